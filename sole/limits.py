@@ -1,0 +1,24 @@
+"""The sizes past which a call is refused."""
+
+from dataclasses import dataclass
+
+from sole.errors import LimitExceededError
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Limits:
+    """Passing a limit raises `LimitExceededError` before the memory is taken."""
+
+    id_bytes: int = 256
+    k: int = 10_000
+    vertices: int = 5_000_000
+    facilities: int = 10_000_000
+    memory_bytes: int = 8 * 2**30
+
+
+DEFAULT_LIMITS = Limits()
+
+
+def check_count(what: str, count: int, limit: int) -> None:
+    if count > limit:
+        raise LimitExceededError(f"{count:,} {what} are more than the limit of {limit:,}")
