@@ -1,0 +1,21 @@
+"""The errors that only a stream can have, beside those of `sole`."""
+
+from sole.errors import SoleError
+
+
+class UnknownGraphError(SoleError, LookupError):
+    """No graph has been defined under this id, or it has been dropped."""
+
+    code = "unknown_graph"
+
+
+class UnavailableError(SoleError, ConnectionError):
+    """Kafka cannot be reached, lacks the topics, or did not take a record."""
+
+    code = "unavailable"
+
+
+class NoAnswerError(SoleError, TimeoutError):
+    """No answer or receipt came in time. Unlike a refused change, this one may still apply."""
+
+    code = "timeout"

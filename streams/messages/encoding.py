@@ -1,0 +1,102 @@
+"""Writes what `outgoing` describes, straight from plain values, since this is the hot path."""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate
+
+from pydantic_core import to_json
+
+from sole.errors import LimitExceededError
+from streams.messages.incoming import Change, Id, SumQuery, TopQuery
+from streams.messages.refusals import Refusal, shorten
+
+_BRACKET_BYTES = len(b"[]")
+_REASON_CHARS = 500
+
+
+def encode_sum(query: SumQuery, vertex: Id, value: float | None, count: int, offset: int) -> bytes:
+    """A `SumAnswer`. `vertex` is the query's, spelt as the graph defined it."""
+    return to_json(
+        {
+            "id": query.id,
+            "graph": query.graph,
+            "vertex": vertex,
+            "value": value,
+            "count": count,
+            "offset": offset,
+        }
+    )
+
+
+def encode_top(
+    query: TopQuery,
+    vertex: Id,
+    effects: Iterable[tuple[Id, Id, float, float, float]],
+    offset: int,
+    max_bytes: int,
+) -> bytes:
+    """A `TopAnswer`, or `LimitExceededError` if it is too large for a record.
+
+    It is never cut short or split, because a reader could take a piece for the whole.
+    """
+    facilities = [
+        {"facility": facility, "vertex": at, "weight": weight, "radius": radius, "distance": away}
+        for facility, at, weight, radius, away in effects
+    ]
+    answer = to_json(
+        {
+            "id": query.id,
+            "graph": query.graph,
+            "vertex": vertex,
+            "offset": offset,
+            "facilities": facilities,
+        }
+    )
+    excess_bytes = len(answer) + _BRACKET_BYTES - max_bytes
+    if excess_bytes > 0:
+        raise LimitExceededError(
+            f"the answer has {len(answer):,} bytes, too many for a record of {max_bytes:,}; "
+            f"k={_count_that_fits(facilities, excess_bytes)} would fit"
+        )
+    return answer
+
+
+def _count_that_fits(facilities: Sequence[object], excess_bytes: int) -> int:
+    ends = list(accumulate(len(to_json(facility)) + len(b",") for facility in facilities))
+    return bisect_right(ends, ends[-1] - excess_bytes) if ends else 0
+
+
+def encode_receipt(change: Change, offset: int) -> bytes:
+    """A `Receipt`, for a change that carried an id."""
+    return to_json({"id": change.id, "graph": change.graph, "op": change.op, "offset": offset})
+
+
+def encode_error(refusal: Refusal, topic: str, partition: int, offset: int) -> bytes:
+    """An `ErrorReport` about the record that a producer wrote at the given place."""
+    report = {
+        "id": refusal.id,
+        "graph": refusal.graph,
+        "code": refusal.code,
+        "message": shorten(refusal.message, _REASON_CHARS),
+        "source": {"topic": topic, "partition": partition, "offset": offset},
+    }
+    if refusal.facility is not None:
+        report["facility"] = refusal.facility
+    return to_json(report)
+
+
+def pack_arrays(items: Iterable[bytes], max_bytes: int) -> Iterator[bytes]:
+    """Joins encoded items, in order, into as few JSON arrays of at most `max_bytes` as it takes.
+
+    An item too large to share an array gets one to itself.
+    """
+    array: list[bytes] = []
+    size = 1  # The opening bracket. Each item then brings a comma or the closing one.
+    for item in items:
+        if array and size + len(item) + 1 > max_bytes:
+            yield b"[%b]" % b",".join(array)
+            array, size = [], 1
+        array.append(item)
+        size += len(item) + 1
+    if array:
+        yield b"[%b]" % b",".join(array)

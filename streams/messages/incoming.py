@@ -1,0 +1,115 @@
+"""The messages that producers send. Nothing is coerced, and an unknown field is refused."""
+
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, FailFast, Field, GetPydanticSchema, model_validator
+from pydantic_core import PydanticCustomError, core_schema
+
+# A plain union would report one mistake twice, once for each of its types.
+_ID_SCHEMA = core_schema.union_schema(
+    [core_schema.str_schema(strict=True), core_schema.int_schema(strict=True)],
+    mode="left_to_right",
+    custom_error_type="id_type",
+    custom_error_message="Input should be a string or an integer",
+)
+
+Id = Annotated[str | int, GetPydanticSchema(lambda _type, _handler: _ID_SCHEMA.copy())]
+Distance = Annotated[float, Field(ge=0)]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-180, le=180)]
+
+
+class BaseMessage(BaseModel):
+    """What every message has: the graph that it is for, and an `id` that replies echo."""
+
+    model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False, frozen=True)
+
+    id_fields: ClassVar[tuple[str, ...]] = ("graph", "id")
+    """The fields to which the limit on an id's length applies."""
+
+    graph: str = Field(min_length=1)
+    id: Id | None = None
+
+
+class DefineGraph(BaseMessage):
+    """Defines a graph, or replaces it and keeps the facilities whose vertex remains."""
+
+    op: Literal["graph"] = "graph"
+    edges: Annotated[list[tuple[Id, Id, Distance]], FailFast()]
+    directed: bool = False
+    combine: Literal["sum", "min", "max", "product"] = "sum"
+    vertices: Annotated[list[Id], FailFast()] = Field(default_factory=list)
+    coordinates: dict[str, tuple[Latitude, Longitude]] | None = None
+    resolution: Annotated[float, Field(gt=0)] | None = None
+
+
+class GraphPart(BaseMessage):
+    """One slice of the JSON text of a `graph` message that is too large for a record."""
+
+    op: Literal["graph_part"] = "graph_part"
+    part: int = Field(ge=0)
+    parts: int = Field(ge=1, lt=2**31)
+    checksum: str = Field(pattern=r"^[0-9a-f]{64}$")
+    """SHA-256 of the whole text in UTF-8. The parts of one upload share it."""
+    data: str
+
+    @model_validator(mode="after")
+    def _check_number(self) -> Self:
+        if self.part >= self.parts:
+            raise PydanticCustomError("part_number", "part counts from 0, so must be below parts")
+        return self
+
+
+class DropGraph(BaseMessage):
+    """Forgets a graph and its facilities."""
+
+    op: Literal["drop"] = "drop"
+
+
+class AddFacility(BaseMessage):
+    """Places a facility, replacing any other of the same id."""
+
+    id_fields = ("graph", "id", "vertex", "facility")
+
+    op: Literal["add"] = "add"
+    vertex: Id
+    facility: Id
+    weight: float
+    radius: Distance
+
+
+class RemoveFacility(BaseMessage):
+    """Removes a facility. If `vertex` is given, the facility must stand there."""
+
+    id_fields = ("graph", "id", "vertex", "facility")
+
+    op: Literal["remove"] = "remove"
+    facility: Id
+    vertex: Id | None = None
+
+
+class SumQuery(BaseMessage):
+    """Asks for the combined weight of the facilities that reach a vertex."""
+
+    id_fields = ("graph", "id", "vertex")
+
+    op: Literal["sum"] = "sum"
+    vertex: Id
+    radius: Distance = 0.0
+
+
+class TopQuery(BaseMessage):
+    """Asks for the first `k` by weight of the facilities that reach a vertex."""
+
+    id_fields = ("graph", "id", "vertex")
+
+    op: Literal["top"] = "top"
+    vertex: Id
+    k: int = Field(ge=0)
+    radius: Distance = 0.0
+    order: Literal["highest", "lowest"] = "highest"
+
+
+Change = DefineGraph | GraphPart | DropGraph | AddFacility | RemoveFacility
+Query = SumQuery | TopQuery
+Message = Change | Query

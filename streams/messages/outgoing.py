@@ -1,0 +1,72 @@
+"""The answers, receipts and error reports that workers publish.
+
+Clients read with these models; workers write the same JSON without them (see `encoding`).
+Unknown fields are ignored here, so that an older client can read a newer worker.
+"""
+
+from pydantic import BaseModel, ConfigDict
+
+from streams.messages.incoming import Id
+
+
+class _Outgoing(BaseModel):
+    model_config = ConfigDict(strict=True, allow_inf_nan=False, frozen=True)
+
+
+class SumAnswer(_Outgoing):
+    """The combined weight of the `count` facilities that reach `vertex`, as of `offset`."""
+
+    id: Id | None
+    graph: str
+    vertex: Id
+    value: float | None
+    count: int
+    offset: int
+
+
+class RankedFacility(_Outgoing):
+    """A facility that reaches the vertex asked about, from `distance` away."""
+
+    facility: Id
+    vertex: Id
+    weight: float
+    radius: float
+    distance: float
+
+
+class TopAnswer(_Outgoing):
+    """The first facilities by weight that reach `vertex`, as of `offset`."""
+
+    id: Id | None
+    graph: str
+    vertex: Id
+    offset: int
+    facilities: list[RankedFacility]
+
+
+class Receipt(_Outgoing):
+    """Says that a change took effect at `offset` of the events topic."""
+
+    id: Id
+    graph: str
+    op: str
+    offset: int
+
+
+class Source(_Outgoing):
+    """Where a producer wrote a record."""
+
+    topic: str
+    partition: int
+    offset: int
+
+
+class ErrorReport(_Outgoing):
+    """A refused message or, where `facility` is set, a facility that a new graph left behind."""
+
+    id: Id | None
+    graph: str | None
+    code: str
+    message: str
+    source: Source
+    facility: Id | None = None

@@ -1,0 +1,157 @@
+"""Reads a record into messages. Whatever its bytes, each item comes out a message or a refusal.
+
+A valid record costs one call into pydantic. Only after that fails is it taken apart item by item.
+"""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import FailFast, Field, TypeAdapter, ValidationError
+
+from sole.errors import InvalidInputError, LimitExceededError
+from sole.limits import DEFAULT_LIMITS, Limits
+from streams.messages.incoming import Id, Message, Query, TopQuery
+from streams.messages.refusals import Refusal, describe, quote
+
+_Tagged = Annotated[Message, Field(discriminator="op")]
+_validate_message = TypeAdapter[Message](_Tagged).validator.validate_json
+_validate_array = TypeAdapter[list[Message]](
+    Annotated[list[_Tagged], FailFast()]
+).validator.validate_json
+
+_INVALID = InvalidInputError.code
+_ARRAY_START = re.compile(rb"[ \t\r\n]*\[")
+_BETWEEN_ITEMS = re.compile(r"[ \t\r\n,]*")
+_SURROGATE = re.compile("[\ud800-\udfff]")
+
+
+class ParsedRecord(NamedTuple):
+    graph: str | None
+    """The graph that all of its messages are for. None only if it has no valid message."""
+    items: list[Message | Refusal]
+    is_array: bool
+
+
+def parse_record(
+    value: bytes | None,
+    key: bytes | None = None,
+    limits: Limits = DEFAULT_LIMITS,
+    *,
+    queries_only: bool = False,
+) -> ParsedRecord:
+    """Reads a record's value, and never raises.
+
+    The record's graph is its key or, without one, that of its first valid message. A message for
+    any other graph is refused, as is a change where `queries_only` is set.
+    """
+    if not value:
+        return ParsedRecord(None, [Refusal(_INVALID, "the record has no value")], False)
+    is_array = _ARRAY_START.match(value) is not None
+    items: list[Message | Refusal]
+    try:
+        items = _validate_array(value) if is_array else [_validate_message(value)]
+    except ValidationError as error:
+        items = _read_items(value, error, limits) if is_array else [_refuse(value, error, limits)]
+
+    graph = None
+    may_hold_long_id = len(value) > limits.id_bytes
+    for position, item in enumerate(items):
+        if isinstance(item, Refusal):
+            continue
+        if may_hold_long_id and (refusal := _refuse_long_id(item, limits)):
+            items[position] = refusal
+        elif item.graph != graph and (reason := _wrong_graph(item.graph, graph, key)):
+            items[position] = Refusal(_INVALID, reason, item.id, item.graph)
+        elif queries_only and not isinstance(item, Query):
+            reason = f"{item.op!r} is a change, so belongs on the events topic"
+            items[position] = Refusal(_INVALID, reason, item.id, item.graph)
+        elif type(item) is TopQuery and item.k > limits.k:
+            reason = f"k is {quote(item.k)}, more than the limit of {limits.k:,}"
+            items[position] = Refusal(LimitExceededError.code, reason, item.id, item.graph)
+        else:
+            graph = item.graph
+    return ParsedRecord(graph, items, is_array)
+
+
+def _wrong_graph(graph: str, record_graph: str | None, key: bytes | None) -> str | None:
+    if key and key != graph.encode():
+        shown_key = quote(key.decode(errors="replace"))
+        return f"the record's key is {shown_key}, but must be the graph id, {quote(graph)}"
+    if record_graph is not None:
+        return f"an array is for one graph, here {quote(record_graph)}, not {quote(graph)}"
+    return None
+
+
+def _refuse_long_id(message: Message, limits: Limits) -> Refusal | None:
+    for field in message.id_fields:
+        value = getattr(message, field)
+        if value is not None and (size := len(str(value).encode())) > limits.id_bytes:
+            reason = f"{field} has {size:,} bytes, more than the limit of {limits.id_bytes:,}"
+            return _echoing(LimitExceededError.code, reason, message.id, message.graph, limits)
+    return None
+
+
+def _read_integer(digits: str) -> int | None:
+    try:
+        return int(digits)
+    except ValueError:  # Python caps the digits that it will convert.
+        return None
+
+
+# Unlike pydantic's parser, this one reads past lone surrogates and huge numbers. So it can find
+# the bad item among good ones, and the id of a bad message.
+_LENIENT = json.JSONDecoder(parse_int=_read_integer, strict=False)
+
+
+def _read_items(array: bytes, error: ValidationError, limits: Limits) -> list[Message | Refusal]:
+    try:
+        texts = list(_split_array(array))
+    except json.JSONDecodeError as broken:
+        return [Refusal(_INVALID, f"not valid JSON: {broken}")]
+    except RecursionError:
+        return [Refusal(_INVALID, describe(error))]
+    return [_read_item(text, limits) for text in texts]
+
+
+def _split_array(array: bytes) -> Iterator[bytes]:
+    text = array.decode(errors="surrogateescape")
+    position = text.index("[") + 1
+    for _ in range(len(_LENIENT.decode(text))):
+        gap = _BETWEEN_ITEMS.match(text, position)
+        assert gap is not None
+        _, position = _LENIENT.raw_decode(text, gap.end())
+        yield text[gap.end() : position].encode(errors="surrogateescape")
+
+
+def _read_item(text: bytes, limits: Limits) -> Message | Refusal:
+    try:
+        message: Message = _validate_message(text)
+    except ValidationError as error:
+        return _refuse(text, error, limits)
+    return message
+
+
+def _refuse(text: bytes, error: ValidationError, limits: Limits) -> Refusal:
+    fields: Any
+    try:
+        fields = _LENIENT.decode(text.decode("utf-8-sig", errors="surrogateescape"))
+    except (json.JSONDecodeError, RecursionError):
+        fields = None
+    if not isinstance(fields, dict):
+        return Refusal(_INVALID, describe(error))
+    return _echoing(_INVALID, describe(error), fields.get("id"), fields.get("graph"), limits)
+
+
+def _echoing(code: str, reason: str, id: object, graph: object, limits: Limits) -> Refusal:
+    """A refusal that names the message's id and graph, if they are fit to be written back."""
+    graph = _echo(graph, limits)
+    return Refusal(code, reason, _echo(id, limits), graph if isinstance(graph, str) else None)
+
+
+def _echo(value: object, limits: Limits) -> Id | None:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        return None
+    text = str(value)
+    return None if _SURROGATE.search(text) or len(text.encode()) > limits.id_bytes else value

@@ -1,0 +1,89 @@
+"""Why a message was refused, in words that stay short whatever was sent."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from sole.errors import SoleError
+from streams.messages.incoming import Id, Message
+
+_QUOTE_CHARS = 60
+_MISTAKES_SHOWN = 3
+
+
+@dataclass(frozen=True, slots=True)
+class Refusal:
+    """Stands in for a message that cannot be applied, with as much of its ids as was readable."""
+
+    code: str
+    message: str
+    id: Id | None = None
+    graph: str | None = None
+    facility: Id | None = None
+    """Set only where a new graph, which did apply, lacks this facility's vertex."""
+
+    @classmethod
+    def of(cls, message: Message, error: SoleError) -> Self:
+        return cls(error.code, str(error), message.id, message.graph)
+
+
+def quote(value: object) -> str:
+    """A sender's value as one short, printable line."""
+    return shorten(repr(value), _QUOTE_CHARS)
+
+
+def shorten(text: str, max_chars: int) -> str:
+    return text if len(text) <= max_chars else f"{text[: max_chars - 3]}..."
+
+
+def describe(error: ValidationError) -> str:
+    """The first few mistakes in one message, each with the name of its field."""
+    mistakes = error.errors(include_url=False)
+    # A mistyped name also shows as a missing field, but the unknown one explains it.
+    mistakes.sort(key=lambda mistake: mistake["type"] != "extra_forbidden")
+    text = "; ".join(_describe_mistake(mistake) for mistake in mistakes[:_MISTAKES_SHOWN])
+    unshown = len(mistakes) - _MISTAKES_SHOWN
+    return f"{text}; and {unshown:,} more" if unshown > 0 else text
+
+
+def _describe_mistake(mistake: ErrorDetails) -> str:
+    value = mistake["input"]
+    context = mistake.get("ctx", {})
+    path = mistake["loc"][1:]  # The first step is the message's op.
+    match mistake["type"]:
+        case "json_invalid":
+            return f"not valid JSON: {context['error']}"
+        case "union_tag_not_found":
+            return "missing field 'op'"
+        case "union_tag_invalid":
+            return f"unknown op {quote(value['op'])}; expected one of {context['expected_tags']}"
+        case "dict_type" if not path:
+            return f"a message must be a JSON object, not {_show(value)}"
+        case "extra_forbidden":
+            return f"unknown field {quote(path[0])}"
+        case "missing" if len(path) == 1:
+            return f"missing field {quote(path[0])}"
+    if not path:
+        return mistake["msg"]
+    field = f"{path[0]}{''.join(f'[{quote(step)}]' for step in path[1:])}"
+    if mistake["type"] == "missing":
+        return f"{field} is missing"
+    if mistake["msg"].startswith("Input should"):
+        return f"{mistake['msg'].replace('Input', field, 1)}, not {_show(value)}"
+    return f"{field}: {mistake['msg']}"
+
+
+def _show(value: object) -> str:
+    """A parsed value in JSON's words rather than Python's."""
+    match value:
+        case None:
+            return "null"
+        case bool():
+            return str(value).lower()
+        case list():
+            return "an array"
+        case dict():
+            return "an object"
+    return quote(value)
