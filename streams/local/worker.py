@@ -1,0 +1,39 @@
+"""A worker in a process of its own."""
+
+import os
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+
+from pydantic import SecretStr
+
+from streams.local.process import ChildProcess
+from streams.settings import Settings
+
+READY_LINE = "worker ready"
+
+
+class LocalWorker(ChildProcess):
+    """Starts a worker with these settings. Variables in `env` take precedence over them."""
+
+    def __init__(
+        self, settings: Settings, log_path: Path, env: Mapping[str, str] | None = None
+    ) -> None:
+        # -P keeps a folder named `streams` or `sole` in the working directory from being imported.
+        command = [sys.executable, "-P", "-u", "-m", "streams.worker"]
+        environment = {**os.environ, **_as_environment(settings), **(env or {})}
+        super().__init__("the worker", command, log_path, env=environment)
+
+    def wait_ready(self, timeout: float = 90) -> None:
+        """Return once it has been given its partitions and has recovered them."""
+        self.wait_for_log(READY_LINE, timeout)
+
+
+def _as_environment(settings: Settings) -> dict[str, str]:
+    return {
+        f"SOLE_{name.upper()}": (
+            value.get_secret_value() if isinstance(value, SecretStr) else str(value)
+        )
+        for name, value in settings
+        if value is not None
+    }
