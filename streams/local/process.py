@@ -11,6 +11,7 @@ import subprocess
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Self
 
 from streams.local.errors import LocalStackError
 
@@ -50,6 +51,12 @@ class ChildProcess:
         except BaseException:
             self._release_guard()
             raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exc_info: object) -> None:
+        self.terminate()
 
     @property
     def pid(self) -> int:

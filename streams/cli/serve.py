@@ -1,0 +1,92 @@
+"""The commands that run until they are interrupted: broker, worker and up."""
+
+import math
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NoReturn
+
+import typer
+
+from streams.cli.options import Broker, Prefix, load_settings
+from streams.cli.signals import Interrupted, interruptible
+
+if TYPE_CHECKING:
+    from streams.local import LocalBroker
+    from streams.local.process import ChildProcess
+
+DEFAULT_PORT = 9092
+_WATCH_SECONDS = 0.25
+
+Port = Annotated[
+    int,
+    typer.Option(min=0, max=65535, help="The loopback port for clients; 0 picks a free one."),
+]
+Data = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR",
+        envvar="SOLE_DATA",
+        show_default="sole, in your user data folder",
+        help="Where Kafka keeps its records.",
+    ),
+]
+
+
+def broker(port: Port = DEFAULT_PORT, data: Data = None) -> None:
+    """Run a one-node Apache Kafka, with neither Docker nor a system Java."""
+    with suppress(Interrupted), interruptible(), _local_broker(port, data) as kafka:
+        _announce(kafka)
+        _watch(kafka.process)
+
+
+def worker(broker: Broker = None, prefix: Prefix = None) -> None:
+    """Run a worker. Start several to share the graphs between them."""
+    with suppress(Interrupted), interruptible():
+        settings = load_settings(broker=broker, prefix=prefix)
+
+        from streams.worker import run_worker
+
+        run_worker(settings)
+
+
+def up(port: Port = DEFAULT_PORT, data: Data = None, prefix: Prefix = None) -> None:
+    """Run Kafka and a worker until interrupted. Data survives restarts."""
+    with suppress(Interrupted), interruptible():
+        from streams.local import LocalWorker
+
+        settings = load_settings(prefix=prefix)
+        with _local_broker(port, data) as kafka:
+            _announce(kafka)
+            settings = settings.model_copy(update={"broker": kafka.address})
+            with LocalWorker(settings, kafka.data_dir / "sole-worker.log") as local_worker:
+                local_worker.wait_ready(timeout=math.inf)  # Recovery grows with the data.
+                typer.echo(f"A worker is ready on the topics {settings.prefix}.*")
+                _watch(kafka.process, local_worker)
+
+
+def _local_broker(port: int, data: Path | None) -> "LocalBroker":
+    from streams.local import LocalBroker
+    from streams.local.errors import require_local_extra
+
+    require_local_extra()
+
+    from platformdirs import user_data_path
+
+    return LocalBroker(port, data or user_data_path("sole"))
+
+
+def _announce(kafka: "LocalBroker") -> None:
+    from streams.local import KAFKA_VERSION
+
+    typer.echo(f"Apache Kafka {KAFKA_VERSION} is ready at {kafka.address}")
+    typer.echo(f"Data and logs are in {kafka.data_dir}")
+
+
+def _watch(*processes: "ChildProcess") -> NoReturn:
+    """Wait to be interrupted. Raise if a process ends first."""
+    typer.echo("Press Ctrl-C to stop.")
+    while True:
+        for process in processes:
+            process.check_running()
+        time.sleep(_WATCH_SECONDS)
