@@ -1,0 +1,39 @@
+"""SOLE over Kafka: clients, messages, workers and commands."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from streams.client import Client, SyncClient
+    from streams.errors import NoAnswerError, UnavailableError, UnknownGraphError
+    from streams.settings import Settings
+
+__all__ = [
+    "Client",
+    "NoAnswerError",
+    "Settings",
+    "SyncClient",
+    "UnavailableError",
+    "UnknownGraphError",
+]
+
+# Each is imported at first use, so that `sole --help` need not load Kafka's client or NumPy.
+_MODULES = {
+    "Client": "streams.client",
+    "NoAnswerError": "streams.errors",
+    "Settings": "streams.settings",
+    "SyncClient": "streams.client",
+    "UnavailableError": "streams.errors",
+    "UnknownGraphError": "streams.errors",
+}
+
+if not TYPE_CHECKING:  # A type checker would take any name for an export.
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(_MODULES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,170 @@
+"""A producer for requests and a consumer for replies. All of a client's I/O is here."""
+
+import asyncio
+from contextlib import AsyncExitStack, suppress
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.errors import KafkaError
+
+from streams.client.replies import Mailbox, PendingCall, Reply
+from streams.client.requests import Request
+from streams.errors import NoAnswerError, UnavailableError
+from streams.messages import home_partition, quote
+from streams.settings import Settings
+
+_CONNECT_SECONDS = 8
+_FLUSH_SECONDS = 2
+_RETRY_SECONDS = 0.5
+_KEY_AND_HEADER_BYTES = 50_000
+
+
+class Connection:
+    """Opens at first use, and tries again at the next if that fails. Closing is final."""
+
+    def __init__(self, settings: Settings, token: str) -> None:
+        self._settings = settings
+        self._topics = settings.topics
+        self._mailbox = Mailbox(self._topics, token)
+        self._lock = asyncio.Lock()
+        self._resources = AsyncExitStack()
+        self._producer: AIOKafkaProducer | None = None
+        self._partition_counts: dict[str, int] = {}
+        self._closed = False
+
+    async def open(self) -> AIOKafkaProducer:
+        if self._producer is None:
+            # The deadline covers the lock too, or calls would queue to fail one by one.
+            try:
+                async with asyncio.timeout(_CONNECT_SECONDS), self._lock:
+                    self._producer = self._producer or await self._connect()
+            except UnavailableError:
+                raise
+            except (KafkaError, OSError, ValueError) as error:
+                raise UnavailableError(
+                    f"cannot reach Kafka at {quote(self._settings.broker)}; start it with "
+                    "`sole up`, or give its host:port as --broker or SOLE_BROKER"
+                ) from error
+        return self._producer
+
+    async def close(self) -> None:
+        async with self._lock:
+            self._closed = True
+            self._producer = None
+            self._mailbox.fail_all(UnavailableError("the client was closed before the reply came"))
+            await self._resources.aclose()
+
+    async def exchange(self, request: Request, timeout: float) -> list[Reply]:
+        """Sends a request and returns the reply to each of its messages, in their order."""
+        if not request.ids:
+            return []
+        producer = await self.open()
+        with self._mailbox.expecting(request.ids) as call:
+            await self._send(producer, request, timeout)
+            try:
+                await call.wait(timeout)
+            except TimeoutError:
+                raise NoAnswerError(self._explain_silence(request, call, timeout)) from None
+        return [call.replies[id] for id in request.ids]
+
+    async def _connect(self) -> AIOKafkaProducer:
+        if self._closed:
+            raise UnavailableError("the client is closed")
+        async with AsyncExitStack() as resources:
+            consumer = AIOKafkaConsumer(
+                bootstrap_servers=self._settings.broker,
+                client_id="sole-client",
+                enable_auto_commit=False,
+                auto_offset_reset="earliest",
+            )
+            resources.push_async_callback(consumer.stop)
+            await consumer.start()
+            # Asking for a topic by name could create it, with the wrong partition count.
+            self._check_topics(await consumer.topics())
+
+            producer = AIOKafkaProducer(
+                bootstrap_servers=self._settings.broker,
+                client_id="sole-client",
+                enable_idempotence=True,
+                max_request_size=self._settings.max_record_bytes + _KEY_AND_HEADER_BYTES,
+            )
+            resources.push_async_callback(_stop_producer, producer)
+            await producer.start()
+            for topic in self._topics:
+                self._partition_counts[topic] = len(await producer.partitions_for(topic))
+
+            consumer.assign(
+                [
+                    TopicPartition(topic, partition)
+                    for topic in self._mailbox.topics
+                    for partition in range(self._partition_counts[topic])
+                ]
+            )
+            # The positions are fixed before anything is sent, so no reply can come before them.
+            await consumer.seek_to_end()
+            resources.push_async_callback(_cancel, asyncio.create_task(self._read(consumer)))
+            self._resources = resources.pop_all()
+        return producer
+
+    def _check_topics(self, existing: set[str]) -> None:
+        if missing := [topic for topic in self._topics if topic not in existing]:
+            raise UnavailableError(
+                f"Kafka at {quote(self._settings.broker)} has no topic {missing[0]}; start "
+                "`sole worker`, which creates the topics, or check --prefix or SOLE_PREFIX"
+            )
+
+    async def _read(self, consumer: AIOKafkaConsumer) -> None:
+        while True:
+            try:
+                fetched = await consumer.getmany(timeout_ms=60_000)
+            except KafkaError as error:
+                self._mailbox.fail_all(UnavailableError(f"cannot read replies: {error}"))
+                await asyncio.sleep(_RETRY_SECONDS)
+                continue
+            for records in fetched.values():
+                for record in records:
+                    self._mailbox.deliver(record.topic, record.value)
+
+    async def _send(self, producer: AIOKafkaProducer, request: Request, timeout: float) -> None:
+        topic = self._topic_for(request)
+        partition = home_partition(request.graph, self._partition_counts[topic])
+        key = request.graph.encode()
+        try:
+            for record in request.records:
+                async with asyncio.timeout(timeout):
+                    await producer.send_and_wait(topic, record, key, partition)
+        except TimeoutError:
+            raise UnavailableError(
+                f"Kafka at {quote(self._settings.broker)} did not acknowledge a record for {topic} "
+                f"within {timeout:g} s; check that it is running. The record may still arrive"
+            ) from None
+        except KafkaError as error:
+            raise UnavailableError(f"Kafka did not take a record for {topic}: {error}") from error
+
+    def _topic_for(self, request: Request) -> str:
+        return self._topics.queries if request.is_query else self._topics.events
+
+    def _explain_silence(self, request: Request, call: PendingCall, timeout: float) -> str:
+        reply = "answer" if request.is_query else "receipt"
+        progress = f" ({len(call.replies):,} of {call.expected:,} came)" if call.replies else ""
+        outcome = "" if request.is_query else " The change will apply when a worker reads it."
+        return (
+            f"no {reply} for {request.op!r} on graph {quote(request.graph)} within {timeout:g} s"
+            f"{progress}. Kafka has the message on {self._topic_for(request)}; check that "
+            f"`sole worker` is running with prefix {self._settings.prefix!r}, or allow more time."
+            f"{outcome}"
+        )
+
+
+async def _stop_producer(producer: AIOKafkaProducer) -> None:
+    stopping = asyncio.create_task(producer.stop())
+    await asyncio.wait([stopping], timeout=_FLUSH_SECONDS)
+    if not stopping.done():
+        # An idempotent producer retries for ever, and has no public way to give up.
+        producer._sender.sender_task.cancel()
+    await stopping
+
+
+async def _cancel(task: asyncio.Task[None]) -> None:
+    task.cancel()
+    with suppress(asyncio.CancelledError):
+        await task
