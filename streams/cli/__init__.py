@@ -4,11 +4,13 @@ Commands import what they need when they run, so that `--help` answers at once. 
 user's mistake by raising a `SoleError`, which `main` turns into a message and an exit code.
 """
 
+import io
 import sys
+from collections.abc import Callable
 
 import typer
 
-from streams.cli import demo, serve
+from streams.cli import ask, change, demo, serve
 from streams.cli.failures import report_failure
 
 app = typer.Typer(
@@ -19,11 +21,19 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-for command in (demo.demo, serve.up, serve.broker, serve.worker):
-    app.command(rich_help_panel="Run")(command)
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Run": [demo.demo, serve.up, serve.broker, serve.worker],
+    "Change": [change.add, change.remove],
+    "Ask": [ask.sum_, ask.top],
+}
+for panel, commands in _COMMANDS.items():
+    for command in commands:
+        app.command(command.__name__.rstrip("_"), rich_help_panel=panel)(command)
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # Not every terminal can show every name.
     try:
         app(prog_name="sole")
     except Exception as error:

@@ -1,0 +1,74 @@
+"""The sample, and what the demo makes of it.
+
+`helsinki.json` is © OpenStreetMap contributors, under the Open Database License 1.0. Its tables:
+
+    coordinates  [lat, lon]; a vertex is a position in this table
+    edges        [source, target, length in metres]
+    amenities    [OpenStreetMap id, name, kind, nearest vertex, lat, lon]
+"""
+
+import json
+import math
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import NamedTuple
+
+# Made up for the demo, to the taste of someone who likes short errands and quiet nights.
+WEIGHT_AND_RADIUS = {
+    "school": (10, 600),
+    "station": (9, 600),
+    "supermarket": (8, 450),
+    "library": (6, 500),
+    "tram stop": (4, 250),
+    "pharmacy": (3, 350),
+    "corner shop": (3, 250),
+    "bookshop": (2, 300),
+    "bus stop": (1, 150),
+    "pub": (-2, 150),
+    "bar": (-3, 200),
+    "nightclub": (-12, 350),
+}
+
+
+class Amenity(NamedTuple):
+    id: str
+    name: str
+    kind: str
+    vertex: int
+    lat: float
+    lon: float
+
+    @property
+    def weight(self) -> float:
+        return WEIGHT_AND_RADIUS[self.kind][0]
+
+    @property
+    def radius(self) -> float:
+        return WEIGHT_AND_RADIUS[self.kind][1]
+
+
+@dataclass(frozen=True)
+class Town:
+    credit: str
+    coordinates: dict[int, tuple[float, float]]
+    edges: list[tuple[int, int, float]]
+    amenities: dict[str, Amenity]
+
+    def nearest_vertex(self, lat: float, lon: float) -> int:
+        shrink = math.cos(math.radians(lat))  # A degree of longitude is the shorter.
+
+        def separation(vertex: int) -> float:
+            vertex_lat, vertex_lon = self.coordinates[vertex]
+            return math.hypot(vertex_lat - lat, (vertex_lon - lon) * shrink)
+
+        return min(self.coordinates, key=separation)
+
+
+def load_helsinki() -> Town:
+    sample = json.loads((files("streams.demo") / "helsinki.json").read_bytes())
+    return Town(
+        credit=sample["credit"],
+        coordinates={vertex: (lat, lon) for vertex, (lat, lon) in enumerate(sample["coordinates"])},
+        edges=[(source, target, length) for source, target, length in sample["edges"]],
+        amenities={row[0]: Amenity(*row) for row in sample["amenities"]},
+    )
