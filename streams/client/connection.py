@@ -8,12 +8,12 @@ from aiokafka.errors import KafkaError
 
 from streams.client.replies import Mailbox, PendingCall, Reply
 from streams.client.requests import Request
+from streams.client.stopping import stop_consumer, stop_producer
 from streams.errors import NoAnswerError, UnavailableError
 from streams.messages import home_partition, quote
 from streams.settings import Settings
 
 _CONNECT_SECONDS = 8
-_FLUSH_SECONDS = 2
 _RETRY_SECONDS = 0.5
 _KEY_AND_HEADER_BYTES = 50_000
 
@@ -76,7 +76,7 @@ class Connection:
                 enable_auto_commit=False,
                 auto_offset_reset="earliest",
             )
-            resources.push_async_callback(consumer.stop)
+            resources.push_async_callback(stop_consumer, consumer)
             await consumer.start()
             # Asking for a topic by name could create it, with the wrong partition count.
             self._check_topics(await consumer.topics())
@@ -87,7 +87,7 @@ class Connection:
                 enable_idempotence=True,
                 max_request_size=self._settings.max_record_bytes + _KEY_AND_HEADER_BYTES,
             )
-            resources.push_async_callback(_stop_producer, producer)
+            resources.push_async_callback(stop_producer, producer)
             await producer.start()
             for topic in self._topics:
                 self._partition_counts[topic] = len(await producer.partitions_for(topic))
@@ -153,15 +153,6 @@ class Connection:
             f"`sole worker` is running with prefix {self._settings.prefix!r}, or allow more time."
             f"{outcome}"
         )
-
-
-async def _stop_producer(producer: AIOKafkaProducer) -> None:
-    stopping = asyncio.create_task(producer.stop())
-    await asyncio.wait([stopping], timeout=_FLUSH_SECONDS)
-    if not stopping.done():
-        # An idempotent producer retries for ever, and has no public way to give up.
-        producer._sender.sender_task.cancel()
-    await stopping
 
 
 async def _cancel(task: asyncio.Task[None]) -> None:
