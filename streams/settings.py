@@ -24,9 +24,9 @@ class Settings(BaseSettings):
 
     model_config = SettingsConfigDict(env_prefix="SOLE_", frozen=True)
 
-    broker: str = Field("localhost:9092", min_length=1)
+    broker: str = Field(default="localhost:9092", min_length=1)
     """`host:port`, or several with commas between."""
-    prefix: str = Field("sole", pattern=r"^[A-Za-z0-9._-]+$", max_length=200)
+    prefix: str = Field(default="sole", pattern=r"^[A-Za-z0-9._-]+$", max_length=200)
     """What every topic's name starts with."""
     partitions: PositiveInt = 8
     """How many partitions a missing topic is created with."""
@@ -37,8 +37,13 @@ class Settings(BaseSettings):
     max_facilities: PositiveInt = DEFAULT_LIMITS.facilities
     max_memory_bytes: PositiveInt = DEFAULT_LIMITS.memory_bytes
     """The budget that all of a worker's indexes share."""
-    max_record_bytes: int = Field(950_000, ge=10_000)
+    max_record_bytes: int = Field(default=950_000, ge=10_000)
     """The largest value written. The default leaves room for key and headers in Kafka's 1 MB."""
+
+    checkpoint_interval_ms: PositiveInt = 1000
+    """How often a worker saves what changed. A crash repeats the replies sent since."""
+    session_timeout_ms: int = Field(default=10_000, ge=1000)
+    """How long a worker may be silent before others take its partitions."""
 
     @property
     def limits(self) -> Limits:

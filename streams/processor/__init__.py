@@ -1,0 +1,19 @@
+"""One partition's graphs, with no I/O: records in; replies, forwards and changelog entries out."""
+
+from streams.processor.budget import Budget
+from streams.processor.changelog import Entry, Tables, UnreadableChangelogError
+from streams.processor.processor import Processor
+from streams.processor.records import Forward, Job, Outputs, Record, Reply
+
+__all__ = [
+    "Budget",
+    "Entry",
+    "Forward",
+    "Job",
+    "Outputs",
+    "Processor",
+    "Record",
+    "Reply",
+    "Tables",
+    "UnreadableChangelogError",
+]

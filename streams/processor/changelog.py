@@ -1,0 +1,64 @@
+"""The stored format: three tables whose keys are JSON arrays and whose values are JSON objects.
+
+docs/worker.md lists the entries. Every later release has to read what this one wrote.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from pydantic_core import from_json, to_json
+
+FORMAT_VERSION = 1
+
+Entry = tuple[str, bytes, bytes | None]
+"""A table's name, a key, and its new value or None to delete it."""
+
+Fields = dict[str, Any]
+
+
+class UnreadableChangelogError(Exception):
+    """The changelog holds what this release cannot have written. A retry does not help."""
+
+
+class Tables(NamedTuple):
+    """One partition of each table, as last stored."""
+
+    graphs: dict[bytes, bytes]
+    facilities: dict[bytes, bytes]
+    progress: dict[bytes, bytes]
+
+    def update(self, entries: Iterable[Entry]) -> None:
+        tables = self._asdict()
+        for table, key, value in entries:
+            if value is None:
+                tables[table].pop(key, None)
+            else:
+                tables[table][key] = value
+
+
+def encode_key(*steps: str | int) -> bytes:
+    return to_json(steps)
+
+
+def encode_value(**fields: object) -> bytes:
+    return to_json({"v": FORMAT_VERSION, **fields})
+
+
+OWNER_ENTRY: Entry = ("progress", encode_key("owner"), encode_value())
+"""Holds nothing. A worker writes it to learn whether it has been fenced."""
+
+
+def decode(table: Mapping[bytes, bytes]) -> Iterator[tuple[list[Any], Fields]]:
+    """Each key with its value, or `UnreadableChangelogError`."""
+    for key, value in table.items():
+        try:
+            steps, fields = from_json(key), from_json(value)
+            is_newer = fields["v"] > FORMAT_VERSION
+        except (ValueError, TypeError, KeyError) as error:
+            raise UnreadableChangelogError(f"changelog entry {key[:200]!r} is damaged") from error
+        if is_newer:
+            raise UnreadableChangelogError(
+                f"changelog entry {key[:200]!r} has format version {fields['v']}, and this release "
+                f"reads up to version {FORMAT_VERSION}: upgrade the worker"
+            )
+        yield steps, fields

@@ -1,0 +1,246 @@
+"""Applies one partition's records to its graphs.
+
+Three rules make a replay safe:
+
+1. The state is a function of the events up to `events.position`, and of the verdicts on them.
+   It never depends on a clock, on where batches end, or on when checkpoints were taken.
+2. A message is applied whole, or is refused and changes no graph.
+3. The tables, once given a `checkpoint`, restore exactly the state that it was taken from.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from sole import LimitExceededError
+from streams.messages import (
+    AddFacility,
+    Change,
+    DefineGraph,
+    DropGraph,
+    GraphPart,
+    Query,
+    Refusal,
+    RemoveFacility,
+    SumQuery,
+    TopQuery,
+    assemble_graph,
+    encode_sum,
+    encode_top,
+    quote,
+)
+from streams.processor.budget import Budget
+from streams.processor.building import build
+from streams.processor.changelog import Entry, Tables, decode, encode_key, encode_value
+from streams.processor.graphs import Graphs
+from streams.processor.records import Job, Outputs, Record
+from streams.processor.replies import INTERNAL_ERROR, Replies
+from streams.processor.routing import Router
+from streams.processor.uploads import Uploads, read_parts
+from streams.processor.verdicts import Item, Verdict, Verdicts
+from streams.settings import Settings
+
+_POSITION_KEY = encode_key("position")
+_WORKER_DEPENDENT_CODES = (LimitExceededError.code, INTERNAL_ERROR)
+
+
+class Processor:
+    """One partition's state. The caller stores each entry that it is given, then updates `tables`.
+
+    Making one builds every stored index, so is slow, but may be done in any thread.
+    """
+
+    def __init__(
+        self, settings: Settings, partition: int, partitions: int, tables: Tables, budget: Budget
+    ) -> None:
+        self.events = Router(settings, settings.topics.events, partition, partitions)
+        self.queries = Router(settings, settings.topics.queries, partition, partitions)
+        self.unbudgeted_before = 0
+        """An earlier owner may have accepted facilities and parts up to here, so they must fit."""
+        self._partition = partition
+        self._limits = settings.limits
+        self._budget = budget
+        self._replies = Replies(settings)
+        self._time_ms = 0  # The latest timestamp among the events.
+        self._verdicts = Verdicts()
+        self._uploads = Uploads(partition, budget, tables.progress)
+        self._restore_progress(tables)
+        self._graphs = Graphs(partition, budget, self._limits, tables)
+
+    def _restore_progress(self, tables: Tables) -> None:
+        for key, fields in decode(tables.progress):
+            match key:
+                case ["position"]:
+                    self.events.restore(fields["events"])
+                    self.queries.restore(fields["queries"])
+                    self._time_ms = fields["time_ms"]
+                case ["verdict", offset, number]:
+                    self._verdicts.restore((offset, number), fields)
+                case ["upload", graph, checksum, part]:
+                    self._uploads.restore(graph, checksum, part, fields)
+
+    def take_over(self, events_end: int) -> None:
+        """Charges the restored state to the budget. Call once, before any record."""
+        self._graphs.charge_budget()
+        self._budget.charge(self._partition, self._uploads.held_bytes())
+        if self._graphs or self._verdicts.by_item:
+            self.unbudgeted_before = events_end
+
+    def apply(self, records: Iterable[Record], end: int, outputs: Outputs) -> Iterator[Job[Any]]:
+        """Applies the events before offset `end`. Each job must be run before the next is taken."""
+        replies = self._replies
+        for record in records:
+            if record.timestamp > self._time_ms:
+                self._pass_time(record.timestamp, outputs)
+            if (admitted := self.events.admit(record, outputs)) is None:
+                continue
+            parsed, source = admitted
+            replies.begin(source)
+            for number, message in enumerate(parsed.items):
+                if type(message) is AddFacility or type(message) is RemoveFacility:
+                    self._change(message, (record.offset, number), outputs)
+                elif type(message) is SumQuery or type(message) is TopQuery:
+                    self._answer(message, record.offset)
+                elif isinstance(message, Refusal):
+                    replies.refuse(message)
+                elif isinstance(message, DropGraph):
+                    self._change(message, (record.offset, number), outputs)
+                elif isinstance(message, DefineGraph | GraphPart):
+                    yield from self._define(message, (record.offset, number), outputs)
+            replies.end(parsed, outputs)
+        self.events.position = end
+
+    def answer(self, records: Iterable[Record], end: int, outputs: Outputs) -> None:
+        """Answers the queries before offset `end`, from the events applied so far."""
+        replies = self._replies
+        offset = self.events.position - 1
+        for record in records:
+            if (admitted := self.queries.admit(record, outputs)) is None:
+                continue
+            parsed, source = admitted
+            replies.begin(source)
+            for message in parsed.items:
+                if type(message) is SumQuery or type(message) is TopQuery:
+                    self._answer(message, offset)
+                elif isinstance(message, Refusal):
+                    replies.refuse(message)
+            replies.end(parsed, outputs)
+        self.queries.position = end
+
+    def skip_lost(self, router: Router, end: int, outputs: Outputs) -> str:
+        """Reports that Kafka deleted the records before `end` unread, and returns the report."""
+        reason = (
+            f"offsets {router.position} to {end - 1} of {router.topic}[{self._partition}] were "
+            "deleted before a checkpoint covered them; raise the topic's retention"
+        )
+        source = router.topic, self._partition, router.position
+        self._replies.report(Refusal("records_lost", reason), source, outputs)
+        router.position = end
+        return reason
+
+    def checkpoint(self) -> list[Entry]:
+        """Everything that changed since the last call. It must be stored whole or not at all."""
+        position = encode_value(
+            events=self.events.checkpoint(),
+            queries=self.queries.checkpoint(),
+            time_ms=self._time_ms,
+        )
+        return [
+            *self._graphs.checkpoint(),
+            *self._uploads.checkpoint(),
+            *self._verdicts.checkpoint(self.events.position),
+            ("progress", _POSITION_KEY, position),
+        ]
+
+    def _answer(self, query: Query, offset: int) -> None:
+        replies = self._replies
+        try:
+            index = self._graphs.index(query.graph)
+            vertex = index.graph.spelling(query.vertex)
+            if isinstance(query, SumQuery):
+                value, count = index.tally(vertex, query.radius)
+                replies.add(replies.topics.sums, encode_sum(query, vertex, value, count, offset))
+            else:
+                effects = index.top(vertex, query.k, query.radius, query.order)
+                answer = encode_top(query, vertex, effects, offset, replies.max_bytes)
+                replies.add(replies.topics.tops, answer)
+        except Exception as error:
+            replies.refuse(replies.explain(query, error))
+
+    def _change(
+        self, message: AddFacility | RemoveFacility | DropGraph, item: Item, outputs: Outputs
+    ) -> None:
+        if self._verdicts.by_item and self._was_refused(message, item):
+            return
+        try:
+            if isinstance(message, AddFacility):
+                self._graphs.add(message, item[0] >= self.unbudgeted_before)
+            elif isinstance(message, RemoveFacility):
+                self._graphs.remove(message)
+            else:
+                self._graphs.drop(message.graph)
+        except Exception as error:
+            self._refuse(message, error, item, outputs)
+        else:
+            self._replies.confirm(message, item[0])
+
+    def _define(
+        self, message: DefineGraph | GraphPart, item: Item, outputs: Outputs
+    ) -> Iterator[Job[Any]]:
+        if not self._was_refused(message, item):
+            try:
+                if isinstance(message, GraphPart):
+                    yield from self._take_part(message, item, outputs)
+                else:
+                    yield from self._build(message, item, outputs)
+                return
+            except Exception as error:
+                self._refuse(message, error, item, outputs)
+        if isinstance(message, GraphPart):
+            self._uploads.discard(message.graph, message.checksum)
+
+    def _take_part(self, part: GraphPart, item: Item, outputs: Outputs) -> Iterator[Job[Any]]:
+        if item[0] >= self.unbudgeted_before:
+            self._budget.check("a part of a graph", len(part.data))
+        if values := self._uploads.add(part, self._replies.source, self._time_ms):
+            assembly = Job(lambda: assemble_graph(read_parts(part, values), self._limits))
+            yield assembly
+            yield from self._build(assembly.result(), item, outputs)
+
+    def _build(self, message: DefineGraph, item: Item, outputs: Outputs) -> Iterator[Job[Any]]:
+        name = message.graph
+        undecided = item not in self._verdicts.by_item
+        limits = self._graphs.limits_for_building(name, budgeted=undecided)
+        replaced = self._graphs.index_or_none(name)
+        job = Job(lambda: build(message, replaced, limits))
+        yield job
+        built = job.result()
+        self._graphs.define(name, built, budgeted=undecided)
+        if undecided:
+            outputs.verdicts.append(self._verdicts.record(item, Verdict()))
+        for facility, vertex, _, _ in built.displaced:
+            reason = (
+                f"facility {quote(facility)} is removed: "
+                f"the new graph {quote(name)} has no vertex {quote(vertex)}"
+            )
+            self._replies.refuse(Refusal("unknown_vertex", reason, message.id, name, facility))
+        self._replies.confirm(message, item[0])
+
+    def _was_refused(self, change: Change, item: Item) -> bool:
+        """Repeats the refusal, if an earlier owner of the partition stored one."""
+        code, reason = self._verdicts.by_item.get(item, Verdict())
+        if code is not None:
+            self._replies.refuse(Refusal(code, reason, change.id, change.graph))
+        return code is not None
+
+    def _refuse(self, change: Change, error: Exception, item: Item, outputs: Outputs) -> None:
+        refusal = self._replies.explain(change, error)
+        if refusal.code in _WORKER_DEPENDENT_CODES:
+            verdict = Verdict(refusal.code, refusal.message)
+            outputs.verdicts.append(self._verdicts.record(item, verdict))
+        self._replies.refuse(refusal)
+
+    def _pass_time(self, time_ms: int, outputs: Outputs) -> None:
+        self._time_ms = time_ms
+        if self._uploads:
+            for refusal, source in self._uploads.expire(time_ms):
+                self._replies.report(refusal, source, outputs)

@@ -1,0 +1,73 @@
+"""What passes between the processor and whatever does its I/O."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from typing import Generic, NamedTuple, Protocol, TypeVar
+
+from streams.processor.changelog import Entry
+
+T = TypeVar("T")
+
+MAX_COPY_BYTES = 1_040_000
+"""The most of a sender's data that one record can pass on under Kafka's default limit."""
+
+
+class Record(Protocol):
+    """A record of the events or the queries topic. aiokafka's own fits, so none is copied."""
+
+    @property
+    def offset(self) -> int: ...
+    @property
+    def timestamp(self) -> int: ...
+    @property
+    def key(self) -> bytes | None: ...
+    @property
+    def value(self) -> bytes | None: ...
+    @property
+    def headers(self) -> Sequence[tuple[str, bytes | None]]: ...
+
+
+Place = tuple[str, int, int]
+"""The topic, partition and offset at which a producer wrote a record."""
+
+Reply = tuple[str, bytes | None, bytes]
+"""The topic, key and value of an answer, a receipt or an error."""
+
+
+class Forward(NamedTuple):
+    """A record on its way to its graph's partition."""
+
+    topic: str
+    partition: int
+    key: bytes
+    value: bytes | None
+    timestamp: int
+    headers: list[tuple[str, bytes]]
+
+
+@dataclass(slots=True)
+class Outputs:
+    """What some records gave rise to. The verdicts must be stored before the rest is sent."""
+
+    verdicts: list[Entry] = field(default_factory=list)
+    replies: list[Reply] = field(default_factory=list)
+    forwards: list[Forward] = field(default_factory=list)
+
+
+class Job(Generic[T]):
+    """Slow work that changes nothing shared, so the caller may `run` it in any thread."""
+
+    def __init__(self, work: Callable[[], T]) -> None:
+        self._work = work
+        self._outcome: Future[T] = Future()
+
+    def run(self) -> None:
+        try:
+            self._outcome.set_result(self._work())
+        except Exception as error:
+            self._outcome.set_exception(error)
+
+    def result(self) -> T:
+        """What the work returned, or the exception that it raised."""
+        return self._outcome.result(timeout=0)

@@ -1,0 +1,79 @@
+"""Turns what became of a record's messages into records for the result topics."""
+
+import logging
+from collections import defaultdict
+
+from sole import SoleError, UnknownVertexError
+from streams.messages import (
+    Change,
+    Message,
+    ParsedRecord,
+    Refusal,
+    encode_error,
+    encode_receipt,
+    pack_arrays,
+    quote,
+)
+from streams.processor.records import Outputs, Place
+from streams.settings import Settings
+
+logger = logging.getLogger(__name__)
+
+INTERNAL_ERROR = "internal_error"
+
+
+class Replies:
+    """Collects the replies to one record at a time, between `begin` and `end`."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.topics = settings.topics
+        self.max_bytes = settings.max_record_bytes
+        self.source: Place = ("", 0, 0)
+        self._pending: list[tuple[str, bytes]] = []
+
+    def begin(self, source: Place) -> None:
+        self.source = source
+
+    def add(self, topic: str, value: bytes) -> None:
+        self._pending.append((topic, value))
+
+    def confirm(self, change: Change, offset: int) -> None:
+        if change.id is not None:
+            self._pending.append((self.topics.receipts, encode_receipt(change, offset)))
+
+    def refuse(self, refusal: Refusal) -> None:
+        self._pending.append((self.topics.errors, encode_error(refusal, *self.source)))
+
+    def explain(self, message: Message, error: Exception) -> Refusal:
+        """The refusal for whatever a message raised."""
+        vertex = getattr(message, "vertex", None)
+        if isinstance(error, UnknownVertexError) and vertex is not None:
+            reason = f"graph {quote(message.graph)} has no vertex {quote(vertex)}"
+            return Refusal(error.code, reason, message.id, message.graph)
+        if isinstance(error, SoleError):
+            return Refusal.of(message, error)
+        logger.error("a message at %s[%d] offset %d failed", *self.source, exc_info=error)
+        reason = f"the worker failed with {type(error).__name__}; its log has the details"
+        return Refusal(INTERNAL_ERROR, reason, message.id, message.graph)
+
+    def end(self, record: ParsedRecord, outputs: Outputs) -> None:
+        """A single message gets single objects back, and an array gets arrays."""
+        if not self._pending:
+            return
+        key = None if record.graph is None else record.graph.encode()
+        if record.is_array:
+            by_topic = defaultdict(list)
+            for topic, value in self._pending:
+                by_topic[topic].append(value)
+            for topic, values in by_topic.items():
+                for array in pack_arrays(values, self.max_bytes):
+                    outputs.replies.append((topic, key, array))
+        else:
+            for topic, value in self._pending:
+                outputs.replies.append((topic, key, value))
+        self._pending.clear()
+
+    def report(self, refusal: Refusal, source: Place, outputs: Outputs) -> None:
+        """Sends an error that is no reply to the record at hand."""
+        key = None if refusal.graph is None else refusal.graph.encode()
+        outputs.replies.append((self.topics.errors, key, encode_error(refusal, *source)))

@@ -1,0 +1,126 @@
+"""The partitions that the consumer group has given this worker, each kept running."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Coroutine, Iterable, Set
+from contextlib import AbstractAsyncContextManager
+
+from streams.processor import Budget, UnreadableChangelogError
+from streams.settings import Settings
+from streams.worker.errors import WorkerError
+from streams.worker.inbox import Batch
+from streams.worker.partition import Link, Partition
+
+logger = logging.getLogger(__name__)
+
+_FIRST_RETRY_S = 0.5
+_LONGEST_RETRY_S = 30.0
+_HANDOVER_S = 2.0
+_DRAIN_S = 8.0
+
+
+class Assignment:
+    def __init__(
+        self,
+        settings: Settings,
+        count: int,
+        connect: Callable[[int], AbstractAsyncContextManager[Link]],
+    ) -> None:
+        self.failure: asyncio.Future[WorkerError] = asyncio.get_running_loop().create_future()
+        self._settings = settings
+        self._count = count
+        self._connect = connect
+        self._budget = Budget(settings.max_memory_bytes)
+        self._tasks: dict[int, asyncio.Task[None]] = {}
+        self._latest_task: dict[int, asyncio.Task[None]] = {}
+        self._recovered: dict[int, Partition] = {}
+        self._generation = 0
+        self._closed = False
+
+    def wanted(self) -> dict[tuple[str, int], int]:
+        """The offset to fetch from, for each topic and partition that has room."""
+        return {
+            (topic, number): offset
+            for number, partition in self._recovered.items()
+            for topic, inbox in partition.inboxes.items()
+            if (offset := inbox.wanted) is not None
+        }
+
+    def deliver(self, topic: str, number: int, batch: Batch) -> None:
+        partition = self._recovered.get(number)
+        if partition and partition.inboxes:
+            partition.inboxes[topic].put(batch)
+
+    async def prepare_handover(self) -> None:
+        """Checkpoints before a rebalance, so that a new owner has little to repeat."""
+        await _wait_at_most(_HANDOVER_S, (each.save() for each in self._recovered.values()))
+
+    def assign(self, numbers: Set[int], generation: int) -> None:
+        """Starts and stops partitions. One that stays is kept as it is, and never pauses."""
+        if self._closed:
+            return
+        # In a generation that we missed, anyone may have owned them.
+        kept = numbers if generation == self._generation + 1 else set()
+        self._generation = generation
+        for number in self._tasks.keys() - kept:
+            self._tasks.pop(number).cancel()
+            self._recovered.pop(number, None)
+        for number in numbers - self._tasks.keys():
+            task = asyncio.create_task(self._keep_running(number, self._latest_task.get(number)))
+            self._tasks[number] = self._latest_task[number] = task
+        self._announce_if_ready()
+
+    async def close(self) -> None:
+        self._closed = True
+        await _wait_at_most(_DRAIN_S, (each.drain() for each in self._recovered.values()))
+        for task in self._tasks.values():
+            task.cancel()
+        await asyncio.gather(*self._latest_task.values(), return_exceptions=True)
+
+    async def _keep_running(self, number: int, previous: asyncio.Task[None] | None) -> None:
+        if previous is not None:
+            await asyncio.wait([previous])
+        retry_s = _FIRST_RETRY_S
+        while True:
+            started = time.monotonic()
+            try:
+                await self._run(number)
+            except (WorkerError, UnreadableChangelogError) as error:
+                if not self.failure.done():
+                    self.failure.set_result(WorkerError(f"partition {number}: {error}"))
+                return
+            except Exception:
+                if self._tasks.get(number) is not asyncio.current_task() or self._closed:
+                    return  # The error took the place of our cancellation.
+                if time.monotonic() - started > 2 * _LONGEST_RETRY_S:
+                    retry_s = _FIRST_RETRY_S
+                logger.exception("partition %d failed, and recovers in %.1f s", number, retry_s)
+            await asyncio.sleep(retry_s)
+            retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
+
+    async def _run(self, number: int) -> None:
+        started = time.monotonic()
+
+        def on_recovered() -> None:
+            logger.info("partition %d recovered in %.2f s", number, time.monotonic() - started)
+            self._recovered[number] = partition
+            self._announce_if_ready()
+
+        async with self._connect(number) as link:
+            partition = Partition(self._settings, number, self._count, link, self._budget)
+            try:
+                await partition.run(on_recovered)
+            finally:
+                self._recovered.pop(number, None)
+
+    def _announce_if_ready(self) -> None:
+        if self._recovered.keys() == self._tasks.keys():
+            logger.info("worker ready, with partitions %s", sorted(self._tasks))
+
+
+async def _wait_at_most(timeout_s: float, work: Iterable[Coroutine[None, None, None]]) -> None:
+    try:
+        await asyncio.wait_for(asyncio.gather(*work), timeout_s)
+    except TimeoutError:
+        logger.warning("no checkpoint within %.0f s: the next owner will repeat more", timeout_s)

@@ -1,0 +1,69 @@
+"""Where fetched records wait for their partition, in order and within a bound."""
+
+import asyncio
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from streams.processor import Record
+
+MAX_WAITING_BYTES = 4 * 2**20
+_RECORD_OVERHEAD_BYTES = 32  # So that records with no value count too.
+
+
+class Batch(NamedTuple):
+    """All the records from offset `start` up to `end`.
+
+    There may be fewer than that, or none: transaction markers and aborted records take offsets too.
+    """
+
+    start: int
+    end: int
+    records: Sequence[Record]
+    out_of_range: bool = False
+    """Kafka has no offset `start`, and its log begins at `end`."""
+
+    def size_bytes(self) -> int:
+        return sum(len(record.value or b"") + _RECORD_OVERHEAD_BYTES for record in self.records)
+
+    def split(self, max_bytes: int) -> Iterator[tuple["Batch", int]]:
+        """Consecutive batches with their sizes, each ending once it has reached `max_bytes`."""
+        start, first, size_bytes = self.start, 0, 0
+        for number, record in enumerate(self.records):
+            if size_bytes >= max_bytes:
+                yield Batch(start, record.offset, self.records[first:number]), size_bytes
+                start, first, size_bytes = record.offset, number, 0
+            size_bytes += len(record.value or b"") + _RECORD_OVERHEAD_BYTES
+        yield self._replace(start=start, records=self.records[first:]), size_bytes
+
+
+class Inbox:
+    """Says which offset it wants, and takes only a batch that starts there.
+
+    So a batch that a rebalance drops, delays or repeats does no harm: the right one is asked for
+    until it comes.
+    """
+
+    def __init__(self, position: int) -> None:
+        self._position = position
+        self._batches: list[Batch] = []
+        self._waiting_bytes = 0
+        self._filled = asyncio.Event()
+
+    @property
+    def wanted(self) -> int | None:
+        """The offset to fetch from, or None while too much is waiting."""
+        return self._position if self._waiting_bytes < MAX_WAITING_BYTES else None
+
+    def put(self, batch: Batch) -> None:
+        if batch.start == self._position:
+            self._position = batch.end
+            self._batches.append(batch)
+            self._waiting_bytes += batch.size_bytes()
+            self._filled.set()
+
+    async def take(self) -> list[Batch]:
+        """All that is waiting, as soon as there is any."""
+        await self._filled.wait()
+        self._filled.clear()
+        batches, self._batches, self._waiting_bytes = self._batches, [], 0
+        return batches

@@ -1,0 +1,54 @@
+"""A worker's life as a process: start, wait for a signal or a failure, drain."""
+
+import asyncio
+import logging
+import signal
+from typing import Any
+
+from streams.settings import Settings
+from streams.worker.app import create_app
+from streams.worker.faust_internals import tolerate_emptied_markers
+from streams.worker.link import offset_reader
+from streams.worker.topics import ensure_topics
+
+logger = logging.getLogger(__name__)
+
+
+def run_worker(settings: Settings) -> None:
+    """Runs a worker until SIGTERM or SIGINT, or raises `WorkerError`. Call from the main thread."""
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    if (own_logger := logging.getLogger("streams")).level == logging.NOTSET:
+        own_logger.setLevel(logging.INFO)
+    tolerate_emptied_markers()
+    asyncio.run(_run(settings))
+
+
+async def _run(settings: Settings) -> None:
+    stop = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    stopped = asyncio.create_task(stop.wait())
+
+    counts = asyncio.create_task(ensure_topics(settings))
+    await _first_of(counts, stopped)
+    if stop.is_set():
+        return
+
+    async with offset_reader(settings) as offsets:
+        app, assignment = create_app(settings, counts.result(), offsets)
+        try:
+            await app.start()
+            crashed = asyncio.create_task(app.wait_until_stopped())
+            await _first_of(stopped, crashed, assignment.failure)
+        finally:
+            await assignment.close()
+            await app.stop()
+    if assignment.failure.done():
+        raise assignment.failure.result()
+    if app.crash_reason is not None:
+        raise app.crash_reason
+    logger.info("worker stopped")
+
+
+async def _first_of(*futures: asyncio.Future[Any]) -> None:
+    await asyncio.wait(futures, return_when=asyncio.FIRST_COMPLETED)
