@@ -57,14 +57,17 @@ class Replies:
         return Refusal(INTERNAL_ERROR, reason, message.id, message.graph)
 
     def end(self, record: ParsedRecord, outputs: Outputs) -> None:
-        """A single message gets single objects back, and an array gets arrays."""
+        """An array gets arrays back, except that each error is always a record of its own."""
         if not self._pending:
             return
         key = None if record.graph is None else record.graph.encode()
         if record.is_array:
             by_topic = defaultdict(list)
             for topic, value in self._pending:
-                by_topic[topic].append(value)
+                if topic == self.topics.errors:
+                    outputs.replies.append((topic, key, value))
+                else:
+                    by_topic[topic].append(value)
             for topic, values in by_topic.items():
                 for array in pack_arrays(values, self.max_bytes):
                     outputs.replies.append((topic, key, array))

@@ -6,8 +6,8 @@ failure simply ends `run`: whoever runs the partition next starts from the last 
 
 import asyncio
 import logging
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from contextlib import asynccontextmanager, suppress
 from typing import Protocol
 
 from streams.processor import Budget, Entry, Forward, Outputs, Processor, Reply, Tables
@@ -67,7 +67,7 @@ class Partition:
         self._link = link
         self._budget = budget
         self._processor: Processor
-        self._working = asyncio.Lock()  # Held from taking records until their outputs are sent.
+        self._working = asyncio.Lock()
         self._storing = asyncio.Lock()
         self._advanced = asyncio.Event()
         self._checkpoint_due = asyncio.Event()
@@ -101,6 +101,14 @@ class Partition:
         self.inboxes = {}
         await self.save()
 
+    @asynccontextmanager
+    async def _turn(self) -> AsyncIterator[None]:
+        """Sole use of the processor, from taking records until their outputs are on their way."""
+        await self._working.acquire()
+        yield
+        # A turn that fails keeps the lock: what it left half done must be neither read nor saved.
+        self._working.release()
+
     async def _recover(self) -> None:
         link = self._link
         # 1. Fence first, so that no earlier owner writes to the changelog behind our reading.
@@ -131,7 +139,7 @@ class Partition:
             await self.save()
         if self._applied_bytes >= MAX_UNSAVED_BYTES + TURN_BYTES:
             processor.unbudgeted_before = 0  # By the rule above, no earlier owner got this far.
-        async with self._working:
+        async with self._turn():
             if not self.inboxes:
                 return
             outputs = Outputs()
@@ -160,7 +168,7 @@ class Partition:
                     await self._answer(turn)
 
     async def _answer(self, turn: Batch) -> None:
-        async with self._working:
+        async with self._turn():
             if not self.inboxes:
                 return
             outputs = Outputs()
@@ -205,7 +213,7 @@ class Partition:
 
     async def _checkpoint(self) -> None:
         # 1. Between two turns, take what changed. Work then goes on while it is written.
-        async with self._working:
+        async with self._turn():
             positions, applied_bytes = self._positions(), self._applied_bytes
             entries = self._processor.checkpoint() if positions != self._saved else []
         if entries:

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import signal
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from streams.settings import Settings
@@ -33,6 +34,10 @@ async def _run(settings: Settings) -> None:
     await _first_of(counts, stopped)
     if stop.is_set():
         return
+
+    # Enough threads that no build or address look-up queues behind other partitions' builds.
+    threads = 2 * counts.result()[settings.topics.events] + 4
+    asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(threads))
 
     async with offset_reader(settings) as offsets:
         app, assignment = create_app(settings, counts.result(), offsets)

@@ -1,0 +1,106 @@
+"""Fails when an upgrade of Faust or aiokafka moves a private part that the worker leans on."""
+
+import inspect
+import re
+from pathlib import Path
+from types import SimpleNamespace
+
+import faust
+import pytest
+from aiokafka.consumer.fetcher import PartitionRecords
+from aiokafka.errors import KafkaError
+from faust.app.base import BootStrategy
+from faust.stores import memory
+from faust.tables import TableManager
+from faust.transport import base, consumer
+from faust.transport.drivers import aiokafka as driver
+
+from streams import worker
+from streams.settings import Settings
+from streams.worker import faust_internals
+from streams.worker.app import create_app
+
+OURS_AND_THEIRS = [
+    (faust_internals._AsFetched, faust.Schema, "loads_key loads_value"),
+    (
+        faust_internals._ConsumerThread,
+        driver.AIOKafkaConsumerThread,
+        "_create_worker_consumer on_partitions_assigned _ensure_consumer",
+    ),
+    (
+        faust_internals._Consumer,
+        driver.Consumer,
+        "_new_consumer_thread _drain_messages verify_all_partitions_active resume_flow",
+    ),
+    (faust_internals._Store, memory.Store, "__post_init__"),
+    (faust_internals._Table, faust.Table, "_new_store"),
+    (
+        faust_internals._TableManager,
+        TableManager,
+        "on_start wait_until_tables_registered wait_until_recovery_completed "
+        "on_partitions_revoked on_rebalance",
+    ),
+    (
+        faust_internals.BatchApp,
+        faust.App,
+        "_new_transport _create_directories on_rebalance_return on_rebalance_end",
+    ),
+]
+
+
+def positional(function):
+    parameters = inspect.signature(function).parameters.values()
+    return [each.name for each in parameters if each.kind is each.POSITIONAL_OR_KEYWORD]
+
+
+@pytest.mark.parametrize(("ours", "theirs", "names"), OURS_AND_THEIRS)
+def test_what_is_overridden_is_still_there(ours, theirs, names):
+    for name in names.split():
+        assert positional(getattr(ours, name)) == positional(getattr(theirs, name))
+
+
+@pytest.mark.parametrize(
+    ("caller", "use"),
+    [
+        (consumer.Fetcher, "consumer._drain_messages(self)"),
+        (consumer.ThreadDelegateConsumer, "self._thread = self._new_consumer_thread()"),
+        (driver.AIOKafkaConsumerThread._create_consumer, "self._create_worker_consumer("),
+        (base.Transport.create_consumer, "self.Consumer("),
+        (BootStrategy, "self.enable_kafka_producer"),
+        (faust.App, "self._new_transport()"),
+        (faust.App, "self._create_directories()"),
+        (faust.App, "def _fetcher("),
+        (PartitionRecords._unpack_records, "self._contains_abort_marker(next_batch)"),
+    ],
+)
+def test_what_is_overridden_is_still_called(caller, use):
+    assert use in inspect.getsource(caller)
+
+
+def test_no_other_module_touches_another_objects_private_parts():
+    for file in Path(worker.__file__).parent.glob("*.py"):
+        if file.name != "faust_internals.py":
+            uses = re.findall(r"[\w)\]]+\._[a-z]\w*", file.read_text(encoding="utf-8"))
+            ours = re.compile(r"self\.|.*\._(replace|asdict|fields)$")
+            assert [use for use in uses if not ours.match(use)] == [], file
+
+
+def test_a_marker_that_compaction_emptied_is_read_past(monkeypatch):
+    original = PartitionRecords._contains_abort_marker
+    monkeypatch.setattr(PartitionRecords, "_contains_abort_marker", original)
+    with pytest.raises(KafkaError):  # Once this stops failing, the patch can go.
+        original(None, iter([]))
+    faust_internals.tolerate_emptied_markers()
+    assert not PartitionRecords._contains_abort_marker(None, iter([]))
+    assert PartitionRecords._contains_abort_marker(None, iter([SimpleNamespace(key=bytes(4))]))
+
+
+async def test_a_table_holds_the_open_partitions_and_no_others():
+    app, _ = create_app(Settings(), {"sole.events": 2}, offsets=None)
+    table = app.tables["facilities"]
+    assert table.changelog_topic_name == "sole.changelog.facilities"
+    app.open_partition("facilities", 0)[b"a"] = b"0"
+    app.open_partition("facilities", 1)[b"b"] = b"1"
+    assert dict(table) == {b"a": b"0", b"b": b"1"}
+    app.close_partition("facilities", 0)
+    assert dict(table) == {b"b": b"1"}

@@ -1,0 +1,196 @@
+"""The order in which a partition does things, on logs in memory."""
+
+import asyncio
+from collections import defaultdict
+from itertools import count
+
+import pytest
+
+from streams.worker import WorkerError, partition
+from streams.worker.inbox import MAX_WAITING_BYTES, Batch, Inbox
+from tests.streams.histories import check, random_event, random_graph, random_query
+from tests.streams.processing import Record, add, define, graph_on, total
+from tests.streams.simulation import CrashError, Link, Logs, Owner
+
+
+@pytest.fixture
+def logs():
+    logs = Logs()
+    logs.append(logs.topics.events, 0, define())
+    return logs
+
+
+@pytest.fixture
+async def start(logs):
+    owners = []
+
+    def start(**options):
+        owners.append(Owner(logs, 0, **options))
+        return owners[-1]
+
+    yield start
+    for owner in owners:
+        await owner.kill()
+
+
+async def idle(owner, turns=200):
+    """Gives an owner every chance to do what it should not."""
+    turn = count()
+    await owner.run_until(lambda: next(turn) == turns)
+
+
+@pytest.mark.parametrize("seed", range(40))
+async def test_the_guarantees_hold_through_crashes_and_zombies(seed):
+    logs = Logs(partitions=2, seed=seed)
+    logs.crash_rate = 0.03
+    random, topics, ids = logs.random, logs.topics, count()
+    # Both graphs are written to partition 0, so one of them is always forwarded.
+    graphs = [graph_on(0, 2), graph_on(1, 2)]
+    events, queries = defaultdict(list), defaultdict(list)
+    owners = [Owner(logs, 0), Owner(logs, 1)]
+    zombies = []
+
+    async def run():
+        for number, owner in enumerate(owners):
+            if owner.task.done():
+                assert isinstance(owner.task.exception(), CrashError)
+                owners[number] = Owner(logs, number)
+        for owner in random.sample(owners + zombies, 2):
+            owner.feed()
+        await asyncio.sleep(0.0005 if random.random() < 0.1 else 0)
+
+    for _ in range(150):
+        graph = random.choice(graphs)
+        if events[graph] and random.random() < 0.3:
+            query = random_query(random, graph) | {"id": next(ids)}
+            queries[graph].append((query, len(events[graph])))
+            logs.append(topics.queries, 0, query, graph.encode())
+        else:
+            make = random_event if events[graph] else random_graph
+            array = [make(random, graph) | {"id": next(ids)} for _ in range(random.randint(1, 3))]
+            events[graph].extend(array)
+            logs.append(topics.events, 0, array if array[1:] else array[0], graph.encode())
+        if random.random() < 0.05:
+            logs.logs[topics.events, random.randrange(2)].append(None)
+        if random.random() < 0.02:
+            zombies.append(Owner(logs, random.randrange(2)))
+        for _ in range(random.randrange(12)):
+            await run()
+
+    logs.crash_rate = 0
+    for zombie in zombies:
+        await zombie.kill()
+    async with asyncio.timeout(20):
+        while not logs.is_done():
+            await run()
+    for owner in owners:
+        await owner.kill()
+    for graph in graphs:
+        check(events[graph], queries[graph], [r for r in logs.replies if r["graph"] == graph])
+
+
+async def test_a_query_waits_for_the_events_before_it_and_their_marker(logs, start):
+    logs.append(logs.topics.events, 0, add("f"))
+    logs.logs[logs.topics.events, 0].append(None)
+    logs.append(logs.topics.queries, 0, total())
+    owner = start(starved=[logs.topics.events])
+    await owner.run_until(lambda: owner.partition.inboxes)
+    await idle(owner)
+    assert logs.replies == owner.link.unacknowledged == []
+    owner.starved.clear()
+    await owner.run_until(logs.is_done)
+    assert [(reply["count"], reply["offset"]) for reply in logs.replies] == [(1, 2)]
+
+
+async def test_no_checkpoint_passes_a_reply_that_kafka_lacks(logs, start):
+    class LosingReplies(Link):
+        async def flush(self):
+            raise CrashError
+
+    with pytest.raises(CrashError):
+        await start(link=LosingReplies).run_until(logs.is_done)
+    assert b'["position"]' not in logs.tables[0].progress
+    assert logs.committed.get((logs.topics.events, 0), 0) == 0
+
+
+async def test_no_checkpoint_follows_a_turn_that_failed(logs, start):
+    class FailingToPublish(Link):
+        async def _step(self):
+            pass
+
+        async def publish(self, replies):
+            saving = asyncio.create_task(owner.partition.save())
+            await asyncio.wait([saving], timeout=0.01)
+            saving.cancel()
+            raise CrashError
+
+    logs.append(logs.topics.events, 0, total())
+    owner = start(link=FailingToPublish)
+    with pytest.raises(CrashError):
+        await owner.run_until(lambda: False)
+    assert logs.committed.get((logs.topics.events, 0), 0) < 2
+
+
+async def test_a_fenced_owner_confirms_no_graph_and_stores_nothing(logs, start):
+    zombie = start()
+    await zombie.run_until(logs.is_done)
+    owner = start()
+    await owner.run_until(lambda: owner.partition.inboxes)
+    logs.append(logs.topics.events, 0, define("late", id="late"))
+    with pytest.raises(CrashError, match="fenced"):
+        await zombie.run_until(logs.is_done)
+    assert logs.replies == zombie.link.unacknowledged == []
+    assert list(logs.tables[0].graphs) == [b'["town",0]']
+
+
+async def test_an_owner_fenced_while_it_reads_does_not_start(logs, start):
+    class Overtaken(Link):
+        async def load(self):
+            await Link(logs, 0).fence()
+            return await super().load()
+
+    owner = start(link=Overtaken)
+    with pytest.raises(CrashError, match="fenced"):
+        await owner.run_until(lambda: owner.partition.inboxes)
+
+
+async def test_events_never_run_far_ahead_of_the_checkpoint(monkeypatch):
+    monkeypatch.setattr(partition, "TURN_BYTES", 1)
+    monkeypatch.setattr(partition, "MAX_UNSAVED_BYTES", 1000)
+    logs = Logs(checkpoint_interval_ms=3_600_000)
+    for message in [define(), *(add(number) for number in range(100)), total()]:
+        logs.append(logs.topics.events, 0, message)
+    owner = Owner(logs, 0)
+    await owner.run_until(lambda: logs.replies or owner.link.unacknowledged)
+    assert 90 <= len(logs.tables[0].facilities) <= 100
+    await owner.partition.drain()
+    assert logs.is_done()
+    await owner.kill()
+
+
+async def test_events_deleted_unread_are_reported(logs, start, caplog):
+    for message in (add("f"), define(), total()):
+        logs.append(logs.topics.events, 0, message)
+    logs.beginnings[logs.topics.events, 0] = 2
+    await start().run_until(logs.is_done)
+    error, answer = logs.replies
+    assert (error["code"], answer["count"]) == ("records_lost", 0)
+    assert "offsets 0 to 1 of sole.events[0]" in error["message"]
+    assert error["message"] in caplog.text
+
+
+async def test_a_log_shorter_than_the_checkpoint_stops_the_worker(logs, start):
+    await start().run_until(logs.is_done)
+    logs.logs[logs.topics.events, 0].clear()
+    with pytest.raises(WorkerError, match="made anew"):
+        await start().run_until(lambda: False)
+
+
+async def test_an_inbox_takes_only_the_batch_that_it_wants_and_fills_up():
+    inbox = Inbox(5)
+    full = Batch(5, 7, [Record(5, 0, None, bytes(MAX_WAITING_BYTES), ())])
+    for batch in (Batch(0, 5, []), Batch(7, 9, []), full, full):
+        inbox.put(batch)
+    assert inbox.wanted is None
+    assert await inbox.take() == [full]
+    assert inbox.wanted == 7

@@ -1,0 +1,146 @@
+"""What a checkpoint stores, and what a worker with another budget makes of it."""
+
+import json
+
+import pytest
+
+from streams.processor import Budget, Tables, UnreadableChangelogError
+from tests.streams.processing import Host, add, define, drop, path, remove, top, total
+
+VERSION_1 = Tables(
+    graphs={
+        b'["town",0]': rb'{"v":1,"parts":2,"text":"{\"edges\":[[\"a\",\"b\",5.0]],\"directed\":"}',
+        b'["town",1]': rb'{"v":1,"parts":2,"text":"true,\"combine\":\"max\",\"vertices\":[7],'
+        rb'\"coordinates\":null,\"resolution\":0.001}"}',
+    },
+    facilities={
+        b'["town","1"]': b'{"v":1,"facility":1,"vertex":"a","weight":4.0,"radius":5.0}',
+        b'["town","x"]': b'{"v":1,"facility":"x","vertex":"a","weight":2.0,"radius":6.0}',
+    },
+    progress={
+        b'["owner"]': b'{"v":1}',
+        b'["position"]': b'{"v":1,"events":{"position":9,"forwarded":[[2,40]]},'
+        b'"queries":{"position":3,"forwarded":[]},"time_ms":1000}',
+    },
+)
+
+
+def restored_from(tables):
+    host = Host()
+    host.tables = tables
+    host.events = [None] * 9
+    host.restart()
+    return host
+
+
+def bytes_taken_by(*messages):
+    host = Host()
+    for message in messages:
+        host.send(message)
+    return host.budget.limit_bytes - host.budget.free_bytes
+
+
+def test_version_1_opens():
+    host = restored_from(VERSION_1)
+    (answer,) = host.ask(total())
+    assert (answer["value"], answer["count"], answer["offset"]) == (4, 2, 8)
+    assert host.facilities() == [1, "x"]
+    assert host.ask(total(vertex="7"))[0]["vertex"] == 7
+
+
+@pytest.mark.parametrize("table", Tables._fields)
+@pytest.mark.parametrize(
+    ("value", "complaint"), [(b'{"v":2}', "version 2.*upgrade"), (b"\x80", "damaged")]
+)
+def test_a_newer_or_damaged_entry_is_refused(table, value, complaint):
+    tables = VERSION_1._replace(**{table: getattr(VERSION_1, table) | {b'["new"]': value}})
+    with pytest.raises(UnreadableChangelogError, match=complaint):
+        restored_from(tables)
+
+
+def test_a_graph_that_lacks_a_part_is_refused():
+    with pytest.raises(UnreadableChangelogError, match="lacks parts of graph 'town'"):
+        restored_from(VERSION_1._replace(graphs=dict(list(VERSION_1.graphs.items())[:1])))
+
+
+def test_a_checkpoint_holds_only_what_changed():
+    host = Host()
+    host.send([define(), add("same"), add("moves"), add(7), add("back")])
+    assert all(json.loads(value)["v"] == 1 for _, _, value in host.checkpoint() if value)
+    host.send([add("moves", vertex="b"), add("moves", vertex="c"), remove("7")])
+    host.send([add("brief"), remove("brief"), remove("back"), add("back")])
+    moved = b'{"v":1,"facility":"moves","vertex":"c","weight":1.0,"radius":5.0}'
+    assert {key: value for table, key, value in host.checkpoint() if table != "progress"} == {
+        b'["town","moves"]': moved,
+        b'["town","7"]': None,
+    }
+
+
+def test_a_large_graph_is_stored_in_parts_that_go_when_it_does():
+    host = Host()
+    edges = [["b", f'"{number}"\N{BICYCLE}' + "\N{BICYCLE}" * 50, 1] for number in range(8000)]
+    host.send([define(edges=edges), add("f", vertex=edges[-1][1])])
+    host.checkpoint()
+    assert len(host.tables.graphs) > 2
+    assert max(map(len, host.tables.graphs.values())) < 900_000
+    host.restart()
+    assert host.facilities() == ["f"]
+
+    host.send([define(), add("g")])
+    host.checkpoint()
+    assert (list(host.tables.graphs), list(host.tables.facilities)) == (
+        [b'["town",0]'],
+        [b'["town","g"]'],
+    )
+    host.send(drop())
+    host.checkpoint()
+    assert host.tables.graphs == host.tables.facilities == {}
+    assert host.budget.free_bytes == host.budget.limit_bytes
+
+
+def test_partitions_share_one_budget():
+    large = define(edges=path(2000))
+    budget = Budget(2**30)
+    one, other = Host(budget=budget), Host(budget=budget)
+    one.send(large)
+    budget.limit_bytes = bytes_taken_by(large) * 3 // 2
+    assert other.send(large)[0]["code"] == "limit_exceeded"
+    one.send(drop())
+    budget.limit_bytes = 2**30
+    assert other.send(large) == []
+
+
+@pytest.mark.parametrize("checkpointed", [True, False])
+def test_what_was_accepted_survives_on_a_worker_with_less_memory(checkpointed):
+    host = Host()
+    host.send(define())
+    host.send([add(number) for number in range(200)])
+    before = host.ask(top())
+    if checkpointed:
+        host.checkpoint()
+    assert host.restart(budget_bytes=1) == []
+    assert host.ask(top()) == before
+
+    assert host.send(add("new"))[0]["code"] == "limit_exceeded"
+    assert host.send(define("new"))[0]["code"] == "limit_exceeded"
+    assert host.send([add(0, vertex="b"), remove(1)]) == []
+
+
+def test_what_was_refused_stays_refused_on_a_worker_with_more_memory():
+    host = Host()
+    host.send(define())
+    host.budget.limit_bytes = 1
+    refusals = host.send(add("f")) + host.send(define("other"))
+    assert [each["code"] for each in refusals] == ["limit_exceeded"] * 2
+    assert host.restart(budget_bytes=2**30) == refusals
+    assert (host.facilities(), host.facilities("other")) == ([], "unknown_graph")
+    host.checkpoint()
+    assert list(host.tables.progress) == [b'["position"]']
+
+
+def test_a_graph_in_the_backlog_is_held_to_the_budget():
+    host = Host()
+    host.send(define())
+    host.events.append(host.events[0]._replace(offset=1, value=json.dumps(define("new")).encode()))
+    assert [reply["graph"] for reply in host.restart(budget_bytes=1)] == ["new"]
+    assert (host.facilities(), host.facilities("new")) == ([], "unknown_graph")

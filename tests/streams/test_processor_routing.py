@@ -1,0 +1,95 @@
+"""Records that land on another partition than their graph's."""
+
+import pytest
+
+from streams.processor.records import MAX_COPY_BYTES
+from tests.streams.processing import Host, add, as_bytes, define, graph_on, remove, total
+
+GRAPH = graph_on(0, 3)
+KEY = GRAPH.encode()
+
+
+@pytest.fixture
+def home():
+    home = Host(0, 3)
+    home.send(define(GRAPH), KEY)
+    return home
+
+
+@pytest.fixture
+def away():
+    return Host(1, 3)
+
+
+def forwarded(host, value, key=KEY, **options):
+    assert host.send(value, key, **options) == []
+    (forward,) = host.outputs.forwards
+    return forward
+
+
+@pytest.mark.parametrize("key", [KEY, None, b""])
+def test_a_record_is_forwarded_as_it_is_with_the_graphs_key(away, key):
+    forward = forwarded(away, add("f", GRAPH), key, timestamp=123)
+    assert forward[:5] == ("sole.events", 0, KEY, as_bytes(add("f", GRAPH)), 123)
+
+
+def test_repeats_are_dropped_even_after_a_restart(home, away):
+    messages = [add("f", GRAPH), remove("f", GRAPH), add("g", GRAPH)]
+    first, second, third = (forwarded(away, message) for message in messages)
+    away.restart()
+    assert away.outputs.forwards == [first, second, third]
+
+    home.receive(first)
+    home.receive(second)
+    home.checkpoint()
+    home.restart()
+    assert [home.receive(each) for each in (first, third, second, third)] == [[]] * 4
+    assert home.facilities(GRAPH) == ["g"]
+
+
+def test_each_origin_is_counted_by_itself(home, away):
+    for name in "fg":
+        home.receive(forwarded(away, add(name, GRAPH)))
+    home.receive(forwarded(Host(2, 3), add("h", GRAPH)))
+    assert home.facilities(GRAPH) == ["f", "g", "h"]
+
+
+def test_a_query_is_forwarded_on_its_own_topic_and_answered_once(home, away):
+    home.receive(forwarded(away, add("f", GRAPH)))
+    assert away.ask(total(GRAPH), KEY) == []
+    (forward,) = away.outputs.forwards
+    assert (forward.topic, forward.partition) == ("sole.queries", 0)
+    assert home.ask(forward.value, forward.key, forward.headers)[0]["count"] == 1
+    assert home.ask(forward.value, forward.key, forward.headers) == []
+
+
+def test_an_error_names_where_the_producer_wrote(home, away):
+    (error,) = home.receive(forwarded(away, remove("f", GRAPH)))
+    assert error["source"] == {"topic": "sole.events", "partition": 1, "offset": 0}
+
+
+@pytest.mark.parametrize("key", [graph_on(0, 3, "other").encode(), b"\xff", b"k" * 1000])
+def test_a_key_that_disagrees_with_the_body_is_refused(home, key):
+    (error,) = home.send(add("f", GRAPH), key)
+    assert error["code"] == "invalid_message"
+    assert "key" in error["message"]
+    assert (home.outputs.forwards, home.facilities(GRAPH)) == ([], [])
+
+
+@pytest.mark.parametrize("value", [None, b"{", {"op": "add"}])
+def test_a_record_that_names_no_graph_is_refused_where_it_lies(away, value):
+    assert away.send(value)[0]["code"] == "invalid_message"
+    assert away.outputs.forwards == []
+
+
+@pytest.mark.parametrize("origin", [None, b"", b"1:", b"-1:0", b"3:0", b"\xff"])
+def test_a_header_that_no_worker_wrote_is_ignored(home, origin):
+    for name in "fg":
+        home.send(add(name, GRAPH), KEY, headers=[("sole-origin", origin)])
+    assert home.facilities(GRAPH) == ["f", "g"]
+
+
+def test_a_record_too_large_to_forward_is_refused(away):
+    (error,) = away.send(as_bytes(add("f", GRAPH, id="big")) + b" " * MAX_COPY_BYTES, KEY)
+    assert (error["code"], error["id"]) == ("limit_exceeded", "big")
+    assert away.outputs.forwards == []
