@@ -1,3 +1,35 @@
-from setuptools import setup
+"""Compiles every .pyx file under sole/. All else is declared in pyproject.toml."""
 
-setup()
+import os
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+HEADERS = [str(path) for path in Path("sole").rglob("*.h")]
+
+extensions = [
+    Extension(
+        ".".join(source.with_suffix("").parts),
+        [str(source)],
+        include_dirs=["."],
+        depends=HEADERS,
+        extra_compile_args=[] if os.name == "nt" else ["-O3", "-g0"],
+    )
+    for source in sorted(Path("sole").rglob("*.pyx"))
+]
+
+setup(
+    ext_modules=cythonize(
+        extensions,
+        build_dir="build/cython",
+        compiler_directives={
+            "boundscheck": False,
+            "cdivision": True,
+            "initializedcheck": False,
+            "language_level": 3,
+            "wraparound": False,
+        },
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)

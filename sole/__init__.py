@@ -8,14 +8,22 @@ from sole.errors import (
     UnknownFacilityError,
     UnknownVertexError,
 )
+from sole.graph import Graph
+from sole.index import Index
 from sole.limits import Limits
+from sole.results import Effect, Facility, Tally
 
 __all__ = [
+    "Effect",
+    "Facility",
+    "Graph",
+    "Index",
     "InvalidInputError",
     "LimitExceededError",
     "Limits",
     "SoleError",
     "SumOverflowError",
+    "Tally",
     "UnknownFacilityError",
     "UnknownVertexError",
 ]

@@ -22,3 +22,15 @@ DEFAULT_LIMITS = Limits()
 def check_count(what: str, count: int, limit: int) -> None:
     if count > limit:
         raise LimitExceededError(f"{count:,} {what} are more than the limit of {limit:,}")
+
+
+def check_memory(what: str, needed_bytes: int, limit_bytes: int) -> None:
+    if needed_bytes > limit_bytes:
+        raise LimitExceededError(
+            f"{what} would need at least {_size(needed_bytes)} of memory; "
+            f"the budget has {_size(limit_bytes)}"
+        )
+
+
+def _size(count_bytes: int) -> str:
+    return f"{count_bytes / 2**20:,.1f} MiB"

@@ -1,0 +1,21 @@
+from libc.stdint cimport int32_t, int64_t
+
+cdef extern from *:
+    # Far beyond every distance and radius, and yet two of them add up without overflow.
+    const int64_t NO_PATH "(INT64_MAX / 2)"
+
+
+cdef struct Table:
+    const int64_t* starts  # of the rows, by rank
+    int64_t* entries
+
+
+cdef class Distances:
+    cdef Table outward  # from a vertex to the separator vertices above it
+    cdef Table inward  # from those to the vertex
+    cdef int64_t longest  # entry, of those with a path
+    cdef object arrays
+
+
+cdef inline int64_t* row(const Table* table, int32_t rank) noexcept nogil:
+    return table.entries + table.starts[rank]

@@ -1,0 +1,57 @@
+"""An order in which to eliminate a graph's vertices so that the separators come out small."""
+
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pymetis
+
+from sole.arrays import Ints, Longs
+from sole.decomposition._peeling import peel
+from sole.errors import SoleError
+
+# Taking the vertex of least degree is optimal for trees, series-parallel graphs and k-trees.
+_GREEDY_WIDTH = 6
+
+# METIS holds the GIL, for about a second at this size. Larger graphs go to another process.
+_IN_PROCESS_EDGES = 400_000
+_METIS_PROGRAM = """
+import pickle, sys, pymetis
+adjacency = pymetis.CSRAdjacency(*pickle.load(sys.stdin.buffer))
+pickle.dump(list(pymetis.nested_dissection(adjacency)[0]), sys.stdout.buffer)
+"""
+
+
+def elimination_order(vertex_count: int, sources: Ints, targets: Ints) -> Ints:
+    """Dead ends and chains first, as they are most of a street network; then the core."""
+    peeled, sources, targets = peel(vertex_count, sources, targets, 2)
+    core, ends = np.unique(np.concatenate([sources, targets]), return_inverse=True)
+    sources, targets = np.split(ends.astype(np.int32), 2)
+    core_order, _, _ = peel(len(core), sources, targets, _GREEDY_WIDTH)
+    if len(core_order) < len(core):
+        core_order = _nested_dissection(len(core), sources, targets)
+    return np.concatenate([peeled, core[core_order]])
+
+
+def _nested_dissection(vertex_count: int, sources: Ints, targets: Ints) -> Ints:
+    tails, heads = np.concatenate([sources, targets]), np.concatenate([targets, sources])
+    starts = np.concatenate([[0], np.cumsum(np.bincount(tails, minlength=vertex_count))])
+    neighbours = heads[np.argsort(tails, kind="stable")].astype(np.int64)
+    if len(sources) <= _IN_PROCESS_EDGES:
+        order = pymetis.nested_dissection(pymetis.CSRAdjacency(starts, neighbours))[0]
+        return np.array(order, dtype=np.int32)
+    return _dissect_in_another_process(starts, neighbours)
+
+
+def _dissect_in_another_process(starts: Longs, neighbours: Longs) -> Ints:
+    metis = subprocess.run(
+        [sys.executable, "-P", "-c", _METIS_PROGRAM],
+        input=pickle.dumps((starts, neighbours)),
+        capture_output=True,
+        check=False,
+    )
+    if metis.returncode:
+        cause = metis.stderr.decode(errors="replace").strip()[-200:]
+        raise SoleError(f"METIS ended with status {metis.returncode}: {cause}")
+    return np.array(pickle.loads(metis.stdout), dtype=np.int32)

@@ -1,0 +1,153 @@
+"""The network that facilities stand on."""
+
+from array import array
+from collections.abc import Iterable, Iterator, Mapping
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from sole.batches import iterate
+from sole.edges import Edges
+from sole.errors import InvalidInputError, SoleError
+from sole.ids import Id, quote
+from sole.limits import DEFAULT_LIMITS, Limits
+from sole.units import Resolution, extent, finite_number
+from sole.vertices import Vertices
+
+Coordinates = dict[Id, tuple[float, float]]
+
+
+class Graph:
+    """Vertices, and edges with lengths. A graph never changes, so indexes can share one."""
+
+    def __init__(
+        self,
+        vertices: Vertices,
+        edges: Edges,
+        resolution: Resolution,
+        coordinates: Coordinates | None,
+    ) -> None:
+        """Private: call `Graph.from_edges`."""
+        self._vertices = vertices
+        self._edges = edges
+        self._resolution = resolution
+        self._coordinates = coordinates
+
+    @classmethod
+    def from_edges(
+        cls,
+        edges: Iterable[Iterable[Any]],
+        directed: bool = False,
+        *,
+        reverse: bool = False,
+        vertices: Iterable[Id] = (),
+        coordinates: Mapping[Any, Iterable[float]] | None = None,
+        resolution: float | None = None,
+        limits: Limits = DEFAULT_LIMITS,
+    ) -> "Graph":
+        """Make a graph of `(source, target, length)` edges.
+
+        Effects travel along a directed graph's arcs; `reverse` turns every arc round. `vertices`
+        names those without an edge, and `coordinates` maps vertices to `(lat, lon)`. Lengths and
+        radii are rounded to multiples of `resolution`: 1e-9, unless the distances need a coarser.
+
+        >>> Graph.from_edges([("a", "b", 5), ("b", "c", 3)], vertices=["d"])
+        <Graph: 4 vertices, 2 edges, undirected>
+        """
+        for name, flag in (("directed", directed), ("reverse", reverse)):
+            if not isinstance(flag, bool | np.bool_):
+                raise InvalidInputError(f"{name} must be True or False, not {quote(flag)}")
+        step = None if resolution is None else finite_number(resolution, "resolution")
+
+        numbering = Vertices()
+        sources, targets, lengths = array("i"), array("i"), array("d")
+        for position, edge in enumerate(iterate(edges, "edges")):
+            try:
+                source, target, length = _fields(edge, 3, "(source, target, length)")
+                sources.append(numbering.define(source, limits))
+                targets.append(numbering.define(target, limits))
+                lengths.append(extent(length, "length"))
+            except SoleError as error:
+                raise type(error)(f"edges[{position}]: {error}") from None
+        for vertex in iterate(vertices, "vertices"):
+            numbering.define(vertex, limits)
+        if reverse:
+            sources, targets = targets, sources
+
+        table = Edges(
+            len(numbering.ids), bool(directed), *map(np.asarray, (sources, targets, lengths))
+        )
+        places = None if coordinates is None else _checked_coordinates(coordinates, numbering)
+        return cls(numbering, table, table.choose_resolution(step), places)
+
+    @property
+    def directed(self) -> bool:
+        return self._edges.directed
+
+    @property
+    def resolution(self) -> float:
+        return self._resolution.step
+
+    @property
+    def vertex_count(self) -> int:
+        return self._edges.vertex_count
+
+    @property
+    def edge_count(self) -> int:
+        """The number of edges as given, loops and parallel edges included."""
+        return len(self._edges.lengths)
+
+    @property
+    def vertices(self) -> tuple[Id, ...]:
+        """A copy of the vertex ids, in the order of their first use."""
+        return tuple(self._vertices.ids)
+
+    @property
+    def coordinates(self) -> Mapping[Id, tuple[float, float]] | None:
+        return None if self._coordinates is None else MappingProxyType(self._coordinates)
+
+    def edges(self) -> Iterator[tuple[Id, Id, float]]:
+        ids = self._vertices.ids
+        _, _, sources, targets, lengths = self._edges
+        for source, target, length in zip(sources.data, targets.data, lengths.data, strict=True):
+            yield ids[source], ids[target], length
+
+    def spelling(self, vertex: Id) -> Id:
+        """The vertex's id as it was defined: 7 for "7", say."""
+        return self._vertices.ids[self._vertices.number(vertex)]
+
+    def __contains__(self, vertex: object) -> bool:
+        try:
+            return self._vertices.find(vertex) is not None
+        except SoleError:
+            return False
+
+    def __repr__(self) -> str:
+        kind = "directed" if self.directed else "undirected"
+        return f"<Graph: {self.vertex_count:,} vertices, {self.edge_count:,} edges, {kind}>"
+
+
+def _fields(row: Any, count: int, shape: str) -> tuple[Any, ...]:
+    if type(row) in (tuple, list) or (
+        isinstance(row, Iterable) and not isinstance(row, str | bytes)
+    ):
+        fields = tuple(row)
+        if len(fields) == count:
+            return fields
+    raise InvalidInputError(f"expected {shape}, not {quote(row)}")
+
+
+def _checked_coordinates(coordinates: object, numbering: Vertices) -> Coordinates:
+    if not isinstance(coordinates, Mapping):
+        raise InvalidInputError("coordinates must map each vertex to (lat, lon)")
+    checked = {}
+    for vertex, place in coordinates.items():
+        try:
+            lat, lon = (finite_number(each, "a degree") for each in _fields(place, 2, "(lat, lon)"))
+            if abs(lat) > 90 or abs(lon) > 180:
+                raise InvalidInputError(f"({lat}, {lon}) is not a (lat, lon) in degrees")
+            checked[numbering.ids[numbering.number(vertex)]] = (lat, lon)
+        except SoleError as error:
+            raise type(error)(f"coordinates[{quote(vertex)}]: {error}") from None
+    return checked

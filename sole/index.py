@@ -1,0 +1,267 @@
+"""The index: facilities come and go, and sums and top-k are answered exactly."""
+
+import math
+import os
+import threading
+from collections.abc import Iterable, Iterator
+from functools import partial
+from numbers import Integral
+from typing import Literal
+
+import numpy as np
+
+from sole.arrays import Floats
+from sole.batches import column, column_or_one
+from sole.decomposition import decompose
+from sole.errors import (
+    InvalidInputError,
+    LimitExceededError,
+    SoleError,
+    SumOverflowError,
+    UnknownFacilityError,
+)
+from sole.graph import Graph
+from sole.ids import Id, id_text, new_id, quote
+from sole.limits import DEFAULT_LIMITS, Limits, check_count, check_memory
+from sole.numeric._store import COMBINES, NumericStore
+from sole.registry import Registry
+from sole.results import Effect, Facility, Tally
+from sole.units import extent, finite_number
+
+Order = Literal["highest", "lowest"]
+
+_REGISTRY_BYTES_PER_FACILITY = 350
+
+_weight = partial(finite_number, what="weight")
+_radius = partial(extent, what="radius")
+
+
+class Index:
+    """The facilities on a graph. Threads may share one; their calls take turns.
+
+    >>> index = Index(Graph.from_edges([("a", "b", 5), ("b", "c", 3)]))
+    >>> index.add("a", "school", 10, 6)
+    >>> index.sum("b"), index.sum("c"), index.sum("c", radius=2)
+    (10.0, 0.0, 10.0)
+    >>> index.top("b", 3)
+    [Effect(facility='school', vertex='a', weight=10.0, radius=6.0, distance=5.0)]
+    """
+
+    def __init__(
+        self, graph: Graph, combine: str = "sum", *, limits: Limits = DEFAULT_LIMITS
+    ) -> None:
+        """Decompose the graph, which is the slow step: seconds for a large city."""
+        if not isinstance(graph, Graph):
+            raise InvalidInputError(f"an index needs a Graph, not {quote(graph)}")
+        if combine not in COMBINES:
+            raise InvalidInputError(f"combine must be one of {COMBINES}, not {quote(combine)}")
+        check_count("vertices", graph.vertex_count, limits.vertices)
+        self._graph, self._combine = graph, combine
+        self._vertices, self._resolution = graph._vertices, graph._resolution
+        units = self._resolution.array_to_units(graph._edges.lengths)
+        self._decomposition = decompose(graph._edges, units, limits.memory_bytes)
+        portable = os.environ.get("SOLE_SIMD") == "off"
+        self._store = NumericStore(self._decomposition, combine, portable)
+        self._bytes_per_facility = self._store.bytes_per_facility + _REGISTRY_BYTES_PER_FACILITY
+        self._registry = Registry()
+        self._lock = threading.Lock()
+        self.limits = limits
+
+    def add(self, vertex: Id, facility: Id, weight: float, radius: float) -> None:
+        """Place a facility. One that has the same id is replaced."""
+        number = self._vertices.number(vertex)
+        added = Facility(
+            new_id(facility, "facility", self._limits.id_bytes),
+            self._vertices.ids[number],
+            finite_number(weight, "weight"),
+            extent(radius, "radius"),
+        )
+        text, units = id_text(added.facility), self._resolution.to_units(added.radius)
+        with self._lock:
+            replaced = self._registry.numbers.get(text)
+            if replaced is None:
+                self._check_room(1)
+            else:
+                self._store.remove(replaced)
+            self._store.add(self._registry.put(text, added), text, number, added.weight, units)
+
+    def add_many(
+        self,
+        vertices: Iterable[Id],
+        facilities: Iterable[Id],
+        weights: Iterable[float] | float,
+        radii: Iterable[float] | float,
+    ) -> None:
+        """Place all the facilities in turn or, if one is refused, none.
+
+        A batch that is large beside the index builds its trees anew, which is several times
+        faster than adding one by one. One weight or one radius can stand for all.
+        """
+        numbers = column(vertices, "vertices", self._vertices.number)
+        check_id = partial(new_id, what="facility", limit_bytes=self._limits.id_bytes)
+        ids = column(facilities, "facilities", check_id, len(numbers))
+        weights = column_or_one(weights, "weights", _weight, len(numbers))
+        radii = column_or_one(radii, "radii", _radius, len(numbers))
+        last_rows = {id_text(facility): row for row, facility in enumerate(ids)}
+        rows = list(last_rows.values())
+        registry, vertex_ids = self._registry, self._vertices.ids
+        with self._lock:
+            replaced = [registry.numbers[text] for text in last_rows if text in registry.numbers]
+            self._check_room(len(rows) - len(replaced))
+            self._store.remove_many(np.array(replaced, dtype=np.int32))
+            added = [
+                registry.put(
+                    text, Facility(ids[row], vertex_ids[numbers[row]], weights[row], radii[row])
+                )
+                for text, row in last_rows.items()
+            ]
+            self._store.add_many(
+                np.array(added, dtype=np.int32),
+                list(last_rows),
+                np.array(numbers, dtype=np.int32)[rows],
+                np.array(weights, dtype=np.float64)[rows],
+                self._resolution.array_to_units(np.array(radii, dtype=np.float64)[rows]),
+            )
+
+    def remove(self, facility: Id, vertex: Id | None = None) -> None:
+        """Take a facility away. If a vertex is named, the facility must stand on it."""
+        with self._lock:
+            number = self._registry.number(facility)
+            stands_on = self._registry.facilities[number].vertex
+            if vertex is not None and self._graph.spelling(vertex) != stands_on:
+                raise UnknownFacilityError(
+                    f"facility {quote(facility)} stands on vertex {quote(stands_on)}, "
+                    f"not on {quote(vertex)}"
+                )
+            self._store.remove(number)
+            self._registry.discard(number)
+
+    def remove_many(self, facilities: Iterable[Id]) -> None:
+        """Take all the facilities away or, if one is unknown, none."""
+        ids = column(facilities, "facilities", lambda facility: facility)
+        with self._lock:
+            numbers = list(dict.fromkeys(column(ids, "facilities", self._registry.number)))
+            self._store.remove_many(np.array(numbers, dtype=np.int32))
+            for number in numbers:
+                self._registry.discard(number)
+
+    def sum(self, vertex: Id, radius: float = 0) -> float | None:
+        """Combine the weights of the facilities that reach within `radius` of a vertex.
+
+        Where none does, "sum" gives 0 and the other combines give None.
+        """
+        return self._tally(vertex, radius)[0]
+
+    def tally(self, vertex: Id, radius: float = 0) -> Tally:
+        """As `sum`, with the number of facilities that reach."""
+        return Tally(*self._tally(vertex, radius))
+
+    def sum_many(self, vertices: Iterable[Id], radius: Iterable[float] | float = 0) -> Floats:
+        """The sum at each vertex, with one radius or one for each. NaN stands for None."""
+        numbers = np.array(column(vertices, "vertices", self._vertices.number), dtype=np.int32)
+        radii = np.array(column_or_one(radius, "radii", _radius, len(numbers)), dtype=np.float64)
+        with self._lock:
+            values, counts = self._store.tally_many(numbers, self._resolution.array_to_units(radii))
+        if not np.isfinite(values).all():
+            raise self._overflow(self._vertices.ids[numbers[np.isfinite(values).argmin()]])
+        if self._combine != "sum":
+            values[counts == 0] = math.nan
+        return values
+
+    def top(self, vertex: Id, k: int, radius: float = 0, order: Order = "highest") -> list[Effect]:
+        """The k facilities of highest or lowest weight that reach. Ties go by id, as text."""
+        number, units = self._vertices.number(vertex), self._query_units(radius)
+        if (type(k) is not int and (isinstance(k, bool) or not isinstance(k, Integral))) or k < 0:
+            raise InvalidInputError(f"k must be a whole number, 0 or more, not {quote(k)}")
+        if k > self._limits.k:
+            raise LimitExceededError(f"k is {quote(k)}; the limit is {self._limits.k:,}")
+        if order not in ("highest", "lowest"):
+            raise InvalidInputError(f"order must be 'highest' or 'lowest', not {quote(order)}")
+        facilities, to_length = self._registry.facilities, self._resolution.to_length
+        with self._lock:
+            found = self._store.top(number, units, k, order == "lowest")
+            return [Effect(*facilities[each], to_length(distance)) for each, distance in found]
+
+    def facility(self, facility: Id) -> Facility:
+        with self._lock:
+            return self._registry.facilities[self._registry.number(facility)]
+
+    def facilities(self) -> Iterator[Facility]:
+        """The facilities as they are now, in the order of their ids as text."""
+        with self._lock:
+            return self._registry.in_id_order()
+
+    @property
+    def graph(self) -> Graph:
+        return self._graph
+
+    @property
+    def combine(self) -> str:
+        return self._combine
+
+    @property
+    def width(self) -> int:
+        """The size of the largest separator."""
+        return self._decomposition.hierarchy.width
+
+    @property
+    def depth(self) -> int:
+        """The most cells that one operation visits."""
+        return self._decomposition.hierarchy.depth
+
+    @property
+    def memory_bytes(self) -> int:
+        """What counts against the budget: the graph, and room for queries of any radius."""
+        reserved = len(self) * self._bytes_per_facility
+        return self._decomposition.memory_bytes + max(reserved, self._store.allocated_bytes)
+
+    @property
+    def limits(self) -> Limits:
+        """Can be assigned. New limits apply to later calls, not to what is already there."""
+        return self._limits
+
+    @limits.setter
+    def limits(self, limits: Limits) -> None:
+        self._limits = limits
+        spare_bytes = limits.memory_bytes - self._decomposition.memory_bytes
+        self._store.memory_limit_bytes = min(spare_bytes, 2**62)
+        self._capacity = min(limits.facilities, spare_bytes // self._bytes_per_facility)
+
+    def __len__(self) -> int:
+        return len(self._registry.numbers)
+
+    def __contains__(self, facility: object) -> bool:
+        try:
+            self._registry.number(facility)
+        except SoleError:
+            return False
+        return True
+
+    def __repr__(self) -> str:
+        return f"<Index: {self._combine} of {len(self):,} facilities on {self._graph!r}>"
+
+    def _tally(self, vertex: Id, radius: float) -> tuple[float | None, int]:
+        number, units = self._vertices.number(vertex), self._query_units(radius)
+        with self._lock:
+            value, count = tally = self._store.tally(number, units)
+        if not math.isfinite(value):
+            raise self._overflow(vertex)
+        return tally if count or self._combine == "sum" else (None, 0)
+
+    def _query_units(self, radius: float) -> int:
+        if type(radius) in (int, float) and radius == 0:
+            return 0
+        return self._resolution.to_units(extent(radius, "radius"))
+
+    def _check_room(self, new_count: int) -> None:
+        count = len(self._registry.numbers) + new_count
+        if new_count and count > self._capacity:
+            check_count("facilities", count, self._limits.facilities)
+            needed_bytes = self._decomposition.memory_bytes + count * self._bytes_per_facility
+            check_memory(f"{count:,} facilities", needed_bytes, self._limits.memory_bytes)
+
+    def _overflow(self, vertex: Id) -> SumOverflowError:
+        return SumOverflowError(
+            f"the {self._combine} of the weights that reach vertex {quote(vertex)} "
+            "is too large for a 64-bit float"
+        )

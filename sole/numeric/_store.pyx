@@ -1,0 +1,291 @@
+"""The trees of all the cells, and the walk down the hierarchy that each operation makes.
+
+A facility goes into the cells that hold its vertex. A query asks their siblings, so it meets each
+facility once. Callers number the facilities, check all arguments and make one call at a time.
+"""
+
+import numpy as np
+
+cimport cython
+from cpython.unicode cimport PyUnicode_AsUTF8AndSize
+from libc.math cimport ldexp
+from libc.stdint cimport int32_t, int64_t
+from libc.stdlib cimport calloc, free, malloc, realloc
+
+from sole.decomposition._distances cimport Distances, row
+from sole.decomposition._hierarchy cimport MAX_DEPTH, Cell, Hierarchy, cell_count, own_cell
+from sole.numeric._build cimport build, rebuild
+from sole.numeric._sum cimport tally_tree
+from sole.numeric._top cimport Found, TopSearch
+from sole.numeric._tree cimport (
+    HIGHEST, LOWEST, MAX_HEIGHT, Block, Combine, Facility, Forest, Root, Tree, clear, horizon,
+    list_facilities, out_of_memory,
+)
+from sole.numeric._update cimport insert, remove
+from sole.numeric.kernels cimport FANOUT, Test, fastest_kernels, portable_kernels, prefetch
+from sole.numeric.sifting cimport Query
+from sole.numeric.summaries cimport Tally, merge
+
+COMBINES = ("sum", "min", "max", "product")
+
+cdef enum:
+    VACANT = -1
+    NARROW_RANGE = 32000
+    MANY_TIES = 256  # in one tree and one query, beyond one for each block visited
+
+
+@cython.final
+cdef class NumericStore:
+    cdef Hierarchy hierarchy
+    cdef Distances distances
+    cdef Forest forest
+    cdef Root* roots
+    cdef int64_t root_count
+    cdef Tree[MAX_DEPTH] path
+    cdef Test* tests
+    cdef TopSearch search
+    cdef list texts  # keeps alive the strings that `forest.facilities` points into
+    cdef int32_t size, room
+    cdef readonly int64_t bytes_per_facility
+    cdef public int64_t memory_limit_bytes
+
+    def __init__(self, decomposition, combine, portable):
+        self.hierarchy, self.distances = decomposition.hierarchy, decomposition.distances
+        self.search, self.texts = TopSearch(), []
+        self.forest.kernels = portable_kernels() if portable else fastest_kernels()
+        self.forest.combine = <Combine><int>COMBINES.index(combine)
+        self.forest.outward, self.forest.longest = self.distances.outward, self.distances.longest
+        self.forest.narrow_shift = int(self.distances.longest // NARROW_RANGE).bit_length()
+        self.forest.levels = self.hierarchy.depth + 1
+        cdef size_t width = self.hierarchy.width + 1
+        self.roots = <Root*>calloc(cell_count(self.hierarchy.vertex_count) + 1, sizeof(Root))
+        self.tests = <Test*>malloc((MAX_HEIGHT + 1) * width * sizeof(Test))
+        self.forest.scratch = <int64_t*>malloc((FANOUT + 2) * width * sizeof(int64_t))
+        if self.roots == NULL or self.tests == NULL or self.forest.scratch == NULL:
+            out_of_memory()
+        self.root_count = cell_count(self.hierarchy.vertex_count)
+        # With every horizon wide open, and blocks as empty as churn leaves them.
+        self.bytes_per_facility = sizeof(Facility) + self.forest.levels * sizeof(Block*) + int(
+            4 * self.hierarchy.mean_coordinates + 36 * self.hierarchy.mean_depth
+        )
+
+    def __dealloc__(self):
+        cdef Tree tree = Tree(&self.forest, NULL, Cell(0, NULL, 0, 0, 0), 0)
+        cdef int64_t cell
+        for cell in range(self.root_count):
+            if self.roots[cell].block != NULL:
+                tree.root = &self.roots[cell]
+                clear(&tree)
+        free(self.roots)
+        free(self.tests)
+        free(self.forest.scratch)
+        free(self.forest.facilities)
+        free(self.forest.leaves)
+
+    @property
+    def kernels(self):
+        return self.forest.kernels.name.decode()
+
+    @property
+    def visits(self):
+        return self.forest.visits
+
+    @property
+    def allocated_bytes(self):
+        return self.forest.block_bytes + <int64_t>len(self.texts) * (
+            sizeof(Facility) + self.forest.levels * sizeof(Block*)
+        )
+
+    def add(self, int32_t facility, str text, int32_t vertex, double weight, int64_t radius):
+        self.record(facility, text, vertex, weight, radius)
+        self.add_recorded(facility)
+
+    def add_many(
+        self,
+        const int32_t[::1] facilities,
+        list texts,
+        const int32_t[::1] vertices,
+        const double[::1] weights,
+        const int64_t[::1] radii,
+    ):
+        cdef Py_ssize_t i
+        for i in range(facilities.shape[0]):
+            self.record(facilities[i], texts[i], vertices[i], weights[i], radii[i])
+        if 3 * facilities.shape[0] > self.size:
+            self.build_all()
+            return
+        with nogil:
+            for i in range(facilities.shape[0]):
+                self.add_recorded(facilities[i])
+
+    def remove(self, int32_t facility):
+        self.remove_one(facility)
+
+    def remove_many(self, const int32_t[::1] facilities):
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(facilities.shape[0]):
+                self.remove_one(facilities[i])
+
+    def tally(self, int32_t vertex, int64_t radius):
+        """The combined weight, and how many facilities reach."""
+        cdef Tally tally
+        self.tally_one(self.hierarchy.ranks[vertex], radius, &tally)
+        return tally.value, tally.count
+
+    def tally_many(self, vertices, const int64_t[::1] radii):
+        cdef const int32_t[::1] ranks = np.asarray(self.hierarchy.ranks)[vertices]
+        # Neighbours in rank read much the same blocks.
+        cdef const int64_t[::1] by_rank = np.argsort(ranks)
+        cdef double[::1] values = np.empty(len(ranks))
+        cdef int64_t[::1] counts = np.empty(len(ranks), np.int64)
+        cdef Tally tally
+        cdef int64_t turn, i
+        with nogil:
+            for turn in range(by_rank.shape[0]):
+                i = by_rank[turn]
+                self.tally_one(ranks[i], radii[i], &tally)
+                values[i], counts[i] = tally.value, tally.count
+        return np.asarray(values), np.asarray(counts)
+
+    def top(self, int32_t vertex, int64_t radius, Py_ssize_t k, bint lowest):
+        """Up to k pairs of a facility and its distance."""
+        cdef Query query
+        cdef Found found
+        cdef list answer = []
+        cdef int level, depth = self.prepare(self.hierarchy.ranks[vertex], radius, &query)
+        self.search.start(&query, LOWEST if lowest else HIGHEST)
+        for level in range(depth):
+            self.search.add_tree(&self.path[level])
+        while len(answer) < k and self.search.next(&found):
+            answer.append((found.facility, found.distance))
+        return answer
+
+    cdef int record(
+        self, int32_t facility, str text, int32_t vertex, double weight, int64_t radius
+    ) except -1:
+        """Facilities are numbered without gaps, and a vacant number may be used again."""
+        if facility >= self.room:
+            self.reserve(facility + facility // 4 + 16)
+        if facility == len(self.texts):
+            self.texts.append(text)
+        else:
+            self.texts[facility] = text
+        cdef Py_ssize_t text_bytes
+        cdef const char* utf8 = PyUnicode_AsUTF8AndSize(text, &text_bytes)
+        self.forest.facilities[facility] = Facility(
+            weight, radius, utf8, text_bytes, self.hierarchy.ranks[vertex]
+        )
+        self.size += 1
+        return 0
+
+    cdef int reserve(self, int32_t room) except -1:
+        cdef void* facilities = realloc(self.forest.facilities, room * sizeof(Facility))
+        if facilities == NULL:
+            out_of_memory()
+        self.forest.facilities = <Facility*>facilities
+        cdef void* leaves = realloc(self.forest.leaves, room * sizeof(Block*) * self.forest.levels)
+        if leaves == NULL:
+            out_of_memory()
+        self.forest.leaves = <Block**>leaves
+        self.room = room
+        return 0
+
+    cdef int walk(self, int32_t rank, bint siblings) noexcept nogil:
+        """Fill `path` with the trees of a vertex's cells or of their siblings."""
+        cdef Cell[MAX_DEPTH] cells
+        cdef int level, depth = self.hierarchy.path(rank, siblings, cells)
+        for level in range(depth):
+            self.path[level] = Tree(&self.forest, &self.roots[cells[level].number], cells[level], level)
+            prefetch(self.path[level].root)
+        return depth
+
+    cdef int add_recorded(self, int32_t facility) except -1 nogil:
+        cdef int level
+        for level in range(self.walk(self.forest.facilities[facility].rank, False)):
+            insert(&self.path[level], facility)
+        return 0
+
+    cdef int remove_one(self, int32_t facility) except -1 nogil:
+        cdef int level
+        for level in range(self.walk(self.forest.facilities[facility].rank, False)):
+            remove(&self.path[level], facility)
+        self.forest.facilities[facility].rank = VACANT
+        self.size -= 1
+        return 0
+
+    cdef int build_all(self) except -1:
+        """Build each tree that has a facility. Sorted by rank, a cell's facilities are adjacent."""
+        cdef int32_t[::1] all_ranks = np.empty(len(self.texts), np.int32)
+        cdef int32_t i, level
+        for i in range(all_ranks.shape[0]):
+            all_ranks[i] = self.forest.facilities[i].rank
+        by_rank = np.argsort(all_ranks)[len(self.texts) - self.size :].astype(np.int32)
+        cdef const int32_t[::1] facilities = by_rank, ranks = np.asarray(all_ranks)[by_rank]
+        cdef int32_t end
+        with nogil:
+            for i in range(self.size):
+                if i and ranks[i] == ranks[i - 1]:
+                    continue
+                end = i
+                for level in range(self.walk(ranks[i], False) - 1, -1, -1):
+                    if i and ranks[i - 1] >= self.path[level].cell.first:
+                        break
+                    while end < self.size and ranks[end] < self.path[level].cell.end:
+                        end += 1
+                    build(&self.path[level], &facilities[i], end - i)
+        return 0
+
+    cdef int prepare(self, int32_t rank, int64_t radius, Query* query) except -1 nogil:
+        """Walk to a query's vertex, and see that no horizon hides a facility from it."""
+        query[0] = Query(row(&self.distances.inward, rank), radius, 0)
+        cdef int level, dimension, depth = self.walk(rank, True)
+        cdef int64_t overshoot = min(radius, self.forest.longest)
+        cdef Tree* tree
+        for level in range(depth if radius else 0):
+            tree = &self.path[level]
+            if horizon(tree) < overshoot:
+                for dimension in range(tree.cell.width):
+                    if radius - query.distances[tree.cell.columns[dimension]] > horizon(tree):
+                        self.widen(tree, overshoot)
+                        break
+        return depth
+
+    cdef int widen(self, Tree* tree, int64_t needed) except -1 nogil:
+        """The horizon at least doubles, so a cell does this only a few times in its life."""
+        cdef Root* own = &self.roots[own_cell(self.hierarchy.vertex_count, 0)]
+        cdef int32_t rank, count = 0
+        for rank in range(tree.cell.first, tree.cell.end):
+            count += own[rank].size
+        cdef int32_t* inside = <int32_t*>malloc((count + 1) * sizeof(int32_t))
+        if inside == NULL:
+            out_of_memory()
+        cdef int32_t* end = inside
+        for rank in range(tree.cell.first, tree.cell.end):
+            end = list_facilities(own[rank].block, end)
+        tree.root.horizon = min(max(needed, 2 * tree.root.horizon), self.forest.longest)
+        try:
+            return build(tree, inside, count)
+        finally:
+            free(inside)
+
+    cdef int tally_one(self, int32_t rank, int64_t radius, Tally* tally) except -1 nogil:
+        cdef Query query
+        cdef int level
+        cdef int64_t visits
+        tally[0] = Tally(0, 0, 0)
+        for level in range(self.prepare(rank, radius, &query)):
+            query.ties, visits = 0, self.forest.visits
+            merge(self.forest.combine, tally, tally_tree(&self.path[level], &query, self.tests))
+            if query.ties > MANY_TIES + self.forest.visits - visits:
+                self.make_exact(&self.path[level])
+        if tally.exponent:
+            tally.value = ldexp(tally.value, max(-9999, min(tally.exponent, 9999)))
+        return 0
+
+    cdef int make_exact(self, Tree* tree) except -1 nogil:
+        """Settling ties one by one must not turn into a scan of the facilities."""
+        cdef int64_t extra_bytes = <int64_t>tree.root.size * tree.cell.width * 2 * sizeof(int64_t)
+        if self.forest.block_bytes + extra_bytes <= self.memory_limit_bytes:
+            rebuild(tree, True)
+        return 0

@@ -1,0 +1,125 @@
+"""The facilities that reach a query, best first: one search over all the trees on its path."""
+
+cimport cython
+from libc.stdlib cimport free, realloc
+
+from sole.decomposition._distances cimport NO_PATH, row
+from sole.numeric._tree cimport branches, first_facilities, first_weights, out_of_memory, precedes
+from sole.numeric.kernels cimport Verdict
+from sole.numeric.sifting cimport first_tests, sift, tests_for_child
+from sole.numeric.summaries cimport first_slot
+
+
+@cython.final
+cdef class TopSearch:
+    """Keeps its buffers from one search to the next."""
+
+    def __dealloc__(self):
+        free(self.heap)
+        free(self.tests)
+
+    cdef void start(self, Query* query, int order) noexcept nogil:
+        self.query, self.order = query, order
+        self.lead_count = self.test_count = 0
+
+    cdef int add_tree(self, Tree* tree) except -1 nogil:
+        if tree.root.block == NULL:
+            return 0
+        self.reserve_tests(tree.cell.width)
+        cdef int count = first_tests(tree, self.query, self.tests + self.test_count)
+        return self.enter(tree, tree.root.block, count) if count else 0
+
+    cdef int next(self, Found* found) except -1 nogil:
+        """Find the next facility, or return 0 if there are no more."""
+        cdef Lead lead, rest
+        cdef int count
+        while self.lead_count:
+            rest = lead = self.pop()
+            rest.maybe &= ~(1U << lead.slot)
+            self.push(rest)
+            if lead.block.height == 0:
+                found[0] = Found(lead.facility, distance(lead.tree, self.query, lead.facility))
+                return 1
+            count = 0
+            if not lead.sure >> lead.slot & 1:
+                self.reserve_tests(lead.test_count)
+                count = tests_for_child(
+                    self.tests + lead.first_test,
+                    lead.test_count,
+                    lead.slot,
+                    self.tests + self.test_count,
+                )
+            self.enter(lead.tree, branches(lead.block).children[lead.slot], count)
+        return 0
+
+    cdef int enter(self, Tree* tree, Block* block, int test_count) except -1 nogil:
+        """The block's tests are the last ones written. With none, all of it is known to reach."""
+        cdef Verdict verdict = Verdict(block.used, block.used)
+        if test_count:
+            verdict = sift(tree, self.query, block, self.tests + self.test_count, test_count)
+        else:
+            tree.forest.visits += 1
+        self.push(Lead(0, 0, 0, tree, block, verdict.maybe, verdict.sure, self.test_count, test_count))
+        if block.height:
+            self.test_count += test_count
+        return 0
+
+    cdef int push(self, Lead lead) except -1 nogil:
+        if not lead.maybe:
+            return 0
+        lead.slot = first_slot(lead.tree.forest, lead.block, lead.maybe, self.order)
+        lead.weight = first_weights(lead.block, self.order)[lead.slot]
+        lead.facility = first_facilities(lead.block, self.order)[lead.slot]
+        if self.lead_count == self.lead_room:
+            self.heap = <Lead*>resized(self.heap, (2 * self.lead_room + 64) * sizeof(Lead))
+            self.lead_room = 2 * self.lead_room + 64
+        cdef int64_t hole = self.lead_count
+        while hole and self.before(&lead, &self.heap[(hole - 1) // 2]):
+            self.heap[hole] = self.heap[(hole - 1) // 2]
+            hole = (hole - 1) // 2
+        self.heap[hole] = lead
+        self.lead_count += 1
+        return 0
+
+    cdef Lead pop(self) noexcept nogil:
+        self.lead_count -= 1
+        cdef Lead best = self.heap[0], last = self.heap[self.lead_count]
+        cdef int64_t hole = 0, child = 1
+        while child < self.lead_count:
+            if child + 1 < self.lead_count and self.before(&self.heap[child + 1], &self.heap[child]):
+                child += 1
+            if not self.before(&self.heap[child], &last):
+                break
+            self.heap[hole] = self.heap[child]
+            hole, child = child, 2 * child + 1
+        self.heap[hole] = last
+        return best
+
+    cdef inline bint before(self, const Lead* one, const Lead* other) noexcept nogil:
+        return precedes(
+            one.tree.forest, self.order, one.weight, one.facility, other.weight, other.facility
+        )
+
+    cdef int reserve_tests(self, int count) except -1 nogil:
+        cdef int64_t needed = self.test_count + count + 1
+        if needed > self.test_room:
+            self.tests = <Test*>resized(self.tests, 2 * needed * sizeof(Test))
+            self.test_room = 2 * needed
+        return 0
+
+
+cdef int64_t distance(const Tree* tree, const Query* query, int32_t facility) noexcept nogil:
+    cdef const int64_t* outward = row(&tree.forest.outward, tree.forest.facilities[facility].rank)
+    cdef int64_t shortest = NO_PATH
+    cdef int32_t dimension, column
+    for dimension in range(tree.cell.width):
+        column = tree.cell.columns[dimension]
+        shortest = min(shortest, outward[column] + query.distances[column])
+    return shortest
+
+
+cdef void* resized(void* buffer, size_t size) except NULL nogil:
+    buffer = realloc(buffer, size)
+    if buffer == NULL:
+        out_of_memory()
+    return buffer

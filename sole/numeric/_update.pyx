@@ -1,0 +1,226 @@
+"""Adding a facility to a cell's tree and taking one out, as an R-tree does."""
+
+from libc.stdint cimport int16_t, int64_t, uint32_t, uint64_t
+
+from sole.numeric._build cimport rebuild
+from sole.numeric._tree cimport (
+    Block, Lane, branches, clear, facilities, first_facilities, first_weights,
+    free_block, is_exact, is_full, leaf_of, locate, lower, new_block, precedes, upper,
+)
+from sole.numeric.halving cimport Item, halve
+from sole.numeric.kernels cimport FANOUT, bit_count, lowest_bit
+from sole.numeric.summaries cimport (
+    adopt, place, report_box, report_first, report_total, report_weights,
+)
+
+cdef enum:
+    MIN_FILL = FANOUT // 4
+    FIRST_SLOTS = 4
+
+
+cdef int insert(Tree* tree, int32_t facility) except -1 nogil:
+    if is_exact(tree):
+        return insert_point(tree, facility, <int64_t*>tree.forest.scratch)
+    return insert_point(tree, facility, <int16_t*>tree.forest.scratch)
+
+
+cdef int insert_point(Tree* tree, int32_t facility, Lane* point) except -1 nogil:
+    if not locate(tree, facility, point):
+        leaf_of(tree, facility)[0] = NULL
+        return 0
+    cdef Block* block = make_room(tree, point, point, 0)
+    place(tree, block, facility, point)
+    cdef double weight = tree.forest.facilities[facility].weight
+    cdef double* rivals
+    cdef int32_t* rival
+    cdef int order
+    while block.parent != NULL:
+        report_total(tree.forest, block)
+        for order in range(2):
+            rivals = &first_weights(block.parent, order)[block.slot]
+            rival = &first_facilities(block.parent, order)[block.slot]
+            if precedes(tree.forest, order, weight, facility, rivals[0], rival[0]):
+                rivals[0], rival[0] = weight, facility
+        block = block.parent
+    tree.root.size += 1
+    return count_change(tree)
+
+
+cdef int remove(Tree* tree, int32_t facility) except -1 nogil:
+    cdef Block* leaf = leaf_of(tree, facility)[0]
+    if leaf == NULL:
+        return 0
+    tree.forest.visits += 1
+    tree.root.size -= 1
+    if tree.root.size == 0:
+        clear(tree)
+        return 0
+    cdef uint32_t slots = leaf.used
+    while facilities(leaf)[lowest_bit(slots)] != facility:
+        slots &= slots - 1
+    leaf.used &= ~(1U << lowest_bit(slots))
+
+    cdef Block* block = leaf
+    cdef int order
+    while block.parent != NULL:
+        tree.forest.visits += 1
+        report_total(tree.forest, block)
+        for order in range(2):
+            if first_facilities(block.parent, order)[block.slot] == facility:
+                report_first(tree.forest, block, order)
+        block = block.parent
+    if is_exact(tree):
+        condense(tree, leaf, <int64_t*>tree.forest.scratch)
+    else:
+        condense(tree, leaf, <int16_t*>tree.forest.scratch)
+    return count_change(tree)
+
+
+cdef int count_change(Tree* tree) except -1 nogil:
+    """Boxes come to overlap as facilities come and go, except in one dimension."""
+    if tree.cell.width > 1 and tree.root.block.height:
+        tree.root.changes += 1
+        if tree.root.changes > 2 * <uint32_t>tree.root.size:
+            rebuild(tree, tree.root.many_ties)
+    return 0
+
+
+cdef Block* make_room(Tree* tree, Lane* high, Lane* low, int height) except NULL nogil:
+    """Descend to a block of this height with a free slot, widening the boxes on the way.
+
+    Full blocks are split before they are entered, so a split always finds room in the parent.
+    """
+    if tree.root.block == NULL:
+        tree.root.block = new_block(tree, 0, FIRST_SLOTS)
+    elif is_full(tree.root.block):
+        grow(tree, high)
+    cdef Block* block = tree.root.block
+    cdef Block* child
+    cdef Lane* tops
+    cdef Lane* bottoms
+    cdef int dimension
+    tree.forest.visits += 1
+    while block.height > height:
+        child = best_child(tree, block, block.used, high, low)
+        if is_full(child):
+            child = best_child(tree, block, split(tree, child, high), high, low)
+        tops, bottoms = <Lane*>upper(block) + child.slot, <Lane*>lower(tree, block) + child.slot
+        for dimension in range(tree.cell.width):
+            tops[dimension * FANOUT] = max(tops[dimension * FANOUT], high[dimension])
+            bottoms[dimension * FANOUT] = min(bottoms[dimension * FANOUT], low[dimension])
+        block = child
+    return block
+
+
+cdef Block* best_child(
+    Tree* tree, Block* block, uint32_t slots, Lane* high, Lane* low
+) noexcept nogil:
+    """The child whose box grows least, and of those the smallest.
+
+    In one dimension this keeps the children's ranges from overlapping.
+    """
+    cdef uint64_t[FANOUT] growth, extent
+    cdef Lane* tops = <Lane*>upper(block)
+    cdef Lane* bottoms = <Lane*>lower(tree, block)
+    tree.forest.visits += 1
+    if Lane is int64_t:
+        tree.forest.kernels.fit_exact(tops, bottoms, tree.cell.width, high, low, growth, extent)
+    else:
+        tree.forest.kernels.fit_narrow(tops, bottoms, tree.cell.width, high, low, growth, extent)
+    cdef int slot, best = lowest_bit(slots)
+    while slots:
+        slot = lowest_bit(slots)
+        slots &= slots - 1
+        if growth[slot] < growth[best] or growth[slot] == growth[best] and extent[slot] < extent[best]:
+            best = slot
+    return branches(block).children[best]
+
+
+cdef int grow(Tree* tree, Lane* in_use) except -1 nogil:
+    """Give a full root more slots or, where it has all, a parent."""
+    cdef Block* old = tree.root.block
+    cdef int slot
+    if old.slots == FANOUT:
+        tree.root.block = new_block(tree, old.height + 1, FANOUT)
+        adopt(tree, tree.root.block, old, <Lane*>upper(tree.root.block))
+        return 0
+    tree.root.block = new_block(tree, 0, 2 * old.slots)
+    for slot in range(old.slots):
+        move(tree, old, slot, tree.root.block, in_use + 2 * tree.cell.width)
+    free_block(tree, old)
+    return 0
+
+
+cdef uint32_t split(Tree* tree, Block* block, Lane* in_use) except 0 nogil:
+    """Move half of a full block to a new sibling, and return the slots of the two."""
+    cdef int width = tree.cell.width, slot, dimension
+    cdef Lane* centres = in_use + 2 * width
+    cdef const Lane* highs = <Lane*>upper(block)
+    cdef const Lane* lows = <Lane*>lower(tree, block)
+    cdef Item[FANOUT] items
+    cdef int64_t doubled
+    for slot in range(FANOUT):
+        items[slot] = Item(0, slot, slot)
+        for dimension in range(width):
+            doubled = <int64_t>highs[dimension * FANOUT + slot] + lows[dimension * FANOUT + slot]
+            centres[slot * width + dimension] = <Lane>(doubled if Lane is int64_t else doubled >> 1)
+    halve(centres, width, items, FANOUT, FANOUT // 2)
+
+    cdef Block* sibling = new_block(tree, block.height, FANOUT)
+    for slot in range(FANOUT // 2, FANOUT):
+        move(tree, block, items[slot].name, sibling, centres)
+    report_weights(tree.forest, block)
+    report_box(tree, block, <Lane*>upper(block.parent))
+    adopt(tree, block.parent, sibling, <Lane*>upper(block.parent))
+    return 1U << block.slot | 1U << sibling.slot
+
+
+cdef int condense(Tree* tree, Block* block, Lane* high) except -1 nogil:
+    """Dissolve each block, from this one up, that has too few slots in use."""
+    cdef Lane* low = high + tree.cell.width
+    cdef Block* parent
+    cdef Block* target
+    cdef int slot
+    while block.parent != NULL and bit_count(block.used) < MIN_FILL:
+        parent = block.parent
+        parent.used &= ~(1U << block.slot)
+        report_upwards(tree, parent)
+        while block.used:
+            slot = lowest_bit(block.used)
+            read_box(tree, block, slot, high, low)
+            target = make_room(tree, high, low, block.height)
+            move(tree, block, slot, target, high)
+            report_upwards(tree, target)
+        free_block(tree, block)
+        block = parent
+
+    block = tree.root.block
+    if block.height and bit_count(block.used) == 1:
+        tree.root.block = branches(block).children[lowest_bit(block.used)]
+        tree.root.block.parent = NULL
+        free_block(tree, block)
+    return 0
+
+
+cdef void report_upwards(Tree* tree, Block* block) noexcept nogil:
+    while block.parent != NULL:
+        tree.forest.visits += 1
+        report_weights(tree.forest, block)
+        block = block.parent
+
+
+cdef void move(Tree* tree, Block* source, int slot, Block* target, Lane* spare) noexcept nogil:
+    source.used &= ~(1U << slot)
+    if source.height:
+        adopt(tree, target, branches(source).children[slot], <Lane*>upper(target))
+    else:
+        read_box(tree, source, slot, spare, spare)
+        place(tree, target, facilities(source)[slot], spare)
+
+
+cdef void read_box(Tree* tree, Block* block, int slot, Lane* high, Lane* low) noexcept nogil:
+    cdef const Lane* highs = <Lane*>upper(block) + slot
+    cdef const Lane* lows = <Lane*>lower(tree, block) + slot
+    cdef int dimension, slots = block.slots
+    for dimension in range(tree.cell.width):
+        high[dimension], low[dimension] = highs[dimension * slots], lows[dimension * slots]

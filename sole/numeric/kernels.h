@@ -1,0 +1,159 @@
+/* The loops that run across all the slots of a block at once, in a portable form and for AVX2.
+ * A set of slots is a 32-bit mask. Bits for slots that are not in use hold noise. */
+#ifndef SOLE_KERNELS_H
+#define SOLE_KERNELS_H
+
+#include <stdint.h>
+
+#define FANOUT 32
+
+#ifdef _MSC_VER
+#include <intrin.h>
+#define lowest_bit(mask) ((int)_tzcnt_u32(mask))
+#define bit_count(mask) ((int)__popcnt(mask))
+#define prefetch(address) ((void)0)
+#define allocate_aligned(size) _aligned_malloc(size, 64)
+#define free_aligned(address) _aligned_free(address)
+#else
+#include <stdlib.h>
+#define lowest_bit(mask) __builtin_ctz(mask)
+#define bit_count(mask) __builtin_popcount(mask)
+#define prefetch(address) __builtin_prefetch(address)
+#define allocate_aligned(size) aligned_alloc(64, ((size) + 63) / 64 * 64)
+#define free_aligned(address) free(address)
+#endif
+
+/* One way to reach a query: a coordinate of at least `need` in this dimension. */
+typedef struct {
+    int64_t need;
+    int32_t dimension;
+    int16_t maybe, sure; /* `need` for narrow coordinates, rounded down and up */
+    uint32_t passed;     /* written by a sift: the slots that may pass this test */
+} Test;
+
+/* The slots in which some facility may pass a test, and those in which all surely do. */
+typedef struct {
+    uint32_t maybe, sure;
+} Verdict;
+
+typedef Verdict (*Sift)(const void *upper, const void *lower, int slots, Test *tests, int count);
+
+typedef struct {
+    const char *name;
+    Sift sift_narrow, sift_exact;
+    double (*masked_sum)(const double *values, uint32_t mask);
+    void (*fit_narrow)(const int16_t *upper, const int16_t *lower, int width, const int16_t *high,
+                       const int16_t *low, uint64_t *growth, uint64_t *extent);
+    void (*fit_exact)(const int64_t *upper, const int64_t *lower, int width, const int64_t *high,
+                      const int64_t *low, uint64_t *growth, uint64_t *extent);
+} Kernels;
+
+#define DEFINE_SIFT(name, attributes, Lane, at_least, maybe_field, sure_field)                    \
+    attributes static Verdict name(const void *upper, const void *lower, int slots, Test *tests,  \
+                                   int count) {                                                   \
+        Verdict verdict = {0, 0};                                                                 \
+        for (Test *test = tests; test < tests + count; test++) {                                  \
+            int64_t column = (int64_t)test->dimension * slots;                                    \
+            test->passed = at_least((const Lane *)upper + column, slots, test->maybe_field);      \
+            verdict.maybe |= test->passed;                                                        \
+            verdict.sure |= at_least((const Lane *)lower + column, slots, test->sure_field);      \
+        }                                                                                         \
+        return verdict;                                                                           \
+    }
+
+/* For each slot: how far its box must grow to hold the box (high, low), and how large it is. */
+#define DEFINE_FIT(name, attributes, Lane, Sum)                                                   \
+    attributes static void name(const Lane *upper, const Lane *lower, int width,                  \
+                                const Lane *high, const Lane *low, uint64_t *growth,              \
+                                uint64_t *extent) {                                               \
+        Sum grown[FANOUT] = {0}, present[FANOUT] = {0};                                           \
+        for (int j = 0; j < width; j++, upper += FANOUT, lower += FANOUT) {                       \
+            Lane new_top = high[j], new_bottom = low[j];                                          \
+            for (int slot = 0; slot < FANOUT; slot++) {                                           \
+                Lane top = upper[slot], bottom = lower[slot];                                     \
+                grown[slot] += (Sum)(top > new_top ? top : new_top) -                             \
+                               (Sum)(bottom < new_bottom ? bottom : new_bottom);                  \
+                present[slot] += (Sum)top - (Sum)bottom;                                          \
+            }                                                                                     \
+        }                                                                                         \
+        for (int slot = 0; slot < FANOUT; slot++) {                                               \
+            growth[slot] = grown[slot] - present[slot];                                           \
+            extent[slot] = present[slot];                                                         \
+        }                                                                                         \
+    }
+
+#define DEFINE_AT_LEAST(name, Lane)                                                               \
+    static inline uint32_t name(const Lane *column, int slots, Lane need) {                       \
+        uint32_t mask = 0;                                                                        \
+        for (int slot = 0; slot < slots; slot++) mask |= (uint32_t)(column[slot] >= need) << slot; \
+        return mask;                                                                              \
+    }
+
+#define PORTABLE
+DEFINE_AT_LEAST(at_least_narrow, int16_t)
+DEFINE_AT_LEAST(at_least_exact, int64_t)
+DEFINE_SIFT(sift_narrow, PORTABLE, int16_t, at_least_narrow, maybe, sure)
+DEFINE_SIFT(sift_exact, PORTABLE, int64_t, at_least_exact, need, need)
+DEFINE_FIT(fit_narrow, PORTABLE, int16_t, uint32_t)
+DEFINE_FIT(fit_exact, PORTABLE, int64_t, uint64_t)
+
+static double masked_sum(const double *values, uint32_t mask) {
+    double total = 0;
+    for (; mask; mask &= mask - 1) total += values[lowest_bit(mask)];
+    return total;
+}
+
+static inline Kernels portable_kernels(void) {
+    return (Kernels){"portable", sift_narrow, sift_exact, masked_sum, fit_narrow, fit_exact};
+}
+
+#if defined(__x86_64__) && defined(__GNUC__)
+#include <immintrin.h>
+#define AVX2 __attribute__((target("avx2")))
+
+/* Reads 32 lanes however few slots there are: small blocks are padded for it. */
+AVX2 static inline uint32_t at_least_narrow_avx2(const int16_t *column, int slots, int16_t need) {
+    __m256i needs = _mm256_set1_epi16(need);
+    __m256i front = _mm256_cmpgt_epi16(needs, _mm256_loadu_si256((const __m256i *)column));
+    __m256i back = _mm256_cmpgt_epi16(needs, _mm256_loadu_si256((const __m256i *)column + 1));
+    __m256i in_order = _mm256_permute4x64_epi64(_mm256_packs_epi16(front, back), 0xD8);
+    return ~(uint32_t)_mm256_movemask_epi8(in_order);
+}
+
+AVX2 static inline uint32_t at_least_exact_avx2(const int64_t *column, int slots, int64_t need) {
+    __m256i needs = _mm256_set1_epi64x(need);
+    uint32_t below = 0;
+    for (int slot = 0; slot < slots; slot += 4) {
+        __m256i lanes = _mm256_loadu_si256((const __m256i *)(column + slot));
+        __m256d verdicts = _mm256_castsi256_pd(_mm256_cmpgt_epi64(needs, lanes));
+        below |= (uint32_t)_mm256_movemask_pd(verdicts) << slot;
+    }
+    return ~below;
+}
+
+AVX2 static double masked_sum_avx2(const double *values, uint32_t mask) {
+    /* A masked load looks at each lane's sign bit, so each slot's bit is shifted there. */
+    __m256i bits = _mm256_set1_epi64x(mask), shifts = _mm256_setr_epi64x(63, 62, 61, 60);
+    __m256d totals = _mm256_setzero_pd();
+    for (int slot = 0; slot < FANOUT; slot += 4, bits = _mm256_srli_epi64(bits, 4)) {
+        __m256i chosen = _mm256_sllv_epi64(bits, shifts);
+        totals = _mm256_add_pd(totals, _mm256_maskload_pd(values + slot, chosen));
+    }
+    return (totals[0] + totals[1]) + (totals[2] + totals[3]);
+}
+
+DEFINE_SIFT(sift_narrow_avx2, AVX2, int16_t, at_least_narrow_avx2, maybe, sure)
+DEFINE_SIFT(sift_exact_avx2, AVX2, int64_t, at_least_exact_avx2, need, need)
+DEFINE_FIT(fit_narrow_avx2, AVX2, int16_t, uint32_t)
+DEFINE_FIT(fit_exact_avx2, AVX2, int64_t, uint64_t)
+
+static inline Kernels fastest_kernels(void) {
+    if (!__builtin_cpu_supports("avx2")) return portable_kernels();
+    return (Kernels){"avx2",          sift_narrow_avx2, sift_exact_avx2,
+                     masked_sum_avx2, fit_narrow_avx2,  fit_exact_avx2};
+}
+#else
+#define fastest_kernels portable_kernels
+#endif
+
+#endif

@@ -1,0 +1,35 @@
+from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t, uint64_t
+
+cdef extern from "sole/numeric/kernels.h" nogil:
+    enum:
+        FANOUT
+
+    int lowest_bit(uint32_t mask)
+    int bit_count(uint32_t mask)
+    void prefetch(const void* address)
+    void* allocate_aligned(size_t size)
+    void free_aligned(void* address)
+
+    ctypedef struct Test:
+        int64_t need
+        int32_t dimension
+        int16_t maybe, sure
+        uint32_t passed
+
+    ctypedef struct Verdict:
+        uint32_t maybe, sure
+
+    ctypedef struct Kernels:
+        const char* name
+        Verdict (*sift_narrow)(const void*, const void*, int, Test*, int) noexcept nogil
+        Verdict (*sift_exact)(const void*, const void*, int, Test*, int) noexcept nogil
+        double (*masked_sum)(const double*, uint32_t) noexcept nogil
+        void (*fit_narrow)(
+            const int16_t*, const int16_t*, int, const int16_t*, const int16_t*, uint64_t*, uint64_t*
+        ) noexcept nogil
+        void (*fit_exact)(
+            const int64_t*, const int64_t*, int, const int64_t*, const int64_t*, uint64_t*, uint64_t*
+        ) noexcept nogil
+
+    Kernels portable_kernels()
+    Kernels fastest_kernels()

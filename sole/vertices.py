@@ -1,0 +1,39 @@
+"""The numbering of a graph's vertices."""
+
+from sole.errors import UnknownVertexError
+from sole.ids import Id, new_id, other_spelling, plain_id, quote
+from sole.limits import Limits, check_count
+
+
+class Vertices:
+    """Numbers ids from 0 in the order of their first use, and remembers that spelling."""
+
+    def __init__(self) -> None:
+        self.ids: list[Id] = []
+        self._numbers: dict[Id, int] = {}
+
+    def find(self, vertex: object) -> int | None:
+        # The type is checked first, since a dict would take True and 1.0 for 1.
+        if type(vertex) is not int and type(vertex) is not str:
+            vertex = plain_id(vertex, "vertex")
+        number = self._numbers.get(vertex)
+        if number is None:
+            return self._numbers.get(other_spelling(plain_id(vertex, "vertex")))
+        return number
+
+    def number(self, vertex: object) -> int:
+        number = self.find(vertex)
+        if number is None:
+            raise UnknownVertexError(f"the graph has no vertex {quote(vertex)}")
+        return number
+
+    def define(self, vertex: object, limits: Limits) -> int:
+        """Return the vertex's number, giving it the next one if it is new."""
+        number = self.find(vertex)
+        if number is None:
+            number = len(self.ids)
+            check_count("vertices", number + 1, limits.vertices)
+            plain = new_id(vertex, "vertex", limits.id_bytes)
+            self.ids.append(plain)
+            self._numbers[plain] = number
+        return number
