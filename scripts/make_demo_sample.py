@@ -60,6 +60,7 @@ def read_amenities(osm, nodes):
     tagged = osm.get_pois(custom_filter={key: True for key, _ in KIND_OF_TAG})
     for (key, value), kind in KIND_OF_TAG.items():
         found = tagged[tagged[key] == value].dropna(subset="name")
+        tagged = tagged[tagged[key] != value]  # A stop for both trams and buses counts once.
         # Some places are mapped twice, as a point and as a building.
         is_point = found["osm_type"] == "node"
         found = found[is_point | ~found["name"].isin(found["name"][is_point])]

@@ -1,10 +1,10 @@
 """The commands that run until they are interrupted: broker, worker and up."""
 
-import math
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, NoReturn
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -37,6 +37,7 @@ def broker(port: Port = DEFAULT_PORT, data: Data = None) -> None:
     """Run a one-node Apache Kafka, with neither Docker nor a system Java."""
     with suppress(Interrupted), interruptible(), _local_broker(port, data) as kafka:
         _announce(kafka)
+        typer.echo("Press Ctrl-C to stop.")
         _watch(kafka.process)
 
 
@@ -45,9 +46,13 @@ def worker(broker: Broker = None, prefix: Prefix = None) -> None:
     with suppress(Interrupted), interruptible():
         settings = load_settings(broker=broker, prefix=prefix)
 
-        from streams.worker import run_worker
+        from streams.errors import UnavailableError
+        from streams.worker import WorkerError, run_worker
 
-        run_worker(settings)
+        try:
+            run_worker(settings)
+        except WorkerError as error:
+            raise UnavailableError(str(error)) from error
 
 
 def up(port: Port = DEFAULT_PORT, data: Data = None, prefix: Prefix = None) -> None:
@@ -60,8 +65,9 @@ def up(port: Port = DEFAULT_PORT, data: Data = None, prefix: Prefix = None) -> N
             _announce(kafka)
             settings = settings.model_copy(update={"broker": kafka.address})
             with LocalWorker(settings, kafka.data_dir / "sole-worker.log") as local_worker:
-                local_worker.wait_ready(timeout=math.inf)  # Recovery grows with the data.
+                _watch(kafka.process, local_worker, until=lambda: local_worker.ready)
                 typer.echo(f"A worker is ready on the topics {settings.prefix}.*")
+                typer.echo("Press Ctrl-C to stop.")
                 _watch(kafka.process, local_worker)
 
 
@@ -83,10 +89,9 @@ def _announce(kafka: "LocalBroker") -> None:
     typer.echo(f"Data and logs are in {kafka.data_dir}")
 
 
-def _watch(*processes: "ChildProcess") -> NoReturn:
-    """Wait to be interrupted. Raise if a process ends first."""
-    typer.echo("Press Ctrl-C to stop.")
-    while True:
+def _watch(*processes: "ChildProcess", until: Callable[[], bool] = lambda: False) -> None:
+    """Wait, by default for ever. Raise if a process ends meanwhile."""
+    while not until():
         for process in processes:
             process.check_running()
         time.sleep(_WATCH_SECONDS)

@@ -24,8 +24,12 @@ class LocalWorker(ChildProcess):
         environment = {**os.environ, **_as_environment(settings), **(env or {})}
         super().__init__("the worker", command, log_path, env=environment)
 
+    @property
+    def ready(self) -> bool:
+        """Whether it has been given its first partitions and has recovered them."""
+        return READY_LINE in self.log
+
     def wait_ready(self, timeout: float = 90) -> None:
-        """Return once it has been given its partitions and has recovered them."""
         self.wait_for_log(READY_LINE, timeout)
 
 

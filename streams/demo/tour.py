@@ -1,0 +1,79 @@
+"""The demo's steps. Every answer that it prints has come back through Kafka."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from streams.client import SyncClient
+from streams.demo.narrator import Narrator
+from streams.demo.town import Town, load_helsinki
+from streams.local import KAFKA_VERSION, LocalBroker, LocalWorker
+from streams.local.errors import require_local_extra
+from streams.local.jars import kafka_jars
+from streams.settings import Settings
+
+GRAPH = "helsinki"
+PLACE_NAME = "the Ateneum art museum"
+PLACE = (60.1703, 24.9441)
+BEST_LISTED = 6
+WORST_LISTED = 3
+
+_TIMEOUT_SECONDS = 60
+
+
+def run_demo() -> None:
+    require_local_extra()
+    town = load_helsinki()
+    narrator = Narrator(town)
+    narrator.open()
+    with _throwaway_stack(narrator) as client:
+        _stream(town, client, narrator)
+        _explore(town.nearest_vertex(*PLACE), client, narrator)
+    narrator.close()
+
+
+@contextmanager
+def _throwaway_stack(narrator: Narrator) -> Iterator[SyncClient]:
+    kafka_jars()  # A first download shows its own progress, so it comes before the steps.
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(TemporaryDirectory(prefix="sole-demo-")))
+        with narrator.step(f"Start Apache Kafka {KAFKA_VERSION}"):
+            broker = stack.enter_context(LocalBroker(0, folder))
+        # Built without the environment, whose settings are meant for some other stack.
+        settings = Settings.model_construct(broker=broker.address, partitions=1)
+        with narrator.step("Start a worker"):
+            worker = stack.enter_context(LocalWorker(settings, folder / "worker.log"))
+            worker.wait_ready()
+        yield stack.enter_context(SyncClient(settings=settings, timeout=_TIMEOUT_SECONDS))
+
+
+def _stream(town: Town, client: SyncClient, narrator: Narrator) -> None:
+    size = f"{len(town.coordinates):,} vertices, {len(town.edges):,} edges"
+    with narrator.step(f"Send and index the streets: {size}"):
+        client.define(GRAPH, town.edges, coordinates=town.coordinates)
+
+    amenities = town.amenities.values()
+    with narrator.step(f"Send {len(amenities):,} stops, schools, shops and bars"):
+        client.add_many(
+            GRAPH,
+            vertices=[amenity.vertex for amenity in amenities],
+            facilities=[amenity.id for amenity in amenities],
+            weights=[amenity.weight for amenity in amenities],
+            radii=[amenity.radius for amenity in amenities],
+        )
+
+
+def _explore(home: int, client: SyncClient, narrator: Narrator) -> None:
+    narrator.ask(f"How good is a home next to {PLACE_NAME}?")
+    before = client.tally(GRAPH, home)
+    narrator.score(before)
+    best = client.top(GRAPH, home, BEST_LISTED)
+    worst = client.top(GRAPH, home, WORST_LISTED, order="lowest")
+    narrator.influences({"Best influences": best, "Worst influences": worst})
+
+    closed = worst[0].facility
+    narrator.ask(f"What if {narrator.amenity(closed).name} closes?")
+    client.remove(GRAPH, closed)
+    narrator.score(client.tally(GRAPH, home), before=before)
+    narrator.influences({"Worst influences": client.top(GRAPH, home, WORST_LISTED, order="lowest")})
