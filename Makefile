@@ -3,13 +3,20 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 COMPILED_SOURCES := $(shell find sole -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 
-.PHONY: demo test lint clean
+.PHONY: demo test test-docker lint clean
 
 demo: $(INSTALLED)
 	$(BIN)/sole demo
 
 test: lint
 	$(BIN)/pytest
+
+# A Compose project of its own, so that removing its volume never touches your data.
+test-docker: COMPOSE := docker compose --project-name sole-test
+test-docker: $(INSTALLED)
+	trap '$(COMPOSE) down --volumes' EXIT; trap 'exit 130' INT TERM; \
+	$(COMPOSE) up --build --wait --scale worker=2 && \
+	SOLE_TEST_BROKER=127.0.0.1:$${SOLE_PORT:-9092} $(BIN)/pytest tests/stack
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
