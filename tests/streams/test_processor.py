@@ -205,6 +205,23 @@ def test_an_abandoned_upload_is_reported_by_the_logs_clock(host):
     assert list(host.tables.progress) == [b'["position"]']
 
 
+@pytest.mark.parametrize("restart", [False, True])
+def test_uploads_expire_in_the_order_of_their_latest_parts(host, restart):
+    uploads = {id: parts_of(define(edges=path(20), id=id)) for id in "xyz"}
+    for time_ms, (id, part) in enumerate([("x", 0), ("y", 0), ("z", 0), ("x", 1)]):
+        host.send(uploads[id][part], timestamp=time_ms)
+    if restart:
+        host.checkpoint()
+        host.restart()
+
+    def expired_by(time_ms):
+        return [error["id"] for error in host.send(add("f"), timestamp=time_ms)]
+
+    assert expired_by(ABANDONED_AFTER_MS + 3) == ["y", "z"]
+    assert expired_by(ABANDONED_AFTER_MS + 4) == ["x"]
+    assert expired_by(3 * ABANDONED_AFTER_MS) == []
+
+
 @pytest.mark.parametrize(
     ("method", "message"), [("add", add("f")), ("tally", total()), ("__init__", define())]
 )
