@@ -3,8 +3,8 @@
 import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 from pydantic_core import from_json, to_json
 
@@ -30,7 +30,8 @@ _NO_LIMITS = Limits(
 )
 
 
-class Built(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Built:
     index: Index
     parts: list[bytes]
     """The graph as the changelog will hold it."""
