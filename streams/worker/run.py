@@ -10,6 +10,7 @@ from streams.settings import Settings
 from streams.worker.app import create_app
 from streams.worker.faust_internals import tolerate_emptied_markers
 from streams.worker.link import offset_reader
+from streams.worker.logs import configure_logging
 from streams.worker.topics import ensure_topics
 
 logger = logging.getLogger(__name__)
@@ -17,9 +18,7 @@ logger = logging.getLogger(__name__)
 
 def run_worker(settings: Settings) -> None:
     """Runs a worker until SIGTERM or SIGINT, or raises `WorkerError`. Call from the main thread."""
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
-    if (own_logger := logging.getLogger("streams")).level == logging.NOTSET:
-        own_logger.setLevel(logging.INFO)
+    configure_logging()
     tolerate_emptied_markers()
     asyncio.run(_run(settings))
 
