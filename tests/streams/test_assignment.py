@@ -1,0 +1,72 @@
+"""Which partitions a worker keeps, drops and starts again as the group changes."""
+
+import asyncio
+import logging
+from contextlib import nullcontext
+
+import pytest
+
+from streams.worker import assignment as assignment_module
+from streams.worker.assignment import Assignment
+from streams.worker.inbox import Batch
+from streams.worker.logs import WithoutRepeats
+from tests.streams.processing import define, graph_on
+from tests.streams.simulation import Link, Logs
+
+
+@pytest.fixture
+def logs():
+    return Logs(partitions=3)
+
+
+@pytest.fixture
+async def assignment(logs):
+    assignment = Assignment(logs.settings, 3, lambda number: nullcontext(Link(logs, number)))
+    yield assignment
+    await assignment.close()
+
+
+async def until(condition):
+    async with asyncio.timeout(20):
+        while not condition():
+            await asyncio.sleep(0)
+
+
+async def assign(assignment, numbers, generation):
+    assignment.assign(numbers, generation)
+    await until(lambda: {number for _, number in assignment.wanted()} == numbers)
+
+
+async def test_a_partition_that_stays_is_not_recovered_again(logs, assignment):
+    await assign(assignment, {0, 1}, 1)
+    await assign(assignment, {1, 2}, 2)
+    await assign(assignment, {0, 1, 2}, 3)
+    assert logs.epochs == [2, 1, 1]
+
+
+async def test_after_a_missed_generation_nothing_is_trusted(logs, assignment):
+    await assign(assignment, {0, 1}, 1)
+    await assign(assignment, {0, 1}, 3)
+    assert logs.epochs == [2, 2, 0]
+
+
+async def test_a_fenced_partition_recovers_again_by_itself(logs, assignment, monkeypatch):
+    monkeypatch.setattr(assignment_module, "_FIRST_RETRY_S", 0)
+    await assign(assignment, {0, 1}, 1)
+    await Link(logs, 0).fence()
+    events = logs.topics.events
+    logs.append(events, 0, define(graph_on(0, 3)))
+    assignment.deliver(events, 0, Batch(0, 1, logs.logs[events, 0]))
+    await until(lambda: logs.epochs[0] == 3 and (events, 0) in assignment.wanted())
+    assert assignment.wanted()[events, 0] == 0
+    assert logs.epochs[1] == 1
+
+
+def test_only_aiokafkas_repeats_are_kept_from_the_log():
+    shows = WithoutRepeats().filter
+
+    def line(name, second):
+        return logging.makeLogRecord({"name": name, "created": 1000 + second})
+
+    assert [shows(line("aiokafka", second)) for second in (0, 1, 9, 10)] == [1, 0, 0, 1]
+    assert [shows(line("streams", second)) for second in (10, 11)] == [1, 1]
