@@ -21,14 +21,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-_COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Run": [demo.demo, serve.up, serve.broker, serve.worker],
-    "Change": [change.add, change.remove],
-    "Ask": [ask.sum_, ask.top],
-}
-for panel, commands in _COMMANDS.items():
+
+def _register(panel: str, *commands: Callable[..., None]) -> None:
     for command in commands:
         app.command(command.__name__.rstrip("_"), rich_help_panel=panel)(command)
+
+
+_register("Run", demo.demo, serve.up, serve.broker, serve.worker)
+_register("Change", change.add, change.remove)
+_register("Ask", ask.sum_, ask.top)
 
 
 def main() -> None:
