@@ -24,6 +24,7 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 
 $(INSTALLED): pyproject.toml setup.py constraints.txt $(COMPILED_SOURCES)
+	@echo 'Installing into .venv and compiling the index. This takes a few minutes, once.'
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	touch $@

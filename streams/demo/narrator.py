@@ -1,5 +1,9 @@
 """How the demo looks."""
 
+import os
+import shlex
+import shutil
+import sys
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -30,6 +34,7 @@ class Narrator:
         self._print(
             "Each amenity has a weight, good or bad, that is felt within a radius along\n"
             "the streets. A place's score is the sum of the weights that reach it.\n"
+            "Every change, question and answer below travels through Kafka.\n"
         )
 
     @contextmanager
@@ -67,7 +72,8 @@ class Narrator:
 
     def close(self) -> None:
         self._print("\nKafka and the worker have stopped, and their data is deleted.")
-        self._print(Text.assemble("For a stack that stays, run ", ("sole up", "bold"), ".\n"))
+        hint = Text.assemble("For a stack that stays, run: ", (f"{_own_command()} up\n", "bold"))
+        self._print(hint, soft_wrap=True)
         self._print(
             f"Map data {self._town.credit} (ODbL). Weights and radii are made up.", style="dim"
         )
@@ -82,3 +88,12 @@ class Narrator:
             Text(f"{effect.weight:+g}", colour),
             Text(self._block * round(abs(effect.weight)), colour),
         )
+
+
+def _own_command() -> str:
+    """What to type for this program. After `make demo`, `sole` is not on the PATH."""
+    if shutil.which("sole"):
+        return "sole"
+    if os.access(sys.argv[0], os.X_OK):
+        return shlex.quote(sys.argv[0])
+    return f"{shlex.quote(sys.executable)} -m streams"
