@@ -49,7 +49,7 @@ class Edges(NamedTuple):
             kept = first_of_each[sources[first_of_each] != targets[first_of_each]].tolist()
         else:
             kept = _spanning_forest(self.vertex_count, sources.tolist(), targets.tolist())
-        return self.lengths[shortest_first[kept]]
+        return self.lengths.take(shortest_first[kept])
 
 
 def _total(lengths: Floats) -> Fraction:

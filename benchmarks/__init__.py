@@ -1,0 +1,1 @@
+"""Ratios to other ways of answering, each measured side by side with the answers compared."""

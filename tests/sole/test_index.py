@@ -1,0 +1,163 @@
+import math
+import random
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from sole import (
+    Effect,
+    Facility,
+    Graph,
+    Index,
+    InvalidInputError,
+    LimitExceededError,
+    Limits,
+    SumOverflowError,
+    UnknownFacilityError,
+    UnknownVertexError,
+)
+from tests import networks
+from tests.sole.twins import Twins
+
+TOWN = Graph.from_edges([("a", "b", 5), ("b", "c", 3)], vertices=["island"])
+
+
+@pytest.fixture
+def index():
+    index = Index(TOWN, limits=Limits(facilities=3))
+    index.add("a", "school", 10, 6)
+    return index
+
+
+@pytest.mark.parametrize(
+    ("method", "arguments", "error", "cause"),
+    [
+        ("add", ("z", "school", 1, 1), UnknownVertexError, "no vertex 'z'"),
+        ("add", ("c", "school", math.inf, 1), InvalidInputError, "weight must be finite"),
+        ("add", ("c", "school", "1", 1), InvalidInputError, "weight must be a number"),
+        ("add", ("c", "school", 1, -1), InvalidInputError, "radius must be 0 or more"),
+        ("add", ("c", 1.0, 1, 1), InvalidInputError, "facility id"),
+        ("add", ("c", "x" * 257, 1, 1), LimitExceededError, "257 bytes"),
+        ("add_many", (["c", "z"], ["school", 2], 1, 1), UnknownVertexError, r"vertices\[1\]"),
+        ("add_many", (["c", "c"], ["school"], 1, 1), InvalidInputError, "2 vertices but 1 fac"),
+        ("add_many", (["c"], ["school"], [1], [math.nan]), InvalidInputError, r"radii\[0\]"),
+        ("add_many", ("abc", [1, 2, 3], 1, 1), InvalidInputError, "must be a sequence"),
+        ("add_many", (["c"] * 4, ["school", 1, 2, 3], 1, 1), LimitExceededError, "4 facilities"),
+        ("remove", ("bar",), UnknownFacilityError, "no facility 'bar'"),
+        ("remove", ("school", "b"), UnknownFacilityError, "stands on vertex 'a', not on 'b'"),
+        ("remove_many", (["school", "bar"],), UnknownFacilityError, r"facilities\[1\]"),
+        ("sum", ("z",), UnknownVertexError, "no vertex 'z'"),
+        ("sum", ("a", -0.5), InvalidInputError, "radius must be 0 or more"),
+        ("sum", ("a", False), InvalidInputError, "radius must be a number"),
+        ("top", ("a", -1), InvalidInputError, "k must be a whole number"),
+        ("top", ("a", 2.0), InvalidInputError, "k must be a whole number"),
+        ("top", ("a", 10_001), LimitExceededError, "the limit is 10,000"),
+        ("top", ("a", 1, 0, "best"), InvalidInputError, "'highest' or 'lowest'"),
+    ],
+)
+def test_a_refused_call_names_its_cause_and_changes_nothing(index, method, arguments, error, cause):
+    with pytest.raises(error, match=cause):
+        getattr(index, method)(*arguments)
+    assert list(index.facilities()) == [Facility("school", "a", 10, 6)]
+    assert index.top("b", 5) == [Effect("school", "a", 10, 6, 5)]
+
+
+def test_a_full_index_still_moves_a_facility(index):
+    index.add_many(["a", "a"], [1, 2], 1, 0)
+    index.add("c", "1", 4, 3)
+    assert (len(index), index.sum("b"), index.facility(1).facility) == (3, 14, "1")
+
+
+def test_no_radius_reaches_across_components(index):
+    index.add("island", "lighthouse", 1, 1e308)
+    assert index.sum("a", radius=1e308) == 10
+
+
+@pytest.mark.parametrize("combine", ["min", "max", "product"])
+def test_where_nothing_reaches_there_is_no_value(combine):
+    index = Index(TOWN, combine)
+    index.add("a", "school", 10, 6)
+    assert index.sum("c") is None
+    np.testing.assert_array_equal(index.sum_many(["b", "c"]), [10, np.nan])
+
+
+def test_an_unknown_combine_is_refused():
+    with pytest.raises(InvalidInputError, match="'mean'"):
+        Index(TOWN, "mean")
+
+
+def test_an_empty_graph_has_an_index():
+    assert Index(Graph.from_edges([])).sum_many([]).tolist() == []
+
+
+def test_a_sum_that_overflows_is_an_error_until_the_weight_goes(index):
+    index.add_many(["c", "c"], [1, 2], 1.7e308, 0)
+    for ask in (lambda: index.sum("c"), lambda: index.sum_many(["a", "c"])):
+        with pytest.raises(SumOverflowError, match="vertex 'c'"):
+            ask()
+    index.remove(1)
+    assert index.sum("c") == 1.7e308
+
+
+def test_a_product_neither_overflows_nor_vanishes_on_the_way():
+    index = Index(TOWN, "product")
+    index.add_many(["a"] * 100 + ["c"] * 100, range(200), [2.0**900] * 100 + [2.0**-900] * 100, 9)
+    assert index.sum("b") == 1
+
+
+def test_batches_take_arrays_and_agree_with_single_calls():
+    rng = np.random.default_rng(1)
+    index = Index(Graph.from_edges(np.array([(v, v + 1, 2) for v in range(99)])))
+    index.add_many(rng.integers(100, size=500), np.arange(500), rng.random(500), np.full(500, 9))
+    vertices, radii = rng.integers(100, size=50), rng.random(50) * 20
+    expected = [index.sum(vertex, radius) for vertex, radius in zip(vertices, radii, strict=True)]
+    assert index.sum_many(vertices, radii).tolist() == expected
+
+
+def test_a_graph_without_small_separators_is_refused_with_its_width():
+    rng = random.Random(1)
+    graph = Graph.from_edges(networks.with_lengths(networks.expander(10_000, rng), rng))
+    with pytest.raises(LimitExceededError, match=r"are \d,\d{3} vertices wide would need .* MiB"):
+        Index(graph, limits=Limits(memory_bytes=2**26))
+
+
+def test_the_memory_budget_refuses_facilities():
+    index = Index(TOWN, limits=Limits(memory_bytes=2**20))
+    index.add_many(["a"] * 100, range(100), 1, 1)
+    with pytest.raises(LimitExceededError, match="10,000 facilities would need"):
+        index.add_many(["a"] * 10_000, range(10_000), 1, 1)
+    assert (len(index), index.memory_bytes < 2**20) == (100, True)
+
+
+def test_threads_share_an_index():
+    rng = random.Random(2)
+    twins = Twins(networks.with_lengths(networks.grid(400, rng), rng))
+    batches = [
+        [(rng.randrange(400), f"{batch}/{i}", 1, rng.randrange(20)) for i in range(500)]
+        for batch in range(8)
+    ]
+
+    def work(batch):
+        twins.add_many(batch)
+        twins.index.sum_many(range(400), 3)
+        twins.remove_many([facility for _, facility, _, _ in batch[::2]])
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(work, batches))
+    assert all(twins.compare(vertex) for vertex in (0, 210, 399))
+
+
+def test_a_long_call_lets_other_threads_run():
+    rng = random.Random(3)
+    index = Index(Graph.from_edges(networks.with_lengths(networks.grid(2500, rng), rng)))
+    index.add_many(rng.choices(range(2500), k=5000), range(5000), 1, 20)
+    asker = threading.Thread(target=index.sum_many, args=[list(range(2500)) * 40])
+    asker.start()
+    # The count moves only inside the compiled loop, so a third value was read during it.
+    visits_seen = set()
+    while asker.is_alive() and len(visits_seen) < 3:
+        visits_seen.add(index._store.visits)
+    asker.join()
+    assert len(visits_seen) == 3
