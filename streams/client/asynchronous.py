@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from sole import Effect, Graph, InvalidInputError, Tally
 from streams.client.connection import Connection
 from streams.client.replies import Reply, as_error
-from streams.client.requests import Request, RequestWriter, as_list, rows
+from streams.client.requests import Request, RequestWriter, as_list, one_or_each, rows
 from streams.messages import ErrorReport, Id, Receipt, SumAnswer, TopAnswer, quote
 from streams.settings import Settings
 
@@ -148,14 +148,17 @@ class Client:
         graph: str,
         vertices: Iterable[Id],
         facilities: Iterable[Id],
-        weights: Iterable[float],
-        radii: Iterable[float],
+        weights: Iterable[float] | float,
+        radii: Iterable[float] | float,
     ) -> None:
-        """Adds from parallel sequences or arrays.
+        """Adds from parallel sequences or arrays. One weight or one radius can stand for all.
 
         If any item is malformed, nothing is sent. An item that only the worker can refuse, as for
         an unknown vertex, is refused alone: the others apply, and the first refusal is raised.
         """
+        vertices = as_list("vertex", vertices)
+        weights = one_or_each("weight", weights, len(vertices))
+        radii = one_or_each("radius", radii, len(vertices))
         await self._call_many(
             "add", graph, vertex=vertices, facility=facilities, weight=weights, radius=radii
         )
@@ -165,11 +168,11 @@ class Client:
         await self._call_many("remove", graph, facility=facilities)
 
     async def sum_many(
-        self, graph: str, vertices: Iterable[Id], radius: float = 0
+        self, graph: str, vertices: Iterable[Id], radius: Iterable[float] | float = 0
     ) -> NDArray[np.float64]:
-        """The `sum` at each vertex, with NaN in place of None."""
+        """The `sum` at each vertex, with NaN in place of None. Give one radius, or one for each."""
         vertices = as_list("vertex", vertices)
-        radii = [radius] * len(vertices)
+        radii = one_or_each("radius", radius, len(vertices))
         answers = await self._call_many("sum", graph, vertex=vertices, radius=radii)
         return np.array([_expect(SumAnswer, answer).value for answer in answers], dtype=np.float64)
 

@@ -88,6 +88,14 @@ def as_list(name: str, values: Iterable[Any]) -> list[Any]:
     return list(values.tolist() if isinstance(values, np.ndarray) else values)
 
 
+def one_or_each(name: str, values: Iterable[float] | float, count: int) -> list[Any]:
+    """A sequence as it is, or one value `count` times."""
+    plain = values.tolist() if isinstance(values, np.ndarray) else values
+    if isinstance(plain, Iterable):
+        return as_list(name, plain)
+    return [plain] * count
+
+
 def _encode(message: Fields) -> bytes:
     try:
         return to_json(message, fallback=_from_numpy)

@@ -48,6 +48,14 @@ def create_topics(settings):
     wait_until(lambda: existing_topics(settings) >= set(settings.topics), "the topics")
 
 
+async def test_batches_take_one_value_or_one_for_each(client, town):
+    await client.add_many(town, iter("ac"), ["x", "y"], np.float32(2), 0)
+    assert list(await client.sum_many(town, ["b"] * 3, radius=[0, 3, 5])) == [10, 12, 14]
+    assert list(await client.sum_many(town, ["b", "c"], radius=np.array(3))) == [12, 12]
+    with pytest.raises(InvalidInputError, match="differ in length"):
+        await client.sum_many(town, ["b"], radius=[1, 2])
+
+
 async def test_the_verbs(client, town):
     added = await client.add(town, "c", 7, -2, 3)
     assert await client.sum(town, "b") == 8
