@@ -9,7 +9,7 @@ from hashlib import sha256
 
 from pydantic_core import to_json
 
-from sole.errors import InvalidInputError
+from sole.errors import InvalidInputError, LimitExceededError
 from sole.limits import DEFAULT_LIMITS, Limits
 from streams.messages.incoming import DefineGraph, GraphPart, Id
 from streams.messages.parsing import parse_record
@@ -48,7 +48,7 @@ def _slice_utf8(text: bytes, max_bytes: int) -> Iterator[str]:
 
 
 def assemble_graph(parts: Collection[GraphPart], limits: Limits = DEFAULT_LIMITS) -> DefineGraph:
-    """Joins all the parts of one upload, given in any order, or raises `InvalidInputError`.
+    """Joins all the parts of one upload, given in any order, or raises why they are refused.
 
     The result has the last part's id, or its own if that part has none.
     """
@@ -62,7 +62,9 @@ def assemble_graph(parts: Collection[GraphPart], limits: Limits = DEFAULT_LIMITS
 
     match parse_record(text, limits=limits):
         case (_, [Refusal() as refusal], False):
-            raise InvalidInputError(f"in the joined parts: {refusal.message}")
+            is_limit = refusal.code == LimitExceededError.code
+            error = LimitExceededError if is_limit else InvalidInputError
+            raise error(f"in the joined parts: {refusal.message}")
         case (last.graph, [DefineGraph() as message], False):
             return message if last.id is None else message.model_copy(update={"id": last.id})
     raise InvalidInputError(f"the parts must join to one 'graph' message for {quote(last.graph)}")

@@ -3,7 +3,7 @@
 from streams.processor.budget import Budget
 from streams.processor.changelog import Entry, Tables, UnreadableChangelogError
 from streams.processor.processor import Processor
-from streams.processor.records import Forward, Job, Outputs, Record, Reply
+from streams.processor.records import Forward, Job, Outputs, Record, Reply, SendNow, Step
 
 __all__ = [
     "Budget",
@@ -14,6 +14,8 @@ __all__ = [
     "Processor",
     "Record",
     "Reply",
+    "SendNow",
+    "Step",
     "Tables",
     "UnreadableChangelogError",
 ]

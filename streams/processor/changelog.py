@@ -36,7 +36,7 @@ class Tables(NamedTuple):
                 tables[table][key] = value
 
 
-def encode_key(*steps: str | int) -> bytes:
+def encode_key(*steps: str | int | None) -> bytes:
     return to_json(steps)
 
 

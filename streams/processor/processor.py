@@ -9,7 +9,6 @@ Three rules make a replay safe:
 """
 
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 from sole import LimitExceededError
 from streams.messages import (
@@ -32,8 +31,8 @@ from streams.processor.budget import Budget
 from streams.processor.building import build
 from streams.processor.changelog import Entry, Tables, decode, encode_key, encode_value
 from streams.processor.graphs import Graphs
-from streams.processor.records import Job, Outputs, Record
-from streams.processor.replies import INTERNAL_ERROR, Replies
+from streams.processor.records import Job, Outputs, Record, SendNow, Step
+from streams.processor.replies import INTERNAL_ERROR, MAX_UNSENT_BYTES, Replies
 from streams.processor.routing import Router
 from streams.processor.uploads import Uploads, read_parts
 from streams.processor.verdicts import Item, Verdict, Verdicts
@@ -75,8 +74,10 @@ class Processor:
                     self._time_ms = fields["time_ms"]
                 case ["verdict", offset, number]:
                     self._verdicts.restore((offset, number), fields)
-                case ["upload", graph, checksum, part]:
-                    self._uploads.restore(graph, checksum, part, fields)
+                case ["upload", graph, checksum, id]:
+                    self._uploads.restore(graph, checksum, id, fields)
+                case ["upload", graph, checksum, id, part]:
+                    self._uploads.restore_part(graph, checksum, id, part)
 
     def take_over(self, events_end: int) -> None:
         """Charges the restored state to the budget. Call once, before any record."""
@@ -85,16 +86,17 @@ class Processor:
         if self._graphs or self._verdicts.by_item:
             self.unbudgeted_before = events_end
 
-    def apply(self, records: Iterable[Record], end: int, outputs: Outputs) -> Iterator[Job[Any]]:
-        """Applies the events before offset `end`. Each job must be run before the next is taken."""
+    def apply(self, records: Iterable[Record], end: int, outputs: Outputs) -> Iterator[Step]:
+        """Applies the events before offset `end`. Do each step before taking the next."""
         replies = self._replies
+        replies.unsent_bytes = 0
         for record in records:
             if record.timestamp > self._time_ms:
                 self._pass_time(record.timestamp, outputs)
             if (admitted := self.events.admit(record, outputs)) is None:
                 continue
             parsed, source = admitted
-            replies.begin(source)
+            replies.begin(parsed, source)
             for number, message in enumerate(parsed.items):
                 if type(message) is AddFacility or type(message) is RemoveFacility:
                     self._change(message, (record.offset, number), outputs)
@@ -106,24 +108,29 @@ class Processor:
                     self._change(message, (record.offset, number), outputs)
                 elif isinstance(message, DefineGraph | GraphPart):
                     yield from self._define(message, (record.offset, number), outputs)
-            replies.end(parsed, outputs)
+                if replies.unsent_bytes >= MAX_UNSENT_BYTES:
+                    yield replies.hand_over(outputs)
+            replies.end(outputs)
         self.events.position = end
 
-    def answer(self, records: Iterable[Record], end: int, outputs: Outputs) -> None:
+    def answer(self, records: Iterable[Record], end: int, outputs: Outputs) -> Iterator[SendNow]:
         """Answers the queries before offset `end`, from the events applied so far."""
         replies = self._replies
+        replies.unsent_bytes = 0
         offset = self.events.position - 1
         for record in records:
             if (admitted := self.queries.admit(record, outputs)) is None:
                 continue
             parsed, source = admitted
-            replies.begin(source)
+            replies.begin(parsed, source)
             for message in parsed.items:
                 if type(message) is SumQuery or type(message) is TopQuery:
                     self._answer(message, offset)
                 elif isinstance(message, Refusal):
                     replies.refuse(message)
-            replies.end(parsed, outputs)
+                if replies.unsent_bytes >= MAX_UNSENT_BYTES:
+                    yield replies.hand_over(outputs)
+            replies.end(outputs)
         self.queries.position = end
 
     def skip_lost(self, router: Router, end: int, outputs: Outputs) -> str:
@@ -178,6 +185,8 @@ class Processor:
                 self._graphs.remove(message)
             else:
                 self._graphs.drop(message.graph)
+                for refusal, source in self._uploads.drop(message.graph):
+                    self._replies.report(refusal, source, outputs)
         except Exception as error:
             self._refuse(message, error, item, outputs)
         else:
@@ -185,7 +194,10 @@ class Processor:
 
     def _define(
         self, message: DefineGraph | GraphPart, item: Item, outputs: Outputs
-    ) -> Iterator[Job[Any]]:
+    ) -> Iterator[Step]:
+        source = self._replies.source
+        if type(message) is GraphPart and not self._uploads.admit(message, source, self._time_ms):
+            return
         if not self._was_refused(message, item):
             try:
                 if isinstance(message, GraphPart):
@@ -196,17 +208,18 @@ class Processor:
             except Exception as error:
                 self._refuse(message, error, item, outputs)
         if isinstance(message, GraphPart):
-            self._uploads.discard(message.graph, message.checksum)
+            self._uploads.refuse(message)
 
-    def _take_part(self, part: GraphPart, item: Item, outputs: Outputs) -> Iterator[Job[Any]]:
+    def _take_part(self, part: GraphPart, item: Item, outputs: Outputs) -> Iterator[Step]:
         if item[0] >= self.unbudgeted_before:
             self._budget.check("a part of a graph", len(part.data))
-        if values := self._uploads.add(part, self._replies.source, self._time_ms):
+        if values := self._uploads.add(part):
             assembly = Job(lambda: assemble_graph(read_parts(part, values), self._limits))
             yield assembly
             yield from self._build(assembly.result(), item, outputs)
+            self._uploads.confirm(part)
 
-    def _build(self, message: DefineGraph, item: Item, outputs: Outputs) -> Iterator[Job[Any]]:
+    def _build(self, message: DefineGraph, item: Item, outputs: Outputs) -> Iterator[Step]:
         name = message.graph
         undecided = item not in self._verdicts.by_item
         limits = self._graphs.limits_for_building(name, budgeted=undecided)
@@ -223,6 +236,8 @@ class Processor:
                 f"the new graph {quote(name)} has no vertex {quote(vertex)}"
             )
             self._replies.refuse(Refusal("unknown_vertex", reason, message.id, name, facility))
+            if self._replies.unsent_bytes >= MAX_UNSENT_BYTES:
+                yield self._replies.hand_over(outputs)
         self._replies.confirm(message, item[0])
 
     def _was_refused(self, change: Change, item: Item) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from streams.processor.changelog import Entry
 
@@ -54,6 +54,16 @@ class Outputs:
     replies: list[Reply] = field(default_factory=list)
     forwards: list[Forward] = field(default_factory=list)
 
+    def take(self) -> "Outputs":
+        """All that has gathered, leaving this empty."""
+        taken = Outputs(self.verdicts, self.replies, self.forwards)
+        self.verdicts, self.replies, self.forwards = [], [], []
+        return taken
+
+
+class SendNow:
+    """Many replies have gathered, so the caller should take the outputs and send them."""
+
 
 class Job(Generic[T]):
     """Slow work that changes nothing shared, so the caller may `run` it in any thread."""
@@ -71,3 +81,7 @@ class Job(Generic[T]):
     def result(self) -> T:
         """What the work returned, or the exception that it raised."""
         return self._outcome.result(timeout=0)
+
+
+Step = Job[Any] | SendNow
+"""What the processor needs done before it goes on."""

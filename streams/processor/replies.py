@@ -14,12 +14,16 @@ from streams.messages import (
     pack_arrays,
     quote,
 )
-from streams.processor.records import Outputs, Place
+from streams.processor.records import Outputs, Place, SendNow
 from streams.settings import Settings
 
 logger = logging.getLogger(__name__)
 
 INTERNAL_ERROR = "internal_error"
+MAX_UNSENT_BYTES = 2**20
+"""A small record can ask for gigabytes of replies, so they leave in lots of about this size."""
+
+_NO_RECORD = ParsedRecord(None, [], False)
 
 
 class Replies:
@@ -29,20 +33,23 @@ class Replies:
         self.topics = settings.topics
         self.max_bytes = settings.max_record_bytes
         self.source: Place = ("", 0, 0)
+        self.unsent_bytes = 0
+        self._record = _NO_RECORD
         self._pending: list[tuple[str, bytes]] = []
 
-    def begin(self, source: Place) -> None:
-        self.source = source
+    def begin(self, record: ParsedRecord, source: Place) -> None:
+        self._record, self.source = record, source
 
     def add(self, topic: str, value: bytes) -> None:
         self._pending.append((topic, value))
+        self.unsent_bytes += len(value)
 
     def confirm(self, change: Change, offset: int) -> None:
         if change.id is not None:
-            self._pending.append((self.topics.receipts, encode_receipt(change, offset)))
+            self.add(self.topics.receipts, encode_receipt(change, offset))
 
     def refuse(self, refusal: Refusal) -> None:
-        self._pending.append((self.topics.errors, encode_error(refusal, *self.source)))
+        self.add(self.topics.errors, encode_error(refusal, *self.source))
 
     def explain(self, message: Message, error: Exception) -> Refusal:
         """The refusal for whatever a message raised."""
@@ -56,10 +63,20 @@ class Replies:
         reason = f"the worker failed with {type(error).__name__}; its log has the details"
         return Refusal(INTERNAL_ERROR, reason, message.id, message.graph)
 
-    def end(self, record: ParsedRecord, outputs: Outputs) -> None:
+    def hand_over(self, outputs: Outputs) -> SendNow:
+        """Gives up the replies so far, in the middle of a record."""
+        self._pack(outputs)
+        self.unsent_bytes = 0
+        return SendNow()
+
+    def end(self, outputs: Outputs) -> None:
+        if self._pending:
+            self._pack(outputs)
+        self._record = _NO_RECORD  # It may hold a whole graph.
+
+    def _pack(self, outputs: Outputs) -> None:
         """An array gets arrays back, except that each error is always a record of its own."""
-        if not self._pending:
-            return
+        record = self._record
         key = None if record.graph is None else record.graph.encode()
         if record.is_array:
             by_topic = defaultdict(list)

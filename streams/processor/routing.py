@@ -1,11 +1,18 @@
 """Brings each record to its graph's partition, once and in order.
 
 A record found elsewhere is forwarded with a header that says where it was found. A forwarder may
-start again from its checkpoint, but it never skips and never reorders. So the highest offset seen
-from each partition is all that the receiver needs to know a repeat.
+start again from its checkpoint, but it never skips and never reorders. So a repeat has neither a
+higher offset nor a later timestamp than the receiver has seen from that partition.
+
+Tools copy headers along with records, and such a copy must not make others look like repeats. A
+checksum ties the header to its topic and its record. The timestamp tells a new log from an older
+one of the same name, whose offsets were higher.
 """
 
+import logging
 import re
+from typing import NamedTuple
+from zlib import crc32
 
 from sole import LimitExceededError
 from streams.messages import ParsedRecord, Refusal, home_partition, parse_record
@@ -13,8 +20,21 @@ from streams.processor.changelog import Fields
 from streams.processor.records import MAX_COPY_BYTES, Forward, Outputs, Place, Record
 from streams.settings import Settings
 
+logger = logging.getLogger(__name__)
+
 ORIGIN_HEADER = "sole-origin"
-_ORIGIN = re.compile(rb"(\d{1,9}):(\d{1,19})")
+_ORIGIN = re.compile(rb"(\d{1,9}):(\d{1,19}):(\d{1,19}):[0-9a-f]{8}")
+
+
+class _Origin(NamedTuple):
+    partition: int
+    offset: int
+    time_ms: int
+
+    def header(self, topic: str, key: bytes | None, value: bytes | None) -> bytes:
+        place = b"%d:%d:%d" % self
+        checksum = crc32(value or b"", crc32(b" ".join([topic.encode(), place, key or b""])))
+        return b"%s:%08x" % (place, checksum)
 
 
 class Router:
@@ -28,14 +48,15 @@ class Router:
         self._partitions = partitions
         self._limits = settings.limits
         self._queries_only = topic == settings.topics.queries
-        self._last_forwarded: dict[int, int] = {}
+        self._last_forwarded: dict[int, _Origin] = {}
+        self._repeating: set[int] = set()
 
     def restore(self, fields: Fields) -> None:
         self.position = fields["position"]
-        self._last_forwarded = dict(fields["forwarded"])
+        self._last_forwarded = {each[0]: _Origin(*each) for each in fields["forwarded"]}
 
     def checkpoint(self) -> Fields:
-        return {"position": self.position, "forwarded": sorted(self._last_forwarded.items())}
+        return {"position": self.position, "forwarded": sorted(self._last_forwarded.values())}
 
     def admit(self, record: Record, outputs: Outputs) -> tuple[ParsedRecord, Place] | None:
         """The record's messages and its source, unless it is a repeat or is forwarded instead."""
@@ -48,19 +69,19 @@ class Router:
             graph = parsed.graph
         elif self._is_home(graph):
             if record.headers and (origin := self._origin(record)):
-                partition, offset = origin
-                if offset <= self._last_forwarded.get(partition, -1):
+                if not self._note_if_new(origin, record):
                     return None
-                self._last_forwarded[partition] = offset
-                source = self.topic, partition, offset
+                source = self.topic, origin.partition, origin.offset
             return self._parse(record), source
 
         if record.value and len(record.value) > MAX_COPY_BYTES:
             return self._refuse_to_forward(record), source
         home = home_partition(graph, self._partitions)
-        headers = [(ORIGIN_HEADER, b"%d:%d" % (self._partition, record.offset))]
+        key = graph.encode()
+        origin = _Origin(self._partition, record.offset, max(record.timestamp, 0))
+        headers = [(ORIGIN_HEADER, origin.header(self.topic, key, record.value))]
         outputs.forwards.append(
-            Forward(self.topic, home, graph.encode(), record.value, record.timestamp, headers)
+            Forward(self.topic, home, key, record.value, record.timestamp, headers)
         )
         return None
 
@@ -78,11 +99,32 @@ class Router:
     def _parse(self, record: Record) -> ParsedRecord:
         return parse_record(record.value, record.key, self._limits, queries_only=self._queries_only)
 
-    def _origin(self, record: Record) -> tuple[int, int] | None:
-        match = _ORIGIN.fullmatch(dict(record.headers).get(ORIGIN_HEADER) or b"")
-        if match is None or int(match[1]) >= self._partitions:
+    def _origin(self, record: Record) -> _Origin | None:
+        """Where the record was found, if a worker forwarded this very record on this topic."""
+        header = dict(record.headers).get(ORIGIN_HEADER) or b""
+        if (match := _ORIGIN.fullmatch(header)) is None:
             return None
-        return int(match[1]), int(match[2])
+        origin = _Origin(*map(int, match.groups()))
+        if origin.partition == self._partition or origin.partition >= self._partitions:
+            return None
+        return origin if header == origin.header(self.topic, record.key, record.value) else None
+
+    def _note_if_new(self, origin: _Origin, record: Record) -> bool:
+        partition = origin.partition
+        last = self._last_forwarded.get(partition, _Origin(partition, -1, 0))
+        if origin.offset > last.offset or origin.time_ms > last.time_ms:
+            time_ms = max(origin.time_ms, last.time_ms)
+            self._last_forwarded[partition] = _Origin(partition, origin.offset, time_ms)
+            self._repeating.discard(partition)
+            return True
+        if partition not in self._repeating:  # One line for each run of them.
+            self._repeating.add(partition)
+            logger.warning(
+                "%s[%d] from offset %d: dropping repeats of offsets %d to %d of partition %d",
+                *(self.topic, self._partition, record.offset),
+                *(origin.offset, last.offset, partition),
+            )
+        return False
 
     def _refuse_to_forward(self, record: Record) -> ParsedRecord:
         reason = (

@@ -1,10 +1,10 @@
-"""Graphs of which only some parts have come."""
+"""Graphs that come in parts: those under way, and for an hour how the others ended."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
-from pydantic_core import from_json
-from sortedcontainers import SortedList
+from pydantic_core import from_json, to_json
+from sortedcontainers import SortedDict, SortedList
 
 from sole import InvalidInputError, LimitExceededError
 from streams.messages import GraphPart, Id, Refusal
@@ -14,105 +14,183 @@ from streams.processor.records import MAX_COPY_BYTES, Place
 
 ABANDONED_AFTER_MS = 3_600_000
 
-_Name = tuple[str, str]  # The graph's id and the parts' checksum.
+_Name = tuple[str, str, bytes]  # The graph, the checksum, and the id as JSON so that names sort.
 
 
 @dataclass(slots=True)
 class _Upload:
-    parts: int
-    id: Id | None
-    source: Place
-    time_ms: int
+    parts: int = 0
+    source: Place = ("", 0, 0)
+    time_ms: int = 0
+    applied: bool = False
+    """It has had its receipt. Parts that came since are repeats, so nobody misses the rest."""
+    refused: set[int] = field(default_factory=set)
+    """If it was refused, the numbers of the parts that have come, before or since."""
     values: dict[int, bytes] = field(default_factory=dict)
-    """Each part by its number, as the changelog holds it."""
+    """Each part held, by its number, as the changelog has it."""
 
 
 class Uploads:
-    """One partition's unfinished uploads. Several may be under way for the same graph."""
+    """One partition's uploads. Several may be under way for the same graph."""
 
     def __init__(self, partition: int, budget: Budget, stored: Mapping[bytes, bytes]) -> None:
         self._partition = partition
         self._budget = budget
         self._stored = stored
-        self._uploads: dict[_Name, _Upload] = {}
+        self._uploads: SortedDict[_Name, _Upload] = SortedDict()
         # (time_ms, name) of each upload. Nearly every event asks which have expired, so no scan.
         self._oldest_first = SortedList()
-        self._changed: dict[bytes, bytes | None] = {}
+        self._changed: set[_Name] = set()
+        self._changed_parts: dict[bytes, bytes | None] = {}
 
     def __len__(self) -> int:
         return len(self._uploads)
 
-    def restore(self, graph: str, checksum: str, part: int, fields: Fields) -> None:
-        source = fields["source"][0], fields["source"][1], fields["source"][2]
-        first = _Upload(fields["parts"], fields["id"], source, fields["time_ms"])
-        upload = self._renew((graph, checksum), first)
-        upload.values[part] = self._stored[encode_key("upload", graph, checksum, part)]
+    def restore(self, graph: str, checksum: str, id: Id | None, fields: Fields) -> None:
+        name = graph, checksum, to_json(id)
+        upload = self._uploads.setdefault(name, _Upload())
+        upload.parts, upload.source = fields["parts"], tuple(fields["source"])
+        upload.applied, upload.refused = fields["applied"], set(fields["refused"])
+        upload.time_ms = fields["time_ms"]
+        self._oldest_first.add((upload.time_ms, name))
+
+    def restore_part(self, graph: str, checksum: str, id: Id | None, part: int) -> None:
+        name = graph, checksum, to_json(id)
+        self._uploads.setdefault(name, _Upload()).values[part] = self._stored[_key(name, part)]
 
     def held_bytes(self) -> int:
         return sum(len(part) for each in self._uploads.values() for part in each.values.values())
 
-    def add(self, part: GraphPart, source: Place, time_ms: int) -> list[bytes] | None:
-        """Keeps a part. If it is the last to come, gives up all of them, for `read_parts`."""
-        name = part.graph, part.checksum
-        upload = self._renew(name, _Upload(part.parts, part.id, source, time_ms))
+    def admit(self, part: GraphPart, source: Place, time_ms: int) -> bool:
+        """Notes that a part came. False if it is only the rest of an upload that was refused."""
+        name = _name(part)
+        upload = self._uploads.setdefault(name, _Upload())
+        self._changed.add(name)
+        self._oldest_first.discard((upload.time_ms, name))
+        self._oldest_first.add((time_ms, name))
+        upload.time_ms = time_ms
+        if upload.refused and part.part not in upload.refused:
+            upload.refused.add(part.part)
+            return False
+        upload.refused.clear()  # A part that comes again starts another try.
+        if not upload.values:
+            upload.parts, upload.source = part.parts, source
+        return True
+
+    def add(self, part: GraphPart) -> list[bytes] | None:
+        """Keeps an admitted part. If it is the last to come, gives up all, for `read_parts`."""
+        name = _name(part)
+        upload = self._uploads[name]
         if upload.parts != part.parts:
             raise InvalidInputError(
                 f"this part is one of {part.parts:,}, but earlier ones with the same checksum "
                 f"were of {upload.parts:,}; the upload is discarded"
             )
-        value = encode_value(
-            parts=part.parts, id=part.id, data=part.data, source=source, time_ms=time_ms
-        )
+        value = encode_value(data=part.data)
         if len(value) > MAX_COPY_BYTES:
             raise LimitExceededError(f"a part may have at most {MAX_COPY_BYTES:,} bytes")
         self._budget.charge(self._partition, len(value) - len(upload.values.get(part.part, b"")))
-        upload.values[part.part] = self._changed[encode_key("upload", *name, part.part)] = value
+        upload.values[part.part] = self._changed_parts[_key(name, part.part)] = value
         if len(upload.values) < upload.parts:
             return None
-        self.discard(*name)
-        return [upload.values[number] for number in range(upload.parts)]
+        values = [upload.values[number] for number in range(upload.parts)]
+        self._refuse(name)  # Until `confirm`. The build needs the room that the parts took.
+        return values
 
-    def _renew(self, name: _Name, first: _Upload) -> _Upload:
-        """The upload under this name, or else `first`, now waiting since `first.time_ms`."""
-        upload = self._uploads.setdefault(name, first)
-        self._oldest_first.discard((upload.time_ms, name))
-        upload.time_ms = max(upload.time_ms, first.time_ms)
-        self._oldest_first.add((upload.time_ms, name))
-        return upload
+    def confirm(self, last: GraphPart) -> None:
+        name = _name(last)
+        if last.id is None:  # Nothing would tell a repeat from the next upload.
+            self._forget(name)
+        else:
+            self._uploads[name].refused.clear()
+            self._uploads[name].applied = True
 
-    def discard(self, graph: str, checksum: str) -> None:
-        if upload := self._uploads.pop((graph, checksum), None):
-            self._oldest_first.remove((upload.time_ms, (graph, checksum)))
-            for part, value in upload.values.items():
-                self._budget.charge(self._partition, -len(value))
-                self._changed[encode_key("upload", graph, checksum, part)] = None
+    def refuse(self, part: GraphPart) -> None:
+        """Frees the upload of an admitted part, and keeps none of the parts still to come."""
+        self._refuse(_name(part)).refused.add(part.part)
+
+    def drop(self, graph: str) -> Iterator[tuple[Refusal, Place]]:
+        """Discards a graph's uploads, and says so of each that was under way."""
+        for name in list(self._uploads.irange((graph,), (graph + "\0",))):
+            upload = self._uploads[name]
+            if upload.applied:
+                self._free_parts(name)
+            elif upload.values:
+                yield self._incomplete(name, "then it was dropped")
+                self._refuse(name)
 
     def expire(self, time_ms: int) -> Iterator[tuple[Refusal, Place]]:
-        """Discards the uploads that have waited too long for a part, and says so of each."""
+        """Forgets the uploads that had no part for too long, and says so of each under way."""
         while self._oldest_first:
-            since_ms, (graph, checksum) = self._oldest_first[0]
+            since_ms, name = self._oldest_first[0]
             if time_ms - since_ms <= ABANDONED_AFTER_MS:
                 return
-            upload = self._uploads[graph, checksum]
-            self.discard(graph, checksum)
-            reason = (
-                f"only {len(upload.values):,} of the graph's {upload.parts:,} parts came, "
-                "and none for an hour; the upload is discarded"
-            )
-            yield Refusal("incomplete_graph", reason, upload.id, graph), upload.source
+            upload = self._uploads[name]
+            if upload.values and not upload.applied:
+                yield self._incomplete(name, "none for an hour")
+            self._forget(name)
 
     def checkpoint(self) -> list[Entry]:
-        changed, self._changed = self._changed, {}
+        changed = self._changed_parts | {_key(name): self._encode(name) for name in self._changed}
+        self._changed, self._changed_parts = set(), {}
         return [
             ("progress", key, value)
             for key, value in changed.items()
             if value != self._stored.get(key)
         ]
 
+    def _encode(self, name: _Name) -> bytes | None:
+        if (upload := self._uploads.get(name)) is None:
+            return None
+        return encode_value(
+            parts=upload.parts,
+            source=upload.source,
+            time_ms=upload.time_ms,
+            applied=upload.applied,
+            refused=sorted(upload.refused),
+        )
+
+    def _incomplete(self, name: _Name, why: str) -> tuple[Refusal, Place]:
+        graph, _, id = name
+        upload = self._uploads[name]
+        reason = (
+            f"only {len(upload.values):,} of the graph's {upload.parts:,} parts came, "
+            f"and {why}; the upload is discarded"
+        )
+        return Refusal("incomplete_graph", reason, from_json(id), graph), upload.source
+
+    def _refuse(self, name: _Name) -> _Upload:
+        upload: _Upload = self._uploads[name]
+        upload.applied = False
+        upload.refused.update(upload.values)
+        self._free_parts(name)
+        return upload
+
+    def _forget(self, name: _Name) -> None:
+        self._free_parts(name)
+        self._oldest_first.remove((self._uploads.pop(name).time_ms, name))
+
+    def _free_parts(self, name: _Name) -> None:
+        values = self._uploads[name].values
+        for part, value in values.items():
+            self._budget.charge(self._partition, -len(value))
+            self._changed_parts[_key(name, part)] = None
+        values.clear()
+        self._changed.add(name)
+
+
+def _name(part: GraphPart) -> _Name:
+    return part.graph, part.checksum, to_json(part.id)
+
+
+def _key(name: _Name, *part: int) -> bytes:
+    graph, checksum, id = name
+    return encode_key("upload", graph, checksum, from_json(id), *part)
+
 
 def read_parts(last: GraphPart, values: Iterable[bytes]) -> list[GraphPart]:
     """The parts that `Uploads.add` gave up on receiving `last`."""
     return [
-        last.model_copy(update={"part": number, "id": fields["id"], "data": fields["data"]})
+        last.model_copy(update={"part": number, "data": fields["data"]})
         for number, fields in enumerate(map(from_json, values))
     ]

@@ -15,14 +15,18 @@ its habits are replaced:
 import asyncio
 import logging
 from collections import ChainMap
-from collections.abc import AsyncIterable, AsyncIterator, Callable, Coroutine, Mapping
+from collections.abc import AsyncIterable, AsyncIterator, Callable, Coroutine, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar, cast
 
 import faust
 from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.consumer import fetcher as aiokafka_fetcher
 from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.errors import KafkaError, KafkaTimeoutError
+from aiokafka.record.default_records import _DefaultRecordBatchPy
+from aiokafka.record.memory_records import MemoryRecords
+from aiokafka.record.util import decode_varint_py
 from faust.app.base import BootStrategy
 from faust.stores import memory
 from faust.tables import TableManager
@@ -262,3 +266,52 @@ def tolerate_emptied_markers() -> None:
             return False
 
     PartitionRecords._contains_abort_marker = contains_abort_marker_if_any
+
+
+class _LenientBytes(bytearray):
+    def __getitem__(self, at: Any) -> Any:
+        found = super().__getitem__(at)
+        return _LenientBytes(found) if isinstance(at, slice) else found
+
+    def decode(self, encoding: str = "utf-8", errors: str = "replace") -> str:
+        return super().decode(encoding, errors)
+
+
+class _LenientBatch:
+    """Reads with aiokafka's compiled reader or, where that fails on text, with its Python one."""
+
+    def __init__(self, batch: Any, data: memoryview) -> None:
+        self._batch, self._data = batch, data
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._batch, name)
+
+    def __next__(self) -> Any:
+        return next(self._batch)
+
+    def __iter__(self) -> Iterator[Any]:
+        try:
+            return iter(list(self._batch))
+        except UnicodeDecodeError:
+            batch = _DefaultRecordBatchPy(self._data)
+            batch._maybe_uncompress()
+            batch._buffer = _LenientBytes(batch._buffer)
+            return (batch._read_msg(decode_varint_py) for _ in range(batch._num_records))
+
+
+class _LenientRecords:
+    def __init__(self, data: bytes) -> None:
+        self._records, self._unread = MemoryRecords(data), memoryview(data)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._records, name)
+
+    def next_batch(self) -> _LenientBatch:
+        size_bytes = 12 + int.from_bytes(self._unread[8:12])  # An offset, a length, and the rest.
+        data, self._unread = self._unread[:size_bytes], self._unread[size_bytes:]
+        return _LenientBatch(self._records.next_batch(), data)
+
+
+def tolerate_binary_header_names() -> None:
+    """Kafka stores a header whose name is not UTF-8, and aiokafka can never read past it."""
+    aiokafka_fetcher.MemoryRecords = _LenientRecords

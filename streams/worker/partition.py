@@ -6,11 +6,11 @@ failure simply ends `run`: whoever runs the partition next starts from the last 
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import Protocol
 
-from streams.processor import Budget, Entry, Forward, Outputs, Processor, Reply, Tables
+from streams.processor import Budget, Entry, Forward, Job, Outputs, Processor, Reply, Step, Tables
 from streams.processor.changelog import OWNER_ENTRY
 from streams.processor.routing import Router
 from streams.settings import Settings
@@ -145,10 +145,8 @@ class Partition:
             outputs = Outputs()
             if turn.out_of_range:
                 await self._skip_lost(processor.events, turn, outputs)
-            for job in processor.apply(turn.records, turn.end, outputs):
-                await asyncio.to_thread(job.run)
+            await self._carry_out(processor.apply(turn.records, turn.end, outputs), outputs)
             self._applied_bytes += size_bytes
-            await self._send(outputs)
         self._advanced.set()
         await asyncio.sleep(0)
 
@@ -174,9 +172,19 @@ class Partition:
             outputs = Outputs()
             if turn.out_of_range:
                 await self._skip_lost(self._processor.queries, turn, outputs)
-            self._processor.answer(turn.records, turn.end, outputs)
-            await self._send(outputs)
+            await self._carry_out(self._processor.answer(turn.records, turn.end, outputs), outputs)
         await asyncio.sleep(0)
+
+    async def _carry_out(self, steps: Iterable[Step], outputs: Outputs) -> None:
+        for step in steps:
+            if isinstance(step, Job):
+                await asyncio.to_thread(step.run)
+            else:
+                # The turn is kept, since a record is half done. Only other partitions go on.
+                await self._send(outputs.take())
+                await self._link.flush()
+                await asyncio.sleep(0)
+        await self._send(outputs)
 
     async def _skip_lost(self, router: Router, gap: Batch, outputs: Outputs) -> None:
         if gap.end <= gap.start:

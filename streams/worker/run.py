@@ -8,7 +8,7 @@ from typing import Any
 
 from streams.settings import Settings
 from streams.worker.app import create_app
-from streams.worker.faust_internals import tolerate_emptied_markers
+from streams.worker.faust_internals import tolerate_binary_header_names, tolerate_emptied_markers
 from streams.worker.link import offset_reader
 from streams.worker.logs import configure_logging
 from streams.worker.topics import ensure_topics
@@ -20,6 +20,7 @@ def run_worker(settings: Settings) -> None:
     """Runs a worker until SIGTERM or SIGINT, or raises `WorkerError`. Call from the main thread."""
     configure_logging()
     tolerate_emptied_markers()
+    tolerate_binary_header_names()
     asyncio.run(_run(settings))
 
 

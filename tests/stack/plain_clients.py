@@ -45,14 +45,14 @@ class AiokafkaProducer:
 class ConfluentProducer:
     """Hashes keys with CRC32."""
 
-    def __init__(self, broker):
-        self._producer = confluent_kafka.Producer({"bootstrap.servers": broker})
+    def __init__(self, broker, config=None):
+        self._producer = confluent_kafka.Producer({"bootstrap.servers": broker, **(config or {})})
 
-    def send(self, topic, key, value):
+    def send(self, topic, key, value, **options):
         """Returns once Kafka has acknowledged the record."""
         reports = []
         self._producer.produce(
-            topic, _as_bytes(value), key, on_delivery=lambda *r: reports.append(r)
+            topic, _as_bytes(value), key, on_delivery=lambda *r: reports.append(r), **options
         )
         assert self._producer.flush(30) == 0
         ((error, written),) = reports

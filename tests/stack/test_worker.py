@@ -12,7 +12,7 @@ from confluent_kafka.admin import AdminClient, NewTopic
 
 from streams.local.process import ChildProcess
 from tests.stack.harness import PARTITIONS, free_port, unique
-from tests.stack.plain_clients import AiokafkaProducer, ReplyReader
+from tests.stack.plain_clients import AiokafkaProducer, ConfluentProducer, ReplyReader
 from tests.stack.watching import delete_before, wait_for_checkpoint
 from tests.streams.processing import add, as_bytes, define, graph_on, total
 
@@ -82,6 +82,22 @@ def test_only_committed_events_apply_and_a_query_waits_for_them(stack, producer)
         reader.reply(other, "elsewhere")
         slow.abort_transaction(30)
         assert reader.reply(graph, "behind an open transaction")[1]["value"] == 1
+
+
+@pytest.mark.parametrize("codec", ["none", "gzip", "snappy", "lz4", "zstd"])
+def test_any_codec_and_any_header_is_read(stack, codec):
+    graph = unique("town")
+    # librdkafka sends a batch uncompressed unless compression shrinks it.
+    messages = [define(graph), *(add(number, graph) for number in range(200))]
+    with (
+        closing(ReplyReader(stack)) as reader,
+        closing(ConfluentProducer(stack.broker, {"compression.type": codec})) as producer,
+    ):
+        producer.send(stack.topics.events, graph, messages)
+        last = [*messages, add("last", graph)]
+        producer.send(stack.topics.events, graph, last, headers=[(b"\xff\xfe", b"1")])
+        producer.send(stack.topics.queries, graph, total(graph, id="sum"))
+        assert reader.reply(graph, "sum")[1]["count"] == 201
 
 
 def test_an_owner_fenced_by_a_latecomer_recovers_again(settings, start_worker, producer):

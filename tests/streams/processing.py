@@ -5,7 +5,7 @@ from collections import namedtuple
 from itertools import count
 
 from streams.messages import home_partition
-from streams.processor import Budget, Outputs, Processor, Tables
+from streams.processor import Budget, Job, Outputs, Processor, Tables
 from streams.settings import Settings
 
 Record = namedtuple("Record", "offset timestamp key value headers")
@@ -91,7 +91,7 @@ class Host:
         offset = self.processor.queries.position
         self.outputs = Outputs()
         record = Record(offset, 0, key, as_bytes(value), headers)
-        self.processor.answer([record], offset + 1, self.outputs)
+        list(self.processor.answer([record], offset + 1, self.outputs))
         return self._replies()
 
     def checkpoint(self):
@@ -107,8 +107,9 @@ class Host:
     def _catch_up(self):
         self.outputs = Outputs()
         unread = self.events[self.processor.events.position :]
-        for job in self.processor.apply(unread, len(self.events), self.outputs):
-            job.run()
+        for step in self.processor.apply(unread, len(self.events), self.outputs):
+            if isinstance(step, Job):
+                step.run()
         self.tables.update(self.outputs.verdicts)
         return self._replies()
 

@@ -7,8 +7,10 @@ from types import SimpleNamespace
 
 import faust
 import pytest
+from aiokafka.consumer import fetcher
 from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.errors import KafkaError
+from aiokafka.record.default_records import DefaultRecordBatchBuilder
 from faust.app.base import BootStrategy
 from faust.stores import memory
 from faust.tables import TableManager
@@ -104,3 +106,20 @@ async def test_a_table_holds_the_open_partitions_and_no_others():
     assert dict(table) == {b"a": b"0", b"b": b"1"}
     app.close_partition("facilities", 0)
     assert dict(table) == {b"b": b"1"}
+
+
+def test_a_header_name_that_is_not_text_is_read_past(monkeypatch):
+    def batch(value, name):
+        builder = DefaultRecordBatchBuilder(2, 0, 0, -1, -1, -1, 1000)
+        builder.append(0, 1, b"key", value, [("name", b"1")])
+        return bytes(builder.build()).replace(b"name", name)
+
+    def read():
+        records = fetcher.MemoryRecords(batch(b"first", b"name") + batch(b"second", b"nam\xff"))
+        return [(each.value, each.headers) for _ in range(2) for each in records.next_batch()]
+
+    with pytest.raises(UnicodeDecodeError):
+        read()
+    monkeypatch.setattr(fetcher, "MemoryRecords", fetcher.MemoryRecords)  # To undo the patch.
+    faust_internals.tolerate_binary_header_names()
+    assert read() == [(b"first", [("name", b"1")]), (b"second", [("nam\ufffd", b"1")])]

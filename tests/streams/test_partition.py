@@ -6,10 +6,11 @@ from itertools import count
 
 import pytest
 
+from streams.processor.replies import MAX_UNSENT_BYTES
 from streams.worker import WorkerError, partition
 from streams.worker.inbox import MAX_WAITING_BYTES, Batch, Inbox
 from tests.streams.histories import check, random_event, random_graph, random_query
-from tests.streams.processing import Record, add, define, graph_on, total
+from tests.streams.processing import Record, add, define, graph_on, top, total
 from tests.streams.simulation import CrashError, Link, Logs, Owner
 
 
@@ -100,6 +101,32 @@ async def test_a_query_waits_for_the_events_before_it_and_their_marker(logs, sta
     owner.starved.clear()
     await owner.run_until(logs.is_done)
     assert [(reply["count"], reply["offset"]) for reply in logs.replies] == [(1, 2)]
+
+
+@pytest.mark.parametrize("topic", ["events", "queries"])
+@pytest.mark.parametrize("shape", ["array", "singles", "errors"])
+async def test_large_replies_leave_in_lots(logs, start, topic, shape):
+    unflushed = [0]
+
+    class Measuring(Link):
+        async def publish(self, replies):
+            unflushed[-1] += sum(len(value) for _, _, value in replies)
+            await super().publish(replies)
+
+        async def flush(self):
+            await super().flush()
+            unflushed.append(0)
+
+    logs.append(logs.topics.events, 0, [add(number) for number in range(500)])
+    queries = [top(id=number, k=500) for number in range(120)]
+    records = {"array": [queries], "singles": queries, "errors": [[1] * 20_000]}[shape]
+    for record in records:
+        logs.append(getattr(logs.topics, topic), 0, record)
+    await start(link=Measuring).run_until(logs.is_done)
+    assert sum(unflushed) > 3 * MAX_UNSENT_BYTES
+    assert max(unflushed) < 2 * MAX_UNSENT_BYTES
+    expected = [None] * 20_000 if shape == "errors" else list(range(120))
+    assert [reply["id"] for reply in logs.replies] == expected
 
 
 async def test_no_checkpoint_passes_a_reply_that_kafka_lacks(logs, start):

@@ -166,6 +166,7 @@ def test_parts_take_effect_with_the_last_in_any_order_and_across_restarts(host):
     (receipt,) = host.send(first)
     assert (receipt["id"], receipt["op"]) == ("whole", "graph")
     assert host.ask(total())[0]["count"] == 0
+    assert host.send(add("f"), timestamp=2 * ABANDONED_AFTER_MS) == []
     host.checkpoint()
     assert list(host.tables.progress) == [b'["position"]']
 

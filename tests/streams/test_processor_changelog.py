@@ -19,7 +19,7 @@ VERSION_1 = Tables(
     },
     progress={
         b'["owner"]': b'{"v":1}',
-        b'["position"]': b'{"v":1,"events":{"position":9,"forwarded":[[2,40]]},'
+        b'["position"]': b'{"v":1,"events":{"position":9,"forwarded":[[2,40,900]]},'
         b'"queries":{"position":3,"forwarded":[]},"time_ms":1000}',
     },
 )

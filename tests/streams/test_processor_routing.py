@@ -89,6 +89,38 @@ def test_a_header_that_no_worker_wrote_is_ignored(home, origin):
     assert home.facilities(GRAPH) == ["f", "g"]
 
 
+def test_a_dropped_run_of_repeats_is_logged_once(home, away, caplog):
+    forwards = [forwarded(away, add(name, GRAPH)) for name in "fg"]
+    for forward in forwards * 2:
+        home.receive(forward)
+    (line,) = caplog.messages
+    assert "dropping repeats of offsets 0 to 1 of partition 1" in line
+
+
+def test_a_header_on_another_record_is_ignored(home, away):
+    forward = forwarded(away, add("f", GRAPH))
+    home.receive(forward)
+    home.send(add("g", GRAPH), KEY, headers=forward.headers)
+    assert home.facilities(GRAPH) == ["f", "g"]
+
+
+@pytest.mark.parametrize(("prefix", "time_ms"), [("other", 2000), ("sole", 1000)])
+def test_a_copy_of_another_log_hides_no_forward(home, away, prefix, time_ms):
+    elsewhere = Host(1, 3, prefix=prefix)
+    for name in "aab":
+        home.receive(forwarded(elsewhere, add(name, GRAPH), timestamp=time_ms))
+    home.checkpoint()
+    home.restart()
+    forwards = [
+        forwarded(away, each, timestamp=2000) for each in (add("f", GRAPH), add("g", GRAPH))
+    ]
+    for forward in forwards:
+        home.receive(forward)
+    home.send(remove("f", GRAPH), KEY)
+    home.receive(forwards[0])
+    assert home.facilities(GRAPH) == ["a", "b", "g"]
+
+
 def test_a_record_too_large_to_forward_is_refused(away):
     (error,) = away.send(as_bytes(add("f", GRAPH, id="big")) + b" " * MAX_COPY_BYTES, KEY)
     assert (error["code"], error["id"]) == ("limit_exceeded", "big")
