@@ -1,6 +1,7 @@
 """The arguments of batch calls: sequences, arrays, or one number that stands for all."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from itertools import islice
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,23 +14,28 @@ T = TypeVar("T")
 
 def iterate(values: Any, what: str) -> Iterable[Any]:
     """Check that `values` is a collection. A string is not: it would be taken letter by letter."""
-    items = values.tolist() if isinstance(values, np.ndarray) else values
+    items = values
+    if isinstance(values, np.ndarray) and values.dtype not in (np.float16, np.float32):
+        items = values.tolist()
     if isinstance(items, str | bytes) or not isinstance(items, Iterable):
         raise InvalidInputError(f"{what} must be a sequence, not {quote(values)}")
     return items
 
 
 def column(values: Any, what: str, check: Callable[[Any], T], count: int | None = None) -> list[T]:
-    """Check each of `count` values. An error says which one it was."""
+    """Check each value. An error says which one it was. With a `count`, they line up in rows."""
     checked: list[T] = []
     items = iterate(values, what)
+    if count is not None and isinstance(values, Mapping | set | frozenset):
+        raise InvalidInputError(f"{what} must be a sequence, not a {type(values).__name__}")
     try:
-        for value in items:
+        for value in islice(items, None if count is None else count + 1):
             checked.append(check(value))
     except SoleError as error:
         raise type(error)(f"{what}[{len(checked)}]: {error}") from None
     if count is not None and len(checked) != count:
-        raise InvalidInputError(f"there are {count:,} vertices but {len(checked):,} {what}")
+        found = "more" if len(checked) > count else f"{len(checked):,}"
+        raise InvalidInputError(f"there are {count:,} vertices but {found} {what}")
     return checked
 
 

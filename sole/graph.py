@@ -10,8 +10,9 @@ import numpy as np
 from sole.batches import iterate
 from sole.edges import Edges
 from sole.errors import InvalidInputError, SoleError
+from sole.farthest import distance_bounds
 from sole.ids import Id, quote
-from sole.limits import DEFAULT_LIMITS, Limits
+from sole.limits import DEFAULT_LIMITS, Limits, checked_limits
 from sole.units import Resolution, extent, finite_number
 from sole.vertices import Vertices
 
@@ -60,6 +61,7 @@ class Graph:
                 raise InvalidInputError(f"{name} must be True or False, not {quote(flag)}")
         step = None if resolution is None else finite_number(resolution, "resolution")
 
+        limits = checked_limits(limits)
         numbering = Vertices()
         sources, targets, lengths = array("i"), array("i"), array("d")
         for position, edge in enumerate(iterate(edges, "edges")):
@@ -79,7 +81,7 @@ class Graph:
             len(numbering.ids), bool(directed), *map(np.asarray, (sources, targets, lengths))
         )
         places = None if coordinates is None else _checked_coordinates(coordinates, numbering)
-        return cls(numbering, table, table.choose_resolution(step), places)
+        return cls(numbering, table, Resolution.choose(step, distance_bounds(table)), places)
 
     @property
     def directed(self) -> bool:

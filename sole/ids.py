@@ -33,7 +33,8 @@ def plain_id(value: object, what: str) -> Id:
         return int(value)
     if isinstance(value, str):
         return str.__str__(value)
-    raise InvalidInputError(f"a {what} id is a string or an integer, not {quote(value)}")
+    hint = "; an array of floats makes floats of its ids too" if isinstance(value, float) else ""
+    raise InvalidInputError(f"a {what} id is a string or an integer, not {quote(value)}{hint}")
 
 
 def new_id(value: object, what: str, limit_bytes: int) -> Id:

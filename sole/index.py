@@ -6,12 +6,13 @@ import threading
 from collections.abc import Iterable, Iterator
 from functools import partial
 from numbers import Integral
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
+from sole._registry import Registry
 from sole.arrays import Floats
-from sole.batches import column, column_or_one
+from sole.batches import column, column_or_one, iterate
 from sole.decomposition import decompose
 from sole.errors import (
     InvalidInputError,
@@ -21,10 +22,9 @@ from sole.errors import (
     UnknownFacilityError,
 )
 from sole.graph import Graph
-from sole.ids import Id, id_text, new_id, quote
-from sole.limits import DEFAULT_LIMITS, Limits, check_count, check_memory
+from sole.ids import Id, id_text, new_id, plain_id, quote
+from sole.limits import DEFAULT_LIMITS, Limits, check_count, check_memory, checked_limits
 from sole.numeric._store import COMBINES, NumericStore
-from sole.registry import Registry
 from sole.results import Effect, Facility, Tally
 from sole.units import extent, finite_number
 
@@ -55,7 +55,7 @@ class Index:
             raise InvalidInputError(f"an index needs a Graph, not {quote(graph)}")
         if combine not in COMBINES:
             raise InvalidInputError(f"combine must be one of {COMBINES}, not {quote(combine)}")
-        check_count("vertices", graph.vertex_count, limits.vertices)
+        check_count("vertices", graph.vertex_count, checked_limits(limits).vertices)
         self._graph, self._combine = graph, combine
         self._vertices, self._resolution = graph._vertices, graph._resolution
         units = self._resolution.array_to_units(graph._edges.lengths)
@@ -63,7 +63,7 @@ class Index:
         portable = os.environ.get("SOLE_SIMD") == "off"
         self._store = NumericStore(self._decomposition, combine, portable)
         self._bytes_per_facility = self._store.bytes_per_facility + _REGISTRY_BYTES_PER_FACILITY
-        self._registry = Registry()
+        self._registry = Registry(self._store)
         self._lock = threading.Lock()
         self.limits = limits
 
@@ -78,12 +78,9 @@ class Index:
         )
         text, units = id_text(added.facility), self._resolution.to_units(added.radius)
         with self._lock:
-            replaced = self._registry.numbers.get(text)
-            if replaced is None:
+            if text not in self._registry.numbers:
                 self._check_room(1)
-            else:
-                self._store.remove(replaced)
-            self._store.add(self._registry.put(text, added), text, number, added.weight, units)
+            self._registry.put(text, added, number, units)
 
     def add_many(
         self,
@@ -104,46 +101,39 @@ class Index:
         radii = column_or_one(radii, "radii", _radius, len(numbers))
         last_rows = {id_text(facility): row for row, facility in enumerate(ids)}
         rows = list(last_rows.values())
-        registry, vertex_ids = self._registry, self._vertices.ids
+        vertex_ids = self._vertices.ids
+        added = [
+            Facility(ids[row], vertex_ids[numbers[row]], weights[row], radii[row]) for row in rows
+        ]
         with self._lock:
-            replaced = [registry.numbers[text] for text in last_rows if text in registry.numbers]
-            self._check_room(len(rows) - len(replaced))
-            self._store.remove_many(np.array(replaced, dtype=np.int32))
-            added = [
-                registry.put(
-                    text, Facility(ids[row], vertex_ids[numbers[row]], weights[row], radii[row])
-                )
-                for text, row in last_rows.items()
-            ]
-            self._store.add_many(
-                np.array(added, dtype=np.int32),
+            self._check_room(sum(text not in self._registry.numbers for text in last_rows))
+            self._registry.put_many(
                 list(last_rows),
+                added,
                 np.array(numbers, dtype=np.int32)[rows],
-                np.array(weights, dtype=np.float64)[rows],
+                [weights[row] for row in rows],
                 self._resolution.array_to_units(np.array(radii, dtype=np.float64)[rows]),
             )
 
     def remove(self, facility: Id, vertex: Id | None = None) -> None:
         """Take a facility away. If a vertex is named, the facility must stand on it."""
         with self._lock:
-            number = self._registry.number(facility)
-            stands_on = self._registry.facilities[number].vertex
-            if vertex is not None and self._graph.spelling(vertex) != stands_on:
-                raise UnknownFacilityError(
-                    f"facility {quote(facility)} stands on vertex {quote(stands_on)}, "
-                    f"not on {quote(vertex)}"
-                )
-            self._store.remove(number)
-            self._registry.discard(number)
+            text = self._known_text(facility)
+            if vertex is not None:
+                stands_on = self._facility(text).vertex
+                if self._graph.spelling(vertex) != stands_on:
+                    raise UnknownFacilityError(
+                        f"facility {quote(facility)} stands on vertex {quote(stands_on)}, "
+                        f"not on {quote(vertex)}"
+                    )
+            self._registry.remove(text)
 
     def remove_many(self, facilities: Iterable[Id]) -> None:
         """Take all the facilities away or, if one is unknown, none."""
-        ids = column(facilities, "facilities", lambda facility: facility)
+        ids = list(iterate(facilities, "facilities"))
         with self._lock:
-            numbers = list(dict.fromkeys(column(ids, "facilities", self._registry.number)))
-            self._store.remove_many(np.array(numbers, dtype=np.int32))
-            for number in numbers:
-                self._registry.discard(number)
+            texts = column(ids, "facilities", self._known_text)
+            self._registry.remove_many(list(dict.fromkeys(texts)))
 
     def sum(self, vertex: Id, radius: float = 0) -> float | None:
         """Combine the weights of the facilities that reach within `radius` of a vertex.
@@ -184,12 +174,12 @@ class Index:
 
     def facility(self, facility: Id) -> Facility:
         with self._lock:
-            return self._registry.facilities[self._registry.number(facility)]
+            return self._facility(self._known_text(facility))
 
     def facilities(self) -> Iterator[Facility]:
         """The facilities as they are now, in the order of their ids as text."""
         with self._lock:
-            return self._registry.in_id_order()
+            return iter([self._facility(text) for text in sorted(self._registry.numbers)])
 
     @property
     def graph(self) -> Graph:
@@ -222,7 +212,7 @@ class Index:
 
     @limits.setter
     def limits(self, limits: Limits) -> None:
-        self._limits = limits
+        self._limits = checked_limits(limits)
         spare_bytes = limits.memory_bytes - self._decomposition.memory_bytes
         self._store.memory_limit_bytes = min(spare_bytes, 2**62)
         self._capacity = min(limits.facilities, spare_bytes // self._bytes_per_facility)
@@ -232,13 +222,26 @@ class Index:
 
     def __contains__(self, facility: object) -> bool:
         try:
-            self._registry.number(facility)
+            self._known_text(facility)
         except SoleError:
             return False
         return True
 
     def __repr__(self) -> str:
         return f"<Index: {self._combine} of {len(self):,} facilities on {self._graph!r}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy or a pickle holds the graph and the facilities, and builds its index anew."""
+        return _restore, (self._graph, self._combine, self._limits, list(self.facilities()))
+
+    def _known_text(self, facility: object) -> str:
+        text = id_text(plain_id(facility, "facility"))
+        if text not in self._registry.numbers:
+            raise UnknownFacilityError(f"there is no facility {quote(facility)}")
+        return text
+
+    def _facility(self, text: str) -> Facility:
+        return self._registry.facilities[self._registry.numbers[text]]
 
     def _tally(self, vertex: Id, radius: float) -> tuple[float | None, int]:
         number, units = self._vertices.number(vertex), self._query_units(radius)
@@ -265,3 +268,11 @@ class Index:
             f"the {self._combine} of the weights that reach vertex {quote(vertex)} "
             "is too large for a 64-bit float"
         )
+
+
+def _restore(graph: Graph, combine: str, limits: Limits, facilities: list[Facility]) -> Index:
+    index = Index(graph, combine, limits=limits)
+    if facilities:
+        ids, vertices, weights, radii = zip(*facilities, strict=True)
+        index.add_many(vertices, ids, weights, radii)
+    return index

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sole.errors import LimitExceededError
+from sole.errors import InvalidInputError, LimitExceededError
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -17,6 +17,12 @@ class Limits:
 
 
 DEFAULT_LIMITS = Limits()
+
+
+def checked_limits(limits: object) -> Limits:
+    if not isinstance(limits, Limits):
+        raise InvalidInputError(f"limits must be a sole.Limits, not {type(limits).__name__}")
+    return limits
 
 
 def check_count(what: str, count: int, limit: int) -> None:

@@ -1,7 +1,7 @@
 """Exact distances: lengths and radii as whole numbers of a graph's resolution."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Real
@@ -22,6 +22,8 @@ _PRODUCT_ERROR = 2.0**-50
 def finite_number(value: object, what: str) -> float:
     if type(value) is float:
         number = value
+    elif isinstance(value, np.float32 | np.float16):
+        number = float(str(value))  # widening would turn 0.1 into 0.10000000149
     elif type(value) is int or (isinstance(value, Real | Decimal) and not isinstance(value, bool)):
         try:
             number = float(value)
@@ -63,9 +65,19 @@ class Resolution:
         self._units_per_length = self._denominator / self._numerator
 
     @classmethod
-    def defaults(cls) -> Iterator["Resolution"]:
-        """The powers of ten from 1e-9 up."""
-        return (cls(float(f"1e{exponent}")) for exponent in range(-9, 301))
+    def choose(cls, step: float | None, distance_bounds: Iterable[Fraction]) -> "Resolution":
+        """Check the caller's step, or find the finest default that holds every distance."""
+        finest = cls(1e-9 if step is None else step)
+        for bound in distance_bounds:
+            if finest.holds(bound):
+                return finest
+        powers_of_ten = (cls(float(f"1e{exponent}")) for exponent in range(-9, 301))
+        fitting = next(each for each in powers_of_ten if each.holds(bound))
+        if step is not None:
+            raise InvalidInputError(
+                f"resolution {step!r} is too fine for this graph's distances; {fitting.step!r} fits"
+            )
+        return fitting
 
     def holds(self, distance: Fraction) -> bool:
         # The other half is room for lengths that were rounded up.

@@ -39,7 +39,7 @@ cdef class Shortcuts:
         self.starts, self.neighbours = elimination.upper_neighbours()
         self.directed = edges.directed
         self.up = np.full(elimination.fill, NO_PATH, np.int64)
-        self.down = self.up.copy() if self.directed else self.up
+        self.down = np.array(self.up) if self.directed else self.up
         cdef const int32_t[::1] tails = elimination.positions[edges.sources]
         cdef const int32_t[::1] heads = elimination.positions[edges.targets]
         cdef Py_ssize_t edge, vertex

@@ -9,6 +9,7 @@ import pymetis
 
 from sole.arrays import Ints, Longs
 from sole.decomposition._peeling import peel
+from sole.edges import group_by_tail
 from sole.errors import SoleError
 
 # Taking the vertex of least degree is optimal for trees, series-parallel graphs and k-trees.
@@ -36,8 +37,8 @@ def elimination_order(vertex_count: int, sources: Ints, targets: Ints) -> Ints:
 
 def _nested_dissection(vertex_count: int, sources: Ints, targets: Ints) -> Ints:
     tails, heads = np.concatenate([sources, targets]), np.concatenate([targets, sources])
-    starts = np.concatenate([[0], np.cumsum(np.bincount(tails, minlength=vertex_count))])
-    neighbours = heads[np.argsort(tails, kind="stable")].astype(np.int64)
+    starts, by_tail = group_by_tail(tails, vertex_count)
+    neighbours = heads[by_tail].astype(np.int64)
     if len(sources) <= _IN_PROCESS_EDGES:
         order = pymetis.nested_dissection(pymetis.CSRAdjacency(starts, neighbours))[0]
         return np.array(order, dtype=np.int32)

@@ -1,7 +1,7 @@
 """The trees of all the cells, and the walk down the hierarchy that each operation makes.
 
 A facility goes into the cells that hold its vertex. A query asks their siblings, so it meets each
-facility once. Callers number the facilities, check all arguments and make one call at a time.
+facility once. `sole.store` says what each method promises.
 """
 
 import numpy as np
@@ -31,7 +31,7 @@ COMBINES = ("sum", "min", "max", "product")
 cdef enum:
     VACANT = -1
     NARROW_RANGE = 32000
-    MANY_TIES = 256  # in one tree and one query, beyond one for each block visited
+    MANY_TIES = 256
 
 
 @cython.final
@@ -45,7 +45,8 @@ cdef class NumericStore:
     cdef Test* tests
     cdef TopSearch search
     cdef list texts  # keeps alive the strings that `forest.facilities` points into
-    cdef int32_t size, room
+    cdef int32_t size, numbered, room
+    cdef bint torn  # stays set if a change fails part-way
     cdef readonly int64_t bytes_per_facility
     cdef public int64_t memory_limit_bytes
 
@@ -70,7 +71,7 @@ cdef class NumericStore:
         )
 
     def __dealloc__(self):
-        cdef Tree tree = Tree(&self.forest, NULL, Cell(0, NULL, 0, 0, 0), 0)
+        cdef Tree tree = Tree(&self.forest, NULL, Cell(0, NULL, 0, 0, 0), 0, 0)
         cdef int64_t cell
         for cell in range(self.root_count):
             if self.roots[cell].block != NULL:
@@ -96,39 +97,49 @@ cdef class NumericStore:
             sizeof(Facility) + self.forest.levels * sizeof(Block*)
         )
 
-    def add(self, int32_t facility, str text, int32_t vertex, double weight, int64_t radius):
+    def put(self, int32_t facility, str text, int32_t vertex, double weight, int64_t radius):
+        self.begin_change()
         self.record(facility, text, vertex, weight, radius)
         self.add_recorded(facility)
+        self.torn = False
 
-    def add_many(
+    def put_many(
         self,
         const int32_t[::1] facilities,
         list texts,
         const int32_t[::1] vertices,
-        const double[::1] weights,
+        list weights,
         const int64_t[::1] radii,
     ):
         cdef Py_ssize_t i
+        self.begin_change()
+        with nogil:
+            for i in range(facilities.shape[0]):
+                self.take_out(facilities[i])
         for i in range(facilities.shape[0]):
             self.record(facilities[i], texts[i], vertices[i], weights[i], radii[i])
         if 3 * facilities.shape[0] > self.size:
             self.build_all()
-            return
-        with nogil:
-            for i in range(facilities.shape[0]):
-                self.add_recorded(facilities[i])
+        else:
+            with nogil:
+                for i in range(facilities.shape[0]):
+                    self.add_recorded(facilities[i])
+        self.torn = False
 
     def remove(self, int32_t facility):
-        self.remove_one(facility)
+        self.begin_change()
+        self.take_out(facility)
+        self.torn = False
 
     def remove_many(self, const int32_t[::1] facilities):
         cdef Py_ssize_t i
+        self.begin_change()
         with nogil:
             for i in range(facilities.shape[0]):
-                self.remove_one(facilities[i])
+                self.take_out(facilities[i])
+        self.torn = False
 
     def tally(self, int32_t vertex, int64_t radius):
-        """The combined weight, and how many facilities reach."""
         cdef Tally tally
         self.tally_one(self.hierarchy.ranks[vertex], radius, &tally)
         return tally.value, tally.count
@@ -149,7 +160,6 @@ cdef class NumericStore:
         return np.asarray(values), np.asarray(counts)
 
     def top(self, int32_t vertex, int64_t radius, Py_ssize_t k, bint lowest):
-        """Up to k pairs of a facility and its distance."""
         cdef Query query
         cdef Found found
         cdef list answer = []
@@ -159,16 +169,30 @@ cdef class NumericStore:
             self.search.add_tree(&self.path[level])
         while len(answer) < k and self.search.next(&found):
             answer.append((found.facility, found.distance))
+        for level in range(depth):
+            self.settle_ties(&self.path[level])
         return answer
+
+    cdef int begin_change(self) except -1 nogil:
+        self.check_whole()
+        self.torn = True
+        return 0
+
+    cdef inline int check_whole(self) except -1 nogil:
+        if self.torn:
+            with gil:
+                raise MemoryError("memory ran out during an earlier change; copy the index anew")
+        return 0
 
     cdef int record(
         self, int32_t facility, str text, int32_t vertex, double weight, int64_t radius
     ) except -1:
-        """Facilities are numbered without gaps, and a vacant number may be used again."""
+        self.take_out(facility)
         if facility >= self.room:
             self.reserve(facility + facility // 4 + 16)
         if facility == len(self.texts):
             self.texts.append(text)
+            self.numbered += 1
         else:
             self.texts[facility] = text
         cdef Py_ssize_t text_bytes
@@ -196,7 +220,9 @@ cdef class NumericStore:
         cdef Cell[MAX_DEPTH] cells
         cdef int level, depth = self.hierarchy.path(rank, siblings, cells)
         for level in range(depth):
-            self.path[level] = Tree(&self.forest, &self.roots[cells[level].number], cells[level], level)
+            self.path[level] = Tree(
+                &self.forest, &self.roots[cells[level].number], cells[level], level, 0
+            )
             prefetch(self.path[level].root)
         return depth
 
@@ -206,7 +232,9 @@ cdef class NumericStore:
             insert(&self.path[level], facility)
         return 0
 
-    cdef int remove_one(self, int32_t facility) except -1 nogil:
+    cdef int take_out(self, int32_t facility) except -1 nogil:
+        if facility >= self.numbered or self.forest.facilities[facility].rank == VACANT:
+            return 0
         cdef int level
         for level in range(self.walk(self.forest.facilities[facility].rank, False)):
             remove(&self.path[level], facility)
@@ -220,8 +248,9 @@ cdef class NumericStore:
         cdef int32_t i, level
         for i in range(all_ranks.shape[0]):
             all_ranks[i] = self.forest.facilities[i].rank
-        by_rank = np.argsort(all_ranks)[len(self.texts) - self.size :].astype(np.int32)
-        cdef const int32_t[::1] facilities = by_rank, ranks = np.asarray(all_ranks)[by_rank]
+        # The method, unlike the function, runs no bytecode, so Ctrl-C waits for the change to end.
+        by_rank = all_ranks.base.argsort()[len(self.texts) - self.size :].astype(np.int32)
+        cdef const int32_t[::1] facilities = by_rank, ranks = all_ranks.base[by_rank]
         cdef int32_t end
         with nogil:
             for i in range(self.size):
@@ -238,7 +267,8 @@ cdef class NumericStore:
 
     cdef int prepare(self, int32_t rank, int64_t radius, Query* query) except -1 nogil:
         """Walk to a query's vertex, and see that no horizon hides a facility from it."""
-        query[0] = Query(row(&self.distances.inward, rank), radius, 0)
+        self.check_whole()
+        query[0] = Query(row(&self.distances.inward, rank), radius)
         cdef int level, dimension, depth = self.walk(rank, True)
         cdef int64_t overshoot = min(radius, self.forest.longest)
         cdef Tree* tree
@@ -265,27 +295,31 @@ cdef class NumericStore:
             end = list_facilities(own[rank].block, end)
         tree.root.horizon = min(max(needed, 2 * tree.root.horizon), self.forest.longest)
         try:
-            return build(tree, inside, count)
+            self.begin_change()
+            build(tree, inside, count)
+            self.torn = False
+            return 0
         finally:
             free(inside)
 
     cdef int tally_one(self, int32_t rank, int64_t radius, Tally* tally) except -1 nogil:
         cdef Query query
         cdef int level
-        cdef int64_t visits
         tally[0] = Tally(0, 0, 0)
         for level in range(self.prepare(rank, radius, &query)):
-            query.ties, visits = 0, self.forest.visits
             merge(self.forest.combine, tally, tally_tree(&self.path[level], &query, self.tests))
-            if query.ties > MANY_TIES + self.forest.visits - visits:
-                self.make_exact(&self.path[level])
+            self.settle_ties(&self.path[level])
         if tally.exponent:
             tally.value = ldexp(tally.value, max(-9999, min(tally.exponent, 9999)))
         return 0
 
-    cdef int make_exact(self, Tree* tree) except -1 nogil:
-        """Settling ties one by one must not turn into a scan of the facilities."""
+    cdef inline int settle_ties(self, Tree* tree) except -1 nogil:
+        """Turn a tree exact before settling its ties one by one becomes a scan of its facilities."""
+        if tree.excess_ties <= MANY_TIES:
+            return 0
         cdef int64_t extra_bytes = <int64_t>tree.root.size * tree.cell.width * 2 * sizeof(int64_t)
         if self.forest.block_bytes + extra_bytes <= self.memory_limit_bytes:
+            self.begin_change()
             rebuild(tree, True)
+            self.torn = False
         return 0

@@ -11,12 +11,12 @@ from sole.numeric.summaries cimport fold, merge
 cdef Tally tally_tree(Tree* tree, Query* query, Test* tests) noexcept nogil:
     """`tests` has room for the cell's width at each height of its tree."""
     cdef int count = first_tests(tree, query, tests) if tree.root.block != NULL else 0
-    return tally_block(tree, query, tree.root.block, tests, count) if count else Tally(0, 0, 0)
+    return tally_block(tree, tree.root.block, tests, count) if count else Tally(0, 0, 0)
 
 
-cdef Tally tally_block(Tree* tree, Query* query, Block* block, Test* tests, int count) noexcept nogil:
+cdef Tally tally_block(Tree* tree, Block* block, Test* tests, int count) noexcept nogil:
     # Each block adds up its own part, so rounding errors grow with the height, not the count.
-    cdef Verdict verdict = sift(tree, query, block, tests, count)
+    cdef Verdict verdict = sift(tree, block, tests, count)
     cdef Tally tally = fold(tree.forest, block, verdict.sure)
     cdef uint32_t undecided = verdict.maybe & ~verdict.sure
     cdef int slot, kept
@@ -29,7 +29,7 @@ cdef Tally tally_block(Tree* tree, Query* query, Block* block, Test* tests, int 
         merge(
             tree.forest.combine,
             &tally,
-            tally_block(tree, query, branches(block).children[slot], tests + count, kept),
+            tally_block(tree, branches(block).children[slot], tests + count, kept),
         )
     return tally
 

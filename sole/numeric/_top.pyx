@@ -56,7 +56,7 @@ cdef class TopSearch:
         """The block's tests are the last ones written. With none, all of it is known to reach."""
         cdef Verdict verdict = Verdict(block.used, block.used)
         if test_count:
-            verdict = sift(tree, self.query, block, self.tests + self.test_count, test_count)
+            verdict = sift(tree, block, self.tests + self.test_count, test_count)
         else:
             tree.forest.visits += 1
         self.push(Lead(0, 0, 0, tree, block, verdict.maybe, verdict.sure, self.test_count, test_count))

@@ -94,6 +94,7 @@ cdef struct Tree:
     Root* root
     Cell cell
     int level
+    int excess_ties  # between narrow coordinates and needs, beyond one for each block sifted
 
 
 cdef Block* new_block(Tree* tree, int height, int slots) except NULL nogil

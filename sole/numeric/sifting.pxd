@@ -10,7 +10,6 @@ from sole.numeric.kernels cimport Test, Verdict, lowest_bit
 cdef struct Query:
     const int64_t* distances  # from the separator vertices to the query's vertex
     int64_t radius
-    int64_t ties  # between narrow coordinates and needs, so far
 
 
 cdef inline int first_tests(const Tree* tree, const Query* query, Test* tests) noexcept nogil:
@@ -36,12 +35,11 @@ cdef inline int tests_for_child(const Test* tests, int count, int slot, Test* ke
     return kept_count
 
 
-cdef inline Verdict sift(
-    Tree* tree, Query* query, const Block* block, Test* tests, int count
-) noexcept nogil:
+cdef inline Verdict sift(Tree* tree, const Block* block, Test* tests, int count) noexcept nogil:
     """In a leaf's verdict, `maybe` and `sure` are the same."""
     cdef Verdict verdict
     tree.forest.visits += 1
+    tree.excess_ties -= 1
     if is_exact(tree):
         verdict = tree.forest.kernels.sift_exact(
             upper(block), lower(tree, block), block.slots, tests, count
@@ -57,7 +55,7 @@ cdef inline Verdict sift(
     while tied:
         slot = lowest_bit(tied)
         tied &= tied - 1
-        query.ties += 1
+        tree.excess_ties += 1
         if passes_exactly(tree, block, slot, tests, count):
             verdict.sure |= 1U << slot
         else:

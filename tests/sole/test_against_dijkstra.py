@@ -1,7 +1,9 @@
 import random
+from functools import partial
 
 import pytest
 
+from sole import Index
 from tests import networks
 from tests.sole.twins import Twins
 
@@ -132,14 +134,15 @@ def test_a_large_core_is_ordered_in_another_process(monkeypatch):
     assert twins.compare(210, k=200) == 100
 
 
-def test_one_huge_edge_does_not_make_queries_settle_every_facility():
+@pytest.mark.parametrize("ask", [Index.sum, partial(Index.top, k=5000)])
+def test_one_huge_edge_does_not_make_queries_settle_every_facility(ask):
     """It leaves all other narrow coordinates tied, so the trees must turn exact."""
     rng = random.Random(3)
     twins = Twins([*networks.with_lengths(networks.grid(100, rng), rng), (0, "far", 1e8)])
     twins.add_many([(rng.randrange(100), i, 1, rng.randrange(100) / 10) for i in range(5000)])
     narrow_bytes = twins.index._store.allocated_bytes
     for vertex in (11, 55, 88):
-        twins.compare(vertex)
+        ask(twins.index, vertex)
     assert twins.index._store.allocated_bytes > narrow_bytes
     for facility in range(0, 5000, 2):
         twins.add(rng.randrange(100), facility, 2, rng.randrange(100) / 10)

@@ -60,7 +60,7 @@ def test_coordinates_are_checked():
 
 
 @pytest.mark.parametrize(
-    ("lengths", "resolution"), [([0.1, 5e8], 1e-9), ([4e8, 4e8], 1e-8), ([1e300, 1e300], 1e283)]
+    ("lengths", "resolution"), [([0.1, 2e8], 1e-9), ([4e8, 4e8], 1e-8), ([1e300, 1e300], 1e283)]
 )
 def test_the_default_resolution_is_the_finest_that_fits(lengths, resolution):
     graph = Graph.from_edges([(i, i + 1, length) for i, length in enumerate(lengths)])
@@ -70,8 +70,28 @@ def test_the_default_resolution_is_the_finest_that_fits(lengths, resolution):
     assert index.top(2, 1)[0].distance == pytest.approx(sum(lengths))
 
 
-def test_a_needless_huge_edge_does_not_coarsen_the_others():
-    assert Graph.from_edges([(0, 1, 0.1), (1, 2, 0.2), (0, 2, 1e200)]).resolution == 1e-9
+@pytest.mark.parametrize("directed", [False, True])
+def test_the_resolution_follows_the_distances_and_not_the_total_length(directed):
+    needless_huge_edge = [(0, 1, 0.1), (1, 2, 0.2), (0, 2, 1e200), (1, 1, 1e300)]
+    star = [(0, leaf, 1e8) for leaf in range(1, 100)]
+    for edges in (needless_huge_edge, star):
+        assert Graph.from_edges(edges, directed).resolution == 1e-9
+    assert Graph.from_edges([(0, 1, 1), (1, 0, 1e12)], directed).resolution == (
+        1e-5 if directed else 1e-9
+    )
+
+
+def test_narrow_floats_count_as_the_decimals_that_they_print_as():
+    index = Index(Graph.from_edges([(0, 1, np.float32(0.1)), (1, 2, np.float32(0.6))]))
+    index.add_many([0], ["f"], np.float32([0.1]), np.float32([0.7]))
+    assert index.sum(2) == 0.1
+
+
+@pytest.mark.parametrize("edges", [[], [("a", "a", 1)]])
+def test_a_directed_graph_needs_no_arcs(edges):
+    index = Index(Graph.from_edges(edges, directed=True, vertices=["a", "b"]))
+    index.add("a", "f", 1, 9)
+    assert index.sum_many(["a", "b"]).tolist() == [1, 0]
 
 
 def test_a_resolution_that_is_too_fine_is_refused_with_one_that_fits():

@@ -1,5 +1,9 @@
+import copy
+import itertools
 import math
+import pickle
 import random
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -45,6 +49,8 @@ def index():
         ("add_many", (["c"], ["school"], [1], [math.nan]), InvalidInputError, r"radii\[0\]"),
         ("add_many", ("abc", [1, 2, 3], 1, 1), InvalidInputError, "must be a sequence"),
         ("add_many", (["c"] * 4, ["school", 1, 2, 3], 1, 1), LimitExceededError, "4 facilities"),
+        ("add_many", (["c"], [7], {7: 2.5}, 1), InvalidInputError, "not a dict"),
+        ("add_many", (["c"], itertools.count(), 1, 1), InvalidInputError, "but more facilities"),
         ("remove", ("bar",), UnknownFacilityError, "no facility 'bar'"),
         ("remove", ("school", "b"), UnknownFacilityError, "stands on vertex 'a', not on 'b'"),
         ("remove_many", (["school", "bar"],), UnknownFacilityError, r"facilities\[1\]"),
@@ -129,6 +135,32 @@ def test_the_memory_budget_refuses_facilities():
     with pytest.raises(LimitExceededError, match="10,000 facilities would need"):
         index.add_many(["a"] * 10_000, range(10_000), 1, 1)
     assert (len(index), index.memory_bytes < 2**20) == (100, True)
+
+
+@pytest.mark.parametrize("clone", [copy.copy, lambda index: pickle.loads(pickle.dumps(index))])
+def test_a_copy_has_a_life_of_its_own(index, clone):
+    twin = clone(index)
+    index.remove("school")
+    assert (twin.sum("b"), twin.limits, index.sum("b")) == (10, index.limits, 0)
+
+
+def test_a_batch_that_a_signal_interrupts_is_applied_whole_or_not_at_all():
+    graph = Graph.from_edges([(vertex, vertex + 1, 1) for vertex in range(999)])
+    batch = list(range(1000)) * 10, range(10_000), 1, 1000
+    previous_handler = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    try:
+        for attempt in itertools.count():
+            index = Index(graph)
+            try:
+                signal.setitimer(signal.ITIMER_REAL, 1e-4 * 1.2**attempt)
+                index.add_many(*batch)
+                signal.setitimer(signal.ITIMER_REAL, 0)
+                break
+            except KeyboardInterrupt:
+                assert index.sum(0) == len(index) in (0, 10_000)
+    finally:
+        signal.signal(signal.SIGALRM, previous_handler)
+    assert attempt > 0
 
 
 def test_threads_share_an_index():
