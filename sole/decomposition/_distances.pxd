@@ -1,5 +1,7 @@
 from libc.stdint cimport int32_t, int64_t
 
+from sole.decomposition._hierarchy cimport Hierarchy
+
 cdef extern from *:
     # Far beyond every distance and radius, and yet two of them add up without overflow.
     const int64_t NO_PATH "(INT64_MAX / 2)"
@@ -15,6 +17,9 @@ cdef class Distances:
     cdef Table inward  # from those to the vertex
     cdef int64_t longest  # entry, of those with a path
     cdef object arrays
+    cdef Hierarchy hierarchy
+
+    cdef list along_path(self, int32_t vertex, bint siblings, const Table* table)
 
 
 cdef inline int64_t* row(const Table* table, int32_t rank) noexcept nogil:

@@ -7,7 +7,7 @@ rises by a shortcut to an upper neighbour, so the rows fill from the top down, a
 
 import numpy as np
 
-from sole.decomposition._hierarchy cimport Hierarchy
+from sole.decomposition._hierarchy cimport MAX_DEPTH, Cell
 
 
 cdef class Distances:
@@ -17,11 +17,32 @@ cdef class Distances:
         )
         cdef int64_t[::1] outward = np.empty(hierarchy.distance_count + 1, np.int64)
         cdef int64_t[::1] inward = np.empty_like(outward) if edges.directed else outward
-        self.arrays = starts, outward, inward
+        self.hierarchy, self.arrays = hierarchy, (starts, outward, inward)
         self.outward, self.inward = Table(&starts[0], &outward[0]), Table(&starts[0], &inward[0])
         cdef Filler filler = Filler(self, hierarchy, Shortcuts(elimination, edges, units))
         with nogil:
             filler.fill()
+
+    def from_vertex(self, int32_t vertex):
+        """Each cell that holds a vertex, with the distances from the vertex to its separator."""
+        return self.along_path(vertex, False, &self.outward)
+
+    def to_vertex(self, int32_t vertex):
+        """Each cell that a query asks, with the distances from its separator to the vertex."""
+        return self.along_path(vertex, True, &self.inward)
+
+    cdef list along_path(self, int32_t vertex, bint siblings, const Table* table):
+        cdef Cell[MAX_DEPTH] cells
+        cdef int32_t rank = self.hierarchy.ranks[vertex]
+        cdef const int64_t* distances = row(table, rank)
+        cdef int level, j
+        return [
+            (
+                cells[level].number,
+                tuple([distances[cells[level].columns[j]] for j in range(cells[level].width)]),
+            )
+            for level in range(self.hierarchy.path(rank, siblings, cells))
+        ]
 
 
 cdef class Shortcuts:
