@@ -1,0 +1,251 @@
+"""Theorems 1 and 2: a tree in each cell of the decomposition.
+
+A facility goes into O(lg n) cells, as the point `radius - distance` to each vertex of the cell's
+separator. A query asks O(lg n) cells, of which at most one has any given facility, for the points
+that on some axis are at least `distance - query radius`.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from operator import sub
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sole.arrays import Ints, Longs
+from sole.decomposition import Decomposition
+from sole.errors import InvalidInputError
+from sole.ids import quote
+from sole.limits import check_memory
+from sole.semigroup import kd_tree, range_tree, ranking
+from sole.semigroup.tree import HIGHEST, LOWEST, Combine, Context, Frontier, Point, Query, Sum, Tree
+
+WIDEST_RANGE_TREE = 4
+
+# A cell is built anew when a batch changes at least this share of its points.
+_REBUILD_SHARE = 1 / 4
+
+_BYTES_PER_FACILITY = 1050
+_BYTES_PER_POINT = 128
+_BYTES_PER_COORDINATE = 42
+_BYTES_PER_CELL = 80
+
+
+@dataclass(slots=True)
+class _Facility:
+    number: int
+    text: str
+    vertex: int
+    weight: Any
+    radius: int
+    key: Any
+    link: Point | None = None  # in the chain of keys, if it is ranked
+    points: tuple[Point, ...] = ()  # the paper's F_x and its cross pointers
+
+    @property
+    def size_bytes(self) -> int:
+        coordinates = sum(len(point.coordinates) for point in self.points)
+        points_bytes = len(self.points) * _BYTES_PER_POINT + coordinates * _BYTES_PER_COORDINATE
+        return _BYTES_PER_FACILITY + points_bytes
+
+
+class SemigroupStore:
+    """A `Store` for any commutative semigroup. `combine` must not change its arguments.
+
+    `top` orders the facilities by `key(weight)`, or by weight if there is no key.
+    """
+
+    def __init__(
+        self,
+        decomposition: Decomposition,
+        combine: Combine,
+        key: Callable[[Any], Any] | None = None,
+    ) -> None:
+        self.memory_limit_bytes = 2**62
+        self._hierarchy, self._distances = decomposition.hierarchy, decomposition.distances
+        self._context, self._key = Context(combine), key
+        self._trees: dict[int, Tree | None] = {}
+        self._facilities: dict[int, _Facility | None] = {}
+        self._chain = ranking.Chain()
+        self._unranked: set[int] = set()
+        self._allocated_bytes = 0
+
+    @property
+    def bytes_per_facility(self) -> int:
+        """For a facility on an average vertex, without its share of the trees."""
+        points_bytes = self._hierarchy.mean_depth * _BYTES_PER_POINT
+        coordinates_bytes = self._hierarchy.mean_coordinates * _BYTES_PER_COORDINATE
+        return _BYTES_PER_FACILITY + round(points_bytes + coordinates_bytes)
+
+    @property
+    def allocated_bytes(self) -> int:
+        """An estimate that takes weights and their totals to be as small as numbers."""
+        return self._allocated_bytes
+
+    @property
+    def visits(self) -> int:
+        return self._context.visits
+
+    def put(self, facility: int, text: str, vertex: int, weight: Any, radius: int) -> None:
+        added = _Facility(facility, text, vertex, weight, radius, self._key_of(weight))
+        self._change([facility], [added])
+
+    def put_many(
+        self, facilities: Ints, texts: list[str], vertices: Ints, weights: list[Any], radii: Longs
+    ) -> None:
+        numbers = facilities.tolist()
+        keys = [self._key_of(weight) for weight in weights]
+        rows = zip(numbers, texts, vertices.tolist(), weights, radii.tolist(), keys, strict=True)
+        self._change(numbers, [_Facility(*row) for row in rows])
+
+    def remove(self, facility: int) -> None:
+        self._change([facility], [])
+
+    def remove_many(self, facilities: Ints) -> None:
+        self._change(facilities.tolist(), [])
+
+    def tally(self, vertex: int, radius: int) -> tuple[Any, int]:
+        answer = Sum(self._context.combine)
+        for tree, query in self._queries(vertex, radius).values():
+            tree.sum(query, answer)
+        return answer.total, answer.count
+
+    def tally_many(self, vertices: Ints, radii: Longs) -> tuple[NDArray[Any], Longs]:
+        totals, counts = np.empty(len(vertices), object), np.empty(len(vertices), np.int64)
+        for row, (vertex, radius) in enumerate(zip(vertices.tolist(), radii.tolist(), strict=True)):
+            totals[row], counts[row] = self.tally(vertex, radius)
+        return totals, counts
+
+    def top(self, vertex: int, radius: int, k: int, lowest: bool) -> list[tuple[int, int]]:
+        self._rank_the_rest()
+        queries, frontier = self._queries(vertex, radius), Frontier(LOWEST if lowest else HIGHEST)
+        for tree, query in queries.values():
+            tree.top(query, frontier)
+
+        def distance(point: Point) -> int:
+            """The shortest path crosses the separator where the point has the most to spare."""
+            spare: int = max(map(sub, point.coordinates, queries[point.cell][1]))
+            return self._facility(point.facility).radius + radius - spare
+
+        return [(point.facility, distance(point)) for point in frontier.take(k)]
+
+    def _key_of(self, weight: Any) -> Any:
+        return weight if self._key is None else self._key(weight)
+
+    def _facility(self, number: int) -> _Facility:
+        facility = self._facilities[number]
+        assert facility is not None
+        return facility
+
+    def _queries(self, vertex: int, radius: int) -> dict[int, tuple[Tree, Query]]:
+        return {
+            cell: (tree, tuple([distance - radius for distance in distances]))
+            for cell, distances in self._distances.to_vertex(vertex)
+            if (tree := self._trees.get(cell)) is not None
+        }
+
+    def _rank_the_rest(self) -> None:
+        """The keys that kept a facility out of the chain may have gone since it came."""
+        chain, again = self._chain, []
+        for old in map(self._facility, self._unranked):
+            try:
+                chain = chain.insert(ranking.link(old.key, old.text))
+            except ranking.UnorderedError as error:
+                raise self._no_order(*error.args) from None
+            again.append(
+                _Facility(old.number, old.text, old.vertex, old.weight, old.radius, old.key)
+            )
+        if again:
+            self._change([facility.number for facility in again], again, within_budget=False)
+
+    def _no_order(self, key: Any, other: Any) -> InvalidInputError:
+        what = "weights" if self._key is None else "keys"
+        culprit = "itself" if key is other else quote(other)
+        return InvalidInputError(
+            f"top needs a total order on the {what}, but {quote(key)} cannot be ranked against "
+            f"{culprit}: pass key= to the Index, a function from a weight to a number, say"
+        )
+
+    def _change(
+        self, vacated: Iterable[int], added: list[_Facility], within_budget: bool = True
+    ) -> None:
+        """Work out the new state beside the old, then switch to it."""
+        gone = [old for number in vacated if (old := self._facilities.get(number)) is not None]
+        chain, size_bytes = self._chain, self._allocated_bytes
+        limit_bytes = max(self.memory_limit_bytes, size_bytes) if within_budget and added else 2**62
+        changes: dict[int, tuple[list[Point], list[Point]]] = defaultdict(lambda: ([], []))
+
+        for facility in gone:
+            if facility.link is not None:
+                chain = chain.remove(facility.link)
+            for point in facility.points:
+                changes[point.cell][0].append(point)
+            size_bytes -= facility.size_bytes
+        for facility in added:
+            chain = self._place(facility, chain)
+            for point in facility.points:
+                changes[point.cell][1].append(point)
+            size_bytes += facility.size_bytes
+            check_memory("the facilities", size_bytes, limit_bytes)
+
+        trees: dict[int, Tree | None] = {}
+        size_bytes -= sum(_tree_bytes(self._trees.get(cell)) for cell in changes)
+        for cell, (leaving, coming) in changes.items():
+            trees[cell] = self._updated(self._trees.get(cell), leaving, coming)
+            size_bytes += _tree_bytes(trees[cell])
+            check_memory("the facilities and their trees", size_bytes, limit_bytes)
+
+        facilities: dict[int, _Facility | None] = {facility.number: None for facility in gone}
+        vacant = set(facilities)
+        facilities |= {facility.number: facility for facility in added}
+        unranked = {facility.number for facility in added if facility.link is None}
+
+        # CPython runs signal handlers only at calls and loops, so Ctrl-C cannot part these lines.
+        self._trees |= trees
+        self._facilities |= facilities
+        self._unranked -= vacant
+        self._unranked |= unranked
+        self._chain, self._allocated_bytes = chain, size_bytes
+
+    def _place(self, facility: _Facility, chain: ranking.Chain) -> ranking.Chain:
+        """Give a new facility its points and, if its key fits the order, its link in the chain."""
+        text, weight, radius = facility.text, facility.weight, facility.radius
+        link = ranking.link(facility.key, text)
+        try:
+            chain = chain.insert(link)
+        except ranking.UnorderedError:
+            priorities = ranking.unranked(text)
+        else:
+            facility.link, priorities = link, ranking.ranked(facility.key, text)
+        points = []
+        for cell, distances in self._distances.from_vertex(facility.vertex):
+            # An empty separator parts two components: nothing reaches across it.
+            if coordinates := tuple([radius - distance for distance in distances]):
+                points.append(Point(coordinates, text, weight, priorities, facility.number, cell))
+        facility.points = tuple(points)
+        return chain
+
+    def _updated(self, tree: Tree | None, leaving: list[Point], coming: list[Point]) -> Tree | None:
+        if tree is None:
+            return self._built(coming)
+        if len(leaving) + len(coming) >= _REBUILD_SHARE * tree.size:
+            gone = set(leaving)
+            return self._built([point for point in tree.points() if point not in gone] + coming)
+        for point in leaving:
+            tree = tree.remove(point)
+        for point in coming:
+            tree = tree.insert(point)
+        return tree
+
+    def _built(self, points: list[Point]) -> Tree | None:
+        if not points:
+            return None
+        if len(points[0].coordinates) <= WIDEST_RANGE_TREE:
+            return range_tree.build(self._context, points)
+        return kd_tree.build(self._context, points)
+
+
+def _tree_bytes(tree: Tree | None) -> int:
+    return 0 if tree is None else _BYTES_PER_CELL + tree.size_bytes
