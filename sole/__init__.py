@@ -12,8 +12,10 @@ from sole.graph import Graph
 from sole.index import Index
 from sole.limits import Limits
 from sole.results import Effect, Facility, Tally
+from sole.supplied import BranchDecomposition, SeparatorDecomposition, TreeDecomposition
 
 __all__ = [
+    "BranchDecomposition",
     "Effect",
     "Facility",
     "Graph",
@@ -21,9 +23,11 @@ __all__ = [
     "InvalidInputError",
     "LimitExceededError",
     "Limits",
+    "SeparatorDecomposition",
     "SoleError",
     "SumOverflowError",
     "Tally",
+    "TreeDecomposition",
     "UnknownFacilityError",
     "UnknownVertexError",
 ]

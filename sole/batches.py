@@ -22,6 +22,16 @@ def iterate(values: Any, what: str) -> Iterable[Any]:
     return items
 
 
+def fields(row: Any, count: int, shape: str) -> tuple[Any, ...]:
+    if type(row) in (tuple, list) or (
+        isinstance(row, Iterable) and not isinstance(row, str | bytes)
+    ):
+        values = tuple(islice(row, count + 1))
+        if len(values) == count:
+            return values
+    raise InvalidInputError(f"expected {shape}, not {quote(row)}")
+
+
 def column(values: Any, what: str, check: Callable[[Any], T], count: int | None = None) -> list[T]:
     """Check each value. An error says which one it was. With a `count`, they line up in rows."""
     checked: list[T] = []

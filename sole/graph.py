@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sole.batches import iterate
+from sole.batches import fields, iterate
 from sole.edges import Edges
 from sole.errors import InvalidInputError, SoleError
 from sole.farthest import distance_bounds
@@ -66,7 +66,7 @@ class Graph:
         sources, targets, lengths = array("i"), array("i"), array("d")
         for position, edge in enumerate(iterate(edges, "edges")):
             try:
-                source, target, length = _fields(edge, 3, "(source, target, length)")
+                source, target, length = fields(edge, 3, "(source, target, length)")
                 sources.append(numbering.define(source, limits))
                 targets.append(numbering.define(target, limits))
                 lengths.append(extent(length, "length"))
@@ -130,23 +130,13 @@ class Graph:
         return f"<Graph: {self.vertex_count:,} vertices, {self.edge_count:,} edges, {kind}>"
 
 
-def _fields(row: Any, count: int, shape: str) -> tuple[Any, ...]:
-    if type(row) in (tuple, list) or (
-        isinstance(row, Iterable) and not isinstance(row, str | bytes)
-    ):
-        fields = tuple(row)
-        if len(fields) == count:
-            return fields
-    raise InvalidInputError(f"expected {shape}, not {quote(row)}")
-
-
 def _checked_coordinates(coordinates: object, numbering: Vertices) -> Coordinates:
     if not isinstance(coordinates, Mapping):
         raise InvalidInputError("coordinates must map each vertex to (lat, lon)")
     checked = {}
     for vertex, place in coordinates.items():
         try:
-            lat, lon = (finite_number(each, "a degree") for each in _fields(place, 2, "(lat, lon)"))
+            lat, lon = (finite_number(each, "a degree") for each in fields(place, 2, "(lat, lon)"))
             if abs(lat) > 90 or abs(lon) > 180:
                 raise InvalidInputError(f"({lat}, {lon}) is not a (lat, lon) in degrees")
             checked[numbering.ids[numbering.number(vertex)]] = (lat, lon)

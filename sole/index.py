@@ -3,15 +3,15 @@
 import math
 import os
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from numbers import Integral
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sole._registry import Registry
-from sole.arrays import Floats
 from sole.batches import column, column_or_one, iterate
 from sole.decomposition import decompose
 from sole.errors import (
@@ -25,10 +25,14 @@ from sole.graph import Graph
 from sole.ids import Id, id_text, new_id, plain_id, quote
 from sole.limits import DEFAULT_LIMITS, Limits, check_count, check_memory, checked_limits
 from sole.numeric._store import COMBINES, NumericStore
-from sole.results import Effect, Facility, Tally
+from sole.results import Effect, Facility, Tally, Weight
+from sole.semigroup import SemigroupStore
+from sole.store import Store
+from sole.supplied import SuppliedDecomposition, separator_tree
 from sole.units import extent, finite_number
 
 Order = Literal["highest", "lowest"]
+Combine = str | Callable[[Weight, Weight], Weight]
 
 _REGISTRY_BYTES_PER_FACILITY = 350
 
@@ -48,32 +52,50 @@ class Index:
     """
 
     def __init__(
-        self, graph: Graph, combine: str = "sum", *, limits: Limits = DEFAULT_LIMITS
+        self,
+        graph: Graph,
+        combine: Combine = "sum",
+        *,
+        key: Callable[[Weight], Any] | None = None,
+        decomposition: SuppliedDecomposition | None = None,
+        limits: Limits = DEFAULT_LIMITS,
     ) -> None:
-        """Decompose the graph, which is the slow step: seconds for a large city."""
+        """Decompose the graph, which is the slow step: seconds for a large city.
+
+        `combine` is "sum", "min", "max" or "product" of floats, or any commutative and associative
+        function of two weights. With a function, `key` gives the order that `top` goes by.
+        """
         if not isinstance(graph, Graph):
             raise InvalidInputError(f"an index needs a Graph, not {quote(graph)}")
-        if combine not in COMBINES:
-            raise InvalidInputError(f"combine must be one of {COMBINES}, not {quote(combine)}")
+        _check_combine(combine, key)
         check_count("vertices", graph.vertex_count, checked_limits(limits).vertices)
-        self._graph, self._combine = graph, combine
+        self._graph, self._combine, self._key, self._supplied = graph, combine, key, decomposition
         self._vertices, self._resolution = graph._vertices, graph._resolution
-        units = self._resolution.array_to_units(graph._edges.lengths)
-        self._decomposition = decompose(graph._edges, units, limits.memory_bytes)
-        portable = os.environ.get("SOLE_SIMD") == "off"
-        self._store = NumericStore(self._decomposition, combine, portable)
+        self._decomposition = decompose(
+            graph._edges,
+            self._resolution.array_to_units(graph._edges.lengths),
+            limits.memory_bytes,
+            separator_tree(decomposition, graph, limits),
+        )
+        self._numeric = isinstance(combine, str)
+        self._store: Store
+        if isinstance(combine, str):
+            portable = os.environ.get("SOLE_SIMD") == "off"
+            self._store = NumericStore(self._decomposition, combine, portable)
+        else:
+            self._store = SemigroupStore(self._decomposition, combine, key)
         self._bytes_per_facility = self._store.bytes_per_facility + _REGISTRY_BYTES_PER_FACILITY
         self._registry = Registry(self._store)
         self._lock = threading.Lock()
         self.limits = limits
 
-    def add(self, vertex: Id, facility: Id, weight: float, radius: float) -> None:
+    def add(self, vertex: Id, facility: Id, weight: Weight, radius: float) -> None:
         """Place a facility. One that has the same id is replaced."""
         number = self._vertices.number(vertex)
         added = Facility(
             new_id(facility, "facility", self._limits.id_bytes),
             self._vertices.ids[number],
-            finite_number(weight, "weight"),
+            finite_number(weight, "weight") if self._numeric else weight,
             extent(radius, "radius"),
         )
         text, units = id_text(added.facility), self._resolution.to_units(added.radius)
@@ -86,7 +108,7 @@ class Index:
         self,
         vertices: Iterable[Id],
         facilities: Iterable[Id],
-        weights: Iterable[float] | float,
+        weights: Iterable[Weight] | Weight,
         radii: Iterable[float] | float,
     ) -> None:
         """Place all the facilities in turn or, if one is refused, none.
@@ -97,7 +119,8 @@ class Index:
         numbers = column(vertices, "vertices", self._vertices.number)
         check_id = partial(new_id, what="facility", limit_bytes=self._limits.id_bytes)
         ids = column(facilities, "facilities", check_id, len(numbers))
-        weights = column_or_one(weights, "weights", _weight, len(numbers))
+        check_weight = _weight if self._numeric else _any_weight
+        weights = column_or_one(weights, "weights", check_weight, len(numbers))
         radii = column_or_one(radii, "radii", _radius, len(numbers))
         last_rows = {id_text(facility): row for row, facility in enumerate(ids)}
         rows = list(last_rows.values())
@@ -135,7 +158,7 @@ class Index:
             texts = column(ids, "facilities", self._known_text)
             self._registry.remove_many(list(dict.fromkeys(texts)))
 
-    def sum(self, vertex: Id, radius: float = 0) -> float | None:
+    def sum(self, vertex: Id, radius: float = 0) -> Weight | None:
         """Combine the weights of the facilities that reach within `radius` of a vertex.
 
         Where none does, "sum" gives 0 and the other combines give None.
@@ -146,12 +169,17 @@ class Index:
         """As `sum`, with the number of facilities that reach."""
         return Tally(*self._tally(vertex, radius))
 
-    def sum_many(self, vertices: Iterable[Id], radius: Iterable[float] | float = 0) -> Floats:
-        """The sum at each vertex, with one radius or one for each. NaN stands for None."""
+    def sum_many(self, vertices: Iterable[Id], radius: Iterable[float] | float = 0) -> NDArray[Any]:
+        """The sum at each vertex, with one radius or one for each.
+
+        A named combine gives floats, with NaN for None. A function gives an array of objects.
+        """
         numbers = np.array(column(vertices, "vertices", self._vertices.number), dtype=np.int32)
         radii = np.array(column_or_one(radius, "radii", _radius, len(numbers)), dtype=np.float64)
         with self._lock:
             values, counts = self._store.tally_many(numbers, self._resolution.array_to_units(radii))
+        if not self._numeric:
+            return values
         if not np.isfinite(values).all():
             raise self._overflow(self._vertices.ids[numbers[np.isfinite(values).argmin()]])
         if self._combine != "sum":
@@ -186,7 +214,7 @@ class Index:
         return self._graph
 
     @property
-    def combine(self) -> str:
+    def combine(self) -> Combine:
         return self._combine
 
     @property
@@ -228,11 +256,13 @@ class Index:
         return True
 
     def __repr__(self) -> str:
-        return f"<Index: {self._combine} of {len(self):,} facilities on {self._graph!r}>"
+        name = getattr(self._combine, "__name__", self._combine)
+        return f"<Index: {name} of {len(self):,} facilities on {self._graph!r}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy or a pickle holds the graph and the facilities, and builds its index anew."""
-        return _restore, (self._graph, self._combine, self._limits, list(self.facilities()))
+        options = {"key": self._key, "decomposition": self._supplied, "limits": self._limits}
+        return _restore, (self._graph, self._combine, options, list(self.facilities()))
 
     def _known_text(self, facility: object) -> str:
         text = id_text(plain_id(facility, "facility"))
@@ -243,11 +273,11 @@ class Index:
     def _facility(self, text: str) -> Facility:
         return self._registry.facilities[self._registry.numbers[text]]
 
-    def _tally(self, vertex: Id, radius: float) -> tuple[float | None, int]:
+    def _tally(self, vertex: Id, radius: float) -> tuple[Weight | None, int]:
         number, units = self._vertices.number(vertex), self._query_units(radius)
         with self._lock:
             value, count = tally = self._store.tally(number, units)
-        if not math.isfinite(value):
+        if self._numeric and not math.isfinite(value):
             raise self._overflow(vertex)
         return tally if count or self._combine == "sum" else (None, 0)
 
@@ -270,8 +300,25 @@ class Index:
         )
 
 
-def _restore(graph: Graph, combine: str, limits: Limits, facilities: list[Facility]) -> Index:
-    index = Index(graph, combine, limits=limits)
+def _check_combine(combine: object, key: object) -> None:
+    if not (combine in COMBINES if isinstance(combine, str) else callable(combine)):
+        raise InvalidInputError(
+            f"combine must be a function or one of {COMBINES}, not {quote(combine)}"
+        )
+    if key is not None and not callable(key):
+        raise InvalidInputError(f"key must be a function, not {quote(key)}")
+    if key is not None and isinstance(combine, str):
+        raise InvalidInputError("key needs a function as combine, such as operator.add or max")
+
+
+def _any_weight(weight: Weight) -> Weight:
+    return weight
+
+
+def _restore(
+    graph: Graph, combine: Combine, options: dict[str, Any], facilities: list[Facility]
+) -> Index:
+    index = Index(graph, combine, **options)
     if facilities:
         ids, vertices, weights, radii = zip(*facilities, strict=True)
         index.add_many(vertices, ids, weights, radii)

@@ -1,14 +1,17 @@
 """What an index hands back."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sole.ids import Id
+
+# A float under a named combine, and whatever the function takes under any other.
+Weight = Any
 
 
 class Facility(NamedTuple):
     facility: Id
     vertex: Id
-    weight: float
+    weight: Weight
     radius: float
 
 
@@ -17,7 +20,7 @@ class Effect(NamedTuple):
 
     facility: Id
     vertex: Id
-    weight: float
+    weight: Weight
     radius: float
     distance: float
 
@@ -25,5 +28,5 @@ class Effect(NamedTuple):
 class Tally(NamedTuple):
     """The combined weight of the facilities that reach a query, and how many they are."""
 
-    value: float | None
+    value: Weight | None
     count: int  # type: ignore[assignment]  # hides tuple.count

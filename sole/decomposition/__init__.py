@@ -1,7 +1,8 @@
 """From a graph to a balanced hierarchy of cells, and each vertex's distances to its separators.
 
 1. `ordering` finds an order in which to eliminate the vertices with little fill.
-2. `_elimination` turns that order into a tree whose edges carry separators.
+2. `_elimination` turns that order into a tree whose edges carry separators. A user's own
+   decomposition takes the place of these two steps.
 3. `_hierarchy` cuts the tree in half again and again: the paper's centroid decomposition.
 4. `_distances` measures the distances between each vertex and the separators above it.
 """
@@ -13,7 +14,7 @@ import numpy as np
 from sole.arrays import Longs
 from sole.decomposition._distances import Distances
 from sole.decomposition._elimination import Elimination
-from sole.decomposition._hierarchy import Hierarchy, binary_tree
+from sole.decomposition._hierarchy import Hierarchy, SeparatorTree, binary_tree
 from sole.decomposition.ordering import elimination_order
 from sole.edges import Edges
 from sole.limits import check_memory
@@ -29,7 +30,9 @@ class Decomposition(NamedTuple):
     memory_bytes: int
 
 
-def decompose(edges: Edges, units: Longs, memory_limit_bytes: int) -> Decomposition:
+def decompose(
+    edges: Edges, units: Longs, memory_limit_bytes: int, tree: SeparatorTree | None = None
+) -> Decomposition:
     """Each step is sized, and refused if it passes the limit, before it takes its memory."""
     base_bytes = edges.vertex_count * _BYTES_PER_VERTEX + len(units) * _BYTES_PER_EDGE
     distance_bytes = 16 if edges.directed else 8
@@ -39,12 +42,14 @@ def decompose(edges: Edges, units: Longs, memory_limit_bytes: int) -> Decomposit
         what = f"a graph whose separators are {width:,} vertices wide"
         check_memory(what, base_bytes + needed_bytes, memory_limit_bytes)
 
-    order = elimination_order(edges.vertex_count, edges.sources, edges.targets)
-    elimination = Elimination(order, edges.sources, edges.targets)
-    # Each fill edge is later a separator's entry, a shortcut and a distance.
-    check_width(elimination.width, elimination.fill * (8 + 2 * distance_bytes))
-    starts, neighbours = elimination.upper_neighbours()
-    hierarchy = Hierarchy(binary_tree(elimination.parents, order, starts, order[neighbours]))
+    if tree is None:
+        order = elimination_order(edges.vertex_count, edges.sources, edges.targets)
+        elimination = Elimination(order, edges.sources, edges.targets)
+        # Each fill edge is later a separator's entry, a shortcut and a distance.
+        check_width(elimination.width, elimination.fill * (8 + 2 * distance_bytes))
+        starts, neighbours = elimination.upper_neighbours()
+        tree = binary_tree(elimination.parents, order, starts, order[neighbours])
+    hierarchy = Hierarchy(tree)
 
     top_last = np.ascontiguousarray(hierarchy.top_down[::-1])
     elimination = Elimination(top_last, edges.sources, edges.targets)
