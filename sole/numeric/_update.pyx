@@ -152,22 +152,25 @@ cdef int grow(Tree* tree, Lane* in_use) except -1 nogil:
 
 
 cdef uint32_t split(Tree* tree, Block* block, Lane* in_use) except 0 nogil:
-    """Move half of a full block to a new sibling, and return the slots of the two."""
-    cdef int width = tree.cell.width, slot, dimension
+    """Move half of a block to a new sibling, and return the slots of the two."""
+    cdef int width = tree.cell.width, count = 0, slot, dimension
     cdef Lane* centres = in_use + 2 * width
     cdef const Lane* highs = <Lane*>upper(block)
     cdef const Lane* lows = <Lane*>lower(tree, block)
     cdef Item[FANOUT] items
     cdef int64_t doubled
     for slot in range(FANOUT):
-        items[slot] = Item(0, slot, slot)
+        if not block.used >> slot & 1:
+            continue
+        items[count] = Item(0, slot, slot)
+        count += 1
         for dimension in range(width):
             doubled = <int64_t>highs[dimension * FANOUT + slot] + lows[dimension * FANOUT + slot]
             centres[slot * width + dimension] = <Lane>(doubled if Lane is int64_t else doubled >> 1)
-    halve(centres, width, items, FANOUT, FANOUT // 2)
+    halve(centres, width, items, count, count // 2)
 
     cdef Block* sibling = new_block(tree, block.height, FANOUT)
-    for slot in range(FANOUT // 2, FANOUT):
+    for slot in range(count // 2, count):
         move(tree, block, items[slot].name, sibling, centres)
     report_weights(tree.forest, block)
     report_box(tree, block, <Lane*>upper(block.parent))
@@ -177,28 +180,58 @@ cdef uint32_t split(Tree* tree, Block* block, Lane* in_use) except 0 nogil:
 
 cdef int condense(Tree* tree, Block* block, Lane* high) except -1 nogil:
     """Dissolve each block, from this one up, that has too few slots in use."""
-    cdef Lane* low = high + tree.cell.width
     cdef Block* parent
-    cdef Block* target
-    cdef int slot
     while block.parent != NULL and bit_count(block.used) < MIN_FILL:
         parent = block.parent
         parent.used &= ~(1U << block.slot)
-        report_upwards(tree, parent)
-        while block.used:
-            slot = lowest_bit(block.used)
-            read_box(tree, block, slot, high, low)
-            target = make_room(tree, high, low, block.height)
-            move(tree, block, slot, target, high)
-            report_upwards(tree, target)
+        if tree.cell.width == 1:
+            join_neighbour(tree, block, high)
+        else:
+            scatter(tree, block, high)
         free_block(tree, block)
         block = parent
+    if block.height and tree.cell.width == 1:
+        report_upwards(tree, block)
 
     block = tree.root.block
     if block.height and bit_count(block.used) == 1:
         tree.root.block = branches(block).children[lowest_bit(block.used)]
         tree.root.block.parent = NULL
         free_block(tree, block)
+    return 0
+
+
+cdef int join_neighbour(Tree* tree, Block* block, Lane* high) except -1 nogil:
+    """Empty a block into the sibling next to it, as a B-tree does.
+
+    Going back to the root at each height would make the worst removal O(lg^2 m) in each tree.
+    """
+    cdef Block* parent = block.parent
+    cdef Lane* low = high + tree.cell.width
+    read_box(tree, parent, block.slot, high, low)
+    cdef Block* target = best_child(tree, parent, parent.used, high, low)
+    if bit_count(target.used) + bit_count(block.used) > FANOUT:
+        # The block has left a slot free in the parent.
+        target = best_child(tree, parent, split(tree, target, high), high, low)
+    while block.used:
+        move(tree, block, lowest_bit(block.used), target, high)
+    report_weights(tree.forest, target)
+    report_box(tree, target, <Lane*>upper(parent))
+    return 0
+
+
+cdef int scatter(Tree* tree, Block* block, Lane* high) except -1 nogil:
+    """Empty a block, each slot to where it fits best in the whole tree."""
+    cdef Lane* low = high + tree.cell.width
+    cdef Block* target
+    cdef int slot
+    report_upwards(tree, block.parent)
+    while block.used:
+        slot = lowest_bit(block.used)
+        read_box(tree, block, slot, high, low)
+        target = make_room(tree, high, low, block.height)
+        move(tree, block, slot, target, high)
+        report_upwards(tree, target)
     return 0
 
 
