@@ -15,6 +15,7 @@ from libc.stdlib cimport calloc, free, malloc, realloc
 from sole.decomposition._distances cimport Distances, row
 from sole.decomposition._hierarchy cimport MAX_DEPTH, Cell, Hierarchy, cell_count, own_cell
 from sole.numeric._build cimport build, rebuild
+from sole.numeric._inspect cimport copy_tree
 from sole.numeric._sum cimport tally_tree
 from sole.numeric._top cimport Found, TopSearch
 from sole.numeric._tree cimport (
@@ -172,6 +173,23 @@ cdef class NumericStore:
         for level in range(depth):
             self.settle_ties(&self.path[level])
         return answer
+
+    def cells_of(self, int32_t vertex):
+        """For tests: each cell that holds a vertex, and its distances to that cell's separator."""
+        cdef const int64_t* distances = row(&self.forest.outward, self.hierarchy.ranks[vertex])
+        cdef int level, i
+        cdef Cell cell
+        cells = []
+        for level in range(self.walk(self.hierarchy.ranks[vertex], False)):
+            cell = self.path[level].cell
+            cells.append((cell.number, [distances[cell.columns[i]] for i in range(cell.width)]))
+        return cells
+
+    def copy_of_tree(self, int32_t vertex, int level):
+        """For tests: the tree of one of the cells that `cells_of` lists."""
+        if not 0 <= level < self.walk(self.hierarchy.ranks[vertex], False):
+            raise IndexError(f"vertex {vertex} has no cell at level {level}")
+        return copy_tree(&self.path[level])
 
     cdef int begin_change(self) except -1 nogil:
         self.check_whole()

@@ -1,0 +1,70 @@
+"""A copy of a cell's tree in plain Python objects, so that tests can hold it to its rules."""
+
+from types import SimpleNamespace
+
+from libc.stdint cimport int16_t, int64_t
+
+from sole.numeric._tree cimport (
+    HIGHEST, LOWEST, PRODUCT, Block, branches, facilities, first_facilities, first_weights, horizon,
+    is_exact, leaf_of, lower, totals, upper,
+)
+
+
+cdef object copy_tree(Tree* tree):
+    return SimpleNamespace(
+        root=copy_block(tree, tree.root.block) if tree.root.block != NULL else None,
+        size=tree.root.size,
+        width=tree.cell.width,
+        horizon=horizon(tree),
+        farthest=tree.root.farthest,
+        longest=tree.forest.longest,
+        exact=is_exact(tree),
+        shift=0 if is_exact(tree) else tree.forest.narrow_shift,
+    )
+
+
+cdef object copy_block(Tree* tree, Block* block):
+    """Each list has an item for each slot in use. Bounds come as a list for each dimension."""
+    cdef int slot
+    cdef list used = [slot for slot in range(block.slots) if block.used >> slot & 1]
+    copy = SimpleNamespace(
+        address=<size_t>block,
+        parent=<size_t>block.parent,
+        slot=block.slot,
+        height=block.height,
+        used=used,
+        totals=[totals(block)[slot] for slot in used],
+        upper=copy_columns(tree, block, upper(block), used),
+    )
+    if block.height == 0:
+        copy.lower = copy.upper
+        copy.facilities = [facilities(block)[slot] for slot in used]
+        copy.homes = [<size_t>leaf_of(tree, facilities(block)[slot])[0] for slot in used]
+        return copy
+    copy.lower = copy_columns(tree, block, lower(tree, block), used)
+    copy.counts = [branches(block).counts[slot] for slot in used]
+    copy.exponents = [
+        branches(block).exponents[slot] if tree.forest.combine == PRODUCT else 0 for slot in used
+    ]
+    copy.highest = copy_firsts(block, HIGHEST, used)
+    copy.lowest = copy_firsts(block, LOWEST, used)
+    copy.children = [copy_block(tree, branches(block).children[slot]) for slot in used]
+    return copy
+
+
+cdef list copy_columns(Tree* tree, Block* block, char* columns, list used):
+    cdef int slot, start
+    cdef list copies = []
+    for start in range(0, tree.cell.width * block.slots, block.slots):
+        if is_exact(tree):
+            copies.append([(<int64_t*>columns)[start + slot] for slot in used])
+        else:
+            copies.append([(<int16_t*>columns)[start + slot] for slot in used])
+    return copies
+
+
+cdef list copy_firsts(Block* block, int order, list used):
+    cdef int slot
+    return [
+        (first_weights(block, order)[slot], first_facilities(block, order)[slot]) for slot in used
+    ]

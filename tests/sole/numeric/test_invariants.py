@@ -1,0 +1,210 @@
+"""The compiled trees keep their rules after each step, and their answers are the oracle's."""
+
+import random
+from itertools import pairwise
+from operator import setitem
+
+import pytest
+
+from tests.sole.numeric.invariants import CheckedTwins
+from tests.sole.numeric.networks import ladder, random_tree, three_tree
+
+ROAD = [(0, 1, 5000)]
+RADII = {
+    "random": lambda i, rng: rng.randrange(5000),
+    "sorted": lambda i, rng: 4 * i,
+    "reversed": lambda i, rng: 5000 - 4 * i,
+    "equal": lambda i, rng: 2500,
+    "few values": lambda i, rng: 1000 * rng.randrange(5),
+}
+
+
+def weight(rng, combine="sum"):
+    return rng.choice([-1, 1, 0.5, 2]) if combine == "product" else rng.randint(-20, 20)
+
+
+def crowd(rng, vertices, ids, longest_radius, combine="sum"):
+    return [
+        (rng.choice(vertices), i, weight(rng, combine), rng.randint(0, 8 * longest_radius) / 8)
+        for i in ids
+    ]
+
+
+def trees(twins):
+    return [twins.tree(cell) for cell in twins.places]
+
+
+@pytest.mark.parametrize("order", RADII)
+def test_a_tree_grows_to_three_levels_and_shrinks_to_nothing(order):
+    rng, twins, ids = random.Random(order), CheckedTwins(ROAD), []
+    while twins.tallest < 3:
+        ids.append(len(ids))
+        twins.add(0, ids[-1], weight(rng), RADII[order](ids[-1], rng))
+        if len(ids) % 100 == 0:
+            twins.compare(1, rng.randrange(5000))
+    if order in ("random", "few values"):
+        rng.shuffle(ids)
+    for i in ids:
+        twins.remove(i)
+        if i % 100 == 0:
+            twins.compare(1, rng.randrange(5000))
+    assert all(tree.root is None for tree in trees(twins))
+
+
+@pytest.mark.parametrize("count", [1, 4, 5, 32, 33, 784, 785])
+def test_bulk_builds_at_the_sizes_where_the_shape_changes(count):
+    twins = CheckedTwins(ROAD)
+    twins.add_many(crowd(random.Random(count), [0], range(count), 5000))
+    assert twins.tallest == 1 + (count > 32) + (count > 784)
+
+
+def test_a_tree_of_four_levels_shrinks_from_one_end():
+    rng, twins = random.Random(0), CheckedTwins(ROAD)
+    twins.add_many([(0, i, weight(rng), i / 8) for i in range(22000)])
+    assert twins.tallest == 4
+    for start, end in pairwise([0, 700, 9000, 21000]):
+        twins.remove_many(list(range(start, end)))
+    assert twins.compare(1, 5000) == 1000
+
+
+@pytest.mark.parametrize("order", RADII)
+def test_a_thin_block_joins_a_neighbour_however_full(order):
+    rng, twins = random.Random(order), CheckedTwins(ROAD)
+    radii = sorted(RADII[order](i, rng) for i in range(1200))
+    twins.add_many([(0, i, weight(rng), radius) for i, radius in enumerate(radii)])
+    for start in (0, 1100, 500):
+        for i in range(start, start + 60):
+            twins.remove(i)
+        twins.compare(1, 2500)
+    twins.remove_many(list(range(600, 1100)))
+    assert twins.compare(1, 5000) == 1200 - 3 * 60 - 500
+
+
+@pytest.mark.parametrize(
+    ("family", "directed", "combine"),
+    [
+        (random_tree, False, "product"),
+        (random_tree, True, "min"),
+        (ladder, False, "sum"),
+        (ladder, True, "product"),
+        (three_tree, False, "max"),
+    ],
+)
+def test_random_steps(family, directed, combine):
+    rng, twins = random.Random(combine), CheckedTwins(family(12), directed, combine)
+    reached = 0
+    for step in range(300):
+        present, roll = list(twins.numbers), rng.random()
+        if roll < 0.04:
+            ids = rng.sample(range(400), rng.choice([5, 150]))
+            twins.add_many(crowd(rng, range(12), ids, 20, combine))
+        elif roll < 0.06:
+            twins.remove_many(rng.sample(present, len(present) // 2))
+        elif roll < 0.12:
+            reached += twins.compare(rng.randrange(12), rng.choice([0, step / 10]))
+        elif roll < 0.55 and present:
+            twins.remove(rng.choice(present))
+        else:
+            twins.add(*crowd(rng, range(12), [rng.randrange(400)], 20, combine)[0])
+    assert reached > 100
+    assert twins.tallest >= 2
+
+
+def widest_cell(twins):
+    """Of the cells with several dimensions, the one with most vertices, and those vertices."""
+    inside = {}
+    for vertex, cells in twins.cells.items():
+        for cell, distances in cells:
+            if len(distances) > 1:
+                inside.setdefault(cell, []).append(vertex)
+    return max(inside.items(), key=lambda item: len(item[1]))
+
+
+@pytest.mark.parametrize("order", ["random", "sorted", "reversed", "equal"])
+def test_three_levels_in_several_dimensions(order):
+    rng, twins = random.Random(order), CheckedTwins(three_tree(8))
+    cell, vertices = widest_cell(twins)
+    added = [
+        (rng.choice(vertices), i, weight(rng), 12 + RADII[order](i, rng) / 1000) for i in range(900)
+    ]
+    twins.add_many(added[:860])
+    for facility in added[860:]:
+        twins.add(*facility)
+    assert twins.tree(cell).root.height == 2
+    for i in range(40):
+        twins.remove(i)
+    for start in range(40, 900, 86):
+        twins.remove_many(list(range(start, start + 86)))
+        twins.compare(rng.randrange(8))
+    assert twins.tree(cell).root is None
+
+
+def test_horizons_widen_to_take_in_what_they_hid():
+    rng, twins = random.Random(0), CheckedTwins(ladder(24))
+    twins.add_many(crowd(rng, range(24), range(300), 3))
+    held = [sum(tree.size for tree in trees(twins))]
+    for radius in (4, 15, 200):
+        for vertex in range(0, 24, 3):
+            twins.compare(vertex, radius)
+        held.append(sum(tree.size for tree in trees(twins)))
+        for facility in crowd(rng, range(24), rng.sample(range(300), 10), 3):
+            twins.add(*facility)
+    assert held[0] < held[1] < held[2] < held[3]
+
+
+def test_a_tree_with_many_ties_turns_exact():
+    rng, twins = random.Random(0), CheckedTwins(ladder(8))
+    twins.add_many([(int(vertex), *rest) for vertex, *rest in twins.on_the_boundary(0, 1200, rng)])
+    assert not any(tree.exact for tree in trees(twins) if tree.width > 1)
+    twins.compare(0)
+    assert any(tree.exact for tree in trees(twins) if tree.width > 1)
+    for facility in rng.sample(list(twins.numbers), 10):
+        twins.remove(facility)
+    twins.compare(0)
+
+
+@pytest.fixture(scope="module")
+def tall():
+    twins = CheckedTwins(ROAD)
+    twins.add_many(crowd(random.Random(0), [0], range(900), 5000))
+    return twins
+
+
+def first_leaf(tree):
+    return tree.root.children[0].children[0]
+
+
+@pytest.mark.parametrize(
+    ("rule", "damage"),
+    [
+        ("leaf depth", lambda tree: setitem(tree.root.children, 0, first_leaf(tree))),
+        ("fill", lambda tree: setattr(first_leaf(tree), "used", [0])),
+        ("parent link", lambda tree: setattr(first_leaf(tree), "parent", tree.root.address)),
+        ("leaf link", lambda tree: setitem(first_leaf(tree).homes, 0, 0)),
+        ("count", lambda tree: setitem(tree.root.counts, 0, 1)),
+        ("total", lambda tree: setitem(tree.root.totals, 0, 0.5)),
+        ("first facility", lambda tree: setitem(tree.root.lowest, 0, tree.root.lowest[1])),
+        ("box", lambda tree: setitem(tree.root.upper[0], 0, tree.root.upper[0][0] - 1)),
+        ("overlap", lambda tree: setitem(tree.root.upper[0], 0, tree.longest)),
+        ("farthest", lambda tree: setattr(tree, "farthest", -tree.longest)),
+        (
+            "members",
+            lambda tree: setitem(first_leaf(tree).upper, 0, first_leaf(tree).upper[0][::-1]),
+        ),
+        ("size", lambda tree: setattr(tree, "size", 899)),
+    ],
+)
+def test_the_checker_names_each_broken_rule(tall, rule, damage):
+    cell = tall.cells[0][-1][0]
+    tree = tall.tree(cell)
+    damage(tree)
+    with pytest.raises(AssertionError, match=rule):
+        tall.check_tree(cell, tree)
+
+
+def test_the_checker_notices_a_facility_that_the_store_has_lost():
+    twins = CheckedTwins(ROAD)
+    twins.add_many(crowd(random.Random(0), [0], range(50), 5000))
+    twins.store.remove(7)
+    with pytest.raises(AssertionError, match="members"):
+        twins.check(twins.places)
