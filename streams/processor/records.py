@@ -1,5 +1,6 @@
 """What passes between the processor and whatever does its I/O."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field
@@ -53,9 +54,11 @@ class Outputs:
     verdicts: list[Entry] = field(default_factory=list)
     replies: list[Reply] = field(default_factory=list)
     forwards: list[Forward] = field(default_factory=list)
+    message_count: int = 0
+    error_counts: Counter[str] = field(default_factory=Counter)
 
     def take(self) -> "Outputs":
-        """All that has gathered, leaving this empty."""
+        """All that is to be sent, leaving only the counts."""
         taken = Outputs(self.verdicts, self.replies, self.forwards)
         self.verdicts, self.replies, self.forwards = [], [], []
         return taken

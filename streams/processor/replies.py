@@ -36,6 +36,7 @@ class Replies:
         self.unsent_bytes = 0
         self._record = _NO_RECORD
         self._pending: list[tuple[str, bytes]] = []
+        self._pending_codes: list[str] = []
 
     def begin(self, record: ParsedRecord, source: Place) -> None:
         self._record, self.source = record, source
@@ -50,6 +51,7 @@ class Replies:
 
     def refuse(self, refusal: Refusal) -> None:
         self.add(self.topics.errors, encode_error(refusal, *self.source))
+        self._pending_codes.append(refusal.code)
 
     def explain(self, message: Message, error: Exception) -> Refusal:
         """The refusal for whatever a message raised."""
@@ -72,6 +74,7 @@ class Replies:
     def end(self, outputs: Outputs) -> None:
         if self._pending:
             self._pack(outputs)
+        outputs.message_count += len(self._record.items)
         self._record = _NO_RECORD  # It may hold a whole graph.
 
     def _pack(self, outputs: Outputs) -> None:
@@ -92,8 +95,12 @@ class Replies:
             for topic, value in self._pending:
                 outputs.replies.append((topic, key, value))
         self._pending.clear()
+        if self._pending_codes:
+            outputs.error_counts.update(self._pending_codes)
+            self._pending_codes.clear()
 
     def report(self, refusal: Refusal, source: Place, outputs: Outputs) -> None:
         """Sends an error that is no reply to the record at hand."""
         key = None if refusal.graph is None else refusal.graph.encode()
         outputs.replies.append((self.topics.errors, key, encode_error(refusal, *source)))
+        outputs.error_counts[refusal.code] += 1

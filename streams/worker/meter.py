@@ -1,0 +1,45 @@
+"""Counts a worker's work as it is done: once a turn, never once a message."""
+
+import time
+
+from prometheus_client import CollectorRegistry, Counter, Histogram
+
+from streams.processor import Outputs
+from streams.worker.inbox import Batch
+
+_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 30, 120, 600)
+
+
+class Meter:
+    """One for all of a worker's partitions, so that the counts outlast rebalances."""
+
+    def __init__(self) -> None:
+        self.registry = CollectorRegistry()
+        self._records = self._counter("records", "Records read.", "topic")
+        self._messages = self._counter(
+            "messages", "Messages applied, answered or refused.", "topic"
+        )
+        self._errors = self._counter("errors", "Errors sent to the errors topic.", "code")
+        self._latency = self._histogram(
+            "latency", "From the timestamp of a turn's first record to the turn's end.", "topic"
+        )
+        self.failures = self._counter("partition_failures", "Times that a partition started over.")
+        self.checkpoints = self._histogram("checkpoint", "Time to write a checkpoint.")
+        self.recoveries = self._histogram("recovery", "Time to recover a partition.")
+
+    def count_turn(self, topic: str, turn: Batch, outputs: Outputs) -> None:
+        for code, count in outputs.error_counts.items():
+            self._errors.labels(code).inc(count)
+        if turn.records:
+            self._records.labels(topic).inc(len(turn.records))
+            self._messages.labels(topic).inc(outputs.message_count)
+            if (sent_ms := turn.records[0].timestamp) > 0:  # A record need not have a timestamp.
+                self._latency.labels(topic).observe(max(time.time() - sent_ms / 1000, 0))
+
+    def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
+        return Counter(f"sole_{name}", meaning, labels, registry=self.registry)
+
+    def _histogram(self, name: str, meaning: str, *labels: str) -> Histogram:
+        return Histogram(
+            f"sole_{name}_seconds", meaning, labels, registry=self.registry, buckets=_BUCKETS_S
+        )
