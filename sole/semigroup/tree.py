@@ -9,7 +9,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from heapq import heappop, heappush
+from heapq import heapify, heappop, heappush
 from operator import ge
 from typing import Any, Protocol
 
@@ -65,22 +65,26 @@ class Sum:
 class Frontier:
     """The running answer to a top-k query: the binary heap Q of the appendix.
 
-    All the trees that a query asks share one, which saves the paper's final selection.
+    All the trees that a query asks share one, which saves the paper's final selection. The
+    first offers become a heap all at once, in linear time: pushing each would pass its bound.
     """
 
     def __init__(self, order: int) -> None:
         self.order = order
         self._heap: list[tuple[Priority, Point | None, Callable[[], None] | None]] = []
+        self._offer: Callable[[list[Any], Any], None] = list.append
 
     def push(self, point: Point, successors: Callable[[], None] | None = None) -> None:
         """Offer a point that reaches. Once it is taken, `successors` offers those behind it."""
-        heappush(self._heap, (point.priorities[self.order], point, successors))
+        self._offer(self._heap, (point.priorities[self.order], point, successors))
 
     def defer(self, best: Priority, search: Callable[[], None]) -> None:
         """Put off a search that can find nothing better than `best` until its turn comes."""
-        heappush(self._heap, (best, None, search))
+        self._offer(self._heap, (best, None, search))
 
     def take(self, k: int) -> list[Point]:
+        heapify(self._heap)
+        self._offer = heappush
         taken: list[Point] = []
         while self._heap and len(taken) < k:
             _, point, offer_more = heappop(self._heap)

@@ -79,3 +79,19 @@ def test_every_single_update_of_a_priority_search_tree_is_logarithmic(pattern):
         context.visits = 0
         tree = getattr(tree, name)(point)
         assert context.visits <= 16 * math.log2(tree.size + 1) + 8
+
+
+def test_the_first_offers_to_a_frontier_cost_a_constant_each():
+    """Each is better than the last, so pushing it would take it all the way up the heap."""
+    comparisons = []
+
+    class Counted(int):
+        def __lt__(self, other):
+            comparisons.append(None)
+            return int(self) < int(other)
+
+    frontier = Frontier(HIGHEST)
+    for weight in range(1024):
+        frontier.push(Point((0,), "", weight, ranking.ranked(Counted(weight), "")))
+    assert [point.weight for point in frontier.take(2)] == [1023, 1022]
+    assert 1023 <= len(comparisons) <= 3 * 1024
