@@ -120,6 +120,8 @@ class Index:
         check_id = partial(new_id, what="facility", limit_bytes=self._limits.id_bytes)
         ids = column(facilities, "facilities", check_id, len(numbers))
         check_weight = _weight if self._numeric else _any_weight
+        if not self._numeric and isinstance(weights, np.ndarray) and weights.ndim > 1:
+            weights = list(weights.copy())  # As lists, the rows would be joined by `+`, not added.
         weights = column_or_one(weights, "weights", check_weight, len(numbers))
         radii = column_or_one(radii, "radii", _radius, len(numbers))
         last_rows = {id_text(facility): row for row, facility in enumerate(ids)}

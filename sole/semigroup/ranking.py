@@ -12,6 +12,9 @@ from typing import Any
 from sole.semigroup.priority_search_tree import Node
 from sole.semigroup.tree import Context, Point, Priority
 
+# The ways in which classes say that they have no order. NotImplementedError is a RuntimeError.
+_REFUSALS = (TypeError, ValueError, ArithmeticError, AttributeError, RuntimeError)
+
 
 class UnorderedError(Exception):
     """Its arguments are two keys of which neither is less, and which are not equal."""
@@ -58,7 +61,7 @@ def _compare(key: Any, other: Any) -> int:
             return 1
         if key == other:
             return 0
-    except (TypeError, ValueError, ArithmeticError) as error:
+    except _REFUSALS as error:
         raise UnorderedError(key, other) from error
     raise UnorderedError(key, other)
 

@@ -8,6 +8,7 @@ import tracemalloc
 from decimal import Decimal
 from fractions import Fraction
 
+import numpy as np
 import pytest
 
 from sole import Graph, Index, InvalidInputError, LimitExceededError, Limits
@@ -99,6 +100,18 @@ def test_sum_many_keeps_tuples_whole():
     assert list(index.sum_many(["a", "c"])) == [(3, "y"), (2, "y")]
 
 
+def test_the_rows_of_a_matrix_are_vectors_of_their_own():
+    index, matrix = Index(Graph.from_edges(PATH), operator.add), np.array([[1, 2], [10, 20]])
+    index.add_many(["a", "b"], ["f", "g"], matrix, 1)
+    matrix[:] = 0
+    assert list(index.sum("a")) == [11, 22]
+
+
+class Unordered:
+    def __lt__(self, other):
+        raise NotImplementedError
+
+
 @pytest.mark.parametrize(
     ("awkward", "ordered"),
     [
@@ -106,6 +119,7 @@ def test_sum_many_keeps_tuples_whole():
         (float("nan"), [1, 2, 3]),
         (Decimal("NaN"), [1, 2, 3]),
         (None, [1, 2, 3]),
+        (Unordered(), [1, 2, 3]),
         ("text", [1, 2, 3]),
         ((2, "text"), [(1, 1), (2, 2), (3, 3)]),
         (frozenset({1, 9}), [frozenset(range(size)) for size in (2, 3, 4)]),
