@@ -18,6 +18,8 @@ _SHAPES = {
 
 def read_td(path: str | PathLike[str]) -> tuple[dict[int, list[int]], list[list[int]]]:
     """The bags by their numbers, and the tree's edges."""
+    if not isinstance(path, str | PathLike) or "\0" in str(path):
+        raise InvalidInputError(f"expected the path of a .td file, not {quote(path)}")
     header: list[int] | None = None
     bags: dict[int, list[int]] = {}
     edges: list[list[int]] = []

@@ -92,6 +92,15 @@ def test_the_supplied_decomposition_is_the_one_used_and_copied():
     assert copy.copy(index).width == index.width > 1
 
 
+def test_a_decomposition_may_be_far_deeper_than_the_call_stack():
+    sides = {vertex: (vertex, vertex + 1) for vertex in range(4096)}
+    path = Graph.from_edges([(*ends, 1) for ends in sides.values()])
+    index = Index(path, operator.add, decomposition=tree(sides, list(sides.values())[:-1]))
+    index.add(0, "f", 7, 4095)
+    assert (index.width, index.sum(4095), index.sum(4096)) == (1, 7, None)
+    assert index.depth <= 1.5 * 12
+
+
 def test_a_branch_decomposition_needs_no_leaves_for_loops_or_isolated_vertices():
     graph = Graph.from_edges([(1, 2, 3), (2, 1, 4), (5, 5, 1)], vertices=[6])
     index = Index(graph, decomposition=BranchDecomposition({"only": (2, "1")}, []))
@@ -134,6 +143,8 @@ def chain(*bags):
         (lambda: chain("a", "b", "c", "d"), r"edge \('d', 'a'\) crosses a bag that holds neither"),
         (lambda: SeparatorDecomposition([(1, 2)]), r"edges\[0\]: expected \(node, node, bag\)"),
         (lambda: SeparatorDecomposition([([], 2, [])]), "must be hashable"),
+        (lambda: TreeDecomposition.read(None), "expected the path of a .td file, not None"),
+        (lambda: TreeDecomposition.read("a\0.td"), "expected the path of a .td file"),
         (lambda: "ex001.td", "must be a TreeDecomposition"),
     ],
 )
