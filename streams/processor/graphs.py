@@ -46,6 +46,9 @@ class Graphs:
     def index_or_none(self, name: str) -> Index | None:
         return self._hosted[name].index if name in self._hosted else None
 
+    def indexes(self) -> dict[str, Index]:
+        return {name: hosted.index for name, hosted in self._hosted.items()}
+
     def charge_budget(self) -> None:
         for hosted in self._hosted.values():
             self._measure(hosted)

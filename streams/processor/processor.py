@@ -10,7 +10,7 @@ Three rules make a replay safe:
 
 from collections.abc import Iterable, Iterator
 
-from sole import LimitExceededError
+from sole import Index, LimitExceededError
 from streams.messages import (
     AddFacility,
     Change,
@@ -39,6 +39,7 @@ from streams.processor.verdicts import Item, Verdict, Verdicts
 from streams.settings import Settings
 
 _POSITION_KEY = encode_key("position")
+_DELETED = "were deleted before a checkpoint covered them; raise the topic's retention"
 _WORKER_DEPENDENT_CODES = (LimitExceededError.code, INTERNAL_ERROR)
 
 
@@ -85,6 +86,10 @@ class Processor:
         self._budget.charge(self._partition, self._uploads.held_bytes())
         if self._graphs or self._verdicts.by_item:
             self.unbudgeted_before = events_end
+
+    def indexes(self) -> dict[str, Index]:
+        """Each graph's index, only to be read."""
+        return self._graphs.indexes()
 
     def apply(self, records: Iterable[Record], end: int, outputs: Outputs) -> Iterator[Step]:
         """Applies the events before offset `end`. Do each step before taking the next."""
@@ -133,12 +138,10 @@ class Processor:
             replies.end(outputs)
         self.queries.position = end
 
-    def skip_lost(self, router: Router, end: int, outputs: Outputs) -> str:
-        """Reports that Kafka deleted the records before `end` unread, and returns the report."""
-        reason = (
-            f"offsets {router.position} to {end - 1} of {router.topic}[{self._partition}] were "
-            "deleted before a checkpoint covered them; raise the topic's retention"
-        )
+    def skip_lost(self, router: Router, end: int, outputs: Outputs, cause: str = _DELETED) -> str:
+        """Reports that the records before `end` can never be read, and returns the report."""
+        span = f"offsets {router.position} to {end - 1} of {router.topic}[{self._partition}]"
+        reason = f"{span} {cause}"
         source = router.topic, self._partition, router.position
         self._replies.report(Refusal("records_lost", reason), source, outputs)
         router.position = end
