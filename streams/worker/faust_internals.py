@@ -37,6 +37,7 @@ from streams.settings import Settings
 from streams.worker.fetching import FETCH_WAIT_MS, Fetching, Offsets
 from streams.worker.inbox import Batch
 from streams.worker.topics import connection, group_id
+from streams.worker.unpacking import Unreadable, unpacked_bytes
 
 logger = logging.getLogger(__name__)
 logger.setLevel(logging.WARNING)  # Faust logs each start and stop of the classes below here.
@@ -45,6 +46,7 @@ T = TypeVar("T")
 
 _COMMIT_S = 2.0
 _DELIVERY_S = 1.0
+_MAX_UNPACKED_PER_FETCH_BYTES = 8 * 2**20
 _MAX_HEARTBEAT_INTERVAL_MS = 500  # A worker hears of a rebalance only in a heartbeat's reply.
 
 
@@ -277,11 +279,24 @@ class _LenientBytes(bytearray):
         return super().decode(encoding, errors)
 
 
+class _StandIn(NamedTuple):
+    """The one record that a batch yields if it cannot be read."""
+
+    offset: int
+    value: Unreadable
+    key: None = None
+    headers: tuple[()] = ()
+    timestamp: int = 0
+    timestamp_type: int = 0
+    checksum: None = None
+
+
 class _LenientBatch:
     """Reads with aiokafka's compiled reader or, where that fails on text, with its Python one."""
 
     def __init__(self, batch: Any, data: memoryview) -> None:
         self._batch, self._data = batch, data
+        self.size_bytes = 0
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._batch, name)
@@ -291,27 +306,58 @@ class _LenientBatch:
 
     def __iter__(self) -> Iterator[Any]:
         try:
-            return iter(list(self._batch))
+            return iter(self._read())
+        except MemoryError:
+            raise  # Another try may succeed, so nothing may be skipped.
+        except Exception as error:
+            return iter(
+                [_StandIn(self._batch.next_offset - 1, Unreadable(str(error) or repr(error)))]
+            )
+
+    def validate_crc(self) -> bool:
+        """Data is checked when it is read. A marker cannot be skipped: it decides what counts."""
+        return not self._batch.is_control_batch or bool(self._batch.validate_crc())
+
+    def _read(self) -> list[Any]:
+        if not self._batch.validate_crc():
+            raise ValueError("its checksum is wrong")
+        self.size_bytes = unpacked_bytes(self._data)
+        try:
+            return list(self._batch)
         except UnicodeDecodeError:
             batch = _DefaultRecordBatchPy(self._data)
             batch._maybe_uncompress()
             batch._buffer = _LenientBytes(batch._buffer)
-            return (batch._read_msg(decode_varint_py) for _ in range(batch._num_records))
+            return [batch._read_msg(decode_varint_py) for _ in range(batch._num_records)]
 
 
 class _LenientRecords:
+    """One partition's share of a fetch. It ends early once much is unpacked."""
+
     def __init__(self, data: bytes) -> None:
         self._records, self._unread = MemoryRecords(data), memoryview(data)
+        self._latest: _LenientBatch | None = None
+        self._room_bytes = _MAX_UNPACKED_PER_FETCH_BYTES
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._records, name)
 
+    def has_next(self) -> bool:
+        if self._latest is not None:
+            self._room_bytes -= self._latest.size_bytes
+            self._latest = None
+        return self._room_bytes > 0 and bool(self._records.has_next())
+
     def next_batch(self) -> _LenientBatch:
         size_bytes = 12 + int.from_bytes(self._unread[8:12])  # An offset, a length, and the rest.
         data, self._unread = self._unread[:size_bytes], self._unread[size_bytes:]
-        return _LenientBatch(self._records.next_batch(), data)
+        self._latest = _LenientBatch(self._records.next_batch(), data)
+        return self._latest
 
 
-def tolerate_binary_header_names() -> None:
-    """Kafka stores a header whose name is not UTF-8, and aiokafka can never read past it."""
+def tolerate_any_batch() -> None:
+    """Kafka stores batches that aiokafka can never read past, or that would fill the memory.
+
+    A header's name may not be UTF-8, and Java decompresses some data that Python does not.
+    """
     aiokafka_fetcher.MemoryRecords = _LenientRecords

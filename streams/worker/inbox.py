@@ -10,6 +10,13 @@ MAX_WAITING_BYTES = 4 * 2**20
 _RECORD_OVERHEAD_BYTES = 32  # So that records with no value count too.
 
 
+def _size_bytes(record: Record) -> int:
+    size_bytes = len(record.key or b"") + len(record.value or b"") + _RECORD_OVERHEAD_BYTES
+    for name, value in record.headers:
+        size_bytes += len(name) + len(value or b"") + _RECORD_OVERHEAD_BYTES
+    return size_bytes
+
+
 class Batch(NamedTuple):
     """All the records from offset `start` up to `end`.
 
@@ -21,9 +28,11 @@ class Batch(NamedTuple):
     records: Sequence[Record]
     out_of_range: bool = False
     """Kafka has no offset `start`, and its log begins at `end`."""
+    unreadable: str | None = None
+    """Why these offsets, one batch as its producer wrote it, cannot be read."""
 
     def size_bytes(self) -> int:
-        return sum(len(record.value or b"") + _RECORD_OVERHEAD_BYTES for record in self.records)
+        return sum(map(_size_bytes, self.records))
 
     def split(self, max_bytes: int) -> Iterator[tuple["Batch", int]]:
         """Consecutive batches with their sizes, each ending once it has reached `max_bytes`."""
@@ -32,7 +41,7 @@ class Batch(NamedTuple):
             if size_bytes >= max_bytes:
                 yield Batch(start, record.offset, self.records[first:number]), size_bytes
                 start, first, size_bytes = record.offset, number, 0
-            size_bytes += len(record.value or b"") + _RECORD_OVERHEAD_BYTES
+            size_bytes += _size_bytes(record)
         yield self._replace(start=start, records=self.records[first:]), size_bytes
 
 
@@ -58,7 +67,7 @@ class Inbox:
         if batch.start == self._position:
             self._position = batch.end
             self._batches.append(batch)
-            self._waiting_bytes += batch.size_bytes()
+            self._waiting_bytes += batch.size_bytes() + _RECORD_OVERHEAD_BYTES
             self._filled.set()
 
     async def take(self) -> list[Batch]:

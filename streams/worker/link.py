@@ -10,10 +10,11 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.errors import KafkaTimeoutError
 
 from streams.messages import home_partition
-from streams.processor import Entry, Forward, Reply, Tables
+from streams.processor import Entry, Forward, Reply, Tables, UnreadableChangelogError
 from streams.settings import Settings
 from streams.worker.faust_internals import BatchApp
 from streams.worker.topics import changelog_topics, connection
+from streams.worker.unpacking import Unreadable
 
 _BATCH_BYTES = 512 * 2**10
 _LOAD_FETCH_BYTES = 4 * 2**20
@@ -166,6 +167,11 @@ def _replay(records: Iterable[Any], table: dict[bytes, bytes]) -> None:
     for record in records:
         if record.value is None:
             table.pop(record.key, None)
+        elif isinstance(record.value, Unreadable):
+            raise UnreadableChangelogError(
+                f"the batch that ends at offset {record.offset} of {record.topic} "
+                f"cannot be read: {record.value.reason}"
+            )
         else:
             table[record.key] = record.value
 

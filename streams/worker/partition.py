@@ -10,12 +10,14 @@ from collections.abc import AsyncIterator, Callable, Iterable, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import Protocol
 
+from sole import Index
 from streams.processor import Budget, Entry, Forward, Job, Outputs, Processor, Reply, Step, Tables
 from streams.processor.changelog import OWNER_ENTRY
 from streams.processor.routing import Router
 from streams.settings import Settings
 from streams.worker.errors import WorkerError
 from streams.worker.inbox import Batch, Inbox
+from streams.worker.meter import Meter
 
 logger = logging.getLogger(__name__)
 
@@ -57,7 +59,13 @@ class Partition:
     """One spell of owning a partition, from its recovery until it is cancelled or fails."""
 
     def __init__(
-        self, settings: Settings, number: int, count: int, link: Link, budget: Budget
+        self,
+        settings: Settings,
+        number: int,
+        count: int,
+        link: Link,
+        budget: Budget,
+        meter: Meter | None = None,
     ) -> None:
         self.inboxes: dict[str, Inbox] = {}
         """By topic. There are none until the partition has recovered."""
@@ -66,6 +74,7 @@ class Partition:
         self._count = count
         self._link = link
         self._budget = budget
+        self._meter = meter or Meter()
         self._processor: Processor
         self._working = asyncio.Lock()
         self._storing = asyncio.Lock()
@@ -90,6 +99,15 @@ class Partition:
         finally:
             self.inboxes = {}
             self._budget.release(self._number)
+
+    def positions(self) -> dict[str, int]:
+        """The offset of the next record, by topic."""
+        routers = self._processor.events, self._processor.queries
+        return {router.topic: router.position for router in routers}
+
+    def indexes(self) -> dict[str, Index]:
+        """Each graph's index, only to be read."""
+        return self._processor.indexes()
 
     async def save(self) -> None:
         """Waits for a checkpoint of everything done so far."""
@@ -122,7 +140,7 @@ class Partition:
         await link.store([OWNER_ENTRY])
         # 4. Go on from the stored positions.
         processor.take_over(await link.events_end())
-        self._saved = self._positions()
+        self._saved = self.positions()
         self.inboxes = {topic: Inbox(position) for topic, position in self._saved.items()}
 
     async def _apply_events(self) -> None:
@@ -143,9 +161,10 @@ class Partition:
             if not self.inboxes:
                 return
             outputs = Outputs()
-            if turn.out_of_range:
+            if turn.out_of_range or turn.unreadable:
                 await self._skip_lost(processor.events, turn, outputs)
             await self._carry_out(processor.apply(turn.records, turn.end, outputs), outputs)
+            self._meter.count_turn(processor.events.topic, turn, outputs)
             self._applied_bytes += size_bytes
         self._advanced.set()
         await asyncio.sleep(0)
@@ -170,9 +189,10 @@ class Partition:
             if not self.inboxes:
                 return
             outputs = Outputs()
-            if turn.out_of_range:
+            if turn.out_of_range or turn.unreadable:
                 await self._skip_lost(self._processor.queries, turn, outputs)
             await self._carry_out(self._processor.answer(turn.records, turn.end, outputs), outputs)
+            self._meter.count_turn(self._processor.queries.topic, turn, outputs)
         await asyncio.sleep(0)
 
     async def _carry_out(self, steps: Iterable[Step], outputs: Outputs) -> None:
@@ -195,7 +215,12 @@ class Partition:
             )
         # A worker that was away may have missed what the true owner saved. Its write then fails.
         await self._store([OWNER_ENTRY])
-        logger.error("%s", self._processor.skip_lost(router, gap.end, outputs))
+        if gap.unreadable:
+            cause = f"are skipped, since their batch cannot be read: {gap.unreadable}"
+            report = self._processor.skip_lost(router, gap.end, outputs, cause)
+        else:
+            report = self._processor.skip_lost(router, gap.end, outputs)
+        logger.error("%s", report)
 
     async def _send(self, outputs: Outputs) -> None:
         if outputs.verdicts:
@@ -222,18 +247,23 @@ class Partition:
     async def _checkpoint(self) -> None:
         # 1. Between two turns, take what changed. Work then goes on while it is written.
         async with self._turn():
-            positions, applied_bytes = self._positions(), self._applied_bytes
-            entries = self._processor.checkpoint() if positions != self._saved else []
+            positions, applied_bytes = self.positions(), self._applied_bytes
+            entries = await self._take_changes() if positions != self._saved else []
         if entries:
-            # 2. Records before these positions are never read again, so their replies must be safe.
-            await self._link.flush()
-            # 3. Store the changes and the positions, in one transaction.
-            await self._store(entries)
+            with self._meter.checkpoints.time():
+                # 2. Records before these positions are never read again, so flush their replies.
+                await self._link.flush()
+                # 3. Store the changes and the positions, in one transaction.
+                await self._store(entries)
             self._saved, self._saved_bytes = positions, applied_bytes
         # 4. The group's offsets only show the lag. Nothing is ever resumed from them.
         if positions != self._committed and await self._link.commit(positions):
             self._committed = positions
 
-    def _positions(self) -> dict[str, int]:
-        routers = self._processor.events, self._processor.queries
-        return {router.topic: router.position for router in routers}
+    async def _take_changes(self) -> list[Entry]:
+        """In a thread, since dropping a graph changes an entry for each of its facilities."""
+        taking = asyncio.create_task(asyncio.to_thread(self._processor.checkpoint))
+        try:
+            return await asyncio.shield(taking)
+        finally:
+            await asyncio.wait([taking])  # It charges the budget, so must end before the release.

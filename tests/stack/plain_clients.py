@@ -63,29 +63,41 @@ class ConfluentProducer:
         self._producer.close()
 
 
+def plain_consumer(settings, config=None):
+    return confluent_kafka.Consumer(
+        {
+            "bootstrap.servers": settings.broker,
+            "group.id": unique("reader"),
+            "enable.auto.commit": False,
+            "fetch.wait.max.ms": 20,
+            "reconnect.backoff.max.ms": 500,
+            "log_level": 0,
+            **(config or {}),
+        }
+    )
+
+
+def reply_consumer(settings):
+    """A consumer at the end of every topic that workers reply on."""
+    consumer, topics = plain_consumer(settings), settings.topics
+    starts = [
+        confluent_kafka.TopicPartition(topic, partition)
+        for topic in (topics.sums, topics.tops, topics.receipts, topics.errors)
+        for partition in range(settings.partitions)
+    ]
+    for start in starts:
+        _, start.offset = consumer.get_watermark_offsets(start, timeout=30)
+    consumer.assign(starts)
+    return consumer
+
+
 class ReplyReader:
     """Collects what a worker publishes from now on."""
 
     def __init__(self, settings):
         self.records = []
         self.replies = {}
-        self._consumer = confluent_kafka.Consumer(
-            {
-                "bootstrap.servers": settings.broker,
-                "group.id": unique("reader"),
-                "enable.auto.commit": False,
-                "fetch.wait.max.ms": 20,
-            }
-        )
-        topics = settings.topics
-        starts = [
-            confluent_kafka.TopicPartition(topic, partition)
-            for topic in (topics.sums, topics.tops, topics.receipts, topics.errors)
-            for partition in range(settings.partitions)
-        ]
-        for start in starts:
-            _, start.offset = self._consumer.get_watermark_offsets(start, timeout=30)
-        self._consumer.assign(starts)
+        self._consumer = reply_consumer(settings)
 
     def reply(self, graph, id):
         """The topic and content of the first reply to a message."""

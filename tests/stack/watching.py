@@ -3,11 +3,12 @@
 import re
 from contextlib import closing
 
-import confluent_kafka
-from confluent_kafka.admin import AdminClient
+from confluent_kafka import OFFSET_BEGINNING, OFFSET_END, TopicPartition
+from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
 
 from streams.worker.topics import group_id
 from tests.stack.harness import wait_until
+from tests.stack.plain_clients import plain_consumer
 
 # The least that a broker allows by default. A killed worker keeps its partitions for this long.
 SHORT_SESSION = {"SOLE_SESSION_TIMEOUT_MS": 6000}
@@ -19,14 +20,24 @@ def partitions_of(worker):
     return {int(number) for number in re.findall(r"\d+", lists[-1])} if lists else set()
 
 
+def _group_consumer(settings):
+    return closing(plain_consumer(settings, {"group.id": group_id(settings)}))
+
+
+def _events(settings):
+    return [TopicPartition(settings.topics.events, each) for each in range(settings.partitions)]
+
+
+def committed_offsets(settings):
+    """The group's offsets on the events topic."""
+    with _group_consumer(settings) as consumer:
+        return consumer.committed(_events(settings), timeout=30)
+
+
 def wait_for_checkpoint(settings):
     """Waits until the group shows no lag on the events topic, and returns its offsets."""
-    config = {"bootstrap.servers": settings.broker, "group.id": group_id(settings)}
-    events = [
-        confluent_kafka.TopicPartition(settings.topics.events, partition)
-        for partition in range(settings.partitions)
-    ]
-    with closing(confluent_kafka.Consumer(config | {"enable.auto.commit": False})) as consumer:
+    events = _events(settings)
+    with _group_consumer(settings) as consumer:
 
         def caught_up():
             offsets = consumer.committed(events, timeout=30)
@@ -36,8 +47,41 @@ def wait_for_checkpoint(settings):
         return wait_until(caught_up, "a checkpoint of all events")
 
 
+def stored_keys(settings, topic, partition):
+    """The key of each record that Kafka still has."""
+    with closing(plain_consumer(settings, {"enable.partition.eof": True})) as consumer:
+        consumer.assign([TopicPartition(topic, partition, OFFSET_BEGINNING)])
+        keys = []
+        while (record := consumer.poll(30)).error() is None:
+            keys.append(record.key())
+        assert record.error().name() == "_PARTITION_EOF"
+        return keys
+
+
+def configure(settings, topics, config):
+    admin = AdminClient({"bootstrap.servers": settings.broker})
+    entries = [
+        ConfigEntry(name, str(value), incremental_operation=AlterConfigOpType.SET)
+        for name, value in config.items()
+    ]
+    resources = [ConfigResource("topic", topic, incremental_configs=entries) for topic in topics]
+    for change in admin.incremental_alter_configs(resources).values():
+        change.result(30)
+
+
 def delete_before(settings, offsets):
     admin = AdminClient({"bootstrap.servers": settings.broker})
     deletions = admin.delete_records(offsets).values()
     beginnings = [deletion.result(30).low_watermark for deletion in deletions]
     assert sorted(beginnings) == sorted(each.offset for each in offsets)
+
+
+def delete_all(settings, topic, partition):
+    """Keeps trying, since a change of the cleanup policy takes a moment to reach the log."""
+    admin = AdminClient({"bootstrap.servers": settings.broker})
+
+    def is_deleted():
+        (deletion,) = admin.delete_records([TopicPartition(topic, partition, OFFSET_END)]).values()
+        return deletion.exception(30) is None
+
+    wait_until(is_deleted, f"Kafka to empty {topic}")

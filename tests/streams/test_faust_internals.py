@@ -7,10 +7,12 @@ from types import SimpleNamespace
 
 import faust
 import pytest
+from aiokafka import TopicPartition
 from aiokafka.consumer import fetcher
 from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.errors import KafkaError
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
+from aiokafka.record.util import calc_crc32c
 from faust.app.base import BootStrategy
 from faust.stores import memory
 from faust.tables import TableManager
@@ -18,9 +20,13 @@ from faust.transport import base, consumer
 from faust.transport.drivers import aiokafka as driver
 
 from streams import worker
+from streams.processor import UnreadableChangelogError
 from streams.settings import Settings
 from streams.worker import faust_internals
 from streams.worker.app import create_app
+from streams.worker.fetching import _first_batch
+from streams.worker.inbox import Batch
+from streams.worker.link import _replay
 
 OURS_AND_THEIRS = [
     (faust_internals._AsFetched, faust.Schema, "loads_key loads_value"),
@@ -112,7 +118,8 @@ def test_a_header_name_that_is_not_text_is_read_past(monkeypatch):
     def batch(value, name):
         builder = DefaultRecordBatchBuilder(2, 0, 0, -1, -1, -1, 1000)
         builder.append(0, 1, b"key", value, [("name", b"1")])
-        return bytes(builder.build()).replace(b"name", name)
+        data = bytes(builder.build()).replace(b"name", name)
+        return data[:17] + calc_crc32c(data[21:]).to_bytes(4) + data[21:]
 
     def read():
         records = fetcher.MemoryRecords(batch(b"first", b"name") + batch(b"second", b"nam\xff"))
@@ -121,5 +128,41 @@ def test_a_header_name_that_is_not_text_is_read_past(monkeypatch):
     with pytest.raises(UnicodeDecodeError):
         read()
     monkeypatch.setattr(fetcher, "MemoryRecords", fetcher.MemoryRecords)  # To undo the patch.
-    faust_internals.tolerate_binary_header_names()
+    faust_internals.tolerate_any_batch()
     assert read() == [(b"first", [("name", b"1")]), (b"second", [("nam\ufffd", b"1")])]
+
+
+def packed(offset, value, codec=0):
+    builder = DefaultRecordBatchBuilder(2, codec, 0, -1, -1, -1, 1000)
+    builder.append(0, 1, b"key", value, [])
+    return offset.to_bytes(8) + bytes(builder.build())[8:]
+
+
+@pytest.fixture
+def unpack(monkeypatch):
+    monkeypatch.setattr(fetcher, "MemoryRecords", fetcher.MemoryRecords)
+    faust_internals.tolerate_any_batch()
+
+    def unpack(*batches):
+        records = fetcher.MemoryRecords(b"".join(batches))
+        events = TopicPartition("events", 0)
+        return list(PartitionRecords(events, records, [], 0, None, None, True, 1))
+
+    return unpack
+
+
+def test_a_damaged_batch_is_set_apart_from_its_neighbours(unpack):
+    damaged = packed(1, b"second").replace(b"second", b"sec0nd")
+    records = unpack(packed(0, b"first"), damaged, packed(2, b"third"))
+    assert _first_batch(0, 3, records) == Batch(0, 1, records[:1])
+    assert _first_batch(1, 3, records[1:]) == Batch(1, 2, (), unreadable="its checksum is wrong")
+    assert [each.value for each in _first_batch(2, 3, records[2:]).records] == [b"third"]
+    with pytest.raises(UnreadableChangelogError, match="offset 1 of events"):
+        _replay(records, {})
+
+
+@pytest.mark.parametrize("codec", [1, 3, 4], ids=["gzip", "lz4", "zstd"])
+def test_a_fetch_unpacks_only_so_much(unpack, codec):
+    value = b" " * 2**20
+    records = unpack(*(packed(offset, value, codec) for offset in range(20)))
+    assert [(each.offset, each.value) for each in records] == [(at, value) for at in range(8)]

@@ -1,0 +1,27 @@
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+import pytest
+
+from tests.stack.faults.fleet import Fleet
+from tests.stack.watching import SHORT_SESSION
+
+
+@pytest.fixture
+def gate(tmp_path):
+    """While this file exists, no worker of the fleet builds a graph that has a vertex "slow"."""
+    return tmp_path / "gate"
+
+
+@pytest.fixture
+def fleet(settings, start_worker, gate):
+    """One ready worker, and traffic for it."""
+    gated = {"PYTHONPATH": Path(__file__).parent / "gate", "TEST_GATE": gate}
+    with closing(Fleet(settings, partial(start_worker, **SHORT_SESSION, **gated))) as fleet:
+        yield fleet
+
+
+@pytest.fixture
+def traffic(fleet):
+    return fleet.traffic
