@@ -3,13 +3,13 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 COMPILED_SOURCES := $(shell find sole -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 
-.PHONY: demo test test-docker lint clean
+.PHONY: demo test test-docker asan lint clean
 
 demo: $(INSTALLED)
 	$(BIN)/sole demo
 
 test: lint
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 3 --dist loadfile
 
 # A Compose project of its own, so that removing its volume never touches your data.
 test-docker: COMPOSE := docker compose --project-name sole-test
@@ -17,6 +17,17 @@ test-docker: $(INSTALLED)
 	trap '$(COMPOSE) down --volumes' EXIT; trap 'exit 130' INT TERM; \
 	$(COMPOSE) up --build --wait --scale worker=2 && \
 	SOLE_TEST_BROKER=127.0.0.1:$${SOLE_PORT:-9092} $(BIN)/pytest tests/stack
+
+# A copy of the library, compiled under AddressSanitizer. Needs GCC on Linux.
+# Python's own allocator would hide overruns, and it frees nothing at exit.
+asan: $(INSTALLED)
+	rm -rf build/asan && mkdir -p build/asan
+	tar c --exclude '*.so' sole tests docs README.md pyproject.toml setup.py | tar x -C build/asan
+	cd build/asan && CFLAGS='-fsanitize=address -fno-omit-frame-pointer' LDFLAGS=-fsanitize=address \
+	  ../../$(BIN)/python setup.py --quiet build_ext --inplace
+	cd build/asan && PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
+	  LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+	  ../../$(BIN)/python -m pytest --capture sys tests/sole --ignore tests/sole/semigroup
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
