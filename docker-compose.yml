@@ -47,11 +47,13 @@ services:
         condition: service_healthy
     environment:
       SOLE_BROKER: kafka:19092
+      # Loopback in the container, for the health check. SOLE_HTTP_HOST=0.0.0.0 lets Prometheus in.
+      SOLE_HTTP_PORT: "8766"
     healthcheck:
       test: [CMD, python, -m, streams.local.health]
       interval: 10s
       timeout: 20s
-      start_period: 60s
+      start_period: 10m  # It is ready only once it has recovered its graphs.
       retries: 3
 
 volumes:

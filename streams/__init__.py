@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from streams.client import Client, SyncClient
-    from streams.errors import NoAnswerError, UnavailableError, UnknownGraphError
+    from streams.errors import NoAnswerError, SecurityError, UnavailableError, UnknownGraphError
     from streams.settings import Settings
 
 __all__ = [
     "Client",
     "NoAnswerError",
+    "SecurityError",
     "Settings",
     "SyncClient",
     "UnavailableError",
@@ -21,6 +22,7 @@ __all__ = [
 _MODULES = {
     "Client": "streams.client",
     "NoAnswerError": "streams.errors",
+    "SecurityError": "streams.errors",
     "Settings": "streams.settings",
     "SyncClient": "streams.client",
     "UnavailableError": "streams.errors",

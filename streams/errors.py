@@ -15,6 +15,12 @@ class UnavailableError(SoleError, ConnectionError):
     code = "unavailable"
 
 
+class SecurityError(UnavailableError):
+    """Kafka refused the login, or a certificate is unusable. A retry does not help."""
+
+    code = "security"
+
+
 class NoAnswerError(SoleError, TimeoutError):
     """No answer or receipt came in time. Unlike a refused change, this one may still apply."""
 

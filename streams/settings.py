@@ -1,11 +1,16 @@
 """Settings for workers and clients. Each can be given in the environment, as `SOLE_<NAME>`."""
 
-from typing import NamedTuple
+import re
+from typing import Literal, NamedTuple
 
-from pydantic import Field, PositiveInt
+from pydantic import Field, FilePath, PositiveInt, SecretStr, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from sole.limits import DEFAULT_LIMITS, Limits
+
+DEFAULT_HTTP_PORT = 8766
+
+_ADDRESS = re.compile(r"(\[[\w:.%]+\]|[\w.-]+)(:\d{1,5})?")
 
 
 class Topics(NamedTuple):
@@ -22,7 +27,7 @@ class Topics(NamedTuple):
 class Settings(BaseSettings):
     """Where Kafka is, what the topics are called, and the limits that a worker enforces."""
 
-    model_config = SettingsConfigDict(env_prefix="SOLE_", frozen=True)
+    model_config = SettingsConfigDict(env_prefix="SOLE_", frozen=True, hide_input_in_errors=True)
 
     broker: str = Field(default="localhost:9092", min_length=1)
     """`host:port`, or several with commas between."""
@@ -30,6 +35,26 @@ class Settings(BaseSettings):
     """What every topic's name starts with."""
     partitions: PositiveInt = 8
     """How many partitions a missing topic is created with."""
+    replication_factor: int | None = Field(default=None, ge=1, lt=2**15)
+    """How many copies a missing topic is created with. By default one a broker, up to three."""
+
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
+    sasl_username: str | None = None
+    sasl_password: SecretStr | None = None
+    ssl_ca_location: FilePath | None = None
+    """The authorities to trust, as PEM. By default the system's."""
+    ssl_certificate_location: FilePath | None = None
+    """A client certificate, as PEM, for brokers that ask for one."""
+    ssl_key_location: FilePath | None = None
+    """Its key, unless that is in the same file."""
+    ssl_key_password: SecretStr | None = None
+    # After the settings above, since it is checked against them.
+    security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
+
+    http_host: str = Field(default="127.0.0.1", min_length=1)
+    """Where a worker serves liveness, readiness and metrics."""
+    http_port: int | None = Field(default=None, ge=0, le=65535)
+    """By default `DEFAULT_HTTP_PORT`, or a free one if that is taken. 0 is always a free one."""
 
     max_id_bytes: PositiveInt = DEFAULT_LIMITS.id_bytes
     max_k: PositiveInt = DEFAULT_LIMITS.k
@@ -44,6 +69,44 @@ class Settings(BaseSettings):
     """How often a worker saves what changed. A crash repeats the replies sent since."""
     session_timeout_ms: int = Field(default=10_000, ge=1000)
     """How long a worker may be silent before others take its partitions."""
+
+    @field_validator("broker")
+    @classmethod
+    def _check_addresses(cls, broker: str) -> str:
+        if "@" in broker:  # Errors and logs quote the address.
+            raise ValueError("give host:port alone, and the login as SOLE_SASL_* settings")
+        for address in broker.split(","):
+            if not _ADDRESS.fullmatch(address.strip()):
+                raise ValueError("give host:port, or several with commas between")
+        return broker
+
+    @field_validator("security_protocol")
+    @classmethod
+    def _check_security(cls, protocol: str, info: ValidationInfo) -> str:
+        """Refuses settings that would go unused, so that nobody takes plain text for TLS."""
+        given = {name for name, value in info.data.items() if value is not None}
+        for name in sorted(given - {"sasl_mechanism"}):
+            layer = name.partition("_")[0].upper()
+            if layer in ("SASL", "SSL") and layer not in protocol:
+                raise ValueError(f"{protocol} does not use SOLE_{name.upper()}, which is set")
+        if "SASL" in protocol and not given >= {"sasl_username", "sasl_password"}:
+            raise ValueError(f"{protocol} needs SOLE_SASL_USERNAME and SOLE_SASL_PASSWORD")
+        if "ssl_key_location" in given and "ssl_certificate_location" not in given:
+            raise ValueError("a key needs SOLE_SSL_CERTIFICATE_LOCATION too")
+        return protocol
+
+    @property
+    def uses_tls(self) -> bool:
+        return self.security_protocol.endswith("SSL")
+
+    @property
+    def group(self) -> str:
+        """The workers' consumer group."""
+        return f"{self.prefix}.workers"
+
+    @property
+    def status_topic(self) -> str:
+        return f"{self.prefix}.status"
 
     @property
     def limits(self) -> Limits:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import typer
 
-from streams.cli import ask, change, demo, serve
+from streams.cli import ask, change, demo, serve, status
 from streams.cli.failures import report_failure
 
 app = typer.Typer(
@@ -29,7 +29,7 @@ def _register(panel: str, *commands: Callable[..., None]) -> None:
 
 _register("Run", demo.demo, serve.up, serve.broker, serve.worker)
 _register("Change", change.add, change.remove)
-_register("Ask", ask.sum_, ask.top)
+_register("Ask", ask.sum_, ask.top, status.status)
 
 
 def main() -> None:

@@ -1,14 +1,13 @@
 """The commands that ask about a vertex: sum and top."""
 
-from collections.abc import Iterable
 from enum import StrEnum
 from typing import Annotated
 
 import typer
 
-from streams.cli.failures import printable
 from streams.cli.options import Broker, Prefix
 from streams.cli.requests import DEFAULT_TIMEOUT, AsJson, GraphId, Timeout, print_json, send
+from streams.cli.tables import id_cell, print_table
 
 Vertex = Annotated[str, typer.Argument(metavar="VERTEX", help="The vertex to ask about.")]
 Radius = Annotated[float, typer.Option(help="Added to every facility's radius.")]
@@ -40,8 +39,8 @@ def sum_(
     if as_json:
         print_json(answer)
     else:
-        row = (_id(answer.vertex), _number(answer.value), str(answer.count))
-        _print_table(["vertex"], ["value", "facilities"], [row])
+        row = (id_cell(answer.vertex), _number(answer.value), str(answer.count))
+        print_table(["vertex"], ["value", "facilities"], [row])
 
 
 def top(
@@ -70,32 +69,16 @@ def top(
         typer.echo(f"No facility reaches {answer.vertex!r}.")
     else:
         rows = (
-            (_id(f.facility), _id(f.vertex), *map(_number, (f.weight, f.radius, f.distance)))
+            (
+                id_cell(f.facility),
+                id_cell(f.vertex),
+                *map(_number, (f.weight, f.radius, f.distance)),
+            )
             for f in answer.facilities
         )
-        _print_table(["facility", "vertex"], ["weight", "radius", "distance"], rows)
-
-
-def _id(id: str | int) -> str:
-    return printable(str(id)).replace("\n", r"\n")
+        print_table(["facility", "vertex"], ["weight", "radius", "distance"], rows)
 
 
 def _number(value: float | None) -> str:
     # Fifteen digits hide a float's noise, as in 0.1 + 0.2. `--json` gives every digit.
     return "none" if value is None else f"{value:.15g}"
-
-
-def _print_table(ids: list[str], numbers: list[str], rows: Iterable[Iterable[str]]) -> None:
-    from rich.console import Console
-    from rich.table import Column, Table
-    from rich.text import Text
-
-    table = Table(
-        *(Column(name, overflow="fold") for name in ids),
-        *(Column(name, overflow="fold", justify="right") for name in numbers),
-        box=None,
-        pad_edge=False,
-    )
-    for row in rows:
-        table.add_row(*map(Text, row))  # A plain string would be read as markup.
-    Console().print(table)

@@ -28,8 +28,7 @@ def send(
 
     from streams.client import Client
 
-    # Its complaints about a missing broker would only repeat the command's own.
-    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    silence_aiokafka()
     client = Client(timeout=timeout, settings=load_settings(broker=broker, prefix=prefix))
 
     async def request() -> "Receipt | SumAnswer | TopAnswer":
@@ -39,6 +38,11 @@ def send(
             await client.close()
 
     return asyncio.run(request())
+
+
+def silence_aiokafka() -> None:
+    """Its complaints about a missing broker would only repeat the command's own."""
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
 
 
 def print_json(reply: "Receipt | SumAnswer | TopAnswer") -> None:

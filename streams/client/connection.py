@@ -1,6 +1,7 @@
 """A producer for requests and a consumer for replies. All of a client's I/O is here."""
 
 import asyncio
+from collections.abc import Container, Iterable
 from contextlib import AsyncExitStack, suppress
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
@@ -11,7 +12,10 @@ from streams.client.requests import Request
 from streams.client.stopping import stop_consumer, stop_producer
 from streams.errors import NoAnswerError, UnavailableError
 from streams.messages import home_partition, quote
+from streams.security import client_options, explain_failure
 from streams.settings import Settings
+
+CLIENT_ID = "sole-client"
 
 _CONNECT_SECONDS = 8
 _RETRY_SECONDS = 0.5
@@ -40,10 +44,7 @@ class Connection:
             except UnavailableError:
                 raise
             except (KafkaError, OSError, ValueError) as error:
-                raise UnavailableError(
-                    f"cannot reach Kafka at {quote(self._settings.broker)}; start it with "
-                    "`sole up`, or give its host:port as --broker or SOLE_BROKER"
-                ) from error
+                raise await explain_failure(self._settings) from error
         return self._producer
 
     async def close(self) -> None:
@@ -69,21 +70,20 @@ class Connection:
     async def _connect(self) -> AIOKafkaProducer:
         if self._closed:
             raise UnavailableError("the client is closed")
+        options = client_options(self._settings, CLIENT_ID)
         async with AsyncExitStack() as resources:
             consumer = AIOKafkaConsumer(
-                bootstrap_servers=self._settings.broker,
-                client_id="sole-client",
+                **options,
                 enable_auto_commit=False,
                 auto_offset_reset="earliest",
             )
             resources.push_async_callback(stop_consumer, consumer)
             await consumer.start()
             # Asking for a topic by name could create it, with the wrong partition count.
-            self._check_topics(await consumer.topics())
+            check_topics(self._settings, self._topics, await consumer.topics())
 
             producer = AIOKafkaProducer(
-                bootstrap_servers=self._settings.broker,
-                client_id="sole-client",
+                **options,
                 enable_idempotence=True,
                 max_request_size=self._settings.max_record_bytes + _KEY_AND_HEADER_BYTES,
             )
@@ -104,13 +104,6 @@ class Connection:
             resources.push_async_callback(_cancel, asyncio.create_task(self._read(consumer)))
             self._resources = resources.pop_all()
         return producer
-
-    def _check_topics(self, existing: set[str]) -> None:
-        if missing := [topic for topic in self._topics if topic not in existing]:
-            raise UnavailableError(
-                f"Kafka at {quote(self._settings.broker)} has no topic {missing[0]}; start "
-                "`sole worker`, which creates the topics, or check --prefix or SOLE_PREFIX"
-            )
 
     async def _read(self, consumer: AIOKafkaConsumer) -> None:
         while True:
@@ -152,6 +145,14 @@ class Connection:
             f"{progress}. Kafka has the message on {self._topic_for(request)}; check that "
             f"`sole worker` is running with prefix {self._settings.prefix!r}, or allow more time."
             f"{outcome}"
+        )
+
+
+def check_topics(settings: Settings, needed: Iterable[str], existing: Container[str]) -> None:
+    if missing := [topic for topic in needed if topic not in existing]:
+        raise UnavailableError(
+            f"Kafka at {quote(settings.broker)} has no topic {missing[0]}; start "
+            "`sole worker`, which creates the topics, or check --prefix or SOLE_PREFIX"
         )
 
 

@@ -21,7 +21,7 @@ class LocalWorker(ChildProcess):
     ) -> None:
         # -P keeps a folder named `streams` or `sole` in the working directory from being imported.
         command = [sys.executable, "-P", "-u", "-m", "streams.worker"]
-        environment = {**os.environ, **_as_environment(settings), **(env or {})}
+        environment = {**os.environ, **as_environment(settings), **(env or {})}
         super().__init__("the worker", command, log_path, env=environment)
 
     @property
@@ -33,7 +33,7 @@ class LocalWorker(ChildProcess):
         self.wait_for_log(READY_LINE, timeout)
 
 
-def _as_environment(settings: Settings) -> dict[str, str]:
+def as_environment(settings: Settings) -> dict[str, str]:
     return {
         f"SOLE_{name.upper()}": (
             value.get_secret_value() if isinstance(value, SecretStr) else str(value)

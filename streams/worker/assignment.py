@@ -6,10 +6,12 @@ import time
 from collections.abc import Callable, Coroutine, Iterable, Set
 from contextlib import AbstractAsyncContextManager
 
+from streams.messages import home_partition
 from streams.processor import Budget, UnreadableChangelogError
 from streams.settings import Settings
 from streams.worker.errors import WorkerError
 from streams.worker.inbox import Batch
+from streams.worker.meter import Meter
 from streams.worker.partition import Link, Partition
 
 logger = logging.getLogger(__name__)
@@ -28,33 +30,46 @@ class Assignment:
         connect: Callable[[int], AbstractAsyncContextManager[Link]],
     ) -> None:
         self.failure: asyncio.Future[WorkerError] = asyncio.get_running_loop().create_future()
+        self.budget = Budget(settings.max_memory_bytes)
+        self.meter = Meter()
+        self.recovered: dict[int, Partition] = {}
         self._settings = settings
         self._count = count
         self._connect = connect
-        self._budget = Budget(settings.max_memory_bytes)
         self._tasks: dict[int, asyncio.Task[None]] = {}
         self._latest_task: dict[int, asyncio.Task[None]] = {}
-        self._recovered: dict[int, Partition] = {}
         self._generation = 0
         self._closed = False
+
+    @property
+    def recovering(self) -> Set[int]:
+        return self._tasks.keys() - self.recovered.keys()
+
+    def obstacle(self) -> str | None:
+        """Why the worker is not ready, if it is not."""
+        if self._closed:
+            return "stopping"
+        if not self._generation:
+            return "joining the group"
+        return f"recovering partitions {sorted(self.recovering)}" if self.recovering else None
 
     def wanted(self) -> dict[tuple[str, int], int]:
         """The offset to fetch from, for each topic and partition that has room."""
         return {
             (topic, number): offset
-            for number, partition in self._recovered.items()
+            for number, partition in self.recovered.items()
             for topic, inbox in partition.inboxes.items()
             if (offset := inbox.wanted) is not None
         }
 
     def deliver(self, topic: str, number: int, batch: Batch) -> None:
-        partition = self._recovered.get(number)
+        partition = self.recovered.get(number)
         if partition and partition.inboxes:
             partition.inboxes[topic].put(batch)
 
     async def prepare_handover(self) -> None:
         """Checkpoints before a rebalance, so that a new owner has little to repeat."""
-        await _wait_at_most(_HANDOVER_S, (each.save() for each in self._recovered.values()))
+        await _wait_at_most(_HANDOVER_S, (each.save() for each in self.recovered.values()))
 
     def assign(self, numbers: Set[int], generation: int) -> None:
         """Starts and stops partitions. One that stays is kept as it is, and never pauses."""
@@ -65,7 +80,7 @@ class Assignment:
         self._generation = generation
         for number in self._tasks.keys() - kept:
             self._tasks.pop(number).cancel()
-            self._recovered.pop(number, None)
+            self.recovered.pop(number, None)
         for number in numbers - self._tasks.keys():
             task = asyncio.create_task(self._keep_running(number, self._latest_task.get(number)))
             self._tasks[number] = self._latest_task[number] = task
@@ -73,7 +88,7 @@ class Assignment:
 
     async def close(self) -> None:
         self._closed = True
-        await _wait_at_most(_DRAIN_S, (each.drain() for each in self._recovered.values()))
+        await _wait_at_most(_DRAIN_S, (each.drain() for each in self.recovered.values()))
         for task in self._tasks.values():
             task.cancel()
         await asyncio.gather(*self._latest_task.values(), return_exceptions=True)
@@ -95,6 +110,7 @@ class Assignment:
                     return  # The error took the place of our cancellation.
                 if time.monotonic() - started > 2 * _LONGEST_RETRY_S:
                     retry_s = _FIRST_RETRY_S
+                self.meter.failures.inc()
                 logger.exception("partition %d failed, and recovers in %.1f s", number, retry_s)
             await asyncio.sleep(retry_s)
             retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
@@ -103,19 +119,32 @@ class Assignment:
         started = time.monotonic()
 
         def on_recovered() -> None:
-            logger.info("partition %d recovered in %.2f s", number, time.monotonic() - started)
-            self._recovered[number] = partition
+            self._check_at_home(partition.indexes(), number)
+            taken_s = time.monotonic() - started
+            self.meter.recoveries.observe(taken_s)
+            logger.info("partition %d recovered in %.2f s", number, taken_s)
+            self.recovered[number] = partition
             self._announce_if_ready()
 
         async with self._connect(number) as link:
-            partition = Partition(self._settings, number, self._count, link, self._budget)
+            partition = Partition(
+                self._settings, number, self._count, link, self.budget, self.meter
+            )
             try:
                 await partition.run(on_recovered)
             finally:
-                self._recovered.pop(number, None)
+                self.recovered.pop(number, None)
+
+    def _check_at_home(self, graphs: Iterable[str], number: int) -> None:
+        """Topics that have all grown alike pass the check at start, but strand their graphs."""
+        if any(home_partition(graph, self._count) != number for graph in graphs):
+            raise WorkerError(
+                f"it holds graphs that were stored when the topics did not have {self._count} "
+                "partitions: make the topics anew and load the graphs again, or use another prefix"
+            )
 
     def _announce_if_ready(self) -> None:
-        if self._recovered.keys() == self._tasks.keys():
+        if self.recovered.keys() == self._tasks.keys():
             logger.info("worker ready, with partitions %s", sorted(self._tasks))
 
 

@@ -8,9 +8,11 @@ from typing import Any
 
 from streams.settings import Settings
 from streams.worker.app import create_app
-from streams.worker.faust_internals import tolerate_binary_header_names, tolerate_emptied_markers
+from streams.worker.faust_internals import tolerate_any_batch, tolerate_emptied_markers
 from streams.worker.link import offset_reader
 from streams.worker.logs import configure_logging
+from streams.worker.monitoring import Monitor
+from streams.worker.reporting import reporting
 from streams.worker.topics import ensure_topics
 
 logger = logging.getLogger(__name__)
@@ -20,7 +22,7 @@ def run_worker(settings: Settings) -> None:
     """Runs a worker until SIGTERM or SIGINT, or raises `WorkerError`. Call from the main thread."""
     configure_logging()
     tolerate_emptied_markers()
-    tolerate_binary_header_names()
+    tolerate_any_batch()
     asyncio.run(_run(settings))
 
 
@@ -28,8 +30,13 @@ async def _run(settings: Settings) -> None:
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    stopped = asyncio.create_task(stop.wait())
+    monitor = Monitor(settings)
+    async with monitor.serving():
+        await _work(settings, monitor, stop)
 
+
+async def _work(settings: Settings, monitor: Monitor, stop: asyncio.Event) -> None:
+    stopped = asyncio.create_task(stop.wait())
     counts = asyncio.create_task(ensure_topics(settings))
     await _first_of(counts, stopped)
     if stop.is_set():
@@ -41,10 +48,12 @@ async def _run(settings: Settings) -> None:
 
     async with offset_reader(settings) as offsets:
         app, assignment = create_app(settings, counts.result(), offsets)
+        monitor.watch(assignment, offsets)
         try:
             await app.start()
             crashed = asyncio.create_task(app.wait_until_stopped())
-            await _first_of(stopped, crashed, assignment.failure)
+            async with reporting(settings, assignment):
+                await _first_of(stopped, crashed, assignment.failure)
         finally:
             await assignment.close()
             await app.stop()

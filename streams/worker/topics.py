@@ -1,13 +1,17 @@
-"""Creates the topics that are missing, and finds how many partitions each has."""
+"""Creates the topics that are missing, and refuses those on which data would be lost."""
 
 import asyncio
 import logging
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.errors import KafkaConnectionError, KafkaError, TopicAlreadyExistsError, for_code
 
+from streams.errors import SecurityError
 from streams.processor import Tables
+from streams.security import client_options, explain_failure
 from streams.settings import Settings
 from streams.worker.errors import WorkerError
 
@@ -16,20 +20,21 @@ logger = logging.getLogger(__name__)
 _MAX_REPLICAS = 3
 _RETRY_S = 1.0
 _METADATA_POLL_S = 0.05
-# Only closed segments are compacted, and recovery reads whatever is not.
-_CHANGELOG_CONFIG = {"cleanup.policy": "compact", "segment.bytes": str(64 * 2**20)}
+
+_POLICY = "cleanup.policy"
+_LOG_CONFIG = {_POLICY: "delete"}
+# Only closed segments are compacted, and a reader goes through whatever is not.
+_CHANGELOG_CONFIG = {_POLICY: "compact", "segment.bytes": str(64 * 2**20)}
+_STATUS_CONFIG = {_POLICY: "compact", "segment.bytes": str(2 * 2**20)}
 
 
 def connection(settings: Settings) -> dict[str, Any]:
     """What every one of the worker's Kafka clients is made with."""
-    return {
-        "bootstrap_servers": [address.strip() for address in settings.broker.split(",")],
-        "client_id": f"{settings.prefix}-worker",
-    }
+    return client_options(settings, f"{settings.prefix}-worker")
 
 
 def group_id(settings: Settings) -> str:
-    return f"{settings.prefix}.workers"
+    return settings.group
 
 
 def changelog_topics(settings: Settings) -> dict[str, str]:
@@ -39,62 +44,122 @@ def changelog_topics(settings: Settings) -> dict[str, str]:
 
 async def ensure_topics(settings: Settings) -> dict[str, int]:
     """Each topic's number of partitions. Waits for as long as Kafka cannot be reached."""
-    while True:
-        admin = AIOKafkaAdminClient(**connection(settings))
-        try:
-            await admin.start()
-            counts = await _create_missing(admin, settings)
-            break
-        except KafkaError as error:
-            if not error.retriable:
-                raise WorkerError(f"cannot set up the topics: {error}") from error
-            logger.warning("waiting for Kafka at %s: %s", settings.broker, error)
-        finally:
-            await admin.close()
-        await asyncio.sleep(_RETRY_S)
-
-    events = settings.topics.events
-    for topic in (settings.topics.queries, *changelog_topics(settings).values()):
-        if counts[topic] != counts[events]:
-            raise WorkerError(
-                f"{topic} has {counts[topic]} partitions and {events} has {counts[events]}, but "
-                "they must have the same number: make the topics anew, or use another prefix"
-            )
+    try:
+        while (counts := await _attempt(settings)) is None:
+            await asyncio.sleep(_RETRY_S)
+    except SecurityError as error:
+        raise WorkerError(str(error)) from error
     return counts
 
 
-async def _create_missing(admin: AIOKafkaAdminClient, settings: Settings) -> dict[str, int]:
-    changelogs = changelog_topics(settings).values()
-    names = [*settings.topics, *changelogs]
-    counts = await _partition_counts(admin)
-    if missing := [name for name in names if name not in counts]:
-        partitions = (
-            counts.get(settings.topics.events)
-            or counts.get(settings.topics.queries)
-            or settings.partitions
-        )
-        replicas = min(len((await admin.describe_cluster())["brokers"]), _MAX_REPLICAS)
-        response = await admin.create_topics(
-            [
-                NewTopic(
-                    name,
-                    partitions,
-                    replicas,
-                    topic_configs=_CHANGELOG_CONFIG if name in changelogs else None,
-                )
-                for name in missing
-            ]
-        )
-        for name, code, *details in response.topic_errors:
-            if code not in (0, TopicAlreadyExistsError.errno):  # Another worker may be first.
-                raise for_code(code)(name, *details)
-        while not counts.keys() >= set(names):
+async def _attempt(settings: Settings) -> dict[str, int] | None:
+    admin = AIOKafkaAdminClient(**connection(settings))
+    try:
+        await admin.start()
+        return await _set_up(admin, settings)
+    except (KafkaConnectionError, TimeoutError):
+        reason: Exception = await explain_failure(settings)
+        if isinstance(reason, SecurityError):
+            raise reason from None
+    except KafkaError as error:
+        if not error.retriable:
+            raise WorkerError(f"cannot set up the topics: {error}") from error
+        reason = error
+    finally:
+        await admin.close()
+    logger.warning("waiting for Kafka at %s: %s", settings.broker, reason)
+    return None
+
+
+async def _set_up(admin: AIOKafkaAdminClient, settings: Settings) -> dict[str, int]:
+    names = _configs(settings).keys()
+    counts = await _partition_counts(admin, names)
+    await _check(admin, settings, counts)
+    if counts.keys() != names:
+        await _create_missing(admin, settings, counts)
+        while (counts := await _partition_counts(admin, names)).keys() != names:
             await asyncio.sleep(_METADATA_POLL_S)
-            counts = await _partition_counts(admin)
-    return {name: counts[name] for name in names}
+        await _check(admin, settings, counts)  # Someone else may have made some meanwhile.
+    return counts
 
 
-async def _partition_counts(admin: AIOKafkaAdminClient) -> dict[str, int]:
+def _configs(settings: Settings) -> dict[str, dict[str, str]]:
+    """Every topic, with what it is created with."""
+    return {
+        **dict.fromkeys(settings.topics, _LOG_CONFIG),
+        **dict.fromkeys(changelog_topics(settings).values(), _CHANGELOG_CONFIG),
+        settings.status_topic: _STATUS_CONFIG,
+    }
+
+
+def _aligned_counts(settings: Settings, counts: Mapping[str, int]) -> dict[str, int]:
+    """The counts of those topics in which a graph must have the same partition."""
+    names = settings.topics.events, settings.topics.queries, *changelog_topics(settings).values()
+    return {name: counts[name] for name in names if name in counts}
+
+
+async def _check(admin: AIOKafkaAdminClient, settings: Settings, counts: Mapping[str, int]) -> None:
+    problems = []
+    aligned = _aligned_counts(settings, counts)
+    if len(set(aligned.values())) > 1:
+        listing = ", ".join(f"{name} has {count}" for name, count in aligned.items())
+        problems.append(
+            f"these topics must have the same number of partitions, but {listing}: "
+            "make them anew and load the graphs again, or use another prefix"
+        )
+    configs = _configs(settings)
+    for name, policy in (await _cleanup_policies(admin, counts)).items():
+        needed = configs[name][_POLICY]
+        words = set(policy.replace(",", " ").split())
+        # An empty policy keeps everything, which suits a log.
+        if words != {"compact"} if needed == "compact" else "compact" in words:
+            harm = "saved state" if needed == "compact" else "all but each graph's last record"
+            problems.append(
+                f"{name} has {_POLICY}={policy}, under which Kafka may delete {harm}: run "
+                f"kafka-configs.sh --bootstrap-server {settings.broker} --alter --topic {name} "
+                f"--add-config {_POLICY}={needed}"
+            )
+    if problems:
+        raise WorkerError("\n".join(problems))
+
+
+async def _create_missing(
+    admin: AIOKafkaAdminClient, settings: Settings, counts: Mapping[str, int]
+) -> None:
+    partitions = next(iter(_aligned_counts(settings, counts).values()), settings.partitions)
+    brokers = len((await admin.describe_cluster())["brokers"])
+    replicas = settings.replication_factor or min(brokers, _MAX_REPLICAS)
+    if replicas > brokers:
+        raise WorkerError(
+            f"SOLE_REPLICATION_FACTOR is {replicas}, but the cluster has only {brokers} running: "
+            "lower it, or start more brokers"
+        )
+    missing = [
+        NewTopic(name, 1 if name == settings.status_topic else partitions, replicas, None, config)
+        for name, config in _configs(settings).items()
+        if name not in counts
+    ]
+    logger.info("creating %d topics, with replication factor %d", len(missing), replicas)
+    for name, code, *details in (await admin.create_topics(missing)).topic_errors:
+        if code not in (0, TopicAlreadyExistsError.errno):  # Another worker may be first.
+            raise for_code(code)(name, *details)
+
+
+async def _partition_counts(admin: AIOKafkaAdminClient, names: Collection[str]) -> dict[str, int]:
     # Asking for a topic by name could make the broker create it, with its own defaults.
-    topics = await admin.describe_topics()
-    return {topic["topic"]: len(topic["partitions"]) for topic in topics if topic["partitions"]}
+    return {
+        topic["topic"]: len(topic["partitions"])
+        for topic in await admin.describe_topics()
+        if topic["topic"] in names and topic["partitions"]
+    }
+
+
+async def _cleanup_policies(admin: AIOKafkaAdminClient, names: Collection[str]) -> dict[str, str]:
+    wanted = [ConfigResource(ConfigResourceType.TOPIC, name, {_POLICY: None}) for name in names]
+    policies = {}
+    for response in await admin.describe_configs(wanted):
+        for code, message, _, name, entries in response.resources:
+            if code:
+                raise for_code(code)(name, message)
+            policies[name] = {key: value for key, value, *_ in entries}[_POLICY]
+    return policies

@@ -31,14 +31,15 @@ def transactional_producer(broker, id):
     return producer
 
 
-def test_a_worker_listens_on_nothing_and_leaves_no_files(settings, tmp_path):
+def test_a_worker_listens_on_loopback_only_and_leaves_no_files(settings, tmp_path):
     (cwd := tmp_path / "cwd").mkdir()
     env = {"SOLE_BROKER": settings.broker, "SOLE_PREFIX": settings.prefix, "SOLE_PARTITIONS": "1"}
     command = [sys.executable, "-m", "streams.worker"]
     with ChildProcess("worker", command, tmp_path / "log", cwd=cwd, env=os.environ | env) as worker:
         worker.wait_for_log("worker ready", 60)
-        states = {each.status for each in psutil.Process(worker.pid).net_connections()}
-        assert psutil.CONN_LISTEN not in states
+        sockets = psutil.Process(worker.pid).net_connections()
+        hosts = [each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN]
+        assert hosts == ["127.0.0.1"]
         worker.send_signal(signal.SIGINT)
         assert worker.wait(30) == 0
     assert "Traceback" not in worker.log

@@ -70,3 +70,15 @@ def test_only_aiokafkas_repeats_are_kept_from_the_log():
 
     assert [shows(line("aiokafka", second)) for second in (0, 1, 9, 10)] == [1, 0, 0, 1]
     assert [shows(line("streams", second)) for second in (10, 11)] == [1, 1]
+
+
+async def test_ready_only_between_recovery_and_closing(assignment):
+    assert assignment.obstacle() == "joining the group"
+    assignment.assign({0, 2}, 1)
+    assert assignment.obstacle() == "recovering partitions [0, 2]"
+    await until(lambda: assignment.obstacle() is None)
+    assert assignment.recovered.keys() == {0, 2}
+    assignment.assign(set(), 2)
+    assert assignment.obstacle() is None
+    await assignment.close()
+    assert assignment.obstacle() == "stopping"

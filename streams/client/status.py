@@ -1,0 +1,162 @@
+"""Workers, lag and graphs, as Kafka alone can tell them."""
+
+import asyncio
+from contextlib import AsyncExitStack
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment
+from aiokafka.errors import KafkaConnectionError, KafkaError, for_code
+from pydantic import BaseModel
+
+from streams.client.connection import CLIENT_ID, check_topics
+from streams.client.stopping import stop_consumer
+from streams.errors import UnavailableError
+from streams.messages import quote
+from streams.security import client_options, explain_failure
+from streams.settings import Settings
+from streams.summaries import GraphSummary, current_pages
+
+_RETRY_S = 0.2
+_FETCH_WAIT_MS = 20
+
+
+class WorkerStatus(BaseModel):
+    id: str
+    host: str
+    partitions: list[int]
+
+
+class PartitionStatus(BaseModel):
+    partition: int
+    events_lag: int
+    queries_lag: int
+
+
+class GraphStatus(GraphSummary, frozen=True):
+    partition: int
+    events_lag: int
+    queries_lag: int
+    reported_ms: int
+
+
+class Status(BaseModel):
+    workers: list[WorkerStatus]
+    rebalancing: bool
+    partitions: list[PartitionStatus]
+    graphs: list[GraphStatus]
+
+
+async def read_status(settings: Settings, timeout: float) -> Status:
+    """Joins no group and writes nothing. Raises `UnavailableError`."""
+    try:
+        async with AsyncExitStack() as resources, asyncio.timeout(timeout):
+            options = client_options(settings, CLIENT_ID)
+            admin = AIOKafkaAdminClient(**options)
+            resources.push_async_callback(admin.close)
+            consumer = AIOKafkaConsumer(
+                **options, auto_offset_reset="earliest", fetch_max_wait_ms=_FETCH_WAIT_MS
+            )
+            resources.push_async_callback(stop_consumer, consumer)
+            await admin.start()
+            await consumer.start()
+            while True:
+                try:
+                    return await _read(settings, admin, consumer)
+                except KafkaError as error:
+                    if not error.retriable:  # A group's coordinator takes a moment to load.
+                        raise
+                await asyncio.sleep(_RETRY_S)
+    except UnavailableError:
+        raise
+    except TimeoutError:
+        raise UnavailableError(
+            f"Kafka at {quote(settings.broker)} did not give the status within {timeout:g} s"
+        ) from None
+    except (KafkaConnectionError, OSError, ValueError) as error:
+        raise await explain_failure(settings) from error
+    except KafkaError as error:
+        raise UnavailableError(f"Kafka refused to give the status: {error}") from error
+
+
+async def _read(
+    settings: Settings, admin: AIOKafkaAdminClient, consumer: AIOKafkaConsumer
+) -> Status:
+    events, queries = settings.topics.events, settings.topics.queries
+    counts = {each["topic"]: len(each["partitions"]) for each in await admin.describe_topics()}
+    check_topics(settings, [events, queries, settings.status_topic], counts)
+
+    workers, rebalancing = await _workers(settings, admin)
+    inputs = [TopicPartition(t, number) for t in (events, queries) for number in range(counts[t])]
+    lags = await _lags(settings, admin, consumer, inputs)
+    partitions = {
+        number: PartitionStatus(
+            partition=number,
+            events_lag=lags[events, number],
+            queries_lag=lags.get((queries, number), 0),
+        )
+        for number in range(counts[events])
+    }
+    graphs = {
+        graph.graph: GraphStatus(
+            **dict(graph), **dict(partitions[page.partition]), reported_ms=page.time_ms
+        )
+        for page in current_pages(await _latest_values(consumer, settings.status_topic))
+        if page.partition in partitions
+        for graph in page.graphs
+    }
+    return Status(
+        workers=workers,
+        rebalancing=rebalancing,
+        partitions=list(partitions.values()),
+        graphs=[graphs[name] for name in sorted(graphs)],
+    )
+
+
+async def _workers(
+    settings: Settings, admin: AIOKafkaAdminClient
+) -> tuple[list[WorkerStatus], bool]:
+    (response,) = await admin.describe_consumer_groups([settings.group])
+    (group,) = response.to_object()["groups"]
+    if group["error_code"]:
+        raise for_code(group["error_code"])(settings.group)
+    workers = [
+        WorkerStatus(
+            id=member["member_id"],
+            host=member["client_host"].lstrip("/"),
+            partitions=_assigned(member["member_assignment"]),
+        )
+        for member in group["members"]
+    ]
+    return sorted(workers, key=lambda each: each.partitions), "Rebalance" in group["state"]
+
+
+def _assigned(assignment: bytes) -> list[int]:
+    if not assignment:  # As during a rebalance.
+        return []
+    partitions = ConsumerProtocolMemberAssignment.decode(assignment).partitions()
+    return sorted({each.partition for each in partitions})
+
+
+async def _lags(
+    settings: Settings,
+    admin: AIOKafkaAdminClient,
+    consumer: AIOKafkaConsumer,
+    inputs: list[TopicPartition],
+) -> dict[tuple[str, int], int]:
+    saved = await admin.list_consumer_group_offsets(settings.group, partitions=inputs)
+    beginnings = await consumer.beginning_offsets(inputs)
+    ends = await consumer.end_offsets(inputs)
+    return {tp: max(ends[tp] - max(saved[tp].offset, beginnings[tp]), 0) for tp in inputs}
+
+
+async def _latest_values(consumer: AIOKafkaConsumer, topic: str) -> list[bytes]:
+    log = TopicPartition(topic, 0)
+    consumer.assign([log])
+    await consumer.seek_to_beginning(log)
+    end = (await consumer.end_offsets([log]))[log]
+    latest = {}
+    while await consumer.position(log) < end:
+        for record in (await consumer.getmany(timeout_ms=_FETCH_WAIT_MS)).get(log, ()):
+            latest[record.key] = record.value
+    return [value for value in latest.values() if value]

@@ -1,0 +1,225 @@
+"""TLS and SASL against a broker with secure listeners, and certificates made here."""
+
+import json
+import logging
+import sys
+import traceback
+from types import SimpleNamespace
+
+import psutil
+import pytest
+import trustme
+from confluent_kafka.admin import (
+    AdminClient,
+    ScramCredentialInfo,
+    ScramMechanism,
+    UserScramCredentialUpsertion,
+)
+from cryptography.hazmat.primitives import serialization
+
+from streams import SecurityError, SyncClient, UnavailableError
+from streams.local import LocalBroker, LocalWorker
+from streams.local.process import ChildProcess
+from streams.local.worker import READY_LINE, as_environment
+from tests.stack.commands import run_sole
+from tests.stack.harness import free_port, fresh_settings, unique
+
+PASSWORD = "correct-horse-battery"
+WRONG_PASSWORD = "incorrect-zebra-staple"
+KEY_PASSWORD = "words-for-the-key"
+LISTENERS = {"SECURE": "SASL_SSL", "MUTUAL": "SSL", "LOGIN": "SASL_PLAINTEXT"}
+MECHANISMS = ["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"]
+LOUD_WORKER = (
+    "import logging, runpy; logging.basicConfig(level=logging.DEBUG); "
+    "logging.getLogger('streams').setLevel(logging.DEBUG); "
+    "runpy.run_module('streams.worker', run_name='__main__')"
+)
+
+
+def write_certificates(folder):
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(folder / "ca.pem")
+    trustme.CA().cert_pem.write_to_path(folder / "other-ca.pem")
+    broker, client = authority.issue_cert("127.0.0.1"), authority.issue_cert("client.example")
+    (folder / "broker.pem").write_bytes(
+        pkcs8(broker, serialization.NoEncryption()) + broker.cert_chain_pems[0].bytes()
+    )
+    client.cert_chain_pems[0].write_to_path(folder / "client.pem")
+    encryption = serialization.BestAvailableEncryption(KEY_PASSWORD.encode())
+    (folder / "client.key").write_bytes(pkcs8(client, encryption))
+
+
+def pkcs8(certificate, encryption):
+    key = serialization.load_pem_private_key(certificate.private_key_pem.bytes(), None)
+    return key.private_bytes(
+        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, encryption
+    )
+
+
+def broker_properties(folder, addresses):
+    listeners = [f"{name}://{address}" for name, address in addresses.items()]
+    protocols = {"CLIENT": "PLAINTEXT", "CONTROLLER": "PLAINTEXT", **LISTENERS}
+    modules = "org.apache.kafka.common.security"
+    plain = f'{modules}.plain.PlainLoginModule required user_ops="{PASSWORD}";'
+    scram = f"{modules}.scram.ScramLoginModule required;"
+    return {
+        "listeners": ",".join(listeners),
+        "advertised.listeners": ",".join(each for each in listeners if "CONTROLLER" not in each),
+        "listener.security.protocol.map": ",".join(map(":".join, protocols.items())),
+        "controller.quorum.voters": f"1@{addresses['CONTROLLER']}",
+        "ssl.keystore.type": "PEM",
+        "ssl.keystore.location": str(folder / "broker.pem"),
+        "ssl.truststore.type": "PEM",
+        "ssl.truststore.location": str(folder / "ca.pem"),
+        "listener.name.mutual.ssl.client.auth": "required",
+        "listener.name.secure.sasl.enabled.mechanisms": ",".join(MECHANISMS),
+        "listener.name.secure.plain.sasl.jaas.config": plain,
+        "listener.name.secure.scram-sha-256.sasl.jaas.config": scram,
+        "listener.name.secure.scram-sha-512.sasl.jaas.config": scram,
+        "listener.name.login.sasl.enabled.mechanisms": "PLAIN",
+        "listener.name.login.plain.sasl.jaas.config": plain,
+    }
+
+
+@pytest.fixture(scope="module")
+def kafka(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("secure")
+    write_certificates(folder)
+    ports = set()
+    while len(ports) < 2 + len(LISTENERS):
+        ports.add(free_port())
+    names = ["CLIENT", "CONTROLLER", *LISTENERS]
+    addresses = {name: f"127.0.0.1:{port}" for name, port in zip(names, ports, strict=True)}
+    with LocalBroker(0, folder / "data", properties=broker_properties(folder, addresses)):
+        admin = AdminClient({"bootstrap.servers": addresses["CLIENT"]})
+        for mechanism in ScramMechanism.SCRAM_SHA_256, ScramMechanism.SCRAM_SHA_512:
+            info = ScramCredentialInfo(mechanism, 4096)
+            login = UserScramCredentialUpsertion("ops", info, PASSWORD.encode())
+            admin.alter_user_scram_credentials([login])["ops"].result(60)
+        del admin
+        yield SimpleNamespace(folder=folder, addresses=addresses, prefix=unique("test"))
+
+
+def settings_for(kafka, listener, **overrides):
+    protocol = LISTENERS.get(listener, "PLAINTEXT")
+    fields = {"prefix": kafka.prefix, "partitions": 1, "security_protocol": protocol}
+    if "SSL" in protocol:
+        fields["ssl_ca_location"] = "ca.pem"
+    if "SASL" in protocol:
+        fields |= {"sasl_username": "ops", "sasl_password": PASSWORD}
+    if listener == "MUTUAL":
+        fields |= {
+            "ssl_certificate_location": "client.pem",
+            "ssl_key_location": "client.key",
+            "ssl_key_password": KEY_PASSWORD,
+        }
+    fields |= overrides
+    files = {k: kafka.folder / v for k, v in fields.items() if v and k.endswith("_location")}
+    return fresh_settings(fields.pop("broker", kafka.addresses[listener]), **fields | files)
+
+
+@pytest.fixture(scope="module")
+def worker(kafka):
+    """Logs at debug level, and has recovered a graph that an earlier worker stored."""
+    settings = settings_for(kafka, "SECURE", sasl_mechanism="SCRAM-SHA-512")
+    with LocalWorker(settings, kafka.folder / "first.log") as first:
+        first.wait_ready()
+        with SyncClient(settings=settings) as client:
+            client.define("town", [("a", "b", 5)])
+            client.add("town", "a", "school", 10, 6)
+    command = [sys.executable, "-u", "-c", LOUD_WORKER]
+    env = as_environment(settings_for(kafka, "SECURE"))
+    with ChildProcess("the worker", command, kafka.folder / "second.log", env=env) as second:
+        second.wait_for_log(READY_LINE, 90)
+        yield second
+
+
+def assert_no_secret(text):
+    assert not [secret for secret in (PASSWORD, WRONG_PASSWORD, KEY_PASSWORD) if secret in text]
+
+
+@pytest.mark.parametrize(
+    ("listener", "mechanism"),
+    [*(("SECURE", each) for each in MECHANISMS), ("LOGIN", "PLAIN"), ("MUTUAL", "PLAIN")],
+)
+def test_a_client_is_answered_and_logs_no_secret(kafka, worker, listener, mechanism, caplog):
+    caplog.set_level(logging.DEBUG)
+    settings = settings_for(kafka, listener, sasl_mechanism=mechanism)
+    with SyncClient(settings=settings) as client:
+        assert client.sum("town", "b") == 10
+    assert "ProduceRequest" in caplog.text
+    assert_no_secret(caplog.text + repr(settings) + str(settings) + settings.model_dump_json())
+
+
+def test_the_worker_uses_only_the_secure_listener_and_shows_no_secret(kafka, worker):
+    process = psutil.Process(worker.pid)
+    peers = {f"{c.raddr.ip}:{c.raddr.port}" for c in process.net_connections() if c.raddr}
+    assert peers == {kafka.addresses["SECURE"]}
+    assert "SaslHandShakeRequest" in worker.log
+    assert_no_secret(worker.log + " ".join(process.cmdline()))
+
+
+def test_commands_take_the_settings_from_the_environment(kafka, worker):
+    env = as_environment(settings_for(kafka, "SECURE", sasl_mechanism="SCRAM-SHA-256"))
+    assert json.loads(run_sole("sum", "town", "b", "--json", **env).stdout)["value"] == 10
+    status = json.loads(run_sole("status", "--json", **env).stdout)
+    assert [graph["graph"] for graph in status["graphs"]] == ["town"]
+
+
+@pytest.mark.parametrize(
+    ("listener", "mistake", "reason"),
+    [
+        *(
+            (
+                "SECURE",
+                {"sasl_mechanism": each, "sasl_password": WRONG_PASSWORD},
+                "refused the user",
+            )
+            for each in MECHANISMS
+        ),
+        ("SECURE", {"ssl_ca_location": "other-ca.pem"}, "not trusted"),
+        ("SECURE", {"ssl_ca_location": None}, "not trusted"),
+        ("SECURE", {"ssl_ca_location": "client.key"}, "cannot read SOLE_SSL_CA_LOCATION"),
+        ("LOGIN", {"sasl_mechanism": "SCRAM-SHA-256"}, "does not offer SCRAM-SHA-256"),
+        ("MUTUAL", {"ssl_key_password": WRONG_PASSWORD}, "cannot load the client certificate"),
+        ("MUTUAL", {"ssl_key_password": None}, "cannot load the client certificate"),
+    ],
+)
+def test_a_client_is_told_what_is_wrong(kafka, listener, mistake, reason, caplog):
+    caplog.set_level(logging.DEBUG)
+    settings = settings_for(kafka, listener, **mistake)
+    with pytest.raises(SecurityError, match=reason) as raised, SyncClient(settings=settings):
+        pass
+    assert_no_secret(caplog.text + "".join(traceback.format_exception(raised.value)))
+
+
+def test_the_certificate_must_name_the_host(kafka):
+    broker = kafka.addresses["SECURE"].replace("127.0.0.1", "127.1")  # The same, by another name.
+    settings = settings_for(kafka, "SECURE", broker=broker)
+    with pytest.raises(SecurityError, match="Hostname mismatch"), SyncClient(settings=settings):
+        pass
+
+
+@pytest.mark.parametrize(
+    ("meant", "reached"),
+    [("CLIENT", "SECURE"), ("CLIENT", "LOGIN"), ("SECURE", "CLIENT"), ("LOGIN", "CLIENT")],
+)
+def test_the_wrong_protocol_is_pointed_out(kafka, meant, reached):
+    settings = settings_for(kafka, meant, broker=kafka.addresses[reached])
+    with pytest.raises(UnavailableError, match="SOLE_SECURITY_PROTOCOL"):
+        SyncClient(settings=settings).connect()
+
+
+@pytest.mark.parametrize(
+    ("command", "mistake", "reason"),
+    [
+        ("worker", {"sasl_password": WRONG_PASSWORD}, "refused the user 'ops'"),
+        ("worker", {"ssl_ca_location": "other-ca.pem"}, "not trusted"),
+        ("status", {"sasl_password": WRONG_PASSWORD}, "refused the user 'ops'"),
+    ],
+)
+def test_a_command_that_is_refused_ends_rather_than_waits(kafka, command, mistake, reason):
+    result = run_sole(command, **as_environment(settings_for(kafka, "SECURE", **mistake)))
+    assert result.returncode == 3
+    assert reason in result.stderr.splitlines()[-1]
+    assert_no_secret(result.stdout + result.stderr)

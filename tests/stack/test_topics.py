@@ -1,0 +1,93 @@
+"""Which topics a worker creates, and which it refuses."""
+
+import pytest
+from confluent_kafka.admin import AdminClient, ConfigResource, NewPartitions, NewTopic
+
+from streams import SyncClient
+from streams.messages import home_partition
+from streams.worker import WorkerError
+from streams.worker.topics import changelog_topics, ensure_topics
+from tests.stack.harness import fresh_settings, wait_until
+
+
+@pytest.fixture
+def admin(broker):
+    return AdminClient({"bootstrap.servers": broker})
+
+
+def partition_counts(admin, settings):
+    """By name, less the prefix."""
+    return {
+        name.removeprefix(f"{settings.prefix}."): len(topic.partitions)
+        for name, topic in admin.list_topics(timeout=60).topics.items()
+        if name.startswith(settings.prefix)
+    }
+
+
+def create(admin, settings, name, partitions=1, policy="delete"):
+    topic = NewTopic(f"{settings.prefix}.{name}", partitions, config={"cleanup.policy": policy})
+    admin.create_topics([topic])[topic.topic].result(60)
+    wait_until(lambda: name in partition_counts(admin, settings), "the topic")
+
+
+@pytest.mark.parametrize(
+    ("name", "policy", "remedy"),
+    [
+        ("events", "compact", "delete"),
+        ("queries", "compact,delete", "delete"),
+        ("results.sum", "compact", "delete"),
+        ("errors", "compact", "delete"),
+        ("changelog.graphs", "delete", "compact"),
+        ("changelog.facilities", "compact,delete", "compact"),
+    ],
+)
+async def test_a_wrong_policy_is_refused_and_nothing_made(admin, settings, name, policy, remedy):
+    create(admin, settings, name, policy=policy)
+    command = f"--alter --topic {settings.prefix}.{name} --add-config cleanup.policy={remedy}$"
+    with pytest.raises(WorkerError, match=f"has cleanup.policy={policy},.*{command}"):
+        await ensure_topics(settings)
+    assert partition_counts(admin, settings) == {name: 1}
+
+
+async def test_every_problem_is_told_at_once(admin, settings):
+    create(admin, settings, "events", 2)
+    create(admin, settings, "changelog.progress", 1)
+    with pytest.raises(WorkerError, match=r"events has 2, .*progress has 1: make.*\n.*policy"):
+        await ensure_topics(settings)
+
+
+async def test_missing_topics_follow_those_that_exist(admin, settings):
+    create(admin, settings, "changelog.graphs", 2, "compact")
+    create(admin, settings, "errors", 1)
+    counts = await ensure_topics(settings)
+    assert {name for name, count in counts.items() if count != 2} == {
+        settings.topics.errors,
+        settings.status_topic,
+    }
+    events = ConfigResource("topic", settings.topics.events)
+    policy = admin.describe_configs([events])[events].result(60)["cleanup.policy"]
+    assert (policy.value, policy.is_default) == ("delete", False)
+
+
+async def test_more_replicas_than_brokers_are_refused(admin, broker):
+    settings = fresh_settings(broker, replication_factor=99)
+    with pytest.raises(WorkerError, match="SOLE_REPLICATION_FACTOR is 99, but the cluster has"):
+        await ensure_topics(settings)
+    assert partition_counts(admin, settings) == {}
+
+
+def test_topics_that_have_all_grown_are_refused(admin, broker, start_worker):
+    settings = fresh_settings(broker, partitions=1)
+    worker = start_worker(settings)
+    worker.wait_ready()
+    with SyncClient(settings=settings) as client:
+        client.define(next(g for g in "abcdefgh" if home_partition(g, 2) == 1), [(1, 2, 3)])
+    assert worker.terminate() == 0
+
+    names = [*settings.topics, *changelog_topics(settings).values()]
+    for grown in admin.create_partitions([NewPartitions(name, 2) for name in names]).values():
+        grown.result(60)
+    wait_until(lambda: sum(partition_counts(admin, settings).values()) > 2 * len(names), "growth")
+    worker = start_worker(settings)
+    assert worker.wait(90) == 1
+    assert "stored when the topics did not have 2 partitions" in worker.log
