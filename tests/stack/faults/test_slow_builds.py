@@ -46,7 +46,7 @@ def test_a_slow_event_holds_up_only_its_partition_and_keeps_order(fleet, traffic
     assert committed_offsets(settings)[0].offset == first_offset
     assert worker.log.count("worker ready") == 1
 
-    fleet.start().wait_ready()
+    fleet.grow_to(2)  # The busy worker hears of this only through its heartbeats.
     assert committed_offsets(settings)[0].offset == first_offset
     gate.unlink()
     traffic.check()
