@@ -3,13 +3,16 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 COMPILED_SOURCES := $(shell find sole -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 
-.PHONY: demo test test-docker asan lint clean
+.PHONY: demo test test-docker soak asan lint clean
 
 demo: $(INSTALLED)
 	$(BIN)/sole demo
 
 test: lint
 	$(BIN)/pytest --numprocesses 3 --dist loadfile
+
+soak: $(INSTALLED)
+	$(BIN)/python -m tests.soak
 
 # A Compose project of its own, so that removing its volume never touches your data.
 test-docker: COMPOSE := docker compose --project-name sole-test
