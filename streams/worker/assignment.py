@@ -37,7 +37,9 @@ class Assignment:
         self._count = count
         self._connect = connect
         self._tasks: dict[int, asyncio.Task[None]] = {}
-        self._latest_task: dict[int, asyncio.Task[None]] = {}
+        # An ended task must be let go: its traceback holds all of the partition's graphs.
+        self._unended: set[asyncio.Task[None]] = set()
+        self._one_at_a_time = [asyncio.Lock() for _ in range(count)]
         self._generation = 0
         self._closed = False
 
@@ -82,8 +84,9 @@ class Assignment:
             self._tasks.pop(number).cancel()
             self.recovered.pop(number, None)
         for number in numbers - self._tasks.keys():
-            task = asyncio.create_task(self._keep_running(number, self._latest_task.get(number)))
-            self._tasks[number] = self._latest_task[number] = task
+            task = self._tasks[number] = asyncio.create_task(self._keep_running(number))
+            self._unended.add(task)
+            task.add_done_callback(self._unended.discard)
         self._announce_if_ready()
 
     async def close(self) -> None:
@@ -91,11 +94,9 @@ class Assignment:
         await _wait_at_most(_DRAIN_S, (each.drain() for each in self.recovered.values()))
         for task in self._tasks.values():
             task.cancel()
-        await asyncio.gather(*self._latest_task.values(), return_exceptions=True)
+        await asyncio.gather(*self._unended, return_exceptions=True)
 
-    async def _keep_running(self, number: int, previous: asyncio.Task[None] | None) -> None:
-        if previous is not None:
-            await asyncio.wait([previous])
+    async def _keep_running(self, number: int) -> None:
         retry_s = _FIRST_RETRY_S
         while True:
             started = time.monotonic()
@@ -126,7 +127,7 @@ class Assignment:
             self.recovered[number] = partition
             self._announce_if_ready()
 
-        async with self._connect(number) as link:
+        async with self._one_at_a_time[number], self._connect(number) as link:
             partition = Partition(
                 self._settings, number, self._count, link, self.budget, self.meter
             )

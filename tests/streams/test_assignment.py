@@ -1,7 +1,9 @@
 """Which partitions a worker keeps, drops and starts again as the group changes."""
 
 import asyncio
+import gc
 import logging
+import weakref
 from contextlib import nullcontext
 
 import pytest
@@ -42,6 +44,14 @@ async def test_a_partition_that_stays_is_not_recovered_again(logs, assignment):
     await assign(assignment, {1, 2}, 2)
     await assign(assignment, {0, 1, 2}, 3)
     assert logs.epochs == [2, 1, 1]
+
+
+async def test_a_partition_that_is_lost_leaves_nothing_in_memory(assignment):
+    await assign(assignment, {0}, 1)
+    lost = weakref.ref(assignment.recovered[0])
+    await assign(assignment, {1}, 2)
+    gc.collect()
+    assert lost() is None
 
 
 async def test_after_a_missed_generation_nothing_is_trusted(logs, assignment):
