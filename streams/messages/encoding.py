@@ -3,10 +3,11 @@
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate
+from math import inf
 
 from pydantic_core import to_json
 
-from sole.errors import LimitExceededError
+from sole.errors import LimitExceededError, SumOverflowError
 from streams.messages.incoming import Change, Id, SumQuery, TopQuery
 from streams.messages.refusals import Refusal, shorten
 
@@ -43,6 +44,8 @@ def encode_top(
         {"facility": facility, "vertex": at, "weight": weight, "radius": radius, "distance": away}
         for facility, at, weight, radius, away in effects
     ]
+    if any(facility["distance"] == inf for facility in facilities):
+        raise SumOverflowError("a facility's distance is too large for a 64-bit float")
     answer = to_json(
         {
             "id": query.id,

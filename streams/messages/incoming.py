@@ -13,6 +13,9 @@ _ID_SCHEMA = core_schema.union_schema(
     custom_error_message="Input should be a string or an integer",
 )
 
+MAX_PARTS = 50_000
+"""The numbers of an upload's parts must fit in one changelog entry."""
+
 Id = Annotated[str | int, GetPydanticSchema(lambda _type, _handler: _ID_SCHEMA.copy())]
 Distance = Annotated[float, Field(ge=0)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
@@ -48,7 +51,7 @@ class GraphPart(BaseMessage):
 
     op: Literal["graph_part"] = "graph_part"
     part: int = Field(ge=0)
-    parts: int = Field(ge=1, lt=2**31)
+    parts: int = Field(ge=1, le=MAX_PARTS)
     checksum: str = Field(pattern=r"^[0-9a-f]{64}$")
     """SHA-256 of the whole text in UTF-8. The parts of one upload share it."""
     data: str

@@ -5,8 +5,7 @@ A valid record costs one call into pydantic. Only after that fails is it taken a
 
 import json
 import re
-from collections.abc import Iterator
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 from pydantic import FailFast, Field, TypeAdapter, ValidationError
 
@@ -14,6 +13,7 @@ from sole.errors import InvalidInputError, LimitExceededError
 from sole.limits import DEFAULT_LIMITS, Limits
 from streams.messages.incoming import Id, Message, Query, TopQuery
 from streams.messages.refusals import Refusal, describe, quote
+from streams.messages.salvage import read_fields, split_array
 
 _Tagged = Annotated[Message, Field(discriminator="op")]
 _validate_message = TypeAdapter[Message](_Tagged).validator.validate_json
@@ -22,8 +22,8 @@ _validate_array = TypeAdapter[list[Message]](
 ).validator.validate_json
 
 _INVALID = InvalidInputError.code
+_MAX_BAD_ITEMS = 20_000  # Each may be two bytes long, and costs a report of its own.
 _ARRAY_START = re.compile(rb"[ \t\r\n]*\[")
-_BETWEEN_ITEMS = re.compile(r"[ \t\r\n,]*")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
@@ -93,36 +93,19 @@ def _refuse_long_id(message: Message, limits: Limits) -> Refusal | None:
     return None
 
 
-def _read_integer(digits: str) -> int | None:
-    try:
-        return int(digits)
-    except ValueError:  # Python caps the digits that it will convert.
-        return None
-
-
-# Unlike pydantic's parser, this one reads past lone surrogates and huge numbers. So it can find
-# the bad item among good ones, and the id of a bad message.
-_LENIENT = json.JSONDecoder(parse_int=_read_integer, strict=False)
-
-
 def _read_items(array: bytes, error: ValidationError, limits: Limits) -> list[Message | Refusal]:
+    items: list[Message | Refusal] = []
+    bad_count = 0
     try:
-        texts = list(_split_array(array))
-    except json.JSONDecodeError as broken:
-        return [Refusal(_INVALID, f"not valid JSON: {broken}")]
-    except RecursionError:
+        for text in split_array(array):
+            items.append(_read_item(text, limits))
+            bad_count += isinstance(items[-1], Refusal)
+            if bad_count > _MAX_BAD_ITEMS:
+                reason = f"an array with over {_MAX_BAD_ITEMS:,} invalid items is refused whole"
+                return [Refusal(LimitExceededError.code, reason)]
+    except json.JSONDecodeError:
         return [Refusal(_INVALID, describe(error))]
-    return [_read_item(text, limits) for text in texts]
-
-
-def _split_array(array: bytes) -> Iterator[bytes]:
-    text = array.decode(errors="surrogateescape")
-    position = text.index("[") + 1
-    for _ in range(len(_LENIENT.decode(text))):
-        gap = _BETWEEN_ITEMS.match(text, position)
-        assert gap is not None
-        _, position = _LENIENT.raw_decode(text, gap.end())
-        yield text[gap.end() : position].encode(errors="surrogateescape")
+    return items
 
 
 def _read_item(text: bytes, limits: Limits) -> Message | Refusal:
@@ -134,13 +117,7 @@ def _read_item(text: bytes, limits: Limits) -> Message | Refusal:
 
 
 def _refuse(text: bytes, error: ValidationError, limits: Limits) -> Refusal:
-    fields: Any
-    try:
-        fields = _LENIENT.decode(text.decode("utf-8-sig", errors="surrogateescape"))
-    except (json.JSONDecodeError, RecursionError):
-        fields = None
-    if not isinstance(fields, dict):
-        return Refusal(_INVALID, describe(error))
+    fields = read_fields(text)
     return _echoing(_INVALID, describe(error), fields.get("id"), fields.get("graph"), limits)
 
 

@@ -10,10 +10,10 @@ from hashlib import sha256
 from pydantic_core import to_json
 
 from sole.errors import InvalidInputError, LimitExceededError
-from sole.limits import DEFAULT_LIMITS, Limits
-from streams.messages.incoming import DefineGraph, GraphPart, Id
-from streams.messages.parsing import parse_record
+from sole.limits import DEFAULT_LIMITS, Limits, check_count
+from streams.messages.incoming import MAX_PARTS, DefineGraph, GraphPart, Id
 from streams.messages.refusals import Refusal, quote
+from streams.messages.slicing import parse_graph
 
 _ENVELOPE_BYTES = 200  # A part's field names, numbers and checksum.
 
@@ -26,6 +26,7 @@ def split_graph(text: bytes, graph: str, id: Id | None, max_bytes: int) -> list[
     room_bytes = max_bytes - _ENVELOPE_BYTES - len(to_json([graph, id]))
     # Inside a JSON string, a byte of JSON text grows to two at most.
     slices = list(_slice_utf8(text, room_bytes // 2))
+    check_count("parts", len(slices), MAX_PARTS)
     return [
         to_json(
             GraphPart(
@@ -60,7 +61,7 @@ def assemble_graph(parts: Collection[GraphPart], limits: Limits = DEFAULT_LIMITS
     if (checksum := sha256(text).hexdigest()) != last.checksum:
         raise InvalidInputError(f"the parts' SHA-256 is {checksum}, not {last.checksum}")
 
-    match parse_record(text, limits=limits):
+    match parse_graph(text, limits):
         case (_, [Refusal() as refusal], False):
             is_limit = refusal.code == LimitExceededError.code
             error = LimitExceededError if is_limit else InvalidInputError

@@ -11,6 +11,7 @@ from streams.messages.incoming import Id, Message
 
 _QUOTE_CHARS = 60
 _MISTAKES_SHOWN = 3
+_MISTAKES_READ = 20_000  # Pydantic lists all of them or none, at about a kilobyte each.
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +41,8 @@ def shorten(text: str, max_chars: int) -> str:
 
 def describe(error: ValidationError) -> str:
     """The first few mistakes in one message, each with the name of its field."""
+    if error.error_count() > _MISTAKES_READ:
+        return f"{error.error_count():,} fields are unknown or invalid"
     mistakes = error.errors(include_url=False)
     # A mistyped name also shows as a missing field, but the unknown one explains it.
     mistakes.sort(key=lambda mistake: mistake["type"] != "extra_forbidden")

@@ -6,10 +6,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pydantic_core import from_json, to_json
-
 from sole import Facility, Graph, Index, Limits
 from streams.messages import DefineGraph
+from streams.messages.slicing import read_json, write_json
 from streams.processor.changelog import (
     Fields,
     Tables,
@@ -61,7 +60,7 @@ def build(message: DefineGraph, replaced: Index | None, limits: Limits) -> Built
     index = _index(graph, message.combine, kept, limits)
 
     # The resolution is stored as chosen, so that a new default never changes an old graph.
-    text = to_json(definition | {"resolution": graph.resolution}).decode()
+    text = write_json(definition | {"resolution": graph.resolution}).decode()
     starts = range(0, len(text), _PART_CHARS)
     parts = [encode_value(parts=len(starts), text=text[at : at + _PART_CHARS]) for at in starts]
     return Built(index, parts, displaced)
@@ -82,7 +81,7 @@ def rebuild(tables: Tables) -> Iterator[tuple[str, Index]]:
         found = parts[name]
         if 0 not in found or sorted(found) != list(range(found[0]["parts"])):
             raise UnreadableChangelogError(f"the changelog lacks parts of graph {name!r}")
-        definition = from_json("".join(found[number]["text"] for number in sorted(found)))
+        definition = read_json("".join(found[number]["text"] for number in sorted(found)))
         graph = _graph(definition, _NO_LIMITS)
         yield name, _index(graph, definition["combine"], facilities[name], _NO_LIMITS)
 

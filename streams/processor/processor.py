@@ -11,6 +11,7 @@ Three rules make a replay safe:
 from collections.abc import Iterable, Iterator
 
 from sole import Index, LimitExceededError
+from sole.limits import check_memory
 from streams.messages import (
     AddFacility,
     Change,
@@ -30,11 +31,12 @@ from streams.messages import (
 from streams.processor.budget import Budget
 from streams.processor.building import build
 from streams.processor.changelog import Entry, Tables, decode, encode_key, encode_value
+from streams.processor.clock import LogClock
 from streams.processor.graphs import Graphs
 from streams.processor.records import Job, Outputs, Record, SendNow, Step
 from streams.processor.replies import INTERNAL_ERROR, MAX_UNSENT_BYTES, Replies
 from streams.processor.routing import Router
-from streams.processor.uploads import Uploads, read_parts
+from streams.processor.uploads import Uploads, parsing_bytes, read_parts
 from streams.processor.verdicts import Item, Verdict, Verdicts
 from streams.settings import Settings
 
@@ -60,7 +62,7 @@ class Processor:
         self._limits = settings.limits
         self._budget = budget
         self._replies = Replies(settings)
-        self._time_ms = 0  # The latest timestamp among the events.
+        self._clock = LogClock()
         self._verdicts = Verdicts()
         self._uploads = Uploads(partition, budget, tables.progress)
         self._restore_progress(tables)
@@ -72,7 +74,7 @@ class Processor:
                 case ["position"]:
                     self.events.restore(fields["events"])
                     self.queries.restore(fields["queries"])
-                    self._time_ms = fields["time_ms"]
+                    self._clock = LogClock(fields["time_ms"], fields.get("skew_ms", 0))
                 case ["verdict", offset, number]:
                     self._verdicts.restore((offset, number), fields)
                 case ["upload", graph, checksum, id]:
@@ -96,8 +98,9 @@ class Processor:
         replies = self._replies
         replies.unsent_bytes = 0
         for record in records:
-            if record.timestamp > self._time_ms:
-                self._pass_time(record.timestamp, outputs)
+            if self._clock.observe(record.timestamp) and self._uploads:
+                for refusal, source in self._uploads.expire(self._clock.now_ms):
+                    replies.report(refusal, source, outputs)
             if (admitted := self.events.admit(record, outputs)) is None:
                 continue
             parsed, source = admitted
@@ -152,7 +155,8 @@ class Processor:
         position = encode_value(
             events=self.events.checkpoint(),
             queries=self.queries.checkpoint(),
-            time_ms=self._time_ms,
+            time_ms=self._clock.latest_ms,
+            skew_ms=self._clock.skew_ms,
         )
         return [
             *self._graphs.checkpoint(),
@@ -198,8 +202,8 @@ class Processor:
     def _define(
         self, message: DefineGraph | GraphPart, item: Item, outputs: Outputs
     ) -> Iterator[Step]:
-        source = self._replies.source
-        if type(message) is GraphPart and not self._uploads.admit(message, source, self._time_ms):
+        source, now_ms = self._replies.source, self._clock.now_ms
+        if type(message) is GraphPart and not self._uploads.admit(message, source, now_ms):
             return
         if not self._was_refused(message, item):
             try:
@@ -217,6 +221,9 @@ class Processor:
         if item[0] >= self.unbudgeted_before:
             self._budget.check("a part of a graph", len(part.data))
         if values := self._uploads.add(part):
+            undecided = item not in self._verdicts.by_item
+            limits = self._graphs.limits_for_building(part.graph, budgeted=undecided)
+            check_memory("parsing the graph", parsing_bytes(values), limits.memory_bytes)
             assembly = Job(lambda: assemble_graph(read_parts(part, values), self._limits))
             yield assembly
             yield from self._build(assembly.result(), item, outputs)
@@ -256,9 +263,3 @@ class Processor:
             verdict = Verdict(refusal.code, refusal.message)
             outputs.verdicts.append(self._verdicts.record(item, verdict))
         self._replies.refuse(refusal)
-
-    def _pass_time(self, time_ms: int, outputs: Outputs) -> None:
-        self._time_ms = time_ms
-        if self._uploads:
-            for refusal, source in self._uploads.expire(time_ms):
-                self._replies.report(refusal, source, outputs)

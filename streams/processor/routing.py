@@ -24,6 +24,8 @@ logger = logging.getLogger(__name__)
 
 ORIGIN_HEADER = "sole-origin"
 _ORIGIN = re.compile(rb"(\d{1,9}):(\d{1,19}):(\d{1,19}):[0-9a-f]{8}")
+# Kafka limits a record's size only as compressed, and parsing takes many times the full size.
+_MAX_VALUE_BYTES = 4 * 2**20
 
 
 class _Origin(NamedTuple):
@@ -47,6 +49,7 @@ class Router:
         self._partition = partition
         self._partitions = partitions
         self._limits = settings.limits
+        self._max_value_bytes = max(_MAX_VALUE_BYTES, settings.max_record_bytes)
         self._queries_only = topic == settings.topics.queries
         self._last_forwarded: dict[int, _Origin] = {}
         self._repeating: set[int] = set()
@@ -97,6 +100,15 @@ class Router:
         return home_partition(graph, self._partitions) == self._partition
 
     def _parse(self, record: Record) -> ParsedRecord:
+        if (size_bytes := len(record.value or b"")) > self._max_value_bytes:
+            reason = (
+                f"the record has {size_bytes:,} bytes, more than the limit of "
+                f"{self._max_value_bytes:,}: send smaller arrays, or a graph in parts"
+            )
+            graph = self._graph_named_by(record.key)
+            return ParsedRecord(
+                None, [Refusal(LimitExceededError.code, reason, None, graph)], False
+            )
         return parse_record(record.value, record.key, self._limits, queries_only=self._queries_only)
 
     def _origin(self, record: Record) -> _Origin | None:

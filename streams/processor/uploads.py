@@ -14,6 +14,9 @@ from streams.processor.records import MAX_COPY_BYTES, Place
 
 ABANDONED_AFTER_MS = 3_600_000
 
+_TEXT_COPIES = 3
+_ITEM_BYTES = 80  # One JSON value, in the parser's tree and then as a Python object.
+
 _Name = tuple[str, str, bytes]  # The graph, the checksum, and the id as JSON so that names sort.
 
 
@@ -186,6 +189,15 @@ def _name(part: GraphPart) -> _Name:
 def _key(name: _Name, *part: int) -> bytes:
     graph, checksum, id = name
     return encode_key("upload", graph, checksum, from_json(id), *part)
+
+
+def parsing_bytes(values: Iterable[bytes]) -> int:
+    """About how much memory it takes to join and parse these parts."""
+    return sum(_TEXT_COPIES * len(value) + _ITEM_BYTES * _count_items(value) for value in values)
+
+
+def _count_items(text: bytes) -> int:
+    return text.count(b",") + text.count(b"[") + text.count(b"{")
 
 
 def read_parts(last: GraphPart, values: Iterable[bytes]) -> list[GraphPart]:

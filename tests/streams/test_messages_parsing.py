@@ -219,3 +219,27 @@ def test_damaged_bytes_give_messages_or_reportable_refusals(message, data):
     record = parse_record(value[:start] + patch + value[end:])
     assert record.items
     assert_usable(record)
+
+
+TOKENS = [
+    *(b"[", b"]", b"{", b"}", b",", b":", b'"', b"\\", b" ", b"\0", b"\xff", b"\xef\xbb\xbf"),
+    *(b'"op"', b'"id"', b'"graph"', b'"\\ud800"', b"null", b"NaN", b"1e999", b"9" * 4301),
+    *(b"[" * 199, b"]" * 199, b"[" * 2000, b"]" * 2000, encode(SUM), encode(GRAPH)),
+]
+
+
+@seed(3)
+@seeded
+@given(st.lists(st.sampled_from(TOKENS), max_size=12), st.none() | st.binary(max_size=2))
+def test_any_run_of_tokens_gives_messages_or_reportable_refusals(tokens, key):
+    text = b"".join(tokens)
+    for value in (text, b"[%b]" % text, b'[%b, {"id": %b}]' % (encode(SUM), text)):
+        assert_usable(parse_record(value, key))
+
+
+@pytest.mark.parametrize("depth", [198, 199, 200, 201, 1000, 50_000])
+def test_a_deep_item_is_refused_alone_with_its_id(depth):
+    deep = raw_vertex(b'["]\\"",' * depth + b"0" + b"]" * depth)
+    refusal, after = parse_record(b"[%b, %b]" % (deep, encode(SUM))).items
+    assert (refusal.code, refusal.id) == ("invalid_message", "q")
+    assert after == only_item(encode(SUM))

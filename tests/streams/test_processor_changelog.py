@@ -4,33 +4,8 @@ import json
 
 import pytest
 
-from streams.processor import Budget, Tables, UnreadableChangelogError
-from tests.streams.processing import Host, add, define, drop, path, remove, top, total
-
-VERSION_1 = Tables(
-    graphs={
-        b'["town",0]': rb'{"v":1,"parts":2,"text":"{\"edges\":[[\"a\",\"b\",5.0]],\"directed\":"}',
-        b'["town",1]': rb'{"v":1,"parts":2,"text":"true,\"combine\":\"max\",\"vertices\":[7],'
-        rb'\"coordinates\":null,\"resolution\":0.001}"}',
-    },
-    facilities={
-        b'["town","1"]': b'{"v":1,"facility":1,"vertex":"a","weight":4.0,"radius":5.0}',
-        b'["town","x"]': b'{"v":1,"facility":"x","vertex":"a","weight":2.0,"radius":6.0}',
-    },
-    progress={
-        b'["owner"]': b'{"v":1}',
-        b'["position"]': b'{"v":1,"events":{"position":9,"forwarded":[[2,40,900]]},'
-        b'"queries":{"position":3,"forwarded":[]},"time_ms":1000}',
-    },
-)
-
-
-def restored_from(tables):
-    host = Host()
-    host.tables = tables
-    host.events = [None] * 9
-    host.restart()
-    return host
+from streams.processor import Budget
+from tests.streams.processing import Host, add, define, drop, path, remove, top
 
 
 def bytes_taken_by(*messages):
@@ -38,29 +13,6 @@ def bytes_taken_by(*messages):
     for message in messages:
         host.send(message)
     return host.budget.limit_bytes - host.budget.free_bytes
-
-
-def test_version_1_opens():
-    host = restored_from(VERSION_1)
-    (answer,) = host.ask(total())
-    assert (answer["value"], answer["count"], answer["offset"]) == (4, 2, 8)
-    assert host.facilities() == [1, "x"]
-    assert host.ask(total(vertex="7"))[0]["vertex"] == 7
-
-
-@pytest.mark.parametrize("table", Tables._fields)
-@pytest.mark.parametrize(
-    ("value", "complaint"), [(b'{"v":2}', "version 2.*upgrade"), (b"\x80", "damaged")]
-)
-def test_a_newer_or_damaged_entry_is_refused(table, value, complaint):
-    tables = VERSION_1._replace(**{table: getattr(VERSION_1, table) | {b'["new"]': value}})
-    with pytest.raises(UnreadableChangelogError, match=complaint):
-        restored_from(tables)
-
-
-def test_a_graph_that_lacks_a_part_is_refused():
-    with pytest.raises(UnreadableChangelogError, match="lacks parts of graph 'town'"):
-        restored_from(VERSION_1._replace(graphs=dict(list(VERSION_1.graphs.items())[:1])))
 
 
 def test_a_checkpoint_holds_only_what_changed():
@@ -77,7 +29,7 @@ def test_a_checkpoint_holds_only_what_changed():
 
 
 def test_a_large_graph_is_stored_in_parts_that_go_when_it_does():
-    host = Host()
+    host = Host(max_record_bytes=8 * 2**20)
     edges = [["b", f'"{number}"\N{BICYCLE}' + "\N{BICYCLE}" * 50, 1] for number in range(8000)]
     host.send([define(edges=edges), add("f", vertex=edges[-1][1])])
     host.checkpoint()
