@@ -1,6 +1,8 @@
 """Seeded random histories, and the check of a worker's replies against plain Dijkstra."""
 
 import json
+from bisect import bisect_right
+from collections import defaultdict
 
 from tests.oracle import Oracle
 from tests.streams.processing import add, define, drop, remove, top, total
@@ -40,9 +42,12 @@ def random_event(random, graph):
 class Model:
     """One graph, as the messages sent for it should leave it."""
 
-    def __init__(self):
-        self.definition = None
-        self.facilities = {}
+    def __init__(self, definition=None, facilities=()):
+        self.definition = definition
+        self.facilities = dict(facilities)
+
+    def copy(self):
+        return Model(self.definition, self.facilities)
 
     def apply(self, message):
         """Applies a message, and returns the fields that its reply must have."""
@@ -54,14 +59,18 @@ class Model:
                 for name, each in self.facilities.items()
                 if each["vertex"] in message["vertices"]
             }
+        elif op == "graph_part":  # Stands for an upload that never ends. A whole one is a `graph`.
+            return {"code": "incomplete_graph"}
         elif self.definition is None:
             return {"code": "unknown_graph"}
         elif op == "drop":
             self.definition, self.facilities = None, {}
         elif op == "remove":
             found = self.facilities.get(message["facility"])
+            if found and vertex not in (None, *self.definition["vertices"]):
+                return {"code": "unknown_vertex"}
             if found is None or vertex not in (None, found["vertex"]):
-                return {"source": ...}
+                return {"code": "unknown_facility"}
             del self.facilities[message["facility"]]
         elif vertex not in self.definition["vertices"]:
             return {"code": "unknown_vertex"}
@@ -88,34 +97,108 @@ def matches(reply, expected):
     return all(name in reply and value in (..., reply[name]) for name, value in expected.items())
 
 
-def check(events, queries, replies):
-    """Holds one graph's replies to the guarantees.
+def audit_queries(graph):
+    """Queries whose answers show all of a graph's state: each facility, and how far it stands."""
+    return [
+        query | {"id": f"audit-{graph}-{query['op']}-{vertex}"}
+        for vertex in range(VERTICES)
+        for query in (
+            total(graph, vertex=vertex, radius=0),
+            top(graph, vertex=vertex, radius=1000, order="highest"),
+        )
+    ]
+
+
+EXACT = "every answer equals the oracle at the offset that it names"
+ANSWERED = "no message goes unanswered"
+NO_FALSE_ERROR = "no valid message is reported as an error"
+FINAL = "the final state is exact"
+
+
+class BrokenRuleError(AssertionError):
+    def __init__(self, rule, *evidence):
+        super().__init__(f"broken: {rule}: {json.dumps(evidence, default=str)}")
+        self.rule = rule
+
+
+def check(events, queries, replies, *, offsets=None, audit=None):
+    """Holds one graph's replies to the four rules, or raises `BrokenRuleError`.
 
     `events` are in the order sent. `queries` pairs each with the number of events sent before it.
-    Every message has an id of its own.
+    Every message has an id of its own. `offsets` gives each event's true offset by its id; without
+    it, the receipts are believed. `audit` has the replies to `audit_queries`, asked once everything
+    else has been replied to.
     """
-    by_id = {}
+    by_id, reported = defaultdict(list), set()
     for reply in replies:
-        if "facility" not in reply:
-            by_id.setdefault(reply["id"], []).append(reply)
+        if "facility" in reply:
+            reported.add((reply["id"], reply["facility"]))
+        else:
+            by_id[reply["id"]].append(reply)
 
-    model = Model()
-    states = [(-1, None, {})]  # After each event: the last change's offset, and the model's state.
-    for event in events:
-        expected = model.apply(event)
-        first, *repeats = by_id[event["id"]]
-        assert matches(first, expected), (event, first, expected)
-        assert all(repeat == first for repeat in repeats), (first, repeats)
-        offset = first.get("offset", states[-1][0])
-        assert offset >= states[-1][0]
-        states.append((offset, model.definition, dict(model.facilities)))
-
+    states, displaced = _check_events(events, by_id, offsets or {})
     for query, sent_before in queries:
-        for reply in by_id[query["id"]]:
-            allowed = states[sent_before:]
-            if "offset" in reply:
-                allowed = [state for state in allowed if state[0] <= reply["offset"]][-1:]
-            outcomes = []
-            for _, model.definition, model.facilities in allowed:
-                outcomes.append(model.apply(query))
-            assert any(matches(reply, each) for each in outcomes), json.dumps([query, reply])
+        _check_query(query, states, sent_before, by_id)
+    if reported - displaced:
+        raise BrokenRuleError(NO_FALSE_ERROR, "said to be displaced", reported - displaced)
+    if audit is not None:
+        if displaced - reported:
+            raise BrokenRuleError(ANSWERED, "displaced in silence", displaced - reported)
+        _check_audit(events[0]["graph"], states[-1][1], audit)
+
+
+def _check_events(events, by_id, offsets):
+    """Returns the offset and the model before and after each event, and what was displaced."""
+    states, displaced = [(-1, Model())], set()
+    for event in events:
+        last_offset, before = states[-1]
+        model = before.copy()
+        expected = model.apply(event)
+        if event["op"] == "graph":
+            gone = before.facilities.keys() - model.facilities.keys()
+            displaced |= {(event["id"], name) for name in gone}
+        first, *repeats = _replies_to(event, by_id)
+        for reply in (first, *repeats):
+            _expect(event, reply, [expected])
+        offset = offsets.get(event["id"], first.get("offset", last_offset))
+        if first.get("offset", offset) != offset or offset < last_offset:
+            raise BrokenRuleError(EXACT, "at the wrong offset", event, first)
+        if any(repeat != first for repeat in repeats):
+            raise BrokenRuleError(EXACT, "repeats differ", first, repeats)
+        states.append((offset, model))
+    return states, displaced
+
+
+def _check_query(query, states, sent_before, by_id):
+    for reply in _replies_to(query, by_id):
+        seen = range(sent_before, len(states))  # An error names no offset, so any of these will do.
+        if "offset" in reply:
+            named = bisect_right(states, reply["offset"], key=lambda state: state[0]) - 1
+            if named < sent_before:
+                raise BrokenRuleError(EXACT, "blind to an event sent before it", query, reply)
+            seen = [named]
+        _expect(query, reply, (states[number][1].apply(query) for number in seen))
+
+
+def _check_audit(graph, model, replies):
+    by_id = {reply["id"]: reply for reply in replies}
+    for query in audit_queries(graph):
+        reply, expected = by_id.get(query["id"], {}), model.apply(query)
+        if not matches(reply, expected):
+            raise BrokenRuleError(FINAL, query, reply, expected)
+
+
+def _replies_to(message, by_id):
+    if not by_id[message["id"]]:
+        raise BrokenRuleError(ANSWERED, message)
+    return by_id[message["id"]]
+
+
+def _expect(message, reply, outcomes):
+    tried = []
+    for outcome in outcomes:
+        if matches(reply, outcome):
+            return
+        tried.append(outcome)
+    is_false_error = "code" in reply and not all("code" in outcome for outcome in tried)
+    raise BrokenRuleError(NO_FALSE_ERROR if is_false_error else EXACT, message, reply, tried)

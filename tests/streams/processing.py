@@ -58,13 +58,13 @@ def copy_of(tables):
 class Host:
     """Does for one processor what a worker would, a step at a time."""
 
-    def __init__(self, partition=0, partitions=1, budget=None, **settings):
+    def __init__(self, partition=0, partitions=1, budget=None, tables=None, events=(), **settings):
         self.settings = Settings(**settings)
         self.topics = self.settings.topics
         self.partition, self.partitions = partition, partitions
         self.budget = budget or Budget(self.settings.max_memory_bytes)
-        self.tables = Tables({}, {}, {})
-        self.events = []
+        self.tables = tables or Tables({}, {}, {})
+        self.events = list(events)
         self.outputs = Outputs()
         self.restart()
 

@@ -3,17 +3,42 @@
 import asyncio
 import json
 import random
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from streams.processor import Budget, Tables
 from streams.settings import Settings
 from streams.worker.inbox import Batch
+from streams.worker.meter import Meter
 from streams.worker.partition import Partition
 from tests.streams.processing import Record, as_bytes, copy_of
+
+POSITION_KEY = b'["position"]'
+_METER = Meter()  # Shared, since making one takes longer than a simulated recovery.
 
 
 class CrashError(Exception):
     pass
+
+
+class _SteppedLoop(asyncio.SelectorEventLoop):
+    """Its clock moves a little at each look, and what is meant for a thread runs in place."""
+
+    now = 0.0
+
+    def time(self):
+        self.now += 0.0001
+        return self.now
+
+    def run_in_executor(self, executor, function, *arguments):
+        async def call():
+            return function(*arguments)
+
+        return self.create_task(call())
+
+
+def simulate(coroutine):
+    with asyncio.Runner(loop_factory=_SteppedLoop) as runner:
+        return runner.run(coroutine)
 
 
 class Logs:
@@ -31,60 +56,95 @@ class Logs:
         self.committed = {}
         self.replies = []
         self.crash_rate = 0
-        self.crashes = 0
+        self.crash_at = None
+        """The number of the one step, among `steps`, at which to crash."""
+        self.steps = []
+        """The name of each step that any link has taken."""
+        self.faults = Counter()
 
-    def append(self, topic, partition, value, key=None, headers=()):
+    def append(self, topic, partition, value, key=None, headers=(), timestamp=0):
         log = self.logs[topic, partition]
-        log.append(Record(len(log), 0, key, as_bytes(value), headers))
+        log.append(Record(len(log), timestamp, key, as_bytes(value), headers))
 
     def is_done(self):
         return all(self.committed.get(tp, 0) == len(log) for tp, log in self.logs.items())
 
 
 class Link:
-    """Each call takes a while, and may fail before or after it has had its effect."""
+    """Each call takes a while, and may fail before or after it has had its effect.
+
+    A store is a transaction, as in Kafka: single writes that nobody reads until the commit.
+    """
 
     def __init__(self, logs, number):
         self.logs, self.number = logs, number
         self.unacknowledged = []
+        self.frozen = False
+        """While set, each call hangs at its next step."""
+        self.dead = False
+        self.recovering = True
 
-    async def _step(self):
-        for _ in range(self.logs.random.randrange(3)):
+    async def step(self, name):
+        logs = self.logs
+        for _ in range(logs.random.randrange(3)):
             await asyncio.sleep(0)
-        if self.logs.random.random() < self.logs.crash_rate:
-            self.logs.crashes += 1
+        while self.frozen:
+            await asyncio.sleep(0)
+        if self.dead:
+            raise CrashError
+        logs.steps.append(name)
+        crash_rate = logs.crash_rate * (4 if name.endswith("deleted") else 1)  # These are rare.
+        if len(logs.steps) - 1 == logs.crash_at or logs.random.random() < crash_rate:
+            logs.faults.update(["crash", f"crash at {name}"])
+            logs.faults["crash in recovery"] += self.recovering
+            # Either the process is killed, or one call fails and the others go on for a moment.
+            self.dead = logs.random.random() < 0.5
             raise CrashError
 
     async def fence(self):
-        await self._step()
+        await self.step("fence")
         self.logs.epochs[self.number] += 1
         self.epoch = self.logs.epochs[self.number]
 
     async def load(self):
-        await self._step()
+        await self.step("load")
         self.tables = copy_of(self.logs.tables[self.number])
         return self.tables
 
     async def store(self, entries):
-        await self._step()
-        if self.epoch != self.logs.epochs[self.number]:
-            raise CrashError("fenced")
+        is_checkpoint = any(key == POSITION_KEY for _, key, _ in entries)
+        kind = "checkpoint" if is_checkpoint else "verdict or claim"
+        await self.step(f"{kind} begun")
+        # Sorted, since their order may follow Python's hashes, and a seed must fix the run.
+        for table, _, value in sorted(entries, key=lambda entry: entry[:2]):
+            self.check_epoch()
+            await self.step(f"{table} {'deleted' if value is None else 'written'}")
+        self.check_epoch()
         self.logs.tables[self.number].update(entries)
-        await self._step()
+        await self.step(f"{kind} committed")
         self.tables.update(entries)
+        self.recovering = False
+
+    def check_epoch(self):
+        if self.epoch != self.logs.epochs[self.number]:
+            self.logs.faults["write fenced"] += 1
+            raise CrashError("fenced")
 
     async def publish(self, replies):
-        await self._step()
+        await self.step("publish")
+        self.logs.faults["zombie replied"] += self.epoch != self.logs.epochs[self.number]
         self.unacknowledged.extend(replies)
         self._acknowledge(self.logs.random.randrange(len(self.unacknowledged) + 1))
 
     async def forward(self, forwards):
-        for topic, partition, key, value, _, headers in forwards:
-            await self._step()
-            self.logs.append(topic, partition, value, key, headers)
+        for topic, partition, key, value, timestamp, headers in forwards:
+            await self.step("forward")
+            log = self.logs.logs[topic, partition]
+            self.logs.faults["forward repeated"] += any(r and r.headers == headers for r in log)
+            self.logs.append(topic, partition, value, key, headers, timestamp)
 
     async def flush(self):
-        await self._step()
+        await self.step("flush")
         self._acknowledge(len(self.unacknowledged))
 
     def _acknowledge(self, count):
@@ -94,12 +154,14 @@ class Link:
         del self.unacknowledged[:count]
 
     async def events_end(self):
-        await self._step()
+        await self.step("events end")
         return len(self.logs.logs[self.logs.topics.events, self.number])
 
     async def commit(self, positions):
-        await self._step()
-        self.logs.committed |= {(topic, self.number): at for topic, at in positions.items()}
+        await self.step("group commit")
+        committed = self.logs.committed
+        for topic, offset in positions.items():  # The group would refuse a zombie's stale offsets.
+            committed[topic, self.number] = max(offset, committed.get((topic, self.number), 0))
         return True
 
 
@@ -110,7 +172,9 @@ class Owner:
         self.logs, self.number, self.starved = logs, number, set(starved)
         self.link = link(logs, number)
         budget = Budget(logs.settings.max_memory_bytes)
-        self.partition = Partition(logs.settings, number, logs.partitions, self.link, budget)
+        self.partition = Partition(
+            logs.settings, number, logs.partitions, self.link, budget, _METER
+        )
         self.task = asyncio.create_task(self.partition.run(lambda: None))
 
     def feed(self):
@@ -123,7 +187,11 @@ class Owner:
                 inbox.put(Batch(start, beginning, (), out_of_range=True))
             else:
                 end = self.logs.random.randint(start + 1, len(log))
-                inbox.put(Batch(start, end, [record for record in log[start:end] if record]))
+                batch = Batch(start, end, [record for record in log[start:end] if record])
+                inbox.put(batch)
+                if self.logs.random.random() < 0.1:
+                    self.logs.faults["batch repeated"] += 1
+                    inbox.put(batch)
 
     async def run_until(self, condition):
         async with asyncio.timeout(20):

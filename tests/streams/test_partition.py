@@ -1,7 +1,6 @@
 """The order in which a partition does things, on logs in memory."""
 
 import asyncio
-from collections import defaultdict
 from itertools import count
 
 import pytest
@@ -9,8 +8,7 @@ import pytest
 from streams.processor.replies import MAX_UNSENT_BYTES
 from streams.worker import WorkerError, partition
 from streams.worker.inbox import MAX_WAITING_BYTES, Batch, Inbox
-from tests.streams.histories import check, random_event, random_graph, random_query
-from tests.streams.processing import Record, add, define, graph_on, top, total
+from tests.streams.processing import Record, add, define, top, total
 from tests.streams.simulation import CrashError, Link, Logs, Owner
 
 
@@ -38,56 +36,6 @@ async def idle(owner, turns=200):
     """Gives an owner every chance to do what it should not."""
     turn = count()
     await owner.run_until(lambda: next(turn) == turns)
-
-
-@pytest.mark.parametrize("seed", range(40))
-async def test_the_guarantees_hold_through_crashes_and_zombies(seed):
-    logs = Logs(partitions=2, seed=seed)
-    logs.crash_rate = 0.03
-    random, topics, ids = logs.random, logs.topics, count()
-    # Both graphs are written to partition 0, so one of them is always forwarded.
-    graphs = [graph_on(0, 2), graph_on(1, 2)]
-    events, queries = defaultdict(list), defaultdict(list)
-    owners = [Owner(logs, 0), Owner(logs, 1)]
-    zombies = []
-
-    async def run():
-        for number, owner in enumerate(owners):
-            if owner.task.done():
-                assert isinstance(owner.task.exception(), CrashError)
-                owners[number] = Owner(logs, number)
-        for owner in random.sample(owners + zombies, 2):
-            owner.feed()
-        await asyncio.sleep(0.0005 if random.random() < 0.1 else 0)
-
-    for _ in range(150):
-        graph = random.choice(graphs)
-        if events[graph] and random.random() < 0.3:
-            query = random_query(random, graph) | {"id": next(ids)}
-            queries[graph].append((query, len(events[graph])))
-            logs.append(topics.queries, 0, query, graph.encode())
-        else:
-            make = random_event if events[graph] else random_graph
-            array = [make(random, graph) | {"id": next(ids)} for _ in range(random.randint(1, 3))]
-            events[graph].extend(array)
-            logs.append(topics.events, 0, array if array[1:] else array[0], graph.encode())
-        if random.random() < 0.05:
-            logs.logs[topics.events, random.randrange(2)].append(None)
-        if random.random() < 0.02:
-            zombies.append(Owner(logs, random.randrange(2)))
-        for _ in range(random.randrange(12)):
-            await run()
-
-    logs.crash_rate = 0
-    for zombie in zombies:
-        await zombie.kill()
-    async with asyncio.timeout(20):
-        while not logs.is_done():
-            await run()
-    for owner in owners:
-        await owner.kill()
-    for graph in graphs:
-        check(events[graph], queries[graph], [r for r in logs.replies if r["graph"] == graph])
 
 
 async def test_a_query_waits_for_the_events_before_it_and_their_marker(logs, start):
@@ -142,7 +90,7 @@ async def test_no_checkpoint_passes_a_reply_that_kafka_lacks(logs, start):
 
 async def test_no_checkpoint_follows_a_turn_that_failed(logs, start):
     class FailingToPublish(Link):
-        async def _step(self):
+        async def step(self, name):
             pass
 
         async def publish(self, replies):

@@ -1,0 +1,175 @@
+"""A whole simulated run: a seeded producer, two partitions that fail, and the check at the end.
+
+Under `simulate`, a seed gives the same steps in the same order every time.
+"""
+
+import asyncio
+import json
+from collections import defaultdict
+from itertools import count
+from random import Random
+
+from streams.messages import home_partition, split_graph
+from streams.processor.uploads import ABANDONED_AFTER_MS
+from tests.streams import histories
+from tests.streams.histories import FINAL, BrokenRuleError
+from tests.streams.processing import Host, as_bytes, graph_on
+from tests.streams.simulation import POSITION_KEY, CrashError, Link, Logs, Owner
+
+PARTITIONS = 2
+GRAPHS = [graph_on(number, PARTITIONS) for number in range(PARTITIONS)]
+"""Both are written to partition 0, so the second is always forwarded."""
+
+_MAX_TICKS = 20_000
+
+
+class Producer:
+    """Writes a random history to the logs, and remembers it for the checker."""
+
+    def __init__(self, logs, seed):
+        self.logs, self.random, self.ids = logs, Random(seed), count()
+        self.events, self.queries = defaultdict(list), defaultdict(list)
+        self.time_ms = 0
+
+    def send_any(self):
+        graph = self.random.choice(GRAPHS)
+        choices = {self.ask: 25, self.send_array: 63, self.upload: 7, self.abandon_upload: 5}
+        (send,) = self.random.choices(list(choices), list(choices.values()))
+        (send if self.events[graph] else self.upload)(graph)
+        if self.random.random() < 0.05:
+            self.logs.logs[self.logs.topics.events, self.random.randrange(PARTITIONS)].append(None)
+
+    def ask(self, graph):
+        query = histories.random_query(self.random, graph) | {"id": next(self.ids)}
+        self.queries[graph].append((query, len(self.events[graph])))
+        self.logs.append(self.logs.topics.queries, 0, query, graph.encode())
+
+    def send(self, *messages):
+        array = [message | {"id": next(self.ids)} for message in messages]
+        self.events[array[0]["graph"]].extend(array)
+        self._append(array[0]["graph"], array if array[1:] else array[0])
+
+    def send_array(self, graph):
+        size = self.random.randint(1, 3)
+        self.send(*(histories.random_event(self.random, graph) for _ in range(size)))
+
+    def upload(self, graph):
+        message, parts = self._parts(graph)
+        self.events[graph].append(message)
+        for part in [parts[0], *parts]:  # One comes twice.
+            self._append(graph, part)
+
+    def abandon_upload(self, graph):
+        _, parts = self._parts(graph)
+        self.events[graph].append(json.loads(parts[0]))
+        self.logs.faults["upload abandoned"] += 1
+        for part in parts[:-1]:
+            self._append(graph, part)
+
+    def let_uploads_expire(self):
+        self.time_ms += ABANDONED_AFTER_MS + 1
+        for graph in GRAPHS:
+            self.send(histories.random_query(self.random, graph))
+
+    def _parts(self, graph):
+        message = histories.random_graph(self.random, graph) | {"id": next(self.ids)}
+        text = as_bytes(message).ljust(500)
+        parts = split_graph(text, graph, message["id"], max_bytes=499)
+        assert len(parts) > 1
+        return message, self.random.sample(parts, len(parts))
+
+    def _append(self, graph, value):
+        self.logs.append(self.logs.topics.events, 0, value, graph.encode(), (), self.time_ms)
+
+
+class Cluster:
+    """Keeps an owner on each partition, whatever becomes of the last one."""
+
+    def __init__(self, seed, link=Link):
+        self.logs = Logs(PARTITIONS, seed)
+        self.producer = Producer(self.logs, seed)
+        self.link = link
+        self.owners = [self.start(number) for number in range(PARTITIONS)]
+        self.zombies = []
+
+    async def tick(self):
+        for number, owner in enumerate(self.owners):
+            if _has_crashed(owner):
+                self.owners[number] = self.start(number)
+        self.zombies = [zombie for zombie in self.zombies if not _has_crashed(zombie)]
+        for zombie in self.zombies:
+            if zombie.link.frozen and self.logs.random.random() < 0.02:
+                self.logs.faults["zombie woke"] += 1
+                zombie.link.frozen = False
+        for owner in self.owners + self.zombies:
+            if self.logs.random.random() < 0.5:
+                owner.feed()
+        await asyncio.sleep(0)
+
+    async def run_until(self, condition):
+        for _ in range(_MAX_TICKS):
+            if condition():
+                return
+            await self.tick()
+        raise TimeoutError("the partitions are stuck")
+
+    def depose(self, number):
+        """Stops an owner wherever it is and gives its partition away. It wakes later, unaware."""
+        self.owners[number].link.frozen = True
+        self.zombies.append(self.owners[number])
+        self.owners[number] = self.start(number)
+
+    async def play(self, sends, depose_rate=0):
+        random = self.logs.random
+        for _ in range(sends):
+            self.producer.send_any()
+            if random.random() < depose_rate:
+                self.depose(random.randrange(PARTITIONS))
+            for _ in range(random.randrange(30)):
+                await self.tick()
+
+    async def finish(self):
+        """Lets the work end with no more random crashes, and holds it to the four rules."""
+        self.logs.crash_rate = 0
+        self.producer.let_uploads_expire()
+        await self.run_until(lambda: not any(zombie.link.frozen for zombie in self.zombies))
+        await self.run_until(self.logs.is_done)
+        for owner in self.owners + self.zombies:
+            await owner.kill()
+        for graph in GRAPHS:
+            self._check(graph)
+
+    def _check(self, graph):
+        logs, home = self.logs, home_partition(graph, PARTITIONS)
+        events = logs.logs[logs.topics.events, home]
+        restored = Host(home, PARTITIONS, tables=logs.tables[home], events=events)
+        histories.check(
+            self.producer.events[graph],
+            self.producer.queries[graph],
+            [reply for reply in logs.replies if reply["graph"] in (graph, None)],
+            offsets=_offsets(events),
+            audit=[restored.ask(query)[0] for query in histories.audit_queries(graph)],
+        )
+        if litter := logs.tables[home].progress.keys() - {POSITION_KEY, b'["owner"]'}:
+            raise BrokenRuleError(FINAL, "left in the changelog", litter)
+
+    def start(self, number):
+        return Owner(self.logs, number, link=self.link)
+
+
+def _has_crashed(owner):
+    if owner.task.done() and not isinstance(owner.task.exception(), CrashError):
+        raise owner.task.exception()
+    return owner.task.done()
+
+
+def _offsets(log):
+    """Where each event first stands in a log. An upload stands where its last new part does."""
+    offsets, seen = {}, set()
+    for record in filter(None, log):
+        if record.value not in seen:
+            seen.add(record.value)
+            value = json.loads(record.value)
+            for message in value if isinstance(value, list) else [value]:
+                offsets[message["id"]] = record.offset
+    return offsets

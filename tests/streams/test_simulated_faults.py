@@ -1,0 +1,224 @@
+"""Real partitions through thousands of simulated faults, and proof that the checker sees bugs."""
+
+from collections import Counter
+from itertools import count
+
+import pytest
+
+from streams.processor import Processor, building
+from streams.processor.graphs import Graphs
+from streams.processor.routing import Router
+from streams.processor.uploads import Uploads
+from tests.streams.cluster import GRAPHS, Cluster
+from tests.streams.histories import ANSWERED, EXACT, FINAL, NO_FALSE_ERROR, BrokenRuleError
+from tests.streams.processing import add, define, drop, path, remove, total
+from tests.streams.simulation import Link, simulate
+
+HOME, AWAY = GRAPHS
+WRITES = [
+    f"{table} {done}"
+    for table in ("graphs", "facilities", "progress")
+    for done in ("written", "deleted")
+]
+STEPS = {
+    *WRITES,
+    *("checkpoint begun", "checkpoint committed"),
+    *("verdict or claim begun", "verdict or claim committed"),
+    *("fence", "load", "publish", "forward", "flush", "events end", "group commit"),
+}
+
+
+@pytest.fixture(autouse=True)
+def graphs_take_several_writes(monkeypatch):
+    monkeypatch.setattr(building, "_PART_CHARS", 100)
+
+
+def line(graph, length):
+    return define(
+        graph, path(length), vertices=list(range(length + 1)), directed=False, combine="sum"
+    )
+
+
+def furnish(producer, graph):
+    producer.send(line(graph, 7), *(add(f"f{at}", graph, vertex=at) for at in (0, 1, 6)))
+
+
+async def short_history(crash_at):
+    """Every kind of entry is written and deleted in it."""
+    cluster = Cluster(seed=0)
+    cluster.logs.crash_at = crash_at
+    producer = cluster.producer
+    furnish(producer, HOME)
+    furnish(producer, AWAY)
+    producer.abandon_upload(HOME)
+    producer.ask(AWAY)
+    await cluster.run_until(cluster.logs.is_done)
+    producer.send(remove("f0", HOME), line(HOME, 2), add("f1", HOME, vertex=2, weight=5))
+    producer.send(total(AWAY, vertex=1, radius=0), drop(AWAY))
+    producer.ask(HOME)
+    await cluster.run_until(cluster.logs.is_done)
+    await cluster.finish()
+    return cluster.logs
+
+
+def test_a_crash_after_each_single_write_and_at_every_other_step():
+    steps = simulate(short_history(crash_at=None)).steps
+    assert set(steps) == STEPS
+    for number, name in enumerate(steps):
+        logs = simulate(short_history(crash_at=number))
+        assert logs.steps[: number + 1] == steps[: number + 1]
+        assert logs.faults["crash"] == logs.faults[f"crash at {name}"] == 1
+
+
+async def change_in_mid_checkpoint(changes, writes, ending):
+    """Applies changes while a checkpoint hangs after that many writes. False if it has fewer."""
+    left, hanging = None, False
+
+    class Hanging(Link):
+        async def step(self, name):
+            nonlocal left, hanging
+            if name == "checkpoint begun" and left is None:
+                left = writes
+            elif name in WRITES and left:
+                left -= 1
+                hanging = left == 0
+                while hanging:
+                    await super().step("hanging")
+            elif name == "checkpoint committed":
+                left = 0
+            await super().step(name)
+
+    cluster = Cluster(seed=writes, link=Hanging)
+    await cluster.owners[1].kill()  # Its checkpoints would be counted too.
+    del cluster.owners[1]
+    furnish(cluster.producer, HOME)
+    await cluster.run_until(lambda: left == 0)
+    if not hanging:
+        return False
+    graphs = cluster.owners[0].partition._processor._graphs
+    before = graphs.index(HOME)
+    cluster.producer.send(*changes)
+    await cluster.run_until(lambda: graphs.index_or_none(HOME) is not before)
+    assert not cluster.logs.tables[0].graphs
+    if ending == "crash":
+        cluster.owners[0].link.dead = True
+    elif ending == "zombie":
+        cluster.depose(0)
+    hanging = False
+    cluster.owners.append(cluster.start(1))
+    await cluster.finish()
+    return True
+
+
+@pytest.mark.parametrize("ending", ["commit", "crash", "zombie"])
+@pytest.mark.parametrize(
+    "changes",
+    [[line(HOME, 2)], [drop(HOME)], [drop(HOME), line(HOME, 2), add("f1", HOME, vertex=2)]],
+    ids=["replaced", "dropped", "dropped and defined"],
+)
+def test_a_graph_changes_after_each_write_of_its_checkpoint(changes, ending):
+    too_many = next(
+        writes
+        for writes in count(1)
+        if not simulate(change_in_mid_checkpoint(changes, writes, ending))
+    )
+    assert too_many > 6  # Parts of the graph, three facilities, a verdict and the position.
+
+
+async def stormy_history(seed, link=Link):
+    cluster = Cluster(seed, link)
+    cluster.logs.crash_rate = (0.01, 0.04, 0.15)[seed % 3]
+    await cluster.play(sends=100, depose_rate=0.05)
+    await cluster.finish()
+    return cluster.logs
+
+
+def test_thousands_of_random_faults():
+    faults = Counter()
+    for seed in range(30):
+        try:
+            faults += simulate(stormy_history(seed)).faults
+        except Exception as error:
+            error.add_note(f"with seed {seed}")
+            raise
+    assert faults["crash"] >= 2000
+    assert min(faults[f"crash at {name}"] for name in STEPS) >= 3
+    for fault in (
+        *("crash in recovery", "batch repeated", "forward repeated", "upload abandoned"),
+        *("zombie woke", "zombie replied", "write fenced"),
+    ):
+        assert faults[fault] >= 50, fault
+
+
+def test_a_seed_gives_the_same_run_again():
+    one, other = (simulate(stormy_history(1)) for _ in range(2))
+    assert (one.replies, one.faults) == (other.replies, other.faults)
+
+
+def off_by_one(answer):
+    return lambda self, query, offset: answer(self, query, offset + 1)
+
+
+def without_deletions(checkpoint):
+    return lambda self: [entry for entry in checkpoint(self) if entry[2] is not None]
+
+
+def with_no_effect(result=None):
+    return lambda _: lambda *arguments: result
+
+
+def awaited(plant):
+    def wrap(original):
+        async def call(*arguments):
+            return plant(original)(*arguments)
+
+        return call
+
+    return wrap
+
+
+def position_last(store):
+    async def in_two_transactions(self, entries):
+        await store(self, entries[:-1])
+        await store(self, entries[-1:])
+
+    return in_two_transactions
+
+
+BUGS = {
+    "a checkpoint is two transactions": (Link, "store", position_last, NO_FALSE_ERROR),
+    "a checkpoint waits for no reply": (Link, "flush", awaited(with_no_effect()), ANSWERED),
+    "a query waits for no event": (Link, "events_end", awaited(with_no_effect(0)), EXACT),
+    "a zombie may write": (Link, "check_epoch", with_no_effect(), EXACT),
+    "repeats are applied": (Router, "_note_if_new", with_no_effect(True), EXACT),
+    "an answer names the wrong offset": (Processor, "_answer", off_by_one, EXACT),
+    "facilities are never stored": (Graphs, "_facility_entries", with_no_effect(()), EXACT),
+    "parts are never deleted": (Uploads, "checkpoint", without_deletions, FINAL),
+    "uploads never expire": (Uploads, "expire", with_no_effect(()), ANSWERED),
+}
+
+
+@pytest.mark.parametrize("bug", BUGS)
+def test_the_checker_finds_a_planted_bug(monkeypatch, bug):
+    owner, method, plant, rule = BUGS[bug]
+    monkeypatch.setattr(owner, method, plant(getattr(owner, method)))
+    assert rule in map(rule_broken_by, range(0, 90, 3))
+
+
+def rule_broken_by(seed):
+    try:
+        simulate(stormy_history(seed))
+    except BrokenRuleError as error:
+        return error.rule
+    return None
+
+
+def test_the_audit_finds_a_loss_that_no_answer_showed(monkeypatch):
+    async def quiet_history():
+        cluster = Cluster(seed=0)
+        furnish(cluster.producer, HOME)
+        await cluster.finish()
+
+    monkeypatch.setattr(Graphs, "_facility_entries", lambda *_: ())
+    with pytest.raises(BrokenRuleError, match=FINAL):
+        simulate(quiet_history())
