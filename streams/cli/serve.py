@@ -14,6 +14,7 @@ from streams.cli.signals import Interrupted, interruptible
 if TYPE_CHECKING:
     from streams.local import LocalBroker
     from streams.local.process import ChildProcess
+    from streams.settings import Settings
 
 DEFAULT_PORT = 9092
 _WATCH_SECONDS = 0.25
@@ -63,7 +64,7 @@ def up(port: Port = DEFAULT_PORT, data: Data = None, prefix: Prefix = None) -> N
         settings = load_settings(prefix=prefix)
         with _local_broker(port, data) as kafka:
             _announce(kafka)
-            settings = settings.model_copy(update={"broker": kafka.address})
+            settings = _for_local_broker(settings, kafka.address)
             with LocalWorker(settings, kafka.data_dir / "sole-worker.log") as local_worker:
                 _watch(kafka.process, local_worker, until=lambda: local_worker.ready)
                 typer.echo(f"A worker is ready on the topics {settings.prefix}.*")
@@ -80,6 +81,16 @@ def _local_broker(port: int, data: Path | None) -> "LocalBroker":
     from platformdirs import user_data_path
 
     return LocalBroker(port, data or user_data_path("sole"))
+
+
+def _for_local_broker(settings: "Settings", address: str) -> "Settings":
+    """Without the login and replication, which are meant for some other cluster."""
+    of_a_cluster = ("security_", "sasl_", "ssl_", "replication_")
+    fields = type(settings).model_fields
+    defaults = {
+        name: each.default for name, each in fields.items() if name.startswith(of_a_cluster)
+    }
+    return settings.model_copy(update=defaults | {"broker": address})
 
 
 def _announce(kafka: "LocalBroker") -> None:

@@ -21,7 +21,10 @@ class LocalWorker(ChildProcess):
     ) -> None:
         # -P keeps a folder named `streams` or `sole` in the working directory from being imported.
         command = [sys.executable, "-P", "-u", "-m", "streams.worker"]
-        environment = {**os.environ, **as_environment(settings), **(env or {})}
+        # A setting that is None here must not come back through the environment.
+        names = {f"SOLE_{name.upper()}" for name in Settings.model_fields}
+        inherited = {name: value for name, value in os.environ.items() if name.upper() not in names}
+        environment = {**inherited, **as_environment(settings), **(env or {})}
         super().__init__("the worker", command, log_path, env=environment)
 
     @property

@@ -20,7 +20,12 @@ def test_answers_survive_a_restart_and_nothing_is_left_running(tmp_path):
         assert first.processes() == []
         assert "Traceback" not in first.output
 
-    with RunningCommand(tmp_path / "second", *arguments, SOLE_PARTITIONS=2) as second:
+    of_another_cluster = {
+        "SOLE_SECURITY_PROTOCOL": "SASL_SSL",
+        "SOLE_SASL_USERNAME": "ops",
+        "SOLE_SASL_PASSWORD": "unused",
+    }
+    with RunningCommand(tmp_path / "second", *arguments, **of_another_cluster) as second:
         second.wait_for("worker is ready")
         with SyncClient(second.address(), prefix="mine") as client:
             assert client.sum("town", "b") == 10
