@@ -80,7 +80,7 @@ def test_an_id_is_shown_as_text(sole, client, town):
         (["a", "--order", "best"], 2, "--order"),
         (["a", "--prefix", "never-used"], 3, "sole worker"),
         (["a", "--broker", f"127.0.0.1:{free_port()}"], 3, "sole up"),
-        (["a", "--broker", "127.0.0.1:port"], 3, "host:port"),
+        (["a", "--broker", "127.0.0.1:port"], 2, "host:port"),
     ],
 )
 def test_a_mistake_gets_a_reason_and_no_traceback(sole, town, arguments, exit_code, reason):
