@@ -19,7 +19,7 @@ from tests.stack.faults.fleet import SHORTEST_SESSION_MS, Fleet, own_broker
 from tests.stack.harness import fresh_settings
 
 PARTITIONS = 6
-MAX_GROWTH = 1.15
+MAX_GROWTH = 1.10
 """Of the oldest worker's memory, from the second quarter of the run to the last."""
 
 

@@ -89,6 +89,18 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         self.fetching.pause_all()
         await super().on_partitions_assigned(assigned, generation_id)
 
+    async def commit_unless_joining(self, offsets: Offsets) -> bool:
+        """A commit would queue behind the join, and so arrive with an old generation.
+
+        aiokafka answers that by joining as a new member, and the group waits a whole session for
+        the old one. The next commit queues behind that join, and so on without end.
+        """
+        consumer = self._ensure_consumer()
+        if consumer._coordinator._performed_join_prepare:
+            return False
+        await consumer.commit({TopicPartition(*tp): offset for tp, offset in offsets.items()})
+        return True
+
     async def run(self, work: Coroutine[Any, Any, T]) -> T:
         return await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(work, self.thread_loop))
 
@@ -137,9 +149,8 @@ class _Consumer(driver.Consumer):
     async def verify_all_partitions_active(self) -> None:
         """Faust would take a partition that is paused for recovery to be stuck."""
 
-    async def commit_offsets(self, offsets: Offsets) -> None:
-        by_partition = {TopicPartition(*tp): offset for tp, offset in offsets.items()}
-        await self._thread.run(self._thread._ensure_consumer().commit(by_partition))
+    async def commit_offsets(self, offsets: Offsets) -> bool:
+        return await self._thread.run(self._thread.commit_unless_joining(offsets))
 
 
 class _Transport(driver.Transport):
@@ -244,10 +255,9 @@ class BatchApp(faust.App):
         """Whether the group took the offsets. During a rebalance it may not."""
         try:
             async with asyncio.timeout(_COMMIT_S):
-                await cast(_Consumer, self.consumer).commit_offsets(offsets)
+                return await cast(_Consumer, self.consumer).commit_offsets(offsets)
         except (KafkaError, TimeoutError):
             return False
-        return True
 
 
 async def batches(stream: AsyncIterable[Any]) -> AsyncIterator[tuple[int, Batch]]:

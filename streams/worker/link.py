@@ -62,6 +62,7 @@ class KafkaLink:
         finally:
             for table in self._changelogs:
                 self._app.close_partition(table, self._number)
+            self._tables = Tables({}, {}, {})
             with suppress(Exception):  # A producer that has failed may fail again, or hang.
                 stops = asyncio.gather(self._outputs.stop(), self._changelog.stop())
                 await asyncio.wait_for(stops, _CLOSE_S)

@@ -99,6 +99,9 @@ class Partition:
         finally:
             self.inboxes = {}
             self._budget.release(self._number)
+            # Tracebacks keep this object until a full collection, which may be long in coming.
+            with suppress(AttributeError):
+                del self._processor
 
     def positions(self) -> dict[str, int]:
         """The offset of the next record, by topic."""

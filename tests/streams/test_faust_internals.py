@@ -4,12 +4,14 @@ import inspect
 import re
 from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import AsyncMock
 
 import faust
 import pytest
 from aiokafka import TopicPartition
 from aiokafka.consumer import fetcher
 from aiokafka.consumer.fetcher import PartitionRecords
+from aiokafka.consumer.group_coordinator import GroupCoordinator
 from aiokafka.errors import KafkaError
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
 from aiokafka.record.util import calc_crc32c
@@ -78,6 +80,7 @@ def test_what_is_overridden_is_still_there(ours, theirs, names):
         (faust.App, "self._new_transport()"),
         (faust.App, "self._create_directories()"),
         (faust.App, "def _fetcher("),
+        (GroupCoordinator.ensure_active_group, "self._performed_join_prepare = True"),
         (PartitionRecords._unpack_records, "self._contains_abort_marker(next_batch)"),
     ],
 )
@@ -166,3 +169,12 @@ def test_a_fetch_unpacks_only_so_much(unpack, codec):
     value = b" " * 2**20
     records = unpack(*(packed(offset, value, codec) for offset in range(20)))
     assert [(each.offset, each.value) for each in records] == [(at, value) for at in range(8)]
+
+
+@pytest.mark.parametrize("joining", [False, True])
+async def test_nothing_is_committed_while_the_worker_joins_the_group(joining):
+    coordinator = SimpleNamespace(_performed_join_prepare=joining)
+    consumer = SimpleNamespace(_coordinator=coordinator, commit=AsyncMock())
+    thread = SimpleNamespace(_ensure_consumer=lambda: consumer)
+    taken = await faust_internals._ConsumerThread.commit_unless_joining(thread, {("events", 0): 7})
+    assert (taken, consumer.commit.called) == (not joining, not joining)
