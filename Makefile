@@ -3,13 +3,17 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 COMPILED_SOURCES := $(shell find sole -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 
-.PHONY: demo test test-docker soak asan lint clean
+.PHONY: demo test bench test-docker soak asan lint clean
 
 demo: $(INSTALLED)
 	$(BIN)/sole demo
 
 test: lint
 	$(BIN)/pytest --numprocesses 3 --dist loadfile
+
+# `make bench ONLY='queries memory'` runs some of the groups.
+bench: $(INSTALLED)-bench
+	$(BIN)/python -m benchmarks $(ONLY)
 
 soak: $(INSTALLED)
 	$(BIN)/python -m tests.soak
@@ -41,6 +45,10 @@ $(INSTALLED): pyproject.toml setup.py constraints.txt $(COMPILED_SOURCES)
 	@echo 'Installing into .venv and compiling the index. This takes a few minutes, once.'
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+$(INSTALLED)-bench: pyproject.toml constraints.txt | $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[bench]'
 	touch $@
 
 clean:

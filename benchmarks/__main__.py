@@ -1,37 +1,38 @@
-"""Sums on Moscow's streets, beside a bounded Dijkstra."""
+"""Run groups of benchmarks and print a Markdown table. The status is 1 if a target is missed."""
 
-import time
-from collections.abc import Callable
+import argparse
+import importlib
+from pathlib import Path
 
-import numpy as np
+from benchmarks.report import HEADER, Row
 
-from benchmarks import baselines, loads
-from sole import Graph, Index
-
-
-def timed(ask: Callable[[int], float | None], vertices: list[int]) -> tuple[float, list[object]]:
-    start = time.perf_counter()
-    answers: list[object] = [ask(vertex) for vertex in vertices]
-    return (time.perf_counter() - start) / len(vertices), answers
+# Each is a module or a package beside this file, whose `rows()` yields its rows.
+LIBRARY = ["queries", "changes", "everywhere", "scaling", "memory", "build"]
+GROUPS = [*LIBRARY, "stream"]
 
 
 def main() -> None:
-    network = loads.streets("moscow")
-    edges, places = network.edges(), network.largest_component()
-    vertices = np.random.default_rng(1).choice(places, 20_000).tolist()
-    for load in loads.RADII:
-        facilities = loads.scatter(places, 100_000, load)
-        start = time.perf_counter()
-        index = Index(Graph.from_edges(edges))
-        index.add_many(*facilities)
-        build_s = time.perf_counter() - start
-        index_s, answers = timed(index.sum, vertices)
-        print(f"{load}: built in {build_s:.1f} s, sum in {index_s * 1e6:.1f} us")
-        for search in (baselines.search, baselines.ScipySearch):
-            search_s, expected = timed(search(network, facilities).sum, vertices[:300])
-            if answers[:300] != expected:
-                raise SystemExit(f"{load}: the index and {search.__name__} disagree")
-            print(f"  {search.__name__}: {search_s * 1e6:,.0f} us, {search_s / index_s:.0f}x")
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "groups", nargs="*", help=f"any of {', '.join(GROUPS)}; 'library' is all but the last"
+    )
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the speed-ups")
+    arguments = parser.parse_args()
+    names = arguments.groups or GROUPS
+    groups = [group for name in names for group in (LIBRARY if name == "library" else [name])]
+    if unknown := set(groups) - set(GROUPS):
+        parser.error(f"there is no group {min(unknown)!r}")
+
+    rows: list[Row] = []
+    print(HEADER, flush=True)
+    for group in groups:
+        for row in importlib.import_module(f"benchmarks.{group}").rows():
+            print(row, flush=True)
+            rows.append(row)
+    if arguments.plot:
+        importlib.import_module("benchmarks.plot").draw(rows, arguments.plot)
+    if missed := [row.name for row in rows if not row.met]:
+        raise SystemExit(f"Short of the target: {'; '.join(missed)}")
 
 
 if __name__ == "__main__":
