@@ -2,6 +2,8 @@
 
 import logging
 
+from aiokafka.errors import KafkaError
+
 _QUIET_S = 10.0
 
 
@@ -22,9 +24,17 @@ class WithoutRepeats(logging.Filter):
         return True
 
 
+def is_no_echo(record: logging.LogRecord) -> bool:
+    """A producer that fails sets the error on futures of its own too. The partition logs it."""
+    error = record.exc_info[1] if record.exc_info else None
+    unheard = str(record.msg).startswith("Future exception was never retrieved")
+    return not (unheard and isinstance(error, KafkaError))
+
+
 def configure_logging() -> None:
     handler = logging.StreamHandler()
     handler.addFilter(WithoutRepeats())
+    handler.addFilter(is_no_echo)
     logging.basicConfig(
         format="%(asctime)s %(levelname)s %(name)s: %(message)s", handlers=[handler]
     )

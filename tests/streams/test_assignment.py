@@ -7,11 +7,12 @@ import weakref
 from contextlib import nullcontext
 
 import pytest
+from aiokafka.errors import ProducerFenced
 
 from streams.worker import assignment as assignment_module
 from streams.worker.assignment import Assignment
 from streams.worker.inbox import Batch
-from streams.worker.logs import WithoutRepeats
+from streams.worker.logs import WithoutRepeats, is_no_echo
 from tests.streams.processing import define, graph_on
 from tests.streams.simulation import Link, Logs
 
@@ -92,3 +93,10 @@ async def test_ready_only_between_recovery_and_closing(assignment):
     assert assignment.obstacle() is None
     await assignment.close()
     assert assignment.obstacle() == "stopping"
+
+
+async def test_only_kafkas_errors_on_unawaited_futures_are_kept_from_the_log(caplog):
+    for error in ProducerFenced(), ValueError():
+        asyncio.get_running_loop().create_future().set_exception(error)
+    logging.getLogger("streams").error("partition failed", exc_info=ProducerFenced())
+    assert [is_no_echo(record) for record in caplog.records] == [False, True, True]
