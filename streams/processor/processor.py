@@ -98,10 +98,11 @@ class Processor:
         replies = self._replies
         replies.unsent_bytes = 0
         for record in records:
-            if self._clock.observe(record.timestamp) and self._uploads:
+            admitted = self.events.admit(record, outputs)
+            if self._clock.observe(self.events.sent_ms) and self._uploads:
                 for refusal, source in self._uploads.expire(self._clock.now_ms):
                     replies.report(refusal, source, outputs)
-            if (admitted := self.events.admit(record, outputs)) is None:
+            if admitted is None:
                 continue
             parsed, source = admitted
             replies.begin(parsed, source)
@@ -202,9 +203,11 @@ class Processor:
     def _define(
         self, message: DefineGraph | GraphPart, item: Item, outputs: Outputs
     ) -> Iterator[Step]:
-        source, now_ms = self._replies.source, self._clock.now_ms
-        if type(message) is GraphPart and not self._uploads.admit(message, source, now_ms):
-            return
+        if type(message) is GraphPart:
+            for refusal, source in self._uploads.make_room(message):
+                self._replies.report(refusal, source, outputs)
+            if not self._uploads.admit(message, self._replies.source, self._clock.now_ms):
+                return
         if not self._was_refused(message, item):
             try:
                 if isinstance(message, GraphPart):

@@ -37,13 +37,15 @@ Reply = tuple[str, bytes | None, bytes]
 
 
 class Forward(NamedTuple):
-    """A record on its way to its graph's partition."""
+    """A record on its way to its graph's partition.
+
+    It gets a new timestamp there, since the topic may refuse its own as too old by then.
+    """
 
     topic: str
     partition: int
     key: bytes
     value: bytes | None
-    timestamp: int
     headers: list[tuple[str, bytes]]
 
 

@@ -46,6 +46,8 @@ class Router:
         self.topic = topic
         self.position = 0
         """The offset of the next record."""
+        self.sent_ms = 0
+        """The timestamp that the last record given to `admit` had before any forwarding."""
         self._partition = partition
         self._partitions = partitions
         self._limits = settings.limits
@@ -64,6 +66,7 @@ class Router:
     def admit(self, record: Record, outputs: Outputs) -> tuple[ParsedRecord, Place] | None:
         """The record's messages and its source, unless it is a repeat or is forwarded instead."""
         source = self.topic, self._partition, record.offset
+        self.sent_ms = record.timestamp
         graph = self._graph_named_by(record.key)
         if graph is None:
             parsed = self._parse(record)
@@ -72,6 +75,7 @@ class Router:
             graph = parsed.graph
         elif self._is_home(graph):
             if record.headers and (origin := self._origin(record)):
+                self.sent_ms = origin.time_ms
                 if not self._note_if_new(origin, record):
                     return None
                 source = self.topic, origin.partition, origin.offset
@@ -83,9 +87,7 @@ class Router:
         key = graph.encode()
         origin = _Origin(self._partition, record.offset, max(record.timestamp, 0))
         headers = [(ORIGIN_HEADER, origin.header(self.topic, key, record.value))]
-        outputs.forwards.append(
-            Forward(self.topic, home, key, record.value, record.timestamp, headers)
-        )
+        outputs.forwards.append(Forward(self.topic, home, key, record.value, headers))
         return None
 
     def _graph_named_by(self, key: bytes | None) -> str | None:

@@ -13,6 +13,8 @@ from streams.processor.changelog import Entry, Fields, encode_key, encode_value
 from streams.processor.records import MAX_COPY_BYTES, Place
 
 ABANDONED_AFTER_MS = 3_600_000
+MAX_UPLOADS = 10_000
+"""How many a partition remembers. It is no setting, since a replay must forget the same ones."""
 
 _TEXT_COPIES = 3
 _ITEM_BYTES = 80  # One JSON value, in the parser's tree and then as a Python object.
@@ -128,10 +130,13 @@ class Uploads:
             since_ms, name = self._oldest_first[0]
             if time_ms - since_ms <= ABANDONED_AFTER_MS:
                 return
-            upload = self._uploads[name]
-            if upload.values and not upload.applied:
-                yield self._incomplete(name, "none for an hour")
-            self._forget(name)
+            yield from self._give_up(name, "none for an hour")
+
+    def make_room(self, part: GraphPart) -> Iterator[tuple[Refusal, Place]]:
+        """As `expire`, for the longest idle, if this part would start one upload too many."""
+        while len(self._uploads) >= MAX_UPLOADS and _name(part) not in self._uploads:
+            _, name = self._oldest_first[0]
+            yield from self._give_up(name, f"its partition has {MAX_UPLOADS:,} other uploads")
 
     def checkpoint(self) -> list[Entry]:
         changed = self._changed_parts | {_key(name): self._encode(name) for name in self._changed}
@@ -152,6 +157,12 @@ class Uploads:
             applied=upload.applied,
             refused=sorted(upload.refused),
         )
+
+    def _give_up(self, name: _Name, why: str) -> Iterator[tuple[Refusal, Place]]:
+        upload = self._uploads[name]
+        if upload.values and not upload.applied:
+            yield self._incomplete(name, why)
+        self._forget(name)
 
     def _incomplete(self, name: _Name, why: str) -> tuple[Refusal, Place]:
         graph, _, id = name

@@ -36,7 +36,7 @@ from faust.types import TP, Message
 from streams.settings import Settings
 from streams.worker.fetching import FETCH_WAIT_MS, Fetching, Offsets
 from streams.worker.inbox import Batch
-from streams.worker.topics import connection, group_id
+from streams.worker.topics import connection
 from streams.worker.unpacking import Unreadable, unpacked_bytes
 
 logger = logging.getLogger(__name__)
@@ -73,7 +73,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         settings = cast(BatchApp, self.app).settings
         consumer = AIOKafkaConsumer(
             **connection(settings),
-            group_id=group_id(settings),
+            group_id=settings.group,
             partition_assignment_strategy=[self.app.assignor],
             isolation_level="read_committed",
             enable_auto_commit=False,
@@ -211,7 +211,7 @@ class BatchApp(faust.App):
         self.settings = settings
         self.wanted = wanted
         super().__init__(
-            group_id(settings),
+            settings.group,
             loop=asyncio.get_running_loop(),
             Table=_Table,
             TableManager=_TableManager,

@@ -13,18 +13,17 @@ from streams.messages import home_partition
 from streams.processor import Entry, Forward, Reply, Tables, UnreadableChangelogError
 from streams.settings import Settings
 from streams.worker.faust_internals import BatchApp
-from streams.worker.topics import changelog_topics, connection
+from streams.worker.topics import BATCH_BYTES, changelog_topics, connection
 from streams.worker.unpacking import Unreadable
 
-_BATCH_BYTES = 512 * 2**10
 _LOAD_FETCH_BYTES = 4 * 2**20
 _LOAD_WAIT_MS = 20
 # Long enough for the largest graph. The next owner need not wait for it, since fencing aborts.
 _TRANSACTION_TIMEOUT_MS = 600_000
 _CLOSE_S = 2.0
 
-_Row = tuple[bytes | None, bytes | None, int | None, list[tuple[str, bytes]] | None]
-"""A key, value, timestamp and headers."""
+_Row = tuple[bytes | None, bytes | None, list[tuple[str, bytes]] | None]
+"""A key, value and headers."""
 
 
 class KafkaLink:
@@ -46,7 +45,7 @@ class KafkaLink:
         self._changelogs = changelog_topics(settings)
         self._tables = Tables({}, {}, {})
         self._unacknowledged: deque[asyncio.Future[Any]] = deque()
-        options = connection(settings) | {"max_batch_size": _BATCH_BYTES}
+        options = connection(settings) | {"max_batch_size": BATCH_BYTES}
         self._outputs = AIOKafkaProducer(**options, enable_idempotence=True)
         self._changelog = AIOKafkaProducer(
             **options,
@@ -100,7 +99,7 @@ class KafkaLink:
     async def store(self, entries: Sequence[Entry]) -> None:
         rows: dict[str, list[_Row]] = defaultdict(list)
         for table, key, value in entries:
-            rows[self._changelogs[table]].append((key, value, None, None))
+            rows[self._changelogs[table]].append((key, value, None))
         producer = self._changelog
         await producer.begin_transaction()
         for topic, topic_rows in rows.items():
@@ -113,7 +112,7 @@ class KafkaLink:
     async def publish(self, replies: Sequence[Reply]) -> None:
         by_key: dict[tuple[str, bytes | None], list[_Row]] = defaultdict(list)
         for topic, key, value in replies:
-            by_key[topic, key].append((key, value, None, None))
+            by_key[topic, key].append((key, value, None))
         rows: dict[tuple[str, int], list[_Row]] = defaultdict(list)
         for (topic, key), key_rows in by_key.items():
             count = self._counts[topic]
@@ -129,8 +128,8 @@ class KafkaLink:
 
     async def forward(self, forwards: Sequence[Forward]) -> None:
         rows: dict[tuple[str, int], list[_Row]] = defaultdict(list)
-        for topic, partition, key, value, timestamp, headers in forwards:
-            rows[topic, partition].append((key, value, max(timestamp, 0), headers))
+        for topic, partition, key, value, headers in forwards:
+            rows[topic, partition].append((key, value, headers))
         for (topic, partition), partition_rows in rows.items():
             for batch in _batches(self._outputs, partition_rows):
                 # One at a time: a batch that overtook a failed one would make it look a repeat.
@@ -180,9 +179,9 @@ def _replay(records: Iterable[Any], table: dict[bytes, bytes]) -> None:
 def _batches(producer: AIOKafkaProducer, rows: Iterable[_Row]) -> Iterator[Any]:
     """Packs rows into Kafka batches, which spares a future and a wake-up for each record."""
     batch = producer.create_batch()
-    for key, value, timestamp, headers in rows:
+    for key, value, headers in rows:
         # An empty batch takes a record of any size.
-        while batch.append(key=key, value=value, timestamp=timestamp, headers=headers) is None:
+        while batch.append(key=key, value=value, timestamp=None, headers=headers) is None:
             yield batch
             batch = producer.create_batch()
     yield batch

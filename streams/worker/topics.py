@@ -1,8 +1,8 @@
-"""Creates the topics that are missing, and refuses those on which data would be lost."""
+"""Creates the topics that are missing, and refuses those on which data would be lost or held up."""
 
 import asyncio
 import logging
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
@@ -11,17 +11,23 @@ from aiokafka.errors import KafkaConnectionError, KafkaError, TopicAlreadyExists
 
 from streams.errors import SecurityError
 from streams.processor import Tables
+from streams.processor.records import MAX_COPY_BYTES
 from streams.security import client_options, explain_failure
 from streams.settings import Settings
 from streams.worker.errors import WorkerError
 
 logger = logging.getLogger(__name__)
 
+BATCH_BYTES = 512 * 2**10
+"""A worker packs records into batches of up to this size. A larger record goes alone."""
+
+_FRAMING_BYTES = 8_000  # A lone record's key, its headers and the batch around it.
 _MAX_REPLICAS = 3
 _RETRY_S = 1.0
 _METADATA_POLL_S = 0.05
 
 _POLICY = "cleanup.policy"
+_MAX_BATCH = "max.message.bytes"
 _LOG_CONFIG = {_POLICY: "delete"}
 # Only closed segments are compacted, and a reader goes through whatever is not.
 _CHANGELOG_CONFIG = {_POLICY: "compact", "segment.bytes": str(64 * 2**20)}
@@ -31,10 +37,6 @@ _STATUS_CONFIG = {_POLICY: "compact", "segment.bytes": str(2 * 2**20)}
 def connection(settings: Settings) -> dict[str, Any]:
     """What every one of the worker's Kafka clients is made with."""
     return client_options(settings, f"{settings.prefix}-worker")
-
-
-def group_id(settings: Settings) -> str:
-    return settings.group
 
 
 def changelog_topics(settings: Settings) -> dict[str, str]:
@@ -107,20 +109,40 @@ async def _check(admin: AIOKafkaAdminClient, settings: Settings, counts: Mapping
             f"these topics must have the same number of partitions, but {listing}: "
             "make them anew and load the graphs again, or use another prefix"
         )
-    configs = _configs(settings)
-    for name, policy in (await _cleanup_policies(admin, counts)).items():
-        needed = configs[name][_POLICY]
-        words = set(policy.replace(",", " ").split())
-        # An empty policy keeps everything, which suits a log.
-        if words != {"compact"} if needed == "compact" else "compact" in words:
-            harm = "saved state" if needed == "compact" else "all but each graph's last record"
-            problems.append(
-                f"{name} has {_POLICY}={policy}, under which Kafka may delete {harm}: run "
-                f"kafka-configs.sh --bootstrap-server {settings.broker} --alter --topic {name} "
-                f"--add-config {_POLICY}={needed}"
-            )
+    for name, config in (await _describe_configs(admin, counts)).items():
+        problems += [
+            f"{name} has {key}={config[key]}, under which Kafka may {harm}: run "
+            f"kafka-configs.sh --bootstrap-server {settings.broker} --alter --topic {name} "
+            f"--add-config {key}={needed}"
+            for key, needed, harm in _faults(settings, name, config)
+        ]
     if problems:
         raise WorkerError("\n".join(problems))
+
+
+def _faults(
+    settings: Settings, name: str, config: Mapping[str, str]
+) -> Iterator[tuple[str, object, str]]:
+    """Each wrong key of a topic's configuration, the value that it needs, and the harm."""
+    policy = _configs(settings)[name][_POLICY]
+    words = set(config[_POLICY].replace(",", " ").split())
+    if policy == "compact" and words != {"compact"}:
+        yield _POLICY, policy, "delete saved state"
+    if policy != "compact" and "compact" in words:  # An empty policy keeps all, which suits a log.
+        yield _POLICY, policy, "delete all but each graph's last record"
+    if int(config[_MAX_BATCH]) < (size_bytes := _largest_batch_bytes(settings, name)):
+        yield _MAX_BATCH, size_bytes, "refuse a worker's write, and so stall its partition"
+
+
+def _largest_batch_bytes(settings: Settings, name: str) -> int:
+    topics = settings.topics
+    if name == settings.status_topic:
+        value_bytes = BATCH_BYTES
+    elif name in (topics.sums, topics.tops, topics.receipts, topics.errors):
+        value_bytes = max(BATCH_BYTES, settings.max_record_bytes)
+    else:
+        value_bytes = MAX_COPY_BYTES
+    return value_bytes + _FRAMING_BYTES
 
 
 async def _create_missing(
@@ -154,12 +176,15 @@ async def _partition_counts(admin: AIOKafkaAdminClient, names: Collection[str]) 
     }
 
 
-async def _cleanup_policies(admin: AIOKafkaAdminClient, names: Collection[str]) -> dict[str, str]:
-    wanted = [ConfigResource(ConfigResourceType.TOPIC, name, {_POLICY: None}) for name in names]
-    policies = {}
+async def _describe_configs(
+    admin: AIOKafkaAdminClient, names: Collection[str]
+) -> dict[str, dict[str, str]]:
+    keys = dict.fromkeys([_POLICY, _MAX_BATCH])
+    wanted = [ConfigResource(ConfigResourceType.TOPIC, name, keys) for name in names]
+    configs = {}
     for response in await admin.describe_configs(wanted):
         for code, message, _, name, entries in response.resources:
             if code:
                 raise for_code(code)(name, message)
-            policies[name] = {key: value for key, value, *_ in entries}[_POLICY]
-    return policies
+            configs[name] = {key: value for key, value, *_ in entries}
+    return configs

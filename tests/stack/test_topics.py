@@ -1,13 +1,26 @@
 """Which topics a worker creates, and which it refuses."""
 
+import time
+from contextlib import closing
+
 import pytest
-from confluent_kafka.admin import AdminClient, ConfigResource, NewPartitions, NewTopic
+from confluent_kafka.admin import (
+    AdminClient,
+    AlterConfigOpType,
+    ConfigEntry,
+    ConfigResource,
+    NewPartitions,
+    NewTopic,
+)
 
 from streams import SyncClient
 from streams.messages import home_partition
 from streams.worker import WorkerError
 from streams.worker.topics import changelog_topics, ensure_topics
 from tests.stack.harness import fresh_settings, wait_until
+from tests.stack.plain_clients import ConfluentProducer
+from tests.stack.watching import wait_for_checkpoint
+from tests.streams.processing import define, graph_on
 
 
 @pytest.fixture
@@ -24,8 +37,9 @@ def partition_counts(admin, settings):
     }
 
 
-def create(admin, settings, name, partitions=1, policy="delete"):
-    topic = NewTopic(f"{settings.prefix}.{name}", partitions, config={"cleanup.policy": policy})
+def create(admin, settings, name, partitions=1, policy="delete", config=None):
+    config = {"cleanup.policy": policy, **(config or {})}
+    topic = NewTopic(f"{settings.prefix}.{name}", partitions, config=config)
     admin.create_topics([topic])[topic.topic].result(60)
     wait_until(lambda: name in partition_counts(admin, settings), "the topic")
 
@@ -47,6 +61,39 @@ async def test_a_wrong_policy_is_refused_and_nothing_made(admin, settings, name,
     with pytest.raises(WorkerError, match=f"has cleanup.policy={policy},.*{command}"):
         await ensure_topics(settings)
     assert partition_counts(admin, settings) == {name: 1}
+
+
+@pytest.mark.parametrize(
+    ("name", "policy", "needed"),
+    [
+        ("events", "delete", 1_048_000),
+        ("changelog.progress", "compact", 1_048_000),
+        ("results.top", "delete", 958_000),
+    ],
+)
+async def test_a_topic_too_tight_for_a_workers_writes_is_refused(
+    admin, settings, name, policy, needed
+):
+    create(admin, settings, name, policy=policy, config={"max.message.bytes": needed - 1})
+    with pytest.raises(WorkerError, match=f"{name} --add-config max.message.bytes={needed}$"):
+        await ensure_topics(settings)
+
+
+def test_a_record_is_forwarded_though_its_timestamp_is_now_too_old(admin, broker, start_worker):
+    settings, graph = fresh_settings(broker, partitions=2), graph_on(0, 2)
+    events, yesterday_ms = settings.topics.events, int(time.time() - 86_400) * 1000
+    create(admin, settings, "events", 2)
+    with closing(ConfluentProducer(broker)) as producer:
+        producer.send(events, graph, define(graph), partition=1, timestamp=yesterday_ms)
+    an_hour = ConfigEntry(
+        "message.timestamp.before.max.ms", "3600000", incremental_operation=AlterConfigOpType.SET
+    )
+    topic = ConfigResource("topic", events, incremental_configs=[an_hour])
+    admin.incremental_alter_configs([topic])[topic].result(60)
+    start_worker(settings).wait_ready()
+    wait_for_checkpoint(settings)
+    with SyncClient(settings=settings) as client:
+        assert client.sum(graph, "b") == 0
 
 
 async def test_every_problem_is_told_at_once(admin, settings):

@@ -6,7 +6,6 @@ from contextlib import closing
 from confluent_kafka import OFFSET_BEGINNING, OFFSET_END, TopicPartition
 from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
 
-from streams.worker.topics import group_id
 from tests.stack.harness import wait_until
 from tests.stack.plain_clients import plain_consumer
 
@@ -21,7 +20,7 @@ def partitions_of(worker):
 
 
 def _group_consumer(settings):
-    return closing(plain_consumer(settings, {"group.id": group_id(settings)}))
+    return closing(plain_consumer(settings, {"group.id": settings.group}))
 
 
 def _events(settings):

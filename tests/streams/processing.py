@@ -85,7 +85,7 @@ class Host:
         return self._catch_up()
 
     def receive(self, forward):
-        return self.send(forward.value, forward.key, forward.timestamp, forward.headers)
+        return self.send(forward.value, forward.key, headers=forward.headers)
 
     def ask(self, value, key=None, headers=()):
         offset = self.processor.queries.position

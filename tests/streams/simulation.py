@@ -45,6 +45,7 @@ class Logs:
     """The topics and changelogs. A None in a log stands for a transaction's marker."""
 
     def __init__(self, partitions=1, seed=0, **settings):
+        self.now_ms = 0
         self.settings = Settings(**{"checkpoint_interval_ms": 2, **settings})
         self.topics = self.settings.topics
         self.partitions = partitions
@@ -65,6 +66,7 @@ class Logs:
     def append(self, topic, partition, value, key=None, headers=(), timestamp=0):
         log = self.logs[topic, partition]
         log.append(Record(len(log), timestamp, key, as_bytes(value), headers))
+        self.now_ms = max(self.now_ms, timestamp)
 
     def is_done(self):
         return all(self.committed.get(tp, 0) == len(log) for tp, log in self.logs.items())
@@ -137,11 +139,11 @@ class Link:
         self._acknowledge(self.logs.random.randrange(len(self.unacknowledged) + 1))
 
     async def forward(self, forwards):
-        for topic, partition, key, value, timestamp, headers in forwards:
+        for topic, partition, key, value, headers in forwards:
             await self.step("forward")
             log = self.logs.logs[topic, partition]
             self.logs.faults["forward repeated"] += any(r and r.headers == headers for r in log)
-            self.logs.append(topic, partition, value, key, headers, timestamp)
+            self.logs.append(topic, partition, value, key, headers, self.logs.now_ms)
 
     async def flush(self):
         await self.step("flush")

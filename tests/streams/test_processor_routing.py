@@ -2,8 +2,10 @@
 
 import pytest
 
+from streams.messages import split_graph
 from streams.processor.records import MAX_COPY_BYTES
-from tests.streams.processing import Host, add, as_bytes, define, graph_on, remove, total
+from streams.processor.uploads import ABANDONED_AFTER_MS
+from tests.streams.processing import Host, add, as_bytes, define, graph_on, path, remove, total
 
 GRAPH = graph_on(0, 3)
 KEY = GRAPH.encode()
@@ -30,7 +32,8 @@ def forwarded(host, value, key=KEY, **options):
 @pytest.mark.parametrize("key", [KEY, None, b""])
 def test_a_record_is_forwarded_as_it_is_with_the_graphs_key(away, key):
     forward = forwarded(away, add("f", GRAPH), key, timestamp=123)
-    assert forward[:5] == ("sole.events", 0, KEY, as_bytes(add("f", GRAPH)), 123)
+    assert forward[:4] == ("sole.events", 0, KEY, as_bytes(add("f", GRAPH)))
+    assert dict(forward.headers)["sole-origin"].startswith(b"1:0:123:")
 
 
 def test_repeats_are_dropped_even_after_a_restart(home, away):
@@ -125,3 +128,13 @@ def test_a_record_too_large_to_forward_is_refused(away):
     (error,) = away.send(as_bytes(add("f", GRAPH, id="big")) + b" " * MAX_COPY_BYTES, KEY)
     assert (error["code"], error["id"]) == ("limit_exceeded", "big")
     assert away.outputs.forwards == []
+
+
+def test_an_outage_between_the_forwarding_of_two_parts_ends_no_upload(home, away):
+    parts = split_graph(as_bytes(define(GRAPH, path(40))), GRAPH, "u", 400)
+    replies = []
+    for number, part in enumerate(parts):
+        forward = forwarded(away, part, timestamp=1000)
+        stamped_ms = 2 * number * ABANDONED_AFTER_MS
+        replies += home.send(forward.value, forward.key, stamped_ms, forward.headers)
+    assert [(reply["id"], reply.get("op")) for reply in replies] == [("u", "graph")]

@@ -78,3 +78,15 @@ def test_a_drop_ends_an_upload_with_one_report(host):
 def test_a_limit_in_the_joined_text_keeps_its_code(host):
     text = as_bytes(define(edges=path(40), id="x" * 300))
     assert send(host, split_graph(text, "town", "u", 400)) == [("u", "limit_exceeded")]
+
+
+def test_one_upload_too_many_ends_the_longest_idle(host, monkeypatch):
+    monkeypatch.setattr("streams.processor.uploads.MAX_UPLOADS", 3)
+    assert send(host, parts("done"), timestamp=1) == [("done", "graph")]
+    assert send(host, parts("busy")[:1], timestamp=2) == []
+    assert send(host, parts("idle")[:1], timestamp=3) == []
+    assert send(host, [parts("busy")[1], parts("new")[0]], timestamp=4) == []
+    assert send(host, parts("newer")[:1], timestamp=5) == [("idle", "incomplete_graph")]
+    assert send(host, parts("busy")[2:], timestamp=6) == [("busy", "graph")]
+    host.checkpoint()
+    assert not [key for key in host.tables.progress if b"done" in key or b"idle" in key]
