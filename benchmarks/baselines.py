@@ -19,7 +19,14 @@ def _graph(network: Network) -> Any:
 
 
 def search(network: Network, facilities: Facilities, id_count: int | None = None) -> Any:
-    baseline = _compiled.Search(_graph(network), id_count or len(facilities.ids))
+    return _filled(_compiled.Search(_graph(network), id_count or len(facilities.ids)), facilities)
+
+
+def push(network: Network, facilities: Facilities, id_count: int) -> Any:
+    return _filled(_compiled.Push(_graph(network), id_count), facilities)
+
+
+def _filled(baseline: Any, facilities: Facilities) -> Any:
     for row in facilities.rows():
         baseline.add(*row)
     return baseline

@@ -11,7 +11,10 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from sole import Graph, Index
 from sole.arrays import Floats, Longs
+
+FACILITIES = 100_000
 
 # Radii are log-uniform between these, in metres.
 RADII = {"walk": (200, 1_000), "mixed": (200, 10_000), "wide": (5_000, 20_000)}
@@ -55,6 +58,9 @@ class Facilities(NamedTuple):
     weights: Floats
     radii: Floats
 
+    def part(self, first: int, end: int | None) -> "Facilities":
+        return Facilities(*(column[first:end] for column in self))
+
     def rows(self) -> list[tuple[int, int, float, float]]:
         return list(zip(*(column.tolist() for column in self), strict=True))
 
@@ -70,6 +76,13 @@ def streets(city: str) -> Network:
     return Network(ends[0], ends[1], np.array(lengths, dtype=np.float64))
 
 
+def random_tree(vertex_count: int) -> Network:
+    """Each vertex hangs from any earlier one, by an edge of 10 to 500."""
+    rng = np.random.default_rng(0)
+    children = np.arange(1, vertex_count)
+    return Network(rng.integers(children), children, rng.uniform(10, 500, len(children)).round(3))
+
+
 def scatter(places: Longs, count: int, load: str, seed: int = 0, first_id: int = 0) -> Facilities:
     """Whole-number weights, so that every method must give the very same sums."""
     rng = np.random.default_rng(seed)
@@ -79,3 +92,14 @@ def scatter(places: Longs, count: int, load: str, seed: int = 0, first_id: int =
         rng.integers(1, 10**6, count).astype(np.float64),
         np.exp(rng.uniform(*np.log(RADII[load]), count)).round(3),
     )
+
+
+def visits(places: Longs, count: int) -> list[int]:
+    """The vertices that queries ask about."""
+    return np.random.default_rng(1).choice(places, count).tolist()
+
+
+def indexed(network: Network, facilities: Facilities) -> Index:
+    index = Index(Graph.from_edges(network.edges()))
+    index.add_many(*facilities)
+    return index

@@ -1,0 +1,32 @@
+"""From Moscow's list of edges to an index, beside METIS ordering the whole graph and no more."""
+
+from collections.abc import Iterator
+from statistics import median
+
+import pymetis
+
+from benchmarks import baselines, loads
+from benchmarks.report import Row, compare, within
+from benchmarks.timing import once
+from sole import Graph, Index
+
+ROUNDS = 3
+
+
+def rows() -> Iterator[Row]:
+    network = loads.streets("moscow")
+    edges, adjacency, places = network.edges(), network.adjacency(), network.largest_component()
+    neighbours = pymetis.CSRAdjacency(adjacency.indptr.astype(int), adjacency.indices.astype(int))
+    facilities = loads.scatter(places, loads.FACILITIES, "mixed")
+    vertices, search = loads.visits(places, 20), baselines.search(network, facilities)
+
+    def measure() -> tuple[float, float, float]:
+        metis_s, _ = once(lambda: pymetis.nested_dissection(neighbours))
+        empty_s, index = once(lambda: Index(Graph.from_edges(edges)))
+        filling_s, _ = once(lambda: index.add_many(*facilities))
+        compare("build", index.sum_many(vertices), [search.sum(vertex) for vertex in vertices])
+        return metis_s, empty_s, empty_s + filling_s
+
+    metis_s, empty_s, full_s = map(median, zip(*(measure() for _ in range(ROUNDS)), strict=True))
+    yield within("Moscow's build", empty_s, "METIS", metis_s, 3)
+    yield within("the same with its facilities", full_s, "METIS", metis_s, 3)

@@ -1,0 +1,65 @@
+"""Resident memory of Moscow's index, in a fresh process that holds little else."""
+
+import multiprocessing
+import tempfile
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from benchmarks import baselines, loads
+from benchmarks.loads import FACILITIES, Facilities
+from benchmarks.report import Row, compare, within
+from sole import Graph, Index
+
+TURNOVERS = 10
+
+
+def rows() -> Iterator[Row]:
+    network = loads.streets("moscow")
+    places = network.largest_component()
+    everyone = loads.scatter(places, (1 + TURNOVERS) * FACILITIES, "mixed")
+    vertices = loads.visits(places, 50)
+    spawn = multiprocessing.get_context("spawn")
+    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, spawn) as process:
+        # Unpickling would leave freed memory behind, which the index could take unseen.
+        arrays = Path(folder, "arrays.npz")
+        np.savez(arrays, *network, *everyone)
+        resident, sums = process.submit(_measure, arrays, vertices).result()
+    search = baselines.search(network, everyone.part(-FACILITIES, None), len(everyone.ids))
+    compare("sum after churn", sums, [search.sum(vertex) for vertex in vertices])
+
+    before, empty, *turnovers, widened = resident
+    filled, once, *_, last = ((each - empty) / FACILITIES for each in turnovers)
+    vertex_bytes = (empty - before) / network.vertex_count
+    yield within("memory a vertex", vertex_bytes, "allowed", 1_500, 1, "B")
+    yield within("memory a facility", filled, "allowed", 3_000, 1, "B")
+    yield within("the same after 10x churn", last, "allowed", 3_000, 1, "B")
+    yield within("growth in 10x churn", last, "after 1x", once, 1.05, "B")
+    yield within(
+        "after queries of any radius", (widened - empty) / FACILITIES, "before", last, None, "B"
+    )
+
+
+def _measure(arrays: Path, vertices: list[int]) -> tuple[list[int], list[float]]:
+    columns = list(np.load(arrays).values())
+    network, everyone = loads.Network(*columns[:3]), Facilities(*columns[3:])
+    process = psutil.Process()
+    resident = [process.memory_info().rss]
+    index = Index(Graph.from_edges(zip(*(column.data for column in network), strict=True)))
+    resident.append(process.memory_info().rss)
+    index.add_many(*everyone.part(0, FACILITIES))
+    resident.append(process.memory_info().rss)
+    for first in range(FACILITIES, len(everyone.ids), FACILITIES):
+        newcomers = everyone.part(first, first + FACILITIES)
+        for vertex, facility, weight, radius in zip(
+            *(each.data for each in newcomers), strict=True
+        ):
+            index.remove(facility - FACILITIES)
+            index.add(vertex, facility, weight, radius)
+        resident.append(process.memory_info().rss)
+    sums = [index.sum(vertex) for vertex in vertices]
+    index.sum_many(np.arange(network.vertex_count), 1e9)
+    return [*resident, process.memory_info().rss], sums

@@ -1,0 +1,43 @@
+"""Sum and top-10 on Moscow's streets, beside a search from the query."""
+
+from collections.abc import Iterator
+
+from benchmarks import baselines, loads
+from benchmarks.report import Row, compare, faster
+from benchmarks.timing import side_by_side
+
+QUERIES = 50_000
+SUM_TARGETS = {"walk": 8, "mixed": 100, "wide": 100}
+# A search is slow, so it gets only the first of the queries.
+SEARCHES = {"walk": 20_000, "mixed": 500, "wide": 150}
+
+
+def rows() -> Iterator[Row]:
+    network = loads.streets("moscow")
+    places = network.largest_component()
+    vertices = loads.visits(places, QUERIES)
+    for load, target in SUM_TARGETS.items():
+        facilities = loads.scatter(places, loads.FACILITIES, load)
+        index = loads.indexed(network, facilities)
+        search = baselines.search(network, facilities)
+        searched = vertices[: SEARCHES[load]]
+        ours, *searches = side_by_side(
+            (index.sum, vertices),
+            (search.sum, searched),
+            (baselines.ScipySearch(network, facilities).sum, searched[:150]),
+        )
+        for each in searches:
+            compare(f"sum, {load}", ours.answers[: len(each.answers)], each.answers)
+        best_s = min(each.seconds for each in searches)
+        yield faster(f"sum, {load}", ours.seconds, "search", best_s, target)
+        if load == "mixed":
+            yield _top(index, search, vertices, searched)
+
+
+def _top(index, search, vertices: list[int], searched: list[int]) -> Row:
+    ours, theirs = side_by_side(
+        (lambda vertex: [effect.weight for effect in index.top(vertex, 10)], vertices),
+        (lambda vertex: search.top(vertex, 10), searched),
+    )
+    compare("top-10", ours.answers[: len(searched)], theirs.answers)
+    return faster("top-10, mixed", ours.seconds, "search", theirs.seconds, 300)

@@ -1,0 +1,49 @@
+"""Clocks for single calls."""
+
+import time
+from collections.abc import Callable, Sequence
+from statistics import median
+from typing import Any, NamedTuple
+
+ROUNDS = 5
+
+
+class Timed(NamedTuple):
+    seconds: float
+    answers: Any
+
+
+def once(call: Callable[[], Any]) -> Timed:
+    start = time.perf_counter()
+    answer = call()
+    return Timed(time.perf_counter() - start, answer)
+
+
+def side_by_side(*contenders: tuple[Callable[[Any], Any], Sequence[Any]]) -> list[Timed]:
+    """Call each function once with each of its arguments, and give its time for one call.
+
+    They take turns, so that a slow spell of the machine falls on all. The time is the mean in
+    the median round.
+    """
+    means: list[list[float]] = [[] for _ in contenders]
+    answers: list[list[Any]] = [[] for _ in contenders]
+    for turn in range(ROUNDS):
+        for i, (call, arguments) in enumerate(contenders):
+            share = arguments[turn::ROUNDS]
+            start = time.perf_counter()
+            answered = list(map(call, share))
+            means[i].append((time.perf_counter() - start) / len(share))
+            answers[i] = answers[i] or [None] * len(arguments)
+            answers[i][turn::ROUNDS] = answered
+    return [Timed(median(each), given) for each, given in zip(means, answers, strict=True)]
+
+
+def each_call(calls: Sequence[tuple[Callable[..., Any], tuple[Any, ...]]]) -> list[Timed]:
+    """Make the calls in order, and time each alone."""
+    clock, seconds, answers = time.perf_counter, [], []
+    for call, arguments in calls:
+        start = clock()
+        answer = call(*arguments)
+        seconds.append(clock() - start)
+        answers.append(answer)
+    return list(map(Timed, seconds, answers))
