@@ -1,18 +1,23 @@
 from typing import Any
 
 from sole.arrays import Ints, Longs
-from sole.results import Facility
+from sole.ids import Id
+from sole.results import Effect, Facility
 from sole.store import Store
+from sole.units import Resolution
+
+_Fields = tuple[Id, Id, Any, float]
 
 class Registry:
     numbers: dict[str, int]
-    facilities: list[Facility]
-    def __init__(self, store: Store) -> None: ...
-    def put(self, text: str, facility: Facility, vertex: int, radius: int) -> None: ...
+    def __init__(self, store: Store, resolution: Resolution) -> None: ...
+    def facility(self, text: str) -> Facility: ...
+    def effects(self, found: list[tuple[int, int]]) -> list[Effect]: ...
+    def put(self, text: str, facility: _Fields, vertex: int, radius: int) -> None: ...
     def put_many(
         self,
         texts: list[str],
-        facilities: list[Facility],
+        facilities: list[_Fields],
         vertices: Ints,
         weights: list[Any],
         radii: Longs,

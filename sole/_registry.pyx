@@ -6,19 +6,59 @@ handlers between bytecodes, and this module has none, so Ctrl-C cannot come betw
 
 import numpy as np
 
+from sole.results import Effect, Facility
+
 cimport cython
-from libc.stdint cimport int32_t
+from cpython.list cimport PyList_GET_ITEM
+from cpython.ref cimport PyObject
+from cpython.tuple cimport PyTuple_GET_ITEM
+from libc.stdint cimport int32_t, int64_t
+
+from sole.numeric.kernels cimport prefetch
+
+cdef int64_t EXACT_AS_FLOAT = 2**53
+
+# A named tuple's own constructor is written in Python.
+cdef object new_tuple = tuple.__new__
 
 
 @cython.final
 cdef class Registry:
     cdef readonly dict numbers  # by the id's text
-    cdef readonly list facilities
+    # The fields of each Facility, in a plain tuple, which the garbage collector soon ignores.
+    cdef list facilities
     cdef list vacant
-    cdef object store
+    cdef object store, to_length
+    cdef double divisor
 
-    def __init__(self, store):
+    def __init__(self, store, resolution):
         self.store, self.numbers, self.facilities, self.vacant = store, {}, [], []
+        self.to_length, self.divisor = resolution.to_length, resolution.exact_divisor
+
+    def facility(self, str text):
+        return new_tuple(Facility, self.facilities[self.numbers[text]])
+
+    def effects(self, list found):
+        """Describe the pairs of a number and a distance that the store found."""
+        cdef Py_ssize_t number, field
+        cdef int64_t units
+        cdef PyObject* fields
+        # These objects are seldom in the cache, so ask for them all before waiting for any.
+        for number, _ in found:
+            prefetch(PyList_GET_ITEM(self.facilities, number))
+        for number, _ in found:
+            fields = PyList_GET_ITEM(self.facilities, number)
+            for field in range(4):
+                prefetch(PyTuple_GET_ITEM(<object>fields, field))
+        cdef list effects = []
+        for number, units in found:
+            facility, vertex, weight, radius = <tuple>self.facilities[number]
+            if self.divisor and units < EXACT_AS_FLOAT:
+                distance = units / self.divisor
+            else:
+                distance = self.to_length(units)
+            effects.append(new_tuple(Effect, (facility, vertex, weight, radius, distance)))
+        return effects
 
     def put(self, str text, facility, vertex, radius):
         number = self.numbers.get(text)

@@ -11,6 +11,9 @@ from sole.ids import quote
 
 T = TypeVar("T")
 
+# Checks a whole list at C's speed. It returns None where it has any doubt, and refuses nothing.
+Shortcut = Callable[[list[Any]], list[T] | None]
+
 
 def iterate(values: Any, what: str) -> Iterable[Any]:
     """Check that `values` is a collection. A string is not: it would be taken letter by letter."""
@@ -23,19 +26,29 @@ def iterate(values: Any, what: str) -> Iterable[Any]:
 
 
 def fields(row: Any, count: int, shape: str) -> tuple[Any, ...]:
-    if type(row) in (tuple, list) or (
-        isinstance(row, Iterable) and not isinstance(row, str | bytes)
-    ):
+    if (type(row) is tuple or type(row) is list) and len(row) == count:
+        return tuple(row)
+    if isinstance(row, Iterable) and not isinstance(row, str | bytes):
         values = tuple(islice(row, count + 1))
         if len(values) == count:
             return values
     raise InvalidInputError(f"expected {shape}, not {quote(row)}")
 
 
-def column(values: Any, what: str, check: Callable[[Any], T], count: int | None = None) -> list[T]:
+def column(
+    values: Any,
+    what: str,
+    check: Callable[[Any], T],
+    count: int | None = None,
+    shortcut: Shortcut[T] | None = None,
+) -> list[T]:
     """Check each value. An error says which one it was. With a `count`, they line up in rows."""
+    items: Any = iterate(values, what)
+    if shortcut and type(items) in (list, tuple) and count in (None, len(items)):
+        passed = shortcut(list(items))
+        if passed is not None:
+            return passed
     checked: list[T] = []
-    items = iterate(values, what)
     if count is not None and isinstance(values, Mapping | set | frozenset):
         raise InvalidInputError(f"{what} must be a sequence, not a {type(values).__name__}")
     try:
@@ -49,7 +62,13 @@ def column(values: Any, what: str, check: Callable[[Any], T], count: int | None 
     return checked
 
 
-def column_or_one(values: Any, what: str, check: Callable[[Any], T], count: int) -> list[T]:
+def column_or_one(
+    values: Any,
+    what: str,
+    check: Callable[[Any], T],
+    count: int,
+    shortcut: Shortcut[T] | None = None,
+) -> list[T]:
     if isinstance(values, Iterable) and not isinstance(values, str | bytes):
-        return column(values, what, check, count)
+        return column(values, what, check, count, shortcut)
     return [check(values)] * count

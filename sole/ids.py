@@ -3,6 +3,7 @@
 import re
 import reprlib
 from numbers import Integral
+from typing import Any
 
 from sole.errors import InvalidInputError, LimitExceededError
 
@@ -39,6 +40,8 @@ def plain_id(value: object, what: str) -> Id:
 
 def new_id(value: object, what: str, limit_bytes: int) -> Id:
     """Check an id that is about to be defined, and return it as a built-in str or int."""
+    if type(value) is int and 0 <= value < 10**18 and limit_bytes >= 18:
+        return value
     plain = plain_id(value, what)
     try:
         size = len(str(plain).encode())
@@ -49,6 +52,17 @@ def new_id(value: object, what: str, limit_bytes: int) -> Id:
             f"{what} id {quote(plain)} takes {size:,} bytes; the limit is {limit_bytes:,}"
         )
     return plain
+
+
+def plain_new_ids(values: list[Any], limit_bytes: int) -> list[Id] | None:
+    """The ids, if they are all of one built-in type and `new_id` would surely pass each."""
+    types = set(map(type, values))
+    if types == {int}:
+        largest = max(max(values), -min(values))
+        return values if largest < 10**18 and len(str(-largest)) <= limit_bytes else None
+    if types == {str} and all(map(str.isascii, values)):
+        return values if max(map(len, values)) <= limit_bytes else None
+    return None
 
 
 def id_text(value: Id) -> str:

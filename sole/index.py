@@ -22,19 +22,21 @@ from sole.errors import (
     UnknownFacilityError,
 )
 from sole.graph import Graph
-from sole.ids import Id, id_text, new_id, plain_id, quote
+from sole.heap import trim_heap
+from sole.ids import Id, id_text, new_id, plain_id, plain_new_ids, quote
 from sole.limits import DEFAULT_LIMITS, Limits, check_count, check_memory, checked_limits
 from sole.numeric._store import COMBINES, NumericStore
 from sole.results import Effect, Facility, Tally, Weight
 from sole.semigroup import SemigroupStore
 from sole.store import Store
 from sole.supplied import SuppliedDecomposition, separator_tree
-from sole.units import extent, finite_number
+from sole.units import extent, finite_number, plain_floats
 
 Order = Literal["highest", "lowest"]
 Combine = str | Callable[[Weight, Weight], Weight]
 
 _REGISTRY_BYTES_PER_FACILITY = 350
+_LARGE_GRAPH = 50_000
 
 _weight = partial(finite_number, what="weight")
 _radius = partial(extent, what="radius")
@@ -77,6 +79,8 @@ class Index:
             limits.memory_bytes,
             separator_tree(decomposition, graph, limits),
         )
+        if graph.vertex_count > _LARGE_GRAPH:
+            trim_heap()
         self._numeric = isinstance(combine, str)
         self._store: Store
         if isinstance(combine, str):
@@ -85,24 +89,23 @@ class Index:
         else:
             self._store = SemigroupStore(self._decomposition, combine, key)
         self._bytes_per_facility = self._store.bytes_per_facility + _REGISTRY_BYTES_PER_FACILITY
-        self._registry = Registry(self._store)
+        self._registry = Registry(self._store, self._resolution)
         self._lock = threading.Lock()
         self.limits = limits
 
     def add(self, vertex: Id, facility: Id, weight: Weight, radius: float) -> None:
         """Place a facility. One that has the same id is replaced."""
         number = self._vertices.number(vertex)
-        added = Facility(
-            new_id(facility, "facility", self._limits.id_bytes),
-            self._vertices.ids[number],
-            finite_number(weight, "weight") if self._numeric else weight,
-            extent(radius, "radius"),
-        )
-        text, units = id_text(added.facility), self._resolution.to_units(added.radius)
+        facility = new_id(facility, "facility", self._limits.id_bytes)
+        weight = finite_number(weight, "weight") if self._numeric else weight
+        radius = extent(radius, "radius")
+        text, units = id_text(facility), self._resolution.to_units(radius)
         with self._lock:
             if text not in self._registry.numbers:
                 self._check_room(1)
-            self._registry.put(text, added, number, units)
+            self._registry.put(
+                text, (facility, self._vertices.ids[number], weight, radius), number, units
+            )
 
     def add_many(
         self,
@@ -116,28 +119,27 @@ class Index:
         A batch that is large beside the index builds its trees anew, which is several times
         faster than adding one by one. One weight or one radius can stand for all.
         """
-        numbers = column(vertices, "vertices", self._vertices.number)
-        check_id = partial(new_id, what="facility", limit_bytes=self._limits.id_bytes)
-        ids = column(facilities, "facilities", check_id, len(numbers))
-        check_weight = _weight if self._numeric else _any_weight
-        if not self._numeric and isinstance(weights, np.ndarray) and weights.ndim > 1:
-            weights = list(weights.copy())  # As lists, the rows would be joined by `+`, not added.
-        weights = column_or_one(weights, "weights", check_weight, len(numbers))
-        radii = column_or_one(radii, "radii", _radius, len(numbers))
-        last_rows = {id_text(facility): row for row, facility in enumerate(ids)}
-        rows = list(last_rows.values())
-        vertex_ids = self._vertices.ids
-        added = [
-            Facility(ids[row], vertex_ids[numbers[row]], weights[row], radii[row]) for row in rows
-        ]
+        numbers, id_bytes = self._numbers(vertices), self._limits.id_bytes
+        ids = column(
+            facilities,
+            "facilities",
+            partial(new_id, what="facility", limit_bytes=id_bytes),
+            len(numbers),
+            partial(plain_new_ids, limit_bytes=id_bytes),
+        )
+        weights, radii = self._weights(weights, len(numbers)), _radii(radii, len(numbers))
+        last_rows = dict(zip(map(id_text, ids), range(len(ids)), strict=True))
+        if len(last_rows) < len(ids):
+            rows = list(last_rows.values())
+            numbers, ids = [numbers[row] for row in rows], [ids[row] for row in rows]
+            weights, radii = [weights[row] for row in rows], [radii[row] for row in rows]
+        vertex_ids = map(self._vertices.ids.__getitem__, numbers)
+        added = list(zip(ids, vertex_ids, weights, radii, strict=True))
+        units = self._resolution.array_to_units(np.array(radii, dtype=np.float64))
         with self._lock:
-            self._check_room(sum(text not in self._registry.numbers for text in last_rows))
+            self._check_room(len(added) - sum(map(self._registry.numbers.__contains__, last_rows)))
             self._registry.put_many(
-                list(last_rows),
-                added,
-                np.array(numbers, dtype=np.int32)[rows],
-                [weights[row] for row in rows],
-                self._resolution.array_to_units(np.array(radii, dtype=np.float64)[rows]),
+                list(last_rows), added, np.array(numbers, dtype=np.int32), weights, units
             )
 
     def remove(self, facility: Id, vertex: Id | None = None) -> None:
@@ -169,15 +171,15 @@ class Index:
 
     def tally(self, vertex: Id, radius: float = 0) -> Tally:
         """As `sum`, with the number of facilities that reach."""
-        return Tally(*self._tally(vertex, radius))
+        return tuple.__new__(Tally, self._tally(vertex, radius))  # half the time of Tally(...)
 
     def sum_many(self, vertices: Iterable[Id], radius: Iterable[float] | float = 0) -> NDArray[Any]:
         """The sum at each vertex, with one radius or one for each.
 
         A named combine gives floats, with NaN for None. A function gives an array of objects.
         """
-        numbers = np.array(column(vertices, "vertices", self._vertices.number), dtype=np.int32)
-        radii = np.array(column_or_one(radius, "radii", _radius, len(numbers)), dtype=np.float64)
+        numbers = np.array(self._numbers(vertices), dtype=np.int32)
+        radii = np.array(_radii(radius, len(numbers)), dtype=np.float64)
         with self._lock:
             values, counts = self._store.tally_many(numbers, self._resolution.array_to_units(radii))
         if not self._numeric:
@@ -197,10 +199,9 @@ class Index:
             raise LimitExceededError(f"k is {quote(k)}; the limit is {self._limits.k:,}")
         if order not in ("highest", "lowest"):
             raise InvalidInputError(f"order must be 'highest' or 'lowest', not {quote(order)}")
-        facilities, to_length = self._registry.facilities, self._resolution.to_length
         with self._lock:
             found = self._store.top(number, units, k, order == "lowest")
-            return [Effect(*facilities[each], to_length(distance)) for each, distance in found]
+            return self._registry.effects(found)
 
     def facility(self, facility: Id) -> Facility:
         with self._lock:
@@ -273,7 +274,18 @@ class Index:
         return text
 
     def _facility(self, text: str) -> Facility:
-        return self._registry.facilities[self._registry.numbers[text]]
+        return self._registry.facility(text)
+
+    def _numbers(self, vertices: Iterable[Id]) -> list[int]:
+        known = self._vertices
+        return column(vertices, "vertices", known.number, shortcut=known.plain_numbers)
+
+    def _weights(self, weights: Iterable[Weight] | Weight, count: int) -> list[Weight]:
+        if self._numeric:
+            return column_or_one(weights, "weights", _weight, count, plain_floats)
+        if isinstance(weights, np.ndarray) and weights.ndim > 1:
+            weights = list(weights.copy())  # As lists, the rows would be joined by `+`, not added.
+        return column_or_one(weights, "weights", _any_weight, count)
 
     def _tally(self, vertex: Id, radius: float) -> tuple[Weight | None, int]:
         number, units = self._vertices.number(vertex), self._query_units(radius)
@@ -311,6 +323,10 @@ def _check_combine(combine: object, key: object) -> None:
         raise InvalidInputError(f"key must be a function, not {quote(key)}")
     if key is not None and isinstance(combine, str):
         raise InvalidInputError("key needs a function as combine, such as operator.add or max")
+
+
+def _radii(radii: Iterable[float] | float, count: int) -> list[float]:
+    return column_or_one(radii, "radii", _radius, count, partial(plain_floats, least=0))
 
 
 def _any_weight(weight: Weight) -> Weight:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -44,6 +45,18 @@ def extent(value: object, what: str) -> float:
     if number < 0:
         raise InvalidInputError(f"{what} must be 0 or more, not {quote(value)}")
     return number
+
+
+def plain_floats(values: list[Any], least: float = -math.inf) -> list[float] | None:
+    """The values as floats, if all are finite built-in numbers of at least `least`."""
+    if not set(map(type, values)) <= {int, float}:
+        return None
+    try:
+        floats = list(map(float, values))
+    except OverflowError:
+        return None
+    # One NaN or infinity spoils the total.
+    return floats if math.isfinite(sum(floats)) and min(floats, default=0) >= least else None
 
 
 class Resolution:
@@ -109,3 +122,8 @@ class Resolution:
             return units * self._numerator / self._denominator
         except OverflowError:
             return math.inf
+
+    @property
+    def exact_divisor(self) -> float:
+        """A float by which `to_length` divides, or 0 if no float is exactly that."""
+        return float(self._denominator) if self._numerator == 1 and self._denominator < 2**53 else 0

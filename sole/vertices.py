@@ -1,5 +1,7 @@
 """The numbering of a graph's vertices."""
 
+from typing import Any
+
 from sole.errors import UnknownVertexError
 from sole.ids import Id, new_id, other_spelling, plain_id, quote
 from sole.limits import Limits, check_count
@@ -11,21 +13,31 @@ class Vertices:
     def __init__(self) -> None:
         self.ids: list[Id] = []
         self._numbers: dict[Id, int] = {}
+        self._types: set[type] = set()
 
     def find(self, vertex: object) -> int | None:
         # The type is checked first, since a dict would take True and 1.0 for 1.
         if type(vertex) is not int and type(vertex) is not str:
             vertex = plain_id(vertex, "vertex")
         number = self._numbers.get(vertex)
-        if number is None:
+        if number is None and (int if type(vertex) is str else str) in self._types:
             return self._numbers.get(other_spelling(plain_id(vertex, "vertex")))
         return number
 
     def number(self, vertex: object) -> int:
         number = self.find(vertex)
         if number is None:
-            raise UnknownVertexError(f"the graph has no vertex {quote(vertex)}")
+            raise UnknownVertexError(f"the graph has no vertex {quote(plain_id(vertex, 'vertex'))}")
         return number
+
+    def plain_numbers(self, vertices: list[Any]) -> list[int] | None:
+        """The numbers, if each vertex is spelt as it was defined."""
+        if not set(map(type, vertices)) <= self._types:
+            return None
+        try:
+            return list(map(self._numbers.__getitem__, vertices))
+        except KeyError:
+            return None
 
     def define(self, vertex: object, limits: Limits) -> int:
         """Return the vertex's number, giving it the next one if it is new."""
@@ -36,4 +48,5 @@ class Vertices:
             plain = new_id(vertex, "vertex", limits.id_bytes)
             self.ids.append(plain)
             self._numbers[plain] = number
+            self._types.add(type(plain))
         return number
