@@ -15,8 +15,11 @@ import numpy as np
 from libc.stdint cimport uint8_t
 from libc.string cimport memcpy
 
+from sole.numeric.kernels cimport prefetch_bytes
+
 cdef enum:
     NONE = -1
+    NEARBY_CUTS = 48
 
 # The paper's C. Children come before their parents. A node holds one vertex or none (-1), and
 # `separators[start : start + width]` is the bag of the edge to its parent.
@@ -99,6 +102,9 @@ cdef class Hierarchy:
         cdef int count = 0
         cdef bint right
         cdef const Cut* cut
+        # The last cuts on the path have numbers close to the rank.
+        cdef int32_t nearby = max(0, rank - NEARBY_CUTS // 3)
+        prefetch_bytes(&self.cuts[nearby], min(<int>NEARBY_CUTS, end - nearby) * sizeof(Cut))
         while end - first > 1:
             cut = &self.cuts[number]
             right = rank >= cut.middle

@@ -12,18 +12,20 @@ from libc.math cimport ldexp
 from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport calloc, free, malloc, realloc
 
-from sole.decomposition._distances cimport Distances, row
+from sole.decomposition._distances cimport Distances, Table, row
 from sole.decomposition._hierarchy cimport MAX_DEPTH, Cell, Hierarchy, cell_count, own_cell
 from sole.numeric._build cimport build, rebuild
 from sole.numeric._inspect cimport copy_tree
 from sole.numeric._sum cimport tally_tree
 from sole.numeric._top cimport Found, TopSearch
 from sole.numeric._tree cimport (
-    HIGHEST, LOWEST, MAX_HEIGHT, Block, Combine, Facility, Forest, Root, Tree, clear, horizon,
-    list_facilities, out_of_memory,
+    CACHE_LINE, HIGHEST, LOWEST, MAX_HEIGHT, Block, Combine, Facility, Forest, Root, Tree, clear,
+    columns_offset, horizon, leaf_of, list_facilities, out_of_memory,
 )
 from sole.numeric._update cimport insert, remove
-from sole.numeric.kernels cimport FANOUT, Test, fastest_kernels, portable_kernels, prefetch
+from sole.numeric.kernels cimport (
+    FANOUT, Test, fastest_kernels, portable_kernels, prefetch, prefetch_bytes,
+)
 from sole.numeric.sifting cimport Query
 from sole.numeric.summaries cimport Tally, merge
 
@@ -236,12 +238,19 @@ cdef class NumericStore:
     cdef int walk(self, int32_t rank, bint siblings) noexcept nogil:
         """Fill `path` with the trees of a vertex's cells or of their siblings."""
         cdef Cell[MAX_DEPTH] cells
+        cdef const Table* table = &self.distances.inward if siblings else &self.forest.outward
+        prefetch_bytes(row(table, rank), (table.starts[rank + 1] - table.starts[rank]) * sizeof(int64_t))
         cdef int level, depth = self.hierarchy.path(rank, siblings, cells)
         for level in range(depth):
             self.path[level] = Tree(
                 &self.forest, &self.roots[cells[level].number], cells[level], level, 0
             )
             prefetch(self.path[level].root)
+            prefetch(cells[level].columns)
+        # Each tree would otherwise wait for its memory in turn.
+        for level in range(depth):
+            if self.path[level].root.block != NULL:
+                prefetch_bytes(self.path[level].root.block, 4 * CACHE_LINE)
         return depth
 
     cdef int add_recorded(self, int32_t facility) except -1 nogil:
@@ -253,8 +262,11 @@ cdef class NumericStore:
     cdef int take_out(self, int32_t facility) except -1 nogil:
         if facility >= self.numbered or self.forest.facilities[facility].rank == VACANT:
             return 0
-        cdef int level
-        for level in range(self.walk(self.forest.facilities[facility].rank, False)):
+        cdef int level, depth = self.walk(self.forest.facilities[facility].rank, False)
+        for level in range(depth):
+            if leaf_of(&self.path[level], facility)[0] != NULL:
+                prefetch_bytes(leaf_of(&self.path[level], facility)[0], columns_offset(0, FANOUT))
+        for level in range(depth):
             remove(&self.path[level], facility)
         self.forest.facilities[facility].rank = VACANT
         self.size -= 1

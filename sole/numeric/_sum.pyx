@@ -2,8 +2,10 @@
 
 from libc.stdint cimport int16_t, uint32_t
 
-from sole.numeric._tree cimport CACHE_LINE, Block, branches, columns_offset, is_exact
-from sole.numeric.kernels cimport FANOUT, Verdict, lowest_bit, prefetch
+from sole.numeric._tree cimport (
+    CACHE_LINE, Block, branches, columns_offset, is_exact, prefetch_branches,
+)
+from sole.numeric.kernels cimport FANOUT, Verdict, lowest_bit, prefetch, prefetch_bytes
 from sole.numeric.sifting cimport first_tests, sift, tests_for_child
 from sole.numeric.summaries cimport fold, merge
 
@@ -16,6 +18,8 @@ cdef Tally tally_tree(Tree* tree, Query* query, Test* tests) noexcept nogil:
 
 cdef Tally tally_block(Tree* tree, Block* block, Test* tests, int count) noexcept nogil:
     # Each block adds up its own part, so rounding errors grow with the height, not the count.
+    if block.height:
+        prefetch_branches(block)
     cdef Verdict verdict = sift(tree, block, tests, count)
     cdef Tally tally = fold(tree.forest, block, verdict.sure)
     cdef uint32_t undecided = verdict.maybe & ~verdict.sure
@@ -43,8 +47,7 @@ cdef inline void prefetch_leaves(
     cdef uint32_t slots = undecided
     cdef int i
     while slots:
-        for i in range(1 + FANOUT * <int>sizeof(double) // CACHE_LINE):
-            prefetch(leaves[lowest_bit(slots)] + i * CACHE_LINE)
+        prefetch_bytes(leaves[lowest_bit(slots)], CACHE_LINE + FANOUT * sizeof(double))
         slots &= slots - 1
     if is_exact(tree):
         return

@@ -12,7 +12,7 @@ cdef struct Lead:
     int32_t slot
     Tree* tree
     Block* block
-    uint32_t maybe, sure
+    uint32_t maybe
     int64_t first_test
     int32_t test_count
 

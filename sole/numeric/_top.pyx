@@ -1,12 +1,15 @@
 """The facilities that reach a query, best first: one search over all the trees on its path."""
 
 cimport cython
+from libc.stdint cimport int16_t
 from libc.stdlib cimport free, realloc
 
 from sole.decomposition._distances cimport NO_PATH, row
-from sole.numeric._tree cimport branches, first_facilities, first_weights, out_of_memory, precedes
-from sole.numeric.kernels cimport Verdict
-from sole.numeric.sifting cimport first_tests, sift, tests_for_child
+from sole.numeric._tree cimport (
+    branches, columns_offset, first_facilities, first_weights, is_exact, out_of_memory, precedes,
+)
+from sole.numeric.kernels cimport FANOUT, prefetch, prefetch_bytes
+from sole.numeric.sifting cimport first_tests, may_reach, tests_for_child
 from sole.numeric.summaries cimport first_slot
 
 
@@ -37,29 +40,24 @@ cdef class TopSearch:
             rest = lead = self.pop()
             rest.maybe &= ~(1U << lead.slot)
             self.push(rest)
+            if self.lead_count:
+                prefetch_child(&self.heap[0], self.tests + self.heap[0].first_test)
             if lead.block.height == 0:
                 found[0] = Found(lead.facility, distance(lead.tree, self.query, lead.facility))
                 return 1
-            count = 0
-            if not lead.sure >> lead.slot & 1:
-                self.reserve_tests(lead.test_count)
-                count = tests_for_child(
-                    self.tests + lead.first_test,
-                    lead.test_count,
-                    lead.slot,
-                    self.tests + self.test_count,
-                )
+            self.reserve_tests(lead.test_count)
+            count = tests_for_child(
+                self.tests + lead.first_test, lead.test_count, lead.slot, self.tests + self.test_count
+            )
             self.enter(lead.tree, branches(lead.block).children[lead.slot], count)
         return 0
 
     cdef int enter(self, Tree* tree, Block* block, int test_count) except -1 nogil:
-        """The block's tests are the last ones written. With none, all of it is known to reach."""
-        cdef Verdict verdict = Verdict(block.used, block.used)
-        if test_count:
-            verdict = sift(tree, block, self.tests + self.test_count, test_count)
-        else:
-            tree.forest.visits += 1
-        self.push(Lead(0, 0, 0, tree, block, verdict.maybe, verdict.sure, self.test_count, test_count))
+        """The block's tests are the last ones written."""
+        prefetch_bytes(first_weights(block, self.order), block.slots * sizeof(double))
+        prefetch_bytes(first_facilities(block, self.order), block.slots * sizeof(int32_t))
+        cdef uint32_t maybe = may_reach(tree, block, self.tests + self.test_count, test_count)
+        self.push(Lead(0, 0, 0, tree, block, maybe, self.test_count, test_count))
         if block.height:
             self.test_count += test_count
         return 0
@@ -70,6 +68,10 @@ cdef class TopSearch:
         lead.slot = first_slot(lead.tree.forest, lead.block, lead.maybe, self.order)
         lead.weight = first_weights(lead.block, self.order)[lead.slot]
         lead.facility = first_facilities(lead.block, self.order)[lead.slot]
+        if lead.block.height:
+            prefetch(&branches(lead.block).children[lead.slot])
+        else:
+            prefetch(&lead.tree.forest.facilities[lead.facility])
         if self.lead_count == self.lead_room:
             self.heap = <Lead*>resized(self.heap, (2 * self.lead_room + 64) * sizeof(Lead))
             self.lead_room = 2 * self.lead_room + 64
@@ -106,6 +108,23 @@ cdef class TopSearch:
             self.tests = <Test*>resized(self.tests, 2 * needed * sizeof(Test))
             self.test_room = 2 * needed
         return 0
+
+
+cdef inline void prefetch_child(const Lead* lead, const Test* tests) noexcept nogil:
+    """Ask for the leaf that is likely to be entered next, while the search works on another."""
+    if lead.block.height != 1 or is_exact(lead.tree):
+        return
+    cdef const char* leaf = <char*>branches(lead.block).children[lead.slot]
+    cdef const char* columns = leaf + columns_offset(0, FANOUT)
+    cdef int i
+    prefetch_bytes(leaf, columns - leaf)
+    for i in range(lead.test_count):
+        # Asking again for the leaf's first line is cheaper than a branch.
+        prefetch(
+            columns + tests[i].dimension * FANOUT * sizeof(int16_t)
+            if tests[i].passed >> lead.slot & 1
+            else leaf
+        )
 
 
 cdef int64_t distance(const Tree* tree, const Query* query, int32_t facility) noexcept nogil:

@@ -19,7 +19,7 @@ from libc.string cimport memcmp
 
 from sole.decomposition._distances cimport Table, row
 from sole.decomposition._hierarchy cimport Cell
-from sole.numeric.kernels cimport FANOUT, Kernels, bit_count
+from sole.numeric.kernels cimport FANOUT, Kernels, bit_count, prefetch_bytes
 
 cdef enum:
     NO_FACILITY = -1
@@ -149,6 +149,11 @@ cdef inline size_t header_bytes(int slots) noexcept nogil:
 
 cdef inline Branches* branches(const Block* block) noexcept nogil:
     return <Branches*>(<char*>block + CACHE_LINE)
+
+
+cdef inline void prefetch_branches(const Block* block) noexcept nogil:
+    """Ask for an inner block's totals, counts and children, to arrive while its boxes are read."""
+    prefetch_bytes(branches(block), <char*>branches(block).first_weights - <char*>branches(block))
 
 
 cdef inline double* totals(const Block* block) noexcept nogil:

@@ -4,11 +4,12 @@ from libc.stdint cimport int16_t, int64_t, uint32_t, uint64_t
 
 from sole.numeric._build cimport rebuild
 from sole.numeric._tree cimport (
-    Block, Lane, branches, clear, facilities, first_facilities, first_weights,
-    free_block, is_exact, is_full, leaf_of, locate, lower, new_block, precedes, upper,
+    Block, Lane, branches, clear, columns_bytes, columns_offset, facilities, first_facilities,
+    first_weights, free_block, is_exact, is_full, leaf_of, locate, lower, new_block, precedes,
+    prefetch_branches, upper,
 )
 from sole.numeric.halving cimport Item, halve
-from sole.numeric.kernels cimport FANOUT, bit_count, lowest_bit
+from sole.numeric.kernels cimport FANOUT, bit_count, lowest_bit, prefetch_bytes
 from sole.numeric.summaries cimport (
     adopt, place, report_box, report_first, report_total, report_weights,
 )
@@ -102,6 +103,7 @@ cdef Block* make_room(Tree* tree, Lane* high, Lane* low, int height) except NULL
     tree.forest.visits += 1
     while block.height > height:
         child = best_child(tree, block, block.used, high, low)
+        prefetch_bytes(child, columns_offset(0, FANOUT) + columns_bytes(tree, FANOUT))
         if is_full(child):
             child = best_child(tree, block, split(tree, child, high), high, low)
         tops, bottoms = <Lane*>upper(block) + child.slot, <Lane*>lower(tree, block) + child.slot
@@ -123,6 +125,7 @@ cdef Block* best_child(
     cdef Lane* tops = <Lane*>upper(block)
     cdef Lane* bottoms = <Lane*>lower(tree, block)
     tree.forest.visits += 1
+    prefetch_branches(block)
     if Lane is int64_t:
         tree.forest.kernels.fit_exact(tops, bottoms, tree.cell.width, high, low, growth, extent)
     else:

@@ -3,6 +3,8 @@
 #ifndef SOLE_KERNELS_H
 #define SOLE_KERNELS_H
 
+#include <math.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #define FANOUT 32
@@ -23,6 +25,10 @@
 #define free_aligned(address) free(address)
 #endif
 
+static inline void prefetch_bytes(const void *start, size_t size) {
+    for (size_t offset = 0; offset < size; offset += 64) prefetch((const char *)start + offset);
+}
+
 /* One way to reach a query: a coordinate of at least `need` in this dimension. */
 typedef struct {
     int64_t need;
@@ -42,6 +48,8 @@ typedef struct {
     const char *name;
     Sift sift_narrow, sift_exact;
     double (*masked_sum)(const double *values, uint32_t mask);
+    int32_t (*masked_count)(const int32_t *counts, uint32_t mask);
+    uint32_t (*extremes)(const double *values, int slots, uint32_t mask, int lowest);
     void (*fit_narrow)(const int16_t *upper, const int16_t *lower, int width, const int16_t *high,
                        const int16_t *low, uint64_t *growth, uint64_t *extent);
     void (*fit_exact)(const int64_t *upper, const int64_t *lower, int width, const int64_t *high,
@@ -103,21 +111,57 @@ static double masked_sum(const double *values, uint32_t mask) {
     return total;
 }
 
+static int32_t masked_count(const int32_t *counts, uint32_t mask) {
+    int32_t total = 0;
+    for (; mask; mask &= mask - 1) total += counts[lowest_bit(mask)];
+    return total;
+}
+
+/* Of the slots in a mask, those that hold the highest value, or the lowest. */
+static uint32_t extremes(const double *values, int slots, uint32_t mask, int lowest) {
+    double best = -INFINITY;
+    uint32_t found = 0;
+    for (; mask; mask &= mask - 1) {
+        double value = lowest ? -values[lowest_bit(mask)] : values[lowest_bit(mask)];
+        if (value > best) best = value, found = 0;
+        if (value == best) found |= 1U << lowest_bit(mask);
+    }
+    return found;
+}
+
 static inline Kernels portable_kernels(void) {
-    return (Kernels){"portable", sift_narrow, sift_exact, masked_sum, fit_narrow, fit_exact};
+    return (Kernels){"portable", sift_narrow, sift_exact, masked_sum,
+                     masked_count, extremes, fit_narrow, fit_exact};
 }
 
 #if defined(__x86_64__) && defined(__GNUC__)
 #include <immintrin.h>
 #define AVX2 __attribute__((target("avx2")))
 
-/* Reads 32 lanes however few slots there are: small blocks are padded for it. */
-AVX2 static inline uint32_t at_least_narrow_avx2(const int16_t *column, int slots, int16_t need) {
-    __m256i needs = _mm256_set1_epi16(need);
-    __m256i front = _mm256_cmpgt_epi16(needs, _mm256_loadu_si256((const __m256i *)column));
-    __m256i back = _mm256_cmpgt_epi16(needs, _mm256_loadu_si256((const __m256i *)column + 1));
+/* Half a narrow column: all ones in the lanes that fall short. */
+AVX2 static inline __m256i short_of(const int16_t *lanes, int16_t need) {
+    return _mm256_cmpgt_epi16(_mm256_set1_epi16(need), _mm256_loadu_si256((const __m256i *)lanes));
+}
+
+AVX2 static inline uint32_t other_slots(__m256i front, __m256i back) {
     __m256i in_order = _mm256_permute4x64_epi64(_mm256_packs_epi16(front, back), 0xD8);
     return ~(uint32_t)_mm256_movemask_epi8(in_order);
+}
+
+/* Reads 32 lanes however few slots there are: small blocks are padded for it. */
+AVX2 static Verdict sift_narrow_avx2(const void *upper, const void *lower, int slots, Test *tests,
+                                     int count) {
+    __m256i unsure_front = _mm256_set1_epi16(-1), unsure_back = unsure_front;
+    uint32_t maybe = 0;
+    for (Test *test = tests; test < tests + count; test++) {
+        const int16_t *highs = (const int16_t *)upper + (int64_t)test->dimension * slots;
+        const int16_t *lows = (const int16_t *)lower + (int64_t)test->dimension * slots;
+        unsure_front &= short_of(lows, test->sure);
+        unsure_back &= short_of(lows + 16, test->sure);
+        test->passed = other_slots(short_of(highs, test->maybe), short_of(highs + 16, test->maybe));
+        maybe |= test->passed;
+    }
+    return (Verdict){maybe, other_slots(unsure_front, unsure_back)};
 }
 
 AVX2 static inline uint32_t at_least_exact_avx2(const int64_t *column, int slots, int64_t need) {
@@ -142,15 +186,38 @@ AVX2 static double masked_sum_avx2(const double *values, uint32_t mask) {
     return (totals[0] + totals[1]) + (totals[2] + totals[3]);
 }
 
-DEFINE_SIFT(sift_narrow_avx2, AVX2, int16_t, at_least_narrow_avx2, maybe, sure)
+AVX2 static int32_t masked_count_avx2(const int32_t *counts, uint32_t mask) {
+    int32_t total = 0;
+    for (int slot = 0; slot < FANOUT; slot++) total += counts[slot] & -(mask >> slot & 1);
+    return total;
+}
+
+AVX2 static uint32_t extremes_avx2(const double *values, int slots, uint32_t mask, int lowest) {
+    __m256i bits = _mm256_set1_epi64x(mask), shifts = _mm256_setr_epi64x(63, 62, 61, 60);
+    __m256d sign = _mm256_set1_pd(lowest ? -0.0 : 0.0), nothing = _mm256_set1_pd(-INFINITY);
+    __m256d lanes[FANOUT / 4], best = nothing;
+    for (int i = 0; i < slots / 4; i++, bits = _mm256_srli_epi64(bits, 4)) {
+        __m256d chosen = _mm256_castsi256_pd(_mm256_sllv_epi64(bits, shifts));
+        __m256d signed_values = _mm256_xor_pd(_mm256_loadu_pd(values + 4 * i), sign);
+        lanes[i] = _mm256_blendv_pd(nothing, signed_values, chosen);
+        best = _mm256_max_pd(best, lanes[i]);
+    }
+    best = _mm256_max_pd(best, _mm256_permute2f128_pd(best, best, 1));
+    best = _mm256_max_pd(best, _mm256_permute_pd(best, 5));
+    uint32_t found = 0;
+    for (int i = 0; i < slots / 4; i++)
+        found |= (uint32_t)_mm256_movemask_pd(_mm256_cmp_pd(lanes[i], best, _CMP_EQ_OQ)) << 4 * i;
+    return found;
+}
+
 DEFINE_SIFT(sift_exact_avx2, AVX2, int64_t, at_least_exact_avx2, need, need)
 DEFINE_FIT(fit_narrow_avx2, AVX2, int16_t, uint32_t)
 DEFINE_FIT(fit_exact_avx2, AVX2, int64_t, uint64_t)
 
 static inline Kernels fastest_kernels(void) {
     if (!__builtin_cpu_supports("avx2")) return portable_kernels();
-    return (Kernels){"avx2",          sift_narrow_avx2, sift_exact_avx2,
-                     masked_sum_avx2, fit_narrow_avx2,  fit_exact_avx2};
+    return (Kernels){"avx2", sift_narrow_avx2, sift_exact_avx2, masked_sum_avx2,
+                     masked_count_avx2, extremes_avx2, fit_narrow_avx2, fit_exact_avx2};
 }
 #else
 #define fastest_kernels portable_kernels

@@ -7,6 +7,7 @@ cdef extern from "sole/numeric/kernels.h" nogil:
     int lowest_bit(uint32_t mask)
     int bit_count(uint32_t mask)
     void prefetch(const void* address)
+    void prefetch_bytes(const void* start, size_t size)
     void* allocate_aligned(size_t size)
     void free_aligned(void* address)
 
@@ -24,6 +25,8 @@ cdef extern from "sole/numeric/kernels.h" nogil:
         Verdict (*sift_narrow)(const void*, const void*, int, Test*, int) noexcept nogil
         Verdict (*sift_exact)(const void*, const void*, int, Test*, int) noexcept nogil
         double (*masked_sum)(const double*, uint32_t) noexcept nogil
+        int32_t (*masked_count)(const int32_t*, uint32_t) noexcept nogil
+        uint32_t (*extremes)(const double*, int, uint32_t, bint) noexcept nogil
         void (*fit_narrow)(
             const int16_t*, const int16_t*, int, const int16_t*, const int16_t*, uint64_t*, uint64_t*
         ) noexcept nogil

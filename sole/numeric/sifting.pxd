@@ -37,17 +37,24 @@ cdef inline int tests_for_child(const Test* tests, int count, int slot, Test* ke
 
 cdef inline Verdict sift(Tree* tree, const Block* block, Test* tests, int count) noexcept nogil:
     """In a leaf's verdict, `maybe` and `sure` are the same."""
+    return sift_between(tree, block, lower(tree, block), tests, count)
+
+
+cdef inline uint32_t may_reach(Tree* tree, const Block* block, Test* tests, int count) noexcept nogil:
+    """A verdict's `maybe` alone, which leaves the lower bounds unread."""
+    return sift_between(tree, block, upper(block), tests, count).maybe
+
+
+cdef inline Verdict sift_between(
+    Tree* tree, const Block* block, const char* bottoms, Test* tests, int count
+) noexcept nogil:
     cdef Verdict verdict
     tree.forest.visits += 1
     tree.excess_ties -= 1
     if is_exact(tree):
-        verdict = tree.forest.kernels.sift_exact(
-            upper(block), lower(tree, block), block.slots, tests, count
-        )
+        verdict = tree.forest.kernels.sift_exact(upper(block), bottoms, block.slots, tests, count)
     else:
-        verdict = tree.forest.kernels.sift_narrow(
-            upper(block), lower(tree, block), block.slots, tests, count
-        )
+        verdict = tree.forest.kernels.sift_narrow(upper(block), bottoms, block.slots, tests, count)
     verdict.maybe &= block.used
     verdict.sure &= block.used
     cdef uint32_t tied = 0 if block.height else verdict.maybe & ~verdict.sure

@@ -42,12 +42,11 @@ cdef inline Tally fold(const Forest* forest, const Block* block, uint32_t slots)
     cdef int slot
     if forest.combine == SUM and slots:
         tally.value = forest.kernels.masked_sum(totals(block), slots)
-        if block.height == 0:
+        if block.height:
+            tally.count = forest.kernels.masked_count(branches(block).counts, slots)
+        else:
             tally.count = bit_count(slots)
-            return tally
-        while slots:
-            tally.count += branches(block).counts[lowest_bit(slots)]
-            slots &= slots - 1
+        return tally
     while slots:
         slot = lowest_bit(slots)
         slots &= slots - 1
@@ -64,6 +63,7 @@ cdef inline int first_slot(
     """Of some slots, the one whose facility comes first."""
     cdef const double* weights = first_weights(block, order)
     cdef const int32_t* firsts = first_facilities(block, order)
+    slots = forest.kernels.extremes(weights, block.slots, slots, order == LOWEST)
     cdef int slot, best = lowest_bit(slots)
     slots &= slots - 1
     while slots:
