@@ -13,7 +13,7 @@ from benchmarks.report import Row, compare, faster
 from benchmarks.timing import once
 
 RADIUS = 3_000
-# Pandana rounds each length down to a thousandth, so it can err at the boundary.
+# Pandana rounds lengths and distances, so it errs either way at the boundary.
 PANDANA_ERROR = 0.1
 
 
@@ -27,9 +27,10 @@ def rows() -> Iterator[Row]:
         pandana = _pandana(network, facilities)
         theirs = once(lambda: pandana.aggregate(RADIUS, type="sum", decay="flat"))
 
-    sums = theirs.answers.to_numpy()
-    generous = index.sum_many(vertices, PANDANA_ERROR)
-    compare("Pandana", np.clip(sums, ours.answers, generous), sums)
+    index.add_many(*facilities._replace(radii=RADIUS - PANDANA_ERROR))
+    least, most = index.sum_many(vertices), index.sum_many(vertices, 2 * PANDANA_ERROR)
+    for answers in (theirs.answers.to_numpy(), ours.answers):
+        compare("Pandana", answers, np.clip(answers, least, most))
     yield faster("every vertex of Amsterdam", ours.seconds, "Pandana", theirs.seconds, 5)
 
 

@@ -14,7 +14,8 @@ from benchmarks.loads import FACILITIES, Facilities
 from benchmarks.report import Row, compare, within
 from sole import Graph, Index
 
-TURNOVERS = 10
+# Each replaces all the facilities. Those after the tenth show whether memory still grows.
+TURNOVERS = 14
 
 
 def rows() -> Iterator[Row]:
@@ -31,16 +32,15 @@ def rows() -> Iterator[Row]:
     search = baselines.search(network, everyone.part(-FACILITIES, None), len(everyone.ids))
     compare("sum after churn", sums, [search.sum(vertex) for vertex in vertices])
 
-    before, empty, *turnovers, widened = resident
-    filled, once, *_, last = ((each - empty) / FACILITIES for each in turnovers)
+    before, empty, *filled = resident
+    *churned, widened = ((each - empty) / FACILITIES for each in filled)
     vertex_bytes = (empty - before) / network.vertex_count
     yield within("memory a vertex", vertex_bytes, "allowed", 1_500, 1, "B")
-    yield within("memory a facility", filled, "allowed", 3_000, 1, "B")
-    yield within("the same after 10x churn", last, "allowed", 3_000, 1, "B")
-    yield within("growth in 10x churn", last, "after 1x", once, 1.05, "B")
-    yield within(
-        "after queries of any radius", (widened - empty) / FACILITIES, "before", last, None, "B"
-    )
+    yield within("memory a facility", churned[0], "allowed", 3_000, 1, "B")
+    yield within("after 10x churn", churned[10], "allowed", 3_000, 1, "B")
+    yield within("after 10x churn", churned[10], "freshly built", churned[0], unit="B")
+    yield within(f"after {TURNOVERS}x churn", churned[-1], "after 10x", churned[10], 1.01, "B")
+    yield within("after queries of any radius", widened, "before", churned[-1], unit="B")
 
 
 def _measure(arrays: Path, vertices: list[int]) -> tuple[list[int], list[float]]:

@@ -28,7 +28,7 @@ def _growth(name: str, network: loads.Network, targets: dict[str, float]) -> Ite
     operations: dict[str, tuple[Callable[[Index], Any], list[Any]]] = {
         "add": (lambda index: lambda row: index.add(*row), added.rows()),
         "sum": (lambda index: index.sum, vertices),
-        "top-10": (lambda index: lambda vertex: index.top(vertex, 10)[-1:], vertices),
+        "top-10": (lambda index: lambda vertex: len(index.top(vertex, 10)), vertices),
         "remove": (lambda index: index.remove, added.ids.tolist()),
     }
     timed = []
