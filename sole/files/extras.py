@@ -1,0 +1,23 @@
+"""Importing the libraries that only some files need."""
+
+import importlib
+from types import ModuleType
+
+from sole.errors import SoleError
+
+
+class MissingExtraError(SoleError, ImportError):
+    """The call needs a library that comes with one of the package's extras."""
+
+    code = "missing_extra"
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import `module`, or say how to install the extra that brings it."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        raise MissingExtraError(
+            f"this needs {error.name or module}, which comes with the extra {extra!r}. "
+            f"In SOLE's checkout, run: pip install '.[{extra}]'"
+        ) from error

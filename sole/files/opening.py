@@ -1,0 +1,93 @@
+"""Opening a file that may be compressed, with a limit on what it unpacks to."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from sole.errors import InvalidInputError, LimitExceededError
+from sole.files.errors import FileError
+
+LIMIT_VARIABLE = "SOLE_MAX_UNPACKED_BYTES"
+DEFAULT_MAX_UNPACKED_BYTES = 2**30
+
+_COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
+
+
+def format_suffix(path: str | os.PathLike[str]) -> str:
+    """The suffix that tells the format.
+
+    >>> format_suffix("Roads.CSV.gz")
+    '.csv'
+    """
+    name = Path(Path(path).name.lower())
+    return name.with_suffix("").suffix if name.suffix in _COMPRESSED_SUFFIXES else name.suffix
+
+
+def check_unpacked_size(path: str | os.PathLike[str], size_bytes: int) -> None:
+    setting = os.environ.get(LIMIT_VARIABLE) or str(DEFAULT_MAX_UNPACKED_BYTES)
+    if not setting.isdecimal():
+        raise InvalidInputError(f"{LIMIT_VARIABLE} must be a number of bytes, not {setting!r}")
+    if size_bytes > int(setting):
+        raise LimitExceededError(
+            f"{path} unpacks to more than {int(setting):,} bytes; "
+            f"unpack it yourself, or raise {LIMIT_VARIABLE}"
+        )
+
+
+@contextmanager
+def open_binary(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """The file's bytes, unpacked if they start like gzip, bzip2 or xz, whatever its name."""
+    try:
+        file = Path(path).open("rb")  # noqa: SIM115 (the caller's OSErrors are not ours to catch)
+    except OSError as error:
+        raise FileError(path, f"cannot be opened: {error.strerror}") from None
+    with file:
+        unpacker = _unpacker(file)
+        if unpacker is None:
+            yield file
+        else:
+            with unpacker, io.BufferedReader(_Limited(path, unpacker), 2**16) as unpacked:
+                yield unpacked
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    with open_binary(path) as file:
+        return file.read()
+
+
+def _unpacker(file: io.BufferedReader) -> io.BufferedIOBase | None:
+    start = file.peek(10)
+    if start.startswith(b"\x1f\x8b"):
+        return gzip.GzipFile(fileobj=file)
+    if re.match(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", start):
+        return bz2.BZ2File(file)
+    if start.startswith(b"\xfd7zXZ\0"):
+        return lzma.LZMAFile(file)
+    return None
+
+
+class _Limited(io.RawIOBase):
+    def __init__(self, path: str | os.PathLike[str], unpacker: io.BufferedIOBase) -> None:
+        self._path = path
+        self._unpacker = unpacker
+        self._size_bytes = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            count = self._unpacker.readinto(buffer)
+        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+            raise FileError(self._path, f"is damaged or cut short: {error}") from None
+        self._size_bytes += count
+        check_unpacked_size(self._path, self._size_bytes)
+        return count
