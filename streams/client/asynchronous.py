@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pydantic import ValidationError
 
 from sole import Effect, Graph, InvalidInputError, Tally
+from sole.places import Snap, check_stand_in
 from streams.client.connection import Connection
 from streams.client.replies import Reply, as_error
 from streams.client.requests import Request, RequestWriter, as_list, one_or_each, rows
@@ -33,6 +34,8 @@ class Client:
             await client.define("town", [("a", "b", 5), ("b", "c", 3)])
             await client.add("town", "a", "school", 10, 6)
             await client.sum("town", "b")  # 10.0
+
+    `lat` and `lon` can stand for a vertex: the nearest, if within `max_snap_distance` metres.
 
     `broker` and `prefix` override `settings`, which by default come from the environment.
     `timeout` is how many seconds a call waits without any reply.
@@ -108,59 +111,120 @@ class Client:
         return await self._call(Receipt, op="drop", graph=graph)
 
     async def add(
-        self, graph: str, vertex: Id, facility: Id, weight: float, radius: float
+        self,
+        graph: str,
+        vertex: Id | None = None,
+        facility: Id | None = None,
+        weight: float | None = None,
+        radius: float | None = None,
+        *,
+        lat: float | None = None,
+        lon: float | None = None,
+        max_snap_distance: float | None = None,
     ) -> Receipt:
-        """Places a facility, replacing any other of the same id."""
-        fields = {"vertex": vertex, "facility": facility, "weight": weight, "radius": radius}
-        return await self._call(Receipt, op="add", graph=graph, **fields)
+        """Places a facility, replacing any other of the same id. All but the place are required."""
+        place = _place(vertex, lat, lon, max_snap_distance)
+        fields = _given(facility=facility, weight=weight, radius=radius)
+        return await self._call(Receipt, op="add", graph=graph, **place, **fields)
 
-    async def remove(self, graph: str, facility: Id, vertex: Id | None = None) -> Receipt:
-        """Removes a facility. If `vertex` is given, the facility must stand there."""
-        return await self._call(Receipt, op="remove", graph=graph, facility=facility, vertex=vertex)
+    async def remove(
+        self,
+        graph: str,
+        facility: Id,
+        vertex: Id | None = None,
+        *,
+        lat: float | None = None,
+        lon: float | None = None,
+        max_snap_distance: float | None = None,
+    ) -> Receipt:
+        """Removes a facility. If a place is given, the facility must stand there."""
+        place = _place(vertex, lat, lon, max_snap_distance)
+        return await self._call(Receipt, op="remove", graph=graph, facility=facility, **place)
 
-    async def sum(self, graph: str, vertex: Id, radius: float = 0) -> float | None:
+    async def sum(
+        self,
+        graph: str,
+        vertex: Id | None = None,
+        radius: float = 0,
+        *,
+        lat: float | None = None,
+        lon: float | None = None,
+        max_snap_distance: float | None = None,
+    ) -> float | None:
         """The combined weight that reaches a vertex. With none: 0 for a sum, or else None."""
-        return (await self.tally(graph, vertex, radius)).value
+        place = _place(vertex, lat, lon, max_snap_distance)
+        return (await self.tally(graph, radius=radius, **place)).value
 
-    async def tally(self, graph: str, vertex: Id, radius: float = 0) -> Tally:
+    async def tally(
+        self,
+        graph: str,
+        vertex: Id | None = None,
+        radius: float = 0,
+        *,
+        lat: float | None = None,
+        lon: float | None = None,
+        max_snap_distance: float | None = None,
+    ) -> Tally:
         """What `sum` gives, and how many facilities it combines."""
-        answer = await self._call(SumAnswer, op="sum", graph=graph, vertex=vertex, radius=radius)
+        place = _place(vertex, lat, lon, max_snap_distance)
+        answer = await self._call(SumAnswer, op="sum", graph=graph, radius=radius, **place)
         return Tally(answer.value, answer.count)
 
     async def top(
         self,
         graph: str,
-        vertex: Id,
-        k: int,
+        vertex: Id | None = None,
+        k: int | None = None,
         radius: float = 0,
         order: Literal["highest", "lowest"] = "highest",
+        *,
+        lat: float | None = None,
+        lon: float | None = None,
+        max_snap_distance: float | None = None,
     ) -> list[Effect]:
-        """The first `k` by weight of the facilities that reach a vertex."""
+        """The first `k` by weight of the facilities that reach a vertex. `k` is required."""
+        place = _place(vertex, lat, lon, max_snap_distance)
         answer = await self._call(
-            TopAnswer, op="top", graph=graph, vertex=vertex, k=k, radius=radius, order=order
+            TopAnswer, op="top", graph=graph, radius=radius, order=order, **_given(k=k), **place
         )
         return [
             Effect(f.facility, f.vertex, f.weight, f.radius, f.distance) for f in answer.facilities
         ]
 
+    async def snap(
+        self, graph: str, lat: float, lon: float, max_snap_distance: float | None = None
+    ) -> Snap:
+        """The vertex that `lat` and `lon` stand for, and how many metres away it lies."""
+        place = _place(None, lat, lon, max_snap_distance)
+        answer = await self._call(TopAnswer, op="top", graph=graph, k=0, **place)
+        assert answer.snap_distance is not None
+        return Snap(answer.vertex, answer.snap_distance)
+
     async def add_many(
         self,
         graph: str,
-        vertices: Iterable[Id],
-        facilities: Iterable[Id],
-        weights: Iterable[float] | float,
-        radii: Iterable[float] | float,
+        vertices: Iterable[Id] | None = None,
+        facilities: Iterable[Id] | None = None,
+        weights: Iterable[float] | float | None = None,
+        radii: Iterable[float] | float | None = None,
+        *,
+        lat: Iterable[float] | None = None,
+        lon: Iterable[float] | None = None,
+        max_snap_distance: float | None = None,
     ) -> None:
         """Adds from parallel sequences or arrays. One weight or one radius can stand for all.
 
         If any item is malformed, nothing is sent. An item that only the worker can refuse, as for
         an unknown vertex, is refused alone: the others apply, and the first refusal is raised.
         """
-        vertices = as_list("vertex", vertices)
-        weights = one_or_each("weight", weights, len(vertices))
-        radii = one_or_each("radius", radii, len(vertices))
+        count, places = _places(vertices, lat, lon, max_snap_distance)
         await self._call_many(
-            "add", graph, vertex=vertices, facility=facilities, weight=weights, radius=radii
+            "add",
+            graph,
+            **places,
+            facility=as_list("facility", facilities),
+            weight=one_or_each("weight", weights, count),
+            radius=one_or_each("radius", radii, count),
         )
 
     async def remove_many(self, graph: str, facilities: Iterable[Id]) -> None:
@@ -168,12 +232,19 @@ class Client:
         await self._call_many("remove", graph, facility=facilities)
 
     async def sum_many(
-        self, graph: str, vertices: Iterable[Id], radius: Iterable[float] | float = 0
+        self,
+        graph: str,
+        vertices: Iterable[Id] | None = None,
+        radius: Iterable[float] | float = 0,
+        *,
+        lat: Iterable[float] | None = None,
+        lon: Iterable[float] | None = None,
+        max_snap_distance: float | None = None,
     ) -> NDArray[np.float64]:
         """The `sum` at each vertex, with NaN in place of None. Give one radius, or one for each."""
-        vertices = as_list("vertex", vertices)
-        radii = one_or_each("radius", radius, len(vertices))
-        answers = await self._call_many("sum", graph, vertex=vertices, radius=radii)
+        count, places = _places(vertices, lat, lon, max_snap_distance)
+        radii = one_or_each("radius", radius, count)
+        answers = await self._call_many("sum", graph, **places, radius=radii)
         return np.array([_expect(SumAnswer, answer).value for answer in answers], dtype=np.float64)
 
     async def request(self, message: Mapping[str, Any]) -> Receipt | SumAnswer | TopAnswer:
@@ -183,17 +254,22 @@ class Client:
             raise as_error(reply.code, reply.message)
         return reply
 
+    async def request_many(
+        self, op: str, graph: str, items: Iterable[Mapping[str, Any]]
+    ) -> list[Reply]:
+        """Sends a message for each item's fields, and returns its reply or its `ErrorReport`."""
+        return await self._exchange(await asyncio.to_thread(self._writer.batch, op, graph, items))
+
     async def _call(self, expected: type[_Expected], **message: object) -> _Expected:
         return _expect(expected, await self.request(message))
 
     async def _call_many(self, op: str, graph: str, **columns: Iterable[Any]) -> list[Reply]:
-        request = await asyncio.to_thread(self._writer.batch, op, graph, rows(**columns))
-        replies = await self._exchange(request)
+        replies = await self.request_many(op, graph, rows(**columns))
         refused = [(i, reply) for i, reply in enumerate(replies) if isinstance(reply, ErrorReport)]
         if refused:
             position, first = refused[0]
             outcome = f"{len(refused):,} of {len(replies):,} refused"
-            if len(refused) < len(replies) and not request.is_query:
+            if len(refused) < len(replies) and op != "sum":
                 outcome += ", the others applied"
             raise as_error(first.code, f"item {position}: {first.message} ({outcome})")
         return replies
@@ -214,6 +290,23 @@ def _expect(expected: type[_Expected], reply: Reply) -> _Expected:
 
 def _given(**options: object) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
+
+
+def _place(vertex: object, lat: object, lon: object, maximum: float | None) -> dict[str, Any]:
+    return _given(vertex=vertex, lat=lat, lon=lon, max_snap_distance=maximum)
+
+
+def _places(
+    vertices: object, lat: object, lon: object, maximum: float | None
+) -> tuple[int, dict[str, list[Any]]]:
+    """How many places a batch has, and the columns that name them."""
+    check_stand_in(vertices, lat, lon)
+    given = _given(vertex=vertices, lat=lat, lon=lon)
+    columns = {name: as_list(name, values) for name, values in given.items()}
+    count = max(map(len, columns.values()))
+    if maximum is not None:
+        columns["max_snap_distance"] = [maximum] * count
+    return count, columns
 
 
 def _override(settings: Settings | None, **options: str | None) -> Settings:

@@ -73,10 +73,12 @@ class SyncClient:
     sum = _blocking(Client.sum)
     tally = _blocking(Client.tally)
     top = _blocking(Client.top)
+    snap = _blocking(Client.snap)
     add_many = _blocking(Client.add_many)
     remove_many = _blocking(Client.remove_many)
     sum_many = _blocking(Client.sum_many)
     request = _blocking(Client.request)
+    request_many = _blocking(Client.request_many)
 
 
 class _ClientThread(threading.Thread):

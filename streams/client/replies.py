@@ -17,6 +17,7 @@ from sole.errors import (
     UnknownFacilityError,
     UnknownVertexError,
 )
+from sole.places import TooFarError
 from streams.errors import UnknownGraphError
 from streams.messages import ErrorReport, Id, Receipt, SumAnswer, TopAnswer
 from streams.settings import Topics
@@ -36,6 +37,7 @@ _ERRORS: dict[str, type[SoleError]] = {
         InvalidInputError,
         LimitExceededError,
         SumOverflowError,
+        TooFarError,
         UnknownFacilityError,
         UnknownGraphError,
         UnknownVertexError,

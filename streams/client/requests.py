@@ -82,13 +82,13 @@ def rows(**columns: Iterable[Any]) -> Iterator[Fields]:
     return (dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True))
 
 
-def as_list(name: str, values: Iterable[Any]) -> list[Any]:
+def as_list(name: str, values: object) -> list[Any]:
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
         raise InvalidInputError(f"expected a sequence for {name}, not {quote(values)}")
     return list(values.tolist() if isinstance(values, np.ndarray) else values)
 
 
-def one_or_each(name: str, values: Iterable[float] | float, count: int) -> list[Any]:
+def one_or_each(name: str, values: object, count: int) -> list[Any]:
     """A sequence as it is, or one value `count` times."""
     plain = values.tolist() if isinstance(values, np.ndarray) else values
     if isinstance(plain, Iterable):
