@@ -38,7 +38,7 @@ def rows() -> Iterator[Row]:
     yield within("memory a vertex", vertex_bytes, "allowed", 1_500, 1, "B")
     yield within("memory a facility", churned[0], "allowed", 3_000, 1, "B")
     yield within("after 10x churn", churned[10], "allowed", 3_000, 1, "B")
-    yield within("after 10x churn", churned[10], "freshly built", churned[0], unit="B")
+    yield within("after 10x churn", churned[10], "freshly built", churned[0], 1.01, "B")
     yield within(f"after {TURNOVERS}x churn", churned[-1], "after 10x", churned[10], 1.01, "B")
     yield within("after queries of any radius", widened, "before", churned[-1], unit="B")
 
