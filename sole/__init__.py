@@ -5,12 +5,14 @@ from sole.errors import (
     LimitExceededError,
     SoleError,
     SumOverflowError,
+    TooFarError,
     UnknownFacilityError,
     UnknownVertexError,
 )
 from sole.graph import Graph
 from sole.index import Index
 from sole.limits import Limits
+from sole.places import Snap
 from sole.results import Effect, Facility, Tally
 from sole.supplied import BranchDecomposition, SeparatorDecomposition, TreeDecomposition
 
@@ -24,9 +26,11 @@ __all__ = [
     "LimitExceededError",
     "Limits",
     "SeparatorDecomposition",
+    "Snap",
     "SoleError",
     "SumOverflowError",
     "Tally",
+    "TooFarError",
     "TreeDecomposition",
     "UnknownFacilityError",
     "UnknownVertexError",

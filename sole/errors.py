@@ -19,6 +19,12 @@ class UnknownVertexError(SoleError, LookupError):
     code = "unknown_vertex"
 
 
+class TooFarError(SoleError, LookupError):
+    """No vertex lies within the maximum snap distance of a latitude and longitude."""
+
+    code = "too_far"
+
+
 class UnknownFacilityError(SoleError, LookupError):
     """There is no such facility, or it stands on another vertex than the one named."""
 

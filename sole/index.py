@@ -26,6 +26,7 @@ from sole.heap import trim_heap
 from sole.ids import Id, id_text, new_id, plain_id, plain_new_ids, quote
 from sole.limits import DEFAULT_LIMITS, Limits, check_count, check_memory, checked_limits
 from sole.numeric._store import COMBINES, NumericStore
+from sole.places import MAX_SNAP_DISTANCE, Degrees, Places, Snap
 from sole.results import Effect, Facility, Tally, Weight
 from sole.semigroup import SemigroupStore
 from sole.store import Store
@@ -38,12 +39,17 @@ Combine = str | Callable[[Weight, Weight], Weight]
 _REGISTRY_BYTES_PER_FACILITY = 350
 _LARGE_GRAPH = 50_000
 
+# Lets `lat` and `lon` replace the argument before one that is still required.
+_MISSING: Any = ...
+
 _weight = partial(finite_number, what="weight")
 _radius = partial(extent, what="radius")
 
 
 class Index:
     """The facilities on a graph. Threads may share one; their calls take turns.
+
+    On a graph with coordinates, `lat` and `lon` can stand for the vertex in any call: see `snap`.
 
     >>> index = Index(Graph.from_edges([("a", "b", 5), ("b", "c", 3)]))
     >>> index.add("a", "school", 10, 6)
@@ -81,6 +87,7 @@ class Index:
         )
         if graph.vertex_count > _LARGE_GRAPH:
             trim_heap()
+        self._places = Places(graph.coordinates or {})
         self._numeric = isinstance(combine, str)
         self._store: Store
         if isinstance(combine, str):
@@ -93,8 +100,27 @@ class Index:
         self._lock = threading.Lock()
         self.limits = limits
 
-    def add(self, vertex: Id, facility: Id, weight: Weight, radius: float) -> None:
-        """Place a facility. One that has the same id is replaced."""
+    def snap(self, lat: float, lon: float, max_snap_distance: float = MAX_SNAP_DISTANCE) -> Snap:
+        """The nearest vertex and the metres to it. Past the maximum, raises `TooFarError`."""
+        return self._places.snap(lat, lon, max_snap_distance)
+
+    def add(
+        self,
+        vertex: Id | None = None,
+        facility: Id = _MISSING,
+        weight: Weight = _MISSING,
+        radius: float = _MISSING,
+        *,
+        lat: float | None = None,
+        lon: float | None = None,
+        max_snap_distance: float = MAX_SNAP_DISTANCE,
+    ) -> Snap | None:
+        """Place a facility, replacing any of the same id. Returns where `lat` and `lon` led."""
+        snap = None
+        if vertex is None or lat is not None or lon is not None:
+            vertex, _ = snap = self._places.locate(vertex, lat, lon, max_snap_distance)
+        if facility is _MISSING or weight is _MISSING or radius is _MISSING:
+            _require(facility=facility, weight=weight, radius=radius)
         number = self._vertices.number(vertex)
         facility = new_id(facility, "facility", self._limits.id_bytes)
         weight = finite_number(weight, "weight") if self._numeric else weight
@@ -106,20 +132,27 @@ class Index:
             self._registry.put(
                 text, (facility, self._vertices.ids[number], weight, radius), number, units
             )
+        return snap
 
     def add_many(
         self,
-        vertices: Iterable[Id],
-        facilities: Iterable[Id],
-        weights: Iterable[Weight] | Weight,
-        radii: Iterable[float] | float,
+        vertices: Iterable[Id] | None = None,
+        facilities: Iterable[Id] = _MISSING,
+        weights: Iterable[Weight] | Weight = _MISSING,
+        radii: Iterable[float] | float = _MISSING,
+        *,
+        lat: Degrees | None = None,
+        lon: Degrees | None = None,
+        max_snap_distance: float = MAX_SNAP_DISTANCE,
     ) -> None:
         """Place all the facilities in turn or, if one is refused, none.
 
         A batch that is large beside the index builds its trees anew, which is several times
         faster than adding one by one. One weight or one radius can stand for all.
         """
-        numbers, id_bytes = self._numbers(vertices), self._limits.id_bytes
+        _require(facilities=facilities, weights=weights, radii=radii)
+        numbers = self._numbers(vertices, lat, lon, max_snap_distance)
+        id_bytes = self._limits.id_bytes
         ids = column(
             facilities,
             "facilities",
@@ -142,8 +175,19 @@ class Index:
                 list(last_rows), added, np.array(numbers, dtype=np.int32), weights, units
             )
 
-    def remove(self, facility: Id, vertex: Id | None = None) -> None:
-        """Take a facility away. If a vertex is named, the facility must stand on it."""
+    def remove(
+        self,
+        facility: Id,
+        vertex: Id | None = None,
+        *,
+        lat: float | None = None,
+        lon: float | None = None,
+        max_snap_distance: float = MAX_SNAP_DISTANCE,
+    ) -> Snap | None:
+        """Take a facility away. If a place is named, the facility must stand there."""
+        snap = None
+        if lat is not None or lon is not None:
+            vertex, _ = snap = self._places.locate(vertex, lat, lon, max_snap_distance)
         with self._lock:
             text = self._known_text(facility)
             if vertex is not None:
@@ -154,6 +198,7 @@ class Index:
                         f"not on {quote(vertex)}"
                     )
             self._registry.remove(text)
+        return snap
 
     def remove_many(self, facilities: Iterable[Id]) -> None:
         """Take all the facilities away or, if one is unknown, none."""
@@ -162,23 +207,51 @@ class Index:
             texts = column(ids, "facilities", self._known_text)
             self._registry.remove_many(list(dict.fromkeys(texts)))
 
-    def sum(self, vertex: Id, radius: float = 0) -> Weight | None:
+    def sum(
+        self,
+        vertex: Id | None = None,
+        radius: float = 0,
+        *,
+        lat: float | None = None,
+        lon: float | None = None,
+        max_snap_distance: float = MAX_SNAP_DISTANCE,
+    ) -> Weight | None:
         """Combine the weights of the facilities that reach within `radius` of a vertex.
 
         Where none does, "sum" gives 0 and the other combines give None.
         """
+        if vertex is None or lat is not None or lon is not None:
+            vertex = self._places.locate(vertex, lat, lon, max_snap_distance).vertex
         return self._tally(vertex, radius)[0]
 
-    def tally(self, vertex: Id, radius: float = 0) -> Tally:
+    def tally(
+        self,
+        vertex: Id | None = None,
+        radius: float = 0,
+        *,
+        lat: float | None = None,
+        lon: float | None = None,
+        max_snap_distance: float = MAX_SNAP_DISTANCE,
+    ) -> Tally:
         """As `sum`, with the number of facilities that reach."""
+        if vertex is None or lat is not None or lon is not None:
+            vertex = self._places.locate(vertex, lat, lon, max_snap_distance).vertex
         return tuple.__new__(Tally, self._tally(vertex, radius))  # half the time of Tally(...)
 
-    def sum_many(self, vertices: Iterable[Id], radius: Iterable[float] | float = 0) -> NDArray[Any]:
+    def sum_many(
+        self,
+        vertices: Iterable[Id] | None = None,
+        radius: Iterable[float] | float = 0,
+        *,
+        lat: Degrees | None = None,
+        lon: Degrees | None = None,
+        max_snap_distance: float = MAX_SNAP_DISTANCE,
+    ) -> NDArray[Any]:
         """The sum at each vertex, with one radius or one for each.
 
         A named combine gives floats, with NaN for None. A function gives an array of objects.
         """
-        numbers = np.array(self._numbers(vertices), dtype=np.int32)
+        numbers = np.array(self._numbers(vertices, lat, lon, max_snap_distance), dtype=np.int32)
         radii = np.array(_radii(radius, len(numbers)), dtype=np.float64)
         with self._lock:
             values, counts = self._store.tally_many(numbers, self._resolution.array_to_units(radii))
@@ -190,10 +263,23 @@ class Index:
             values[counts == 0] = math.nan
         return values
 
-    def top(self, vertex: Id, k: int, radius: float = 0, order: Order = "highest") -> list[Effect]:
+    def top(
+        self,
+        vertex: Id | None = None,
+        k: int = _MISSING,
+        radius: float = 0,
+        order: Order = "highest",
+        *,
+        lat: float | None = None,
+        lon: float | None = None,
+        max_snap_distance: float = MAX_SNAP_DISTANCE,
+    ) -> list[Effect]:
         """The k facilities of highest or lowest weight that reach. Ties go by id, as text."""
+        if vertex is None or lat is not None or lon is not None:
+            vertex = self._places.locate(vertex, lat, lon, max_snap_distance).vertex
         number, units = self._vertices.number(vertex), self._query_units(radius)
         if (type(k) is not int and (isinstance(k, bool) or not isinstance(k, Integral))) or k < 0:
+            _require(k=k)
             raise InvalidInputError(f"k must be a whole number, 0 or more, not {quote(k)}")
         if k > self._limits.k:
             raise LimitExceededError(f"k is {quote(k)}; the limit is {self._limits.k:,}")
@@ -276,7 +362,9 @@ class Index:
     def _facility(self, text: str) -> Facility:
         return self._registry.facility(text)
 
-    def _numbers(self, vertices: Iterable[Id]) -> list[int]:
+    def _numbers(self, vertices: object, lat: object, lon: object, maximum: float) -> list[int]:
+        if vertices is None or lat is not None or lon is not None:
+            vertices = self._places.locate_many(vertices, lat, lon, maximum)
         known = self._vertices
         return column(vertices, "vertices", known.number, shortcut=known.plain_numbers)
 
@@ -323,6 +411,12 @@ def _check_combine(combine: object, key: object) -> None:
         raise InvalidInputError(f"key must be a function, not {quote(key)}")
     if key is not None and isinstance(combine, str):
         raise InvalidInputError("key needs a function as combine, such as operator.add or max")
+
+
+def _require(**arguments: object) -> None:
+    for name, value in arguments.items():
+        if value is _MISSING:
+            raise InvalidInputError(f"the argument {name} is missing")
 
 
 def _radii(radii: Iterable[float] | float, count: int) -> list[float]:

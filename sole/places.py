@@ -9,13 +9,14 @@ the nearest by a straight line is the nearest along the surface.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sole.errors import InvalidInputError, SoleError
+from sole.batches import column, iterate
+from sole.errors import InvalidInputError, TooFarError
 from sole.ids import Id, id_text
 from sole.units import extent, finite_number
 
@@ -29,12 +30,7 @@ _TIE_M = 0.002  # More than two distances can differ by and still round to one m
 _REPORTED_M = 50_000  # A refusal looks this far for the nearest vertex.
 
 Point = tuple[float, float]
-
-
-class TooFarError(SoleError, LookupError):
-    """No vertex lies within the maximum snap distance of a latitude and longitude."""
-
-    code = "too_far"
+Degrees = Iterable[float]
 
 
 class Snap(NamedTuple):
@@ -84,6 +80,23 @@ class Places:
         elif found := self._nearest(point, _REPORTED_M):
             reason += f"; the nearest is {found.distance:,.10g} m away"
         raise TooFarError(reason)
+
+    def locate(self, vertex: object, lat: object, lon: object, max_distance: object) -> Snap:
+        """As `snap`, for a call that could have named a vertex instead."""
+        check_stand_in(vertex, lat, lon)
+        return self.snap(lat, lon, max_distance)
+
+    def locate_many(
+        self, vertices: object, lats: object, lons: object, max_distance: object
+    ) -> list[Id]:
+        check_stand_in(vertices, lats, lons)
+        norths, easts = list(iterate(lats, "lat")), list(iterate(lons, "lon"))
+        if len(norths) != len(easts):
+            raise InvalidInputError(
+                f"there are {len(norths):,} values of lat but {len(easts):,} of lon"
+            )
+        points = zip(norths, easts, strict=True)
+        return column(points, "places", lambda at: self.snap(at[0], at[1], max_distance).vertex)
 
     def _build(self, start: int, end: int) -> _Node:
         axes = self._axes[:, start:end]

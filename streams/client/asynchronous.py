@@ -81,6 +81,7 @@ class Client:
         vertices: Iterable[Id] | None = None,
         coordinates: Mapping[Any, tuple[float, float]] | None = None,
         resolution: float | None = None,
+        credit: str | None = None,
     ) -> Receipt:
         """Defines or replaces a graph, from (source, target, length) edges or a `sole.Graph`.
 
@@ -92,6 +93,7 @@ class Client:
             vertices=None if vertices is None else as_list("vertices", vertices),
             coordinates=coordinates,
             resolution=resolution,
+            credit=credit,
         )
         if not isinstance(edges, Graph):
             fields["edges"] = as_list("edges", edges)
@@ -326,4 +328,5 @@ def _graph_fields(graph: Graph) -> dict[str, Any]:
         vertices=[vertex for vertex in graph.vertices if vertex not in joined],
         coordinates=graph.coordinates,
         resolution=graph.resolution,
+        credit=graph.credit,
     )

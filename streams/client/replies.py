@@ -14,10 +14,10 @@ from sole.errors import (
     LimitExceededError,
     SoleError,
     SumOverflowError,
+    TooFarError,
     UnknownFacilityError,
     UnknownVertexError,
 )
-from sole.places import TooFarError
 from streams.errors import UnknownGraphError
 from streams.messages import ErrorReport, Id, Receipt, SumAnswer, TopAnswer
 from streams.settings import Topics
