@@ -1,20 +1,27 @@
 """The network that facilities stand on."""
 
+import logging
+import sys
 from array import array
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import compress
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from sole.batches import fields, iterate
+from sole.components import component_roots
 from sole.edges import Edges
 from sole.errors import InvalidInputError, SoleError
 from sole.farthest import distance_bounds
+from sole.files.errors import FileError
 from sole.ids import Id, quote
 from sole.limits import DEFAULT_LIMITS, Limits, checked_limits
 from sole.units import Resolution, extent, finite_number
 from sole.vertices import Vertices
+
+log = logging.getLogger(__name__)
 
 Coordinates = dict[Id, tuple[float, float]]
 
@@ -28,12 +35,14 @@ class Graph:
         edges: Edges,
         resolution: Resolution,
         coordinates: Coordinates | None,
+        credit: str | None = None,
     ) -> None:
         """Private: call `Graph.from_edges`."""
         self._vertices = vertices
         self._edges = edges
         self._resolution = resolution
         self._coordinates = coordinates
+        self._credit = credit
 
     @classmethod
     def from_edges(
@@ -44,6 +53,7 @@ class Graph:
         reverse: bool = False,
         vertices: Iterable[Id] = (),
         coordinates: Mapping[Any, Iterable[float]] | None = None,
+        credit: str | None = None,
         resolution: float | None = None,
         limits: Limits = DEFAULT_LIMITS,
     ) -> "Graph":
@@ -52,6 +62,7 @@ class Graph:
         Effects travel along a directed graph's arcs; `reverse` turns every arc round. `vertices`
         names those without an edge, and `coordinates` maps vertices to `(lat, lon)`. Lengths and
         radii are rounded to multiples of `resolution`: 1e-9, unless the distances need a coarser.
+        `credit` names the data's source, and is printed on maps.
 
         >>> Graph.from_edges([("a", "b", 5), ("b", "c", 3)], vertices=["d"])
         <Graph: 4 vertices, 2 edges, undirected>
@@ -59,6 +70,8 @@ class Graph:
         for name, flag in (("directed", directed), ("reverse", reverse)):
             if not isinstance(flag, bool | np.bool_):
                 raise InvalidInputError(f"{name} must be True or False, not {quote(flag)}")
+        if not isinstance(credit, str | None):
+            raise InvalidInputError(f"credit must be a string, not {quote(credit)}")
         step = None if resolution is None else finite_number(resolution, "resolution")
 
         limits = checked_limits(limits)
@@ -81,7 +94,75 @@ class Graph:
             len(numbering.ids), bool(directed), *map(np.asarray, (sources, targets, lengths))
         )
         places = None if coordinates is None else _checked_coordinates(coordinates, numbering)
-        return cls(numbering, table, Resolution.choose(step, distance_bounds(table)), places)
+        unit = Resolution.choose(step, distance_bounds(table))
+        return cls(numbering, table, unit, places, credit)
+
+    @classmethod
+    def read(
+        cls,
+        source: Any,
+        *,
+        directed: bool | None = None,
+        reverse: bool = False,
+        resolution: float | None = None,
+        limits: Limits = DEFAULT_LIMITS,
+        skip_invalid: bool = False,
+        **options: Any,
+    ) -> "Graph":
+        """Read a network file, whose name tells its format, or a data frame of edges.
+
+        `directed` overrides what the file says. A bad row raises an error that names its place,
+        unless `skip_invalid` leaves it out with a logged warning. The `options` depend on the
+        format: `profile`, `nodes`, `length_column`, `crs` and others, listed in docs/networks.md.
+        """
+        from sole.files.networks import read_network
+
+        skipped: list[FileError] | None = [] if skip_invalid else None
+        network = read_network(source, directed=directed, skipped=skipped, limits=limits, **options)
+        if skipped:
+            log.warning("Bad rows left out: %d. The first: %s", len(skipped), skipped[0])
+        return network.to_graph(reverse, resolution, limits)
+
+    @classmethod
+    def from_networkx(
+        cls,
+        graph: Any,
+        length: str = "length",
+        *,
+        reverse: bool = False,
+        resolution: float | None = None,
+        limits: Limits = DEFAULT_LIMITS,
+    ) -> "Graph":
+        """Copy a NetworkX graph of any class. Each edge must have the attribute `length`.
+
+        Coordinates come from the nodes' `x` and `y` if the graph has a `crs`, as OSMnx's do, or
+        else from their `lat` and `lon`.
+        """
+        from sole.files.attributed import from_networkx
+
+        return from_networkx(graph, length).to_graph(reverse, resolution, limits)
+
+    def largest_component(self) -> "Graph":
+        """The connected piece with the most vertices, whichever way its arcs run.
+
+        >>> Graph.from_edges([("a", "b", 5), ("c", "d", 3), ("e", "d", 1)]).largest_component()
+        <Graph: 3 vertices, 2 edges, undirected>
+        """
+        roots = component_roots(self._edges)
+        if not roots.any():
+            return self
+        inside = roots == np.bincount(roots).argmax()
+        ids = list(compress(self._vertices.ids, inside))
+        places = self._coordinates
+        return Graph.from_edges(
+            compress(self.edges(), inside[self._edges.sources]),
+            self.directed,
+            vertices=ids,
+            coordinates=places and {each: places[each] for each in ids if each in places},
+            credit=self._credit,
+            resolution=self.resolution,
+            limits=Limits(vertices=len(ids), id_bytes=sys.maxsize),  # These ids have passed once.
+        )
 
     @property
     def directed(self) -> bool:
@@ -99,6 +180,15 @@ class Graph:
     def edge_count(self) -> int:
         """The number of edges as given, loops and parallel edges included."""
         return len(self._edges.lengths)
+
+    @property
+    def component_count(self) -> int:
+        """The number of connected pieces, whichever way their arcs run. Takes linear time."""
+        return len(np.unique(component_roots(self._edges)))
+
+    @property
+    def credit(self) -> str | None:
+        return self._credit
 
     @property
     def vertices(self) -> tuple[Id, ...]:

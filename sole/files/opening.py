@@ -6,6 +6,8 @@ import io
 import lzma
 import os
 import re
+import shutil
+import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -38,7 +40,7 @@ def check_unpacked_size(path: str | os.PathLike[str], size_bytes: int) -> None:
     if size_bytes > int(setting):
         raise LimitExceededError(
             f"{path} unpacks to more than {int(setting):,} bytes; "
-            f"unpack it yourself, or raise {LIMIT_VARIABLE}"
+            f"if that is right, raise {LIMIT_VARIABLE}"
         )
 
 
@@ -61,6 +63,23 @@ def open_binary(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
     with open_binary(path) as file:
         return file.read()
+
+
+@contextmanager
+def unpacked_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A plain file with the unpacked bytes, for libraries that open files themselves.
+
+    The path is absolute, so that no library takes it for an address.
+    """
+    with open_binary(path) as file:
+        if not isinstance(getattr(file, "raw", None), _Limited):
+            yield Path(path).absolute()
+            return
+        with tempfile.TemporaryDirectory(prefix="sole-") as folder:
+            copy = Path(folder, f"unpacked{format_suffix(path)}")
+            with copy.open("wb") as output:
+                shutil.copyfileobj(file, output)
+            yield copy
 
 
 def _unpacker(file: io.BufferedReader) -> io.BufferedIOBase | None:

@@ -1,0 +1,77 @@
+"""Which of OpenStreetMap's ways each kind of traveller may use, and in which direction."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+Tags = Mapping[str, str]
+
+_MAIN_ROADS = {"trunk", "primary", "secondary", "tertiary"}
+_STREETS = {
+    *_MAIN_ROADS,
+    *(f"{road}_link" for road in _MAIN_ROADS),
+    *("unclassified", "residential", "living_street", "service", "road"),
+}
+_MOTORWAYS = {"motorway", "motorway_link"}
+_FOOTWAYS = {"footway", "pedestrian", "steps", "corridor", "platform", "elevator"}
+_TRAILS = {"path", "track", "cycleway"}
+_BUILT = _STREETS | _MOTORWAYS | _FOOTWAYS | _TRAILS | {"bridleway", "busway"}
+
+_ALLOWED = {"yes", "designated", "permissive", "destination", "official"}
+_BARRED = {
+    *("no", "private", "use_sidepath", "permit", "military", "emergency"),
+    *("agricultural", "forestry", "delivery", "psv", "bus"),
+}
+_CYCLEWAY_KEYS = ("cycleway", "cycleway:left", "cycleway:right", "cycleway:both")
+
+
+@dataclass(frozen=True)
+class Profile:
+    """`modes` are the traveller's access keys, the most specific first."""
+
+    highways: set[str]
+    modes: tuple[str, ...]
+
+    @property
+    def on_foot(self) -> bool:
+        return "foot" in self.modes
+
+    def may_use(self, tags: Tags) -> bool:
+        highway = tags.get("highway")
+        # A square's outline is a way to walk round it, but no road.
+        if highway not in _BUILT or (tags.get("area") == "yes" and not self.on_foot):
+            return False
+        for key in (*self.modes, "access"):
+            values = {value.strip() for value in tags.get(key, "").split(";")}
+            if values <= _BARRED:
+                return False
+            if values & _ALLOWED:
+                if key not in ("vehicle", "access"):  # Those two open no footway to cars.
+                    return True
+                break
+        motors_only = tags.get("motorroad") == "yes" and "motorcar" not in self.modes
+        return highway in self.highways and not motors_only
+
+    def directions(self, tags: Tags) -> tuple[bool, bool]:
+        """Whether one may travel along the way's nodes, and against them."""
+        own = (tags[key] for mode in self.modes if (key := f"oneway:{mode}") in tags)
+        oneway = next(own, None) or self._general_oneway(tags)
+        if oneway == "reversible":  # It depends on the hour, so neither can be relied on.
+            return False, False
+        return oneway not in ("-1", "reverse"), oneway not in ("yes", "true", "1")
+
+    def _general_oneway(self, tags: Tags) -> str:
+        contraflow = any(tags.get(key, "").startswith("opposite") for key in _CYCLEWAY_KEYS)
+        if self.on_foot or (contraflow and "bicycle" in self.modes):
+            return "no"
+        implied = tags["highway"] == "motorway" or tags.get("junction") in (
+            "roundabout",
+            "circular",
+        )
+        return tags.get("oneway", "yes" if implied else "no")
+
+
+PROFILES = {
+    "walk": Profile(_STREETS | _FOOTWAYS | _TRAILS | {"bridleway"}, ("foot",)),
+    "bike": Profile(_STREETS | _TRAILS, ("bicycle", "vehicle")),
+    "drive": Profile(_STREETS | _MOTORWAYS, ("motorcar", "motor_vehicle", "vehicle")),
+}

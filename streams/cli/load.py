@@ -1,0 +1,58 @@
+"""The load command."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from streams.cli.network_flags import NetworkFile, NetworkFlags, takes_network_flags
+from streams.cli.options import Broker, Prefix
+from streams.cli.progress import progress
+from streams.cli.requests import AsJson, GraphId, Timeout, print_json, with_client
+
+# The receipt comes once the worker has built the index, which takes a while for a large city.
+LOAD_TIMEOUT = 300.0
+
+
+class Combine(StrEnum):
+    SUM = "sum"
+    MIN = "min"
+    MAX = "max"
+    PRODUCT = "product"
+
+
+@takes_network_flags
+def load(
+    graph: GraphId,
+    file: NetworkFile,
+    network: NetworkFlags,
+    combine: Annotated[Combine, typer.Option(help="How weights are combined.")] = Combine.SUM,
+    as_json: AsJson = False,
+    timeout: Timeout = LOAD_TIMEOUT,
+    broker: Broker = None,
+    prefix: Prefix = None,
+) -> None:
+    """Define a graph from a network file, or replace it.
+
+    Example: sole load helsinki Helsinki.osm.pbf --profile walk --largest-component
+    """
+    found = network.read(file)
+    with progress("Building the index"):
+        receipt = with_client(
+            lambda client: client.define(graph, found, combine=combine.value),
+            broker,
+            prefix,
+            timeout,
+        )
+    if as_json:
+        print_json(receipt)
+        return
+    size = f"{found.vertex_count:,} vertices, {found.edge_count:,} edges"
+    kind = "directed" if found.directed else "undirected"
+    typer.echo(f"Loaded {graph!r} at offset {receipt.offset}: {size}, {kind}.")
+    if found.coordinates and (pieces := found.component_count) > 1:
+        typer.echo(
+            f"It has {pieces:,} unconnected pieces, and a place may snap to a stray one. "
+            "--largest-component keeps only the largest.",
+            err=True,
+        )

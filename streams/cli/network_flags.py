@@ -1,0 +1,143 @@
+"""The flags that say how a network file is read, for every command that reads one.
+
+@takes_network_flags
+def command(file: NetworkFile, network: NetworkFlags) -> None:
+    graph = network.read(file)
+"""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from streams.cli.failures import report_skipped
+from streams.cli.options import Decimal, Delimiter, Encoding, Header, Sheet, SkipInvalid
+from streams.cli.progress import progress
+
+if TYPE_CHECKING:
+    from sole import Graph
+    from sole.files.errors import FileError
+
+NetworkFile = Annotated[
+    Path,
+    typer.Argument(
+        metavar="FILE",
+        help="An edge list, or an OpenStreetMap, GraphML, .gr, GeoJSON, .shp or .gpkg file.",
+    ),
+]
+
+_PANEL = "Reading the network"
+
+
+class Profile(StrEnum):
+    WALK = "walk"
+    BIKE = "bike"
+    DRIVE = "drive"
+
+
+def _flag(help: str, *names: str, **details: Any) -> Any:
+    return typer.Option(*names, help=help, rich_help_panel=_PANEL, **details)
+
+
+@dataclasses.dataclass(frozen=True)
+class NetworkFlags:
+    profile: Annotated[
+        Profile | None, _flag("Whose ways to take from OpenStreetMap.", show_default="walk")
+    ] = None
+    directed: Annotated[
+        bool | None,
+        _flag("Are edges one-way?", "--directed/--undirected", show_default="as the file says"),
+    ] = None
+    reverse: Annotated[
+        bool, _flag("Turn each arc round, to measure the trip to a facility.", "--reverse")
+    ] = False
+    largest_component: Annotated[
+        bool, _flag("Drop all but the largest connected piece.", "--largest-component")
+    ] = False
+    nodes: Annotated[
+        Path | None, _flag("A table of vertices with coordinates, or a .co file.", metavar="FILE")
+    ] = None
+    source_column: Annotated[str | None, _flag("Where edges start.", metavar="NAME")] = None
+    target_column: Annotated[str | None, _flag("Where edges end.", metavar="NAME")] = None
+    length_column: Annotated[str | None, _flag("The edges' lengths.", metavar="NAME")] = None
+    layer: Annotated[str | None, _flag("The GeoPackage layer.", metavar="NAME")] = None
+    crs: Annotated[
+        str | None, _flag("The coordinate system, such as EPSG:3067.", metavar="CODE")
+    ] = None
+    resolution: Annotated[
+        float | None, _flag("Round lengths and radii to multiples of this.", metavar="STEP")
+    ] = None
+    credit: Annotated[str | None, _flag("The data's source, for maps.", metavar="TEXT")] = None
+    encoding: Encoding = None
+    delimiter: Delimiter = None
+    decimal: Decimal = None
+    sheet: Sheet = None
+    header: Header = None
+    skip_invalid: SkipInvalid = False
+
+    def read(self, path: Path) -> "Graph":
+        return self.read_with_notes(path)[0]
+
+    def read_with_notes(self, path: Path) -> "tuple[Graph, dict[str, str]]":
+        """The graph, and how the file was read, by topic."""
+        from sole.files.networks import read_network
+
+        options = {name: value for name, value in vars(self).items() if name not in _OF_ANY_GRAPH}
+        skipped: list[FileError] | None = [] if self.skip_invalid else None
+        with progress("Reading the network"):
+            network = read_network(path, skipped=skipped, **options)
+            if self.credit is not None:
+                network = dataclasses.replace(network, credit=self.credit)
+            whole = network.to_graph(self.reverse, self.resolution)
+            graph = whole.largest_component() if self.largest_component else whole
+        if self.reverse and not graph.directed:
+            typer.echo("--reverse changes nothing, as the graph is undirected.", err=True)
+        report_skipped(skipped)
+
+        notes = dict(network.notes)
+        if skipped:
+            notes["skipped"] = f"{len(skipped):,} invalid"
+        if dropped := whole.vertex_count - graph.vertex_count:
+            notes["dropped"] = f"{dropped:,} vertices outside the largest component"
+        return graph, notes
+
+
+_OF_ANY_GRAPH = {"reverse", "largest_component", "resolution", "credit", "skip_invalid"}
+
+
+def takes_network_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of `NetworkFlags` in place of the command's parameter `network`.
+
+    Where the command has a flag of the same name for some other file, such as `--crs`, the
+    network's becomes `--network-crs`. Flags that suit any file, like `--skip-invalid`, are shared.
+    """
+    own = dict(inspect.signature(command).parameters)
+    del own["network"]
+    fields = inspect.signature(NetworkFlags).parameters
+    flag_of = {name: name for name in fields}
+    added = []
+    for name, field in fields.items():
+        if name in own and name in _OF_ANY_GRAPH:
+            continue
+        if name in own:
+            flag_of[name] = f"network_{name}"
+            flag = _flag(f"As --{name.replace('_', '-')}, for the network's file.")
+            field = field.replace(
+                name=flag_of[name], annotation=Annotated[field.annotation.__origin__, flag]
+            )
+        added.append(field)
+
+    @functools.wraps(command)
+    def with_flags(**given: Any) -> None:
+        network = NetworkFlags(**{name: given[flag] for name, flag in flag_of.items()})
+        command(network=network, **{name: given[name] for name in own})
+
+    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own.values(), *added)]
+    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
+    return with_flags

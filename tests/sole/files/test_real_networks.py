@@ -1,0 +1,105 @@
+"""Files as their tools wrote them, each against a reading that shares no code with SOLE's."""
+
+import bz2
+import csv
+import json
+import math
+import struct
+from itertools import pairwise
+from xml.etree import ElementTree
+
+import networkx as nx
+import pytest
+
+from sole import Graph
+from tests.networks import data_file
+
+US_FOOT = 1200 / 3937
+
+
+def metres(start, end):
+    """Between nearby (lat, lon), by the ellipsoid's radii of curvature at their middle."""
+    radius, squared_eccentricity = 6_378_137, 0.00669437999
+    middle = math.radians(start[0] + end[0]) / 2
+    bulge = 1 - squared_eccentricity * math.sin(middle) ** 2
+    north = math.radians(end[0] - start[0]) * (1 - squared_eccentricity) / bulge**1.5
+    east = math.radians(end[1] - start[1]) * math.cos(middle) / bulge**0.5
+    return radius * math.hypot(north, east)
+
+
+def assert_alike(graph, edges, tolerance=1e-6):
+    expected = nx.MultiGraph(edge[:2] for edge in edges)
+    assert (graph.vertex_count, graph.edge_count) == (len(expected), len(edges))
+    assert graph.component_count == nx.number_connected_components(expected)
+    lengths = sorted(edge[2] for edge in graph.edges())
+    assert lengths == pytest.approx(sorted(edge[2] for edge in edges), rel=tolerance)
+
+
+def test_osmnx_graphml():
+    path = data_file("formats", "piedmont.graphml")
+    expected = nx.read_graphml(path, node_type=int)
+    graph = Graph.read(path)
+    assert (graph.vertex_count, graph.edge_count, graph.directed) == (351, 945, True)
+    assert sorted(graph.edges()) == sorted(
+        (u, v, float(length)) for u, v, length in expected.edges(data="length")
+    )
+
+
+def test_dimacs_with_no_header():
+    path = data_file("formats", "bremen.gr")
+    arcs = [tuple(map(int, line.split()[1:])) for line in path.read_text().splitlines()]
+    graph = Graph.read(path)
+    assert (list(graph.edges()), graph.vertex_count, graph.directed) == (arcs, 40_461, True)
+
+
+@pytest.mark.parametrize(("name", "size"), [("ex001.gr", (262, 648)), ("ex193.gr", (1391, 3012))])
+def test_pace(name, size):
+    graph = Graph.read(data_file("decompositions", name))
+    assert (graph.vertex_count, graph.edge_count) == size
+
+
+def test_gmns():
+    folder = data_file("formats", "gmns-lima")
+    links = csv.DictReader((folder / "link.csv").read_text().splitlines())
+    edges = [(int(e["from_node_id"]), int(e["to_node_id"]), float(e["length"])) for e in links]
+    assert list(Graph.read(folder, directed=True).edges()) == edges
+
+
+@pytest.mark.parametrize("name", ["network.json", "two-islands.json"])
+def test_geojson(name):
+    path = data_file("formats", name)
+    edges = [
+        (start, end, metres(start, end))
+        for feature in json.loads(path.read_bytes())["features"]
+        for start, end in pairwise((y, x) for x, y, *_ in feature["geometry"]["coordinates"])
+    ]
+    assert_alike(Graph.read(path), edges)
+
+
+def test_a_shapefile_in_us_feet():
+    path = data_file("formats", "geodanet", "streets.shp")
+    content, start, edges = path.read_bytes(), 100, []
+    while start < len(content):
+        end = start + 8 + 2 * struct.unpack_from(">i", content, start + 4)[0]
+        points = struct.iter_unpack("<2d", content[start + 56 : end])  # Each line has one part.
+        edges += [(u, v, math.dist(u, v) * US_FOOT) for u, v in pairwise(points)]
+        start = end
+    graph = Graph.read(path)
+    assert_alike(graph, edges, tolerance=2e-4)  # The projection's scale is 0.9999.
+    assert graph.coordinates[0] == pytest.approx((33.41, -111.83), abs=0.02)  # Mesa, Arizona
+
+
+def test_compressed_osm_xml():
+    path = data_file("formats", "West-Oakland.osm.bz2")
+    root = ElementTree.fromstring(bz2.decompress(path.read_bytes()))
+    at = {int(n.get("id")): (float(n.get("lat")), float(n.get("lon"))) for n in root.iter("node")}
+    arcs = []
+    for way in root.iter("way"):
+        tags = {tag.get("k"): tag.get("v") for tag in way.iter("tag")}
+        is_road = tags.get("highway") in ("residential", "secondary", "service", "unclassified")
+        if is_road and tags.get("access") != "private":
+            steps = list(pairwise(int(node.get("ref")) for node in way.iter("nd")))
+            arcs += steps if tags.get("oneway") == "yes" else steps + [s[::-1] for s in steps]
+    graph = Graph.read(path, profile="drive")
+    assert sorted(edge[:2] for edge in graph.edges()) == sorted(arcs)
+    assert_alike(graph, [(u, v, metres(at[u], at[v])) for u, v in arcs])
