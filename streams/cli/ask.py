@@ -1,16 +1,26 @@
-"""The commands that ask about a vertex: sum and top."""
+"""The commands that ask about a place, or about each in a file: sum and top."""
 
+import json
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
 from enum import StrEnum
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streams.cli.options import Broker, Prefix
-from streams.cli.requests import DEFAULT_TIMEOUT, AsJson, GraphId, Timeout, print_json, send
+from streams.cli.options import flag_groups
+from streams.cli.requests import AsJson, GraphId, KafkaFlags, PointFlags, reply_fields
+from streams.cli.rows import FileFlags, place_of, refuse_beside_file
 from streams.cli.tables import id_cell, print_table
 
-Vertex = Annotated[str, typer.Argument(metavar="VERTEX", help="The vertex to ask about.")]
-Radius = Annotated[float, typer.Option(help="Added to every facility's radius.")]
+if TYPE_CHECKING:
+    from sole.files.facilities import Record
+
+Fields = dict[str, Any]
+
+_ID_COLUMNS = ("id", "place", "facility", "vertex")
 
 
 class Order(StrEnum):
@@ -18,67 +28,160 @@ class Order(StrEnum):
     LOWEST = "lowest"
 
 
+@dataclass(frozen=True)
+class QueryFlags:
+    vertex: Annotated[
+        str | None, typer.Argument(metavar="VERTEX", help="The vertex to ask about.")
+    ] = None
+    file: Annotated[
+        Path | None,
+        typer.Option(
+            "--file", "-f", metavar="FILE", help="Ask about each row of a table or layer."
+        ),
+    ] = None
+    radius: Annotated[float, typer.Option(help="Added to every facility's radius.")] = 0
+
+
+@dataclass(frozen=True)
+class OutputFlags:
+    as_json: AsJson = False
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, for a spreadsheet.")] = False
+
+    def __post_init__(self) -> None:
+        if self.as_json and self.as_csv:
+            raise typer.BadParameter("give --json or --csv, not both")
+
+    def show(self, answers: list[Fields], names: list[str], rows: list[Fields]) -> None:
+        if self.as_json:
+            typer.echo("\n".join(map(json.dumps, answers)))
+        elif self.as_csv:
+            from sole.files.tables_output import write_csv
+
+            write_csv(sys.stdout, names, (map(row.get, names) for row in rows))
+        else:
+            ids = [name for name in names if name in _ID_COLUMNS]
+            numbers = [name for name in names if name not in ids]
+            print_table(
+                ids, numbers, ([_cell(row, name) for name in ids + numbers] for row in rows)
+            )
+
+
+@flag_groups
 def sum_(
     graph: GraphId,
-    vertex: Vertex,
-    radius: Radius = 0,
-    as_json: AsJson = False,
-    timeout: Timeout = DEFAULT_TIMEOUT,
-    broker: Broker = None,
-    prefix: Prefix = None,
+    query: QueryFlags,
+    point: PointFlags,
+    output: OutputFlags,
+    kafka: KafkaFlags,
+    reading: FileFlags,
 ) -> None:
-    """Combine the weights of the facilities that reach a vertex.
+    """Combine the weights of the facilities that reach a place.
 
-    Example: sole sum town b --radius 2
+    Examples:
+
+    sole sum town b --radius 2
+
+    sole sum helsinki --lat 60.1699 --lon 24.9384
+
+    sole sum helsinki --file homes.xlsx --csv > values.csv
     """
-    from streams.messages import SumAnswer
-
-    query = {"op": "sum", "graph": graph, "vertex": vertex, "radius": radius}
-    answer = send(query, broker, prefix, timeout)
-    assert isinstance(answer, SumAnswer)
-    if as_json:
-        print_json(answer)
-    else:
-        row = (id_cell(answer.vertex), _number(answer.value), str(answer.count))
-        print_table(["vertex"], ["value", "facilities"], [row])
+    answers = _ask("sum", graph, {}, query, point, kafka, reading)
+    rows = [answer | {"facilities": answer["count"]} for answer in answers]
+    names = [*_if_any("id", rows), "vertex", "value", "facilities", *_if_any("snap_distance", rows)]
+    output.show(answers, names, rows)
 
 
+@flag_groups
 def top(
     graph: GraphId,
-    vertex: Vertex,
+    query: QueryFlags,
+    *,
     k: Annotated[int, typer.Option("-k", metavar="K", help="How many to list at most.")] = 10,
-    radius: Radius = 0,
     order: Annotated[Order, typer.Option(help="Which weights come first.")] = Order.HIGHEST,
-    as_json: AsJson = False,
-    timeout: Timeout = DEFAULT_TIMEOUT,
-    broker: Broker = None,
-    prefix: Prefix = None,
+    point: PointFlags,
+    output: OutputFlags,
+    kafka: KafkaFlags,
+    reading: FileFlags,
 ) -> None:
-    """List the facilities that reach a vertex, by weight.
+    """List the facilities that reach a place, by weight.
 
-    Example: sole top town b -k 3 --order lowest
+    Examples:
+
+    sole top town b -k 3 --order lowest
+
+    sole top helsinki --lat 60.1699 --lon 24.9384 --json
+
+    sole top helsinki --file homes.csv -k 1 --csv > best.csv
     """
-    from streams.messages import TopAnswer
-
-    fields = {"vertex": vertex, "k": k, "radius": radius, "order": order.value}
-    answer = send({"op": "top", "graph": graph, **fields}, broker, prefix, timeout)
-    assert isinstance(answer, TopAnswer)
-    if as_json:
-        print_json(answer)
-    elif k and not answer.facilities:
-        typer.echo(f"No facility reaches {answer.vertex!r}.")
-    else:
-        rows = (
-            (
-                id_cell(f.facility),
-                id_cell(f.vertex),
-                *map(_number, (f.weight, f.radius, f.distance)),
-            )
-            for f in answer.facilities
-        )
-        print_table(["facility", "vertex"], ["weight", "radius", "distance"], rows)
+    answers = _ask("top", graph, {"k": k, "order": order.value}, query, point, kafka, reading)
+    names = ["facility", "vertex", "weight", "radius", "distance"]
+    if query.file is not None:
+        rows = [row for answer in answers for row in _ranked(answer)]
+        names = ["id", "place", *_if_any("snap_distance", rows), "rank", *names]
+        output.show(answers, names, rows)
+        return
+    (answer,) = answers
+    if not (output.as_json or output.as_csv):
+        if (metres := answer.get("snap_distance")) is not None:
+            typer.echo(f"The nearest vertex is {answer['vertex']!r}, {metres:.0f} m away.")
+        if k and not answer["facilities"]:
+            typer.echo(f"No facility reaches {answer['vertex']!r}.")
+            return
+    output.show(answers, names, answer["facilities"])
 
 
-def _number(value: float | None) -> str:
+def _ask(
+    op: str,
+    graph: str,
+    shared: Fields,
+    query: QueryFlags,
+    point: PointFlags,
+    kafka: KafkaFlags,
+    reading: FileFlags,
+) -> list[Fields]:
+    """The answers' fields. Those to a file's rows have the rows' ids."""
+    if query.file is None:
+        reading.refuse()
+        place = point.place(query.vertex)
+        return [
+            reply_fields(kafka.send(op=op, graph=graph, radius=query.radius, **place, **shared))
+        ]
+
+    from sole.files.facilities import read_queries
+
+    def fields_of(record: "Record") -> Fields:
+        place = place_of(record, point.max_snap_distance)
+        return {"radius": record.fields["radius"], **place, **shared}
+
+    refuse_beside_file(vertex=query.vertex, lat=point.lat, lon=point.lon)
+    rows = reading.read(read_queries, query.file, radius=query.radius)
+    answers = kafka.run(lambda client: rows.send(client, op, graph, fields_of, "Asking"))
+    rows.finish("No answer is shown.")
+    return [
+        {"id": record.fields["id"], **reply_fields(answer)}
+        for record, answer in zip(rows.records, answers, strict=True)
+    ]
+
+
+def _ranked(answer: Fields) -> Iterator[Fields]:
+    """A row for each facility. A place that none reaches keeps one row."""
+    query = {"id": answer["id"], "place": answer["vertex"]}
+    query["snap_distance"] = answer.get("snap_distance")
+    for rank, facility in enumerate(answer["facilities"], 1):
+        yield query | {"rank": rank} | facility
+    if not answer["facilities"]:
+        yield query
+
+
+def _if_any(name: str, rows: list[Fields]) -> list[str]:
+    return [name] if any(row.get(name) is not None for row in rows) else []
+
+
+def _cell(row: Fields, name: str) -> str:
+    value = row.get(name)
+    if value is None:
+        return "none" if name == "value" else ""
+    if name in _ID_COLUMNS:
+        return id_cell(value)
     # Fifteen digits hide a float's noise, as in 0.1 + 0.2. `--json` gives every digit.
-    return "none" if value is None else f"{value:.15g}"
+    return f"{value:.0f} m" if name == "snap_distance" else f"{value:.15g}"

@@ -1,56 +1,152 @@
 """The commands that change a graph's facilities: add and remove."""
 
-from typing import Annotated
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streams.cli.options import Broker, Prefix
-from streams.cli.requests import DEFAULT_TIMEOUT, AsJson, GraphId, Timeout, print_json, send
+from streams.cli.failures import counted
+from streams.cli.options import flag_groups
+from streams.cli.requests import AsJson, GraphId, KafkaFlags, PointFlags, print_json
+from streams.cli.rows import FileFlags, Rows, place_of, refuse_beside_file
 
-FacilityId = Annotated[str, typer.Option("--facility", metavar="ID", help="The facility's id.")]
+if TYPE_CHECKING:
+    from sole.files.facilities import Record
+    from streams.client import Client
+    from streams.messages import Receipt, SumAnswer, TopAnswer
+
+File = Annotated[
+    Path | None,
+    typer.Argument(metavar="FILE", help="A table or a layer of points, a facility in each row."),
+]
+FacilityId = Annotated[str | None, typer.Option(metavar="ID", help="The facility's id.")]
 
 
+@flag_groups
 def add(
     graph: GraphId,
-    facility: FacilityId,
-    vertex: Annotated[str, typer.Option(metavar="ID", help="The vertex that it stands on.")],
-    weight: Annotated[float, typer.Option(help="Its effect, of either sign.")],
-    radius: Annotated[float, typer.Option(help="How far it reaches, in the graph's unit.")],
+    file: File = None,
+    *,
+    facility: FacilityId = None,
+    weight: Annotated[
+        float | None, typer.Option(help="Its effect, of either sign; or that of rows with none.")
+    ] = None,
+    radius: Annotated[
+        float | None,
+        typer.Option(help="How far it reaches, in the graph's unit; or how far rows with none do."),
+    ] = None,
+    vertex: Annotated[
+        str | None, typer.Option(metavar="ID", help="The vertex that it stands on.")
+    ] = None,
+    point: PointFlags,
     as_json: AsJson = False,
-    timeout: Timeout = DEFAULT_TIMEOUT,
-    broker: Broker = None,
-    prefix: Prefix = None,
+    kafka: KafkaFlags,
+    reading: FileFlags,
 ) -> None:
-    """Add a facility, or replace or move the one with this id.
+    """Add facilities, or replace or move those with the same ids.
 
-    Example: sole add town --facility school --vertex a --weight 10 --radius 6
+    Examples:
+
+    sole add town --facility school --vertex a --weight 10 --radius 6
+
+    sole add helsinki places.xlsx --column weight=seats --radius 400
     """
-    fields = {"facility": facility, "vertex": vertex, "weight": weight, "radius": radius}
-    receipt = send({"op": "add", "graph": graph, **fields}, broker, prefix, timeout)
-    if as_json:
-        print_json(receipt)
-    else:
-        typer.echo(f"Added {facility!r} to {graph!r} at offset {receipt.offset}.")
+    if file is None:
+        reading.refuse()
+        fields = _required(facility=facility, weight=weight, radius=radius) | point.place(vertex)
+        receipt = kafka.send(op="add", graph=graph, **fields)
+        _print_receipt(f"Added {facility!r} to {graph!r}", receipt, as_json)
+        return
+
+    from sole.files.facilities import read_facilities
+
+    refuse_beside_file(facility=facility, vertex=vertex, lat=point.lat, lon=point.lon)
+    rows = reading.read(read_facilities, file, weight=weight, radius=radius)
+    receipts = kafka.run(lambda client: _add_rows(client, graph, rows, point.max_snap_distance))
+    rows.finish(f"The other {len(receipts):,} were added.")
+    _print_summary(graph, "add", rows, receipts, as_json)
 
 
+@flag_groups
 def remove(
     graph: GraphId,
-    facility: FacilityId,
+    file: File = None,
+    *,
+    facility: FacilityId = None,
     vertex: Annotated[
         str | None, typer.Option(metavar="ID", help="Refuse unless it stands on this vertex.")
     ] = None,
+    point: PointFlags,
     as_json: AsJson = False,
-    timeout: Timeout = DEFAULT_TIMEOUT,
-    broker: Broker = None,
-    prefix: Prefix = None,
+    kafka: KafkaFlags,
+    reading: FileFlags,
 ) -> None:
-    """Remove a facility.
+    """Remove facilities.
 
-    Example: sole remove town --facility school
+    Examples:
+
+    sole remove town --facility school
+
+    sole remove helsinki closed.csv
     """
-    fields = {"facility": facility, "vertex": vertex}
-    receipt = send({"op": "remove", "graph": graph, **fields}, broker, prefix, timeout)
+    if file is None:
+        reading.refuse()
+        fields = _required(facility=facility) | point.place(vertex, required=False)
+        receipt = kafka.send(op="remove", graph=graph, **fields)
+        _print_receipt(f"Removed {facility!r} from {graph!r}", receipt, as_json)
+        return
+
+    from sole.files.facilities import read_removals
+
+    refuse_beside_file(facility=facility, vertex=vertex, lat=point.lat, lon=point.lon)
+    rows = reading.read(read_removals, file)
+    receipts = kafka.run(
+        lambda client: rows.send(client, "remove", graph, lambda each: each.fields, "Removing")
+    )
+    rows.finish(f"The other {len(receipts):,} were removed.")
+    _print_summary(graph, "remove", rows, receipts, as_json)
+
+
+async def _add_rows(client: "Client", graph: str, rows: Rows, maximum: float | None) -> list[Any]:
+    """Only a worker knows the vertices, so a query tries each place before anything changes."""
+
+    def trial(record: "Record") -> dict[str, Any]:
+        return {"k": 0, **place_of(record, maximum)}
+
+    def change(record: "Record") -> dict[str, Any]:
+        return record.fields | place_of(record, maximum)
+
+    await rows.send(client, "top", graph, trial, "Checking places")
+    rows.stop_if_bad("Nothing was added.")
+    return await rows.send(client, "add", graph, change, "Adding")
+
+
+def _required(**flags: object) -> dict[str, Any]:
+    if missing := [f"--{name}" for name, value in flags.items() if value is None]:
+        raise typer.BadParameter(f"give a file, or else {' and '.join(missing)}")
+    return flags
+
+
+def _print_receipt(done: str, receipt: "Receipt | SumAnswer | TopAnswer", as_json: bool) -> None:
     if as_json:
         print_json(receipt)
-    else:
-        typer.echo(f"Removed {facility!r} from {graph!r} at offset {receipt.offset}.")
+        return
+    typer.echo(f"{done} at offset {receipt.offset}.")
+    if receipt.snap_distance is not None:
+        typer.echo(f"The nearest vertex is {receipt.vertex!r}, {receipt.snap_distance:.0f} m away.")
+
+
+def _print_summary(graph: str, op: str, rows: Rows, receipts: list[Any], as_json: bool) -> None:
+    offset = max(receipt.offset for receipt in receipts)
+    snaps = [receipt.snap_distance for receipt in receipts if receipt.snap_distance is not None]
+    if as_json:
+        counts = {"applied": len(receipts), "skipped": len(rows.bad), "offset": offset}
+        farthest = {"farthest_snap_distance": max(snaps)} if snaps else {}
+        typer.echo(json.dumps({"graph": graph, "op": op, **counts, **farthest}))
+        return
+    facilities = counted(len(receipts), "facility", "facilities")
+    done = f"Added {facilities} to" if op == "add" else f"Removed {facilities} from"
+    typer.echo(f"{done} {graph!r} at offset {offset}.")
+    if snaps:
+        typer.echo(f"The farthest is {max(snaps):.0f} m from its vertex.")

@@ -1,43 +1,119 @@
-"""What the commands that send a message and wait for its reply have in common."""
+"""What the commands that send messages and wait for the replies have in common."""
 
 import json
 import logging
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Awaitable, Callable
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from streams.cli.options import load_settings
+from streams.cli.options import Broker, Prefix, load_settings
 
 if TYPE_CHECKING:
+    from streams.client import Client
     from streams.messages import Receipt, SumAnswer, TopAnswer
+    from streams.settings import Settings
 
 DEFAULT_TIMEOUT = 10.0
 
+_PATIENCE_SECONDS = 2.0
+"""How long work may take before the command looks whether any worker runs."""
+
+_Result = TypeVar("_Result")
+
 GraphId = Annotated[str, typer.Argument(metavar="GRAPH", help="The graph's id.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print the reply as one line of JSON.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, one line for each result.")]
 Timeout = Annotated[
-    float, typer.Option(metavar="SECONDS", min=0.001, help="How long to wait for the reply.")
+    float, typer.Option(metavar="SECONDS", min=0.001, help="How long to wait for a reply.")
 ]
 
 
-def send(
-    message: dict[str, Any], broker: str | None, prefix: str | None, timeout: float
-) -> "Receipt | SumAnswer | TopAnswer":
-    """The reply to `message`. A refusal is raised."""
+@dataclass(frozen=True)
+class KafkaFlags:
+    timeout: Timeout = DEFAULT_TIMEOUT
+    broker: Broker = None
+    prefix: Prefix = None
+
+    def run(self, work: "Callable[[Client], Awaitable[_Result]]") -> _Result:
+        return with_client(work, self.broker, self.prefix, self.timeout)
+
+    def send(self, **message: Any) -> "Receipt | SumAnswer | TopAnswer":
+        """The reply to one message. A refusal is raised."""
+        return self.run(lambda client: client.request(message))
+
+
+@dataclass(frozen=True)
+class PointFlags:
+    lat: Annotated[
+        float | None, typer.Option(metavar="DEGREES", help="With --lon, the nearest vertex.")
+    ] = None
+    lon: Annotated[float | None, typer.Option(metavar="DEGREES", help="Goes with --lat.")] = None
+    max_snap_distance: Annotated[
+        float | None,
+        typer.Option(metavar="METRES", min=0, help="How far off that vertex may be (500)."),
+    ] = None
+
+    def place(self, vertex: str | None, required: bool = True) -> dict[str, Any]:
+        """The fields of a message that name its place."""
+        if (self.lat is None) != (self.lon is None):
+            raise typer.BadParameter("--lat and --lon go together")
+        if vertex is not None and self.lat is not None:
+            raise typer.BadParameter("give a vertex or --lat and --lon, not both")
+        if required and vertex is None and self.lat is None:
+            raise typer.BadParameter("give a vertex, --lat and --lon, or a file")
+        fields = {"vertex": vertex, **asdict(self)}
+        return {name: value for name, value in fields.items() if value is not None}
+
+
+def with_client(
+    work: "Callable[[Client], Awaitable[_Result]]",
+    broker: str | None,
+    prefix: str | None,
+    timeout: float,
+) -> _Result:
+    """The result of `await work(client)`, or an error within seconds if no worker runs."""
     import asyncio
 
     from streams.client import Client
 
     silence_aiokafka()
-    client = Client(timeout=timeout, settings=load_settings(broker=broker, prefix=prefix))
+    settings = load_settings(broker=broker, prefix=prefix)
 
-    async def request() -> "Receipt | SumAnswer | TopAnswer":
-        try:
-            return await client.request(message)
-        finally:
-            await client.close()
+    async def run() -> _Result:
+        async with Client(timeout=timeout, settings=settings) as client:
+            working = asyncio.ensure_future(work(client))
+            watching = asyncio.create_task(_watch_for_no_worker(settings, timeout))
+            tasks: list[asyncio.Future[Any]] = [working, watching]
+            try:
+                await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+                if not working.done():
+                    watching.result()
+                return await working
+            finally:
+                for task in tasks:
+                    task.cancel()
+                await asyncio.gather(*tasks, return_exceptions=True)
 
-    return asyncio.run(request())
+    return asyncio.run(run())
+
+
+async def _watch_for_no_worker(settings: "Settings", timeout: float) -> None:
+    """Raises if the workers' group is empty. A client that may not look at it just waits on."""
+    import asyncio
+    from contextlib import suppress
+
+    from streams.client.status import read_status
+    from streams.errors import NoAnswerError, UnavailableError
+
+    await asyncio.sleep(_PATIENCE_SECONDS)
+    with suppress(UnavailableError):
+        status = await read_status(settings, timeout)
+        if not status.workers and not status.rebalancing:
+            raise NoAnswerError(
+                f"no worker is running with prefix {settings.prefix!r}; start `sole worker`. "
+                "A change that was sent will apply when a worker reads it"
+            )
 
 
 def silence_aiokafka() -> None:
@@ -45,6 +121,10 @@ def silence_aiokafka() -> None:
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
 
 
+def reply_fields(reply: "Receipt | SumAnswer | TopAnswer") -> dict[str, Any]:
+    """A reply as it came, without its id, which was the client's own."""
+    return reply.model_dump(exclude={"id"}, exclude_unset=True)
+
+
 def print_json(reply: "Receipt | SumAnswer | TopAnswer") -> None:
-    """Prints a reply without its id, which was the client's own."""
-    typer.echo(json.dumps(reply.model_dump(exclude={"id"})))
+    typer.echo(json.dumps(reply_fields(reply)))

@@ -35,7 +35,10 @@ Data = Annotated[
 
 
 def broker(port: Port = DEFAULT_PORT, data: Data = None) -> None:
-    """Run a one-node Apache Kafka, with neither Docker nor a system Java."""
+    """Run a one-node Apache Kafka, with neither Docker nor a system Java.
+
+    Example: sole broker --port 9092 --data kafka-data
+    """
     with suppress(Interrupted), interruptible(), _local_broker(port, data) as kafka:
         _announce(kafka)
         typer.echo("Press Ctrl-C to stop.")
@@ -43,7 +46,10 @@ def broker(port: Port = DEFAULT_PORT, data: Data = None) -> None:
 
 
 def worker(broker: Broker = None, prefix: Prefix = None) -> None:
-    """Run a worker. Start several to share the graphs between them."""
+    """Run a worker. Start several to share the graphs between them.
+
+    Example: sole worker --broker localhost:9092
+    """
     with suppress(Interrupted), interruptible():
         settings = load_settings(broker=broker, prefix=prefix)
 
@@ -57,7 +63,10 @@ def worker(broker: Broker = None, prefix: Prefix = None) -> None:
 
 
 def up(port: Port = DEFAULT_PORT, data: Data = None, prefix: Prefix = None) -> None:
-    """Run Kafka and a worker until interrupted. Data survives restarts."""
+    """Run Kafka and a worker until interrupted. Data survives restarts.
+
+    Example: sole up --data kafka-data
+    """
     with suppress(Interrupted), interruptible():
         from streams.local import LocalWorker
 

@@ -19,7 +19,10 @@ def status(
     broker: Broker = None,
     prefix: Prefix = None,
 ) -> None:
-    """List the graphs, their facility counts and lag, and the workers."""
+    """List the graphs, their facility counts and lag, and the workers.
+
+    Example: sole status --json
+    """
     import asyncio
 
     from streams.client.status import read_status
