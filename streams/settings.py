@@ -108,6 +108,9 @@ class Settings(BaseSettings):
     def status_topic(self) -> str:
         return f"{self.prefix}.status"
 
+    def changelog_topic(self, table: str) -> str:
+        return f"{self.prefix}.changelog.{table}"
+
     @property
     def limits(self) -> Limits:
         return Limits(

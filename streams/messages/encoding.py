@@ -1,13 +1,14 @@
 """Writes what `outgoing` describes, straight from plain values, since this is the hot path."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate
 from math import inf
 
 from pydantic_core import to_json
 
 from sole.errors import LimitExceededError, SumOverflowError
+from sole.places import Snap
 from streams.messages.incoming import Change, Id, SumQuery, TopQuery
 from streams.messages.refusals import Refusal, shorten
 
@@ -15,18 +16,24 @@ _BRACKET_BYTES = len(b"[]")
 _REASON_CHARS = 500
 
 
-def encode_sum(query: SumQuery, vertex: Id, value: float | None, count: int, offset: int) -> bytes:
+def encode_sum(
+    query: SumQuery,
+    vertex: Id,
+    value: float | None,
+    count: int,
+    offset: int,
+    snap: Snap | None = None,
+) -> bytes:
     """A `SumAnswer`. `vertex` is the query's, spelt as the graph defined it."""
-    return to_json(
-        {
-            "id": query.id,
-            "graph": query.graph,
-            "vertex": vertex,
-            "value": value,
-            "count": count,
-            "offset": offset,
-        }
-    )
+    answer = {
+        "id": query.id,
+        "graph": query.graph,
+        "vertex": vertex,
+        "value": value,
+        "count": count,
+        "offset": offset,
+    }
+    return to_json(answer if snap is None else _snapped(answer, snap))
 
 
 def encode_top(
@@ -35,6 +42,7 @@ def encode_top(
     effects: Iterable[tuple[Id, Id, float, float, float]],
     offset: int,
     max_bytes: int,
+    snap: Snap | None = None,
 ) -> bytes:
     """A `TopAnswer`, or `LimitExceededError` if it is too large for a record.
 
@@ -46,15 +54,14 @@ def encode_top(
     ]
     if any(facility["distance"] == inf for facility in facilities):
         raise SumOverflowError("a facility's distance is too large for a 64-bit float")
-    answer = to_json(
-        {
-            "id": query.id,
-            "graph": query.graph,
-            "vertex": vertex,
-            "offset": offset,
-            "facilities": facilities,
-        }
-    )
+    fields = {
+        "id": query.id,
+        "graph": query.graph,
+        "vertex": vertex,
+        "offset": offset,
+        "facilities": facilities,
+    }
+    answer = to_json(fields if snap is None else _snapped(fields, snap))
     excess_bytes = len(answer) + _BRACKET_BYTES - max_bytes
     if excess_bytes > 0:
         raise LimitExceededError(
@@ -69,9 +76,14 @@ def _count_that_fits(facilities: Sequence[object], excess_bytes: int) -> int:
     return bisect_right(ends, ends[-1] - excess_bytes) if ends else 0
 
 
-def encode_receipt(change: Change, offset: int) -> bytes:
+def encode_receipt(change: Change, offset: int, snap: Snap | None = None) -> bytes:
     """A `Receipt`, for a change that carried an id."""
-    return to_json({"id": change.id, "graph": change.graph, "op": change.op, "offset": offset})
+    receipt = {"id": change.id, "graph": change.graph, "op": change.op, "offset": offset}
+    return to_json(receipt if snap is None else _snapped(receipt, snap))
+
+
+def _snapped(reply: Mapping[str, object], snap: Snap) -> dict[str, object]:
+    return {**reply, "vertex": snap.vertex, "snap_distance": snap.distance}
 
 
 def encode_error(refusal: Refusal, topic: str, partition: int, offset: int) -> bytes:

@@ -5,6 +5,8 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import BaseModel, ConfigDict, FailFast, Field, GetPydanticSchema, model_validator
 from pydantic_core import PydanticCustomError, core_schema
 
+from sole.places import MAX_SNAP_DISTANCE
+
 # A plain union would report one mistake twice, once for each of its types.
 _ID_SCHEMA = core_schema.union_schema(
     [core_schema.str_schema(strict=True), core_schema.int_schema(strict=True)],
@@ -44,6 +46,8 @@ class DefineGraph(BaseMessage):
     vertices: Annotated[list[Id], FailFast()] = Field(default_factory=list)
     coordinates: dict[str, tuple[Latitude, Longitude]] | None = None
     resolution: Annotated[float, Field(gt=0)] | None = None
+    credit: Annotated[str, Field(max_length=200)] | None = None
+    """Whom a map of the graph must credit."""
 
 
 class GraphPart(BaseMessage):
@@ -69,45 +73,60 @@ class DropGraph(BaseMessage):
     op: Literal["drop"] = "drop"
 
 
-class AddFacility(BaseMessage):
+class Located(BaseMessage):
+    """A message about a `vertex`, or about the one nearest to `lat` and `lon`."""
+
+    id_fields: ClassVar[tuple[str, ...]] = ("graph", "id", "vertex")
+    needs_place: ClassVar[bool] = True
+
+    vertex: Id | None = None
+    # The index checks the degrees' range, since it can tell when the two look swapped.
+    lat: float | None = None
+    lon: float | None = None
+    max_snap_distance: Distance = MAX_SNAP_DISTANCE
+
+    @model_validator(mode="after")
+    def _check_place(self) -> Self:
+        if self.lat is None and self.lon is None:
+            if self.vertex is None and self.needs_place:
+                raise PydanticCustomError("place", "missing field 'vertex', or 'lat' and 'lon'")
+        elif self.vertex is not None or self.lat is None or self.lon is None:
+            raise PydanticCustomError("place", "give either 'vertex' or both 'lat' and 'lon'")
+        return self
+
+
+class AddFacility(Located):
     """Places a facility, replacing any other of the same id."""
 
     id_fields = ("graph", "id", "vertex", "facility")
 
     op: Literal["add"] = "add"
-    vertex: Id
     facility: Id
     weight: float
     radius: Distance
 
 
-class RemoveFacility(BaseMessage):
-    """Removes a facility. If `vertex` is given, the facility must stand there."""
+class RemoveFacility(Located):
+    """Removes a facility. If a place is given, the facility must stand there."""
 
     id_fields = ("graph", "id", "vertex", "facility")
+    needs_place = False
 
     op: Literal["remove"] = "remove"
     facility: Id
-    vertex: Id | None = None
 
 
-class SumQuery(BaseMessage):
+class SumQuery(Located):
     """Asks for the combined weight of the facilities that reach a vertex."""
 
-    id_fields = ("graph", "id", "vertex")
-
     op: Literal["sum"] = "sum"
-    vertex: Id
     radius: Distance = 0.0
 
 
-class TopQuery(BaseMessage):
+class TopQuery(Located):
     """Asks for the first `k` by weight of the facilities that reach a vertex."""
 
-    id_fields = ("graph", "id", "vertex")
-
     op: Literal["top"] = "top"
-    vertex: Id
     k: int = Field(ge=0)
     radius: Distance = 0.0
     order: Literal["highest", "lowest"] = "highest"

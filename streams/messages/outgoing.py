@@ -2,11 +2,16 @@
 
 Clients read with these models; workers write the same JSON without them (see `encoding`).
 Unknown fields are ignored here, so that an older client can read a newer worker.
+Only a reply to a message with `lat` and `lon` has `snap_distance`, in metres from its `vertex`.
 """
 
-from pydantic import BaseModel, ConfigDict
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
 
 from streams.messages.incoming import Id
+
+_LEFT_OUT_IF_NONE = Field(exclude_if=lambda value: value is None)
 
 
 class _Outgoing(BaseModel):
@@ -22,6 +27,7 @@ class SumAnswer(_Outgoing):
     value: float | None
     count: int
     offset: int
+    snap_distance: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
 
 
 class RankedFacility(_Outgoing):
@@ -42,6 +48,7 @@ class TopAnswer(_Outgoing):
     vertex: Id
     offset: int
     facilities: list[RankedFacility]
+    snap_distance: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
 
 
 class Receipt(_Outgoing):
@@ -51,6 +58,8 @@ class Receipt(_Outgoing):
     graph: str
     op: str
     offset: int
+    vertex: Annotated[Id | None, _LEFT_OUT_IF_NONE] = None
+    snap_distance: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
 
 
 class Source(_Outgoing):

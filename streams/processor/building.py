@@ -2,8 +2,9 @@
 
 import sys
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Any
 
 from sole import Facility, Graph, Index, Limits
@@ -16,6 +17,7 @@ from streams.processor.changelog import (
     decode,
     encode_value,
 )
+from streams.processor.pages import COLUMNS, Columns, Pages
 
 # A character of JSON text takes four bytes at most, so a part fits in a record.
 _PART_CHARS = 200_000
@@ -51,13 +53,15 @@ def build(message: DefineGraph, replaced: Index | None, limits: Limits) -> Built
         "vertices": message.vertices,
         "coordinates": message.coordinates,
         "resolution": message.resolution,
+        "credit": message.credit,
     }
     graph = _graph(definition, limits)
     kept: list[Facility] = []
     displaced: list[Facility] = []
     for facility in replaced.facilities() if replaced is not None else ():
         (kept if facility.vertex in graph else displaced).append(facility)
-    index = _index(graph, message.combine, kept, limits)
+    columns = {name: list(map(attrgetter(name), kept)) for name in COLUMNS}
+    index = _index(graph, message.combine, columns, limits)
 
     # The resolution is stored as chosen, so that a new default never changes an old graph.
     text = write_json(definition | {"resolution": graph.resolution}).decode()
@@ -67,15 +71,18 @@ def build(message: DefineGraph, replaced: Index | None, limits: Limits) -> Built
 
 
 def rebuild(tables: Tables) -> Iterator[tuple[str, Index]]:
-    """Each stored graph's id and index. What was once accepted is held to no limit."""
+    """Each stored graph's id and index, for a reader that will write nothing back."""
+    return ((name, index) for name, index, _ in restore(tables))
+
+
+def restore(tables: Tables) -> Iterator[tuple[str, Index, Pages]]:
+    """Each stored graph's id, index and pages. What was once accepted is held to no limit."""
     parts: dict[str, dict[int, Fields]] = defaultdict(dict)
     for (name, number), fields in decode(tables.graphs):
         parts[name][number] = fields
-    facilities: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
-    for (name, _), fields in decode(tables.facilities):
-        facilities[name].append(
-            (fields["facility"], fields["vertex"], fields["weight"], fields["radius"])
-        )
+    facilities: dict[str, dict[tuple[Any, ...], Fields]] = defaultdict(dict)
+    for (name, *rest), fields in decode(tables.facilities):
+        facilities[name][tuple(rest)] = fields
 
     for name in sorted(parts.keys() | facilities.keys()):
         found = parts[name]
@@ -83,7 +90,9 @@ def rebuild(tables: Tables) -> Iterator[tuple[str, Index]]:
             raise UnreadableChangelogError(f"the changelog lacks parts of graph {name!r}")
         definition = read_json("".join(found[number]["text"] for number in sorted(found)))
         graph = _graph(definition, _NO_LIMITS)
-        yield name, _index(graph, definition["combine"], facilities[name], _NO_LIMITS)
+        pages = Pages(name)
+        columns = pages.restore(facilities.pop(name, {}))
+        yield name, _index(graph, definition["combine"], columns, _NO_LIMITS), pages
 
 
 def _graph(definition: Fields, limits: Limits) -> Graph:
@@ -93,13 +102,13 @@ def _graph(definition: Fields, limits: Limits) -> Graph:
         vertices=definition["vertices"],
         coordinates=definition["coordinates"],
         resolution=definition["resolution"],
+        credit=definition.get("credit"),
         limits=limits,
     )
 
 
-def _index(graph: Graph, combine: Any, rows: Sequence[tuple[Any, ...]], limits: Limits) -> Index:
+def _index(graph: Graph, combine: Any, columns: Columns, limits: Limits) -> Index:
     index = Index(graph, combine, limits=limits)
-    if rows:
-        facilities, vertices, weights, radii = zip(*rows, strict=True)
-        index.add_many(vertices, facilities, weights, radii)
+    if columns["facility"]:
+        index.add_many(columns["vertex"], columns["facility"], columns["weight"], columns["radius"])
     return index

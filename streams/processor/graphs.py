@@ -1,16 +1,18 @@
 """One partition's indexes: what they take of the budget, and what changed since the checkpoint."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import count
 
 from sole import Index, Limits, SoleError
 from sole.ids import id_text
-from streams.messages import AddFacility, Id, RemoveFacility, quote
+from sole.places import Snap
+from streams.messages import AddFacility, Id, Located, RemoveFacility, quote
 from streams.processor.budget import Budget
-from streams.processor.building import Built, rebuild, without_budget
-from streams.processor.changelog import Entry, Tables, encode_key, encode_value
+from streams.processor.building import Built, restore, without_budget
+from streams.processor.changelog import Entry, Tables, encode_key
+from streams.processor.pages import Pages
 
 # The budget is consulted once for this many new facilities.
 _FACILITIES_PER_GRANT = 64
@@ -18,6 +20,16 @@ _FACILITIES_PER_GRANT = 64
 
 class UnknownGraphError(SoleError, LookupError):
     code = "unknown_graph"
+
+
+def locate(message: Located, index: Index) -> tuple[Id, Snap | None]:
+    """The vertex that a message is about, and how it was found if the message did not name it."""
+    if message.vertex is not None:
+        return message.vertex, None
+    assert message.lat is not None
+    assert message.lon is not None
+    snap = index.snap(message.lat, message.lon, message.max_snap_distance)
+    return snap.vertex, snap
 
 
 @dataclass(slots=True)
@@ -33,9 +45,13 @@ class Graphs:
         self._budget = budget
         self._limits = without_budget(limits)
         self._tables = tables
-        self._hosted = {name: self._host(index) for name, index in rebuild(tables)}
+        self._hosted: dict[str, _Hosted] = {}
+        self._pages: dict[str, Pages] = {}
+        for name, index, pages in restore(tables):
+            self._hosted[name], self._pages[name] = self._host(index), pages
         self._changed_graphs: dict[str, list[bytes]] = {}
-        self._changed_facilities: dict[str, set[Id]] = defaultdict(set)
+        # Ids as text, in the order of change: facilities that come together often go together.
+        self._changed_facilities: dict[str, dict[str, None]] = defaultdict(dict)
 
     def __len__(self) -> int:
         return len(self._hosted)
@@ -69,30 +85,36 @@ class Graphs:
         self._hosted[name] = self._host(built.index)
         self._measure(self._hosted[name])
         self._changed_graphs[name] = built.parts
-        self._changed_facilities[name].update(each.facility for each in built.displaced)
+        for displaced in built.displaced:
+            self._changed_facilities[name][id_text(displaced.facility)] = None
 
     def drop(self, name: str) -> None:
         hosted = self._find(name)
-        self._changed_facilities[name].update(each.facility for each in hosted.index.facilities())
+        self._changed_facilities[name].update(dict.fromkeys(self._pages.get(name, ())))
         self._changed_graphs[name] = []
         self._budget.charge(self._partition, -hosted.charged_bytes)
         del self._hosted[name]
 
-    def add(self, message: AddFacility, budgeted: bool) -> None:
+    def add(self, message: AddFacility, budgeted: bool) -> Snap | None:
         hosted = self._find(message.graph)
         index = hosted.index
+        vertex, snap = locate(message, index)
         if len(index) >= hosted.granted_facilities and message.facility not in index:
             self._measure(hosted)
-            if budgeted and message.vertex in index.graph:
+            if budgeted and vertex in index.graph:
                 self._budget.check("another facility", 1)
             if self._budget.free_bytes > 0:
                 hosted.granted_facilities = len(index) + _FACILITIES_PER_GRANT
-        index.add(message.vertex, message.facility, message.weight, message.radius)
-        self._changed_facilities[message.graph].add(message.facility)
+        index.add(vertex, message.facility, message.weight, message.radius)
+        self._changed_facilities[message.graph][id_text(message.facility)] = None
+        return snap
 
-    def remove(self, message: RemoveFacility) -> None:
-        self._find(message.graph).index.remove(message.facility, message.vertex)
-        self._changed_facilities[message.graph].add(message.facility)
+    def remove(self, message: RemoveFacility) -> Snap | None:
+        index = self._find(message.graph).index
+        vertex, snap = (message.vertex, None) if message.lat is None else locate(message, index)
+        index.remove(message.facility, vertex)
+        self._changed_facilities[message.graph][id_text(message.facility)] = None
+        return snap
 
     def checkpoint(self) -> list[Entry]:
         """The entries that bring the tables up to date."""
@@ -116,17 +138,13 @@ class Graphs:
             elif value is None:
                 return
 
-    def _facility_entries(self, name: str, facilities: set[Id]) -> Iterator[Entry]:
-        index = self.index_or_none(name)
-        stored = self._tables.facilities
-        for text in set(map(id_text, facilities)):
-            key = encode_key(name, text)
-            value = None
-            if index is not None and text in index:
-                facility, vertex, weight, radius = index.facility(text)
-                value = encode_value(facility=facility, vertex=vertex, weight=weight, radius=radius)
-            if value != stored.get(key):
-                yield "facilities", key, value
+    def _facility_entries(self, name: str, changed: Iterable[str]) -> Iterator[Entry]:
+        pages = self._pages.setdefault(name, Pages(name))
+        for table, key, value in pages.write(changed, self.index_or_none(name)):
+            if value != self._tables.facilities.get(key):
+                yield table, key, value
+        if not pages:
+            del self._pages[name]
 
     def _find(self, name: str) -> _Hosted:
         try:

@@ -32,7 +32,7 @@ from streams.processor.budget import Budget
 from streams.processor.building import build
 from streams.processor.changelog import Entry, Tables, decode, encode_key, encode_value
 from streams.processor.clock import LogClock
-from streams.processor.graphs import Graphs
+from streams.processor.graphs import Graphs, locate
 from streams.processor.records import Job, Outputs, Record, SendNow, Step
 from streams.processor.replies import INTERNAL_ERROR, MAX_UNSENT_BYTES, Replies
 from streams.processor.routing import Router
@@ -170,13 +170,15 @@ class Processor:
         replies = self._replies
         try:
             index = self._graphs.index(query.graph)
-            vertex = index.graph.spelling(query.vertex)
+            vertex, snap = locate(query, index)
+            vertex = index.graph.spelling(vertex)
             if isinstance(query, SumQuery):
                 value, count = index.tally(vertex, query.radius)
-                replies.add(replies.topics.sums, encode_sum(query, vertex, value, count, offset))
+                answer = encode_sum(query, vertex, value, count, offset, snap)
+                replies.add(replies.topics.sums, answer)
             else:
                 effects = index.top(vertex, query.k, query.radius, query.order)
-                answer = encode_top(query, vertex, effects, offset, replies.max_bytes)
+                answer = encode_top(query, vertex, effects, offset, replies.max_bytes, snap)
                 replies.add(replies.topics.tops, answer)
         except Exception as error:
             replies.refuse(replies.explain(query, error))
@@ -186,11 +188,12 @@ class Processor:
     ) -> None:
         if self._verdicts.by_item and self._was_refused(message, item):
             return
+        snap = None
         try:
-            if isinstance(message, AddFacility):
-                self._graphs.add(message, item[0] >= self.unbudgeted_before)
-            elif isinstance(message, RemoveFacility):
-                self._graphs.remove(message)
+            if type(message) is AddFacility:
+                snap = self._graphs.add(message, item[0] >= self.unbudgeted_before)
+            elif type(message) is RemoveFacility:
+                snap = self._graphs.remove(message)
             else:
                 self._graphs.drop(message.graph)
                 for refusal, source in self._uploads.drop(message.graph):
@@ -198,7 +201,7 @@ class Processor:
         except Exception as error:
             self._refuse(message, error, item, outputs)
         else:
-            self._replies.confirm(message, item[0])
+            self._replies.confirm(message, item[0], snap)
 
     def _define(
         self, message: DefineGraph | GraphPart, item: Item, outputs: Outputs

@@ -4,6 +4,7 @@ import logging
 from collections import defaultdict
 
 from sole import SoleError, UnknownVertexError
+from sole.places import Snap
 from streams.messages import (
     Change,
     Message,
@@ -45,9 +46,9 @@ class Replies:
         self._pending.append((topic, value))
         self.unsent_bytes += len(value)
 
-    def confirm(self, change: Change, offset: int) -> None:
+    def confirm(self, change: Change, offset: int, snap: Snap | None = None) -> None:
         if change.id is not None:
-            self.add(self.topics.receipts, encode_receipt(change, offset))
+            self.add(self.topics.receipts, encode_receipt(change, offset, snap))
 
     def refuse(self, refusal: Refusal) -> None:
         self.add(self.topics.errors, encode_error(refusal, *self.source))

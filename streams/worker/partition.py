@@ -82,6 +82,7 @@ class Partition:
         self._checkpoint_due = asyncio.Event()
         self._next_checkpoint = asyncio.Event()
         self._applied_bytes = 0
+        self._taken_bytes = 0
         self._saved_bytes = 0
         self._saved: dict[str, int] = {}
         self._committed: dict[str, int] = {}
@@ -169,6 +170,8 @@ class Partition:
             await self._carry_out(processor.apply(turn.records, turn.end, outputs), outputs)
             self._meter.count_turn(processor.events.topic, turn, outputs)
             self._applied_bytes += size_bytes
+        if self._applied_bytes - self._taken_bytes >= MAX_UNSAVED_BYTES // 2:
+            self._checkpoint_due.set()  # Early, so that it is stored before events must wait.
         self._advanced.set()
         await asyncio.sleep(0)
 
@@ -250,7 +253,7 @@ class Partition:
     async def _checkpoint(self) -> None:
         # 1. Between two turns, take what changed. Work then goes on while it is written.
         async with self._turn():
-            positions, applied_bytes = self.positions(), self._applied_bytes
+            positions, self._taken_bytes = self.positions(), self._applied_bytes
             entries = await self._take_changes() if positions != self._saved else []
         if entries:
             with self._meter.checkpoints.time():
@@ -258,13 +261,13 @@ class Partition:
                 await self._link.flush()
                 # 3. Store the changes and the positions, in one transaction.
                 await self._store(entries)
-            self._saved, self._saved_bytes = positions, applied_bytes
+            self._saved, self._saved_bytes = positions, self._taken_bytes
         # 4. The group's offsets only show the lag. Nothing is ever resumed from them.
         if positions != self._committed and await self._link.commit(positions):
             self._committed = positions
 
     async def _take_changes(self) -> list[Entry]:
-        """In a thread, since dropping a graph changes an entry for each of its facilities."""
+        """In a thread, since dropping a graph changes each of its facilities."""
         taking = asyncio.create_task(asyncio.to_thread(self._processor.checkpoint))
         try:
             return await asyncio.shield(taking)

@@ -1,6 +1,7 @@
 """A worker's life as a process: start, wait for a signal or a failure, drain."""
 
 import asyncio
+import gc
 import logging
 import signal
 from concurrent.futures import ThreadPoolExecutor
@@ -23,7 +24,16 @@ def run_worker(settings: Settings) -> None:
     configure_logging()
     tolerate_emptied_markers()
     tolerate_any_batch()
+    tune_collector()
     asyncio.run(_run(settings))
+
+
+def tune_collector() -> None:
+    """Records wait by the ten thousand. By default, looking among them for cycles takes a third
+    of a busy worker's time, and every full collection walks all the imported modules too.
+    """
+    gc.freeze()
+    gc.set_threshold(50_000, 3, 3)
 
 
 async def _run(settings: Settings) -> None:

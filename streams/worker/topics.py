@@ -41,7 +41,7 @@ def connection(settings: Settings) -> dict[str, Any]:
 
 def changelog_topics(settings: Settings) -> dict[str, str]:
     """Each table's changelog topic."""
-    return {table: f"{settings.prefix}.changelog.{table}" for table in Tables._fields}
+    return {table: settings.changelog_topic(table) for table in Tables._fields}
 
 
 async def ensure_topics(settings: Settings) -> dict[str, int]:

@@ -5,6 +5,7 @@ from itertools import count
 
 import pytest
 
+from streams.processor.building import rebuild
 from streams.processor.replies import MAX_UNSENT_BYTES
 from streams.worker import WorkerError, partition
 from streams.worker.inbox import MAX_WAITING_BYTES, Batch, Inbox
@@ -137,7 +138,8 @@ async def test_events_never_run_far_ahead_of_the_checkpoint(monkeypatch):
         logs.append(logs.topics.events, 0, message)
     owner = Owner(logs, 0)
     await owner.run_until(lambda: logs.replies or owner.link.unacknowledged)
-    assert 90 <= len(logs.tables[0].facilities) <= 100
+    ((_, stored),) = rebuild(logs.tables[0])
+    assert 90 <= len(stored) <= 100
     await owner.partition.drain()
     assert logs.is_done()
     await owner.kill()

@@ -15,17 +15,19 @@ def bytes_taken_by(*messages):
     return host.budget.limit_bytes - host.budget.free_bytes
 
 
-def test_a_checkpoint_holds_only_what_changed():
+def test_a_checkpoint_holds_the_outcome_of_its_changes():
     host = Host()
     host.send([define(), add("same"), add("moves"), add(7), add("back")])
     assert all(json.loads(value)["v"] == 1 for _, _, value in host.checkpoint() if value)
     host.send([add("moves", vertex="b"), add("moves", vertex="c"), remove("7")])
     host.send([add("brief"), remove("brief"), remove("back"), add("back")])
-    moved = b'{"v":1,"facility":"moves","vertex":"c","weight":1.0,"radius":5.0}'
-    assert {key: value for table, key, value in host.checkpoint() if table != "progress"} == {
-        b'["town","moves"]': moved,
-        b'["town","7"]': None,
-    }
+    page = (
+        b'{"v":1,"facility":["moves","back","same"],"vertex":["c","a","a"],'
+        b'"weight":[1.0,1.0,1.0],"radius":[5.0,5.0,5.0]}'
+    )
+    assert host.checkpoint()[:-1] == [("facilities", b'["town",0]', page)]
+    host.send([add("brief"), remove("brief")])
+    assert [key for _, key, _ in host.checkpoint()] == [b'["position"]']
 
 
 def test_a_large_graph_is_stored_in_parts_that_go_when_it_does():
@@ -42,7 +44,7 @@ def test_a_large_graph_is_stored_in_parts_that_go_when_it_does():
     host.checkpoint()
     assert (list(host.tables.graphs), list(host.tables.facilities)) == (
         [b'["town",0]'],
-        [b'["town","g"]'],
+        [b'["town",0]'],
     )
     host.send(drop())
     host.checkpoint()

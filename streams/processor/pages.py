@@ -1,0 +1,141 @@
+"""One graph's facilities as the changelog holds them: in pages of columns.
+
+A checkpoint puts the facilities that changed on new pages, and only marks their old rows as gone.
+A page that has lost half of its rows, or is short, hands the rest to the new pages and frees its
+number. So writing costs a constant for each change on average, no facility is on two pages, and
+the tables stay within about twice the size of the facilities.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import compress, count
+from typing import Any
+
+from sole import Facility, Index
+from sole.ids import id_text
+from streams.processor.changelog import (
+    Entry,
+    Fields,
+    UnreadableChangelogError,
+    encode_key,
+    encode_value,
+)
+
+PAGE_ROWS = 1_000
+SHORT_ROWS = 32
+"""A page with fewer is written again with the next, so that single changes leave no crumbs."""
+
+COLUMNS = ("facility", "vertex", "weight", "radius")
+"""The fields of `Facility`, in order."""
+
+_PAGE_BYTES = 500_000
+_GONE = "gone"
+_ROW_BITS = 20
+
+Columns = dict[str, list[Any]]
+
+
+@dataclass(slots=True)
+class _Page:
+    ids: Sequence[str]
+    gone: int = 0
+    """A bit for each row, from the lowest."""
+
+    def kept(self) -> list[bool]:
+        return [bit == "0" for bit in reversed(f"{self.gone:0{len(self.ids)}b}")]
+
+    def is_worth_keeping(self) -> bool:
+        return len(self.ids) - self.gone.bit_count() >= max(SHORT_ROWS, len(self.ids) / 2)
+
+
+class Pages:
+    def __init__(self, graph: str) -> None:
+        self._graph = graph
+        self._pages: dict[int, _Page] = {}
+        self._places: dict[str, int] = {}  # By the id's text: its page's number, then its row.
+        self._short: int | None = None
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __iter__(self) -> Iterator[str]:
+        """The ids of the stored facilities, as text."""
+        return iter(self._places)
+
+    def restore(self, entries: Mapping[tuple[Any, ...], Fields]) -> Columns:
+        """The facilities in these entries, whose keys are given without the graph."""
+        columns: Columns = {name: [] for name in COLUMNS}
+        try:
+            for number in sorted({key[0] for key in entries}):
+                fields = entries[number,]
+                gone = int(entries.get((number, _GONE), {"rows": "0"})["rows"], 16)
+                page = _Page(list(map(id_text, fields["facility"])), gone)
+                kept = self._enter(number, page)
+                for name, column in columns.items():
+                    column.extend(compress(fields[name], kept))
+        except (KeyError, TypeError, ValueError) as error:
+            raise self._damaged() from error
+        if any(len(column) != len(self) for column in columns.values()):
+            raise self._damaged()
+        return columns
+
+    def write(self, changed: Iterable[str], index: Index | None) -> Iterator[Entry]:
+        """The entries that store these facilities as they now are in the index, or are not."""
+        touched, unwritten = set(), []
+        for text in changed:
+            if (place := self._places.pop(text, None)) is not None:
+                number, row = divmod(place, 1 << _ROW_BITS)
+                self._pages[number].gone |= 1 << row
+                touched.add(number)
+            if index is not None and text in index:
+                unwritten.append(text)
+        if unwritten and self._short is not None:
+            touched.add(self._short)
+
+        values: dict[bytes, bytes | None] = {}
+        for number in sorted(touched):
+            page = self._pages[number]
+            gone = None
+            if page.is_worth_keeping():
+                gone = encode_value(rows=f"{page.gone:x}")
+            else:
+                unwritten.extend(compress(page.ids, page.kept()))
+                del self._pages[number]
+                values[encode_key(self._graph, number)] = None
+            values[encode_key(self._graph, number, _GONE)] = gone
+        if self._short not in self._pages:
+            self._short = None
+        if index is not None:
+            values.update(self._new_pages(unwritten, index))
+        return (("facilities", key, value) for key, value in values.items())
+
+    def _new_pages(self, texts: Sequence[str], index: Index) -> Iterator[tuple[bytes, bytes]]:
+        vacant = (number for number in count() if number not in self._pages)
+        for start in range(0, len(texts), PAGE_ROWS):
+            ids = texts[start : start + PAGE_ROWS]
+            for page, value in _encode(ids, list(map(index.facility, ids))):
+                number = next(vacant)
+                self._enter(number, page)
+                yield encode_key(self._graph, number), value
+
+    def _enter(self, number: int, page: _Page) -> list[bool]:
+        self._pages[number] = page
+        kept = page.kept()
+        self._places.update(compress(zip(page.ids, count(number << _ROW_BITS)), kept))
+        if len(page.ids) < SHORT_ROWS:
+            self._short = number
+        return kept
+
+    def _damaged(self) -> UnreadableChangelogError:
+        return UnreadableChangelogError(f"the facilities of graph {self._graph!r} are damaged")
+
+
+def _encode(ids: Sequence[str], rows: Sequence[Facility]) -> Iterator[tuple[_Page, bytes]]:
+    """One page, or several where long ids would make it too large for a record."""
+    value = encode_value(**dict(zip(COLUMNS, zip(*rows, strict=True), strict=True)))
+    if len(value) <= _PAGE_BYTES or len(rows) == 1:
+        yield _Page(ids), value
+    else:
+        half = len(rows) // 2
+        yield from _encode(ids[:half], rows[:half])
+        yield from _encode(ids[half:], rows[half:])
