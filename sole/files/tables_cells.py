@@ -20,6 +20,8 @@ _FLAGS = {
     **dict.fromkeys(("0", "false", "f", "no", "n"), False),
 }
 
+# The common case. Three decimals are left out, since they could be thousands.
+_PLAIN = re.compile(r"-?[0-9]{1,20}(?:\.(?:[0-9]{1,2}|[0-9]{4,}))?")
 _SPACERS = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
 _NUMBER_BY_MARK = {
     mark: re.compile(
@@ -93,6 +95,8 @@ def to_number(cell: object, what: str, mark: str | None) -> float | None:
     """A finite number, or None if that depends on a decimal mark which is not given."""
     if not isinstance(cell, str):
         return finite_number(cell, what)
+    if mark != "," and _PLAIN.fullmatch(cell):
+        return float(cell)
     found = readings(cell)
     if mark and found and mark not in found:
         raise InvalidInputError(f"{what} {quote(cell)} does not have the decimal mark {mark!r}")

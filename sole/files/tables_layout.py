@@ -1,5 +1,6 @@
 """Finding a table's header, and which column plays which role."""
 
+import logging
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -10,6 +11,8 @@ from sole.errors import InvalidInputError
 from sole.files.errors import FileError
 from sole.files.tables_cells import is_empty, is_number
 from sole.ids import quote
+
+log = logging.getLogger(__name__)
 
 HEAD_ROWS = 50
 """How far down a header is looked for."""
@@ -110,7 +113,7 @@ def split_header(grid: Grid, layout: Layout, header: bool | None) -> list[str] |
     if header is not False and (best := layout.best_score(head)):
         start = _first(head, lambda cells: layout.score(cells) == best)
         for line, cells in head[:start]:
-            if _filled(cells) >= _filled(head[start][1]) and any(map(is_number, cells)):
+            if _looks_like_data(cells, _filled(head[start][1])):
                 problem = f"looks like data, but line {head[start][0]} looks like the header"
                 raise grid.error(f"{problem}; delete one, or give --no-header", line)
     else:
@@ -118,6 +121,8 @@ def split_header(grid: Grid, layout: Layout, header: bool | None) -> list[str] |
         start = _first(head, lambda cells: width == 1 or not _is_title(cells))
         if header is None:
             header = width > 1 and not any(map(is_number, head[start][1]))
+            if header:
+                log.warning("%s: line %d is taken for the header.", grid.path, head[start][0])
         if not header:
             del grid.rows[:start]
             return None
@@ -179,6 +184,12 @@ def _filled(cells: Sequence[Any]) -> int:
 def _is_title(cells: Sequence[Any]) -> bool:
     text = str(cells[0]).strip()
     return _filled(cells) == 1 and (" " in text or text.startswith("#"))
+
+
+def _looks_like_data(cells: Sequence[Any], width: int) -> bool:
+    if width == 1:
+        return _filled(cells) == 1 and not _is_title(cells)
+    return _filled(cells) >= width and any(map(is_number, cells))
 
 
 def _first(rows: Sequence[Row], test: Callable[[Sequence[Any]], bool]) -> int:

@@ -40,7 +40,9 @@ _MARKED_ENCODINGS = {
 
 # What other encodings look like when read as Windows-1252: unassigned bytes, long runs of
 # accented letters, symbols inside words, and UTF-8's pairs.
-_NOT_WESTERN = re.compile(r"\ufffd|[À-ÿ]{4}|[^\W\d][£¥¹¿¯±¼¾¶][^\W\d]|[£¥¯][^\W\d]|³[a-z]|Ã[^\0-~]")
+_NOT_WESTERN = re.compile(
+    r"\ufffd|[^\0-~]{4}|[^\W\d][£¥¹¿¯±¼¾¶][^\W\d]|[£¥¯][^\W\d]|³[a-z]|Ã[^\0-~]"
+)
 
 
 def decode(path: str, data: bytes, encoding: str | None) -> str:
@@ -76,7 +78,12 @@ def read_delimited(path: str, data: bytes, layout: Layout, options: TableOptions
         delimiter, text = delimiter or declared[1], text[declared.end() :]
     csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
     delimiter = delimiter or _find_delimiter(path, text[:_SAMPLE_CHARACTERS], layout)
-    return Grid(path, list(_rows(path, text, delimiter, strict=True)), delimiter=delimiter)
+    try:
+        rows = list(_rows(path, text, delimiter, strict=True))
+    except FileError:  # Being strict finds unclosed quotes, but also minds spaces after one.
+        text = re.sub(rf'" +(?=[{re.escape(delimiter)}\r\n]|\Z)', '"', text)
+        rows = list(_rows(path, text, delimiter, strict=True))
+    return Grid(path, rows, delimiter=delimiter)
 
 
 def read_json_lines(path: str, options: TableOptions, skipped: Skipped) -> Grid:

@@ -1,5 +1,6 @@
 """The commands that ask about a place, or about each in a file: sum and top."""
 
+import io
 import json
 import sys
 from collections.abc import Iterator
@@ -28,7 +29,7 @@ class Order(StrEnum):
     LOWEST = "lowest"
 
 
-@dataclass(frozen=True)
+@dataclass
 class QueryFlags:
     vertex: Annotated[
         str | None, typer.Argument(metavar="VERTEX", help="The vertex to ask about.")
@@ -40,6 +41,11 @@ class QueryFlags:
         ),
     ] = None
     radius: Annotated[float, typer.Option(help="Added to every facility's radius.")] = 0
+
+    def __post_init__(self) -> None:
+        """`sole add` takes its file with no flag, so people try the same here."""
+        if self.vertex and self.file is None and _is_file_of_places(self.vertex):
+            self.file, self.vertex = Path(self.vertex), None
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,8 @@ class OutputFlags:
         elif self.as_csv:
             from sole.files.tables_output import write_csv
 
+            if isinstance(sys.stdout, io.TextIOWrapper):
+                sys.stdout.reconfigure(encoding="utf-8")  # The locale's may lack an id's letters.
             write_csv(sys.stdout, names, (map(row.get, names) for row in rows))
         else:
             ids = [name for name in names if name in _ID_COLUMNS]
@@ -161,6 +169,13 @@ def _ask(
         {"id": record.fields["id"], **reply_fields(answer)}
         for record, answer in zip(rows.records, answers, strict=True)
     ]
+
+
+def _is_file_of_places(name: str) -> bool:
+    from sole.files.facilities_layers import is_layer
+    from sole.files.tables import is_table
+
+    return (is_table(name) or is_layer(name)) and Path(name).is_file()
 
 
 def _ranked(answer: Fields) -> Iterator[Fields]:

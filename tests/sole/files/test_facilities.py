@@ -1,0 +1,91 @@
+"""Facilities and queries from files, and CSV on the way out."""
+
+import csv
+import io
+import json
+import os
+from pathlib import Path
+
+import pytest
+
+from sole.files.errors import FileError
+from sole.files.facilities import read_facilities, read_queries, read_removals
+from sole.files.tables import TableOptions
+from sole.files.tables_output import write_csv
+
+
+@pytest.fixture
+def read(tmp_path):
+    def fields(reader, text, name="places.csv", **options):
+        (tmp_path / name).write_text(text, encoding="utf-8")
+        return [record.fields for record in reader(tmp_path / name, **options)]
+
+    return fields
+
+
+def test_a_row_gives_a_vertex_or_a_point_and_flags_fill_gaps(read):
+    text = "Name,Node,Latitude,Lng,Seats\nbar,7.0,,,-2\ncafé,,60.1,24.9,"
+    options = TableOptions({"weight": "seats"})
+    assert read(read_facilities, text, weight=1, radius=5, options=options) == [
+        {"facility": "bar", "vertex": 7, "weight": -2, "radius": 5},
+        {"facility": "café", "lat": 60.1, "lon": 24.9, "weight": 1, "radius": 5},
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "told"),
+    [
+        ("id,vertex\na,1", "no column for the weight.*--weight"),
+        ("id,weight\na,1", "no column for the vertex"),
+        ("a,1,2,3", "has no header"),
+        ("id,vertex,weight\n7,1,1\n7.0,2,1", "line 3, column 'id': facility 7 is in row 2 too"),
+        ("id,lat,lon,weight\na,139.7,35.7,1", "line 2, column 'lat'.* swapped"),
+        ("id,x,y,weight\na,385000,6672000,1", "line 2.*--crs"),
+    ],
+)
+def test_what_is_wrong_is_told(read, text, told):
+    with pytest.raises(FileError, match=told):
+        read(read_facilities, text, radius=1)
+
+
+def test_rows_without_ids_can_be_removed_again(read):
+    added = read(read_facilities, "vertex\na\nb", weight=1, radius=1)
+    assert [each["facility"] for each in added] == ["places-1", "places-2"]
+    assert read(read_removals, "vertex\na\nb") == [{"facility": f"places-{n}"} for n in (1, 2)]
+
+
+def test_bare_lists_of_ids(read):
+    assert read(read_removals, "Old mill\n7") == [{"facility": "Old mill"}, {"facility": 7}]
+    with pytest.raises(FileError, match="line 1: looks like data"):
+        read(read_removals, "mill\nname\nbar")
+    assert read(read_queries, "\nb", radius=2) == [{"id": 2, "vertex": "b", "radius": 2}]
+
+
+def test_a_layer_is_placed_by_its_geometry(read):
+    shapes = [("Point", [24.9, 60.1]), ("LineString", [[0, 0], [1, 1]])]
+    features = [
+        {"geometry": {"type": kind, "coordinates": points}, "properties": {"name": kind, "lat": 0}}
+        for kind, points in shapes
+    ]
+    text, skipped = json.dumps({"type": "FeatureCollection", "features": features}), []
+    found = read(read_queries, text, "places.geojson", skipped=skipped)
+    assert found == [{"id": "Point", "lat": 60.1, "lon": 24.9, "radius": 0}]
+    assert [error.item for error in skipped] == ["feature 2"]
+
+
+@pytest.mark.skipif("SOLE_TEST_DATA" not in os.environ, reason="SOLE_TEST_DATA is not set")
+def test_projected_schools_land_in_arizona():
+    path = Path(os.environ["SOLE_TEST_DATA"], "formats", "geodanet", "schools.shp")
+    schools = read_facilities(
+        path, weight=1, radius=1, options=TableOptions({"facility": "polyid"})
+    )
+    assert [school.fields["facility"] for school in schools] == list(range(1, 9))
+    for fields, *_ in schools:
+        assert (fields["lat"], fields["lon"]) == pytest.approx((33.41, -111.83), abs=0.02)
+
+
+def test_csv_holds_no_formula():
+    file = io.StringIO()
+    write_csv(file, ["id"], [["=A1"], [" @x"], ["a;+1"], ["a\r-1"], ["a-b"], [-1.5]])
+    cells = [cell for (cell,) in csv.reader(io.StringIO(file.getvalue()))]
+    assert cells == ["id", "'=A1", "' @x", "a;'+1", "a\n'-1", "a-b", "-1.5"]

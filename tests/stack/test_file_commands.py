@@ -1,0 +1,93 @@
+"""`sole add`, `remove`, `sum` and `top` with files and coordinates."""
+
+import asyncio
+import json
+import sys
+
+import pytest
+
+from streams import SyncClient
+from streams.cli import main
+from streams.worker.topics import ensure_topics
+from tests.stack.harness import unique
+
+PLACES = "name;lat;lon;weight\n=school;60,0001;25;10\nbar;60,002;25;-2,5\n"
+
+
+@pytest.fixture(scope="module")
+def client(stack):
+    with SyncClient(settings=stack) as client:
+        yield client
+
+
+@pytest.fixture
+def town(client):
+    graph = unique("town")
+    points = {"a": (60, 25), "b": (60.001, 25), "c": (60.002, 25)}
+    client.define(graph, [("a", "b", 5), ("b", "c", 3)], coordinates=points)
+    return graph
+
+
+@pytest.fixture
+def sole(stack, town, tmp_path, monkeypatch, capsys):
+    """Runs a command on the town, with `text` in rows.csv."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("SOLE_BROKER", stack.broker)
+    monkeypatch.setenv("SOLE_PREFIX", stack.prefix)
+
+    def run(line, text="", exit_code=0):
+        (tmp_path / "rows.csv").write_text(text)
+        command, *flags = line.split()
+        monkeypatch.setattr(sys, "argv", ["sole", command, town, *flags])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        printed = capsys.readouterr()
+        assert ended.value.code == exit_code, printed.err
+        return printed
+
+    return run
+
+
+def test_from_a_file_of_places_to_a_file_of_answers(sole, client, town):
+    added = sole("add rows.csv --radius 6", PLACES)
+    assert (added.out[:18], added.err) == ("Added 2 facilities", "")
+    assert sole("sum -f rows.csv --csv", "id,vertex\nhome,b\n@work,a").out.splitlines() == [
+        "id,vertex,value,facilities",
+        "home,b,7.5,2",
+        "'@work,a,10.0,1",
+    ]
+    assert sole("top rows.csv -k 1 --csv", "b").out.endswith("1,b,1,'=school,a,10.0,6.0,5.0\n")
+    answer = json.loads(sole("sum --lat 60.0011 --lon 25 --json").out)
+    assert (answer["vertex"], answer["value"], round(answer["snap_distance"])) == ("b", 7.5, 11)
+    assert json.loads(sole("remove rows.csv --json", PLACES).out)["applied"] == 2
+    assert client.tally(town, "b").count == 0
+
+
+def test_a_bad_row_changes_nothing_unless_it_is_skipped(sole, client, town):
+    malformed, too_far = "x;60;25;many\n", "y;61;25;1\n"
+    for row in (malformed, too_far):
+        assert "rows.csv, line 4" in sole("add rows.csv --radius 6", PLACES + row, exit_code=1).err
+    assert client.tally(town, "b").count == 0
+    skipping = sole("add rows.csv --radius 6 --skip-invalid", PLACES + malformed + too_far)
+    assert "Skipped 2 bad rows" in skipping.err
+    assert client.sum(town, "b") == 7.5
+
+
+@pytest.mark.parametrize(
+    ("line", "exit_code", "told"),
+    [
+        ("add absent.csv", 1, "absent.csv: cannot be opened"),
+        ("add --facility x --vertex a", 2, "--weight"),
+        ("add rows.csv --vertex a", 2, "rows give the vertex"),
+        ("sum --lat 60", 2, "go together"),
+        ("sum a --skip-invalid", 2, "need a file"),
+    ],
+)
+def test_a_mistake_is_named(sole, line, exit_code, told):
+    assert told in sole(line, exit_code=exit_code).err
+
+
+def test_no_worker_is_told_long_before_the_timeout(sole, settings):
+    asyncio.run(ensure_topics(settings))
+    printed = sole(f"sum a --prefix {settings.prefix} --timeout 60", exit_code=3)
+    assert "no worker is running" in printed.err
