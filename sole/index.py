@@ -38,6 +38,7 @@ Combine = str | Callable[[Weight, Weight], Weight]
 
 _REGISTRY_BYTES_PER_FACILITY = 350
 _LARGE_GRAPH = 50_000
+_PLAIN = (int, float)
 
 # Lets `lat` and `lon` replace the argument before one that is still required.
 _MISSING: Any = ...
@@ -277,7 +278,8 @@ class Index:
         """The k facilities of highest or lowest weight that reach. Ties go by id, as text."""
         if vertex is None or lat is not None or lon is not None:
             vertex = self._places.locate(vertex, lat, lon, max_snap_distance).vertex
-        number, units = self._vertices.number(vertex), self._query_units(radius)
+        number = self._vertices.number(vertex)
+        units = 0 if type(radius) in _PLAIN and radius == 0 else self._query_units(radius)
         if (type(k) is not int and (isinstance(k, bool) or not isinstance(k, Integral))) or k < 0:
             _require(k=k)
             raise InvalidInputError(f"k must be a whole number, 0 or more, not {quote(k)}")
@@ -376,7 +378,8 @@ class Index:
         return column_or_one(weights, "weights", _any_weight, count)
 
     def _tally(self, vertex: Id, radius: float) -> tuple[Weight | None, int]:
-        number, units = self._vertices.number(vertex), self._query_units(radius)
+        number = self._vertices.number(vertex)
+        units = 0 if type(radius) in _PLAIN and radius == 0 else self._query_units(radius)
         with self._lock:
             value, count = tally = self._store.tally(number, units)
         if self._numeric and not math.isfinite(value):
@@ -384,8 +387,6 @@ class Index:
         return tally if count or self._combine == "sum" else (None, 0)
 
     def _query_units(self, radius: float) -> int:
-        if type(radius) in (int, float) and radius == 0:
-            return 0
         return self._resolution.to_units(extent(radius, "radius"))
 
     def _check_room(self, new_count: int) -> None:
