@@ -5,21 +5,27 @@ user's mistake by raising a `SoleError`, which `main` turns into a message and a
 """
 
 import io
+import logging
 import sys
 from collections.abc import Callable
 
 import typer
 
-from streams.cli import ask, change, demo, serve, status
-from streams.cli.failures import report_failure
+from streams.cli import ask, change, demo, inspect, load, schema, serve, status
+from streams.cli.failures import NoteHandler, report_failure
+from streams.cli.map import map_
 
 app = typer.Typer(
     help="Exact sum and top-k of facilities' effects along a network, live over Kafka.",
-    epilog="New here? Try: sole demo",
+    epilog="New here? Try: sole demo\n\n"
+    "Exit codes: 1 refused or a bad file, 2 a wrong flag, 3 no Kafka or no worker.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+
+
+_NOTES = NoteHandler()
 
 
 def _register(panel: str, *commands: Callable[..., None]) -> None:
@@ -28,13 +34,14 @@ def _register(panel: str, *commands: Callable[..., None]) -> None:
 
 
 _register("Run", demo.demo, serve.up, serve.broker, serve.worker)
-_register("Change", change.add, change.remove)
-_register("Ask", ask.sum_, ask.top, status.status)
+_register("Change", load.load, change.add, change.remove)
+_register("Ask", ask.sum_, ask.top, map_, status.status, inspect.inspect, schema.schema)
 
 
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Not every terminal can show every name.
+    logging.getLogger("sole.files").addHandler(_NOTES)
     try:
         app(prog_name="sole")
     except Exception as error:

@@ -83,7 +83,7 @@ async def _read(
     settings: Settings, admin: AIOKafkaAdminClient, consumer: AIOKafkaConsumer
 ) -> Status:
     events, queries = settings.topics.events, settings.topics.queries
-    counts = {each["topic"]: len(each["partitions"]) for each in await admin.describe_topics()}
+    counts = await partition_counts(admin)
     check_topics(settings, [events, queries, settings.status_topic], counts)
 
     workers, rebalancing = await _workers(settings, admin)
@@ -111,6 +111,10 @@ async def _read(
         partitions=list(partitions.values()),
         graphs=[graphs[name] for name in sorted(graphs)],
     )
+
+
+async def partition_counts(admin: AIOKafkaAdminClient) -> dict[str, int]:
+    return {each["topic"]: len(each["partitions"]) for each in await admin.describe_topics()}
 
 
 async def _workers(

@@ -1,0 +1,58 @@
+"""Chooses a format by the file's name, and writes the file whole or not at all."""
+
+import os
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from sole.errors import InvalidInputError
+from sole.files.extras import require
+from sole.index import Index
+from sole.maps.exports import write_csv, write_geojson
+from sole.maps.survey import survey
+
+_PICTURES = (".png", ".svg")
+_EXPORTS = {".geojson": write_geojson, ".csv": write_csv}
+
+
+def write_map(
+    index: Index,
+    path: str | os.PathLike[str],
+    radius: float = 0,
+    *,
+    title: str = "",
+    credit: str | None = None,
+) -> None:
+    """Draw the sum at every vertex (.png, .svg), or export it (.geojson, .csv).
+
+    `radius` is that of each query. `credit` replaces the graph's own.
+    """
+    target = check_target(path)
+    suffix = target.suffix.lower()
+    if suffix != ".csv" and not index.graph.coordinates:
+        raise InvalidInputError("the graph has no coordinates, so its values can go only to a .csv")
+    found = survey(index, radius, credit)
+    try:
+        with TemporaryDirectory(prefix=".sole-", dir=target.parent) as folder:
+            draft = Path(folder, f"map{suffix}")
+            if suffix in _PICTURES:
+                from sole.maps.drawing import draw
+
+                draw(found, draft, title)
+            else:
+                _EXPORTS[suffix](found, draft)
+            draft.replace(target)
+    except OSError as error:
+        raise InvalidInputError(f"cannot write {target}: {error.strerror or error}") from None
+
+
+def check_target(path: str | os.PathLike[str]) -> Path:
+    """Refuses a file that `write_map` could not write, before any long work is done."""
+    target = Path(path)
+    if target.suffix.lower() in _PICTURES:
+        require("matplotlib", "map")
+    elif target.suffix.lower() not in _EXPORTS:
+        known = ", ".join([*_PICTURES, *_EXPORTS])
+        raise InvalidInputError(f"cannot write {target}: its name must end in one of {known}")
+    if not target.parent.is_dir():
+        raise InvalidInputError(f"cannot write {target}: there is no folder {target.parent}")
+    return target

@@ -1,0 +1,137 @@
+"""The map command."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streams.cli.failures import counted, printable
+from streams.cli.load import Combine
+from streams.cli.network_flags import NetworkFlags, takes_network_flags
+from streams.cli.options import flag_groups, load_settings
+from streams.cli.progress import progress
+from streams.cli.requests import AsJson, KafkaFlags, silence_aiokafka
+from streams.cli.rows import FileFlags, Rows, place_of
+
+if TYPE_CHECKING:
+    from sole import Index
+
+_PANEL = "Without Kafka"
+
+
+def _offline(help: str, metavar: str | None = None) -> object:
+    return typer.Option(help=help, metavar=metavar, rich_help_panel=_PANEL)
+
+
+@takes_network_flags
+@flag_groups
+def map_(
+    graph: Annotated[
+        str,
+        typer.Argument(metavar="GRAPH", help="A graph's id or, with --facilities, a network file."),
+    ],
+    *,
+    output: Annotated[
+        Path,
+        typer.Option("--output", "-o", metavar="FILE", help="A .png, .svg, .geojson or .csv."),
+    ],
+    title: Annotated[str | None, typer.Option(help="The heading.", show_default="GRAPH")] = None,
+    query_radius: Annotated[
+        float, typer.Option(min=0, help="Added to every facility's radius.")
+    ] = 0,
+    facilities: Annotated[Path | None, _offline("A table or a layer of points.", "FILE")] = None,
+    weight: Annotated[float | None, _offline("The weight of rows with none.")] = None,
+    radius: Annotated[float | None, _offline("The radius of rows with none.")] = None,
+    combine: Annotated[Combine | None, _offline("How weights are combined (sum).")] = None,
+    max_snap_distance: Annotated[
+        float | None, _offline("How far a row may lie from a vertex (500).", "METRES")
+    ] = None,
+    as_json: AsJson = False,
+    kafka: KafkaFlags,
+    reading: FileFlags,
+    network: "NetworkFlags",  # Quoted, so that `flag_groups` leaves it to the other decorator.
+) -> None:
+    """Draw the value at every vertex, or export it.
+
+    Examples:
+
+    sole map helsinki -o helsinki.png
+
+    sole map Helsinki.osm.pbf --facilities places.csv -o values.geojson
+    """
+    from sole.maps import check_target, write_map
+
+    check_target(output)
+    offset = None
+    if facilities is None:
+        given = (weight, radius, combine, max_snap_distance) != (None,) * 4
+        if given or reading != FileFlags() or network != NetworkFlags(credit=network.credit):
+            hint = "; a query's own radius is --query-radius" if radius is not None else ""
+            raise typer.BadParameter(f"the flags for files need --facilities{hint}")
+        index, offset = _read_live(graph, kafka)
+    else:
+        from sole import Index
+        from sole.files.facilities import read_facilities
+
+        _keep_inputs(output, Path(graph), facilities, network.nodes)
+        rows = reading.read(read_facilities, facilities, weight=weight, radius=radius)
+        streets = network.read(Path(graph))
+        with progress("Building the index"):
+            index = Index(streets, (combine or Combine.SUM).value)
+            _add_rows(index, rows, max_snap_distance)
+        graph = Path(graph).name.partition(".")[0]
+
+    with progress(f"Writing {output.name}"):
+        write_map(index, output, query_radius, title=title or graph, credit=network.credit)
+    _report(output, index, offset, as_json)
+
+
+def _read_live(graph: str, kafka: KafkaFlags) -> "tuple[Index, int]":
+    import asyncio
+
+    from sole import SoleError
+    from streams.client.snapshot import read_snapshot
+
+    silence_aiokafka()
+    settings = load_settings(broker=kafka.broker, prefix=kafka.prefix)
+    try:
+        with progress("Reading the graph"):
+            return asyncio.run(read_snapshot(settings, graph, kafka.timeout))
+    except SoleError as error:
+        if Path(graph).suffix and Path(graph).is_file():
+            raise type(error)(f"{error}\nTo map the file {graph}, give --facilities.") from None
+        raise
+
+
+def _keep_inputs(output: Path, *inputs: Path | None) -> None:
+    if output.exists() and any(each and each.exists() and each.samefile(output) for each in inputs):
+        raise typer.BadParameter("it would overwrite a file that is read", param_hint="--output")
+
+
+def _add_rows(index: "Index", rows: Rows, maximum: float | None) -> None:
+    from sole import TooFarError, UnknownVertexError
+
+    kept = []
+    for record in rows.records:
+        try:
+            index.add(**record.fields | place_of(record, maximum))
+            kept.append(record)
+        except (TooFarError, UnknownVertexError) as error:
+            rows.bad.append(record.error(str(error)))
+    rows.records = kept
+    rows.finish("Nothing was written.")
+
+
+def _report(output: Path, index: "Index", offset: int | None, as_json: bool) -> None:
+    vertices, credit = index.graph.vertex_count, index.graph.credit
+    if as_json:
+        counts = {"vertices": vertices, "facilities": len(index), "offset": offset}
+        typer.echo(json.dumps({"output": str(output), **counts, "credit": credit}))
+        return
+    facilities = counted(len(index), "facility", "facilities")
+    when = "" if offset is None else f", at offset {offset}"
+    size = f"{facilities} on {counted(vertices, 'vertex', 'vertices')}{when}"
+    typer.echo(printable(f"Wrote {output}: {size}."))
+    if credit and output.suffix.lower() == ".csv":  # The format has no place for it.
+        typer.echo(printable(f"Credit: {credit}"))

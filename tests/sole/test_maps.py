@@ -1,0 +1,116 @@
+"""Pictures and exports of the value at every vertex."""
+
+import csv
+import json
+import operator
+import sys
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from matplotlib.colors import to_rgb
+from matplotlib.image import imread
+
+from sole import Graph, Index, InvalidInputError, SoleError
+from sole.maps import write_map
+from sole.maps.palette import LEVELS, UNREACHED, Scale
+from sole.maps.projection import project
+from sole.places import great_circle
+
+EDGES = [("=west", "mid", 100), ("mid", -7, 100), (-7, "unplaced", 1)]
+COORDINATES = {"=west": (60, 24.998), "mid": (60, 25), -7: (60, 25.002)}
+
+
+def street(combine="sum", coordinates=COORDINATES, credit="© A & <B>"):
+    index = Index(Graph.from_edges(EDGES, coordinates=coordinates, credit=credit), combine)
+    index.add("=west", "school", 10, 100)
+    index.add("mid", "bar", -14, 0)
+    return index
+
+
+def texts(svg):
+    return [each.text for each in ElementTree.parse(svg).iter("{http://www.w3.org/2000/svg}text")]
+
+
+def test_csv_has_every_vertex_and_no_formula(tmp_path):
+    write_map(street("max"), tmp_path / "out.csv")
+    assert list(csv.reader((tmp_path / "out.csv").read_text().splitlines())) == [
+        ["vertex", "lat", "lon", "value", "count"],
+        ["'=west", "60.0", "24.998", "10.0", "1"],
+        ["mid", "60.0", "25.0", "10.0", "2"],
+        ["-7", "60.0", "25.002", "", "0"],
+        ["unplaced", "", "", "", "0"],
+    ]
+
+
+def test_geojson_has_longitude_first_and_the_credit(tmp_path):
+    write_map(street(), tmp_path / "out.geojson", radius=100)
+    layer = json.loads((tmp_path / "out.geojson").read_text())
+    assert layer["attribution"] == "© A & <B>"
+    first, *_, last = layer["features"]
+    assert first["geometry"] == {"type": "Point", "coordinates": [24.998, 60]}
+    assert first["properties"] == {"vertex": "=west", "value": -4, "count": 2}
+    assert last["geometry"] is None
+
+
+def test_each_street_has_the_colour_of_its_value(tmp_path):
+    write_map(street(), tmp_path / "out.PNG")
+    pixels = imread(tmp_path / "out.PNG")[..., :3]
+    middle = pixels[len(pixels) // 4 : len(pixels) * 2 // 3]  # Neither heading nor legend.
+    colours = Scale(-4, 10).colours()
+
+    def where(colour):
+        _, columns = np.nonzero((np.abs(middle - to_rgb(colour)) < 0.01).all(axis=2))
+        return np.median(columns) / pixels.shape[1]
+
+    found = [where(colours(LEVELS - 1)), where(colours(0)), where(UNREACHED)]
+    assert found == pytest.approx([0.16, 0.5, 0.84], abs=0.04)
+
+
+def test_users_text_is_drawn_as_text(tmp_path):
+    write_map(street(), tmp_path / "out.svg", title="$\\bad{$ <script>\x00東京")
+    shown = texts(tmp_path / "out.svg")
+    assert {"$\\bad{$ <script> 東京", "© A & <B>", "2 facilities on 4 vertices"} <= set(shown)
+
+
+@pytest.mark.parametrize("weights", [[], [0], [-3], [1e-320], [1.7e308, -1.7e308]])
+def test_odd_values_on_lone_vertices_are_drawn(tmp_path, weights):
+    index = Index(Graph.from_edges([], vertices=[0, 1], coordinates={0: (90, 0), 1: (90, 0)}))
+    for vertex, weight in enumerate(weights):
+        index.add(vertex, vertex, weight, 0)
+    write_map(index, tmp_path / "out.svg")
+    assert "0" in texts(tmp_path / "out.svg")
+
+
+@pytest.mark.parametrize("places", [[(-17, 179.99), (-17.01, -179.98)], [(89.99, 0), (89.98, 170)]])
+def test_the_projection_keeps_distances_at_the_seams(places):
+    one, other = project(np.array(places))
+    assert np.hypot(*(one - other)) == pytest.approx(great_circle(*places))
+
+
+def test_north_is_up_and_east_is_right():
+    south_west, north_east = project(np.array([(-34, -71), (-33, -70)]))
+    assert (south_west < north_east).all()
+
+
+@pytest.mark.parametrize(
+    ("index", "name", "reason"),
+    [
+        (street(), "out.jpg", "must end in one of .png"),
+        (street(), "missing/out.csv", "no folder"),
+        (street(coordinates=None), "out.png", "no coordinates"),
+        (street(operator.add), "out.csv", "named combine"),
+    ],
+)
+def test_a_refusal_leaves_nothing(tmp_path, index, name, reason):
+    with pytest.raises(InvalidInputError, match=reason):
+        write_map(index, tmp_path / name)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_only_pictures_need_matplotlib(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(SoleError, match=r"pip install '.\[map\]'"):
+        write_map(street(), tmp_path / "out.png")
+    write_map(street(coordinates=None), tmp_path / "out.csv")
+    assert (tmp_path / "out.csv").read_text().startswith("vertex,value,count\n")

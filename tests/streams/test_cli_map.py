@@ -1,0 +1,70 @@
+"""`sole map` from files, with no Kafka."""
+
+import sys
+from pathlib import Path
+
+import pytest
+
+from streams.cli import main
+
+FILES = {
+    "roads.csv": "source,target,length\na,b,100\nb,c,100\n",
+    "nodes.csv": "id,lat,lon\na,60.17,24.94\nb,60.171,24.94\nc,60.172,24.94\n",
+    "places.csv": "name,lat,lon,weight\nschool,60.1701,24.94,10\nbar,60.172,24.94,-2\n",
+    "swapped.csv": "name,lat,lon,weight\nschool,60.1701,24.94,10\nbar,24.94,60.172,-2\n",
+}
+FROM_FILES = "roads.csv --nodes nodes.csv --radius 100 --facilities"
+
+
+@pytest.fixture
+def sole_map(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for name, text in FILES.items():
+        Path(name).write_text(text)
+
+    def run(arguments):
+        monkeypatch.setattr(sys, "argv", ["sole", "map", *arguments.split()])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return ended.value.code, " ".join(capsys.readouterr().err.replace("│", " ").split())
+
+    return run
+
+
+def values():
+    return [float(line.split(",")[3]) for line in Path("out.csv").read_text().splitlines()[1:]]
+
+
+@pytest.mark.parametrize(
+    ("flags", "expected"),
+    [("", [10, 8, -2]), ("--combine min", [10, -2, -2]), ("--query-radius 100", [8, 8, 8])],
+)
+def test_every_vertex_gets_its_value(sole_map, flags, expected):
+    assert sole_map(f"{FROM_FILES} places.csv -o out.csv {flags}")[0] == 0
+    assert values() == expected
+
+
+def test_a_far_row_is_named_and_stops_the_map_unless_skipped(sole_map):
+    code, complaint = sole_map(f"{FROM_FILES} swapped.csv -o out.csv")
+    assert (code, Path("out.csv").exists()) == (1, False)
+    assert "swapped.csv, line 3" in complaint
+    assert "look swapped" in complaint
+    assert sole_map(f"{FROM_FILES} swapped.csv -o out.csv --skip-invalid")[0] == 0
+    assert values() == [10, 10, 0]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "reason"),
+    [
+        (f"{FROM_FILES} places.csv -o places.csv", 2, "overwrite"),
+        (f"{FROM_FILES} places.csv -o out.pdf", 1, "must end in"),
+        (f"{FROM_FILES} places.csv -o out.csv --max-snap-distance 5", 1, "within 5 m"),
+        (f"{FROM_FILES} absent.csv -o out.csv", 1, "absent.csv"),
+        ("town -o out.csv --radius 5", 2, "--query-radius"),
+    ],
+)
+def test_a_mistake_is_explained_and_changes_no_file(sole_map, arguments, code, reason):
+    ended, complaint = sole_map(arguments)
+    assert ended == code
+    assert reason in complaint
+    assert {path.name: path.read_text() for path in Path().iterdir()} == FILES

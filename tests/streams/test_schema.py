@@ -1,0 +1,80 @@
+"""`sole schema`: valid documents, which accept what a worker accepts and sends."""
+
+import json
+
+import pytest
+from asyncapi3 import AsyncAPI3
+from jsonschema import Draft7Validator
+from pydantic import ValidationError
+from typer.testing import CliRunner
+
+from streams.cli import app
+from streams.messages import Refusal, parse_record
+from tests.streams.processing import Host, add, define, drop, remove, top, total
+
+HERE = {"vertex": None, "lat": 60.17, "lon": 24.94}
+GOOD = [
+    define(id=1, coordinates={"a": [60.17, 24.94]}, credit="the town"),
+    add("school", id=2),
+    add("bar", id=3, **HERE),
+    total(),
+    total(**HERE, max_snap_distance=5),
+    top(**HERE),
+    [remove("bar", id=4), total(), top(), total(vertex="unknown")],
+    drop(id=5),
+]
+BAD = [
+    {"graph": "town"},
+    {"op": "sum", "graph": "town"},
+    total(raduis=1),
+    total(radius=-1),
+    total(vertex=None),
+    total(vertex=True),
+    total(lat=60.17, lon=24.94),
+    remove("bar", lat=60.17),
+    add("bar", weight="1"),
+    define(edges=[["a", "b"]]),
+    define(edges=[["a", "b", "c"]]),
+    [total(), top(k=-1)],
+]
+
+
+def printed(*flags):
+    result = CliRunner().invoke(app, ["schema", *flags])
+    assert result.exit_code == 0, result.output
+    return json.loads(result.stdout)
+
+
+def test_the_schema_accepts_what_the_parser_accepts():
+    schema = printed()
+    Draft7Validator.check_schema(schema)
+    for record in GOOD + BAD:
+        items = parse_record(json.dumps(record).encode()).items
+        parses = not any(isinstance(item, Refusal) for item in items)
+        good = any(record is each for each in GOOD)
+        assert Draft7Validator(schema).is_valid(record) == parses == good, record
+
+
+def test_the_asyncapi_document_is_valid():
+    document = printed("--asyncapi", "--prefix", "city")
+    AsyncAPI3.model_validate(document)
+    assert document["channels"]["sums"]["address"] == "city.results.sum"
+    document["operations"]["sendSums"]["action"] = "publish"
+    with pytest.raises(ValidationError):
+        AsyncAPI3.model_validate(document)
+
+
+def test_each_record_is_exactly_one_of_its_channels_messages():
+    document = printed("--asyncapi")
+    host, records = Host(), []
+    for record in GOOD:
+        host.send(record)
+        records.append((host.topics.events, record))
+        records += [(topic, json.loads(value)) for topic, _, value in host.outputs.replies]
+    records.append((host.topics.queries, total()))
+
+    channels = {channel["address"]: channel for channel in document["channels"].values()}
+    assert {topic for topic, _ in records} == set(channels)
+    for topic, record in records:
+        payloads = [message["payload"] for message in channels[topic]["messages"].values()]
+        Draft7Validator({"oneOf": payloads, "components": document["components"]}).validate(record)
