@@ -1,16 +1,23 @@
 """The demo command."""
 
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
 from streams.cli.signals import Interrupted, interruptible
 
 
-def demo() -> None:
-    """Stream central Helsinki through a throwaway Kafka and worker, and show some answers."""
+def demo(
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="Where its map goes.")
+    ] = Path("sole-demo.png"),
+) -> None:
+    """Stream central Helsinki through a throwaway Kafka and worker, for answers and a map."""
     try:
         with interruptible():
             from streams.demo import run_demo
 
-            run_demo()
+            run_demo(output)
     except Interrupted as interruption:
         raise typer.Exit(interruption.exit_code) from None

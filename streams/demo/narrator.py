@@ -50,6 +50,9 @@ class Narrator:
     def ask(self, question: str) -> None:
         self._print(f"\n{question}\n", style="bold")
 
+    def say(self, text: str) -> None:
+        self._print(f"  {text}", soft_wrap=True)
+
     def score(self, tally: Tally, before: Tally | None = None) -> None:
         line = Text.assemble("  Score ", (f"{tally.value:g}", "bold cyan"))
         line.append(f", from {tally.count} amenities in reach")

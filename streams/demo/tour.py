@@ -1,16 +1,22 @@
 """The demo's steps. Every answer that it prints has come back through Kafka."""
 
+import asyncio
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from sole import InvalidInputError
+from sole.files.extras import MissingExtraError
+from sole.maps import write_map
 from streams.client import SyncClient
+from streams.client.snapshot import read_snapshot
 from streams.demo.narrator import Narrator
 from streams.demo.town import Town, load_helsinki
 from streams.local import KAFKA_VERSION, LocalBroker, LocalWorker
 from streams.local.errors import require_local_extra
 from streams.local.jars import kafka_jars
+from streams.messages import Id
 from streams.settings import Settings
 
 GRAPH = "helsinki"
@@ -22,19 +28,23 @@ WORST_LISTED = 3
 _TIMEOUT_SECONDS = 60
 
 
-def run_demo() -> None:
+def run_demo(map_path: Path) -> None:
     require_local_extra()
     town = load_helsinki()
     narrator = Narrator(town)
     narrator.open()
-    with _throwaway_stack(narrator) as client:
+    with (
+        _throwaway_stack(narrator) as settings,
+        SyncClient(settings=settings, timeout=_TIMEOUT_SECONDS) as client,
+    ):
         _stream(town, client, narrator)
-        _explore(town.nearest_vertex(*PLACE), client, narrator)
+        _explore(client.snap(GRAPH, *PLACE).vertex, client, narrator)
+        _draw(settings, map_path, narrator)
     narrator.close()
 
 
 @contextmanager
-def _throwaway_stack(narrator: Narrator) -> Iterator[SyncClient]:
+def _throwaway_stack(narrator: Narrator) -> Iterator[Settings]:
     kafka_jars()  # A first download shows its own progress, so it comes before the steps.
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="sole-demo-")))
@@ -45,13 +55,13 @@ def _throwaway_stack(narrator: Narrator) -> Iterator[SyncClient]:
         with narrator.step("Start a worker"):
             worker = stack.enter_context(LocalWorker(settings, folder / "worker.log"))
             worker.wait_ready()
-        yield stack.enter_context(SyncClient(settings=settings, timeout=_TIMEOUT_SECONDS))
+        yield settings
 
 
 def _stream(town: Town, client: SyncClient, narrator: Narrator) -> None:
     size = f"{len(town.coordinates):,} vertices, {len(town.edges):,} edges"
     with narrator.step(f"Send and index the streets: {size}"):
-        client.define(GRAPH, town.edges, coordinates=town.coordinates)
+        client.define(GRAPH, town.edges, coordinates=town.coordinates, credit=town.credit)
 
     amenities = town.amenities.values()
     with narrator.step(f"Send {len(amenities):,} stops, schools, shops and bars"):
@@ -64,7 +74,7 @@ def _stream(town: Town, client: SyncClient, narrator: Narrator) -> None:
         )
 
 
-def _explore(home: int, client: SyncClient, narrator: Narrator) -> None:
+def _explore(home: Id, client: SyncClient, narrator: Narrator) -> None:
     narrator.ask(f"How good is a home next to {PLACE_NAME}?")
     before = client.tally(GRAPH, home)
     narrator.score(before)
@@ -77,3 +87,16 @@ def _explore(home: int, client: SyncClient, narrator: Narrator) -> None:
     client.remove(GRAPH, closed)
     narrator.score(client.tally(GRAPH, home), before=before)
     narrator.influences({"Worst influences": client.top(GRAPH, home, WORST_LISTED, order="lowest")})
+
+
+def _draw(settings: Settings, path: Path, narrator: Narrator) -> None:
+    narrator.ask("And everywhere else?")
+    try:
+        with narrator.step("Draw the score of every street"):
+            index, _ = asyncio.run(read_snapshot(settings, GRAPH, _TIMEOUT_SECONDS))
+            credit = f"Map data {index.graph.credit}. Weights are made up."
+            write_map(index, path, title="Where to live in central Helsinki", credit=credit)
+    except (MissingExtraError, InvalidInputError) as error:  # The answers stand without it.
+        narrator.say(f"No map: {error}")
+    else:
+        narrator.say(f"The map is in {path}")

@@ -8,7 +8,6 @@
 """
 
 import json
-import math
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import NamedTuple
@@ -53,15 +52,6 @@ class Town:
     coordinates: dict[int, tuple[float, float]]
     edges: list[tuple[int, int, float]]
     amenities: dict[str, Amenity]
-
-    def nearest_vertex(self, lat: float, lon: float) -> int:
-        shrink = math.cos(math.radians(lat))  # A degree of longitude is the shorter.
-
-        def separation(vertex: int) -> float:
-            vertex_lat, vertex_lon = self.coordinates[vertex]
-            return math.hypot(vertex_lat - lat, (vertex_lon - lon) * shrink)
-
-        return min(self.coordinates, key=separation)
 
 
 def load_helsinki() -> Town:

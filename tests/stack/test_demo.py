@@ -1,6 +1,7 @@
 """`sole demo`: what it prints is what Dijkstra gives, and it leaves nothing behind."""
 
 import json
+import math
 import re
 import signal
 from importlib.resources import files
@@ -16,7 +17,16 @@ ROW = re.compile(r"^  (\S.*?)  +(\S.*?)  +(\d+) m +([+-]\d+)", re.MULTILINE)
 
 def start_demo(tmp_path, **env):
     (tmp_path / "temporary").mkdir()
-    return RunningCommand(tmp_path / "log", "demo", TMPDIR=tmp_path / "temporary", **env)
+    arguments = ("demo", "-o", tmp_path / "map.svg")
+    return RunningCommand(tmp_path / "log", *arguments, TMPDIR=tmp_path / "temporary", **env)
+
+
+def nearest_vertex(town, lat, lon):
+    def separation(vertex):
+        north, east = town.coordinates[vertex]
+        return math.hypot(north - lat, (east - lon) * math.cos(math.radians(lat)))
+
+    return min(town.coordinates, key=separation)
 
 
 def assert_nothing_is_left(demo, tmp_path):
@@ -31,7 +41,7 @@ def test_the_figures_agree_with_dijkstra(tmp_path):
         assert_nothing_is_left(demo, tmp_path)
 
     town = load_helsinki()
-    home = town.nearest_vertex(*PLACE)
+    home = nearest_vertex(town, *PLACE)
     oracle = Oracle(town.edges)
     for amenity in town.amenities.values():
         oracle.add(amenity.vertex, amenity.id, amenity.weight, amenity.radius)
@@ -51,6 +61,9 @@ def test_the_figures_agree_with_dijkstra(tmp_path):
     assert best[-1].weight > 0 > worst_after[-1].weight
     assert f"What if {row(worst[0])[0]} closes?" in demo.output
     assert "© OpenStreetMap contributors" in demo.output
+    picture = (tmp_path / "map.svg").read_text("utf-8")
+    assert f"{len(town.amenities) - 1} facilities" in picture
+    assert "© OpenStreetMap contributors" in picture
 
 
 def test_ctrl_c_half_way_cleans_up(tmp_path):
@@ -72,4 +85,4 @@ def test_the_sample_is_small_credited_and_consistent():
     assert {vertex for edge in town.edges for vertex in edge[:2]} == set(town.coordinates)
     assert {amenity.kind for amenity in town.amenities.values()} == set(WEIGHT_AND_RADIUS)
     school = next(each for each in town.amenities.values() if each.name == "Ressun lukio")
-    assert town.nearest_vertex(school.lat, school.lon) == school.vertex
+    assert nearest_vertex(town, school.lat, school.lon) == school.vertex

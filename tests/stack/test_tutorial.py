@@ -1,0 +1,151 @@
+"""The commands of the tutorial and the README, as they are printed."""
+
+import csv
+import json
+import os
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import osmium
+import pytest
+from confluent_kafka import Consumer, Producer, TopicPartition
+from typer.testing import CliRunner
+
+from sole import Graph
+from sole.places import great_circle
+from streams.cli import app
+from streams.demo.town import load_helsinki
+from streams.local import LocalWorker
+from tests.oracle import Oracle
+from tests.stack.harness import PARTITIONS, fresh_settings, wait_until
+
+ROOT = Path(__file__).parents[2]
+README = (ROOT / "README.md").read_text("utf-8")
+TUTORIAL = (ROOT / "docs/tutorial.md").read_text("utf-8")
+REAL_DATA = os.environ.get("SOLE_TEST_DATA")
+EXTRACT = "Helsinki.osm.pbf"
+PNG = b"\x89PNG"
+
+
+@pytest.fixture(scope="module")
+def own_stack(broker, tmp_path_factory):
+    """The pages name their graphs, so they get topics of their own."""
+    settings = fresh_settings(broker)
+    worker = LocalWorker(settings, tmp_path_factory.mktemp("tutorial") / "worker.log")
+    try:
+        worker.wait_ready()
+        yield settings
+    finally:
+        worker.kill()
+
+
+@pytest.fixture(scope="module")
+def extract(tmp_path_factory):
+    if REAL_DATA:
+        return Path(REAL_DATA, "formats", EXTRACT).resolve()
+    path = tmp_path_factory.mktemp("extract") / EXTRACT
+    write_extract(path)
+    return path
+
+
+@pytest.fixture
+def run(own_stack, extract, tmp_path, monkeypatch):
+    """Runs a command line in a folder that holds the two files."""
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(ROOT / "docs/places.csv", tmp_path)
+    shutil.copy(extract, tmp_path)
+
+    def run(line):
+        env = {"SOLE_BROKER": own_stack.broker, "SOLE_PREFIX": own_stack.prefix}
+        result = CliRunner().invoke(app, shlex.split(line)[1:], env=env, catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+        return result.stdout
+
+    return run
+
+
+def write_extract(path):
+    town = load_helsinki()
+    with osmium.SimpleWriter(str(path)) as writer:
+        for vertex, (lat, lon) in town.coordinates.items():
+            writer.add_node(osmium.osm.mutable.Node(id=vertex + 1, location=(lon, lat)))
+        for number, (u, v, _) in enumerate(town.edges, 1):
+            tags = {"highway": "footway"}
+            writer.add_way(osmium.osm.mutable.Way(id=number, nodes=[u + 1, v + 1], tags=tags))
+
+
+@pytest.fixture(scope="module")
+def by_dijkstra(extract):
+    """The museum's vertex, its tally, its top three, and its tally without one school."""
+    graph = Graph.read(extract).largest_component()
+    oracle = Oracle(list(graph.edges()))
+
+    def nearest(*point):
+        return min(graph.coordinates.items(), key=lambda item: great_circle(point, item[1]))[0]
+
+    for row in csv.DictReader((ROOT / "docs/places.csv").read_text("utf-8").splitlines()):
+        lat, lon, weight, radius = (float(row[name]) for name in ("lat", "lon", "weight", "radius"))
+        oracle.add(nearest(lat, lon), row["name"], weight, radius)
+    museum = nearest(60.1703, 24.9441)
+    before, best = oracle.tally(museum), [effect.facility for effect in oracle.top(museum, 3)]
+    oracle.remove("Ressun lukio")
+    return museum, before, best, oracle.tally(museum)
+
+
+def without_offsets(text):
+    return re.sub(r"offset \d+", "offset", text)
+
+
+def test_the_tutorial(run, by_dijkstra):
+    steps = re.findall(r"^\$ (.*)\n([^$`]*)", TUTORIAL, re.MULTILINE)
+    outputs = [run(line) for line, _ in steps]
+    if REAL_DATA:
+        shown = [without_offsets(text) for _, text in steps]
+        assert list(map(without_offsets, outputs)) == shown
+    _, _, _, before, top, _, after, _ = outputs
+
+    museum, (value, count), best, without_school = by_dijkstra
+    assert count > 0
+    assert before.split()[4:7] == [str(museum), f"{value:g}", str(count)]
+    assert [line.split("  ")[0] for line in top.splitlines()[2:]] == best
+    exported = {row[0]: row[3:] for row in csv.reader(Path("values.csv").read_text().splitlines())}
+    assert exported[str(museum)] == [str(float(value)), str(count)]
+    assert tuple(map(float, after.split()[5:7])) == without_school
+    assert Path("helsinki.png").read_bytes().startswith(PNG)
+
+
+def test_the_readmes_own_files(run, by_dijkstra):
+    _, added, total, _, status = map(run, re.findall(r"^sole .*", README, re.MULTILINE))
+    assert added.startswith("Added 26 facilities")
+    assert tuple(map(float, total.split()[5:7])) == by_dijkstra[1]
+    assert Path("helsinki.png").read_bytes().startswith(PNG)
+    assert "Worker at" in status
+
+
+def test_the_readmes_kcat_session(own_stack):
+    """Through librdkafka, of which kcat is a thin shell."""
+    session = r"-P -t sole(\S+) -k (\S+) <<'END'\n(.*?)\nEND\n.*?-C -t sole(\S+).*?```json\n(.*?)\n"
+    events, key, lines, answers, shown = re.search(session, README, re.DOTALL).groups()
+    options = {"bootstrap.servers": own_stack.broker}
+    producer = Producer(options)
+    for line in lines.splitlines():
+        producer.produce(own_stack.prefix + events, line, key)
+    assert producer.flush(30) == 0
+
+    consumer = Consumer(options | {"group.id": own_stack.prefix})
+    try:
+        consumer.assign(
+            [TopicPartition(own_stack.prefix + answers, p, 0) for p in range(PARTITIONS)]
+        )
+
+        def answer():
+            record = consumer.poll(0.1)
+            return record is not None and record.key() == key.encode() and record.value()
+
+        found = json.loads(wait_until(answer, "the answer"))
+    finally:
+        consumer.close()
+    # The tutorial's graph may share the partition, and so move the offset.
+    assert found == json.loads(shown) | {"offset": found["offset"]}
