@@ -59,6 +59,7 @@ def read_network(
         read = Network(**read._asdict())
     if not read.edges and not read.vertices:
         cause = f"; the first bad row: {skipped[0]}" if skipped else ""
+        cause += "".join(f"; {topic}: {note}" for topic, note in read.notes.items())
         raise FileError(source if is_path else "data frame", f"holds no usable edges{cause}")
     return dataclasses.replace(read, notes={"format": name, **read.notes})
 

@@ -57,7 +57,14 @@ class Profile:
         oneway = next(own, None) or self._general_oneway(tags)
         if oneway == "reversible":  # It depends on the hour, so neither can be relied on.
             return False, False
-        return oneway not in ("-1", "reverse"), oneway not in ("yes", "true", "1")
+        return (
+            oneway not in ("-1", "reverse") and not self._barred(tags, "forward"),
+            oneway not in ("yes", "true", "1") and not self._barred(tags, "backward"),
+        )
+
+    def _barred(self, tags: Tags, direction: str) -> bool:
+        values = (tags[key] for mode in self.modes if (key := f"{mode}:{direction}") in tags)
+        return next(values, None) in _BARRED
 
     def _general_oneway(self, tags: Tags) -> str:
         contraflow = any(tags.get(key, "").startswith("opposite") for key in _CYCLEWAY_KEYS)

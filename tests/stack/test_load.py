@@ -16,4 +16,4 @@ def test_the_flags_reach_the_worker(stack, tmp_path):
     with SyncClient(settings=stack) as client:
         client.add(graph, 2, "school", 10, 5)
         client.add(graph, 2, "shop", 4, 5)
-        assert [client.sum(graph, vertex).value for vertex in (1, 2, 3)] == [10, 10, None]
+        assert [client.sum(graph, vertex) for vertex in (1, 2, 3)] == [10, 10, None]

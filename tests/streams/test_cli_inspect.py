@@ -1,10 +1,11 @@
+import functools
 import json
 
 import pytest
 import typer
 from typer.testing import CliRunner
 
-from sole import Graph, Index
+from sole import Graph, Index, Limits
 from sole.files.errors import FileError
 from streams.cli import app
 from streams.cli.network_flags import NetworkFlags, takes_network_flags
@@ -39,6 +40,13 @@ def test_people_are_told_how_the_file_was_read(roads):
         r"credit Us\x1b",
         "dropped 2 vertices outside the largest component",
     } <= {" ".join(line.split()) for line in output.splitlines()}
+
+
+def test_a_graph_past_the_memory_budget_is_still_described(roads, monkeypatch):
+    monkeypatch.setattr("sole.Index", functools.partial(Index, limits=Limits(memory_bytes=1)))
+    facts = json.loads(inspect(roads, "--json").stdout)
+    assert (facts["vertices"], facts["width"], facts["memory_bytes"]) == (5, None, None)
+    assert "memory" in facts["refused"]
 
 
 def test_bad_rows_stop_it_unless_skipped(roads):

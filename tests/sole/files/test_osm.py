@@ -54,6 +54,7 @@ def arcs(graph):
         ("highway=residential oneway=reversible", BOTH, NEITHER, NEITHER),
         ("highway=residential oneway=yes oneway:bicycle=no", BOTH, BOTH, ALONG),
         ("highway=residential oneway=yes cycleway:left=opposite_lane", BOTH, BOTH, ALONG),
+        ("highway=service motor_vehicle:forward=no", BOTH, BOTH, AGAINST),
         ("highway=primary junction=roundabout", BOTH, ALONG, ALONG),
         ("highway=motorway", NEITHER, NEITHER, ALONG),
         ("highway=motorway oneway=no", NEITHER, NEITHER, BOTH),

@@ -9,6 +9,7 @@ from itertools import pairwise
 from xml.etree import ElementTree
 
 import networkx as nx
+import osmium
 import pytest
 
 from sole import Graph
@@ -89,17 +90,46 @@ def test_a_shapefile_in_us_feet():
     assert graph.coordinates[0] == pytest.approx((33.41, -111.83), abs=0.02)  # Mesa, Arizona
 
 
-def test_compressed_osm_xml():
-    path = data_file("formats", "West-Oakland.osm.bz2")
-    root = ElementTree.fromstring(bz2.decompress(path.read_bytes()))
+def road_arcs(xml):
+    """The arcs that a car may take, between nodes that the file has."""
+    root = ElementTree.fromstring(xml)
     at = {int(n.get("id")): (float(n.get("lat")), float(n.get("lon"))) for n in root.iter("node")}
     arcs = []
     for way in root.iter("way"):
         tags = {tag.get("k"): tag.get("v") for tag in way.iter("tag")}
-        is_road = tags.get("highway") in ("residential", "secondary", "service", "unclassified")
-        if is_road and tags.get("access") != "private":
+        if is_open_road(tags):
             steps = list(pairwise(int(node.get("ref")) for node in way.iter("nd")))
-            arcs += steps if tags.get("oneway") == "yes" else steps + [s[::-1] for s in steps]
-    graph = Graph.read(path, profile="drive")
-    assert sorted(edge[:2] for edge in graph.edges()) == sorted(arcs)
-    assert_alike(graph, [(u, v, metres(at[u], at[v])) for u, v in arcs])
+            if tags.get("motor_vehicle:forward") != "no":
+                arcs += steps
+            one_way = "yes" in (tags.get("oneway"), tags.get("oneway:motor_vehicle"))
+            if not one_way and tags.get("motor_vehicle:backward") != "no":
+                arcs += [step[::-1] for step in steps]
+    return [(u, v, metres(at[u], at[v])) for u, v in arcs if u in at and v in at]
+
+
+def is_open_road(tags):
+    """Enough for the tags that these two extracts use."""
+    roads = ("primary", "secondary", "tertiary", "residential", "service", "unclassified")
+    keys = ("motorcar", "motor_vehicle", "vehicle", "access")
+    access = next((tags[key] for key in keys if key in tags), "yes")
+    opened_to_cars = tags.get("motorcar", tags.get("motor_vehicle")) in ("yes", "destination")
+    is_road = tags.get("highway", "").removesuffix("_link") in roads or opened_to_cars
+    return is_road and not tags.keys() & {"area", "route"} and access not in ("no", "private")
+
+
+def assert_same_roads(path, xml):
+    graph, arcs = Graph.read(path, profile="drive"), road_arcs(xml)
+    assert sorted(edge[:2] for edge in graph.edges()) == sorted(arc[:2] for arc in arcs)
+    assert_alike(graph, arcs)
+
+
+def test_compressed_osm_xml():
+    path = data_file("formats", "West-Oakland.osm.bz2")
+    assert_same_roads(path, bz2.decompress(path.read_bytes()))
+
+
+def test_a_clipped_pbf(tmp_path):
+    path, xml = data_file("formats", "Helsinki.osm.pbf"), tmp_path / "Helsinki.osm"
+    with osmium.SimpleWriter(xml) as writer:  # Only the decoding is shared.
+        osmium.apply(path, writer)
+    assert_same_roads(path, xml.read_bytes())
