@@ -8,13 +8,15 @@ from sole.errors import (
     TooFarError,
     UnknownFacilityError,
     UnknownVertexError,
+    UnknownWatchError,
 )
 from sole.graph import Graph
 from sole.index import Index
 from sole.limits import Limits
 from sole.places import Snap
-from sole.results import Effect, Facility, Tally
+from sole.results import Effect, Facility, Tally, WatchChanges
 from sole.supplied import BranchDecomposition, SeparatorDecomposition, TreeDecomposition
+from sole.watches import Watches
 
 __all__ = [
     "BranchDecomposition",
@@ -34,4 +36,7 @@ __all__ = [
     "TreeDecomposition",
     "UnknownFacilityError",
     "UnknownVertexError",
+    "UnknownWatchError",
+    "WatchChanges",
+    "Watches",
 ]

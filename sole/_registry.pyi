@@ -1,26 +1,27 @@
 from typing import Any
 
 from sole.arrays import Ints, Longs
-from sole.ids import Id
-from sole.results import Effect, Facility
+from sole.results import Effect, Facility, FacilityFields
 from sole.store import Store
 from sole.units import Resolution
 
-_Fields = tuple[Id, Id, Any, float]
-
 class Registry:
     numbers: dict[str, int]
+    categories: dict[str | None, int]
+    all_categories: tuple[int, ...]
     def __init__(self, store: Store, resolution: Resolution) -> None: ...
     def facility(self, text: str) -> Facility: ...
     def effects(self, found: list[tuple[int, int]]) -> list[Effect]: ...
-    def put(self, text: str, facility: _Fields, vertex: int, radius: int) -> None: ...
+    def put(self, text: str, facility: FacilityFields, vertex: int, radius: int) -> None: ...
     def put_many(
         self,
         texts: list[str],
-        facilities: list[_Fields],
+        facilities: list[FacilityFields],
         vertices: Ints,
         weights: list[Any],
         radii: Longs,
     ) -> None: ...
     def remove(self, text: str) -> None: ...
     def remove_many(self, texts: list[str]) -> None: ...
+    def standing_on(self, vertices: Ints) -> list[FacilityFields]: ...
+    def refresh(self, vertices: Ints, texts: list[str]) -> int: ...

@@ -2,6 +2,8 @@
 
 A change goes to the store first, and is entered here only if the store took it. Python runs signal
 handlers between bytecodes, and this module has none, so Ctrl-C cannot come between the two.
+
+A category has a number for as long as it has a facility. That of the category None is always 0.
 """
 
 import numpy as np
@@ -28,12 +30,16 @@ cdef class Registry:
     # The fields of each Facility, in a plain tuple, which the garbage collector soon ignores.
     cdef list facilities
     cdef list vacant
+    cdef readonly dict categories  # their numbers, by name
+    cdef readonly tuple all_categories  # those numbers
+    cdef dict category_sizes  # by name
     cdef object store, to_length
     cdef double divisor
 
     def __init__(self, store, resolution):
         self.store, self.numbers, self.facilities, self.vacant = store, {}, [], []
         self.to_length, self.divisor = resolution.to_length, resolution.exact_divisor
+        self.categories, self.all_categories, self.category_sizes = {}, (), {}
 
     def facility(self, str text):
         return new_tuple(Facility, self.facilities[self.numbers[text]])
@@ -52,7 +58,7 @@ cdef class Registry:
                 prefetch(PyTuple_GET_ITEM(<object>fields, field))
         cdef list effects = []
         for number, units in found:
-            facility, vertex, weight, radius = <tuple>self.facilities[number]
+            facility, vertex, weight, radius, _ = <tuple>self.facilities[number]
             if self.divisor and units < EXACT_AS_FLOAT:
                 distance = units / self.divisor
             else:
@@ -64,18 +70,27 @@ cdef class Registry:
         number = self.numbers.get(text)
         if number is None:
             number = self.unused_number(0)
-        self.store.put(number, text, vertex, facility[2], radius)
+        category = self.categories.get(facility[4])
+        if category is None:
+            category = self.number_categories([facility])[facility[4]]
+        self.store.put(number, text, vertex, facility[2], radius, category)
+        self.count_in(facility[4], category)
         self.enter(number, text, facility)
 
     def put_many(self, list texts, list facilities, vertices, weights, radii):
         """The texts are distinct."""
         cdef int32_t[::1] numbers = np.empty(len(texts), np.int32)
+        cdef int32_t[::1] categories = np.empty(len(texts), np.int32)
+        cdef dict category_numbers = self.number_categories(facilities)
         cdef Py_ssize_t i, new_count = 0
         for i in range(len(texts)):
+            categories[i] = category_numbers[facilities[i][4]]
             number = self.numbers.get(texts[i])
             numbers[i] = self.unused_number(new_count) if number is None else number
             new_count += number is None
-        self.store.put_many(numbers.base, texts, vertices, weights, radii)
+        self.store.put_many(numbers.base, texts, vertices, weights, radii, categories.base)
+        for i in range(len(texts)):
+            self.count_in(facilities[i][4], categories[i])
         for i in range(len(texts)):
             self.enter(numbers[i], texts[i], facilities[i])
 
@@ -89,6 +104,18 @@ cdef class Registry:
         for text in texts:
             self.strike(text)
 
+    def standing_on(self, vertices):
+        return [self.facilities[number] for number in self.store.facilities_on(vertices)]
+
+    def refresh(self, vertices, list texts):
+        """Remove these facilities, and place the others on the vertices again. Counts those."""
+        removed = {self.numbers[text] for text in texts}
+        stale = [number for number in self.store.facilities_on(vertices) if number not in removed]
+        self.store.refresh(np.array(stale, np.int32), np.array(list(removed), np.int32))
+        for text in texts:
+            self.strike(text)
+        return len(stale)
+
     cdef Py_ssize_t unused_number(self, Py_ssize_t turn) except -1:
         """The number that a new facility gets, after so many others."""
         if turn < len(self.vacant):
@@ -100,9 +127,39 @@ cdef class Registry:
             self.facilities.append(None)
         elif self.facilities[number] is None:
             self.vacant.pop()
+        else:
+            self.count_out(self.facilities[number][4])
         self.numbers[text], self.facilities[number] = number, facility
 
     cdef strike(self, str text):
         number = self.numbers.pop(text)
+        self.count_out(self.facilities[number][4])
         self.facilities[number] = None
         self.vacant.append(number)
+
+    cdef dict number_categories(self, list facilities):
+        """The categories' numbers as they would be with these facilities."""
+        cdef dict numbers = {None: 0, **self.categories}
+        cdef set taken = set(numbers.values())
+        cdef int32_t unused = 0
+        for facility in facilities:
+            if facility[4] not in numbers:
+                unused += 1
+                while unused in taken:
+                    unused += 1
+                numbers[facility[4]] = unused
+        return numbers
+
+    cdef count_in(self, name, number):
+        size = self.category_sizes.get(name, 0)
+        self.category_sizes[name] = size + 1
+        if size == 0:
+            self.categories[name] = number
+            self.all_categories = tuple(self.categories.values())
+
+    cdef count_out(self, name):
+        size = self.category_sizes[name]
+        self.category_sizes[name] = size - 1
+        if size == 1:
+            del self.category_sizes[name], self.categories[name]
+            self.all_categories = tuple(self.categories.values())

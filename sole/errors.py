@@ -31,6 +31,12 @@ class UnknownFacilityError(SoleError, LookupError):
     code = "unknown_facility"
 
 
+class UnknownWatchError(SoleError, LookupError):
+    """There is no such watch, or it has ended."""
+
+    code = "unknown_watch"
+
+
 class LimitExceededError(SoleError):
     """The call would pass one of the `Limits`."""
 

@@ -13,6 +13,8 @@ class Limits:
     k: int = 10_000
     vertices: int = 5_000_000
     facilities: int = 10_000_000
+    categories: int = 256
+    watches: int = 1_000_000
     memory_bytes: int = 8 * 2**30
 
 

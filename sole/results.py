@@ -13,6 +13,11 @@ class Facility(NamedTuple):
     vertex: Id
     weight: Weight
     radius: float
+    category: str | None = None
+
+
+# The same in a plain tuple.
+FacilityFields = tuple[Id, Id, Weight, float, str | None]
 
 
 class Effect(NamedTuple):
@@ -30,3 +35,13 @@ class Tally(NamedTuple):
 
     value: Weight | None
     count: int  # type: ignore[assignment]  # hides tuple.count
+
+
+Answer = Tally | list[Effect]
+
+
+class WatchChanges(NamedTuple):
+    """The new answers by watch, and the watches whose vertex has gone. Both go by id, as text."""
+
+    answers: dict[Id, Answer]
+    ended: list[Id]

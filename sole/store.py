@@ -1,14 +1,18 @@
 """What an index asks of the structure that holds its facilities."""
 
+from collections.abc import Iterable
 from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
 from sole.arrays import Ints, Longs
 
+# The categories that a query takes, each once.
+Asked = tuple[int, ...]
+
 
 class Store(Protocol):
-    """Vertices and facilities are numbers here, and radii and distances are whole units.
+    """Vertices, facilities and categories are numbers here; radii and distances are whole units.
 
     The index checks all arguments and makes one call at a time. It numbers facilities without
     gaps, and uses a vacant number again. A change takes effect whole or not at all.
@@ -26,21 +30,44 @@ class Store(Protocol):
     def visits(self) -> int:
         """The tree nodes visited so far: the measure of work."""
 
-    def put(self, facility: int, text: str, vertex: int, weight: Any, radius: int) -> None:
+    def category_bytes(self, sizes: Iterable[int] = ()) -> int:
+        """What categories take beyond `bytes_per_facility`, with groups of these sizes added."""
+
+    def put(
+        self, facility: int, text: str, vertex: int, weight: Any, radius: int, category: int
+    ) -> None:
         """Add a facility, or replace the one of that number. `text` is its id, to break ties."""
 
     def put_many(
-        self, facilities: Ints, texts: list[str], vertices: Ints, weights: list[Any], radii: Longs
+        self,
+        facilities: Ints,
+        texts: list[str],
+        vertices: Ints,
+        weights: list[Any],
+        radii: Longs,
+        categories: Ints,
     ) -> None: ...
 
     def remove(self, facility: int) -> None: ...
 
     def remove_many(self, facilities: Ints) -> None: ...
 
-    def tally(self, vertex: int, radius: int) -> tuple[Any, int]:
+    def facilities_on(self, vertices: Ints) -> list[int]: ...
+
+    def refresh(self, stale: Ints, removed: Ints) -> None:
+        """Remove some facilities, and place others again by the distances as they are now."""
+
+    def tally(self, vertex: int, radius: int, categories: Asked) -> tuple[Any, int]:
         """The combined weight of the facilities that reach, and their count."""
 
-    def tally_many(self, vertices: Ints, radii: Longs) -> tuple[NDArray[Any], Longs]: ...
+    def tally_many(
+        self, vertices: Ints, radii: Longs, categories: Asked
+    ) -> tuple[NDArray[Any], Longs]: ...
 
-    def top(self, vertex: int, radius: int, k: int, lowest: bool) -> list[tuple[int, int]]:
+    def top(
+        self, vertex: int, radius: int, k: int, lowest: bool, categories: Asked
+    ) -> list[tuple[int, int]]:
         """Up to k pairs of a facility and its distance."""
+
+    def weights(self, vertex: int, radius: int, categories: Asked) -> list[Any]:
+        """Those of all the facilities that reach: floats in any order, others by facility id."""

@@ -33,8 +33,8 @@ class Oracle:
         for vertex in vertices:
             self.spellings.setdefault(str(vertex), vertex)
 
-    def add(self, vertex, facility, weight, radius):
-        added = Facility(facility, self.spellings[str(vertex)], weight, radius)
+    def add(self, vertex, facility, weight, radius, category=None):
+        added = Facility(facility, self.spellings[str(vertex)], weight, radius, category)
         self.facilities[str(facility)] = added, self.units(radius)
 
     def remove(self, facility):
@@ -52,14 +52,15 @@ class Oracle:
                         heapq.heappush(frontier, (distance + length, source))
         return distances
 
-    def effects(self, vertex, radius=0):
+    def effects(self, vertex, radius=0, categories=None):
         extra = self.units(radius)
         largest = max((units for _, units in self.facilities.values()), default=0)
         distances = self.distances_to(vertex, largest + extra)
         return [
-            Effect(*facility, float(distance * self.step))
+            Effect(*facility[:4], float(distance * self.step))
             for facility, units in self.facilities.values()
             if (distance := distances.get(str(facility.vertex), math.inf)) <= units + extra
+            and (categories is None or facility.category in categories)
         ]
 
     def tally(self, vertex, radius=0):

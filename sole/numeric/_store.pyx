@@ -1,7 +1,7 @@
 """The trees of all the cells, and the walk down the hierarchy that each operation makes.
 
 A facility goes into the cells that hold its vertex. A query asks their siblings, so it meets each
-facility once. `sole.store` says what each method promises.
+facility once. Each category has trees of its own. `sole.store` says what each method promises.
 """
 
 import numpy as np
@@ -9,22 +9,27 @@ import numpy as np
 cimport cython
 from cpython.unicode cimport PyUnicode_AsUTF8AndSize
 from libc.math cimport ldexp
-from libc.stdint cimport int32_t, int64_t
-from libc.stdlib cimport calloc, free, malloc, realloc
+from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdlib cimport free, malloc, realloc
 
 from sole.decomposition._distances cimport Distances, Table, row
-from sole.decomposition._hierarchy cimport MAX_DEPTH, Cell, Hierarchy, cell_count, own_cell
+from sole.decomposition._hierarchy cimport MAX_DEPTH, Cell, Hierarchy
 from sole.numeric._build cimport build, rebuild
 from sole.numeric._inspect cimport copy_tree
 from sole.numeric._sum cimport tally_tree
 from sole.numeric._top cimport Found, TopSearch
 from sole.numeric._tree cimport (
-    CACHE_LINE, HIGHEST, LOWEST, MAX_HEIGHT, Block, Combine, Facility, Forest, Root, Tree, clear,
-    columns_offset, horizon, leaf_of, list_facilities, out_of_memory,
+    CACHE_LINE, HIGHEST, LOWEST, MAX_HEIGHT, Block, Combine, Facility, Forest, Root, Tree,
+    columns_offset, leaf_of, out_of_memory,
 )
 from sole.numeric._update cimport insert, remove
+from sole.numeric.horizons cimport Census, looks_past_horizon, widen
 from sole.numeric.kernels cimport (
     FANOUT, Test, fastest_kernels, portable_kernels, prefetch, prefetch_bytes,
+)
+from sole.numeric.listing cimport list_tree
+from sole.numeric.roots cimport (
+    HASHED_ROOT_BYTES, Roots, close_roots, find_root, is_hashed, join_cell, leave_cell, open_roots,
 )
 from sole.numeric.sifting cimport Query
 from sole.numeric.summaries cimport Tally, merge
@@ -35,6 +40,7 @@ cdef enum:
     VACANT = -1
     NARROW_RANGE = 32000
     MANY_TIES = 256
+    FIRST_BLOCK_BYTES = 160  # in a cell of a few dimensions
 
 
 @cython.final
@@ -42,9 +48,13 @@ cdef class NumericStore:
     cdef Hierarchy hierarchy
     cdef Distances distances
     cdef Forest forest
-    cdef Root* roots
-    cdef int64_t root_count
-    cdef Tree[MAX_DEPTH] path
+    cdef const Table* inward
+    cdef Roots roots
+    cdef Tree* path  # the trees of the operation in hand
+    cdef int32_t* asked  # the categories of the query in hand
+    cdef int asked_count, asked_room
+    cdef int32_t* categories  # by facility
+    cdef int32_t* listed  # room to list every facility
     cdef Test* tests
     cdef TopSearch search
     cdef list texts  # keeps alive the strings that `forest.facilities` points into
@@ -53,34 +63,36 @@ cdef class NumericStore:
     cdef readonly int64_t bytes_per_facility
     cdef public int64_t memory_limit_bytes
 
-    def __init__(self, decomposition, combine, portable):
+    def __init__(self, decomposition, combine, portable, bint reverse=False):
+        """With `reverse`, distances run from the query to the facility, and all roots are hashed."""
         self.hierarchy, self.distances = decomposition.hierarchy, decomposition.distances
         self.search, self.texts = TopSearch(), []
         self.forest.kernels = portable_kernels() if portable else fastest_kernels()
         self.forest.combine = <Combine><int>COMBINES.index(combine)
-        self.forest.outward, self.forest.longest = self.distances.outward, self.distances.longest
+        self.forest.outward = self.distances.inward if reverse else self.distances.outward
+        self.inward = &self.distances.outward if reverse else &self.distances.inward
+        self.forest.longest = self.distances.longest
         self.forest.narrow_shift = int(self.distances.longest // NARROW_RANGE).bit_length()
         self.forest.levels = self.hierarchy.depth + 1
         cdef size_t width = self.hierarchy.width + 1
-        self.roots = <Root*>calloc(cell_count(self.hierarchy.vertex_count) + 1, sizeof(Root))
+        open_roots(&self.roots, self.hierarchy.vertex_count, not reverse)
+        self.ask((0,))
         self.tests = <Test*>malloc((MAX_HEIGHT + 1) * width * sizeof(Test))
         self.forest.scratch = <int64_t*>malloc((FANOUT + 2) * width * sizeof(int64_t))
-        if self.roots == NULL or self.tests == NULL or self.forest.scratch == NULL:
+        if self.tests == NULL or self.forest.scratch == NULL:
             out_of_memory()
-        self.root_count = cell_count(self.hierarchy.vertex_count)
         # With every horizon wide open, and blocks as empty as churn leaves them.
-        self.bytes_per_facility = sizeof(Facility) + self.forest.levels * sizeof(Block*) + int(
+        self.bytes_per_facility = self.record_bytes() + int(
             4 * self.hierarchy.mean_coordinates + 36 * self.hierarchy.mean_depth
         )
 
     def __dealloc__(self):
         cdef Tree tree = Tree(&self.forest, NULL, Cell(0, NULL, 0, 0, 0), 0, 0)
-        cdef int64_t cell
-        for cell in range(self.root_count):
-            if self.roots[cell].block != NULL:
-                tree.root = &self.roots[cell]
-                clear(&tree)
-        free(self.roots)
+        close_roots(&self.roots, &tree)
+        free(self.path)
+        free(self.asked)
+        free(self.categories)
+        free(self.listed)
         free(self.tests)
         free(self.forest.scratch)
         free(self.forest.facilities)
@@ -96,13 +108,21 @@ cdef class NumericStore:
 
     @property
     def allocated_bytes(self):
-        return self.forest.block_bytes + <int64_t>len(self.texts) * (
-            sizeof(Facility) + self.forest.levels * sizeof(Block*)
-        )
+        cdef int64_t root_bytes = self.roots.hashed_count * HASHED_ROOT_BYTES
+        return self.forest.block_bytes + root_bytes + len(self.texts) * self.record_bytes()
 
-    def put(self, int32_t facility, str text, int32_t vertex, double weight, int64_t radius):
+    def category_bytes(self, sizes=()):
+        cdef int64_t count = self.roots.hashed_count
+        for size in sizes:
+            # Facilities share the cells of about the first lg(size) levels.
+            count += size * max(3, self.forest.levels + 2 - size.bit_length())
+        return count * (HASHED_ROOT_BYTES + FIRST_BLOCK_BYTES)
+
+    def put(
+        self, int32_t facility, str text, int32_t vertex, double weight, int64_t radius, int category
+    ):
         self.begin_change()
-        self.record(facility, text, vertex, weight, radius)
+        self.record(facility, text, vertex, weight, radius, category)
         self.add_recorded(facility)
         self.torn = False
 
@@ -113,6 +133,7 @@ cdef class NumericStore:
         const int32_t[::1] vertices,
         list weights,
         const int64_t[::1] radii,
+        const int32_t[::1] categories,
     ):
         cdef Py_ssize_t i
         self.begin_change()
@@ -120,13 +141,8 @@ cdef class NumericStore:
             for i in range(facilities.shape[0]):
                 self.take_out(facilities[i])
         for i in range(facilities.shape[0]):
-            self.record(facilities[i], texts[i], vertices[i], weights[i], radii[i])
-        if 3 * facilities.shape[0] > self.size:
-            self.build_all()
-        else:
-            with nogil:
-                for i in range(facilities.shape[0]):
-                    self.add_recorded(facilities[i])
+            self.record(facilities[i], texts[i], vertices[i], weights[i], radii[i], categories[i])
+        self.add_all_recorded(facilities)
         self.torn = False
 
     def remove(self, int32_t facility):
@@ -142,12 +158,31 @@ cdef class NumericStore:
                 self.take_out(facilities[i])
         self.torn = False
 
-    def tally(self, int32_t vertex, int64_t radius):
+    def facilities_on(self, vertices):
+        flags = np.zeros(self.hierarchy.vertex_count + 1, np.uint8)
+        flags[np.asarray(self.hierarchy.ranks)[vertices] - VACANT] = True
+        cdef const uint8_t[::1] wanted = flags
+        cdef int32_t i
+        return [i for i in range(self.numbered) if wanted[self.forest.facilities[i].rank - VACANT]]
+
+    def refresh(self, const int32_t[::1] stale, removed):
+        cdef Py_ssize_t i, level
+        self.remove_many(removed)
+        self.begin_change()
+        for i in range(stale.shape[0]):
+            for level in range(self.walk_to(stale[i])):
+                remove(&self.path[level], stale[i])
+        self.add_all_recorded(stale)
+        self.torn = False
+
+    def tally(self, int32_t vertex, int64_t radius, tuple categories):
         cdef Tally tally
+        self.ask(categories)
         self.tally_one(self.hierarchy.ranks[vertex], radius, &tally)
         return tally.value, tally.count
 
-    def tally_many(self, vertices, const int64_t[::1] radii):
+    def tally_many(self, vertices, const int64_t[::1] radii, tuple categories):
+        self.ask(categories)
         cdef const int32_t[::1] ranks = np.asarray(self.hierarchy.ranks)[vertices]
         # Neighbours in rank read much the same blocks.
         cdef const int64_t[::1] by_rank = np.argsort(ranks)
@@ -162,7 +197,8 @@ cdef class NumericStore:
                 values[i], counts[i] = tally.value, tally.count
         return np.asarray(values), np.asarray(counts)
 
-    def top(self, int32_t vertex, int64_t radius, Py_ssize_t k, bint lowest):
+    def top(self, int32_t vertex, int64_t radius, Py_ssize_t k, bint lowest, tuple categories):
+        self.ask(categories)
         cdef Query query
         cdef Found found
         cdef list answer = []
@@ -176,20 +212,29 @@ cdef class NumericStore:
             self.settle_ties(&self.path[level])
         return answer
 
+    def reaching(self, int32_t vertex, int64_t radius, tuple categories):
+        """The facilities that reach, in no order."""
+        cdef Py_ssize_t i, count = self.list_reaching(vertex, radius, categories)
+        return [self.listed[i] for i in range(count)]
+
+    def weights(self, int32_t vertex, int64_t radius, tuple categories):
+        cdef Py_ssize_t i, count = self.list_reaching(vertex, radius, categories)
+        return [self.forest.facilities[self.listed[i]].weight for i in range(count)]
+
     def cells_of(self, int32_t vertex):
         """For tests: each cell that holds a vertex, and its distances to that cell's separator."""
         cdef const int64_t* distances = row(&self.forest.outward, self.hierarchy.ranks[vertex])
         cdef int level, i
         cdef Cell cell
         cells = []
-        for level in range(self.walk(self.hierarchy.ranks[vertex], False)):
+        for level in range(self.walk(self.hierarchy.ranks[vertex], 0, False, self.path)):
             cell = self.path[level].cell
             cells.append((cell.number, [distances[cell.columns[i]] for i in range(cell.width)]))
         return cells
 
     def copy_of_tree(self, int32_t vertex, int level):
         """For tests: the tree of one of the cells that `cells_of` lists."""
-        if not 0 <= level < self.walk(self.hierarchy.ranks[vertex], False):
+        if not 0 <= level < self.walk(self.hierarchy.ranks[vertex], 0, False, self.path):
             raise IndexError(f"vertex {vertex} has no cell at level {level}")
         return copy_tree(&self.path[level])
 
@@ -204,8 +249,11 @@ cdef class NumericStore:
                 raise MemoryError("memory ran out during an earlier change; copy the index anew")
         return 0
 
+    cdef int64_t record_bytes(self) noexcept:
+        return sizeof(Facility) + 2 * sizeof(int32_t) + self.forest.levels * sizeof(Block*)
+
     cdef int record(
-        self, int32_t facility, str text, int32_t vertex, double weight, int64_t radius
+        self, int32_t facility, str text, int32_t vertex, double weight, int64_t radius, int category
     ) except -1:
         self.take_out(facility)
         if facility >= self.room:
@@ -220,117 +268,143 @@ cdef class NumericStore:
         self.forest.facilities[facility] = Facility(
             weight, radius, utf8, text_bytes, self.hierarchy.ranks[vertex]
         )
+        self.categories[facility] = category
+        cdef Cell[MAX_DEPTH] cells
+        cdef int level
+        if is_hashed(&self.roots, category):
+            for level in range(self.hierarchy.path(self.hierarchy.ranks[vertex], False, cells)):
+                join_cell(&self.roots, category, cells[level].number)
         self.size += 1
         return 0
 
     cdef int reserve(self, int32_t room) except -1:
-        cdef void* facilities = realloc(self.forest.facilities, room * sizeof(Facility))
-        if facilities == NULL:
-            out_of_memory()
-        self.forest.facilities = <Facility*>facilities
-        cdef void* leaves = realloc(self.forest.leaves, room * sizeof(Block*) * self.forest.levels)
-        if leaves == NULL:
-            out_of_memory()
-        self.forest.leaves = <Block**>leaves
+        resize(<void**>&self.forest.facilities, room * sizeof(Facility))
+        resize(<void**>&self.forest.leaves, room * sizeof(Block*) * self.forest.levels)
+        resize(<void**>&self.categories, room * sizeof(int32_t))
+        resize(<void**>&self.listed, room * sizeof(int32_t))
         self.room = room
         return 0
 
-    cdef int walk(self, int32_t rank, bint siblings) noexcept nogil:
-        """Fill `path` with the trees of a vertex's cells or of their siblings."""
+    cdef int ask(self, tuple categories) except -1:
+        """Name the categories of the next queries."""
+        cdef int i, count = len(categories)
+        if count > self.asked_room:
+            resize(<void**>&self.asked, count * sizeof(int32_t))
+            resize(<void**>&self.path, count * sizeof(Tree) * self.forest.levels)
+            self.asked_room = count
+        for i in range(count):
+            self.asked[i] = categories[i]
+        self.asked_count = count
+        return 0
+
+    cdef int walk(self, int32_t rank, int category, bint siblings, Tree* path) noexcept nogil:
+        """List a category's trees in a vertex's cells or in their siblings, where it has roots."""
         cdef Cell[MAX_DEPTH] cells
-        cdef const Table* table = &self.distances.inward if siblings else &self.forest.outward
+        cdef const Table* table = self.inward if siblings else &self.forest.outward
         prefetch_bytes(row(table, rank), (table.starts[rank + 1] - table.starts[rank]) * sizeof(int64_t))
-        cdef int level, depth = self.hierarchy.path(rank, siblings, cells)
-        for level in range(depth):
-            self.path[level] = Tree(
-                &self.forest, &self.roots[cells[level].number], cells[level], level, 0
-            )
-            prefetch(self.path[level].root)
-            prefetch(cells[level].columns)
+        cdef int level, count = 0
+        cdef Root* root
+        for level in range(self.hierarchy.path(rank, siblings, cells)):
+            root = find_root(&self.roots, category, cells[level].number)
+            if root != NULL:
+                path[count] = Tree(&self.forest, root, cells[level], level, 0)
+                count += 1
+                prefetch(root)
+                prefetch(cells[level].columns)
         # Each tree would otherwise wait for its memory in turn.
-        for level in range(depth):
-            if self.path[level].root.block != NULL:
-                prefetch_bytes(self.path[level].root.block, 4 * CACHE_LINE)
-        return depth
+        for level in range(count):
+            if path[level].root.block != NULL:
+                prefetch_bytes(path[level].root.block, 4 * CACHE_LINE)
+        return count
+
+    cdef inline int walk_to(self, int32_t facility) noexcept nogil:
+        cdef int32_t rank = self.forest.facilities[facility].rank
+        return self.walk(rank, self.categories[facility], False, self.path)
 
     cdef int add_recorded(self, int32_t facility) except -1 nogil:
         cdef int level
-        for level in range(self.walk(self.forest.facilities[facility].rank, False)):
+        for level in range(self.walk_to(facility)):
             insert(&self.path[level], facility)
+        return 0
+
+    cdef int add_all_recorded(self, const int32_t[::1] facilities) except -1:
+        cdef Py_ssize_t i
+        if 3 * facilities.shape[0] > self.size:
+            return self.build_all()
+        with nogil:
+            for i in range(facilities.shape[0]):
+                self.add_recorded(facilities[i])
         return 0
 
     cdef int take_out(self, int32_t facility) except -1 nogil:
         if facility >= self.numbered or self.forest.facilities[facility].rank == VACANT:
             return 0
-        cdef int level, depth = self.walk(self.forest.facilities[facility].rank, False)
+        cdef int level, depth = self.walk_to(facility)
         for level in range(depth):
             if leaf_of(&self.path[level], facility)[0] != NULL:
                 prefetch_bytes(leaf_of(&self.path[level], facility)[0], columns_offset(0, FANOUT))
         for level in range(depth):
             remove(&self.path[level], facility)
+        if is_hashed(&self.roots, self.categories[facility]):
+            for level in range(depth):
+                leave_cell(&self.roots, self.categories[facility], self.path[level].cell.number)
         self.forest.facilities[facility].rank = VACANT
         self.size -= 1
         return 0
 
     cdef int build_all(self) except -1:
-        """Build each tree that has a facility. Sorted by rank, a cell's facilities are adjacent."""
-        cdef int32_t[::1] all_ranks = np.empty(len(self.texts), np.int32)
-        cdef int32_t i, level
-        for i in range(all_ranks.shape[0]):
-            all_ranks[i] = self.forest.facilities[i].rank
+        """Build each tree that has a facility. By category and rank, a tree's are adjacent."""
+        cdef int64_t[::1] all_keys = np.empty(len(self.texts), np.int64)
+        cdef int32_t i, level, end
+        cdef int64_t base
+        for i in range(all_keys.shape[0]):
+            all_keys[i] = self.forest.facilities[i].rank
+            if all_keys[i] != VACANT:
+                all_keys[i] += <int64_t>self.categories[i] << 32
         # The method, unlike the function, runs no bytecode, so Ctrl-C waits for the change to end.
-        by_rank = all_ranks.base.argsort()[len(self.texts) - self.size :].astype(np.int32)
-        cdef const int32_t[::1] facilities = by_rank, ranks = all_ranks.base[by_rank]
-        cdef int32_t end
+        by_key = all_keys.base.argsort()[len(self.texts) - self.size :].astype(np.int32)
+        cdef const int32_t[::1] facilities = by_key
+        cdef const int64_t[::1] keys = all_keys.base[by_key]
         with nogil:
             for i in range(self.size):
-                if i and ranks[i] == ranks[i - 1]:
+                if i and keys[i] == keys[i - 1]:
                     continue
-                end = i
-                for level in range(self.walk(ranks[i], False) - 1, -1, -1):
-                    if i and ranks[i - 1] >= self.path[level].cell.first:
+                end, base = i, <int64_t>self.categories[facilities[i]] << 32
+                for level in range(self.walk_to(facilities[i]) - 1, -1, -1):
+                    if i and keys[i - 1] >= base + self.path[level].cell.first:
                         break
-                    while end < self.size and ranks[end] < self.path[level].cell.end:
+                    while end < self.size and keys[end] < base + self.path[level].cell.end:
                         end += 1
                     build(&self.path[level], &facilities[i], end - i)
         return 0
 
     cdef int prepare(self, int32_t rank, int64_t radius, Query* query) except -1 nogil:
-        """Walk to a query's vertex, and see that no horizon hides a facility from it."""
+        """Fill `path` with the trees that a query asks, and see that no horizon hides a facility."""
         self.check_whole()
-        query[0] = Query(row(&self.distances.inward, rank), radius)
-        cdef int level, dimension, depth = self.walk(rank, True)
-        cdef int64_t overshoot = min(radius, self.forest.longest)
-        cdef Tree* tree
-        for level in range(depth if radius else 0):
-            tree = &self.path[level]
-            if horizon(tree) < overshoot:
-                for dimension in range(tree.cell.width):
-                    if radius - query.distances[tree.cell.columns[dimension]] > horizon(tree):
-                        self.widen(tree, overshoot)
-                        break
-        return depth
+        query[0] = Query(row(self.inward, rank), radius)
+        cdef int i, level, first, count = 0
+        cdef Census census = Census(&self.roots, &self.hierarchy.cuts[0], 0, 0, 0, self.listed)
+        for i in range(self.asked_count):
+            first, census.category = count, self.asked[i]
+            count += self.walk(rank, self.asked[i], True, self.path + first)
+            for level in range(first, count if radius else first):
+                if looks_past_horizon(&self.path[level], query):
+                    census.first, census.end = self.path[level].cell.first, self.path[level].cell.end
+                    self.begin_change()
+                    widen(&self.path[level], radius, census)
+                    self.torn = False
+        return count
 
-    cdef int widen(self, Tree* tree, int64_t needed) except -1 nogil:
-        """The horizon at least doubles, so a cell does this only a few times in its life."""
-        cdef Root* own = &self.roots[own_cell(self.hierarchy.vertex_count, 0)]
-        cdef int32_t rank, count = 0
-        for rank in range(tree.cell.first, tree.cell.end):
-            count += own[rank].size
-        cdef int32_t* inside = <int32_t*>malloc((count + 1) * sizeof(int32_t))
-        if inside == NULL:
-            out_of_memory()
-        cdef int32_t* end = inside
-        for rank in range(tree.cell.first, tree.cell.end):
-            end = list_facilities(own[rank].block, end)
-        tree.root.horizon = min(max(needed, 2 * tree.root.horizon), self.forest.longest)
-        try:
-            self.begin_change()
-            build(tree, inside, count)
-            self.torn = False
-            return 0
-        finally:
-            free(inside)
+    cdef Py_ssize_t list_reaching(self, int32_t vertex, int64_t radius, tuple categories) except -1:
+        """Fill `listed`, and return the count."""
+        cdef Query query
+        cdef int32_t* end = self.listed
+        cdef int level
+        self.ask(categories)
+        for level in range(self.prepare(self.hierarchy.ranks[vertex], radius, &query)):
+            end = list_tree(&self.path[level], &query, self.tests, end)
+            self.settle_ties(&self.path[level])
+        return end - self.listed
 
     cdef int tally_one(self, int32_t rank, int64_t radius, Tally* tally) except -1 nogil:
         cdef Query query
@@ -353,3 +427,11 @@ cdef class NumericStore:
             rebuild(tree, True)
             self.torn = False
         return 0
+
+
+cdef int resize(void** buffer, size_t size) except -1:
+    cdef void* resized = realloc(buffer[0], size)
+    if resized == NULL:
+        out_of_memory()
+    buffer[0] = resized
+    return 0

@@ -2,13 +2,13 @@
 
 A facility goes into O(lg n) cells, as the point `radius - distance` to each vertex of the cell's
 separator. A query asks O(lg n) cells, of which at most one has any given facility, for the points
-that on some axis are at least `distance - query radius`.
+that on some axis are at least `distance - query radius`. Each category has trees of its own.
 """
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from operator import sub
+from dataclasses import dataclass, replace
+from operator import attrgetter, sub
 from typing import Any
 
 import numpy as np
@@ -21,11 +21,15 @@ from sole.ids import quote
 from sole.limits import check_memory
 from sole.semigroup import kd_tree, range_tree, ranking
 from sole.semigroup.tree import HIGHEST, LOWEST, Combine, Context, Frontier, Point, Query, Sum, Tree
+from sole.store import Asked
 
 WIDEST_RANGE_TREE = 4
 
 # A cell is built anew when a batch changes at least this share of its points.
 _REBUILD_SHARE = 1 / 4
+
+# A tree's key is its cell's number plus this many for each category before its own.
+_CELLS_PER_CATEGORY = 2**40
 
 _BYTES_PER_FACILITY = 1050
 _BYTES_PER_POINT = 128
@@ -40,6 +44,7 @@ class _Facility:
     vertex: int
     weight: Any
     radius: int
+    category: int
     key: Any
     link: Point | None = None  # in the chain of keys, if it is ranked
     points: tuple[Point, ...] = ()  # the paper's F_x and its cross pointers
@@ -88,16 +93,37 @@ class SemigroupStore:
     def visits(self) -> int:
         return self._context.visits
 
-    def put(self, facility: int, text: str, vertex: int, weight: Any, radius: int) -> None:
-        added = _Facility(facility, text, vertex, weight, radius, self._key_of(weight))
+    def category_bytes(self, sizes: Iterable[int] = ()) -> int:
+        """Every change is held to the budget with the trees that it really makes."""
+        return 0
+
+    def put(
+        self, facility: int, text: str, vertex: int, weight: Any, radius: int, category: int
+    ) -> None:
+        added = _Facility(facility, text, vertex, weight, radius, category, self._key_of(weight))
         self._change([facility], [added])
 
     def put_many(
-        self, facilities: Ints, texts: list[str], vertices: Ints, weights: list[Any], radii: Longs
+        self,
+        facilities: Ints,
+        texts: list[str],
+        vertices: Ints,
+        weights: list[Any],
+        radii: Longs,
+        categories: Ints,
     ) -> None:
         numbers = facilities.tolist()
         keys = [self._key_of(weight) for weight in weights]
-        rows = zip(numbers, texts, vertices.tolist(), weights, radii.tolist(), keys, strict=True)
+        rows = zip(
+            numbers,
+            texts,
+            vertices.tolist(),
+            weights,
+            radii.tolist(),
+            categories.tolist(),
+            keys,
+            strict=True,
+        )
         self._change(numbers, [_Facility(*row) for row in rows])
 
     def remove(self, facility: int) -> None:
@@ -106,21 +132,36 @@ class SemigroupStore:
     def remove_many(self, facilities: Ints) -> None:
         self._change(facilities.tolist(), [])
 
-    def tally(self, vertex: int, radius: int) -> tuple[Any, int]:
+    def facilities_on(self, vertices: Ints) -> list[int]:
+        wanted = set(vertices.tolist())
+        return [each.number for each in self._facilities.values() if each and each.vertex in wanted]
+
+    def refresh(self, stale: Ints, removed: Ints) -> None:
+        again = [replace(self._facility(number), link=None, points=()) for number in stale.tolist()]
+        self._change(stale.tolist() + removed.tolist(), again, within_budget=False)
+
+    def tally(self, vertex: int, radius: int, categories: Asked) -> tuple[Any, int]:
         answer = Sum(self._context.combine)
-        for tree, query in self._queries(vertex, radius).values():
+        for tree, query in self._queries(vertex, radius, categories).values():
             tree.sum(query, answer)
         return answer.total, answer.count
 
-    def tally_many(self, vertices: Ints, radii: Longs) -> tuple[NDArray[Any], Longs]:
+    def tally_many(
+        self, vertices: Ints, radii: Longs, categories: Asked
+    ) -> tuple[NDArray[Any], Longs]:
         totals, counts = np.empty(len(vertices), object), np.empty(len(vertices), np.int64)
         for row, (vertex, radius) in enumerate(zip(vertices.tolist(), radii.tolist(), strict=True)):
-            totals[row], counts[row] = self.tally(vertex, radius)
+            totals[row], counts[row] = self.tally(vertex, radius, categories)
         return totals, counts
 
-    def top(self, vertex: int, radius: int, k: int, lowest: bool) -> list[tuple[int, int]]:
+    def top(
+        self, vertex: int, radius: int, k: int, lowest: bool, categories: Asked
+    ) -> list[tuple[int, int]]:
         self._rank_the_rest()
-        queries, frontier = self._queries(vertex, radius), Frontier(LOWEST if lowest else HIGHEST)
+        queries, frontier = (
+            self._queries(vertex, radius, categories),
+            Frontier(LOWEST if lowest else HIGHEST),
+        )
         for tree, query in queries.values():
             tree.top(query, frontier)
 
@@ -131,6 +172,13 @@ class SemigroupStore:
 
         return [(point.facility, distance(point)) for point in frontier.take(k)]
 
+    def weights(self, vertex: int, radius: int, categories: Asked) -> list[Any]:
+        frontier = Frontier(HIGHEST)  # Unranked facilities come last, but they come.
+        for tree, query in self._queries(vertex, radius, categories).values():
+            tree.top(query, frontier)
+        points = frontier.take(len(self._facilities))
+        return [point.weight for point in sorted(points, key=attrgetter("text"))]
+
     def _key_of(self, weight: Any) -> Any:
         return weight if self._key is None else self._key(weight)
 
@@ -139,11 +187,14 @@ class SemigroupStore:
         assert facility is not None
         return facility
 
-    def _queries(self, vertex: int, radius: int) -> dict[int, tuple[Tree, Query]]:
+    def _queries(
+        self, vertex: int, radius: int, categories: Asked
+    ) -> dict[int, tuple[Tree, Query]]:
         return {
-            cell: (tree, tuple([distance - radius for distance in distances]))
+            key: (tree, tuple([distance - radius for distance in distances]))
             for cell, distances in self._distances.to_vertex(vertex)
-            if (tree := self._trees.get(cell)) is not None
+            for category in categories
+            if (tree := self._trees.get(key := _tree_key(category, cell))) is not None
         }
 
     def _rank_the_rest(self) -> None:
@@ -154,9 +205,7 @@ class SemigroupStore:
                 chain = chain.insert(ranking.link(old.key, old.text))
             except ranking.UnorderedError as error:
                 raise self._no_order(*error.args) from None
-            again.append(
-                _Facility(old.number, old.text, old.vertex, old.weight, old.radius, old.key)
-            )
+            again.append(replace(old, link=None, points=()))
         if again:
             self._change([facility.number for facility in again], again, within_budget=False)
 
@@ -208,6 +257,9 @@ class SemigroupStore:
         self._unranked -= vacant
         self._unranked |= unranked
         self._chain, self._allocated_bytes = chain, size_bytes
+        for cell, tree in trees.items():
+            if tree is None:
+                del self._trees[cell]
 
     def _place(self, facility: _Facility, chain: ranking.Chain) -> ranking.Chain:
         """Give a new facility its points and, if its key fits the order, its link in the chain."""
@@ -223,7 +275,8 @@ class SemigroupStore:
         for cell, distances in self._distances.from_vertex(facility.vertex):
             # An empty separator parts two components: nothing reaches across it.
             if coordinates := tuple([radius - distance for distance in distances]):
-                points.append(Point(coordinates, text, weight, priorities, facility.number, cell))
+                key = _tree_key(facility.category, cell)
+                points.append(Point(coordinates, text, weight, priorities, facility.number, key))
         facility.points = tuple(points)
         return chain
 
@@ -245,6 +298,10 @@ class SemigroupStore:
         if len(points[0].coordinates) <= WIDEST_RANGE_TREE:
             return range_tree.build(self._context, points)
         return kd_tree.build(self._context, points)
+
+
+def _tree_key(category: int, cell: int) -> int:
+    return category * _CELLS_PER_CATEGORY + cell
 
 
 def _tree_bytes(tree: Tree | None) -> int:

@@ -14,11 +14,12 @@ class Twins:
         self.vertices = graph.vertices
 
     def add(self, *facility):
-        self.index.add(*facility)
+        self.index.add(*facility[:4], category=facility[4] if facility[4:] else None)
         self.oracle.add(*facility)
 
     def add_many(self, facilities):
-        self.index.add_many(*zip(*facilities, strict=True))
+        columns = list(zip(*facilities, strict=True))
+        self.index.add_many(*columns[:4], categories=columns[4] if columns[4:] else None)
         for facility in facilities:
             self.oracle.add(*facility)
 
@@ -31,10 +32,11 @@ class Twins:
         for facility in facilities:
             self.oracle.remove(facility)
 
-    def compare(self, vertex, radius=0, k=5):
+    def compare(self, vertex, radius=0, k=5, categories=None):
         """Returns how many facilities reach."""
-        effects = self.oracle.effects(vertex, radius)
-        expected, found = self.oracle.tally_of(effects), self.index.tally(vertex, radius)
+        effects = self.oracle.effects(vertex, radius, categories)
+        expected = self.oracle.tally_of(effects)
+        found = self.index.tally(vertex, radius, categories=categories)
         assert found.count == expected.count
         if self.oracle.combine == "sum":
             allowed = 1e-12 * sum(abs(effect.weight) for effect in effects)
@@ -44,7 +46,8 @@ class Twins:
         else:
             assert found.value == expected.value
         for order in ("highest", "lowest"):
-            assert self.index.top(vertex, k, radius, order) == ranked(effects, order)[:k]
+            top = self.index.top(vertex, k, radius, order, categories=categories)
+            assert top == ranked(effects, order)[:k]
         return found.count
 
     def on_the_boundary(self, vertex, count, rng, limit=float("inf")):

@@ -1,0 +1,147 @@
+"""Standing queries: sums and top-k that say when their answers change."""
+
+import operator
+from collections.abc import Iterable
+from typing import Any, cast
+
+from sole.arguments import Categories, Order, asked_categories, check_top, new_category
+from sole.batches import column, fields
+from sole.errors import InvalidInputError, SoleError, UnknownWatchError
+from sole.ids import Id, id_text, new_id, plain_id, quote
+from sole.index import Index
+from sole.limits import check_count
+from sole.results import Answer, Effect, Tally, WatchChanges
+from sole.units import finite_number
+from sole.watches.finder import Finder
+from sole.watches.queries import SumWatch, TopWatch, Watch, same
+
+
+class Watches:
+    """Standing queries on an index, by id. They see every change that is made to it.
+
+    >>> from sole import Graph
+    >>> index = Index(Graph.from_edges([("a", "b", 5), ("b", "c", 3)]))
+    >>> watches = Watches(index)
+    >>> watches.add_sum("near", "b"), watches.add_sum("far", "c")
+    (Tally(value=0.0, count=0), Tally(value=0.0, count=0))
+    >>> index.add("a", "school", 10, 6)
+    >>> watches.changes()
+    WatchChanges(answers={'near': Tally(value=10.0, count=1)}, ended=[])
+    """
+
+    def __init__(self, index: Index) -> None:
+        if not isinstance(index, Index):
+            raise InvalidInputError(f"watches need an Index, not {quote(index)}")
+        self._index, self._finder = index, Finder(index)
+
+    def add_sum(
+        self, watch: Id, vertex: Id, radius: float = 0, categories: Categories | None = None
+    ) -> Tally:
+        """Watch a sum, replacing any watch of the same id, and return its first answer.
+
+        A value that is too large for a float is given as an infinity.
+        """
+        return cast(Tally, self._add(SumWatch(*self._checked(watch, vertex, radius, categories))))
+
+    def add_top(
+        self,
+        watch: Id,
+        vertex: Id,
+        k: int,
+        radius: float = 0,
+        order: Order = "highest",
+        categories: Categories | None = None,
+    ) -> list[Effect]:
+        """Watch a top-k, replacing any watch of the same id, and return its first answer."""
+        check_top(k, order, self._index.limits.k)
+        query = self._checked(watch, vertex, radius, categories)
+        return cast(list[Effect], self._add(TopWatch(*query, int(k), order == "lowest")))
+
+    def restore(self, watch: Id, answer: Iterable[Any]) -> None:
+        """Take an answer as the last reported, so that `changes` gives any that differs from it."""
+        with self._index._lock:
+            found = self._finder.watches[self._finder.numbers[self._known_text(watch)]]
+            if isinstance(found, SumWatch):
+                found.last = Tally(*fields(answer, 2, "a value and a count"))
+            else:
+                found.last = column(answer, "answer", self._effect)
+            self._finder.candidates.add(found)
+
+    def remove(self, watch: Id) -> None:
+        with self._index._lock:
+            self._finder.remove(self._known_text(watch))
+
+    def clear(self) -> None:
+        """Remove every watch. Until then, the index keeps them alive and up to date."""
+        with self._index._lock:
+            for text in list(self._finder.numbers):
+                self._finder.remove(text)
+
+    def changes(self) -> WatchChanges:
+        """The answers that differ from those last given, and the watches that have ended since."""
+        index, finder = self._index, self._finder
+        with index._lock:
+            if finder.pending:
+                finder.catch_up()
+            if not (finder.candidates or finder.ended):
+                return tuple.__new__(WatchChanges, ({}, []))
+            equal = operator.eq if index._numeric else same
+            changed = [
+                (watch, answer)
+                for watch in finder.candidates
+                if not equal(answer := watch.answer(index), watch.last)
+            ]
+            # Only now, when no combine or key can raise any more, is anything marked as reported.
+            changed.sort(key=lambda pair: id_text(pair[0].id))
+            answers = {watch.id: _own(answer) for watch, answer in changed}
+            ended = [finder.ended[text] for text in sorted(finder.ended)]
+            for watch, answer in changed:
+                watch.last = answer
+            finder.candidates, finder.ended = set(), {}
+            return WatchChanges(answers, ended)
+
+    def __len__(self) -> int:
+        return len(self._finder.numbers)
+
+    def __contains__(self, watch: object) -> bool:
+        try:
+            self._known_text(watch)
+        except SoleError:
+            return False
+        return True
+
+    def _checked(
+        self, watch: Id, vertex: Id, radius: float, categories: Categories | None
+    ) -> tuple[Id, Id, int, frozenset[str | None] | None]:
+        limits, names = self._index.limits, asked_categories(categories)
+        if names is not None:
+            # Unlike a query's, these are kept.
+            named = [new_category(name, limits.id_bytes) for name in names - {None}]
+            check_count("categories", len(named), limits.categories)
+        watch = new_id(watch, "watch", limits.id_bytes)
+        return watch, plain_id(vertex, "vertex"), self._index._query_units(radius), names
+
+    def _add(self, watch: Watch) -> Answer:
+        with self._index._lock:
+            self._finder.check_room(watch)
+            self._finder.catch_up()  # The first answer has the pending changes in it already.
+            watch.last = answer = watch.answer(self._index)
+            self._finder.add(watch)
+            return _own(answer)
+
+    def _known_text(self, watch: object) -> str:
+        text = id_text(plain_id(watch, "watch"))
+        if text not in self._finder.numbers:
+            raise UnknownWatchError(f"there is no watch {quote(watch)}")
+        return text
+
+    def _effect(self, row: Any) -> Effect:
+        effect = Effect(*fields(row, 5, "a facility, vertex, weight, radius and distance"))
+        if self._index._numeric:
+            finite_number(effect.weight, "weight")
+        return effect
+
+
+def _own(answer: Answer) -> Answer:
+    """A list that the caller may change."""
+    return list(answer) if isinstance(answer, list) else answer

@@ -1,0 +1,194 @@
+"""Finding the watches that a change may affect: the index with its roles reversed.
+
+Reach is symmetric in the two radii. So the watches are the facilities of a second store, over the
+opposite distances, and a facility that has changed is a query there.
+
+A change only notes how its facility stood before. `catch_up` later compares that with how it
+stands, so changes that fail or cancel out affect no watch.
+"""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from sole.arrays import Ints
+from sole.ids import Id, id_text
+from sole.limits import check_count, check_memory
+from sole.numeric._store import NumericStore
+from sole.results import Weight
+from sole.state import IndexState
+from sole.watches.exact import to_grains
+from sole.watches.queries import Watch
+
+_MOST_PENDING = 1024
+_ONE_CATEGORY = (0,)
+
+
+class _Standing(NamedTuple):
+    facility: Id
+    vertex: int
+    weight: Weight
+    radius: int  # in units
+    category: str | None
+
+
+class Finder:
+    """An `Observer` of the index while it has a watch. Every call needs the index's lock."""
+
+    def __init__(self, index: IndexState) -> None:
+        self.numbers: dict[str, int] = {}  # by the id's text
+        self.watches: dict[int, Watch] = {}
+        self.candidates: set[Watch] = set()  # whose answers may differ from the last reported
+        self.ended: dict[str, Id] = {}
+        self.pending: dict[str, _Standing | None] = {}
+        self._index = index
+        self._store: NumericStore
+        self._vacant: list[int] = []
+        self._watch_bytes = 0
+
+    @property
+    def memory_bytes(self) -> int:
+        reserved = len(self.watches) * self._store.bytes_per_facility + self._store.category_bytes()
+        return self._watch_bytes + max(reserved, self._store.allocated_bytes)
+
+    def check_room(self, watch: Watch) -> None:
+        index, number = self._index, self.numbers.get(id_text(watch.id))
+        if number is None:
+            check_count("watches", len(self.watches) + 1, index.limits.watches)
+            store = self._store if self.watches else self._new_store()
+            added_bytes = watch.size_bytes + store.bytes_per_facility
+            added_bytes += store.category_bytes([1]) - store.category_bytes()
+        else:
+            added_bytes = watch.size_bytes - self.watches[number].size_bytes
+        if added_bytes > 0:
+            check_memory("the watch", index.memory_bytes + added_bytes, index.limits.memory_bytes)
+
+    def add(self, watch: Watch) -> None:
+        text = id_text(watch.id)
+        if text in self.numbers:
+            self.remove(text)
+        if not self.watches:
+            self._store = self._new_store()
+            self._index._observers.append(self)
+        number = self._vacant.pop() if self._vacant else len(self.watches)
+        self.numbers[text], self.watches[number] = number, watch
+        self._watch_bytes += watch.size_bytes
+        self.ended.pop(text, None)
+        self._place(number, watch)
+
+    def remove(self, text: str) -> None:
+        self._store.remove(self.numbers[text])
+        number = self.numbers.pop(text)
+        watch = self.watches.pop(number)
+        self._vacant.append(number)
+        self._watch_bytes -= watch.size_bytes
+        self.candidates.discard(watch)
+        if not self.watches:
+            self._index._observers.remove(self)
+            self.pending, self._vacant = {}, []
+            del self._store
+
+    def catch_up(self) -> None:
+        """Tell the watches of the pending changes that reach them."""
+        numeric = self._index._numeric
+        try:
+            for text, before in self.pending.items():
+                now = self._standing(text)
+                if not (numeric and before == now):
+                    self._tell(before, -1)
+                    self._tell(now, +1)
+            self.pending.clear()
+        except BaseException:
+            self._doubt_all()  # Some have been told, and must not be told again.
+            raise
+
+    def facilities_changing(self, texts: Collection[str]) -> None:
+        if len(texts) > max(len(self.watches), _MOST_PENDING):
+            self._doubt_all()
+            return
+        if len(self.pending) >= _MOST_PENDING:
+            self.catch_up()
+        for text in texts:
+            if text not in self.pending:
+                self.pending[text] = self._standing(text)
+
+    def distances_changed(
+        self, rows: Ints, ends: Ints, radius: int | None, removed: list[Id]
+    ) -> None:
+        """A distance changes only if the watch's row or the facility's does.
+
+        In the second case, the old or the new path ends with a stretch from a changed edge that is
+        the same in both graphs. So a facility as wide at that edge's end would reach the watch.
+        """
+        moved = self._store.facilities_on(rows)
+        self._store.refresh(np.array(moved, np.int32), np.empty(0, np.int32))
+        self._doubt(moved)
+        radii = [before.radius for before in self.pending.values() if before is not None]
+        if radii := radii if radius is None else [*radii, radius]:
+            widest = max(radii)
+            for end in set(ends.tolist()):
+                self._doubt(self._store.reaching(end, widest, _ONE_CATEGORY))
+        self._end_on(removed)
+
+    def rebuilt(self, removed: list[Id]) -> None:
+        self._doubt_all()
+        self._end_on(removed)
+        if self.watches:
+            watches = list(self.watches.values())
+            self._store, self._vacant = self._new_store(), []
+            self.watches = dict(enumerate(watches))
+            self.numbers = {id_text(watch.id): number for number, watch in self.watches.items()}
+            self._store.put_many(
+                np.arange(len(watches), dtype=np.int32),
+                list(self.numbers),
+                np.array([self._index._vertices.number(each.vertex) for each in watches], np.int32),
+                [0.0] * len(watches),
+                np.array([watch.radius for watch in watches], np.int64),
+                np.zeros(len(watches), np.int32),
+            )
+
+    def _new_store(self) -> NumericStore:
+        index = self._index
+        store = NumericStore(index._decomposition, "sum", index._portable, reverse=True)
+        store.memory_limit_bytes = index._store.memory_limit_bytes
+        return store
+
+    def _place(self, number: int, watch: Watch) -> None:
+        vertex = self._index._vertices.number(watch.vertex)
+        self._store.put(number, id_text(watch.id), vertex, 0, watch.radius, 0)
+
+    def _standing(self, text: str) -> _Standing | None:
+        index = self._index
+        if text not in index._registry.numbers:
+            return None
+        facility, vertex, weight, radius, category = index._registry.facility(text)
+        number, units = index._vertices.number(vertex), index._resolution.to_units(radius)
+        return tuple.__new__(_Standing, (facility, number, weight, units, category))
+
+    def _tell(self, facility: _Standing | None, sign: int) -> None:
+        if facility is None:
+            return
+        _, vertex, weight, radius, category = facility
+        if reached := self._store.reaching(vertex, radius, _ONE_CATEGORY):
+            grains = to_grains(weight) if self._index._numeric else None
+            for watch in map(self.watches.__getitem__, reached):
+                wanted = watch.categories is None or category in watch.categories
+                if wanted and watch.notice(weight, grains, sign):
+                    self.candidates.add(watch)
+
+    def _doubt(self, numbers: Collection[int]) -> None:
+        for watch in map(self.watches.__getitem__, numbers):
+            watch.forget()
+            self.candidates.add(watch)
+
+    def _doubt_all(self) -> None:
+        self._doubt(self.watches)
+        self.pending.clear()
+
+    def _end_on(self, vertices: list[Id]) -> None:
+        """Even where the same change has defined the vertex again."""
+        if gone := set(map(id_text, vertices)):
+            for watch in [each for each in self.watches.values() if id_text(each.vertex) in gone]:
+                self.remove(id_text(watch.id))
+                self.ended[id_text(watch.id)] = watch.id

@@ -1,0 +1,115 @@
+"""The two kinds of watch: how each finds its answer, and which changes may alter it.
+
+A store's sum is rounded as its trees happen to be shaped. A watch's answer depends only on the
+facilities that reach, so a difference between two answers is always a real one.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from sole.ids import Id
+from sole.results import Answer, Effect, Tally, Weight
+from sole.state import IndexState
+from sole.store import Asked
+from sole.watches import exact
+
+_BYTES_PER_WATCH = 900
+_BYTES_PER_EFFECT = 130
+_BYTES_PER_NAME = 120
+
+
+@dataclass(slots=True, eq=False)
+class Watch(ABC):
+    id: Id
+    vertex: Id
+    radius: int  # in units
+    categories: frozenset[str | None] | None
+    last: Any = field(default=None, init=False)  # the answer last reported
+
+    @property
+    def size_bytes(self) -> int:
+        names = self.categories or ()
+        return _BYTES_PER_WATCH + sum(_BYTES_PER_NAME + len(name or "") for name in names)
+
+    def answer(self, index: IndexState) -> Answer:
+        vertex = index._vertices.number(self.vertex)
+        return self._answer(index, vertex, index._category_numbers(self.categories))
+
+    @abstractmethod
+    def notice(self, weight: Weight, grains: int | None, sign: int) -> bool:
+        """A facility that reaches has come (+1) or gone (-1). Says if the answer may differ.
+
+        `grains` is the weight as `exact` counts it, or None if the combine is a function.
+        """
+
+    def forget(self) -> None:  # noqa: B027
+        """There have been changes that `notice` was not told of."""
+
+    @abstractmethod
+    def _answer(self, index: IndexState, vertex: int, asked: Asked) -> Answer: ...
+
+
+@dataclass(slots=True, eq=False)
+class SumWatch(Watch):
+    # Under "sum", the exact total and count. Whole numbers can be subtracted without a trace.
+    _grains: int | None = field(default=None, init=False)
+    _count: int = field(default=0, init=False)
+
+    def notice(self, weight: Weight, grains: int | None, sign: int) -> bool:
+        if self._grains is not None and grains is not None:
+            self._grains += sign * grains
+            self._count += sign
+        return True
+
+    def forget(self) -> None:
+        self._grains = None
+
+    def _answer(self, index: IndexState, vertex: int, asked: Asked) -> Tally:
+        store, combine = index._store, index.combine
+        if combine == "sum":
+            if self._grains is None:
+                weights = store.weights(vertex, self.radius, asked)
+                self._count, self._grains = len(weights), exact.sum_in_grains(weights)
+            return Tally(exact.from_grains(self._grains), self._count)
+        if combine in ("min", "max"):
+            value, count = store.tally(vertex, self.radius, asked)
+            return Tally(value if count else None, count)
+        if not (weights := store.weights(vertex, self.radius, asked)):
+            return Tally(None, 0)
+        value = exact.product(weights) if isinstance(combine, str) else reduce(combine, weights)
+        return Tally(value, len(weights))
+
+
+@dataclass(slots=True, eq=False)
+class TopWatch(Watch):
+    k: int
+    lowest: bool
+
+    @property
+    def size_bytes(self) -> int:
+        return super(TopWatch, self).size_bytes + self.k * _BYTES_PER_EFFECT
+
+    def notice(self, weight: Weight, grains: int | None, sign: int) -> bool:
+        if grains is None or not 0 < self.k <= len(self.last):
+            return True
+        worst = self.last[-1].weight
+        return bool(weight <= worst if self.lowest else weight >= worst)
+
+    def _answer(self, index: IndexState, vertex: int, asked: Asked) -> list[Effect]:
+        found = index._store.top(vertex, self.radius, self.k, self.lowest, asked)
+        return index._registry.effects(found)
+
+
+def same(one: Any, other: Any) -> bool:
+    """Equality for answers with weights of any type: arrays compare whole, and NaN equals NaN."""
+    if one is other:
+        return True
+    if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
+        return same(np.asarray(one).tolist(), np.asarray(other).tolist())
+    if isinstance(one, list | tuple) and isinstance(other, list | tuple):
+        return len(one) == len(other) and all(map(same, one, other))
+    return bool(one == other or (one != one and other != other))
