@@ -23,6 +23,7 @@ _validate_array = TypeAdapter[list[Message]](
 
 _INVALID = InvalidInputError.code
 _MAX_BAD_ITEMS = 20_000  # Each may be two bytes long, and costs a report of its own.
+_OBJECT_START = ord("{")
 _ARRAY_START = re.compile(rb"[ \t\r\n]*\[")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
@@ -48,7 +49,7 @@ def parse_record(
     """
     if not value:
         return ParsedRecord(None, [Refusal(_INVALID, "the record has no value")], False)
-    is_array = _ARRAY_START.match(value) is not None
+    is_array = value[0] != _OBJECT_START and _ARRAY_START.match(value) is not None
     items: list[Message | Refusal]
     try:
         items = _validate_array(value) if is_array else [_validate_message(value)]
@@ -72,7 +73,7 @@ def parse_record(
             items[position] = Refusal(LimitExceededError.code, reason, item.id, item.graph)
         else:
             graph = item.graph
-    return ParsedRecord(graph, items, is_array)
+    return tuple.__new__(ParsedRecord, (graph, items, is_array))  # Skips a call into Python.
 
 
 def _wrong_graph(graph: str, record_graph: str | None, key: bytes | None) -> str | None:
@@ -87,7 +88,9 @@ def _wrong_graph(graph: str, record_graph: str | None, key: bytes | None) -> str
 def _refuse_long_id(message: Message, limits: Limits) -> Refusal | None:
     for field in message.id_fields:
         value = getattr(message, field)
-        if value is not None and (size := len(str(value).encode())) > limits.id_bytes:
+        if value is None or (type(value) is int and 0 <= value < 10**9 and limits.id_bytes >= 9):
+            continue  # Every item of an array comes here, and writing out a number is slow.
+        if (size := len(str(value).encode())) > limits.id_bytes:
             reason = f"{field} has {size:,} bytes, more than the limit of {limits.id_bytes:,}"
             return _echoing(LimitExceededError.code, reason, message.id, message.graph, limits)
     return None

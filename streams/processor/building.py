@@ -4,7 +4,6 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from operator import attrgetter
 from typing import Any
 
 from sole import Facility, Graph, Index, Limits
@@ -17,7 +16,7 @@ from streams.processor.changelog import (
     decode,
     encode_value,
 )
-from streams.processor.pages import COLUMNS, Columns, Pages
+from streams.processor.pages import Columns, Pages, as_columns
 
 # A character of JSON text takes four bytes at most, so a part fits in a record.
 _PART_CHARS = 200_000
@@ -60,8 +59,7 @@ def build(message: DefineGraph, replaced: Index | None, limits: Limits) -> Built
     displaced: list[Facility] = []
     for facility in replaced.facilities() if replaced is not None else ():
         (kept if facility.vertex in graph else displaced).append(facility)
-    columns = {name: list(map(attrgetter(name), kept)) for name in COLUMNS}
-    index = _index(graph, message.combine, columns, limits)
+    index = _index(graph, message.combine, as_columns(kept), limits)
 
     # The resolution is stored as chosen, so that a new default never changes an old graph.
     text = write_json(definition | {"resolution": graph.resolution}).decode()

@@ -1,7 +1,7 @@
 """One partition's indexes: what they take of the budget, and what changed since the checkpoint."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import count
 
@@ -50,8 +50,8 @@ class Graphs:
         for name, index, pages in restore(tables):
             self._hosted[name], self._pages[name] = self._host(index), pages
         self._changed_graphs: dict[str, list[bytes]] = {}
-        # Ids as text, in the order of change: facilities that come together often go together.
-        self._changed_facilities: dict[str, dict[str, None]] = defaultdict(dict)
+        # Whether each id is there, in the order of change: those that come together often go so.
+        self._changed_facilities: dict[str, dict[str, bool]] = defaultdict(dict)
 
     def __len__(self) -> int:
         return len(self._hosted)
@@ -86,11 +86,11 @@ class Graphs:
         self._measure(self._hosted[name])
         self._changed_graphs[name] = built.parts
         for displaced in built.displaced:
-            self._changed_facilities[name][id_text(displaced.facility)] = None
+            self._changed_facilities[name][id_text(displaced.facility)] = False
 
     def drop(self, name: str) -> None:
         hosted = self._find(name)
-        self._changed_facilities[name].update(dict.fromkeys(self._pages.get(name, ())))
+        self._changed_facilities[name] = dict.fromkeys(self._pages.get(name, ()), False)
         self._changed_graphs[name] = []
         self._budget.charge(self._partition, -hosted.charged_bytes)
         del self._hosted[name]
@@ -106,14 +106,14 @@ class Graphs:
             if self._budget.free_bytes > 0:
                 hosted.granted_facilities = len(index) + _FACILITIES_PER_GRANT
         index.add(vertex, message.facility, message.weight, message.radius)
-        self._changed_facilities[message.graph][id_text(message.facility)] = None
+        self._changed_facilities[message.graph][id_text(message.facility)] = True
         return snap
 
     def remove(self, message: RemoveFacility) -> Snap | None:
         index = self._find(message.graph).index
         vertex, snap = (message.vertex, None) if message.lat is None else locate(message, index)
         index.remove(message.facility, vertex)
-        self._changed_facilities[message.graph][id_text(message.facility)] = None
+        self._changed_facilities[message.graph][id_text(message.facility)] = False
         return snap
 
     def checkpoint(self) -> list[Entry]:
@@ -138,7 +138,7 @@ class Graphs:
             elif value is None:
                 return
 
-    def _facility_entries(self, name: str, changed: Iterable[str]) -> Iterator[Entry]:
+    def _facility_entries(self, name: str, changed: Mapping[str, bool]) -> Iterator[Entry]:
         pages = self._pages.setdefault(name, Pages(name))
         for table, key, value in pages.write(changed, self.index_or_none(name)):
             if value != self._tables.facilities.get(key):

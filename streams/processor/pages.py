@@ -6,9 +6,10 @@ number. So writing costs a constant for each change on average, no facility is o
 the tables stay within about twice the size of the facilities.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress, count
+from operator import attrgetter
 from typing import Any
 
 from sole import Facility, Index
@@ -26,13 +27,17 @@ SHORT_ROWS = 32
 """A page with fewer is written again with the next, so that single changes leave no crumbs."""
 
 COLUMNS = ("facility", "vertex", "weight", "radius")
-"""The fields of `Facility`, in order."""
+"""The fields of `Facility` that are stored."""
 
 _PAGE_BYTES = 500_000
 _GONE = "gone"
 _ROW_BITS = 20
 
 Columns = dict[str, list[Any]]
+
+
+def as_columns(facilities: Sequence[Facility]) -> Columns:
+    return {name: list(map(attrgetter(name), facilities)) for name in COLUMNS}
 
 
 @dataclass(slots=True)
@@ -79,15 +84,15 @@ class Pages:
             raise self._damaged()
         return columns
 
-    def write(self, changed: Iterable[str], index: Index | None) -> Iterator[Entry]:
-        """The entries that store these facilities as they now are in the index, or are not."""
+    def write(self, changed: Mapping[str, bool], index: Index | None) -> Iterator[Entry]:
+        """The entries for some changes: each id as text, and whether the index now has it."""
         touched, unwritten = set(), []
-        for text in changed:
+        for text, is_present in changed.items():
             if (place := self._places.pop(text, None)) is not None:
                 number, row = divmod(place, 1 << _ROW_BITS)
                 self._pages[number].gone |= 1 << row
                 touched.add(number)
-            if index is not None and text in index:
+            if is_present:
                 unwritten.append(text)
         if unwritten and self._short is not None:
             touched.add(self._short)
@@ -132,7 +137,7 @@ class Pages:
 
 def _encode(ids: Sequence[str], rows: Sequence[Facility]) -> Iterator[tuple[_Page, bytes]]:
     """One page, or several where long ids would make it too large for a record."""
-    value = encode_value(**dict(zip(COLUMNS, zip(*rows, strict=True), strict=True)))
+    value = encode_value(**as_columns(rows))
     if len(value) <= _PAGE_BYTES or len(rows) == 1:
         yield _Page(ids), value
     else:

@@ -246,7 +246,7 @@ class Processor:
         self._graphs.define(name, built, budgeted=undecided)
         if undecided:
             outputs.verdicts.append(self._verdicts.record(item, Verdict()))
-        for facility, vertex, _, _ in built.displaced:
+        for facility, vertex, *_ in built.displaced:
             reason = (
                 f"facility {quote(facility)} is removed: "
                 f"the new graph {quote(name)} has no vertex {quote(vertex)}"

@@ -55,6 +55,7 @@ class Router:
         self._queries_only = topic == settings.topics.queries
         self._last_forwarded: dict[int, _Origin] = {}
         self._repeating: set[int] = set()
+        self._home_key: object = object()  # The last key found to belong here. Most repeat it.
 
     def restore(self, fields: Fields) -> None:
         self.position = fields["position"]
@@ -67,6 +68,8 @@ class Router:
         """The record's messages and its source, unless it is a repeat or is forwarded instead."""
         source = self.topic, self._partition, record.offset
         self.sent_ms = record.timestamp
+        if record.key == self._home_key and not record.headers:
+            return self._parse(record), source
         graph = self._graph_named_by(record.key)
         if graph is None:
             parsed = self._parse(record)
@@ -74,6 +77,7 @@ class Router:
                 return parsed, source
             graph = parsed.graph
         elif self._is_home(graph):
+            self._home_key = record.key
             if record.headers and (origin := self._origin(record)):
                 self.sent_ms = origin.time_ms
                 if not self._note_if_new(origin, record):

@@ -78,6 +78,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
             isolation_level="read_committed",
             enable_auto_commit=False,
             auto_offset_reset="none",
+            value_deserializer=_as_read,
             fetch_max_wait_ms=FETCH_WAIT_MS,
             session_timeout_ms=settings.session_timeout_ms,
             heartbeat_interval_ms=min(settings.session_timeout_ms // 3, _MAX_HEARTBEAT_INTERVAL_MS),
@@ -278,6 +279,24 @@ def tolerate_emptied_markers() -> None:
             return False
 
     PartitionRecords._contains_abort_marker = contains_abort_marker_if_any
+
+
+def _as_read(value: bytes) -> bytes:
+    """Marks the consumer for which `spare_record_copies` holds."""
+    return value
+
+
+def spare_record_copies() -> None:
+    """aiokafka copies each record into a dataclass, which takes a tenth of a busy worker's time.
+
+    The reader's own record has all that a partition needs.
+    """
+    copy = PartitionRecords._consumer_record
+
+    def copy_unless_ours(records: PartitionRecords, tp: TopicPartition, record: Any) -> Any:
+        return record if records._value_deserializer is _as_read else copy(records, tp, record)
+
+    PartitionRecords._consumer_record = copy_unless_ours
 
 
 class _LenientBytes(bytearray):

@@ -30,19 +30,27 @@ class Batch(NamedTuple):
     """Kafka has no offset `start`, and its log begins at `end`."""
     unreadable: str | None = None
     """Why these offsets, one batch as its producer wrote it, cannot be read."""
+    sizes_bytes: Sequence[int] = ()
+    """Each record's, once it is `measured`."""
+
+    def measured(self) -> "Batch":
+        if len(self.sizes_bytes) == len(self.records):
+            return self
+        return self._replace(sizes_bytes=list(map(_size_bytes, self.records)))
 
     def size_bytes(self) -> int:
-        return sum(map(_size_bytes, self.records))
+        return sum(self.measured().sizes_bytes)
 
     def split(self, max_bytes: int) -> Iterator[tuple["Batch", int]]:
         """Consecutive batches with their sizes, each ending once it has reached `max_bytes`."""
         start, first, size_bytes = self.start, 0, 0
-        for number, record in enumerate(self.records):
+        for number, record_bytes in enumerate(self.measured().sizes_bytes):
             if size_bytes >= max_bytes:
-                yield Batch(start, record.offset, self.records[first:number]), size_bytes
-                start, first, size_bytes = record.offset, number, 0
-            size_bytes += _size_bytes(record)
-        yield self._replace(start=start, records=self.records[first:]), size_bytes
+                end = self.records[number].offset
+                yield Batch(start, end, self.records[first:number]), size_bytes
+                start, first, size_bytes = end, number, 0
+            size_bytes += record_bytes
+        yield self._replace(start=start, records=self.records[first:], sizes_bytes=()), size_bytes
 
 
 class Inbox:
@@ -66,7 +74,7 @@ class Inbox:
     def put(self, batch: Batch) -> None:
         if batch.start == self._position:
             self._position = batch.end
-            self._batches.append(batch)
+            self._batches.append(batch := batch.measured())
             self._waiting_bytes += batch.size_bytes() + _RECORD_OVERHEAD_BYTES
             self._filled.set()
 

@@ -9,7 +9,11 @@ from typing import Any
 
 from streams.settings import Settings
 from streams.worker.app import create_app
-from streams.worker.faust_internals import tolerate_any_batch, tolerate_emptied_markers
+from streams.worker.faust_internals import (
+    spare_record_copies,
+    tolerate_any_batch,
+    tolerate_emptied_markers,
+)
 from streams.worker.link import offset_reader
 from streams.worker.logs import configure_logging
 from streams.worker.monitoring import Monitor
@@ -24,13 +28,14 @@ def run_worker(settings: Settings) -> None:
     configure_logging()
     tolerate_emptied_markers()
     tolerate_any_batch()
+    spare_record_copies()
     tune_collector()
     asyncio.run(_run(settings))
 
 
 def tune_collector() -> None:
-    """Records wait by the ten thousand. By default, looking among them for cycles takes a third
-    of a busy worker's time, and every full collection walks all the imported modules too.
+    """Records wait by the ten thousand. By default they would be searched for cycles again and
+    again, and every full collection would walk all the imported modules too.
     """
     gc.freeze()
     gc.set_threshold(50_000, 3, 3)

@@ -154,6 +154,18 @@ def unpack(monkeypatch):
     return unpack
 
 
+@pytest.mark.parametrize("ours", [True, False])
+def test_records_are_copied_for_all_but_the_workers_consumer(monkeypatch, ours):
+    monkeypatch.setattr(PartitionRecords, "_consumer_record", PartitionRecords._consumer_record)
+    faust_internals.spare_record_copies()
+    records = fetcher.MemoryRecords(packed(7, b"value"))
+    mark = faust_internals._as_read if ours else None
+    (read,) = PartitionRecords(TopicPartition("events", 0), records, [], 0, None, mark, True, 1)
+    assert isinstance(read, fetcher.ConsumerRecord) != ours
+    assert (read.offset, read.timestamp, read.key, read.value) == (7, 1, b"key", b"value")
+    assert not read.headers
+
+
 def test_a_damaged_batch_is_set_apart_from_its_neighbours(unpack):
     damaged = packed(1, b"second").replace(b"second", b"sec0nd")
     records = unpack(packed(0, b"first"), damaged, packed(2, b"third"))

@@ -169,5 +169,5 @@ async def test_an_inbox_takes_only_the_batch_that_it_wants_and_fills_up():
     for batch in (Batch(0, 5, []), Batch(7, 9, []), full, full):
         inbox.put(batch)
     assert inbox.wanted is None
-    assert await inbox.take() == [full]
+    assert await inbox.take() == [full.measured()]
     assert inbox.wanted == 7

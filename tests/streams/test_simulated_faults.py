@@ -5,7 +5,7 @@ from itertools import count
 
 import pytest
 
-from streams.processor import Processor, building, pages
+from streams.processor import Processor, UnreadableChangelogError, building, pages
 from streams.processor.graphs import Graphs
 from streams.processor.routing import Router
 from streams.processor.uploads import Uploads
@@ -118,7 +118,9 @@ async def change_in_mid_checkpoint(changes, writes, ending):
     [[line(HOME, 2)], [drop(HOME)], [drop(HOME), line(HOME, 2), add("f1", HOME, vertex=2)]],
     ids=["replaced", "dropped", "dropped and defined"],
 )
-def test_a_graph_changes_after_each_write_of_its_checkpoint(changes, ending):
+def test_a_graph_changes_after_each_write_of_its_checkpoint(monkeypatch, changes, ending):
+    monkeypatch.setattr(pages, "PAGE_ROWS", 1)
+    monkeypatch.setattr(pages, "SHORT_ROWS", 1)
     too_many = next(
         writes
         for writes in count(1)
@@ -210,6 +212,8 @@ def test_the_checker_finds_a_planted_bug(monkeypatch, bug):
 def rule_broken_by(seed):
     try:
         simulate(stormy_history(seed))
+    except UnreadableChangelogError:
+        return None  # The worker saw the damage first, so this seed says nothing of the checker.
     except BrokenRuleError as error:
         return error.rule
     return None
