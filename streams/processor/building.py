@@ -27,6 +27,8 @@ _NO_LIMITS = Limits(
     vertices=sys.maxsize,
     facilities=sys.maxsize,
     memory_bytes=sys.maxsize,
+    categories=sys.maxsize,
+    watches=sys.maxsize,
 )
 
 
