@@ -25,8 +25,9 @@ class Vertices:
         return number
 
     def number(self, vertex: object) -> int:
-        number = self.find(vertex)
-        if number is None:
+        # Every call of the index comes through here, so the usual case does without `find`.
+        number = self._numbers.get(vertex) if type(vertex) is int or type(vertex) is str else None
+        if number is None and (number := self.find(vertex)) is None:
             raise UnknownVertexError(f"the graph has no vertex {quote(plain_id(vertex, 'vertex'))}")
         return number
 
