@@ -26,6 +26,7 @@ MAX_SNAP_DISTANCE = 500.0
 EARTH_RADIUS_M = 6_371_008.8
 
 _LEAF_POINTS = 32
+_LARGEST_MAXIMUM_M = 1_000_000  # From the far side of the globe, a search would prune nothing.
 _TIE_M = 0.002  # More than two distances can differ by and still round to one millimetre.
 _REPORTED_M = 50_000  # A refusal looks this far for the nearest vertex.
 
@@ -72,6 +73,8 @@ class Places:
         """The nearest vertex, or `TooFarError`. Takes O(log n) steps near a network."""
         point = _checked_point(lat, lon)
         limit = extent(max_distance, "max_snap_distance")
+        if limit > _LARGEST_MAXIMUM_M:
+            raise InvalidInputError(f"max_snap_distance may be at most {_LARGEST_MAXIMUM_M:,} m")
         if found := self._nearest(point, limit):
             return found
         reason = f"no vertex lies within {limit:,.10g} m of lat {point[0]}, lon {point[1]}"

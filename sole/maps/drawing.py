@@ -18,6 +18,7 @@ Floats = NDArray[np.float64]
 
 _DPI = 200
 _LEAST_SPAN_M = 100
+_CROWD = 5_000  # More facilities than this go under the streets, which they would hide.
 _MOST_VECTOR_SHAPES = 200_000  # Past this, an SVG holds the streets as an image.
 _STYLE = {
     "text.parse_math": False,  # Dollar signs in a title are text.
@@ -88,7 +89,7 @@ def _draw_streets(
 
     # The more street there is to a square inch, the thinner it is drawn.
     ink_inches = np.hypot(*(strokes[:, 1] - strokes[:, 0]).T).sum() / metres_per_inch
-    width = float(np.clip(540 / max(ink_inches, 1), 0.25, 2.5))
+    width = float(np.clip(540 / max(ink_inches, 1), 0.7, 2.5))
     colours = scale.colours()
     for level in np.unique(levels).astype(int):
         x, y = strokes[levels == level].reshape(-1, 2).T
@@ -110,6 +111,6 @@ def _draw_facilities(axes: Axes, points: Floats, weights: Floats) -> None:
             marker=marker,
             edgecolors=BACKGROUND,
             linewidths=np.sqrt(areas[chosen]) / 7,
-            zorder=3,
+            zorder=1 if len(weights) > _CROWD else 3,
             clip_on=False,
         )

@@ -13,7 +13,10 @@ def demo(
         Path, typer.Option("--output", "-o", metavar="FILE", help="Where its map goes.")
     ] = Path("sole-demo.png"),
 ) -> None:
-    """Stream central Helsinki through a throwaway Kafka and worker, for answers and a map."""
+    """Stream central Helsinki through a throwaway Kafka and worker, for answers and a map.
+
+    Example: sole demo -o town.png
+    """
     try:
         with interruptible():
             from streams.demo import run_demo

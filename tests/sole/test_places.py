@@ -48,7 +48,11 @@ def test_the_nearest_is_that_of_a_scan(south, north, west, east):
     index = scattered(coordinates)
     for place in (point() for _ in range(100)):
         distance, vertex = min((haversine(place, at), v) for v, at in coordinates.items())
-        assert index.snap(*place, 3e7) == (vertex, pytest.approx(distance, abs=0.001))
+        if distance <= 1e6:
+            assert index.snap(*place, 1e6) == (vertex, pytest.approx(distance, abs=0.001))
+        else:
+            with pytest.raises(TooFarError):
+                index.snap(*place, 1e6)
 
 
 @pytest.mark.parametrize(
@@ -73,7 +77,7 @@ def test_the_maximum_counts_and_a_refusal_says_how_far(town):
         town.snap(60.1701, 24.94, 11.119)
     with pytest.raises(TooFarError, match=r"within 500 m of lat 0.0, lon 0.0$"):
         town.sum(lat=0, lon=0)
-    assert town.sum(lat=0, lon=0, max_snap_distance=1e300) == 0
+    assert town.snap(55, 24.94, 1e6).vertex == "a"
 
 
 @pytest.mark.parametrize(
@@ -88,6 +92,7 @@ def test_the_maximum_counts_and_a_refusal_says_how_far(town):
         ({}, InvalidInputError, "give a vertex"),
         ({"vertex": "a", "lon": 25}, InvalidInputError, "not both"),
         ({**NEAR_A, "max_snap_distance": -1}, InvalidInputError, "max_snap_distance"),
+        ({**NEAR_A, "max_snap_distance": 1e7}, InvalidInputError, "at most 1,000,000 m"),
     ],
 )
 def test_a_bad_place_is_refused_by_every_call(town, place, error, reason):
