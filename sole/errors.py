@@ -25,6 +25,12 @@ class TooFarError(SoleError, LookupError):
     code = "too_far"
 
 
+class UnknownEdgeError(SoleError, LookupError):
+    """The graph has no edge between two of its vertices, or no arc in that direction."""
+
+    code = "unknown_edge"
+
+
 class UnknownFacilityError(SoleError, LookupError):
     """There is no such facility, or it stands on another vertex than the one named."""
 

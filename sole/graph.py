@@ -18,6 +18,7 @@ from sole.farthest import distance_bounds
 from sole.files.errors import FileError
 from sole.ids import Id, quote
 from sole.limits import DEFAULT_LIMITS, Limits, checked_limits
+from sole.revision import Revision, Rows, revise
 from sole.units import Resolution, extent, finite_number
 from sole.vertices import Vertices
 
@@ -163,6 +164,36 @@ class Graph:
             resolution=self.resolution,
             limits=Limits(vertices=len(ids), id_bytes=sys.maxsize),  # These ids have passed once.
         )
+
+    def updated(
+        self,
+        set: Rows = (),
+        remove: Rows = (),
+        remove_vertices: Iterable[Id] = (),
+        *,
+        limits: Limits = DEFAULT_LIMITS,
+    ) -> "Graph":
+        """The graph that `Index.update_edges` would leave. This one stays as it is.
+
+        >>> graph = Graph.from_edges([("a", "b", 5), ("b", "c", 3)])
+        >>> list(graph.updated(set=[("c", "d", 1)], remove_vertices=["a"]).edges())
+        [('b', 'c', 3.0), ('c', 'd', 1.0)]
+        """
+        return self._revised(set, remove, remove_vertices, checked_limits(limits))[0]
+
+    def _revised(
+        self, to_set: Rows, remove: Rows, remove_vertices: Iterable[Id], limits: Limits
+    ) -> "tuple[Graph, Revision]":
+        revision = revise(
+            self._vertices, self._edges, self._resolution, limits, to_set, remove, remove_vertices
+        )
+        places = self._coordinates
+        if places and (placed := [each for each in revision.removed_vertices if each in places]):
+            places = places.copy()
+            for vertex in placed:
+                del places[vertex]
+        graph = Graph(revision.vertices, revision.edges, self._resolution, places, self._credit)
+        return graph, revision
 
     @property
     def directed(self) -> bool:

@@ -1,9 +1,10 @@
 """The numbering of a graph's vertices."""
 
+from itertools import compress
 from typing import Any
 
 from sole.errors import UnknownVertexError
-from sole.ids import Id, new_id, other_spelling, plain_id, quote
+from sole.ids import Id, id_text, new_id, other_spelling, plain_id, quote
 from sole.limits import Limits, check_count
 
 
@@ -14,6 +15,7 @@ class Vertices:
         self.ids: list[Id] = []
         self._numbers: dict[Id, int] = {}
         self._types: set[type] = set()
+        self._retired: dict[str, int] = {}  # by the id's text
 
     def find(self, vertex: object) -> int | None:
         # The type is checked first, since a dict would take True and 1.0 for 1.
@@ -51,3 +53,34 @@ class Vertices:
             self._numbers[plain] = number
             self._types.add(type(plain))
         return number
+
+    def copy(self) -> "Vertices":
+        twin = Vertices()
+        twin.ids, twin._numbers = self.ids.copy(), self._numbers.copy()
+        twin._types, twin._retired = self._types.copy(), self._retired.copy()
+        return twin
+
+    def without(self, numbers: list[int]) -> "Vertices":
+        """The other vertices, numbered anew without gaps."""
+        kept = bytearray([True]) * len(self.ids)
+        for number in numbers:
+            kept[number] = False
+        rest = Vertices()
+        rest.ids, rest._types = list(compress(self.ids, kept)), self._types.copy()
+        rest._numbers = dict(zip(rest.ids, range(len(rest.ids)), strict=True))
+        return rest
+
+    def reseated(self, removed: list[Id], added: list[Id]) -> "Vertices | None":
+        """A copy in which no number changes: a removed vertex's is kept for its return.
+
+        There is none if an added vertex has never had a number.
+        """
+        twin = self.copy()
+        for vertex in removed:
+            twin._retired[id_text(vertex)] = twin._numbers.pop(vertex)
+        for vertex in added:
+            if (number := twin._retired.pop(id_text(vertex), None)) is None:
+                return None
+            twin.ids[number], twin._numbers[vertex] = vertex, number
+            twin._types.add(type(vertex))
+        return twin

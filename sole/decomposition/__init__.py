@@ -4,14 +4,17 @@
 2. `_elimination` turns that order into a tree whose edges carry separators. A user's own
    decomposition takes the place of these two steps.
 3. `_hierarchy` cuts the tree in half again and again: the paper's centroid decomposition.
-4. `_distances` measures the distances between each vertex and the separators above it.
+4. `_shortcuts` and `_distances` measure the distances between each vertex and the separators
+   above it. When edges change, `repair` does that again where it is needed.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from sole.arrays import Longs
+from sole.arrays import Ints, Longs
 from sole.decomposition._distances import Distances
 from sole.decomposition._elimination import Elimination
 from sole.decomposition._hierarchy import Hierarchy, SeparatorTree, binary_tree
@@ -23,11 +26,17 @@ from sole.limits import check_memory
 _BYTES_PER_VERTEX = 300
 _BYTES_PER_EDGE = 16
 
+# What repairs keep: the separator tree, and the shortcuts listed by both of their ends.
+_REPAIR_BYTES_PER_VERTEX = 80
+_REPAIR_BYTES_PER_SHORTCUT = 16
+
 
 class Decomposition(NamedTuple):
     hierarchy: Hierarchy
     distances: Distances
     memory_bytes: int
+    repair_bytes: int
+    make_tree: Callable[[], SeparatorTree]  # kept as a recipe, since only a new edge needs it
 
 
 def decompose(
@@ -47,13 +56,29 @@ def decompose(
         elimination = Elimination(order, edges.sources, edges.targets)
         # Each fill edge is later a separator's entry, a shortcut and a distance.
         check_width(elimination.width, elimination.fill * (8 + 2 * distance_bytes))
-        starts, neighbours = elimination.upper_neighbours()
-        tree = binary_tree(elimination.parents, order, starts, order[neighbours])
-    hierarchy = Hierarchy(tree)
+        hierarchy = Hierarchy(_elimination_tree(order, edges, elimination))
+        make_tree = partial(_elimination_tree, order, edges)
+    else:
+        hierarchy, make_tree = Hierarchy(tree), partial(SeparatorTree, *tree)
 
-    top_last = np.ascontiguousarray(hierarchy.top_down[::-1])
-    elimination = Elimination(top_last, edges.sources, edges.targets)
+    elimination = shortcut_elimination(hierarchy, edges)
     table_bytes = hierarchy.distance_count * distance_bytes
     check_width(hierarchy.width, table_bytes + elimination.fill * (4 + distance_bytes))
     distances = Distances(hierarchy, elimination, edges, units)
-    return Decomposition(hierarchy, distances, base_bytes + table_bytes)
+    repair_bytes = edges.vertex_count * _REPAIR_BYTES_PER_VERTEX + elimination.fill * (
+        _REPAIR_BYTES_PER_SHORTCUT + 2 * distance_bytes
+    )
+    return Decomposition(hierarchy, distances, base_bytes + table_bytes, repair_bytes, make_tree)
+
+
+def shortcut_elimination(hierarchy: Hierarchy, edges: Edges) -> Elimination:
+    top_last = np.ascontiguousarray(hierarchy.top_down[::-1])
+    return Elimination(top_last, edges.sources, edges.targets)
+
+
+def _elimination_tree(
+    order: Ints, edges: Edges, elimination: Elimination | None = None
+) -> SeparatorTree:
+    elimination = elimination or Elimination(order, edges.sources, edges.targets)
+    starts, neighbours = elimination.upper_neighbours()
+    return binary_tree(elimination.parents, order, starts, order[neighbours])

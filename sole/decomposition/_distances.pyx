@@ -1,13 +1,22 @@
 """Each vertex's distances, in the whole graph, to and from the separator vertices above it.
 
-Vertices are eliminated from the bottom of the hierarchy up, and the edges that this adds become
-shortcuts, as in a customisable contraction hierarchy. A path from a vertex to a higher one first
-rises by a shortcut to an upper neighbour, so the rows fill from the top down, as in H2H labelling.
+A path from a vertex to a higher one first rises by a shortcut to an upper neighbour, so the rows
+fill from the top down, as in H2H labelling.
 """
 
 import numpy as np
 
+from libc.stdint cimport uint8_t
+from libc.string cimport memcmp, memcpy
+
 from sole.decomposition._hierarchy cimport MAX_DEPTH, Cell
+from sole.decomposition._shortcuts cimport LiveShortcuts, Shortcuts, shorten
+
+cdef enum:
+    # Where a vertex's distances have changed: in one of its rows, or in its column of another's.
+    OUTWARD = 1
+    INWARD = 2
+    COLUMN = 4
 
 
 cdef class Distances:
@@ -19,9 +28,20 @@ cdef class Distances:
         cdef int64_t[::1] inward = np.empty_like(outward) if edges.directed else outward
         self.hierarchy, self.arrays = hierarchy, (starts, outward, inward)
         self.outward, self.inward = Table(&starts[0], &outward[0]), Table(&starts[0], &inward[0])
-        cdef Filler filler = Filler(self, hierarchy, Shortcuts(elimination, edges, units))
+        cdef Shortcuts shortcuts = Shortcuts(elimination, edges, units)
+        cdef Filler filler = Filler(self, hierarchy, shortcuts)
         with nogil:
+            shortcuts.measure()
             filler.fill()
+
+    @property
+    def ceiling(self):
+        """No entry with a path is longer. A store relies on the value that it was made with."""
+        return self.longest
+
+    @ceiling.setter
+    def ceiling(self, int64_t units):
+        self.longest = units
 
     def from_vertex(self, int32_t vertex):
         """Each cell that holds a vertex, with the distances from the vertex to its separator."""
@@ -43,55 +63,6 @@ cdef class Distances:
             )
             for level in range(self.hierarchy.path(rank, siblings, cells))
         ]
-
-
-cdef class Shortcuts:
-    """The shortest paths, through lower vertices only, to and from each upper neighbour.
-
-    Vertices are known by their position in the elimination order.
-    """
-
-    cdef const int64_t[::1] starts
-    cdef const int32_t[::1] neighbours
-    cdef int64_t[::1] up, down
-    cdef bint directed
-
-    def __init__(self, elimination, edges, const int64_t[::1] units):
-        self.starts, self.neighbours = elimination.upper_neighbours()
-        self.directed = edges.directed
-        self.up = np.full(elimination.fill, NO_PATH, np.int64)
-        self.down = np.array(self.up) if self.directed else self.up
-        cdef const int32_t[::1] tails = elimination.positions[edges.sources]
-        cdef const int32_t[::1] heads = elimination.positions[edges.targets]
-        cdef Py_ssize_t edge, vertex
-        with nogil:
-            for edge in range(units.shape[0]):
-                if tails[edge] < heads[edge]:
-                    shorten(&self.up[self.find(tails[edge], heads[edge])], units[edge])
-                elif heads[edge] < tails[edge]:
-                    shorten(&self.down[self.find(heads[edge], tails[edge])], units[edge])
-            for vertex in range(self.starts.shape[0] - 1):
-                self.bypass(vertex)
-
-    cdef int64_t find(self, int32_t low, int32_t high) noexcept nogil:
-        cdef int64_t first = self.starts[low], last = self.starts[low + 1] - 1, middle
-        while first < last:
-            middle = (first + last) // 2
-            if self.neighbours[middle] < high:
-                first = middle + 1
-            else:
-                last = middle
-        return first
-
-    cdef void bypass(self, int32_t vertex) noexcept nogil:
-        cdef int64_t low, high, across, end = self.starts[vertex + 1]
-        for low in range(self.starts[vertex], end):
-            across = self.starts[self.neighbours[low]]
-            for high in range(low + 1, end):
-                while self.neighbours[across] != self.neighbours[high]:
-                    across += 1
-                shorten(&self.up[across], self.down[low] + self.up[high])
-                shorten(&self.down[across], self.down[high] + self.up[low])
 
 
 cdef class Filler:
@@ -120,7 +91,8 @@ cdef class Filler:
                 if self.shortcuts.directed:
                     self.fill_above(position, inward, outward, &self.shortcuts.down[0])
             self.fill_below(rank, outward, inward)
-            self.fill_below(rank, inward, outward)
+            if self.shortcuts.directed:
+                self.fill_below(rank, inward, outward)
 
     cdef void fill_above(
         self, int32_t position, Table* table, Table* opposite, const int64_t* shortcuts
@@ -158,5 +130,59 @@ cdef class Filler:
             row(table, rank)[column] = row(opposite, self.column_ranks[column])[own]
 
 
-cdef inline void shorten(int64_t* distance, int64_t candidate) noexcept nogil:
-    distance[0] = min(distance[0], candidate)
+cdef class Refiller(Filler):
+    """Goes the same way, but fills only the rows that have a changed input, and notes what changes.
+
+    A row's inputs are its vertex's shortcuts and the distances of its upper neighbours.
+    """
+
+    cdef const int32_t[::1] vertices  # by rank
+    cdef uint8_t[::1] changes  # by rank
+    cdef uint8_t[::1] due  # by position
+    cdef int64_t[::1] old_row
+
+    def __init__(self, Distances distances, LiveShortcuts shortcuts):
+        super().__init__(distances, distances.hierarchy, shortcuts)
+        self.vertices = np.argsort(self.hierarchy.ranks).astype(np.int32)
+        self.old_row = np.empty(self.column_ranks.shape[0] + 1, np.int64)
+
+    def refill(self, changed_shortcuts):
+        """Returns the vertices whose outward rows are now different, and those whose inward are."""
+        changes = np.zeros(self.hierarchy.vertex_count, np.uint8)
+        self.changes, self.due = changes, changed_shortcuts
+        with nogil:
+            self.fill()
+        vertices = np.asarray(self.vertices)
+        outward = vertices[changes & OUTWARD != 0]
+        return outward, vertices[changes & INWARD != 0] if self.shortcuts.directed else outward
+
+    cdef void fill_above(
+        self, int32_t position, Table* table, Table* opposite, const int64_t* shortcuts
+    ) noexcept nogil:
+        if not self.due[position]:
+            return
+        cdef int32_t rank = self.ranks[position], own = self.hierarchy.own_columns[rank], column
+        cdef const int64_t* distances = row(table, rank)
+        memcpy(&self.old_row[0], distances, own * sizeof(int64_t))
+        Filler.fill_above(self, position, table, opposite, shortcuts)
+        for column in range(own):
+            if distances[column] != self.old_row[column]:
+                self.note(rank, self.side(table))
+                self.note(self.column_ranks[column], COLUMN)
+
+    cdef void fill_below(self, int32_t rank, Table* table, Table* opposite) noexcept nogil:
+        if not self.changes[rank] & COLUMN:
+            return
+        cdef size_t size = self.hierarchy.row_lengths[rank] * sizeof(int64_t)
+        memcpy(&self.old_row[0], row(table, rank), size)
+        Filler.fill_below(self, rank, table, opposite)
+        if memcmp(&self.old_row[0], row(table, rank), size):
+            self.changes[rank] |= self.side(table)
+
+    cdef inline void note(self, int32_t rank, uint8_t change) noexcept nogil:
+        if not self.changes[rank]:
+            (<LiveShortcuts>self.shortcuts).flag_lower_neighbours(self.vertices[rank], &self.due[0])
+        self.changes[rank] |= change
+
+    cdef inline uint8_t side(self, const Table* table) noexcept nogil:
+        return OUTWARD if table.entries == self.distances.outward.entries else INWARD
