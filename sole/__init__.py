@@ -6,6 +6,7 @@ from sole.errors import (
     SoleError,
     SumOverflowError,
     TooFarError,
+    UnknownEdgeError,
     UnknownFacilityError,
     UnknownVertexError,
     UnknownWatchError,
@@ -14,12 +15,13 @@ from sole.graph import Graph
 from sole.index import Index
 from sole.limits import Limits
 from sole.places import Snap
-from sole.results import Effect, Facility, Tally, WatchChanges
+from sole.results import EdgeUpdate, Effect, Facility, Tally, WatchChanges
 from sole.supplied import BranchDecomposition, SeparatorDecomposition, TreeDecomposition
 from sole.watches import Watches
 
 __all__ = [
     "BranchDecomposition",
+    "EdgeUpdate",
     "Effect",
     "Facility",
     "Graph",
@@ -34,6 +36,7 @@ __all__ = [
     "Tally",
     "TooFarError",
     "TreeDecomposition",
+    "UnknownEdgeError",
     "UnknownFacilityError",
     "UnknownVertexError",
     "UnknownWatchError",

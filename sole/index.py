@@ -26,9 +26,11 @@ from sole.errors import SoleError, SumOverflowError, UnknownFacilityError
 from sole.graph import Graph
 from sole.ids import Id, id_text, new_id, plain_id, plain_new_ids, quote
 from sole.places import MAX_SNAP_DISTANCE, Degrees, Snap
-from sole.results import Effect, Facility, Tally, Weight
+from sole.results import EdgeUpdate, Effect, Facility, Tally, Weight
+from sole.revision import Rows
 from sole.state import IndexState
 from sole.units import extent, finite_number
+from sole.updating import Update
 
 _PLAIN = (int, float)
 
@@ -170,6 +172,28 @@ class Index(IndexState):
             for observer in self._observers:
                 observer.facilities_changing(texts)
             self._registry.remove_many(texts)
+
+    def update_edges(
+        self, set: Rows = (), remove: Rows = (), remove_vertices: Iterable[Id] = ()
+    ) -> EdgeUpdate:
+        """Remove `(source, target)` edges and vertices, then set `(source, target, length)` edges.
+
+        All of it takes effect or none does. Closing, reopening and changing a length repair only
+        what they touch. A new vertex, or a new edge that crosses a separator, rebuilds the index.
+
+        >>> index = Index(Graph.from_edges([("a", "b", 5), ("b", "c", 3)]))
+        >>> index.add("a", "school", 10, 6)
+        >>> index.update_edges(set=[("a", "b", 2)])
+        EdgeUpdate(displaced=[], rebuilt=False)
+        >>> index.sum("c")
+        10.0
+        """
+        # Read before the lock is taken, since a generator may itself call the index.
+        to_set, remove = list(iterate(set, "set")), list(iterate(remove, "remove"))
+        remove_vertices = list(iterate(remove_vertices, "remove_vertices"))
+        with self._lock:
+            graph, revision = self._graph._revised(to_set, remove, remove_vertices, self._limits)
+            return Update(self, graph, revision).apply()
 
     def sum(
         self,

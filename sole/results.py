@@ -30,6 +30,13 @@ class Effect(NamedTuple):
     distance: float
 
 
+class EdgeUpdate(NamedTuple):
+    """The facilities that went with their vertices, and whether the graph was decomposed anew."""
+
+    displaced: list[Facility]
+    rebuilt: bool
+
+
 class Tally(NamedTuple):
     """The combined weight of the facilities that reach a query, and how many they are."""
 

@@ -10,6 +10,7 @@ from sole._registry import Registry
 from sole.arguments import Combine, check_combine
 from sole.arrays import Ints
 from sole.decomposition import Decomposition, decompose
+from sole.decomposition.repair import Repairer
 from sole.errors import InvalidInputError
 from sole.graph import Graph
 from sole.heap import trim_heap
@@ -23,7 +24,7 @@ from sole.store import Store
 from sole.supplied import SuppliedDecomposition, separator_tree
 from sole.units import extent
 
-_REGISTRY_BYTES_PER_FACILITY = 350
+REGISTRY_BYTES_PER_FACILITY = 350
 _LARGE_GRAPH = 50_000
 
 
@@ -70,14 +71,8 @@ class IndexState:
         check_count("vertices", graph.vertex_count, checked_limits(limits).vertices)
         self._graph, self._combine, self._key, self._supplied = graph, combine, key, decomposition
         self._vertices, self._resolution = graph._vertices, graph._resolution
-        self._decomposition = decompose(
-            graph._edges,
-            self._resolution.array_to_units(graph._edges.lengths),
-            limits.memory_bytes,
-            separator_tree(decomposition, graph, limits),
-        )
-        if graph.vertex_count > _LARGE_GRAPH:
-            trim_heap()
+        self._decomposition = self._decompose(graph, decomposition, limits)
+        self._repairer: Repairer | None = None  # until the first change of edges
         self._places = Places(graph.coordinates or {})
         self._numeric = isinstance(combine, str)
         self._portable = os.environ.get("SOLE_SIMD") == "off"
@@ -118,13 +113,24 @@ class IndexState:
     @limits.setter
     def limits(self, limits: Limits) -> None:
         self._limits = checked_limits(limits)
-        self._bytes_per_facility = self._store.bytes_per_facility + _REGISTRY_BYTES_PER_FACILITY
+        self._bytes_per_facility = self._store.bytes_per_facility + REGISTRY_BYTES_PER_FACILITY
         spare_bytes = limits.memory_bytes - self._decomposition.memory_bytes
         self._store.memory_limit_bytes = min(spare_bytes, 2**62)
         self._capacity = min(limits.facilities, spare_bytes // self._bytes_per_facility)
 
     def __len__(self) -> int:
         return len(self._registry.numbers)
+
+    def _decompose(
+        self, graph: Graph, supplied: SuppliedDecomposition | None, limits: Limits
+    ) -> Decomposition:
+        units = self._resolution.array_to_units(graph._edges.lengths)
+        tree = separator_tree(supplied, graph, limits)
+        decomposition = decompose(graph._edges, units, limits.memory_bytes, tree)
+        del units, tree
+        if graph.vertex_count > _LARGE_GRAPH:
+            trim_heap()
+        return decomposition
 
     def _new_registry(self, decomposition: Decomposition) -> tuple[Store, Registry]:
         store: Store
