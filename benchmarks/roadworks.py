@@ -1,0 +1,60 @@
+"""Single closures and changes of length on Moscow's streets, beside building the index anew."""
+
+from collections.abc import Iterator
+from functools import partial
+from statistics import median
+
+import numpy as np
+
+from benchmarks import baselines, loads
+from benchmarks.loads import FACILITIES, Facilities, Network
+from benchmarks.report import Row, compare, faster
+from benchmarks.timing import once
+from sole import Graph, Index
+
+CHANGES = 300
+REBUILDS = 3
+QUERIES = 20_000
+SEARCHES = 100
+
+
+def rows() -> Iterator[Row]:
+    network = loads.streets("moscow")
+    places = network.largest_component()
+    facilities = loads.scatter(places, FACILITIES, "mixed")
+    index = loads.indexed(network, facilities)
+
+    rng = np.random.default_rng(2)
+    distinct = list({frozenset(edge[:2]): edge for edge in network.edges()}.values())
+    chosen = [distinct[row] for row in rng.choice(len(distinct), 1 + 2 * CHANGES, replace=False)]
+    first_s = once(partial(index.update_edges, remove=[chosen.pop()[:2]])).seconds
+    closures, changes = [], []
+    for closed, (source, target, length) in zip(chosen[::2], chosen[1::2], strict=True):
+        changed = source, target, round(length * 2 ** rng.uniform(-1, 1), 3)
+        closures.append(once(partial(index.update_edges, remove=[closed[:2]])).seconds)
+        changes.append(once(partial(index.update_edges, set=[changed])).seconds)
+
+    vertices = loads.visits(places, QUERIES) + [end for edge in chosen for end in edge[:2]]
+    sums = index.sum_many(vertices).tolist()
+    rebuild_s = median(_rebuild_s(index.graph, facilities, vertices, sums) for _ in range(REBUILDS))
+    now = Network(*map(np.array, zip(*index.graph.edges(), strict=True)))
+    search = baselines.search(now, facilities, FACILITIES)
+    compare("search", sums[-SEARCHES:], [search.sum(vertex) for vertex in vertices[-SEARCHES:]])
+
+    for name, seconds in (("close an edge", closures), ("change a length", changes)):
+        yield faster(f"{name}, median", median(seconds), "rebuild", rebuild_s, 20)
+        yield faster(f"{name}, p99", float(np.percentile(seconds, 99)), "rebuild", rebuild_s)
+    yield faster("an index's first change", first_s, "rebuild", rebuild_s)
+
+
+def _rebuild_s(
+    graph: Graph, facilities: Facilities, vertices: list[int], sums: list[float]
+) -> float:
+    def rebuild() -> Index:
+        index = Index(graph)
+        index.add_many(*facilities)
+        return index
+
+    seconds, index = once(rebuild)
+    compare("rebuild", sums, index.sum_many(vertices).tolist())
+    return seconds
