@@ -7,6 +7,7 @@ import pytest
 
 from streams.cli import main
 from streams.cli.failures import printable
+from streams.cli.progress import progress
 from tests.stack.commands import run_sole
 
 
@@ -45,3 +46,15 @@ def test_a_missing_extra_gives_the_install_command(command, monkeypatch, capsys)
 
 def test_errors_cannot_steer_the_terminal():
     assert printable("Töölö\x1b[2J\r\nnext") == "Töölö\\x1b[2J\\r\nnext"
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_progress_shows_only_on_a_terminal(terminal, monkeypatch, capsys):
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    with progress("Reading [/x].csv", 2) as advance:
+        advance(1)
+    printed = capsys.readouterr()
+    assert printed.out == ""
+    assert ("Reading [/x].csv" in printed.err) == ("50%" in printed.err) == terminal
