@@ -6,23 +6,32 @@ from typing import Any, get_args
 from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
 
-from streams.messages import ErrorReport, Message, Query, Receipt, SumAnswer, TopAnswer
-from streams.messages.incoming import Located
+from streams.messages import (
+    ErrorReport,
+    Message,
+    Query,
+    Question,
+    Receipt,
+    SumAnswer,
+    TopAnswer,
+    WatchClosed,
+)
+from streams.messages.incoming import Placed
 from streams.settings import Settings
 
 Json = dict[str, Any]
 Models = tuple[type[BaseModel], ...]
 
 _INCOMING: Models = get_args(Message)
-_OUTGOING: Models = (SumAnswer, TopAnswer, Receipt, ErrorReport)
+_OUTGOING: Models = (SumAnswer, TopAnswer, WatchClosed, Receipt, ErrorReport)
 _KEY = {"type": "string", "description": "The graph's id."}
 
 # By their names in `Topics`.
 _CHANNELS: dict[str, tuple[Models, str]] = {
     "events": (_INCOMING, "Changes, and queries to be answered at exactly their place in the log."),
     "queries": (get_args(Query), "Queries, which see every event acknowledged before them."),
-    "sums": ((SumAnswer,), "The answers to sum queries."),
-    "tops": ((TopAnswer,), "The answers to top queries."),
+    "sums": ((SumAnswer, WatchClosed), "The answers to sum queries and watches."),
+    "tops": ((TopAnswer, WatchClosed), "The answers to top queries and watches."),
     "receipts": ((Receipt,), "A receipt for each applied change that carried an id."),
     "errors": ((ErrorReport,), "A report for each refused message."),
 }
@@ -98,13 +107,15 @@ def _definitions(base: str) -> Json:
         schema_generator=_Draft7,
     )
     definitions: Json = generated["$defs"]
-    for model in _INCOMING:
+    for model in (*_INCOMING, *get_args(Question)):
         definition = definitions[model.__name__]
         # Python code may leave `op` to its default, but a record may not.
-        definition["required"].insert(0, "op")
+        definition.setdefault("required", []).insert(0, "op")
         del definition["properties"]["op"]["default"]
-        if issubclass(model, Located):
+        if issubclass(model, Placed):
             _add_place_rule(definition, model.needs_place)
+    # Pydantic writes OpenAPI's form of this keyword, which AsyncAPI does not allow.
+    del definitions["Watch"]["properties"]["query"]["discriminator"]
     return definitions
 
 

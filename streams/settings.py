@@ -60,6 +60,8 @@ class Settings(BaseSettings):
     max_k: PositiveInt = DEFAULT_LIMITS.k
     max_vertices: PositiveInt = DEFAULT_LIMITS.vertices
     max_facilities: PositiveInt = DEFAULT_LIMITS.facilities
+    max_categories: PositiveInt = DEFAULT_LIMITS.categories
+    max_watches: PositiveInt = DEFAULT_LIMITS.watches
     max_memory_bytes: PositiveInt = DEFAULT_LIMITS.memory_bytes
     """The budget that all of a worker's indexes share."""
     max_record_bytes: int = Field(default=950_000, ge=10_000)
@@ -67,6 +69,8 @@ class Settings(BaseSettings):
 
     checkpoint_interval_ms: PositiveInt = 1000
     """How often a worker saves what changed. A crash repeats the replies sent since."""
+    tick_interval_ms: PositiveInt = 100
+    """How often a worker looks for facilities that are due to expire."""
     session_timeout_ms: int = Field(default=10_000, ge=1000)
     """How long a worker may be silent before others take its partitions."""
 
@@ -118,6 +122,8 @@ class Settings(BaseSettings):
             k=self.max_k,
             vertices=self.max_vertices,
             facilities=self.max_facilities,
+            categories=self.max_categories,
+            watches=self.max_watches,
             memory_bytes=self.max_memory_bytes,
         )
 

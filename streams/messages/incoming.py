@@ -17,6 +17,7 @@ _ID_SCHEMA = core_schema.union_schema(
 
 MAX_PARTS = 50_000
 """The numbers of an upload's parts must fit in one changelog entry."""
+MAX_TTL_S = 10**10
 
 Id = Annotated[str | int, GetPydanticSchema(lambda _type, _handler: _ID_SCHEMA.copy())]
 Distance = Annotated[float, Field(ge=0)]
@@ -24,10 +25,12 @@ Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 
 
-class BaseMessage(BaseModel):
-    """What every message has: the graph that it is for, and an `id` that replies echo."""
-
+class _Strict(BaseModel):
     model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False, frozen=True)
+
+
+class BaseMessage(_Strict):
+    """What every message has: the graph that it is for, and an `id` that replies echo."""
 
     id_fields: ClassVar[tuple[str, ...]] = ("graph", "id")
     """The fields to which the limit on an id's length applies."""
@@ -73,10 +76,24 @@ class DropGraph(BaseMessage):
     op: Literal["drop"] = "drop"
 
 
-class Located(BaseMessage):
-    """A message about a `vertex`, or about the one nearest to `lat` and `lon`."""
+class UpdateEdges(BaseMessage):
+    """Removes edges and vertices, then sets edges. All of it takes effect, or none."""
 
-    id_fields: ClassVar[tuple[str, ...]] = ("graph", "id", "vertex")
+    op: Literal["edges"] = "edges"
+    set: Annotated[list[tuple[Id, Id, Distance]], FailFast()] = Field(default_factory=list)
+    remove: Annotated[list[tuple[Id, Id]], FailFast()] = Field(default_factory=list)
+    remove_vertices: Annotated[list[Id], FailFast()] = Field(default_factory=list)
+
+
+class Tick(BaseMessage):
+    """Only lets time pass. A worker writes one when a facility is due to expire."""
+
+    op: Literal["tick"] = "tick"
+
+
+class Placed(_Strict):
+    """A `vertex`, or the one nearest to `lat` and `lon`."""
+
     needs_place: ClassVar[bool] = True
 
     vertex: Id | None = None
@@ -95,6 +112,12 @@ class Located(BaseMessage):
         return self
 
 
+class Located(Placed, BaseMessage):
+    """A message about a place."""
+
+    id_fields: ClassVar[tuple[str, ...]] = ("graph", "id", "vertex")
+
+
 class AddFacility(Located):
     """Places a facility, replacing any other of the same id."""
 
@@ -104,6 +127,9 @@ class AddFacility(Located):
     facility: Id
     weight: float
     radius: Distance
+    category: str | None = None
+    ttl: Annotated[float, Field(gt=0, le=MAX_TTL_S)] | None = None
+    """The seconds from the record's timestamp until the facility goes. By default it stays."""
 
 
 class RemoveFacility(Located):
@@ -116,22 +142,60 @@ class RemoveFacility(Located):
     facility: Id
 
 
-class SumQuery(Located):
-    """Asks for the combined weight of the facilities that reach a vertex."""
+class SumQuestion(Placed):
+    """What a `sum` asks, without the graph and the id: the form that a `watch` takes."""
 
     op: Literal["sum"] = "sum"
     radius: Distance = 0.0
+    categories: Annotated[list[str], FailFast()] | None = None
 
 
-class TopQuery(Located):
-    """Asks for the first `k` by weight of the facilities that reach a vertex."""
+class TopQuestion(Placed):
+    """What a `top` asks, without the graph and the id: the form that a `watch` takes."""
 
     op: Literal["top"] = "top"
     k: int = Field(ge=0)
     radius: Distance = 0.0
     order: Literal["highest", "lowest"] = "highest"
+    categories: Annotated[list[str], FailFast()] | None = None
 
 
-Change = DefineGraph | GraphPart | DropGraph | AddFacility | RemoveFacility
+class SumQuery(SumQuestion, Located):
+    """Asks for the combined weight of the facilities that reach a vertex."""
+
+
+class TopQuery(TopQuestion, Located):
+    """Asks for the first `k` by weight of the facilities that reach a vertex."""
+
+
+Question = SumQuestion | TopQuestion
+
+
+class Watch(BaseMessage):
+    """Starts a standing query, replacing any of the same `id`, under which it is answered."""
+
+    op: Literal["watch"] = "watch"
+    id: Id
+    query: Question = Field(discriminator="op")
+
+
+class Unwatch(BaseMessage):
+    """Ends the watch of this `id`."""
+
+    op: Literal["unwatch"] = "unwatch"
+    id: Id
+
+
+Change = (
+    DefineGraph
+    | GraphPart
+    | DropGraph
+    | AddFacility
+    | RemoveFacility
+    | UpdateEdges
+    | Watch
+    | Unwatch
+    | Tick
+)
 Query = SumQuery | TopQuery
 Message = Change | Query

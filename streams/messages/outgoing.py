@@ -5,13 +5,15 @@ Unknown fields are ignored here, so that an older client can read a newer worker
 Only a reply to a message with `lat` and `lon` has `snap_distance`, in metres from its `vertex`.
 """
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from streams.messages.incoming import Id
 
 _LEFT_OUT_IF_NONE = Field(exclude_if=lambda value: value is None)
+
+ClosingReason = Literal["unwatch", "drop", "vertex_removed", "replaced"]
 
 
 class _Outgoing(BaseModel):
@@ -51,6 +53,18 @@ class TopAnswer(_Outgoing):
     snap_distance: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
 
 
+class WatchClosed(_Outgoing):
+    """A watch's last message, on the topic of its answers.
+
+    It is `replaced` only by a watch of the same id that is answered on the other topic.
+    """
+
+    id: Id
+    graph: str
+    offset: int
+    closed: ClosingReason
+
+
 class Receipt(_Outgoing):
     """Says that a change took effect at `offset` of the events topic."""
 
@@ -71,7 +85,7 @@ class Source(_Outgoing):
 
 
 class ErrorReport(_Outgoing):
-    """A refused message or, where `facility` is set, a facility that a new graph left behind."""
+    """A refused message or, where `facility` is set, a facility that went with its vertex."""
 
     id: Id | None
     graph: str | None

@@ -23,7 +23,7 @@ class Refusal:
     id: Id | None = None
     graph: str | None = None
     facility: Id | None = None
-    """Set only where a new graph, which did apply, lacks this facility's vertex."""
+    """Set only where a change, which did apply, took away this facility's vertex."""
 
     @classmethod
     def of(cls, message: Message, error: SoleError) -> Self:
@@ -55,17 +55,19 @@ def _describe_mistake(mistake: ErrorDetails) -> str:
     value = mistake["input"]
     context = mistake.get("ctx", {})
     path = mistake["loc"][1:]  # The first step is the message's op.
+    if path[:1] == ("query",):
+        path = ("query", *path[2:])  # As is the step into a watch's query.
     match mistake["type"]:
         case "json_invalid":
             return f"not valid JSON: {context['error']}"
         case "union_tag_not_found":
-            return "missing field 'op'"
+            return "missing field 'op'" + (" in the query" if path else "")
         case "union_tag_invalid":
             return f"unknown op {quote(value['op'])}; expected one of {context['expected_tags']}"
         case "dict_type" if not path:
             return f"a message must be a JSON object, not {_show(value)}"
         case "extra_forbidden":
-            return f"unknown field {quote(path[0])}"
+            return f"unknown field {quote(path[-1])}" + (" in the query" if path[1:] else "")
         case "missing" if len(path) == 1:
             return f"missing field {quote(path[0])}"
     if not path:
