@@ -23,6 +23,7 @@ Id = Annotated[str | int, GetPydanticSchema(lambda _type, _handler: _ID_SCHEMA.c
 Distance = Annotated[float, Field(ge=0)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
+Categories = Annotated[list[str | None], Field(fail_fast=True)]
 
 
 class _Strict(BaseModel):
@@ -147,7 +148,7 @@ class SumQuestion(Placed):
 
     op: Literal["sum"] = "sum"
     radius: Distance = 0.0
-    categories: Annotated[list[str], FailFast()] | None = None
+    categories: Categories | None = None
 
 
 class TopQuestion(Placed):
@@ -157,7 +158,7 @@ class TopQuestion(Placed):
     k: int = Field(ge=0)
     radius: Distance = 0.0
     order: Literal["highest", "lowest"] = "highest"
-    categories: Annotated[list[str], FailFast()] | None = None
+    categories: Categories | None = None
 
 
 class SumQuery(SumQuestion, Located):
