@@ -107,7 +107,8 @@ def _definitions(base: str) -> Json:
         schema_generator=_Draft7,
     )
     definitions: Json = generated["$defs"]
-    for model in (*_INCOMING, *get_args(Question)):
+    sent: Models = (*_INCOMING, *get_args(Question))
+    for model in sent:
         definition = definitions[model.__name__]
         # Python code may leave `op` to its default, but a record may not.
         definition.setdefault("required", []).insert(0, "op")

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from streams.cli import main
+from streams.cli import app, main
 from streams.cli.failures import printable
 from streams.cli.progress import progress
 from tests.stack.commands import run_sole
@@ -58,3 +58,8 @@ def test_progress_shows_only_on_a_terminal(terminal, monkeypatch, capsys):
     printed = capsys.readouterr()
     assert printed.out == ""
     assert ("Reading [/x].csv" in printed.err) == ("50%" in printed.err) == terminal
+
+
+@pytest.mark.parametrize("command", app.registered_commands, ids=lambda command: command.name)
+def test_every_command_has_an_example(command):
+    assert f"sole {command.name}" in command.callback.__doc__
