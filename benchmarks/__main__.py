@@ -7,7 +7,7 @@ from pathlib import Path
 from benchmarks.report import HEADER, Row
 
 # Each is a module or a package beside this file, whose `rows()` yields its rows.
-LIBRARY = ["queries", "changes", "roadworks", "everywhere", "scaling", "memory", "build"]
+LIBRARY = ["queries", "changes", "roadworks", "everywhere", "scaling", "memory", "build", "watches"]
 GROUPS = [*LIBRARY, "stream"]
 
 
