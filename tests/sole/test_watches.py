@@ -45,6 +45,41 @@ def test_random_histories_agree_with_dijkstra(family, combine, monkeypatch):
     assert reported > 5
 
 
+@pytest.mark.parametrize("family", networks.FAMILIES)
+@pytest.mark.parametrize("combine", ["sum", operator.add])
+def test_random_histories_on_a_changing_network_agree_with_dijkstra(family, combine):
+    rng = random.Random(f"edges {family.__name__} {callable(combine)}")
+    twins, repairs, reported = WatchedTwins(family, combine, rng), 0, 0
+    for _ in range(100):
+        if rng.random() < 0.4:
+            repairs += not twins.change_edges()
+        else:
+            twins.change_something()
+        if rng.random() < 0.5:
+            reported += twins.compare_changes()
+    assert repairs > 5
+    assert reported > 5
+
+
+def test_a_watch_ends_with_its_vertex():
+    index, watches = street()
+    index.add("a", "f", 1, 9)
+    watches.add_sum("gone", "b")
+    watches.add_sum("cut off", "c")
+    index.update_edges(remove_vertices=["b"])
+    assert watches.changes() == ({"cut off": Tally(0, 0)}, ["gone"])
+    assert ("gone" in watches, watches.changes()) == (False, NOTHING)
+
+
+def test_a_closure_hides_no_change_that_came_just_before_it():
+    index, watches = street()
+    index.add("a", "f", 1, 9)
+    watches.add_sum("w", "c")
+    index.remove("f")
+    index.update_edges(remove=[("a", "b")])
+    assert watches.changes().answers == {"w": Tally(0, 0)}
+
+
 @pytest.mark.parametrize("combine", ["sum", "product", operator.add])
 def test_the_same_weights_in_other_trees_are_no_change(combine):
     rng = random.Random(1)

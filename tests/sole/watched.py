@@ -4,7 +4,7 @@ from functools import partial
 
 from sole import Watches
 from tests import networks
-from tests.oracle import ranked
+from tests.oracle import Oracle, ranked
 from tests.sole.twins import Twins
 
 NAMES = [None, "school", "stop"]
@@ -12,10 +12,9 @@ NAMES = [None, "school", "stop"]
 
 class WatchedTwins(Twins):
     def __init__(self, family, combine, rng):
-        self.edges, self.directed = networks.with_lengths(family(25, rng), rng), rng.random() < 0.5
-        super().__init__(self.edges, self.directed, combine)
+        super().__init__(networks.with_lengths(family(25, rng), rng), rng.random() < 0.5, combine)
         self.rng, self.watches = rng, Watches(self.index)
-        self.queries, self.last = {}, {}
+        self.queries, self.last, self.ended = {}, {}, set()
         for _ in range(10):
             self.watch()
 
@@ -38,6 +37,7 @@ class WatchedTwins(Twins):
             first = self.watches.add_top(watch, vertex, k, radius, order, categories)
             answer = partial(_best, k, order)
         self.queries[watch], self.last[watch] = (answer, vertex, radius, categories), first
+        self.ended.discard(watch)
         assert first == self.expected(watch)
 
     def expected(self, watch):
@@ -62,14 +62,40 @@ class WatchedTwins(Twins):
         else:
             self.add(*self.facility())
 
-    def compare_changes(self, ended=()):
+    def change_edges(self):
+        """Returns whether the index was rebuilt."""
+        rng, graph = self.rng, self.index.graph
+        pairs, step = [edge[:2] for edge in graph.edges()], rng.random()
+        gone = [rng.choice(self.vertices)] if step < 0.2 or not pairs else []
+        if gone:  # At times it comes back in the same change.
+            back = [(*gone, rng.choice(self.vertices), 1)] if step < 0.05 else []
+            update = self.index.update_edges(set=back, remove_vertices=gone)
+        elif step < 0.4:
+            update = self.index.update_edges(remove=[rng.choice(pairs)])
+        else:
+            pair = rng.choice(pairs) if step < 0.9 else (rng.choice(self.vertices), 99)
+            update = self.index.update_edges(set=[(*pair, rng.randrange(30) / 10)])
+
+        graph, old = self.index.graph, self.oracle
+        self.vertices = graph.vertices
+        self.oracle = Oracle(graph.edges(), graph.directed, graph.vertices, old.combine)
+        for (facility, vertex, *rest), _ in old.facilities.values():
+            if vertex not in gone:
+                self.oracle.add(vertex, facility, *rest)
+        for watch, (_, vertex, *_) in list(self.queries.items()):
+            if vertex in gone:
+                self.ended.add(watch)
+                del self.queries[watch]
+        return update.rebuilt
+
+    def compare_changes(self):
         """Returns how many answers had changed."""
         now = {watch: self.expected(watch) for watch in sorted(self.queries, key=str)}
         changed = [(watch, answer) for watch, answer in now.items() if answer != self.last[watch]]
         changes = self.watches.changes()
         assert list(changes.answers.items()) == changed
-        assert changes.ended == sorted(ended, key=str)
-        self.last = now
+        assert changes.ended == sorted(self.ended, key=str)
+        self.last, self.ended = now, set()
         return len(changed)
 
 
