@@ -64,7 +64,10 @@ cdef class NumericStore:
     cdef public int64_t memory_limit_bytes
 
     def __init__(self, decomposition, combine, portable, bint reverse=False):
-        """With `reverse`, distances run from the query to the facility, and all roots are hashed."""
+        """`reverse` is for watches: distances run from the query to what is stored.
+
+        All its roots are hashed. Its queries have facilities' radii, so its horizons start open.
+        """
         self.hierarchy, self.distances = decomposition.hierarchy, decomposition.distances
         self.search, self.texts = TopSearch(), []
         self.forest.kernels = portable_kernels() if portable else fastest_kernels()
@@ -76,6 +79,7 @@ cdef class NumericStore:
         self.forest.levels = self.hierarchy.depth + 1
         cdef size_t width = self.hierarchy.width + 1
         open_roots(&self.roots, self.hierarchy.vertex_count, not reverse)
+        self.roots.first_horizon = self.forest.longest if reverse else 0
         self.ask((0,))
         self.tests = <Test*>malloc((MAX_HEIGHT + 1) * width * sizeof(Test))
         self.forest.scratch = <int64_t*>malloc((FANOUT + 2) * width * sizeof(int64_t))

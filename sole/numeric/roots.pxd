@@ -29,6 +29,7 @@ cdef struct Roots:
     HashedRoot** buckets
     int64_t bucket_count, hashed_count
     int bucket_bits
+    int64_t first_horizon  # of a hashed root
 
 
 cdef inline int open_roots(Roots* roots, int32_t vertex_count, bint with_array) except -1:
@@ -62,6 +63,7 @@ cdef inline int join_cell(Roots* roots, int32_t category, int64_t cell) except -
         if link[0] == NULL:
             out_of_memory()
         link[0].key = key_of(roots, category, cell)
+        link[0].root.horizon = roots.first_horizon
         roots.hashed_count += 1
     link[0].members += 1
     return 0

@@ -96,15 +96,17 @@ class Finder:
             for text, before in self.pending.items():
                 now = self._standing(text)
                 if not (numeric and before == now):
-                    self._tell(before, -1)
-                    self._tell(now, +1)
+                    if before is not None:
+                        self._tell(before, -1)
+                    if now is not None:
+                        self._tell(now, +1)
             self.pending.clear()
         except BaseException:
             self._doubt_all()  # Some have been told, and must not be told again.
             raise
 
     def facilities_changing(self, texts: Collection[str]) -> None:
-        if len(texts) > max(len(self.watches), _MOST_PENDING):
+        if len(texts) > _MOST_PENDING and len(texts) > len(self.watches):
             self._doubt_all()
             return
         if len(self.pending) >= _MOST_PENDING:
@@ -166,9 +168,7 @@ class Finder:
         number, units = index._vertices.number(vertex), index._resolution.to_units(radius)
         return tuple.__new__(_Standing, (facility, number, weight, units, category))
 
-    def _tell(self, facility: _Standing | None, sign: int) -> None:
-        if facility is None:
-            return
+    def _tell(self, facility: _Standing, sign: int) -> None:
         _, vertex, weight, radius, category = facility
         if reached := self._store.reaching(vertex, radius, _ONE_CATEGORY):
             grains = to_grains(weight) if self._index._numeric else None
