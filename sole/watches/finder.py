@@ -91,15 +91,15 @@ class Finder:
 
     def catch_up(self) -> None:
         """Tell the watches of the pending changes that reach them."""
-        numeric = self._index._numeric
         try:
             for text, before in self.pending.items():
                 now = self._standing(text)
-                if not (numeric and before == now):
-                    if before is not None:
-                        self._tell(before, -1)
-                    if now is not None:
-                        self._tell(now, +1)
+                if before and now and self._index._numeric and before == now:
+                    continue
+                if before:
+                    self._tell(before, -1)
+                if now:
+                    self._tell(now, +1)
             self.pending.clear()
         except BaseException:
             self._doubt_all()  # Some have been told, and must not be told again.
