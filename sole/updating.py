@@ -98,6 +98,8 @@ class Update:
             affected = [*index._registry.standing_on(rows.outward), *self._displaced.values()]
             if affected:
                 radius = index._resolution.to_units(max(fields[3] for fields in affected))
+        ends = np.append(np.array([arc[:2] for arc in arcs], np.int32), self._removed)
+        removed = self._revision.removed_vertices
         refreshed: list[object] = []
         try:
             # No bytecode runs between the change and its record, so Ctrl-C cannot part them.
@@ -105,10 +107,6 @@ class Update:
         finally:
             if refreshed:
                 self._switch(vertices, decomposition, repairer, renew=False)
-                ends = np.array(
-                    [*{end for arc in arcs for end in arc[:2]}, *self._removed], np.int32
-                )
-                removed = self._revision.removed_vertices
                 for observer in list(index._observers):
                     observer.distances_changed(rows.inward, ends, radius, removed)
 
