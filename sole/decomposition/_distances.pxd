@@ -2,10 +2,6 @@ from libc.stdint cimport int32_t, int64_t
 
 from sole.decomposition._hierarchy cimport Hierarchy
 
-cdef extern from *:
-    # Far beyond every distance and radius, and yet two of them add up without overflow.
-    const int64_t NO_PATH "(INT64_MAX / 2)"
-
 
 cdef struct Table:
     const int64_t* starts  # of the rows, by rank

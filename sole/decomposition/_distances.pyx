@@ -11,6 +11,7 @@ from libc.string cimport memcmp, memcpy
 
 from sole.decomposition._hierarchy cimport MAX_DEPTH, Cell
 from sole.decomposition._shortcuts cimport LiveShortcuts, Shortcuts, shorten
+from sole.decomposition.no_path cimport NO_PATH
 
 cdef enum:
     # Where a vertex's distances have changed: in one of its rows, or in its column of another's.

@@ -1,9 +1,5 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-cdef extern from *:
-    # Far beyond every distance and radius, and yet two of them add up without overflow.
-    const int64_t NO_PATH "(INT64_MAX / 2)"
-
 
 cdef class Shortcuts:
     cdef const int64_t[::1] starts

@@ -7,6 +7,8 @@ position in that order.
 
 import numpy as np
 
+from sole.decomposition.no_path cimport NO_PATH
+
 CLOSED = NO_PATH
 
 

@@ -28,6 +28,7 @@ from sole.numeric.kernels cimport (
     FANOUT, Test, fastest_kernels, portable_kernels, prefetch, prefetch_bytes,
 )
 from sole.numeric.listing cimport list_tree
+from sole.numeric.moving cimport relocate
 from sole.numeric.roots cimport (
     HASHED_ROOT_BYTES, Roots, close_roots, find_root, is_hashed, join_cell, leave_cell, open_roots,
 )
@@ -173,10 +174,13 @@ cdef class NumericStore:
         cdef Py_ssize_t i, level
         self.remove_many(removed)
         self.begin_change()
-        for i in range(stale.shape[0]):
-            for level in range(self.walk_to(stale[i])):
-                remove(&self.path[level], stale[i])
-        self.add_all_recorded(stale)
+        if 2 * stale.shape[0] > self.size:
+            self.build_all()
+        else:
+            with nogil:
+                for i in range(stale.shape[0]):
+                    for level in range(self.walk_to(stale[i])):
+                        relocate(&self.path[level], stale[i])
         self.torn = False
 
     def tally(self, int32_t vertex, int64_t radius, tuple categories):

@@ -4,7 +4,8 @@ cimport cython
 from libc.stdint cimport int16_t
 from libc.stdlib cimport free, realloc
 
-from sole.decomposition._distances cimport NO_PATH, row
+from sole.decomposition._distances cimport row
+from sole.decomposition.no_path cimport NO_PATH
 from sole.numeric._tree cimport (
     branches, columns_offset, first_facilities, first_weights, is_exact, out_of_memory, precedes,
 )
