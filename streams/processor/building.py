@@ -3,25 +3,21 @@
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 from sole import Facility, Graph, Index, Limits
 from streams.messages import DefineGraph
-from streams.messages.slicing import read_json, write_json
 from streams.processor.changelog import (
     Fields,
     Tables,
-    UnreadableChangelogError,
     decode,
-    encode_value,
 )
-from streams.processor.pages import Columns, Pages, as_columns
+from streams.processor.definitions import encode_definition, lacking_parts, read_definitions
+from streams.processor.pages import Columns, Pages, as_columns, deadlines_in, has_values
 
-# A character of JSON text takes four bytes at most, so a part fits in a record.
-_PART_CHARS = 200_000
-
-_NO_LIMITS = Limits(
+NO_LIMITS = Limits(
     id_bytes=sys.maxsize,
     k=sys.maxsize,
     vertices=sys.maxsize,
@@ -45,6 +41,15 @@ def without_budget(limits: Limits) -> Limits:
     return replace(limits, memory_bytes=sys.maxsize)
 
 
+@contextmanager
+def held_to(limits: Limits, index: Index) -> Iterator[None]:
+    usual, index.limits = index.limits, limits
+    try:
+        yield
+    finally:
+        index.limits = usual
+
+
 def build(message: DefineGraph, replaced: Index | None, limits: Limits) -> Built:
     """The index that a `graph` message defines, with the facilities that it takes over."""
     definition = {
@@ -64,35 +69,31 @@ def build(message: DefineGraph, replaced: Index | None, limits: Limits) -> Built
     index = _index(graph, message.combine, as_columns(kept), limits)
 
     # The resolution is stored as chosen, so that a new default never changes an old graph.
-    text = write_json(definition | {"resolution": graph.resolution}).decode()
-    starts = range(0, len(text), _PART_CHARS)
-    parts = [encode_value(parts=len(starts), text=text[at : at + _PART_CHARS]) for at in starts]
+    parts = encode_definition(definition | {"resolution": graph.resolution})
     return Built(index, parts, displaced)
 
 
 def rebuild(tables: Tables) -> Iterator[tuple[str, Index]]:
     """Each stored graph's id and index, for a reader that will write nothing back."""
-    return ((name, index) for name, index, _ in restore(tables))
+    return ((name, index) for name, index, *_ in restore(tables))
 
 
-def restore(tables: Tables) -> Iterator[tuple[str, Index, Pages]]:
-    """Each stored graph's id, index and pages. What was once accepted is held to no limit."""
-    parts: dict[str, dict[int, Fields]] = defaultdict(dict)
-    for (name, number), fields in decode(tables.graphs):
-        parts[name][number] = fields
+def restore(tables: Tables) -> Iterator[tuple[str, Index, Pages, dict[str, int]]]:
+    """Each graph's id, index, pages and deadlines. What was once accepted is held to no limit."""
     facilities: dict[str, dict[tuple[Any, ...], Fields]] = defaultdict(dict)
     for (name, *rest), fields in decode(tables.facilities):
         facilities[name][tuple(rest)] = fields
 
-    for name in sorted(parts.keys() | facilities.keys()):
-        found = parts[name]
-        if 0 not in found or sorted(found) != list(range(found[0]["parts"])):
-            raise UnreadableChangelogError(f"the changelog lacks parts of graph {name!r}")
-        definition = read_json("".join(found[number]["text"] for number in sorted(found)))
-        graph = _graph(definition, _NO_LIMITS)
+    for name, definition, changes in read_definitions(tables.graphs):
+        graph = _graph(definition, NO_LIMITS)
+        for change in changes:
+            graph = graph.updated(**change, limits=NO_LIMITS)
         pages = Pages(name)
         columns = pages.restore(facilities.pop(name, {}))
-        yield name, _index(graph, definition["combine"], columns, _NO_LIMITS), pages
+        index = _index(graph, definition["combine"], columns, NO_LIMITS)
+        yield name, index, pages, deadlines_in(columns)
+    if facilities:
+        raise lacking_parts(min(facilities))
 
 
 def _graph(definition: Fields, limits: Limits) -> Graph:
@@ -110,5 +111,9 @@ def _graph(definition: Fields, limits: Limits) -> Graph:
 def _index(graph: Graph, combine: Any, columns: Columns, limits: Limits) -> Index:
     index = Index(graph, combine, limits=limits)
     if columns["facility"]:
-        index.add_many(columns["vertex"], columns["facility"], columns["weight"], columns["radius"])
+        categories = columns["category"]
+        index.add_many(
+            *(columns[name] for name in ("vertex", "facility", "weight", "radius")),
+            categories=categories if has_values(categories) else None,
+        )
     return index

@@ -8,7 +8,7 @@ the tables stay within about twice the size of the facilities.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import compress, count
+from itertools import compress, count, repeat
 from operator import attrgetter
 from typing import Any
 
@@ -26,8 +26,10 @@ PAGE_ROWS = 1_000
 SHORT_ROWS = 32
 """A page with fewer is written again with the next, so that single changes leave no crumbs."""
 
-COLUMNS = ("facility", "vertex", "weight", "radius")
-"""The fields of `Facility` that are stored."""
+COLUMNS = ("facility", "vertex", "weight", "radius", "category")
+"""The fields of `Facility`."""
+_DEADLINE = "deadline_ms"
+_OPTIONAL = ("category", _DEADLINE)  # Left out of a page on which no facility has one.
 
 _PAGE_BYTES = 500_000
 _GONE = "gone"
@@ -38,6 +40,15 @@ Columns = dict[str, list[Any]]
 
 def as_columns(facilities: Sequence[Facility]) -> Columns:
     return {name: list(map(attrgetter(name), facilities)) for name in COLUMNS}
+
+
+def has_values(column: list[Any]) -> bool:
+    return column.count(None) < len(column)
+
+
+def deadlines_in(restored: Columns) -> dict[str, int]:
+    rows = zip(restored["facility"], restored[_DEADLINE], strict=True)
+    return {id_text(facility): time_ms for facility, time_ms in rows if time_ms is not None}
 
 
 @dataclass(slots=True)
@@ -69,10 +80,10 @@ class Pages:
 
     def restore(self, entries: Mapping[tuple[Any, ...], Fields]) -> Columns:
         """The facilities in these entries, whose keys are given without the graph."""
-        columns: Columns = {name: [] for name in COLUMNS}
+        columns: Columns = {name: [] for name in (*COLUMNS, _DEADLINE)}
         try:
             for number in sorted({key[0] for key in entries}):
-                fields = entries[number,]
+                fields = {**dict.fromkeys(_OPTIONAL, repeat(None)), **entries[number,]}
                 gone = int(entries.get((number, _GONE), {"rows": "0"})["rows"], 16)
                 page = _Page(list(map(id_text, fields["facility"])), gone)
                 kept = self._enter(number, page)
@@ -84,7 +95,9 @@ class Pages:
             raise self._damaged()
         return columns
 
-    def write(self, changed: Mapping[str, bool], index: Index | None) -> Iterator[Entry]:
+    def write(
+        self, changed: Mapping[str, bool], index: Index | None, deadlines: Mapping[str, int]
+    ) -> Iterator[Entry]:
         """The entries for some changes: each id as text, and whether the index now has it."""
         touched, unwritten = set(), []
         for text, is_present in changed.items():
@@ -111,14 +124,16 @@ class Pages:
         if self._short not in self._pages:
             self._short = None
         if index is not None:
-            values.update(self._new_pages(unwritten, index))
+            values.update(self._new_pages(unwritten, index, deadlines))
         return (("facilities", key, value) for key, value in values.items())
 
-    def _new_pages(self, texts: Sequence[str], index: Index) -> Iterator[tuple[bytes, bytes]]:
+    def _new_pages(
+        self, texts: Sequence[str], index: Index, deadlines: Mapping[str, int]
+    ) -> Iterator[tuple[bytes, bytes]]:
         vacant = (number for number in count() if number not in self._pages)
         for start in range(0, len(texts), PAGE_ROWS):
             ids = texts[start : start + PAGE_ROWS]
-            for page, value in _encode(ids, list(map(index.facility, ids))):
+            for page, value in _encode(ids, list(map(index.facility, ids)), deadlines):
                 number = next(vacant)
                 self._enter(number, page)
                 yield encode_key(self._graph, number), value
@@ -135,12 +150,18 @@ class Pages:
         return UnreadableChangelogError(f"the facilities of graph {self._graph!r} are damaged")
 
 
-def _encode(ids: Sequence[str], rows: Sequence[Facility]) -> Iterator[tuple[_Page, bytes]]:
+def _encode(
+    ids: Sequence[str], rows: Sequence[Facility], deadlines: Mapping[str, int]
+) -> Iterator[tuple[_Page, bytes]]:
     """One page, or several where long ids would make it too large for a record."""
-    value = encode_value(**as_columns(rows))
+    columns = as_columns(rows) | {_DEADLINE: list(map(deadlines.get, ids)) if deadlines else []}
+    for name in _OPTIONAL:
+        if not has_values(columns[name]):
+            del columns[name]
+    value = encode_value(**columns)
     if len(value) <= _PAGE_BYTES or len(rows) == 1:
         yield _Page(ids), value
     else:
         half = len(rows) // 2
-        yield from _encode(ids[:half], rows[:half])
-        yield from _encode(ids[half:], rows[half:])
+        yield from _encode(ids[:half], rows[:half], deadlines)
+        yield from _encode(ids[half:], rows[half:], deadlines)

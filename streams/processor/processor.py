@@ -10,39 +10,40 @@ Three rules make a replay safe:
 
 from collections.abc import Iterable, Iterator
 
-from sole import Index, LimitExceededError
-from sole.limits import check_memory
+from sole import Index
 from streams.messages import (
     AddFacility,
-    Change,
     DefineGraph,
     DropGraph,
     GraphPart,
+    ParsedRecord,
     Query,
     Refusal,
     RemoveFacility,
     SumQuery,
+    Tick,
     TopQuery,
-    assemble_graph,
+    Unwatch,
+    UpdateEdges,
+    Watch,
     encode_sum,
     encode_top,
-    quote,
 )
 from streams.processor.budget import Budget
-from streams.processor.building import build
 from streams.processor.changelog import Entry, Tables, decode, encode_key, encode_value
+from streams.processor.changes import Changes, in_lots
 from streams.processor.clock import LogClock
 from streams.processor.graphs import Graphs, locate
-from streams.processor.records import Job, Outputs, Record, SendNow, Step
-from streams.processor.replies import INTERNAL_ERROR, MAX_UNSENT_BYTES, Replies
+from streams.processor.records import Forward, Job, Outputs, Record, SendNow, Step
+from streams.processor.replies import MAX_UNSENT_BYTES, Replies
 from streams.processor.routing import Router
-from streams.processor.uploads import Uploads, parsing_bytes, read_parts
-from streams.processor.verdicts import Item, Verdict, Verdicts
+from streams.processor.uploads import Uploads
+from streams.processor.verdicts import Verdicts
+from streams.processor.watching import Watching
 from streams.settings import Settings
 
 _POSITION_KEY = encode_key("position")
 _DELETED = "were deleted before a checkpoint covered them; raise the topic's retention"
-_WORKER_DEPENDENT_CODES = (LimitExceededError.code, INTERNAL_ERROR)
 
 
 class Processor:
@@ -56,17 +57,25 @@ class Processor:
     ) -> None:
         self.events = Router(settings, settings.topics.events, partition, partitions)
         self.queries = Router(settings, settings.topics.queries, partition, partitions)
-        self.unbudgeted_before = 0
-        """An earlier owner may have accepted facilities and parts up to here, so they must fit."""
         self._partition = partition
-        self._limits = settings.limits
+        self._tables = tables
         self._budget = budget
         self._replies = Replies(settings)
         self._clock = LogClock()
         self._verdicts = Verdicts()
         self._uploads = Uploads(partition, budget, tables.progress)
+        self._graphs = Graphs(partition, budget, settings.limits, tables)
+        self._watching = Watching(partition, budget, self._graphs, self._replies)
+        self._changes = Changes(
+            settings.limits,
+            budget,
+            self._graphs,
+            self._uploads,
+            self._watching,
+            self._verdicts,
+            self._replies,
+        )
         self._restore_progress(tables)
-        self._graphs = Graphs(partition, budget, self._limits, tables)
 
     def _restore_progress(self, tables: Tables) -> None:
         for key, fields in decode(tables.progress):
@@ -81,45 +90,70 @@ class Processor:
                     self._uploads.restore(graph, checksum, id, fields)
                 case ["upload", graph, checksum, id, part]:
                     self._uploads.restore_part(graph, checksum, id, part)
+                case ["watch", _, _]:
+                    self._watching.restore(fields)
 
     def take_over(self, events_end: int) -> None:
         """Charges the restored state to the budget. Call once, before any record."""
         self._graphs.charge_budget()
-        self._budget.charge(self._partition, self._uploads.held_bytes())
+        self._budget.charge(
+            self._partition, self._uploads.held_bytes() + self._watching.held_bytes()
+        )
         if self._graphs or self._verdicts.by_item:
-            self.unbudgeted_before = events_end
+            self._changes.unbudgeted_before = events_end
+
+    def end_replay(self) -> None:
+        """No earlier owner can have got this far, so the budget binds every change from here."""
+        self._changes.unbudgeted_before = 0
 
     def indexes(self) -> dict[str, Index]:
         """Each graph's index, only to be read."""
         return self._graphs.indexes()
 
+    def ticks(self, time_ms: int) -> list[Forward]:
+        """The records to write to this partition's events, so that what is due by then expires."""
+        return [
+            Forward(self.events.topic, self._partition, name.encode(), _tick(name), [])
+            for name, deadlines in self._graphs.deadlines.items()
+            if deadlines.any_due(time_ms)
+        ]
+
     def apply(self, records: Iterable[Record], end: int, outputs: Outputs) -> Iterator[Step]:
         """Applies the events before offset `end`. Do each step before taking the next."""
-        replies = self._replies
+        replies, changes = self._replies, self._changes
+        timed, watched = self._graphs.deadlines, self._watching.by_graph
         replies.unsent_bytes = 0
         for record in records:
             admitted = self.events.admit(record, outputs)
-            if self._clock.observe(self.events.sent_ms) and self._uploads:
+            sent_ms = self.events.sent_ms
+            if self._clock.observe(sent_ms) and self._uploads:
                 for refusal, source in self._uploads.expire(self._clock.now_ms):
                     replies.report(refusal, source, outputs)
             if admitted is None:
                 continue
             parsed, source = admitted
             replies.begin(parsed, source)
+            if timed and parsed.graph in timed and timed[parsed.graph].any_due(sent_ms):
+                yield from self._expire(parsed.graph, outputs)
             for number, message in enumerate(parsed.items):
                 if type(message) is AddFacility or type(message) is RemoveFacility:
-                    self._change(message, (record.offset, number), outputs)
+                    changes.apply_small(message, (record.offset, number), sent_ms, outputs)
                 elif type(message) is SumQuery or type(message) is TopQuery:
                     self._answer(message, record.offset)
                 elif isinstance(message, Refusal):
                     replies.refuse(message)
-                elif isinstance(message, DropGraph):
-                    self._change(message, (record.offset, number), outputs)
-                elif isinstance(message, DefineGraph | GraphPart):
-                    yield from self._define(message, (record.offset, number), outputs)
+                elif isinstance(message, Watch | Unwatch):
+                    changes.apply_small(message, (record.offset, number), sent_ms, outputs)
+                elif isinstance(message, Tick):
+                    replies.confirm(message, record.offset)
+                elif isinstance(message, DefineGraph | GraphPart | DropGraph | UpdateEdges):
+                    item = record.offset, number
+                    yield from changes.apply_large(message, item, self._clock.now_ms, outputs)
                 if replies.unsent_bytes >= MAX_UNSENT_BYTES:
                     yield replies.hand_over(outputs)
             replies.end(outputs)
+            if watched and parsed.graph in watched:
+                yield from self._tell_watches(parsed.graph, record.offset, outputs)
         self.events.position = end
 
     def answer(self, records: Iterable[Record], end: int, outputs: Outputs) -> Iterator[SendNow]:
@@ -162,6 +196,7 @@ class Processor:
         return [
             *self._graphs.checkpoint(),
             *self._uploads.checkpoint(),
+            *self._watching.checkpoint(self._tables.progress),
             *self._verdicts.checkpoint(self.events.position),
             ("progress", _POSITION_KEY, position),
         ]
@@ -173,99 +208,39 @@ class Processor:
             vertex, snap = locate(query, index)
             vertex = index.graph.spelling(vertex)
             if isinstance(query, SumQuery):
-                value, count = index.tally(vertex, query.radius)
+                value, count = index.tally(vertex, query.radius, categories=query.categories)
                 answer = encode_sum(query, vertex, value, count, offset, snap)
                 replies.add(replies.topics.sums, answer)
             else:
-                effects = index.top(vertex, query.k, query.radius, query.order)
+                effects = index.top(
+                    vertex, query.k, query.radius, query.order, categories=query.categories
+                )
                 answer = encode_top(query, vertex, effects, offset, replies.max_bytes, snap)
                 replies.add(replies.topics.tops, answer)
         except Exception as error:
             replies.refuse(replies.explain(query, error))
 
-    def _change(
-        self, message: AddFacility | RemoveFacility | DropGraph, item: Item, outputs: Outputs
-    ) -> None:
-        if self._verdicts.by_item and self._was_refused(message, item):
-            return
-        snap = None
-        try:
-            if type(message) is AddFacility:
-                snap = self._graphs.add(message, item[0] >= self.unbudgeted_before)
-            elif type(message) is RemoveFacility:
-                snap = self._graphs.remove(message)
-            else:
-                self._graphs.drop(message.graph)
-                for refusal, source in self._uploads.drop(message.graph):
-                    self._replies.report(refusal, source, outputs)
-        except Exception as error:
-            self._refuse(message, error, item, outputs)
+    def _expire(self, name: str, outputs: Outputs) -> Iterator[Step]:
+        while self._graphs.expire_some(name, self.events.sent_ms):
+            if watched := self._watching.by_graph.get(name):
+                watched.is_shaken = True
+            yield self._replies.hand_over(outputs)  # Other partitions have a turn.
+
+    def _tell_watches(self, name: str, offset: int, outputs: Outputs) -> Iterator[Step]:
+        """Sends the answers that a record has changed, each as a record of its own."""
+        replies, watched = self._replies, self._watching.by_graph[name]
+        if watched.is_shaken:
+            watched.is_shaken = False
+            job = Job(watched.watches.changes)
+            yield job
+            answers = job.result().answers
         else:
-            self._replies.confirm(message, item[0], snap)
+            answers = watched.watches.changes().answers
+        if answers:
+            replies.begin(ParsedRecord(name, [], False), replies.source)
+            yield from in_lots(self._watching.tell(watched, answers, offset), replies, outputs)
+            replies.end(outputs)
 
-    def _define(
-        self, message: DefineGraph | GraphPart, item: Item, outputs: Outputs
-    ) -> Iterator[Step]:
-        if type(message) is GraphPart:
-            for refusal, source in self._uploads.make_room(message):
-                self._replies.report(refusal, source, outputs)
-            if not self._uploads.admit(message, self._replies.source, self._clock.now_ms):
-                return
-        if not self._was_refused(message, item):
-            try:
-                if isinstance(message, GraphPart):
-                    yield from self._take_part(message, item, outputs)
-                else:
-                    yield from self._build(message, item, outputs)
-                return
-            except Exception as error:
-                self._refuse(message, error, item, outputs)
-        if isinstance(message, GraphPart):
-            self._uploads.refuse(message)
 
-    def _take_part(self, part: GraphPart, item: Item, outputs: Outputs) -> Iterator[Step]:
-        if item[0] >= self.unbudgeted_before:
-            self._budget.check("a part of a graph", len(part.data))
-        if values := self._uploads.add(part):
-            undecided = item not in self._verdicts.by_item
-            limits = self._graphs.limits_for_building(part.graph, budgeted=undecided)
-            check_memory("parsing the graph", parsing_bytes(values), limits.memory_bytes)
-            assembly = Job(lambda: assemble_graph(read_parts(part, values), self._limits))
-            yield assembly
-            yield from self._build(assembly.result(), item, outputs)
-            self._uploads.confirm(part)
-
-    def _build(self, message: DefineGraph, item: Item, outputs: Outputs) -> Iterator[Step]:
-        name = message.graph
-        undecided = item not in self._verdicts.by_item
-        limits = self._graphs.limits_for_building(name, budgeted=undecided)
-        replaced = self._graphs.index_or_none(name)
-        job = Job(lambda: build(message, replaced, limits))
-        yield job
-        built = job.result()
-        self._graphs.define(name, built, budgeted=undecided)
-        if undecided:
-            outputs.verdicts.append(self._verdicts.record(item, Verdict()))
-        for facility, vertex, *_ in built.displaced:
-            reason = (
-                f"facility {quote(facility)} is removed: "
-                f"the new graph {quote(name)} has no vertex {quote(vertex)}"
-            )
-            self._replies.refuse(Refusal("unknown_vertex", reason, message.id, name, facility))
-            if self._replies.unsent_bytes >= MAX_UNSENT_BYTES:
-                yield self._replies.hand_over(outputs)
-        self._replies.confirm(message, item[0])
-
-    def _was_refused(self, change: Change, item: Item) -> bool:
-        """Repeats the refusal, if an earlier owner of the partition stored one."""
-        code, reason = self._verdicts.by_item.get(item, Verdict())
-        if code is not None:
-            self._replies.refuse(Refusal(code, reason, change.id, change.graph))
-        return code is not None
-
-    def _refuse(self, change: Change, error: Exception, item: Item, outputs: Outputs) -> None:
-        refusal = self._replies.explain(change, error)
-        if refusal.code in _WORKER_DEPENDENT_CODES:
-            verdict = Verdict(refusal.code, refusal.message)
-            outputs.verdicts.append(self._verdicts.record(item, verdict))
-        self._replies.refuse(refusal)
+def _tick(name: str) -> bytes:
+    return Tick(graph=name).model_dump_json(exclude_none=True).encode()

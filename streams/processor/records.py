@@ -37,7 +37,7 @@ Reply = tuple[str, bytes | None, bytes]
 
 
 class Forward(NamedTuple):
-    """A record on its way to its graph's partition.
+    """A record on its way to its graph's partition: one found elsewhere, or a tick.
 
     It gets a new timestamp there, since the topic may refuse its own as too old by then.
     """
@@ -71,7 +71,7 @@ class SendNow:
 
 
 class Job(Generic[T]):
-    """Slow work that changes nothing shared, so the caller may `run` it in any thread."""
+    """Slow work that touches no other partition, so the caller may `run` it in any thread."""
 
     def __init__(self, work: Callable[[], T]) -> None:
         self._work = work

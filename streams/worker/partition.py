@@ -6,6 +6,7 @@ failure simply ends `run`: whoever runs the partition next starts from the last 
 
 import asyncio
 import logging
+import time
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import Protocol
@@ -25,6 +26,8 @@ TURN_BYTES = 64 * 2**10
 """How much of its input a partition works through before the others have a turn."""
 MAX_UNSAVED_BYTES = 4 * 2**20
 """How far events may run ahead of the checkpoint, and so how much is ever replayed."""
+MAX_OVERDUE_MS = 1000
+"""Queries wait for a tick rather than see a facility whose time is further past than this."""
 
 
 class Link(Protocol):
@@ -66,6 +69,7 @@ class Partition:
         link: Link,
         budget: Budget,
         meter: Meter | None = None,
+        now_ms: Callable[[], int] = lambda: time.time_ns() // 10**6,
     ) -> None:
         self.inboxes: dict[str, Inbox] = {}
         """By topic. There are none until the partition has recovered."""
@@ -75,9 +79,11 @@ class Partition:
         self._link = link
         self._budget = budget
         self._meter = meter or Meter()
+        self._now_ms = now_ms
         self._processor: Processor
         self._working = asyncio.Lock()
         self._storing = asyncio.Lock()
+        self._ticking = asyncio.Lock()
         self._advanced = asyncio.Event()
         self._checkpoint_due = asyncio.Event()
         self._next_checkpoint = asyncio.Event()
@@ -95,6 +101,7 @@ class Partition:
                 tasks.create_task(self._apply_events())
                 tasks.create_task(self._answer_queries())
                 tasks.create_task(self._keep_checkpointing())
+                tasks.create_task(self._keep_ticking())
         except ExceptionGroup as failures:
             raise failures.exceptions[0] from None
         finally:
@@ -160,7 +167,7 @@ class Partition:
         if self._applied_bytes - self._saved_bytes >= MAX_UNSAVED_BYTES:
             await self.save()
         if self._applied_bytes >= MAX_UNSAVED_BYTES + TURN_BYTES:
-            processor.unbudgeted_before = 0  # By the rule above, no earlier owner got this far.
+            processor.end_replay()  # By the rule above, no earlier owner got this far.
         async with self._turn():
             if not self.inboxes:
                 return
@@ -182,13 +189,31 @@ class Partition:
             batches = await inbox.take()
             # Read your writes: these queries were sent before the end is asked for. Those to be
             # forwarded wait too, and so follow the events that this partition forwards.
-            events_end = await self._link.events_end()
-            while processor.events.position < events_end:
-                self._advanced.clear()
-                await self._advanced.wait()
+            await self._catch_up()
+            if processor.ticks(self._now_ms() - MAX_OVERDUE_MS):
+                await self._tick()  # After an outage, say, or an add whose time was already past.
             for batch in batches:
                 for turn, _ in batch.split(TURN_BYTES):
                     await self._answer(turn)
+
+    async def _catch_up(self) -> None:
+        """Waits until every event that Kafka has acknowledged by now is applied."""
+        events_end = await self._link.events_end()
+        while self._processor.events.position < events_end:
+            self._advanced.clear()
+            await self._advanced.wait()
+
+    async def _keep_ticking(self) -> None:
+        while True:
+            await asyncio.sleep(self._settings.tick_interval_ms / 1000)
+            await self._tick()
+
+    async def _tick(self) -> None:
+        """Our clock only prompts a tick. Its timestamp and its place in the log decide the rest."""
+        async with self._ticking:
+            if self.inboxes and (ticks := self._processor.ticks(self._now_ms())):
+                await self._link.forward(ticks)
+                await self._catch_up()  # So that a partition that lags does not pile them up.
 
     async def _answer(self, turn: Batch) -> None:
         async with self._turn():

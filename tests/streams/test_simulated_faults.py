@@ -5,7 +5,7 @@ from itertools import count
 
 import pytest
 
-from streams.processor import Processor, UnreadableChangelogError, building, pages
+from streams.processor import Processor, UnreadableChangelogError, definitions, pages
 from streams.processor.graphs import Graphs
 from streams.processor.routing import Router
 from streams.processor.uploads import Uploads
@@ -30,7 +30,7 @@ STEPS = {
 
 @pytest.fixture(autouse=True)
 def graphs_take_several_writes(monkeypatch):
-    monkeypatch.setattr(building, "_PART_CHARS", 100)
+    monkeypatch.setattr(definitions, "_PART_CHARS", 100)
     monkeypatch.setattr(pages, "PAGE_ROWS", 4)
     monkeypatch.setattr(pages, "SHORT_ROWS", 2)
 

@@ -1,0 +1,203 @@
+"""Applies each kind of change, whole or not at all, under the verdicts on it.
+
+A small change is only ever refused by a verdict: a replay lets it past the budget. One that may
+build an index could take any amount of memory, so its acceptance needs a verdict too.
+"""
+
+from collections.abc import Iterable, Iterator
+
+from sole import Facility, LimitExceededError, Limits
+from sole.limits import check_memory
+from streams.messages import (
+    AddFacility,
+    Change,
+    DefineGraph,
+    DropGraph,
+    GraphPart,
+    Refusal,
+    RemoveFacility,
+    Unwatch,
+    UpdateEdges,
+    Watch,
+    assemble_graph,
+    quote,
+)
+from streams.processor.budget import Budget
+from streams.processor.building import build, held_to
+from streams.processor.graphs import Graphs
+from streams.processor.records import Job, Outputs, Step
+from streams.processor.replies import INTERNAL_ERROR, MAX_UNSENT_BYTES, Replies
+from streams.processor.uploads import Uploads, parsing_bytes, read_parts
+from streams.processor.verdicts import Item, Verdict, Verdicts
+from streams.processor.watching import Watching
+
+_WORKER_DEPENDENT_CODES = (LimitExceededError.code, INTERNAL_ERROR)
+
+
+def in_lots(pauses: Iterable[None], replies: Replies, outputs: Outputs) -> Iterator[Step]:
+    """Runs work that pauses after each reply, and has them sent whenever many have gathered."""
+    for _ in pauses:
+        if replies.unsent_bytes >= MAX_UNSENT_BYTES:
+            yield replies.hand_over(outputs)
+
+
+class Changes:
+    def __init__(
+        self,
+        limits: Limits,
+        budget: Budget,
+        graphs: Graphs,
+        uploads: Uploads,
+        watching: Watching,
+        verdicts: Verdicts,
+        replies: Replies,
+    ) -> None:
+        self.unbudgeted_before = 0
+        """An earlier owner may have accepted small changes up to here, so they must fit."""
+        self._limits = limits
+        self._budget = budget
+        self._graphs = graphs
+        self._uploads = uploads
+        self._watching = watching
+        self._verdicts = verdicts
+        self._replies = replies
+
+    def apply_small(
+        self,
+        message: AddFacility | RemoveFacility | Watch | Unwatch,
+        item: Item,
+        sent_ms: int,
+        outputs: Outputs,
+    ) -> None:
+        if self._verdicts.by_item and self._was_refused(message, item):
+            return
+        snap = None
+        try:
+            if type(message) is AddFacility:
+                snap = self._graphs.add(message, sent_ms, item[0] >= self.unbudgeted_before)
+            elif type(message) is RemoveFacility:
+                snap = self._graphs.remove(message)
+            elif type(message) is Watch:
+                snap = self._watching.start(message, item[0], item[0] >= self.unbudgeted_before)
+            elif type(message) is Unwatch:
+                self._watching.stop(message, item[0])
+        except Exception as error:
+            self._refuse(message, error, item, outputs)
+        else:
+            self._replies.confirm(message, item[0], snap)
+
+    def apply_large(
+        self,
+        message: DefineGraph | GraphPart | DropGraph | UpdateEdges,
+        item: Item,
+        now_ms: int,
+        outputs: Outputs,
+    ) -> Iterator[Step]:
+        """`now_ms` is the partition's time, by which uploads are given up."""
+        if type(message) is GraphPart:
+            for refusal, source in self._uploads.make_room(message):
+                self._replies.report(refusal, source, outputs)
+            if not self._uploads.admit(message, self._replies.source, now_ms):
+                return
+        if not self._was_refused(message, item):
+            try:
+                if isinstance(message, GraphPart):
+                    yield from self._take_part(message, item, outputs)
+                elif isinstance(message, DefineGraph):
+                    yield from self._build(message, item, outputs)
+                elif isinstance(message, UpdateEdges):
+                    yield from self._update_edges(message, item, outputs)
+                else:
+                    yield from self._drop(message, item, outputs)
+                return
+            except Exception as error:
+                self._refuse(message, error, item, outputs)
+        if isinstance(message, GraphPart):
+            self._uploads.refuse(message)
+
+    def _take_part(self, part: GraphPart, item: Item, outputs: Outputs) -> Iterator[Step]:
+        if item[0] >= self.unbudgeted_before:
+            self._budget.check("a part of a graph", len(part.data))
+        if values := self._uploads.add(part):
+            undecided = item not in self._verdicts.by_item
+            limits = self._graphs.limits_for_building(part.graph, budgeted=undecided)
+            check_memory("parsing the graph", parsing_bytes(values), limits.memory_bytes)
+            assembly = Job(lambda: assemble_graph(read_parts(part, values), self._limits))
+            yield assembly
+            yield from self._build(assembly.result(), item, outputs)
+            self._uploads.confirm(part)
+
+    def _build(self, message: DefineGraph, item: Item, outputs: Outputs) -> Iterator[Step]:
+        name = message.graph
+        undecided = item not in self._verdicts.by_item
+        limits = self._graphs.limits_for_building(name, budgeted=undecided)
+        replaced = self._graphs.index_or_none(name)
+        job = Job(lambda: build(message, replaced, limits))
+        yield job
+        built, moved = job.result(), None
+        if watched := self._watching.by_graph.get(name):
+            move = Job(lambda: watched.moved_to(built.index))
+            yield move
+            moved = move.result()
+        self._graphs.define(name, built, budgeted=undecided)
+        self._accept(item, outputs)
+        if moved:
+            yield from in_lots(self._watching.replace(name, moved, item[0]), self._replies, outputs)
+        cause = f"the new graph {quote(name)} has no vertex"
+        yield from in_lots(self._report(message, built.displaced, cause), self._replies, outputs)
+        self._replies.confirm(message, item[0])
+
+    def _update_edges(self, message: UpdateEdges, item: Item, outputs: Outputs) -> Iterator[Step]:
+        name = message.graph
+        index = self._graphs.index(name)
+        limits = self._graphs.limits_for_building(name, budgeted=item not in self._verdicts.by_item)
+
+        def update() -> list[Facility]:
+            with held_to(limits, index):
+                done = index.update_edges(message.set, message.remove, message.remove_vertices)
+            return done.displaced
+
+        job = Job(update)
+        yield job
+        displaced = job.result()
+        self._graphs.note_update(message, displaced)
+        self._accept(item, outputs)
+        if watched := self._watching.by_graph.get(name):
+            watched.is_shaken = True
+        if message.remove_vertices:
+            yield from in_lots(self._watching.close_stranded(name, item[0]), self._replies, outputs)
+        cause = f"graph {quote(name)} has lost vertex"
+        yield from in_lots(self._report(message, displaced, cause), self._replies, outputs)
+        self._replies.confirm(message, item[0])
+
+    def _drop(self, message: DropGraph, item: Item, outputs: Outputs) -> Iterator[Step]:
+        self._graphs.drop(message.graph)
+        for refusal, source in self._uploads.drop(message.graph):
+            self._replies.report(refusal, source, outputs)
+        yield from in_lots(self._watching.drop(message.graph, item[0]), self._replies, outputs)
+        self._replies.confirm(message, item[0])
+
+    def _report(self, change: Change, displaced: list[Facility], cause: str) -> Iterator[None]:
+        for facility, vertex, *_ in displaced:
+            reason = f"facility {quote(facility)} is removed: {cause} {quote(vertex)}"
+            refusal = Refusal("unknown_vertex", reason, change.id, change.graph, facility)
+            self._replies.refuse(refusal)
+            yield
+
+    def _accept(self, item: Item, outputs: Outputs) -> None:
+        if item not in self._verdicts.by_item:
+            outputs.verdicts.append(self._verdicts.record(item, Verdict()))
+
+    def _was_refused(self, change: Change, item: Item) -> bool:
+        """Repeats the refusal, if an earlier owner of the partition stored one."""
+        code, reason = self._verdicts.by_item.get(item, Verdict())
+        if code is not None:
+            self._replies.refuse(Refusal(code, reason, change.id, change.graph))
+        return code is not None
+
+    def _refuse(self, change: Change, error: Exception, item: Item, outputs: Outputs) -> None:
+        refusal = self._replies.explain(change, error)
+        if refusal.code in _WORKER_DEPENDENT_CODES:
+            verdict = Verdict(refusal.code, refusal.message)
+            outputs.verdicts.append(self._verdicts.record(item, verdict))
+        self._replies.refuse(refusal)

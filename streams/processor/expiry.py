@@ -1,0 +1,43 @@
+"""When one graph's facilities are due to go.
+
+No clock is kept. Each record of the graph first expires what is due by its own timestamp. So a
+wrong timestamp touches no other graph, and has no effect that outlasts its record.
+"""
+
+from collections.abc import Mapping
+from itertools import islice
+
+from sortedcontainers import SortedList
+
+_BYTES_PER_DEADLINE = 200
+
+
+def deadline_ms(sent_ms: int, ttl: float) -> int:
+    """At least a millisecond on, so that a facility outlives the record that adds it."""
+    return sent_ms + max(round(ttl * 1000), 1)
+
+
+class Deadlines:
+    """Facilities are given by their ids as text."""
+
+    def __init__(self, by_facility: Mapping[str, int]) -> None:
+        self.by_facility = dict(by_facility)
+        self._queue = SortedList((time_ms, text) for text, time_ms in by_facility.items())
+
+    @property
+    def memory_bytes(self) -> int:
+        return len(self.by_facility) * _BYTES_PER_DEADLINE
+
+    def set(self, text: str, time_ms: int | None) -> None:
+        """With None, the facility has no deadline any more."""
+        if (before_ms := self.by_facility.pop(text, None)) is not None:
+            self._queue.remove((before_ms, text))
+        if time_ms is not None:
+            self.by_facility[text] = time_ms
+            self._queue.add((time_ms, text))
+
+    def any_due(self, time_ms: int) -> bool:
+        return bool(self.by_facility) and self._queue[0][0] <= time_ms
+
+    def due(self, time_ms: int, most: int) -> list[str]:
+        return [text for _, text in islice(self._queue.irange(maximum=(time_ms + 1,)), most)]
