@@ -1,6 +1,7 @@
 """The index: facilities come and go, and sums and top-k are answered exactly."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
@@ -81,7 +82,7 @@ class Index(IndexState):
             number = self._vertices.number(vertex)
             added = facility, self._vertices.ids[number], weight, radius, category
             if category is not None:
-                self._check_room(text not in self._registry.numbers, [category])
+                self._check_room(text not in self._registry.numbers, {category: 1})
             elif text not in self._registry.numbers:
                 self._check_room(1)
             for observer in self._observers:
@@ -130,7 +131,7 @@ class Index(IndexState):
             added = list(zip(ids, vertex_ids, weights, radii, names, strict=True))
             units = self._resolution.array_to_units(np.array(radii, dtype=np.float64))
             new_count = len(added) - sum(map(self._registry.numbers.__contains__, last_rows))
-            self._check_room(new_count, () if categories is None else names)
+            self._check_room(new_count, Counter(name for name in names if name is not None))
             for observer in self._observers:
                 observer.facilities_changing(last_rows)
             self._registry.put_many(

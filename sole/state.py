@@ -2,8 +2,7 @@
 
 import os
 import threading
-from collections import Counter
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, Protocol
 
 from sole._registry import Registry
@@ -116,7 +115,6 @@ class IndexState:
         self._bytes_per_facility = self._store.bytes_per_facility + REGISTRY_BYTES_PER_FACILITY
         spare_bytes = limits.memory_bytes - self._decomposition.memory_bytes
         self._store.memory_limit_bytes = min(spare_bytes, 2**62)
-        self._capacity = min(limits.facilities, spare_bytes // self._bytes_per_facility)
 
     def __len__(self) -> int:
         return len(self._registry.numbers)
@@ -150,25 +148,25 @@ class IndexState:
         # Sorted, since a set's order differs between runs, and with it a sum's rounding.
         return tuple(sorted([known[name] for name in names if name in known]))
 
-    def _check_room(self, new_count: int, categories: Iterable[str | None] = ()) -> None:
-        """For so many new ids, and for facilities, new or not, that go into these categories."""
+    def _check_room(self, new_count: int, sizes: Mapping[str, int] | None = None) -> None:
+        """For so many new ids, and for so many facilities, new or not, in each category."""
         count = len(self._registry.numbers) + new_count
-        category_bytes = self._store.category_bytes()
-        if count <= self._capacity and not (categories or category_bytes or self._observers):
+        if sizes:
+            known = self._registry.categories
+            if new_names := [name for name in sizes if name not in known]:
+                named_count = len(known) - (None in known) + len(new_names)
+                check_count("categories", named_count, self._limits.categories)
+        elif not new_count:
             return
-        sizes = Counter(categories)
-        del sizes[None]
-        known = self._registry.categories
-        if new_names := sum(name not in known for name in sizes):
-            named_count = len(known) - (None in known) + new_names
-            check_count("categories", named_count, self._limits.categories)
-        if new_count:
+        if new_count and count > self._limits.facilities:
             check_count("facilities", count, self._limits.facilities)
-        if new_count or sizes:
-            needed_bytes = self._bytes_beside_facilities() + count * self._bytes_per_facility
-            needed_bytes += self._store.category_bytes(sizes.values())
+        needed_bytes = self._bytes_beside_facilities() + count * self._bytes_per_facility
+        needed_bytes += self._store.category_bytes(sizes.values() if sizes else ())
+        if needed_bytes > self._limits.memory_bytes:
             check_memory(f"{count:,} facilities", needed_bytes, self._limits.memory_bytes)
 
     def _bytes_beside_facilities(self) -> int:
-        watch_bytes = sum(observer.memory_bytes for observer in self._observers)
-        return self._decomposition.memory_bytes + watch_bytes
+        size_bytes = self._decomposition.memory_bytes
+        for observer in self._observers:
+            size_bytes += observer.memory_bytes
+        return size_bytes

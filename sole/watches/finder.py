@@ -42,15 +42,11 @@ class Finder:
         self.candidates: set[Watch] = set()  # whose answers may differ from the last reported
         self.ended: dict[str, Id] = {}
         self.pending: dict[str, _Standing | None] = {}
+        self.memory_bytes = 0
         self._index = index
         self._store: NumericStore
         self._vacant: list[int] = []
         self._watch_bytes = 0
-
-    @property
-    def memory_bytes(self) -> int:
-        reserved = len(self.watches) * self._store.bytes_per_facility + self._store.category_bytes()
-        return self._watch_bytes + max(reserved, self._store.allocated_bytes)
 
     def check_room(self, watch: Watch) -> None:
         index, number = self._index, self.numbers.get(id_text(watch.id))
@@ -76,6 +72,7 @@ class Finder:
         self._watch_bytes += watch.size_bytes
         self.ended.pop(text, None)
         self._place(number, watch)
+        self._measure()
 
     def remove(self, text: str) -> None:
         self._store.remove(self.numbers[text])
@@ -84,6 +81,7 @@ class Finder:
         self._vacant.append(number)
         self._watch_bytes -= watch.size_bytes
         self.candidates.discard(watch)
+        self._measure()
         if not self.watches:
             self._index._observers.remove(self)
             self.pending, self._vacant = {}, []
@@ -149,6 +147,12 @@ class Finder:
                 np.array([watch.radius for watch in watches], np.int64),
                 np.zeros(len(watches), np.int32),
             )
+            self._measure()
+
+    def _measure(self) -> None:
+        """The index reads the result at every add, which is far more often than it changes."""
+        reserved = len(self.watches) * self._store.bytes_per_facility + self._store.category_bytes()
+        self.memory_bytes = self._watch_bytes + max(reserved, self._store.allocated_bytes)
 
     def _new_store(self) -> NumericStore:
         index = self._index
