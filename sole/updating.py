@@ -136,7 +136,7 @@ class Update:
         index = self._index
         store, registry = index._new_registry(decomposition)
         texts = [text for text in index._registry.numbers if text not in self._displaced]
-        facilities = [tuple(index._registry.facility(text)) for text in texts]
+        facilities = [index._registry.facility(text)[:] for text in texts]  # as plain tuples
 
         beside_bytes = index._bytes_beside_facilities() - index._decomposition.memory_bytes
         needed_bytes = decomposition.memory_bytes + beside_bytes + index._store.category_bytes()
