@@ -29,6 +29,7 @@ _EDGES = Layout(
             *("len", "dist", "weight", "cost"),
         ],
         "directed": ["directed"],
+        "oneway": ["oneway"],
     },
     order=("source", "target", "length"),
     flag="--{role}-column {column}",
@@ -79,6 +80,8 @@ def read_edge_list(
     edges, directed = _read_edges(table, directed, skipped)
     notes = {"columns": ", ".join(f"{role} {table.column(role)!r}" for role in named)}
     if nodes is None:
+        if crs:
+            raise FileError(table.path, "has no coordinates for --crs; give them with --nodes")
         return EdgeList(edges, directed, [], None, notes)
     node_options = TableOptions(encoding=encoding, decimal=decimal)
     node_table = open_table(nodes, _NODES, node_options, skipped)
@@ -96,6 +99,14 @@ def _read_edges(
 ) -> tuple[list[tuple[Id, Id, float]], bool]:
     table.require("source", "target", "length")
     by_row = "directed" in table and directed is not False
+    if "oneway" in table and directed is None and not by_row:
+        # Exports differ in whether a two-way street has one row or two.
+        log.warning(
+            "%s: the column %s is not read, so every edge runs both ways. "
+            "Name it 'directed', or give --directed if each row is an arc.",
+            table.path,
+            quote(table.column("oneway")),
+        )
 
     def read(row: Row) -> tuple[tuple[Id, Id, float], bool | None]:
         edge = table.id(row, "source"), table.id(row, "target"), table.extent(row, "length")

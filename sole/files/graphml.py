@@ -83,6 +83,8 @@ class _Document:
                 raise
             except (LookupError, ValueError) as error:
                 raise self._error(f"its encoding cannot be read: {error}") from None
+        if self._directed is None:
+            raise FileError(self._path, "is XML, but not GraphML: it has no graph element")
 
     def _start(self, name: str, given: dict[str, str]) -> None:
         self._text.clear()

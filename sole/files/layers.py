@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sole.files.decoding import decode
 from sole.files.errors import FileError
 from sole.files.extras import require
 from sole.files.geodesy import WGS84
@@ -62,6 +63,8 @@ def _read_with_gdal(
     with open_binary(path) as file:
         if not file.read(16).startswith(_SIGNATURES[suffix]):
             raise FileError(path, f"does not start like a {suffix} file")
+    if suffix == ".shp" and not any(Path(path).with_suffix(s).exists() for s in (".shx", ".SHX")):
+        raise FileError(path, "needs its .shx, .dbf and .prj files beside it, all unpacked")
     with unpacked_path(path) as plain, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Measured")  # M values are dropped, as heights are.
         try:
@@ -119,16 +122,12 @@ def _read_geojson(path: str | PathLike[str], encoding: str | None) -> Layer:
 
 
 def _parse_json(path: str | PathLike[str], encoding: str | None) -> Any:
-    content = read_bytes(path)
-    marked = json.detect_encoding(content)
+    text = decode(path, read_bytes(path), encoding)
     try:
-        return json.loads(content.decode(encoding if encoding and marked == "utf-8" else marked))
+        return json.loads(text)
     except json.JSONDecodeError as error:
         raise FileError(path, f"is not JSON: {error.msg}", error.lineno, error.colno) from None
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise FileError(path, f"is not {error.encoding} text; give --encoding", line) from None
-    except (LookupError, RecursionError, ValueError) as error:
+    except (RecursionError, ValueError) as error:
         raise FileError(path, f"cannot be read: {error}") from None
 
 

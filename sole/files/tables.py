@@ -1,5 +1,6 @@
 """Any table, as rows whose cells go by role and whose errors name file, line and column."""
 
+import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
@@ -37,6 +38,8 @@ __all__ = [
     "open_table",
 ]
 
+log = logging.getLogger(__name__)
+
 DEFAULT_OPTIONS = TableOptions()
 
 _JSON_LINES = {".jsonl", ".ndjson"}
@@ -65,6 +68,7 @@ class Table:
         self._positions = assign_roles(grid, self._names, layout, options.columns)
         self._width = len(self._names or ()) or usual_width(grid.rows[:HEAD_ROWS])
         self._known_ids: dict[str, Id] = {}
+        self._has_guessed = False
 
     def __contains__(self, role: str) -> bool:
         return role in self._positions
@@ -97,7 +101,9 @@ class Table:
         if type(cell) is not str:
             return self._convert(row, role, _to_id)
         if cell not in self._known_ids:  # An edge list names each vertex several times.
-            self._known_ids[cell] = self._convert(row, role, _to_id)
+            # 1,000 is vertex 1 only if the comma is a decimal mark. Else it is text, like 1,001.
+            grouped = cells.may_be_thousands(cell) and self.number(row, role) >= 1000
+            self._known_ids[cell] = cell.strip() if grouped else self._convert(row, role, _to_id)
         return self._known_ids[cell]
 
     def flag(self, row: Row, role: str) -> bool:
@@ -155,7 +161,14 @@ class Table:
         # With no proof, 1.234 is a fraction, unless semicolons hint that 1,234 is one.
         usual = "," if self._grid.delimiter == ";" else "."
         marks = self._proven_marks or ({usual} if usual in cell else set())
-        return cells.readings(cell)[min(marks)] if len(marks) == 1 else None
+        if len(marks) != 1:
+            return None
+        number = cells.readings(cell)[min(marks)]
+        if not (self._proven_marks or self._has_guessed or self._grid.delimiter == ","):
+            self._has_guessed = True
+            note = "%s: %s is read as a fraction. If it means thousands, give --decimal %s"
+            log.warning(note, self.path, quote(cell), "." if usual == "," else ",")
+        return number
 
     @cached_property
     def _proven_marks(self) -> set[str]:

@@ -13,6 +13,7 @@ from sole.units import finite_number
 _EXACT_DIGITS = 15
 
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]*)(?:[.,]0+)?")
+_ROUND_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}[.,]000")
 _SHORTENED = re.compile(r"[0-9](?:[.,][0-9]+)?E\+[0-9]{2}")
 _FORMULA_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!"}
 _FLAGS = {
@@ -58,6 +59,11 @@ def to_id(cell: object, what: str) -> Id:
     if text in _FORMULA_ERRORS:
         raise InvalidInputError(f"{text} is a formula's error, not a {what} id")
     return text
+
+
+def may_be_thousands(text: str) -> bool:
+    """Whether an id's zeros could be either a fraction or a group of digits."""
+    return _ROUND_THOUSANDS.fullmatch(text.strip()) is not None
 
 
 def to_flag(cell: object, what: str) -> bool:

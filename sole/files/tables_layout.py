@@ -120,14 +120,20 @@ def split_header(grid: Grid, layout: Layout, header: bool | None) -> list[str] |
         width = usual_width(head)
         start = _first(head, lambda cells: width == 1 or not _is_title(cells))
         if header is None:
-            header = width > 1 and not any(map(is_number, head[start][1]))
+            first = head[start][1]
+            header = width > 1 and _filled(first) > 1 and not any(map(is_number, first))
             if header:
                 log.warning("%s: line %d is taken for the header.", grid.path, head[start][0])
         if not header:
+            if start:
+                log.warning("%s: line %d is taken for the first row.", grid.path, head[start][0])
             del grid.rows[:start]
             return None
     del grid.rows[: start + 1]
-    return ["" if is_empty(cell) else str(cell).strip() for cell in head[start][1]]
+    names = ["" if is_empty(cell) else str(cell).strip() for cell in head[start][1]]
+    if grid.delimiter == " " and names[0] == "#" and len(names) > usual_width(head[start + 1 :]):
+        del names[0]  # NumPy writes its header as a comment.
+    return names
 
 
 def assign_roles(
@@ -183,7 +189,8 @@ def _filled(cells: Sequence[Any]) -> int:
 
 def _is_title(cells: Sequence[Any]) -> bool:
     text = str(cells[0]).strip()
-    return _filled(cells) == 1 and (" " in text or text.startswith("#"))
+    is_prose = " " in text and not all(map(is_number, text.split()))
+    return _filled(cells) == 1 and (is_prose or text.startswith("#"))
 
 
 def _looks_like_data(cells: Sequence[Any], width: int) -> bool:

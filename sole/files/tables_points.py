@@ -35,8 +35,10 @@ def point_reader(table: Table, north: str, east: str, crs: str | None) -> PointR
             return lat, lon
         if east == "x":
             hint = "check --crs" if crs else "name their system, as in --crs EPSG:3067"
+        elif abs(lon) <= 90 and abs(lat) <= 180:
+            hint = "they look swapped"
         else:
-            hint = "they look swapped" if abs(lon) <= 90 and abs(lat) <= 180 else "check both"
+            hint = "--crs is for the columns x and y" if crs else "check both"
         problem = f"{north} {y:.15g} and {east} {x:.15g} are no place in degrees; {hint}"
         raise table.cell_error(row, east if abs(lat) <= 90 else north, problem)
 

@@ -124,3 +124,15 @@ def test_a_file_cannot_make_gdal_open_another(tmp_path, geojson, suffix):
     )
     with pytest.raises(FileError, match=r"does not start like|line 1, column 1: is not JSON"):
         Graph.read(path)
+
+
+def test_a_damaged_shapefile(tmp_path):
+    for name in ("streets.shp", "streets.shx"):
+        (tmp_path / name).write_bytes(b"\0\0\x27\x0a")
+    with pytest.raises(FileError, match="cannot be read"):
+        Graph.read(tmp_path / "streets.shp")
+
+
+def test_geojson_in_a_windows_code_page_keeps_its_names(geojson):
+    path = geojson(line(0, 1) | {"properties": {"längd": 4}}, encoding="cp1252")
+    assert list(Graph.read(path, length_column="längd").edges()) == [(0, 1, 4)]

@@ -117,7 +117,7 @@ def test_a_bad_row_is_named_or_skipped(write, caplog, name, text, message):
         ("g.osm", '<osm version="0.6"/>', "no usable edges"),
         ("g.json", '{"type": "FeatureCollection", "features": []}', "no usable edges"),
         ("g.json", "[1, 2]", "not GeoJSON"),
-        ("g.shp", b"\0\0\x27\x0a", "cannot be read"),
+        ("g.shp", b"\0\0\x27\x0a", "needs its .shx"),
         ("g.dat", "1 2 5", "known endings"),
     ],
 )
@@ -171,3 +171,9 @@ def test_no_extra_is_imported_before_a_file_needs_it():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     heavy = {"osmium", "pyogrio", "pyproj", "shapely", "pyarrow", "pandas", "matplotlib"}
     assert not heavy.intersection(loaded)
+
+
+def test_other_xml_is_not_taken_for_graphml(tmp_path):
+    (tmp_path / "town.graphml").write_text('<osm><node id="1"/></osm>')
+    with pytest.raises(FileError, match="not GraphML"):
+        Graph.read(tmp_path / "town.graphml")

@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import zipfile
 from pathlib import Path
 
 import openpyxl
@@ -34,6 +35,7 @@ SAVED = {
     "gzip": gzip.compress(CLEAN.encode()),
     "tabs": CLEAN.replace(",", "\t"),
     "spaces": BODY.replace(",", "  "),
+    "NumPy's header": "# " + CLEAN.replace(",", " "),
     "old Mac": CLEAN.replace("\n", "\r"),
     "semicolons": SEMICOLONS,
     "thousands": SEMICOLONS.replace("1250", "1.250"),
@@ -67,6 +69,39 @@ def test_other_formats_read_alike_and_tell_of_damage(tmp_path, save, name, write
     assert read_edge_list(tmp_path / name).edges == EDGES
     with pytest.raises(FileError, match=name):
         read_edge_list(save((tmp_path / name).read_bytes()[:-30], name))
+
+
+def test_an_old_excel_workbook():
+    assert read_edge_list(Path(__file__).parents[2] / "fixtures/roads.xls").edges == EDGES
+
+
+def test_an_opendocument_workbook(tmp_path):
+    def cell(value):
+        kind, name = ("string", "string-value") if isinstance(value, str) else ("float", "value")
+        return f'<table:table-cell office:value-type="{kind}" office:{name}="{value}"/>'
+
+    rows = "".join(
+        f"<table:table-row>{''.join(map(cell, row))}</table:table-row>"
+        for row in [("u", "v", "length"), *EDGES]
+    )
+    with zipfile.ZipFile(tmp_path / "roads.ods", "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        book.writestr("content.xml", f'<table:table table:name="roads">{rows}</table:table>')
+    assert read_edge_list(tmp_path / "roads.ods").edges == EDGES
+
+
+@pytest.mark.parametrize(
+    ("content", "edge"),
+    [
+        ('u,v,length\n1,"1,000",0.5', (1, "1,000", 0.5)),
+        ("u;v;length\n1;1.000;0,5", (1, "1.000", 0.5)),
+        ("u,v,length\n1.000,2.000,0.500", (1, 2, 0.5)),
+        ("u;v;length\n1,000;2,000;0,500", (1, 2, 0.5)),
+    ],
+)
+def test_an_id_with_grouped_digits_is_not_taken_for_a_smaller_one(save, content, edge):
+    assert read_edge_list(save(content)).edges == [edge]
 
 
 def test_data_frames():
@@ -106,6 +141,7 @@ def test_a_bad_row_is_placed_and_can_be_skipped(save, row, told):
     [
         ("u;v;length\na;b;1.234", "line 2.* 1.234 or 1234", {"decimal": ","}, ("a", "b", 1234)),
         ('u,v,length\na,b,"1,234"', "line 2.*--decimal", {"decimal": "."}, ("a", "b", 1234)),
+        ('u,v,length\n1,"1,000",2', "'v'.*--decimal", {"decimal": "."}, (1, "1,000", 2)),
         ("1,Москва,2".encode("cp1251"), "--encoding", {"encoding": "cp1251"}, (1, "Москва", 2)),
         ("1,서울,2".encode("cp949"), "--encoding", {"encoding": "cp949"}, (1, "서울", 2)),
         ("1,Łódź,2".encode("cp1250"), "--encoding", {"encoding": "cp1250"}, (1, "Łódź", 2)),
@@ -134,6 +170,34 @@ def test_what_is_ambiguous_takes_an_option(save, content, told, options, edge):
 def test_no_row_is_lost_or_made_up(save, content, told):
     with pytest.raises(FileError, match=told):
         read_edge_list(save(content), skipped=[])
+
+
+def test_a_first_row_of_numbers_is_no_title(save):
+    with pytest.raises(FileError, match="line 1, column 2: the target is missing"):
+        read_edge_list(save("1 2\n2,3,3\n3,4,4"))
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        ("u;v;length\n1;2;1,200\n2;3;1,300", "'1,200' is read as a fraction"),
+        ("u\tv\tlength\n1\t2\t1.200", "'1.200' is read as a fraction"),
+        ("u,v,length,oneway\n1,2,1.200,True", "'oneway' is not read"),
+        ("Main Street,,\n1,2,1.2\n2,3,4", "line 2 is taken for the first row"),
+    ],
+)
+def test_a_guess_is_told_once(save, caplog, content, note):
+    assert read_edge_list(save(content)).edges[0] == (1, 2, 1.2)
+    (told,) = caplog.messages
+    assert note in told
+
+
+def test_a_coordinate_system_that_would_go_unused_is_refused(save):
+    with pytest.raises(FileError, match="--nodes"):
+        read_edge_list(save(CLEAN), crs="EPSG:3067")
+    nodes = save("id,lat,lon\n7,6672000,385000", "nodes.csv")
+    with pytest.raises(FileError, match="--crs is for the columns x and y"):
+        read_edge_list(save(CLEAN), nodes=nodes, crs="EPSG:3067")
 
 
 def test_the_sheet_with_the_columns_is_read(tmp_path):
