@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streams.cli.network_flags import NetworkFile, NetworkFlags, takes_network_flags
+from streams.cli.network_flags import NetworkFile, NetworkFlags
+from streams.cli.options import flag_groups
 from streams.cli.progress import progress
 from streams.cli.tables import id_cell
 
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     from sole import Graph
 
 
-@takes_network_flags
+@flag_groups
 def inspect(
     file: NetworkFile,
     network: NetworkFlags,

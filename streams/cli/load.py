@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from streams.cli.network_flags import NetworkFile, NetworkFlags, takes_network_flags
-from streams.cli.options import Broker, Prefix
+from streams.cli.network_flags import NetworkFile, NetworkFlags
+from streams.cli.options import Broker, Prefix, flag_groups
 from streams.cli.progress import progress
 from streams.cli.requests import AsJson, GraphId, Timeout, print_json, with_client
 
@@ -21,7 +21,7 @@ class Combine(StrEnum):
     PRODUCT = "product"
 
 
-@takes_network_flags
+@flag_groups
 def load(
     graph: GraphId,
     file: NetworkFile,

@@ -6,14 +6,16 @@ def command(broker: Broker = None, prefix: Prefix = None) -> None:
 
 import inspect
 from collections.abc import Callable
-from dataclasses import fields, is_dataclass
+from dataclasses import is_dataclass
 from functools import wraps
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
 if TYPE_CHECKING:
     from streams.settings import Settings
+
+_OF_EVERY_FILE = {"skip_invalid"}
 
 Broker = Annotated[
     str | None,
@@ -84,26 +86,51 @@ def parse_columns(pairs: list[str] | None) -> dict[str, str]:
 
 
 def flag_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Let commands share flags: a parameter whose type is a dataclass stands for its fields."""
-    parameters: list[inspect.Parameter] = []
-    groups = {}
-    for name, parameter in inspect.signature(command).parameters.items():
-        if isinstance(group := parameter.annotation, type) and is_dataclass(group):
-            groups[name] = group
-            parameters += inspect.signature(group).parameters.values()
-        else:
-            parameters.append(parameter)
+    """Let commands share flags: a parameter whose type is a dataclass stands for its fields.
+
+    A flag whose name is taken gets its group's name in front, as in `--network-crs`, except for
+    those that speak of every file at once.
+    """
+    own = inspect.signature(command).parameters
+    groups = {
+        name: each.annotation
+        for name, each in own.items()
+        if isinstance(each.annotation, type) and is_dataclass(each.annotation)
+    }
+    flags: dict[str, inspect.Parameter] = {}
+    flag_of: dict[str, dict[str, str]] = {name: {} for name in groups}
+    for name, parameter in own.items():
+        if name not in groups:
+            flags[name] = parameter
+            continue
+        for field in inspect.signature(groups[name]).parameters.values():
+            taken = field.name in flags or field.name in own.keys() - groups.keys()
+            flag = _prefixed(name, field) if taken and field.name not in _OF_EVERY_FILE else field
+            flags.setdefault(flag.name, flag)
+            flag_of[name][field.name] = flag.name
 
     @wraps(command)
-    def run(**flags: Any) -> None:
-        for name, group in groups.items():
-            flags[name] = group(**{each.name: flags.pop(each.name) for each in fields(group)})
-        command(**flags)
+    def run(**given: Any) -> None:
+        built = {
+            name: group(**{field: given[flag] for field, flag in flag_of[name].items()})
+            for name, group in groups.items()
+        }
+        command(**{name: given[name] for name in own if name not in groups}, **built)
 
-    flat = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
+    flat = [flag.replace(kind=flag.KEYWORD_ONLY) for flag in flags.values()]
     run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    run.__annotations__ = {flag.name: flag.annotation for flag in flat}
     return run
+
+
+def _prefixed(group: str, field: inspect.Parameter) -> inspect.Parameter:
+    kind, plain = get_args(field.annotation)
+    option = typer.Option(
+        help=f"As --{field.name.replace('_', '-')}, for the {group}'s file.",
+        metavar=plain.metavar,
+        rich_help_panel=f"Reading the {group}",
+    )
+    return field.replace(name=f"{group}_{field.name}", annotation=Annotated[kind, option])
 
 
 def load_settings(**flags: Any) -> "Settings":

@@ -8,7 +8,8 @@ from typer.testing import CliRunner
 from sole import Graph, Index, Limits
 from sole.files.errors import FileError
 from streams.cli import app
-from streams.cli.network_flags import NetworkFlags, takes_network_flags
+from streams.cli.network_flags import NetworkFlags
+from streams.cli.options import flag_groups
 
 
 @pytest.fixture
@@ -64,7 +65,7 @@ def test_a_command_s_own_flag_does_not_reach_the_network():
     other = typer.Typer()
 
     @other.command()
-    @takes_network_flags
+    @flag_groups
     def draw(network: NetworkFlags, crs: str = "", skip_invalid: bool = False):
         seen.append((crs, skip_invalid, network))
 
