@@ -1,7 +1,8 @@
 """The client for asyncio."""
 
 import asyncio
-from collections.abc import Iterable, Mapping
+from collections.abc import AsyncGenerator, Iterable, Mapping
+from contextlib import aclosing
 from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
@@ -9,11 +10,21 @@ from numpy.typing import NDArray
 from pydantic import ValidationError
 
 from sole import Effect, Graph, InvalidInputError, Tally
-from sole.places import Snap, check_stand_in
+from sole.arguments import Categories, Order
+from sole.places import Snap
+from sole.results import Answer
 from streams.client.connection import Connection
-from streams.client.replies import Reply, as_error
+from streams.client.fields import (
+    category_list,
+    given,
+    graph_fields,
+    place_columns,
+    place_fields,
+    query_fields,
+)
+from streams.client.replies import Reply, Update, as_error
 from streams.client.requests import Request, RequestWriter, as_list, one_or_each, rows
-from streams.messages import ErrorReport, Id, Receipt, SumAnswer, TopAnswer, quote
+from streams.messages import ErrorReport, Id, Receipt, SumAnswer, TopAnswer, WatchClosed, quote
 from streams.settings import Settings
 
 DEFAULT_TIMEOUT = 30.0
@@ -68,7 +79,7 @@ class Client:
         await self._connection.open()
 
     async def close(self) -> None:
-        """Disconnects for good. Calls that still wait raise `UnavailableError`."""
+        """Ends its watches and disconnects. Calls that still wait raise `UnavailableError`."""
         await self._connection.close()
 
     async def define(
@@ -88,7 +99,7 @@ class Client:
         The options after `combine` are those of `Graph.from_edges`, so a `Graph` brings its own.
         A large graph is sent in parts.
         """
-        fields = _given(
+        fields = given(
             directed=directed,
             vertices=None if vertices is None else as_list("vertices", vertices),
             coordinates=coordinates,
@@ -100,7 +111,7 @@ class Client:
         elif fields:
             raise InvalidInputError(f"a Graph brings its own {' and '.join(fields)}")
         else:
-            fields = await asyncio.to_thread(_graph_fields, edges)
+            fields = await asyncio.to_thread(graph_fields, edges)
         if isinstance(points := fields.get("coordinates"), Mapping):
             fields["coordinates"] = {str(vertex): point for vertex, point in points.items()}
 
@@ -112,6 +123,18 @@ class Client:
         """Forgets a graph and its facilities."""
         return await self._call(Receipt, op="drop", graph=graph)
 
+    async def update_edges(
+        self,
+        graph: str,
+        set: Iterable[tuple[Id, Id, float]] = (),
+        remove: Iterable[tuple[Id, Id]] = (),
+        remove_vertices: Iterable[Id] = (),
+    ) -> Receipt:
+        """Removes edges and vertices, then sets lengths. The batch applies whole or not at all."""
+        batch = {"set": set, "remove": remove, "remove_vertices": remove_vertices}
+        fields = {name: as_list(name, values) for name, values in batch.items()}
+        return await self._call(Receipt, op="edges", graph=graph, **fields)
+
     async def add(
         self,
         graph: str,
@@ -120,13 +143,18 @@ class Client:
         weight: float | None = None,
         radius: float | None = None,
         *,
+        category: str | None = None,
+        ttl: float | None = None,
         lat: float | None = None,
         lon: float | None = None,
         max_snap_distance: float | None = None,
     ) -> Receipt:
-        """Places a facility, replacing any other of the same id. All but the place are required."""
-        place = _place(vertex, lat, lon, max_snap_distance)
-        fields = _given(facility=facility, weight=weight, radius=radius)
+        """Places a facility, replacing any other of the same id.
+
+        It needs a place, an id, a weight and a radius. With `ttl` it goes after so many seconds.
+        """
+        place = place_fields(vertex, lat, lon, max_snap_distance)
+        fields = given(facility=facility, weight=weight, radius=radius, category=category, ttl=ttl)
         return await self._call(Receipt, op="add", graph=graph, **place, **fields)
 
     async def remove(
@@ -140,7 +168,7 @@ class Client:
         max_snap_distance: float | None = None,
     ) -> Receipt:
         """Removes a facility. If a place is given, the facility must stand there."""
-        place = _place(vertex, lat, lon, max_snap_distance)
+        place = place_fields(vertex, lat, lon, max_snap_distance)
         return await self._call(Receipt, op="remove", graph=graph, facility=facility, **place)
 
     async def sum(
@@ -149,13 +177,14 @@ class Client:
         vertex: Id | None = None,
         radius: float = 0,
         *,
+        categories: Categories | None = None,
         lat: float | None = None,
         lon: float | None = None,
         max_snap_distance: float | None = None,
     ) -> float | None:
         """The combined weight that reaches a vertex. With none: 0 for a sum, or else None."""
-        place = _place(vertex, lat, lon, max_snap_distance)
-        return (await self.tally(graph, radius=radius, **place)).value
+        place = place_fields(vertex, lat, lon, max_snap_distance)
+        return (await self.tally(graph, radius=radius, categories=categories, **place)).value
 
     async def tally(
         self,
@@ -163,14 +192,15 @@ class Client:
         vertex: Id | None = None,
         radius: float = 0,
         *,
+        categories: Categories | None = None,
         lat: float | None = None,
         lon: float | None = None,
         max_snap_distance: float | None = None,
     ) -> Tally:
         """What `sum` gives, and how many facilities it combines."""
-        place = _place(vertex, lat, lon, max_snap_distance)
-        answer = await self._call(SumAnswer, op="sum", graph=graph, radius=radius, **place)
-        return Tally(answer.value, answer.count)
+        place = place_fields(vertex, lat, lon, max_snap_distance)
+        query = query_fields(radius, categories, **place)
+        return _tally(await self._call(SumAnswer, op="sum", graph=graph, **query))
 
     async def top(
         self,
@@ -178,26 +208,48 @@ class Client:
         vertex: Id | None = None,
         k: int | None = None,
         radius: float = 0,
-        order: Literal["highest", "lowest"] = "highest",
+        order: Order = "highest",
         *,
+        categories: Categories | None = None,
         lat: float | None = None,
         lon: float | None = None,
         max_snap_distance: float | None = None,
     ) -> list[Effect]:
         """The first `k` by weight of the facilities that reach a vertex. `k` is required."""
-        place = _place(vertex, lat, lon, max_snap_distance)
-        answer = await self._call(
-            TopAnswer, op="top", graph=graph, radius=radius, order=order, **_given(k=k), **place
-        )
-        return [
-            Effect(f.facility, f.vertex, f.weight, f.radius, f.distance) for f in answer.facilities
-        ]
+        place = place_fields(vertex, lat, lon, max_snap_distance)
+        query = query_fields(radius, categories, k=k, order=order, **place)
+        return _effects(await self._call(TopAnswer, op="top", graph=graph, **query))
+
+    async def watch(
+        self,
+        graph: str,
+        vertex: Id | None = None,
+        k: int | None = None,
+        radius: float = 0,
+        order: Order = "highest",
+        *,
+        categories: Categories | None = None,
+        lat: float | None = None,
+        lon: float | None = None,
+        max_snap_distance: float | None = None,
+    ) -> AsyncGenerator[Answer, None]:
+        """What `tally` gives or, with `k`, what `top` gives: now, and again whenever it changes.
+
+        The loop ends if the vertex or the graph goes. Leaving it ends the watch.
+        """
+        place = place_fields(vertex, lat, lon, max_snap_distance)
+        kind = {"op": "sum"} if k is None else {"op": "top", "k": k, "order": order}
+        query = kind | query_fields(radius, categories, **place)
+        async with aclosing(self.request_watch(graph, query)) as updates:
+            async for update in updates:
+                if not isinstance(update, WatchClosed):
+                    yield _tally(update) if isinstance(update, SumAnswer) else _effects(update)
 
     async def snap(
         self, graph: str, lat: float, lon: float, max_snap_distance: float | None = None
     ) -> Snap:
         """The vertex that `lat` and `lon` stand for, and how many metres away it lies."""
-        place = _place(None, lat, lon, max_snap_distance)
+        place = place_fields(None, lat, lon, max_snap_distance)
         answer = await self._call(TopAnswer, op="top", graph=graph, k=0, **place)
         assert answer.snap_distance is not None
         return Snap(answer.vertex, answer.snap_distance)
@@ -210,16 +262,19 @@ class Client:
         weights: Iterable[float] | float | None = None,
         radii: Iterable[float] | float | None = None,
         *,
+        categories: Categories | None = None,
+        ttl: Iterable[float | None] | float | None = None,
         lat: Iterable[float] | None = None,
         lon: Iterable[float] | None = None,
         max_snap_distance: float | None = None,
     ) -> None:
-        """Adds from parallel sequences or arrays. One weight or one radius can stand for all.
+        """Adds from sequences or arrays. One weight, radius, category or ttl can do for all.
 
         If any item is malformed, nothing is sent. An item that only the worker can refuse, as for
         an unknown vertex, is refused alone: the others apply, and the first refusal is raised.
         """
-        count, places = _places(vertices, lat, lon, max_snap_distance)
+        count, places = place_columns(vertices, lat, lon, max_snap_distance)
+        optional = given(category=categories, ttl=ttl)
         await self._call_many(
             "add",
             graph,
@@ -227,6 +282,7 @@ class Client:
             facility=as_list("facility", facilities),
             weight=one_or_each("weight", weights, count),
             radius=one_or_each("radius", radii, count),
+            **{name: one_or_each(name, values, count) for name, values in optional.items()},
         )
 
     async def remove_many(self, graph: str, facilities: Iterable[Id]) -> None:
@@ -239,14 +295,17 @@ class Client:
         vertices: Iterable[Id] | None = None,
         radius: Iterable[float] | float = 0,
         *,
+        categories: Categories | None = None,
         lat: Iterable[float] | None = None,
         lon: Iterable[float] | None = None,
         max_snap_distance: float | None = None,
     ) -> NDArray[np.float64]:
         """The `sum` at each vertex, with NaN in place of None. Give one radius, or one for each."""
-        count, places = _places(vertices, lat, lon, max_snap_distance)
-        radii = one_or_each("radius", radius, count)
-        answers = await self._call_many("sum", graph, **places, radius=radii)
+        count, columns = place_columns(vertices, lat, lon, max_snap_distance)
+        columns["radius"] = one_or_each("radius", radius, count)
+        if categories is not None:
+            columns["categories"] = [category_list(categories)] * count
+        answers = await self._call_many("sum", graph, **columns)
         return np.array([_expect(SumAnswer, answer).value for answer in answers], dtype=np.float64)
 
     async def request(self, message: Mapping[str, Any]) -> Receipt | SumAnswer | TopAnswer:
@@ -261,6 +320,10 @@ class Client:
     ) -> list[Reply]:
         """Sends a message for each item's fields, and returns its reply or its `ErrorReport`."""
         return await self._exchange(await asyncio.to_thread(self._writer.batch, op, graph, items))
+
+    def request_watch(self, graph: str, query: Mapping[str, Any]) -> AsyncGenerator[Update, None]:
+        """Watches a query's fields, and gives each whole answer and then the closing message."""
+        return self._connection.follow(*self._writer.watch(graph, query), self._timeout)
 
     async def _call(self, expected: type[_Expected], **message: object) -> _Expected:
         return _expect(expected, await self.request(message))
@@ -290,43 +353,17 @@ def _expect(expected: type[_Expected], reply: Reply) -> _Expected:
     return reply
 
 
-def _given(**options: object) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}
+def _tally(answer: SumAnswer) -> Tally:
+    return Tally(answer.value, answer.count)
 
 
-def _place(vertex: object, lat: object, lon: object, maximum: float | None) -> dict[str, Any]:
-    return _given(vertex=vertex, lat=lat, lon=lon, max_snap_distance=maximum)
-
-
-def _places(
-    vertices: object, lat: object, lon: object, maximum: float | None
-) -> tuple[int, dict[str, list[Any]]]:
-    """How many places a batch has, and the columns that name them."""
-    check_stand_in(vertices, lat, lon)
-    given = _given(vertex=vertices, lat=lat, lon=lon)
-    columns = {name: as_list(name, values) for name, values in given.items()}
-    count = max(map(len, columns.values()))
-    if maximum is not None:
-        columns["max_snap_distance"] = [maximum] * count
-    return count, columns
+def _effects(answer: TopAnswer) -> list[Effect]:
+    return [Effect(f.facility, f.vertex, f.weight, f.radius, f.distance) for f in answer.facilities]
 
 
 def _override(settings: Settings | None, **options: str | None) -> Settings:
     try:
-        return Settings(**(dict(settings or {}) | _given(**options)))
+        return Settings(**(dict(settings or {}) | given(**options)))
     except ValidationError as error:
         mistake = error.errors()[0]
         raise InvalidInputError(f"setting {mistake['loc'][0]}: {mistake['msg']}") from None
-
-
-def _graph_fields(graph: Graph) -> dict[str, Any]:
-    edges = list(graph.edges())
-    joined = {vertex for edge in edges for vertex in edge[:2]}
-    return _given(
-        edges=edges,
-        directed=graph.directed,
-        vertices=[vertex for vertex in graph.vertices if vertex not in joined],
-        coordinates=graph.coordinates,
-        resolution=graph.resolution,
-        credit=graph.credit,
-    )

@@ -3,7 +3,7 @@
 import asyncio
 import threading
 import weakref
-from collections.abc import Callable, Coroutine, Iterator
+from collections.abc import AsyncGenerator, Callable, Coroutine, Generator, Iterator
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
@@ -22,11 +22,36 @@ def _blocking(
 ) -> Callable[Concatenate["SyncClient", _Arguments], _Result]:
     @wraps(verb)
     def call(self: "SyncClient", /, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
-        own_args: Any = [_drained(value) for value in args]
-        own_kwargs: Any = {name: _drained(value) for name, value in kwargs.items()}
-        return self._thread.call(verb(self._client, *own_args, **own_kwargs))
+        return self._thread.call(_begin(verb, self._client, args, kwargs))
 
     return call
+
+
+def _iterating(
+    verb: Callable[Concatenate[Client, _Arguments], AsyncGenerator[_Result, None]],
+) -> Callable[Concatenate["SyncClient", _Arguments], Generator[_Result, None, None]]:
+    @wraps(verb)
+    def iterate(
+        self: "SyncClient", /, *args: _Arguments.args, **kwargs: _Arguments.kwargs
+    ) -> Generator[_Result, None, None]:
+        # The client's loop closes `items` once it is let go. Waiting for that here could
+        # deadlock, since the garbage collector may close this generator on any thread.
+        items = _begin(verb, self._client, args, kwargs)
+        while (item := self._thread.call(_next_or_none(items))) is not None:
+            yield item
+
+    return iterate
+
+
+async def _next_or_none(items: AsyncGenerator[_Result, None]) -> _Result | None:
+    return await anext(items, None)
+
+
+def _begin(
+    verb: Callable[..., _Result], client: Client, args: tuple[Any, ...], kwargs: dict[str, Any]
+) -> _Result:
+    own_kwargs = {name: _drained(value) for name, value in kwargs.items()}
+    return verb(client, *map(_drained, args), **own_kwargs)
 
 
 def _drained(value: object) -> object:
@@ -62,23 +87,26 @@ class SyncClient:
         self.close()
 
     def close(self) -> None:
-        """Disconnects for good. Calls that still wait raise `UnavailableError`."""
+        """Ends its watches and disconnects. Calls that still wait raise `UnavailableError`."""
         self._stop()
 
     connect = _blocking(Client.connect)
     define = _blocking(Client.define)
     drop = _blocking(Client.drop)
+    update_edges = _blocking(Client.update_edges)
     add = _blocking(Client.add)
     remove = _blocking(Client.remove)
     sum = _blocking(Client.sum)
     tally = _blocking(Client.tally)
     top = _blocking(Client.top)
+    watch = _iterating(Client.watch)
     snap = _blocking(Client.snap)
     add_many = _blocking(Client.add_many)
     remove_many = _blocking(Client.remove_many)
     sum_many = _blocking(Client.sum_many)
     request = _blocking(Client.request)
     request_many = _blocking(Client.request_many)
+    request_watch = _iterating(Client.request_watch)
 
 
 class _ClientThread(threading.Thread):

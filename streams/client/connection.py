@@ -1,24 +1,28 @@
 """A producer for requests and a consumer for replies. All of a client's I/O is here."""
 
 import asyncio
-from collections.abc import Container, Iterable
+import logging
+from collections.abc import AsyncGenerator, Container, Iterable
 from contextlib import AsyncExitStack, suppress
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.errors import KafkaError
 
-from streams.client.replies import Mailbox, PendingCall, Reply
+from streams.client.replies import Feed, Mailbox, Reply, Update
 from streams.client.requests import Request
 from streams.client.stopping import stop_consumer, stop_producer
 from streams.errors import NoAnswerError, UnavailableError
-from streams.messages import home_partition, quote
+from streams.messages import WatchClosed, home_partition, quote
 from streams.security import client_options, explain_failure
 from streams.settings import Settings
+
+log = logging.getLogger(__name__)
 
 CLIENT_ID = "sole-client"
 
 _CONNECT_SECONDS = 8
 _RETRY_SECONDS = 0.5
+_UNWATCH_SECONDS = 2
 _KEY_AND_HEADER_BYTES = 50_000
 
 
@@ -33,6 +37,8 @@ class Connection:
         self._resources = AsyncExitStack()
         self._producer: AIOKafkaProducer | None = None
         self._partition_counts: dict[str, int] = {}
+        self._watches: dict[Feed, Request] = {}
+        """Each watch, with the request that ends it."""
         self._closed = False
 
     async def open(self) -> AIOKafkaProducer:
@@ -50,9 +56,11 @@ class Connection:
     async def close(self) -> None:
         async with self._lock:
             self._closed = True
-            self._producer = None
+            producer, self._producer = self._producer, None
             self._mailbox.fail_all(UnavailableError("the client was closed before the reply came"))
-            await self._resources.aclose()
+            async with self._resources:
+                if producer:
+                    await asyncio.gather(*(self._unwatch(producer, each) for each in self._watches))
 
     async def exchange(self, request: Request, timeout: float) -> list[Reply]:
         """Sends a request and returns the reply to each of its messages, in their order."""
@@ -64,8 +72,40 @@ class Connection:
             try:
                 await call.wait(timeout)
             except TimeoutError:
-                raise NoAnswerError(self._explain_silence(request, call, timeout)) from None
+                raise self._silence(request, timeout, len(call.replies)) from None
         return [call.replies[id] for id in request.ids]
+
+    async def follow(
+        self, start: Request, stop: Request, timeout: float
+    ) -> AsyncGenerator[Update, None]:
+        """A watch's updates. Only the first is due within `timeout`. Leaving early sends `stop`."""
+        producer = await self.open()
+        with self._mailbox.following(start.ids[0]) as feed:
+            self._watches[feed] = stop
+            try:
+                await self._send(producer, start, timeout)
+                try:
+                    update = await asyncio.wait_for(feed.next(), timeout)
+                except TimeoutError:
+                    raise self._silence(start, timeout) from None
+                yield update
+                while not isinstance(update, WatchClosed):
+                    yield (update := await feed.next())
+            finally:
+                # Under the lock, so that `close` neither stops the producer first nor sends it too.
+                async with self._lock:
+                    await self._unwatch(producer, feed)
+                    del self._watches[feed]
+
+    async def _unwatch(self, producer: AIOKafkaProducer, feed: Feed) -> None:
+        """Kafka's acknowledgement is enough, since the worker will come to it in order."""
+        if feed.standing:
+            feed.standing = False
+            stop = self._watches[feed]
+            try:
+                await self._send(producer, stop, _UNWATCH_SECONDS)
+            except UnavailableError as error:
+                log.warning("watch %r on %r may still stand: %s", stop.ids[0], stop.graph, error)
 
     async def _connect(self) -> AIOKafkaProducer:
         if self._closed:
@@ -136,11 +176,12 @@ class Connection:
     def _topic_for(self, request: Request) -> str:
         return self._topics.queries if request.is_query else self._topics.events
 
-    def _explain_silence(self, request: Request, call: PendingCall, timeout: float) -> str:
-        reply = "answer" if request.is_query else "receipt"
-        progress = f" ({len(call.replies):,} of {call.expected:,} came)" if call.replies else ""
-        outcome = "" if request.is_query else " The change will apply when a worker reads it."
-        return (
+    def _silence(self, request: Request, timeout: float, came: int = 0) -> NoAnswerError:
+        asks = request.is_query or request.op == "watch"
+        reply = "answer" if asks else "receipt"
+        progress = f" ({came:,} of {len(request.ids):,} came)" if came else ""
+        outcome = "" if asks else " The change will apply when a worker reads it."
+        return NoAnswerError(
             f"no {reply} for {request.op!r} on graph {quote(request.graph)} within {timeout:g} s"
             f"{progress}. Kafka has the message on {self._topic_for(request)}; check that "
             f"`sole worker` is running with prefix {self._settings.prefix!r}, or allow more time."

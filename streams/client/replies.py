@@ -1,4 +1,4 @@
-"""Matches the records on the result topics to the calls that wait for them."""
+"""Matches the records on the result topics to the calls and watches that wait for them."""
 
 import asyncio
 import logging
@@ -15,19 +15,22 @@ from sole.errors import (
     SoleError,
     SumOverflowError,
     TooFarError,
+    UnknownEdgeError,
     UnknownFacilityError,
     UnknownVertexError,
+    UnknownWatchError,
 )
 from streams.errors import UnknownGraphError
-from streams.messages import ErrorReport, Id, Receipt, SumAnswer, TopAnswer
+from streams.messages import ErrorReport, Id, Receipt, SumAnswer, TopAnswer, WatchClosed
 from streams.settings import Topics
 
 log = logging.getLogger(__name__)
 
 Reply = SumAnswer | TopAnswer | Receipt | ErrorReport
+Update = SumAnswer | TopAnswer | WatchClosed
 
-_SUMS = TypeAdapter[Any](SumAnswer | list[SumAnswer])
-_TOPS = TypeAdapter[Any](TopAnswer | list[TopAnswer])
+_SUMS = TypeAdapter[Any](SumAnswer | list[SumAnswer] | WatchClosed)
+_TOPS = TypeAdapter[Any](TopAnswer | list[TopAnswer] | WatchClosed)
 _RECEIPTS = TypeAdapter[Any](Receipt | list[Receipt])
 _REPORTS = TypeAdapter[Any](ErrorReport | list[ErrorReport])
 
@@ -38,11 +41,16 @@ _ERRORS: dict[str, type[SoleError]] = {
         LimitExceededError,
         SumOverflowError,
         TooFarError,
+        UnknownEdgeError,
         UnknownFacilityError,
         UnknownGraphError,
         UnknownVertexError,
+        UnknownWatchError,
     )
 }
+
+# A watch that gets one of these was never started. After any other error it may still stand.
+_WATCH_REFUSALS = (InvalidInputError, TooFarError, UnknownGraphError, UnknownVertexError)
 
 
 def as_error(code: str, message: str) -> SoleError:
@@ -88,12 +96,46 @@ class PendingCall:
             raise self._failure
 
 
+class Feed:
+    """What has come for one watch and is yet to be read."""
+
+    def __init__(self) -> None:
+        self.standing = True
+        """Whether a worker may still have the watch."""
+        self._queue = asyncio.Queue[Update | SoleError]()
+        self._offset = -1
+
+    def accept(self, reply: Reply | WatchClosed) -> None:
+        if isinstance(reply, ErrorReport):
+            error = as_error(reply.code, reply.message)
+            if isinstance(error, _WATCH_REFUSALS):
+                self.standing = False
+            self.fail(error)
+        elif isinstance(reply, WatchClosed):
+            self.standing = False
+            self._queue.put_nowait(reply)
+        # A worker that takes over repeats the answers since the last checkpoint.
+        elif not isinstance(reply, Receipt) and reply.offset > self._offset:
+            self._offset = reply.offset
+            self._queue.put_nowait(reply)
+
+    def fail(self, error: SoleError) -> None:
+        self._queue.put_nowait(error)
+
+    async def next(self) -> Update:
+        update = await self._queue.get()
+        if isinstance(update, SoleError):
+            raise update
+        return update
+
+
 class Mailbox:
     """Hands each reply to its call, once. Repeats and other clients' replies are dropped."""
 
     def __init__(self, topics: Topics, token: str) -> None:
         self._token = token.encode()
         self._calls: dict[Id | None, PendingCall] = {}
+        self._feeds: dict[Id | None, Feed] = {}
         self._readers: dict[str, TypeAdapter[Any]] = {
             topics.sums: _SUMS,
             topics.tops: _TOPS,
@@ -115,6 +157,14 @@ class Mailbox:
             for id in ids:
                 self._calls.pop(id, None)
 
+    @contextmanager
+    def following(self, id: str) -> Iterator[Feed]:
+        self._feeds[id] = Feed()
+        try:
+            yield self._feeds[id]
+        finally:
+            del self._feeds[id]
+
     def deliver(self, topic: str, value: bytes | None) -> None:
         if not value or self._token not in value:  # Far cheaper than parsing it.
             return
@@ -128,9 +178,13 @@ class Mailbox:
                 log.warning(
                     "graph %r lost facility %r with its vertex", reply.graph, reply.facility
                 )
+            elif feed := self._feeds.get(reply.id):
+                feed.accept(reply)
             elif call := self._calls.pop(reply.id, None):
                 call.accept(reply)
 
     def fail_all(self, error: SoleError) -> None:
         for call in set(self._calls.values()):
             call.fail(error)
+        for feed in self._feeds.values():
+            feed.fail(error)

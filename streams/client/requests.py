@@ -45,6 +45,12 @@ class RequestWriter:
         records = split_graph(text, graph, id, self._max_bytes) if op == "graph" else [text]
         return Request(op, graph, [id], self._checked_sizes(records))
 
+    def watch(self, graph: str, query: Fields) -> tuple[Request, Request]:
+        """The request that starts a watch, and the one that ends it."""
+        start = self.single({"op": "watch", "graph": graph, "query": query})
+        stop = _encode({"op": "unwatch", "graph": graph, "id": start.ids[0]})
+        return start, Request("unwatch", graph, start.ids, [stop])
+
     def batch(self, op: str, graph: str, items: Iterable[Fields]) -> Request:
         ids = []
         texts = []
@@ -91,7 +97,7 @@ def as_list(name: str, values: object) -> list[Any]:
 def one_or_each(name: str, values: object, count: int) -> list[Any]:
     """A sequence as it is, or one value `count` times."""
     plain = values.tolist() if isinstance(values, np.ndarray) else values
-    if isinstance(plain, Iterable):
+    if isinstance(plain, Iterable) and not isinstance(plain, str):
         return as_list(name, plain)
     return [plain] * count
 

@@ -69,6 +69,19 @@ async def test_a_reply_renews_the_time_out():
     assert list(call.replies) == ids
 
 
+async def test_a_watch_drops_what_a_new_worker_repeats():
+    mailbox, watch = Mailbox(TOPICS, "me"), {"id": "me-0", "graph": "g"}
+    with mailbox.following("me-0") as feed:
+        deliver(mailbox, receipt("me-0", 9))
+        for offset in (3, 5, 8, 5, 8, 9):
+            answer = {"vertex": "a", "value": 1, "count": 1, "offset": offset}
+            deliver(mailbox, watch | answer, TOPICS.sums)
+        deliver(mailbox, watch | {"offset": 9, "closed": "drop"}, TOPICS.sums)
+        *answers, closing = [await feed.next() for _ in range(5)]
+    assert [answer.offset for answer in answers] == [3, 5, 8, 9]
+    assert (closing.closed, feed.standing) == ("drop", False)
+
+
 def test_a_code_from_a_newer_worker_is_kept():
     error = as_error("novel", "why")
     assert (type(error), error.code, str(error)) == (SoleError, "novel", "why")
@@ -82,6 +95,8 @@ def test_a_code_from_a_newer_worker_is_kept():
         ("sum", ("g", object()), "cannot be written as JSON"),
         ("sum", ("g", "\ud800"), "cannot be written as JSON"),
         ("sum", (None, "a"), "graph should be a valid string"),
+        ("update_edges", ("g", [("a", "b", -1)]), r"set\[0\]\[2\]"),
+        ("update_edges", ("g", (), (), "ab"), "expected a sequence for remove_vertices"),
         ("define", ("g", [("a", "b")]), r"edges\[0\]\[2\] is missing"),
         ("add_many", ("g", "ab", "fg", [1, 1], [1, 1]), "expected a sequence for vertex"),
         ("add_many", ("g", [1, 2], [1], [1], [1]), "differ in length: 2 for vertex, 1 for"),
@@ -91,6 +106,11 @@ def test_a_code_from_a_newer_worker_is_kept():
 def test_a_malformed_call_is_refused_before_connecting(nowhere, verb, arguments, reason):
     with pytest.raises(InvalidInputError, match=reason):
         getattr(SyncClient(nowhere), verb)(*arguments)
+
+
+def test_a_malformed_watch_is_refused_before_connecting(nowhere):
+    with pytest.raises(InvalidInputError, match="categories"):
+        next(SyncClient(nowhere).watch("g", "a", categories=[7]))
 
 
 async def test_a_message_too_large_for_a_record_is_refused(nowhere):
