@@ -7,6 +7,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sole.errors import InvalidInputError
 from sole.files.errors import FileError
 from sole.files.facilities_layers import X_COLUMN, Y_COLUMN, is_layer, read_points
 from sole.files.tables import DEFAULT_OPTIONS, Layout, Row, Skipped, Table, TableOptions, open_table
@@ -22,10 +23,13 @@ _ID_NAMES = ("id", "osm_id", "stop_id", "name", "fid")
 _PLACE = {"vertex": ("vertex", "vertex_id", "node", "node_id"), **POINT_NAMES}
 _FACILITY = {"facility": ("facility", "facility_id", *_ID_NAMES)}
 _RADIUS = {"radius": ("radius", "radius_m", "reach", "range")}
+_OPTIONAL = {"category": ("category",), "ttl": ("ttl", "ttl_s")}
 
-_FACILITIES = Layout({**_FACILITY, **_PLACE, "weight": ("weight", "value"), **_RADIUS})
+_FACILITIES = Layout({**_FACILITY, **_PLACE, "weight": ("weight", "value"), **_RADIUS, **_OPTIONAL})
 _REMOVALS = Layout({**_FACILITY, **_PLACE}, order=["facility"])
 _QUERIES = Layout({"id": _ID_NAMES, **_PLACE, **_RADIUS}, order=["vertex"])
+
+_BAD_TTL = "ttl must be more than 0 seconds, not {:g}"
 
 
 class Record(NamedTuple):
@@ -44,6 +48,8 @@ def read_facilities(
     *,
     weight: float | None = None,
     radius: float | None = None,
+    category: str | None = None,
+    ttl: float | None = None,
     crs: str | None = None,
     layer: str | None = None,
     options: TableOptions = DEFAULT_OPTIONS,
@@ -51,23 +57,28 @@ def read_facilities(
 ) -> list[Record]:
     """Each row's `facility`, `weight`, `radius`, and `vertex` or else `lat` and `lon`.
 
-    `weight` and `radius` stand in for a missing column or an empty cell.
+    A row may also have a `category` and a `ttl`. The arguments of those four names stand in for a
+    missing column or an empty cell.
     """
+    if ttl is not None and finite_number(ttl, "ttl") <= 0:
+        raise InvalidInputError(_BAD_TTL.format(ttl))
     defaults = {
         "weight": None if weight is None else finite_number(weight, "weight"),
         "radius": None if radius is None else extent(radius, "radius"),
+        "category": category,
+        "ttl": ttl,
     }
     table, crs = _open(source, _FACILITIES, crs, layer, options, skipped)
     place_of = _place_reader(table, crs)
     for role, default in defaults.items():
-        if default is None:
+        if default is None and role not in _OPTIONAL:
             table.require(role, otherwise=f", or give all rows one with --{role}")
-        elif role in table:
+        elif default is not None and role in table:
             log.warning("%s has a %s column, so --%s fills only its gaps.", table.path, role, role)
 
     def read(row: Row) -> Fields:
-        amounts = {role: _amount(table, row, role, each) for role, each in defaults.items()}
-        return place_of(row) | amounts
+        values = {role: _value(table, row, role, each) for role, each in defaults.items()}
+        return place_of(row) | {role: each for role, each in values.items() if each is not None}
 
     return _with_facility_ids(table, read, skipped)
 
@@ -104,7 +115,7 @@ def read_queries(
         log.warning("%s has a radius column, which gives each query's own radius.", table.path)
 
     def read(row: Row) -> Record:
-        fields = place_of(row) | {"radius": _amount(table, row, "radius", radius)}
+        fields = place_of(row) | {"radius": _value(table, row, "radius", radius)}
         if "id" not in table:
             fields["id"] = row[0]
         else:
@@ -145,10 +156,15 @@ def _place_reader(table: Table, crs: str | None) -> Callable[[Row], Fields]:
     return read
 
 
-def _amount(table: Table, row: Row, role: str, default: float | None) -> float:
-    if default is not None and not table.has(row, role):
+def _value(table: Table, row: Row, role: str, default: object) -> object:
+    if (default is not None or role in _OPTIONAL) and not table.has(row, role):
         return default
-    return table.extent(row, role) if role == "radius" else table.number(row, role)
+    if role == "category":
+        return str(table.id(row, role))
+    number = table.extent(row, role) if role == "radius" else table.number(row, role)
+    if role == "ttl" and number <= 0:
+        raise table.cell_error(row, role, _BAD_TTL.format(number))
+    return number
 
 
 def _with_facility_ids(

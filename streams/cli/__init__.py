@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import typer
 
-from streams.cli import ask, change, demo, inspect, load, schema, serve, status
+from streams.cli import ask, change, demo, edges, inspect, load, schema, serve, status, watch
 from streams.cli.failures import NoteHandler, report_failure
 from streams.cli.map import map_
 
@@ -34,8 +34,10 @@ def _register(panel: str, *commands: Callable[..., None]) -> None:
 
 
 _register("Run", demo.demo, serve.up, serve.broker, serve.worker)
-_register("Change", load.load, change.add, change.remove)
-_register("Ask", ask.sum_, ask.top, map_, status.status, inspect.inspect, schema.schema)
+_register("Change", load.load, change.add, change.remove, edges.edges)
+_register(
+    "Ask", ask.sum_, ask.top, watch.watch, map_, status.status, inspect.inspect, schema.schema
+)
 
 
 def main() -> None:

@@ -12,7 +12,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from streams.cli.options import flag_groups
-from streams.cli.requests import AsJson, GraphId, KafkaFlags, PointFlags, reply_fields
+from streams.cli.requests import (
+    AsJson,
+    CategoryNames,
+    GraphId,
+    KafkaFlags,
+    PointFlags,
+    reply_fields,
+)
 from streams.cli.rows import FileFlags, place_of, refuse_beside_file
 from streams.cli.tables import id_cell, print_table
 
@@ -20,6 +27,8 @@ if TYPE_CHECKING:
     from sole.files.facilities import Record
 
 Fields = dict[str, Any]
+
+QueryRadius = Annotated[float, typer.Option(help="Added to every facility's radius.")]
 
 _ID_COLUMNS = ("id", "place", "facility", "vertex")
 
@@ -40,7 +49,8 @@ class QueryFlags:
             "--file", "-f", metavar="FILE", help="Ask about each row of a table or layer."
         ),
     ] = None
-    radius: Annotated[float, typer.Option(help="Added to every facility's radius.")] = 0
+    radius: QueryRadius = 0
+    categories: CategoryNames = None
 
     def __post_init__(self) -> None:
         """`sole add` takes its file with no flag, so people try the same here."""
@@ -69,9 +79,7 @@ class OutputFlags:
         else:
             ids = [name for name in names if name in _ID_COLUMNS]
             numbers = [name for name in names if name not in ids]
-            print_table(
-                ids, numbers, ([_cell(row, name) for name in ids + numbers] for row in rows)
-            )
+            print_table(ids, numbers, ([cell(row, name) for name in ids + numbers] for row in rows))
 
 
 @flag_groups
@@ -87,7 +95,7 @@ def sum_(
 
     Examples:
 
-    sole sum town b --radius 2
+    sole sum town b --radius 2 --category school --category stop
 
     sole sum helsinki --lat 60.1699 --lon 24.9384
 
@@ -148,6 +156,8 @@ def _ask(
     reading: FileFlags,
 ) -> list[Fields]:
     """The answers' fields. Those to a file's rows have the rows' ids."""
+    if query.categories:
+        shared = shared | {"categories": query.categories}
     if query.file is None:
         reading.refuse()
         place = point.place(query.vertex)
@@ -192,11 +202,13 @@ def _if_any(name: str, rows: list[Fields]) -> list[str]:
     return [name] if any(row.get(name) is not None for row in rows) else []
 
 
-def _cell(row: Fields, name: str) -> str:
+def cell(row: Fields, name: str) -> str:
     value = row.get(name)
     if value is None:
         return "none" if name == "value" else ""
     if name in _ID_COLUMNS:
         return id_cell(value)
+    if name == "distance":  # Six digits, or all the whole ones.
+        return f"{value:.{max(6, len(f'{value:.0f}'))}g}"
     # Fifteen digits hide a float's noise, as in 0.1 + 0.2. `--json` gives every digit.
     return f"{value:.0f} m" if name == "snap_distance" else f"{value:.15g}"

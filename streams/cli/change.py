@@ -39,6 +39,13 @@ def add(
     vertex: Annotated[
         str | None, typer.Option(metavar="ID", help="The vertex that it stands on.")
     ] = None,
+    category: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Its category; or that of rows with none.")
+    ] = None,
+    ttl: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="How long it stays; or how long rows with none do."),
+    ] = None,
     point: PointFlags,
     as_json: AsJson = False,
     kafka: KafkaFlags,
@@ -51,18 +58,21 @@ def add(
     sole add town --facility school --vertex a --weight 10 --radius 6
 
     sole add helsinki places.xlsx --column weight=seats --radius 400
+
+    sole add town --facility van --vertex b --weight 1 --radius 9 --category courier --ttl 60
     """
+    optional: dict[str, Any] = {"category": category, "ttl": ttl}
     if file is None:
         reading.refuse()
         fields = _required(facility=facility, weight=weight, radius=radius) | point.place(vertex)
-        receipt = kafka.send(op="add", graph=graph, **fields)
-        _print_receipt(f"Added {facility!r} to {graph!r}", receipt, as_json)
+        receipt = kafka.send(op="add", graph=graph, **fields, **optional)
+        print_receipt(f"Added {facility!r} to {graph!r}", receipt, as_json)
         return
 
     from sole.files.facilities import read_facilities
 
     refuse_beside_file(facility=facility, vertex=vertex, lat=point.lat, lon=point.lon)
-    rows = reading.read(read_facilities, file, weight=weight, radius=radius)
+    rows = reading.read(read_facilities, file, weight=weight, radius=radius, **optional)
     receipts = kafka.run(lambda client: _add_rows(client, graph, rows, point.max_snap_distance))
     rows.finish(f"The other {len(receipts):,} were added.")
     _print_summary(graph, "add", rows, receipts, as_json)
@@ -94,7 +104,7 @@ def remove(
         reading.refuse()
         fields = _required(facility=facility) | point.place(vertex, required=False)
         receipt = kafka.send(op="remove", graph=graph, **fields)
-        _print_receipt(f"Removed {facility!r} from {graph!r}", receipt, as_json)
+        print_receipt(f"Removed {facility!r} from {graph!r}", receipt, as_json)
         return
 
     from sole.files.facilities import read_removals
@@ -128,7 +138,7 @@ def _required(**flags: object) -> dict[str, Any]:
     return flags
 
 
-def _print_receipt(done: str, receipt: "Receipt | SumAnswer | TopAnswer", as_json: bool) -> None:
+def print_receipt(done: str, receipt: "Receipt | SumAnswer | TopAnswer", as_json: bool) -> None:
     if as_json:
         print_json(receipt)
         return

@@ -8,10 +8,10 @@ import typer
 
 from streams.cli.failures import counted, printable
 from streams.cli.load import Combine
-from streams.cli.network_flags import NetworkFlags, takes_network_flags
+from streams.cli.network_flags import NetworkFlags
 from streams.cli.options import flag_groups, load_settings
 from streams.cli.progress import progress
-from streams.cli.requests import AsJson, KafkaFlags, silence_aiokafka
+from streams.cli.requests import AsJson, CategoryNames, KafkaFlags, silence_aiokafka
 from streams.cli.rows import FileFlags, Rows, place_of
 
 if TYPE_CHECKING:
@@ -24,7 +24,6 @@ def _offline(help: str, metavar: str | None = None) -> object:
     return typer.Option(help=help, metavar=metavar, rich_help_panel=_PANEL)
 
 
-@takes_network_flags
 @flag_groups
 def map_(
     graph: Annotated[
@@ -40,6 +39,7 @@ def map_(
     query_radius: Annotated[
         float, typer.Option(min=0, help="Added to every facility's radius.")
     ] = 0,
+    categories: CategoryNames = None,
     facilities: Annotated[Path | None, _offline("A table or a layer of points.", "FILE")] = None,
     weight: Annotated[float | None, _offline("The weight of rows with none.")] = None,
     radius: Annotated[float | None, _offline("The radius of rows with none.")] = None,
@@ -50,7 +50,7 @@ def map_(
     as_json: AsJson = False,
     kafka: KafkaFlags,
     reading: FileFlags,
-    network: "NetworkFlags",  # Quoted, so that `flag_groups` leaves it to the other decorator.
+    network: NetworkFlags,
 ) -> None:
     """Draw the value at every vertex, or export it.
 
@@ -82,6 +82,9 @@ def map_(
             _add_rows(index, rows, max_snap_distance)
         graph = Path(graph).name.partition(".")[0]
 
+    if categories:  # The index is this command's own copy.
+        others = (each for each in index.facilities() if each.category not in categories)
+        index.remove_many([each.facility for each in others])
     with progress(f"Writing {output.name}"):
         write_map(index, output, query_radius, title=title or graph, credit=network.credit)
     _report(output, index, offset, as_json)
@@ -114,6 +117,7 @@ def _add_rows(index: "Index", rows: Rows, maximum: float | None) -> None:
 
     kept = []
     for record in rows.records:
+        record.fields.pop("ttl", None)  # The map is of the moment at which they are added.
         try:
             index.add(**record.fields | place_of(record, maximum))
             kept.append(record)

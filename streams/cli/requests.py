@@ -11,6 +11,8 @@ import typer
 from streams.cli.options import Broker, Prefix, load_settings
 
 if TYPE_CHECKING:
+    from pydantic import BaseModel
+
     from streams.client import Client
     from streams.messages import Receipt, SumAnswer, TopAnswer
     from streams.settings import Settings
@@ -24,6 +26,10 @@ _Result = TypeVar("_Result")
 
 GraphId = Annotated[str, typer.Argument(metavar="GRAPH", help="The graph's id.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, one line for each result.")]
+CategoryNames = Annotated[
+    list[str] | None,
+    typer.Option("--category", metavar="NAME", help="Count only this category. Can be repeated."),
+]
 Timeout = Annotated[
     float, typer.Option(metavar="SECONDS", min=0.001, help="How long to wait for a reply.")
 ]
@@ -61,7 +67,7 @@ class PointFlags:
         if vertex is not None and self.lat is not None:
             raise typer.BadParameter("give a vertex or --lat and --lon, not both")
         if required and vertex is None and self.lat is None:
-            raise typer.BadParameter("give a vertex, --lat and --lon, or a file")
+            raise typer.BadParameter("give a vertex, or --lat and --lon")
         fields = {"vertex": vertex, **asdict(self)}
         return {name: value for name, value in fields.items() if value is not None}
 
@@ -121,10 +127,10 @@ def silence_aiokafka() -> None:
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
 
 
-def reply_fields(reply: "Receipt | SumAnswer | TopAnswer") -> dict[str, Any]:
+def reply_fields(reply: "BaseModel") -> dict[str, Any]:
     """A reply as it came, without its id, which was the client's own."""
     return reply.model_dump(exclude={"id"}, exclude_unset=True)
 
 
-def print_json(reply: "Receipt | SumAnswer | TopAnswer") -> None:
+def print_json(reply: "BaseModel") -> None:
     typer.echo(json.dumps(reply_fields(reply)))

@@ -24,6 +24,9 @@ def test_help_imports_nothing_heavy():
     [
         (["broker", "--port", "70000"], {}, "--port"),
         (["up", "--prefix", "two words"], {}, "--prefix"),
+        (["edges", "town", "--set", "a,b"], {}, "FROM,TO,LENGTH"),
+        (["edges", "town", "--set", "a,b,far"], {}, "'far' is not a length"),
+        (["watch", "town", "a", "--order", "lowest"], {}, "goes with -k"),
         (["worker"], {"SOLE_PARTITIONS": "many"}, "SOLE_PARTITIONS"),
     ],
 )

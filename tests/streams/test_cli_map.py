@@ -11,6 +11,7 @@ FILES = {
     "roads.csv": "source,target,length\na,b,100\nb,c,100\n",
     "nodes.csv": "id,lat,lon\na,60.17,24.94\nb,60.171,24.94\nc,60.172,24.94\n",
     "places.csv": "name,lat,lon,weight\nschool,60.1701,24.94,10\nbar,60.172,24.94,-2\n",
+    "kinds.csv": "name,vertex,weight,category,ttl\nschool,a,10,,\nbar,c,-2,pub,60\n",
     "swapped.csv": "name,lat,lon,weight\nschool,60.1701,24.94,10\nbar,24.94,60.172,-2\n",
 }
 FROM_FILES = "roads.csv --nodes nodes.csv --radius 100 --facilities"
@@ -42,6 +43,11 @@ def values():
 def test_every_vertex_gets_its_value(sole_map, flags, expected):
     assert sole_map(f"{FROM_FILES} places.csv -o out.csv {flags}")[0] == 0
     assert values() == expected
+
+
+def test_a_map_can_be_of_one_category(sole_map):
+    assert sole_map(f"{FROM_FILES} kinds.csv -o out.csv --category pub")[0] == 0
+    assert values() == [0, -2, -2]
 
 
 def test_a_far_row_is_named_and_stops_the_map_unless_skipped(sole_map):

@@ -32,6 +32,16 @@ def test_a_row_gives_a_vertex_or_a_point_and_flags_fill_gaps(read):
     ]
 
 
+def test_a_category_and_a_ttl_are_optional(read):
+    text = "id,vertex,Category,TTL\nvan,a,7,1.5\nbar,b,,"
+    van, bar = read(read_facilities, text, weight=1, radius=5)
+    assert (van["category"], van["ttl"], bar.keys() & {"category", "ttl"}) == ("7", 1.5, set())
+    _, bar = read(read_facilities, text, weight=1, radius=5, category="pub", ttl=60)
+    assert (bar["category"], bar["ttl"]) == ("pub", 60)
+    with pytest.raises(FileError, match=r"line 2, column 'TTL'.*more than 0"):
+        read(read_facilities, text.replace("1.5", "0"), weight=1, radius=5)
+
+
 @pytest.mark.parametrize(
     ("text", "told"),
     [

@@ -1,0 +1,77 @@
+"""The watch command."""
+
+from contextlib import aclosing
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streams.cli.ask import Fields, Order, QueryRadius, cell
+from streams.cli.failures import counted, printable
+from streams.cli.options import flag_groups
+from streams.cli.requests import AsJson, CategoryNames, GraphId, KafkaFlags, PointFlags, print_json
+from streams.cli.signals import until_interrupted
+
+if TYPE_CHECKING:
+    from streams.client import Client
+    from streams.client.replies import Update
+
+
+@flag_groups
+def watch(
+    graph: GraphId,
+    vertex: Annotated[
+        str | None, typer.Argument(metavar="VERTEX", help="The vertex to watch.")
+    ] = None,
+    *,
+    k: Annotated[
+        int | None, typer.Option("-k", metavar="K", help="Watch the top K, rather than the sum.")
+    ] = None,
+    order: Annotated[
+        Order | None, typer.Option(help="With -k, which come first (highest).")
+    ] = None,
+    radius: QueryRadius = 0,
+    categories: CategoryNames = None,
+    point: PointFlags,
+    as_json: AsJson = False,
+    kafka: KafkaFlags,
+) -> None:
+    """Print a place's sum or top-k now, and again whenever it changes. Ctrl-C ends it.
+
+    Examples:
+
+    sole watch town b
+
+    sole watch helsinki --lat 60.1699 --lon 24.9384 -k 3 --category courier --json
+    """
+    query: Fields = {"op": "sum", "radius": radius, **point.place(vertex)}
+    if k is not None:
+        query |= {"op": "top", "k": k, "order": (order or Order.HIGHEST).value}
+    elif order is not None:
+        raise typer.BadParameter("--order goes with -k")
+    if categories:
+        query["categories"] = categories
+
+    async def follow(client: "Client") -> None:
+        async with aclosing(client.request_watch(graph, query)) as updates:
+            async for update in updates:
+                if as_json:
+                    print_json(update)
+                else:
+                    typer.echo(f"offset {update.offset}: {_describe(update)}")
+
+    kafka.run(lambda client: until_interrupted(follow(client)))
+
+
+def _describe(update: "Update") -> str:
+    from streams.messages import SumAnswer, WatchClosed
+
+    if isinstance(update, WatchClosed):
+        return printable(f"the watch has ended ({update.closed})")
+    if isinstance(update, SumAnswer):
+        facilities = counted(update.count, "facility", "facilities")
+        return f"{cell(dict(update), 'value')} from {facilities}"
+    listed = (
+        f"{cell(row, 'facility')} (weight {cell(row, 'weight')}, {cell(row, 'distance')} away)"
+        for row in map(dict, update.facilities)
+    )
+    return ", ".join(listed) or "no facility"
