@@ -1,14 +1,11 @@
 """The flags that say how a network file is read, for every command that reads one.
 
-@takes_network_flags
+@flag_groups
 def command(file: NetworkFile, network: NetworkFlags) -> None:
     graph = network.read(file)
 """
 
 import dataclasses
-import functools
-import inspect
-from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -32,6 +29,7 @@ NetworkFile = Annotated[
 ]
 
 _PANEL = "Reading the network"
+_OF_ANY_GRAPH = {"reverse", "largest_component", "resolution", "credit", "skip_invalid"}
 
 
 class Profile(StrEnum):
@@ -47,7 +45,8 @@ def _flag(help: str, *names: str, **details: Any) -> Any:
 @dataclasses.dataclass(frozen=True)
 class NetworkFlags:
     profile: Annotated[
-        Profile | None, _flag("Whose ways to take from OpenStreetMap.", show_default="walk")
+        Profile | None,
+        _flag("For OpenStreetMap: walk, bike or drive.", metavar="NAME", show_default="walk"),
     ] = None
     directed: Annotated[
         bool | None,
@@ -105,39 +104,3 @@ class NetworkFlags:
         if dropped := whole.vertex_count - graph.vertex_count:
             notes["dropped"] = f"{dropped:,} vertices outside the largest component"
         return graph, notes
-
-
-_OF_ANY_GRAPH = {"reverse", "largest_component", "resolution", "credit", "skip_invalid"}
-
-
-def takes_network_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the fields of `NetworkFlags` in place of the command's parameter `network`.
-
-    Where the command has a flag of the same name for some other file, such as `--crs`, the
-    network's becomes `--network-crs`. Flags that suit any file, like `--skip-invalid`, are shared.
-    """
-    own = dict(inspect.signature(command).parameters)
-    del own["network"]
-    fields = inspect.signature(NetworkFlags).parameters
-    flag_of = {name: name for name in fields}
-    added = []
-    for name, field in fields.items():
-        if name in own and name in _OF_ANY_GRAPH:
-            continue
-        if name in own:
-            flag_of[name] = f"network_{name}"
-            flag = _flag(f"As --{name.replace('_', '-')}, for the network's file.")
-            field = field.replace(
-                name=flag_of[name], annotation=Annotated[field.annotation.__origin__, flag]
-            )
-        added.append(field)
-
-    @functools.wraps(command)
-    def with_flags(**given: Any) -> None:
-        network = NetworkFlags(**{name: given[flag] for name, flag in flag_of.items()})
-        command(network=network, **{name: given[name] for name in own})
-
-    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own.values(), *added)]
-    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
-    return with_flags
