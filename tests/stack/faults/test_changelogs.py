@@ -25,6 +25,7 @@ def test_recovery_ends_on_compacted_and_emptied_changelogs(fleet, traffic, setti
     def save(graph, *events):
         traffic.send(graph, list(events))
         traffic.settle()
+        traffic.log.catch_up()
         return wait_for_checkpoint(settings)
 
     save(emptied, add("gone", emptied, vertex=0))
@@ -46,11 +47,11 @@ def test_recovery_ends_on_compacted_and_emptied_changelogs(fleet, traffic, setti
 
 def test_events_that_retention_deleted_unread_are_reported(fleet, traffic, settings):
     """quixio/quix-streams 1114."""
-    graph = traffic.graphs[0]
     traffic.settle()
     assert fleet.workers.pop().terminate() == 0
     start = wait_for_checkpoint(settings)[0].offset
-    traffic.producer.produce(settings.topics.events, b'{"op": "drop"}', graph, partition=0)
+    traffic.log.catch_up()
+    traffic.producer.produce(settings.topics.events, b'{"op": "drop"}', "lost", partition=0)
     traffic.flush()
     delete_before(settings, [TopicPartition(settings.topics.events, 0, start + 1)])
 

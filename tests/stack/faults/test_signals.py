@@ -39,8 +39,11 @@ def test_one_worker_grows_to_three_and_back_with_no_stale_state(fleet, traffic, 
     fleet.abort_transaction()
     fleet.terminate(fleet.workers[0])
     traffic.settle()
-    delete_before(settings, wait_for_checkpoint(settings))  # Only the changelog has them now.
+    saved = wait_for_checkpoint(settings)
+    traffic.log.catch_up()
+    delete_before(settings, saved)  # Only the changelog has them now.
     traffic.burst(3000)
     fleet.kill(fleet.workers[0])
     assert fleet.workers == [first]
     traffic.check()
+    assert all(traffic.counts[kind] for kind in ("edges", "displaced", "ticks", "to watches"))

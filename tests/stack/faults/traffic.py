@@ -9,13 +9,16 @@ from itertools import count
 import confluent_kafka
 from pydantic_core import from_json, to_json
 
+from tests.stack.faults.event_log import EventLog
 from tests.stack.harness import unique
 from tests.stack.plain_clients import reply_consumer
 from tests.streams import histories
-from tests.streams.processing import add, drop, graph_on, remove
+from tests.streams.processing import add, drop, edges, graph_on, remove
 
 VERTICES = list(range(histories.VERTICES))
 FACILITIES = 60
+FEATURES_PER_RECORD = 1
+"""On average: changes of edges, watches, unwatches, and adds with a category or a ttl."""
 ROUND_S = 0.1
 PATIENCE_S = 180
 # The broker may be away, and a retry must not write a record twice.
@@ -41,6 +44,7 @@ class Traffic:
         self._events, self._queries, self._replies = (defaultdict(list) for _ in range(3))
         self._acknowledged = Counter()
         self._consumer = reply_consumer(settings)
+        self.log = EventLog(settings, self.graphs)
         self.producer = self._new_producer()
         for graph in self.graphs:
             self.send(graph, [self.definition(graph)])
@@ -49,6 +53,7 @@ class Traffic:
         self.producer.purge()
         self.producer.close()
         self._consumer.close()
+        self.log.close()
 
     def definition(self, graph, *more_vertices):
         vertices = [*VERTICES, *more_vertices]
@@ -128,26 +133,38 @@ class Traffic:
         writer.close()
 
     def check(self):
-        """Asks for each graph's final state, then holds every reply to the four rules."""
+        """Asks for each graph's final state, then holds every reply to the checker's rules."""
+        # This record's time ends every ttl. Its receipt and its error, like the audit's answers,
+        # come after all that the watches are owed on their topics.
+        later_ms = round(time.time() * 1000) + 2000
+        self.settle()
+        for graph in self.graphs:
+            self.send(graph, [edges(graph), remove("absent", graph)], timestamp=later_ms)
         self.settle()
         for graph in self.graphs:
             queries = histories.audit_queries(graph)
             self.unanswered.update(query["id"] for query in queries)
             self.producer.produce(self.topics.queries, to_json(queries), graph)
         self.settle()
+        self.log.catch_up()
         assert self.unnamed_errors == []
         assert self._replies.keys() == set(self.graphs)
         for graph in self.graphs:
             events, replies = _items(self._events[graph]), _items(self._replies[graph])
             assert all(reply["id"] != "aborted" for reply in replies)
-            histories.check(events, self._queries[graph], replies, audit=replies)
+            log = self.log.by_graph[graph]
+            histories.check(events, self._queries[graph], replies, log=log, audit=replies)
+            self.counts["edges"] += sum(reply.get("op") == "edges" for reply in replies) - 1
+            self.counts["ticks"] += sum(b'"tick"' in record.value for record in log)
 
     def random_events(self, graph, size):
         """Graphs are seldom replaced or dropped, so a lost change shows in many later answers."""
         random, events = self.random, []
         while len(events) < size:
             kind, facility = random.random(), f"f{random.randrange(FACILITIES)}"
-            if kind < 0.75:
+            if random.random() < FEATURES_PER_RECORD / size:
+                events += self._random_feature(graph)
+            elif kind < 0.75:
                 place = {"vertex": random.choice(VERTICES), "radius": random.randrange(8)}
                 events.append(add(facility, graph, weight=random.randint(-999, 999), **place))
             elif kind < 0.98:
@@ -160,6 +177,12 @@ class Traffic:
                 events += [drop(graph), self.definition(graph)]
         return events
 
+    def _random_feature(self, graph):
+        """A vertex that goes comes straight back, or many later messages would only be refused."""
+        event = histories.random_feature(self.random, graph)
+        back = [[vertex, VERTICES[vertex - 1], 1] for vertex in event.get("remove_vertices", ())]
+        return [event, edges(graph, set=back)] if back else [event]
+
     def _new_producer(self, config=None):
         return confluent_kafka.Producer(
             {"bootstrap.servers": self.settings.broker, **_PRODUCER, **(config or {})}
@@ -167,12 +190,14 @@ class Traffic:
 
     def _encode(self, messages):
         for message in messages:
-            message["id"] = next(self._ids)
-            self.unanswered.add(message["id"])
+            if message.get("id") not in histories.WATCH_IDS:
+                message["id"] = next(self._ids)
+                self.unanswered.add(message["id"])
         return to_json(messages if len(messages) > 1 else messages[0])
 
     def _collect(self, timeout_s):
         self.producer.poll(0)
+        self.log.read()
         for record in self._consumer.consume(10_000, timeout_s):
             assert record.error() is None, record.error()
             replies = _items([record.value()])
@@ -181,8 +206,16 @@ class Traffic:
                 continue
             self._replies[graph].append(record.value())
             for reply in replies:
-                self.counts["replies" if reply["id"] in self.unanswered else "repeats"] += 1
-                self.unanswered.discard(reply["id"])
+                self.counts[self._kind_of(reply)] += 1
+                if "facility" not in reply:
+                    self.unanswered.discard(reply["id"])
+
+    def _kind_of(self, reply):
+        if reply["id"] in histories.WATCH_IDS:
+            return "to watches"
+        if "facility" in reply:
+            return "displaced"
+        return "replies" if reply["id"] in self.unanswered else "repeats"
 
 
 def _items(values):
