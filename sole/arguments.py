@@ -10,7 +10,7 @@ import numpy as np
 from sole.batches import column, column_or_one
 from sole.errors import InvalidInputError, LimitExceededError
 from sole.ids import new_id, quote
-from sole.numeric._store import COMBINES
+from sole.numeric._cells import COMBINES
 from sole.results import Weight
 from sole.units import extent, finite_number, plain_floats
 

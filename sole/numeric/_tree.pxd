@@ -22,7 +22,6 @@ from sole.decomposition._hierarchy cimport Cell
 from sole.numeric.kernels cimport FANOUT, Kernels, bit_count, prefetch_bytes
 
 cdef enum:
-    NO_FACILITY = -1
     MAX_HEIGHT = 12  # blocks below the root are a quarter full, and there are under 2^31 points
     CACHE_LINE = 64
 

@@ -1,6 +1,6 @@
 # What sum and top share: a query's tests in one cell, and a block's verdict on them.
 
-from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t
+from libc.stdint cimport int16_t, int64_t, uint32_t
 
 from sole.decomposition._distances cimport row
 from sole.numeric._tree cimport Block, Facility, Tree, facilities, is_exact, lower, upper
