@@ -108,13 +108,12 @@ cdef class Registry:
         return [self.facilities[number] for number in self.store.facilities_on(vertices)]
 
     def refresh(self, vertices, list texts):
-        """Remove these facilities, and place the others on the vertices again. Counts those."""
+        """Remove these facilities, and place the others on the vertices again."""
         removed = {self.numbers[text] for text in texts}
         stale = [number for number in self.store.facilities_on(vertices) if number not in removed]
         self.store.refresh(np.array(stale, np.int32), np.array(list(removed), np.int32))
         for text in texts:
             self.strike(text)
-        return len(stale)
 
     cdef Py_ssize_t unused_number(self, Py_ssize_t turn) except -1:
         """The number that a new facility gets, after so many others."""
