@@ -1,8 +1,10 @@
 """The index: facilities come and go, and sums and top-k are answered exactly."""
 
 import math
+import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -26,6 +28,7 @@ from sole.batches import column, iterate
 from sole.errors import SoleError, SumOverflowError, UnknownFacilityError
 from sole.graph import Graph
 from sole.ids import Id, id_text, new_id, plain_id, plain_new_ids, quote
+from sole.limits import Limits
 from sole.places import MAX_SNAP_DISTANCE, Degrees, Snap
 from sole.results import EdgeUpdate, Effect, Facility, Tally, Weight
 from sole.revision import Rows
@@ -34,6 +37,7 @@ from sole.units import extent, finite_number
 from sole.updating import Update
 
 _PLAIN = (int, float)
+_NO_LIMITS = Limits(**dict.fromkeys(Limits.__dataclass_fields__, sys.maxsize))
 
 
 class Index(IndexState):
@@ -288,7 +292,7 @@ class Index(IndexState):
     def facilities(self) -> Iterator[Facility]:
         """The facilities as they are now, in the order of their ids as text."""
         with self._lock:
-            return iter([self._facility(text) for text in sorted(self._registry.numbers)])
+            return iter(self._facilities())
 
     def __contains__(self, facility: object) -> bool:
         try:
@@ -303,8 +307,9 @@ class Index(IndexState):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy or a pickle holds the graph and the facilities, and builds its index anew."""
-        options = {"key": self._key, "decomposition": self._supplied, "limits": self._limits}
-        return _restore, (self._graph, self._combine, options, list(self.facilities()))
+        with self._lock:
+            options = {"key": self._key, "decomposition": self._supplied}
+            return _restore, (self._graph, self._combine, options, self._limits, self._facilities())
 
     def _known_text(self, facility: object) -> str:
         text = id_text(plain_id(facility, "facility"))
@@ -314,6 +319,9 @@ class Index(IndexState):
 
     def _facility(self, text: str) -> Facility:
         return self._registry.facility(text)
+
+    def _facilities(self) -> list[Facility]:
+        return [self._facility(text) for text in sorted(self._registry.numbers)]
 
     def _listed(self, vertices: object, lat: object, lon: object, maximum: float) -> list[Any]:
         """A caller's generator may call the index, so it must not run under the lock."""
@@ -347,10 +355,17 @@ class Index(IndexState):
 
 
 def _restore(
-    graph: Graph, combine: Combine, options: dict[str, Any], facilities: list[Facility]
+    graph: Graph,
+    combine: Combine,
+    options: dict[str, Any],
+    limits: Limits,
+    facilities: list[Facility],
 ) -> Index:
-    index = Index(graph, combine, **options)
+    """The facilities were admitted once, but as one batch or under newer limits might not be."""
+    index = Index(graph, combine, limits=replace(limits, vertices=graph.vertex_count), **options)
+    index.limits = _NO_LIMITS
     if facilities:
         ids, vertices, weights, radii, categories = zip(*facilities, strict=True)
         index.add_many(vertices, ids, weights, radii, categories=categories)
+    index.limits = limits
     return index

@@ -36,13 +36,16 @@ class Observer(Protocol):
     def facilities_changing(self, texts: Collection[str]) -> None:
         """The facilities of these ids are about to come, change or go, unless that fails."""
 
+    def keep_in_step(self) -> None:
+        """Make up for a change of edges that was interrupted before the observer had taken it."""
+
     def distances_changed(
-        self, rows: Ints, ends: Ints, radius: int | None, removed: list[Id]
+        self, rows: Ints, ends: Ints, radius: float | None, removed: list[Id]
     ) -> None:
         """Edges have changed, and the distance tables have been repaired in place.
 
         `rows` are the vertices whose inward distances changed, and `ends` those of the edges.
-        `radius` is the largest, in units, of the facilities that went or whose distances changed.
+        `radius` is the largest of the facilities that went or whose distances changed.
         """
 
     def rebuilt(self, removed: list[Id]) -> None:

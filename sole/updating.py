@@ -44,6 +44,8 @@ class Update:
 
     def apply(self) -> EdgeUpdate:
         index, revision = self._index, self._revision
+        for observer in list(index._observers):
+            observer.keep_in_step()
         vertices: Vertices | None = index._vertices
         if revision.removed_vertices or revision.added_vertices:
             vertices = index._vertices.reseated(revision.removed_vertices, revision.added_vertices)
@@ -96,8 +98,7 @@ class Update:
         index, radius = self._index, None
         if index._observers:
             affected = [*index._registry.standing_on(rows.outward), *self._displaced.values()]
-            if affected:
-                radius = index._resolution.to_units(max(fields[3] for fields in affected))
+            radius = max((fields[3] for fields in affected), default=None)
         ends = np.append(np.array([arc[:2] for arc in arcs], np.int32), self._removed)
         removed = self._revision.removed_vertices
         refreshed: list[object] = []

@@ -81,6 +81,7 @@ class Watches:
         """The answers that differ from those last given, and the watches that have ended since."""
         index, finder = self._index, self._finder
         with index._lock:
+            finder.keep_in_step()
             if finder.pending:
                 finder.catch_up()
             if not (finder.candidates or finder.ended):
@@ -123,6 +124,7 @@ class Watches:
 
     def _add(self, watch: Watch) -> Answer:
         with self._index._lock:
+            self._finder.keep_in_step()
             self._finder.check_room(watch)
             self._finder.catch_up()  # The first answer has the pending changes in it already.
             watch.last = answer = watch.answer(self._index)

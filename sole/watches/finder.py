@@ -8,15 +8,15 @@ stands, so changes that fail or cancel out affect no watch.
 """
 
 from collections.abc import Collection
-from typing import NamedTuple
 
 import numpy as np
 
 from sole.arrays import Ints
+from sole.graph import Graph
 from sole.ids import Id, id_text
 from sole.limits import check_count, check_memory
 from sole.numeric._store import NumericStore
-from sole.results import Weight
+from sole.results import Facility
 from sole.state import IndexState
 from sole.watches.exact import to_grains
 from sole.watches.queries import Watch
@@ -24,13 +24,8 @@ from sole.watches.queries import Watch
 _MOST_PENDING = 1024
 _ONE_CATEGORY = (0,)
 
-
-class _Standing(NamedTuple):
-    facility: Id
-    vertex: int
-    weight: Weight
-    radius: int  # in units
-    category: str | None
+# A facility and its vertex's number, which outlasts the vertex.
+_Standing = tuple[Facility, int]
 
 
 class Finder:
@@ -45,6 +40,7 @@ class Finder:
         self.memory_bytes = 0
         self._index = index
         self._store: NumericStore
+        self._graph: Graph  # whose distances the store has
         self._vacant: list[int] = []
         self._watch_bytes = 0
 
@@ -65,7 +61,7 @@ class Finder:
         if text in self.numbers:
             self.remove(text)
         if not self.watches:
-            self._store = self._new_store()
+            self._store, self._graph = self._new_store(), self._index._graph
             self._index._observers.append(self)
         number = self._vacant.pop() if self._vacant else len(self.watches)
         self.numbers[text], self.watches[number] = number, watch
@@ -85,7 +81,7 @@ class Finder:
         if not self.watches:
             self._index._observers.remove(self)
             self.pending, self._vacant = {}, []
-            del self._store
+            del self._store, self._graph
 
     def catch_up(self) -> None:
         """Tell the watches of the pending changes that reach them."""
@@ -107,14 +103,20 @@ class Finder:
         if len(texts) > _MOST_PENDING and len(texts) > len(self.watches):
             self._doubt_all()
             return
-        if len(self.pending) >= _MOST_PENDING:
+        if len(self.pending) >= _MOST_PENDING and self._graph is self._index._graph:
             self.catch_up()
         for text in texts:
             if text not in self.pending:
                 self.pending[text] = self._standing(text)
 
+    def keep_in_step(self) -> None:
+        if self.watches and self._graph is not self._index._graph:
+            known = self._index._vertices
+            vertices = [watch.vertex for watch in self.watches.values()]
+            self.rebuilt([vertex for vertex in vertices if known.find(vertex) is None])
+
     def distances_changed(
-        self, rows: Ints, ends: Ints, radius: int | None, removed: list[Id]
+        self, rows: Ints, ends: Ints, radius: float | None, removed: list[Id]
     ) -> None:
         """A distance changes only if the watch's row or the facility's does.
 
@@ -124,29 +126,32 @@ class Finder:
         moved = self._store.facilities_on(rows)
         self._store.refresh(np.array(moved, np.int32), np.empty(0, np.int32))
         self._doubt(moved)
-        radii = [before.radius for before in self.pending.values() if before is not None]
+        radii = [before[0].radius for before in self.pending.values() if before is not None]
         if radii := radii if radius is None else [*radii, radius]:
-            widest = max(radii)
+            widest = self._index._resolution.to_units(max(radii))
             for end in set(ends.tolist()):
                 self._doubt(self._store.reaching(end, widest, _ONE_CATEGORY))
         self._end_on(removed)
+        if self.watches:
+            self._graph = self._index._graph
 
     def rebuilt(self, removed: list[Id]) -> None:
         self._doubt_all()
         self._end_on(removed)
         if self.watches:
-            watches = list(self.watches.values())
-            self._store, self._vacant = self._new_store(), []
-            self.watches = dict(enumerate(watches))
-            self.numbers = {id_text(watch.id): number for number, watch in self.watches.items()}
-            self._store.put_many(
+            store, watches = self._new_store(), list(self.watches.values())
+            by_number = dict(enumerate(watches))
+            numbers = {id_text(watch.id): number for number, watch in by_number.items()}
+            store.put_many(
                 np.arange(len(watches), dtype=np.int32),
-                list(self.numbers),
+                list(numbers),
                 np.array([self._index._vertices.number(each.vertex) for each in watches], np.int32),
                 [0.0] * len(watches),
                 np.array([watch.radius for watch in watches], np.int64),
                 np.zeros(len(watches), np.int32),
             )
+            self._store, self._graph, self._vacant = store, self._index._graph, []
+            self.watches, self.numbers = by_number, numbers
             self._measure()
 
     def _measure(self) -> None:
@@ -168,13 +173,13 @@ class Finder:
         index = self._index
         if text not in index._registry.numbers:
             return None
-        facility, vertex, weight, radius, category = index._registry.facility(text)
-        number, units = index._vertices.number(vertex), index._resolution.to_units(radius)
-        return tuple.__new__(_Standing, (facility, number, weight, units, category))
+        facility = index._registry.facility(text)
+        return facility, index._vertices.number(facility.vertex)
 
-    def _tell(self, facility: _Standing, sign: int) -> None:
-        _, vertex, weight, radius, category = facility
-        if reached := self._store.reaching(vertex, radius, _ONE_CATEGORY):
+    def _tell(self, standing: _Standing, sign: int) -> None:
+        (_, _, weight, radius, category), vertex = standing
+        units = self._index._resolution.to_units(radius)
+        if reached := self._store.reaching(vertex, units, _ONE_CATEGORY):
             grains = to_grains(weight) if self._index._numeric else None
             for watch in map(self.watches.__getitem__, reached):
                 wanted = watch.categories is None or category in watch.categories
