@@ -13,6 +13,7 @@ from streams.processor.changelog import (
     Fields,
     Tables,
     decode,
+    reading,
 )
 from streams.processor.definitions import encode_definition, lacking_parts, read_definitions
 from streams.processor.pages import Columns, Pages, as_columns, deadlines_in, has_values
@@ -85,12 +86,13 @@ def restore(tables: Tables) -> Iterator[tuple[str, Index, Pages, dict[str, int]]
         facilities[name][tuple(rest)] = fields
 
     for name, definition, changes in read_definitions(tables.graphs):
-        graph = _graph(definition, NO_LIMITS)
-        for change in changes:
-            graph = graph.updated(**change, limits=NO_LIMITS)
-        pages = Pages(name)
-        columns = pages.restore(facilities.pop(name, {}))
-        index = _index(graph, definition["combine"], columns, NO_LIMITS)
+        with reading(f"graph {name!r}"):
+            graph = _graph(definition, NO_LIMITS)
+            for change in changes:
+                graph = graph.updated(**change, limits=NO_LIMITS)
+            pages = Pages(name)
+            columns = pages.restore(facilities.pop(name, {}))
+            index = _index(graph, definition["combine"], columns, NO_LIMITS)
         yield name, index, pages, deadlines_in(columns)
     if facilities:
         raise lacking_parts(min(facilities))

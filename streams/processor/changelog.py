@@ -4,9 +4,12 @@ docs/worker.md lists the entries. Every later release has to read what this one 
 """
 
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from pydantic_core import from_json, to_json
+
+from sole import LimitExceededError, SoleError
 
 FORMAT_VERSION = 1
 
@@ -46,6 +49,17 @@ def encode_value(**fields: object) -> bytes:
 
 OWNER_ENTRY: Entry = ("progress", encode_key("owner"), encode_value())
 """Holds nothing. A worker writes it to learn whether it has been fenced."""
+
+
+@contextmanager
+def reading(what: str) -> Iterator[None]:
+    """Entries that are each well formed may still not fit together."""
+    try:
+        yield
+    except LimitExceededError:
+        raise  # The machine's memory ran out, so a retry may help.
+    except (SoleError, KeyError, TypeError, ValueError) as error:
+        raise UnreadableChangelogError(f"{what} is damaged in the changelog: {error!r}") from error
 
 
 def decode(table: Mapping[bytes, bytes]) -> Iterator[tuple[list[Any], Fields]]:

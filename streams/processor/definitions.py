@@ -21,6 +21,7 @@ from streams.processor.changelog import (
     decode,
     encode_key,
     encode_value,
+    reading,
 )
 
 MAX_CHANGES = 256
@@ -49,7 +50,9 @@ def read_definitions(table: Mapping[bytes, bytes]) -> Iterator[tuple[str, Fields
         *lines, rest = _join(name, later, len(later)).split("\n")
         if rest:
             raise lacking_parts(name)
-        yield name, read_json(text), list(map(read_json, lines))
+        with reading(f"graph {name!r}"):
+            definition, *later_ones = map(read_json, [text, *lines])
+        yield name, definition, later_ones
 
 
 def lacking_parts(name: str) -> UnreadableChangelogError:

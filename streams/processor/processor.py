@@ -30,7 +30,7 @@ from streams.messages import (
     encode_top,
 )
 from streams.processor.budget import Budget
-from streams.processor.changelog import Entry, Tables, decode, encode_key, encode_value
+from streams.processor.changelog import Entry, Tables, decode, encode_key, encode_value, reading
 from streams.processor.changes import Changes, in_lots
 from streams.processor.clock import LogClock
 from streams.processor.graphs import Graphs, locate
@@ -90,8 +90,9 @@ class Processor:
                     self._uploads.restore(graph, checksum, id, fields)
                 case ["upload", graph, checksum, id, part]:
                     self._uploads.restore_part(graph, checksum, id, part)
-                case ["watch", _, _]:
-                    self._watching.restore(fields)
+                case ["watch", graph, id]:
+                    with reading(f"watch {id!r} of graph {graph!r}"):
+                        self._watching.restore(fields)
 
     def take_over(self, events_end: int) -> None:
         """Charges the restored state to the budget. Call once, before any record."""
