@@ -7,7 +7,19 @@ from typing import NamedTuple
 
 from streams.messages import split_graph
 from tests import networks
-from tests.streams.processing import add, as_bytes, define, path, remove, top, total
+from tests.streams.processing import (
+    add,
+    as_bytes,
+    define,
+    edges,
+    path,
+    remove,
+    tick,
+    top,
+    total,
+    unwatch,
+    watch,
+)
 from tests.streams.simulation import Link, Logs, Owner, simulate
 
 KAFKA_RECORD_BYTES = 2**20
@@ -47,8 +59,8 @@ def in_parts(text):
 
 
 def expander():
-    edges = [[*pair, 1] for pair in networks.expander(24_000, Random(0))]
-    return in_parts(as_bytes(define("other", edges)))
+    arcs = [[*pair, 1] for pair in networks.expander(24_000, Random(0))]
+    return in_parts(as_bytes(define("other", arcs)))
 
 
 def dense_text():
@@ -153,6 +165,37 @@ CASES = {
     "too many facilities": refused(
         lambda: crowd(101), LIMIT, "101 facilities", settings={"max_facilities": 100}
     ),
+    "a ttl of 0": refused(add("x", ttl=0), INVALID, "ttl should be greater than 0"),
+    "a ttl past any date": refused(add("x", ttl=1e300), INVALID, "ttl should be less"),
+    "a long category": refused(add("x", category="c" * 257), LIMIT, "257 bytes"),
+    "one category for a list": refused(total(categories="stop"), INVALID, "categories should be"),
+    "too many categories": refused(
+        [define("other"), *(add(name, "other", category=name) for name in "xyz")],
+        LIMIT,
+        "3 categories",
+        settings={"max_categories": 2},
+    ),
+    "edges that fail at the end": refused(
+        edges(remove_vertices=["a"], remove=[["a", "b"], ["a", "c"]]),
+        "unknown_edge",
+        r"remove\[1\]",
+    ),
+    "a length past the resolution": refused(edges(set=[["a", "b", 1e300]]), INVALID, "resolution"),
+    "a watch with no id": refused(watch(None, total()), INVALID, "id should be a string"),
+    "a watch of a change": refused(watch("w", add("x")), INVALID, "unknown op 'add'"),
+    "a mistyped watch": refused(watch("w", total(raduis=1)), INVALID, "'raduis' in the query"),
+    "a watch with a large k": refused(watch("w", top(k=10**30)), LIMIT, "10,000"),
+    "a watch too large to store": refused(
+        lambda: [watch("w", total(categories=list(map(str, range(200_000)))))], LIMIT, "a watch may"
+    ),
+    "too many watches": Case(
+        lambda: [define("other"), *(watch(id, total("other")) for id in "vw")],
+        ["ok", "ok", LIMIT],
+        "2 watches",
+        settings={"max_watches": 1},
+    ),
+    "an unknown watch": refused(unwatch("w"), "unknown_watch", "no watch 'w'"),
+    "a tick for no graph": Case(lambda: [tick("other")], []),
     "an expander": refused(expander, LIMIT, "wide would need", settings=LARGE_BUDGET),
     "a text too dense to parse": refused(dense_text, LIMIT, "would need", settings=SMALL_BUDGET),
     "a part past the budget": refused(

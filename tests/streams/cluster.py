@@ -29,9 +29,9 @@ class Producer:
     def __init__(self, logs, seed):
         self.logs, self.random, self.ids = logs, Random(seed), count()
         self.events, self.queries = defaultdict(list), defaultdict(list)
-        self.time_ms = 0
 
     def send_any(self):
+        self.logs.now_ms += self.random.choice([0, 10, 10, 50])
         graph = self.random.choice(GRAPHS)
         choices = {self.ask: 25, self.send_array: 63, self.upload: 7, self.abandon_upload: 5}
         (send,) = self.random.choices(list(choices), list(choices.values()))
@@ -45,7 +45,7 @@ class Producer:
         self.logs.append(self.logs.topics.queries, 0, query, graph.encode())
 
     def send(self, *messages):
-        array = [message | {"id": next(self.ids)} for message in messages]
+        array = [{"id": next(self.ids)} | message for message in messages]
         self.events[array[0]["graph"]].extend(array)
         self._append(array[0]["graph"], array if array[1:] else array[0])
 
@@ -67,7 +67,7 @@ class Producer:
             self._append(graph, part)
 
     def let_uploads_expire(self):
-        self.time_ms += ABANDONED_AFTER_MS + 1
+        self.logs.now_ms += 2 * ABANDONED_AFTER_MS
         for graph in GRAPHS:
             self.send(histories.random_query(self.random, graph))
 
@@ -79,7 +79,9 @@ class Producer:
         return message, self.random.sample(parts, len(parts))
 
     def _append(self, graph, value):
-        self.logs.append(self.logs.topics.events, 0, value, graph.encode(), (), self.time_ms)
+        error_ms = self.random.choice([0] * 8 + [-300, 100])  # Some producers' clocks are wrong.
+        time_ms = max(self.logs.now_ms + error_ms, 0)
+        self.logs.append(self.logs.topics.events, 0, value, graph.encode(), (), time_ms)
 
 
 class Cluster:
@@ -123,16 +125,25 @@ class Cluster:
         random = self.logs.random
         for _ in range(sends):
             self.producer.send_any()
+            if random.random() < 0.05:
+                await self.idle()
             if random.random() < depose_rate:
                 self.depose(random.randrange(PARTITIONS))
             for _ in range(random.randrange(30)):
                 await self.tick()
 
+    async def idle(self):
+        """Time passes with no record, so only ticks can expire anything."""
+        for _ in range(40):
+            self.logs.now_ms += 10
+            await self.tick()
+
     async def finish(self):
-        """Lets the work end with no more random crashes, and holds it to the four rules."""
+        """Lets the work end with no more random crashes, and holds it to the rules."""
         self.logs.crash_rate = 0
-        self.producer.let_uploads_expire()
         await self.run_until(lambda: not any(zombie.link.frozen for zombie in self.zombies))
+        await self.run_until(self.logs.is_done)  # No part is to be forwarded an hour late.
+        self.producer.let_uploads_expire()
         await self.run_until(self.logs.is_done)
         for owner in self.owners + self.zombies:
             await owner.kill()
@@ -147,10 +158,11 @@ class Cluster:
             self.producer.events[graph],
             self.producer.queries[graph],
             [reply for reply in logs.replies if reply["graph"] in (graph, None)],
-            offsets=_offsets(events),
+            log=events,
             audit=[restored.ask(query)[0] for query in histories.audit_queries(graph)],
         )
-        if litter := logs.tables[home].progress.keys() - {POSITION_KEY, b'["owner"]'}:
+        keys = logs.tables[home].progress.keys() - {POSITION_KEY, b'["owner"]'}
+        if litter := {key for key in keys if not key.startswith(b'["watch"')}:
             raise BrokenRuleError(FINAL, "left in the changelog", litter)
 
     def start(self, number):
@@ -161,15 +173,3 @@ def _has_crashed(owner):
     if owner.task.done() and not isinstance(owner.task.exception(), CrashError):
         raise owner.task.exception()
     return owner.task.done()
-
-
-def _offsets(log):
-    """Where each event first stands in a log. An upload stands where its last new part does."""
-    offsets, seen = {}, set()
-    for record in filter(None, log):
-        if record.value not in seen:
-            seen.add(record.value)
-            value = json.loads(record.value)
-            for message in value if isinstance(value, list) else [value]:
-                offsets[message["id"]] = record.offset
-    return offsets

@@ -2,25 +2,32 @@
 
 import json
 from bisect import bisect_right
-from collections import defaultdict
+from collections import defaultdict, deque
+from itertools import zip_longest
 
-from tests.oracle import Oracle
-from tests.streams.processing import add, define, drop, remove, top, total
+from streams.processor.routing import ORIGIN_HEADER
+from tests.streams.model import Model
+from tests.streams.processing import add, define, drop, edges, remove, top, total, unwatch, watch
 
 VERTICES = 8
 FACILITIES = 10
+CATEGORIES = [None, "school", "stop"]
+WATCH_IDS = {"sum-1": "sum", "sum-2": "sum", "top-1": "top", "top-2": "top"}
+"""Each keeps to one kind of query, since the order of replies is known only within a topic."""
 
 
 def random_graph(random, graph):
     vertices = random.sample(range(VERTICES), VERTICES - 1)
-    edges = [[*random.sample(vertices, 2), random.randrange(5)] for _ in range(10)]
+    arcs = [[*random.sample(vertices, 2), random.randrange(5)] for _ in range(10)]
     combine = random.choice(["sum", "min", "max"])
-    return define(graph, edges, vertices=vertices, directed=random.random() < 0.5, combine=combine)
+    return define(graph, arcs, vertices=vertices, directed=random.random() < 0.5, combine=combine)
 
 
-def random_query(random, graph):
+def random_query(random, graph, op=None):
     fields = {"vertex": random.randrange(VERTICES), "radius": random.randrange(4)}
-    if random.random() < 0.5:
+    if random.random() < 0.25:
+        fields["categories"] = random.sample(CATEGORIES, random.randint(1, 2))
+    if (op or random.choice(["sum", "top"])) == "sum":
         return total(graph, **fields)
     return top(graph, k=3, order=random.choice(["highest", "lowest"]), **fields)
 
@@ -29,7 +36,8 @@ def random_event(random, graph):
     facility, vertex = f"f{random.randrange(FACILITIES)}", random.randrange(VERTICES)
     weight, radius = random.randint(-9, 9), random.randrange(8)
     choices = {
-        lambda: add(facility, graph, vertex=vertex, weight=weight, radius=radius): 50,
+        lambda: add(facility, graph, vertex=vertex, weight=weight, radius=radius): 35,
+        lambda: random_feature(random, graph): 50,
         lambda: remove(facility, graph): 15,
         lambda: remove(facility, graph, vertex=vertex): 10,
         lambda: random_query(random, graph): 15,
@@ -39,57 +47,36 @@ def random_event(random, graph):
     return random.choices(list(choices), list(choices.values()))[0]()
 
 
-class Model:
-    """One graph, as the messages sent for it should leave it."""
+def random_feature(random, graph):
+    """A change of edges, a watch, an unwatch, or a facility with a category or a `ttl`."""
+    kind = random.random()
+    if kind < 0.3:
+        return random_edges(random, graph)
+    if kind < 0.6:
+        id = random.choice(list(WATCH_IDS))
+        query = random_query(random, graph, WATCH_IDS[id])
+        return watch(id, query) if kind < 0.54 else unwatch(id, graph)
+    fields = {
+        "vertex": random.randrange(VERTICES),
+        "weight": random.randint(-9, 9),
+        "radius": random.randrange(8),
+        "category": random.choice(CATEGORIES),
+    }
+    if random.random() < 0.7:
+        fields["ttl"] = random.randrange(50, 500, 10) / 1000
+    return add(f"f{random.randrange(FACILITIES)}", graph, **fields)
 
-    def __init__(self, definition=None, facilities=()):
-        self.definition = definition
-        self.facilities = dict(facilities)
 
-    def copy(self):
-        return Model(self.definition, self.facilities)
+def random_edges(random, graph):
+    def pairs(*counts):
+        return [random.sample(range(VERTICES), 2) for _ in range(random.choice(counts))]
 
-    def apply(self, message):
-        """Applies a message, and returns the fields that its reply must have."""
-        op, vertex = message["op"], message.get("vertex")
-        if op == "graph":
-            self.definition = message
-            self.facilities = {
-                name: each
-                for name, each in self.facilities.items()
-                if each["vertex"] in message["vertices"]
-            }
-        elif op == "graph_part":  # Stands for an upload that never ends. A whole one is a `graph`.
-            return {"code": "incomplete_graph"}
-        elif self.definition is None:
-            return {"code": "unknown_graph"}
-        elif op == "drop":
-            self.definition, self.facilities = None, {}
-        elif op == "remove":
-            found = self.facilities.get(message["facility"])
-            if found and vertex not in (None, *self.definition["vertices"]):
-                return {"code": "unknown_vertex"}
-            if found is None or vertex not in (None, found["vertex"]):
-                return {"code": "unknown_facility"}
-            del self.facilities[message["facility"]]
-        elif vertex not in self.definition["vertices"]:
-            return {"code": "unknown_vertex"}
-        elif op == "add":
-            self.facilities[message["facility"]] = message
-        else:
-            return self._answer(message)
-        return {"op": op}
-
-    def _answer(self, query):
-        oracle = Oracle(*(self.definition[f] for f in ("edges", "directed", "vertices", "combine")))
-        for each in self.facilities.values():
-            oracle.add(each["vertex"], each["facility"], each["weight"], each["radius"])
-        if query["op"] == "sum":
-            value, count = oracle.tally(query["vertex"], query["radius"])
-            return {"value": value, "count": count}
-        effects = oracle.top(query["vertex"], query["k"], query["radius"], query["order"])
-        names = ("facility", "vertex", "weight", "radius", "distance")
-        return {"facilities": [dict(zip(names, effect, strict=True)) for effect in effects]}
+    return edges(
+        graph,
+        set=[[*pair, random.randrange(5)] for pair in pairs(0, 1, 1, 2)],
+        remove=pairs(0, 0, 1),
+        remove_vertices=[vertex for vertex, _ in pairs(0, 0, 0, 1)],
+    )
 
 
 def matches(reply, expected):
@@ -112,6 +99,7 @@ def audit_queries(graph):
 EXACT = "every answer equals the oracle at the offset that it names"
 ANSWERED = "no message goes unanswered"
 NO_FALSE_ERROR = "no valid message is reported as an error"
+WATCHED = "a watch is sent each change of its answer, and nothing else"
 FINAL = "the final state is exact"
 
 
@@ -121,13 +109,14 @@ class BrokenRuleError(AssertionError):
         self.rule = rule
 
 
-def check(events, queries, replies, *, offsets=None, audit=None):
-    """Holds one graph's replies to the four rules, or raises `BrokenRuleError`.
+def check(events, queries, replies, *, log=None, audit=None):
+    """Holds one graph's replies to the rules, or raises `BrokenRuleError`.
 
     `events` are in the order sent. `queries` pairs each with the number of events sent before it.
-    Every message has an id of its own. `offsets` gives each event's true offset by its id; without
-    it, the receipts are believed. `audit` has the replies to `audit_queries`, asked once everything
-    else has been replied to.
+    Every message has an id of its own, except those of `WATCH_IDS`. `log` has the records of the
+    graph's partition of the events topic, which give true offsets and the time. Without it the
+    receipts are believed, and there can be no watch and no `ttl`. `audit` has the replies to
+    `audit_queries`, asked once everything else has been replied to.
     """
     by_id, reported = defaultdict(list), set()
     for reply in replies:
@@ -136,48 +125,141 @@ def check(events, queries, replies, *, offsets=None, audit=None):
         else:
             by_id[reply["id"]].append(reply)
 
-    states, displaced = _check_events(events, by_id, offsets or {})
-    for query, sent_before in queries:
-        _check_query(query, states, sent_before, by_id)
-    if reported - displaced:
-        raise BrokenRuleError(NO_FALSE_ERROR, "said to be displaced", reported - displaced)
-    if audit is not None:
-        if displaced - reported:
-            raise BrokenRuleError(ANSWERED, "displaced in silence", displaced - reported)
-        _check_audit(events[0]["graph"], states[-1][1], audit)
-
-
-def _check_events(events, by_id, offsets):
-    """Returns the offset and the model before and after each event, and what was displaced."""
-    states, displaced = [(-1, Model())], set()
+    history = _History(events[0]["graph"], log or ())
     for event in events:
-        last_offset, before = states[-1]
-        model = before.copy()
-        expected = model.apply(event)
-        if event["op"] == "graph":
-            gone = before.facilities.keys() - model.facilities.keys()
-            displaced |= {(event["id"], name) for name in gone}
+        history.check_event(event, by_id)
+    history.pass_time(until_offset=float("inf"))
+    for query, sent_before in queries:
+        _check_query(query, history.states, history.after[sent_before], by_id)
+    if reported - history.displaced:
+        raise BrokenRuleError(NO_FALSE_ERROR, "said to be displaced", reported - history.displaced)
+    for id in WATCH_IDS:
+        _check_watch(id, history.owed[id], by_id[id])
+    if audit is not None:
+        if history.displaced - reported:
+            raise BrokenRuleError(ANSWERED, "displaced in silence", history.displaced - reported)
+        _check_audit(events[0]["graph"], history.states[-1][1], audit)
+
+
+class _History:
+    """Follows the events and the log's records side by side."""
+
+    def __init__(self, graph, log):
+        self.states = [(-1, Model())]
+        """The offset and the model after each event, and at each record's start and end."""
+        self.after = [0]
+        """Which of the states follows each number of events."""
+        self.displaced = set()
+        self.owed = defaultdict(list)
+        """By the id of a watch, all that must be sent under it."""
+        self._times, self._offsets = _read_log(graph, log)
+        self._time_ms = None
+
+    def check_event(self, event, by_id):
+        id, last_offset = event["id"], self.states[-1][0]
+        if id in WATCH_IDS:
+            offset = self._offsets[id].popleft()
+            self.owed[id].append((offset, self._apply(event, offset)))
+            return
         first, *repeats = _replies_to(event, by_id)
+        offset = (self._offsets[id] or [first.get("offset", last_offset)])[-1]
+        if offset < last_offset:
+            raise BrokenRuleError(EXACT, "at the wrong offset", event, first)
+        expected = self._apply(event, offset)
         for reply in (first, *repeats):
             _expect(event, reply, [expected])
-        offset = offsets.get(event["id"], first.get("offset", last_offset))
-        if first.get("offset", offset) != offset or offset < last_offset:
+        if first.get("offset", offset) != offset:
             raise BrokenRuleError(EXACT, "at the wrong offset", event, first)
         if any(repeat != first for repeat in repeats):
             raise BrokenRuleError(EXACT, "repeats differ", first, repeats)
-        states.append((offset, model))
-    return states, displaced
+
+    def pass_time(self, until_offset):
+        """Ends the record at hand and each before that offset, and begins the one there."""
+        while self.states[-1][0] < until_offset:
+            last_offset, model = self.states[-1]
+            model.end_record()
+            self._note_told(last_offset, model)
+            if not self._times or self._times[0][0] > until_offset:
+                return
+            offset, self._time_ms = self._times.popleft()
+            self.states.append((offset, model := model.copy()))
+            model.expire(self._time_ms)
+
+    def _apply(self, event, offset):
+        self.pass_time(offset)
+        model = self.states[-1][1].copy()
+        expected = model.apply(event, self._time_ms)
+        self.displaced |= {(event["id"], name) for name in model.displaced}
+        self._note_told(offset, model)
+        self.after.append(len(self.states))
+        self.states.append((offset, model))
+        return expected
+
+    def _note_told(self, offset, model):
+        for id, fields in model.told:
+            self.owed[id].append((offset, fields))
+        model.told.clear()
 
 
-def _check_query(query, states, sent_before, by_id):
+def _read_log(graph, log):
+    """Each record's offset and time, and the offsets of each id. Repeats are left out."""
+    times, offsets, seen = deque(), defaultdict(deque), set()
+    for record in log:
+        if record is None or record.key != graph.encode():
+            continue
+        time_ms = record.timestamp
+        if origin := dict(record.headers).get(ORIGIN_HEADER):
+            if origin in seen:
+                continue
+            seen.add(origin)
+            time_ms = int(origin.split(b":")[2])
+        times.append((record.offset, time_ms))
+        value = json.loads(record.value)
+        for message in value if isinstance(value, list) else [value]:
+            if message["op"] == "graph_part":  # An upload stands where its last new part does.
+                if record.value in seen:
+                    continue
+                seen.add(record.value)
+            offsets[message.get("id")].append(record.offset)
+    return times, offsets
+
+
+def _check_query(query, states, earliest, by_id):
     for reply in _replies_to(query, by_id):
-        seen = range(sent_before, len(states))  # An error names no offset, so any of these will do.
+        seen = range(earliest, len(states))  # An error names no offset, so any of these will do.
         if "offset" in reply:
             named = bisect_right(states, reply["offset"], key=lambda state: state[0]) - 1
-            if named < sent_before:
+            if named < earliest:
                 raise BrokenRuleError(EXACT, "blind to an event sent before it", query, reply)
             seen = [named]
         _expect(query, reply, (states[number][1].apply(query) for number in seen))
+
+
+def _check_watch(id, owed, replies):
+    """On each topic, the replies without their repeats are exactly those owed, in order."""
+
+    def topic(fields):
+        return next((name for name in ("op", "code") if name in fields), "answers")
+
+    for name in ("answers", "op", "code"):
+        expected = _without_repeats(each for each in owed if topic(each[1]) == name)
+        # A watch that is replaced within a record may get equal answers for two vertices.
+        sent = _without_repeats(
+            reply | {"vertex": None} for reply in replies if topic(reply) == name
+        )
+        if name == "code":  # An error names no offset, and a record can have two with one code.
+            expected = [fields["code"] for _, fields in expected]
+            sent = [code for code, _ in _without_repeats((e["code"], e["source"]) for e in sent)]
+            if sent != expected:
+                raise BrokenRuleError(WATCHED, id, sent, expected)
+            continue
+        for reply, due in zip_longest(sent, expected):
+            if not (reply and due and matches(reply, due[1] | {"offset": due[0]})):
+                raise BrokenRuleError(WATCHED, id, reply, due)
+
+
+def _without_repeats(items):
+    return list({json.dumps(item): item for item in items}.values())
 
 
 def _check_audit(graph, model, replies):

@@ -37,6 +37,23 @@ def top(graph="town", **fields):
     return {"op": "top", "graph": graph, "vertex": "b", "k": 100, **fields}
 
 
+def edges(graph="town", **fields):
+    return {"op": "edges", "graph": graph, **fields}
+
+
+def watch(id, query):
+    asked = {name: value for name, value in query.items() if name != "graph"}
+    return {"op": "watch", "graph": query["graph"], "id": id, "query": asked}
+
+
+def unwatch(id, graph="town"):
+    return {"op": "unwatch", "graph": graph, "id": id}
+
+
+def tick(graph="town"):
+    return {"op": "tick", "graph": graph}
+
+
 def path(length):
     return [[vertex, vertex + 1, 1] for vertex in range(length)]
 

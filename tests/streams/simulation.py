@@ -46,7 +46,7 @@ class Logs:
 
     def __init__(self, partitions=1, seed=0, **settings):
         self.now_ms = 0
-        self.settings = Settings(**{"checkpoint_interval_ms": 2, **settings})
+        self.settings = Settings(**{"checkpoint_interval_ms": 2, "tick_interval_ms": 1, **settings})
         self.topics = self.settings.topics
         self.partitions = partitions
         self.random = random.Random(seed)
@@ -140,9 +140,12 @@ class Link:
 
     async def forward(self, forwards):
         for topic, partition, key, value, headers in forwards:
-            await self.step("forward")
-            log = self.logs.logs[topic, partition]
-            self.logs.faults["forward repeated"] += any(r and r.headers == headers for r in log)
+            await self.step("forward" if headers else "tick")
+            log, faults = self.logs.logs[topic, partition], self.logs.faults
+            if headers:
+                faults["forward repeated"] += any(r and r.headers == headers for r in log)
+            else:
+                faults["zombie ticked"] += self.epoch != self.logs.epochs[self.number]
             self.logs.append(topic, partition, value, key, headers, self.logs.now_ms)
 
     async def flush(self):
@@ -175,7 +178,7 @@ class Owner:
         self.link = link(logs, number)
         budget = Budget(logs.settings.max_memory_bytes)
         self.partition = Partition(
-            logs.settings, number, logs.partitions, self.link, budget, _METER
+            logs.settings, number, logs.partitions, self.link, budget, _METER, lambda: logs.now_ms
         )
         self.task = asyncio.create_task(self.partition.run(lambda: None))
 

@@ -5,13 +5,15 @@ from itertools import count
 
 import pytest
 
-from streams.processor import Processor, UnreadableChangelogError, definitions, pages
+from streams.processor import Processor, UnreadableChangelogError, building, definitions, pages
+from streams.processor.definitions import Definitions
 from streams.processor.graphs import Graphs
 from streams.processor.routing import Router
 from streams.processor.uploads import Uploads
+from streams.processor.watching import Watching
 from tests.streams.cluster import GRAPHS, Cluster
-from tests.streams.histories import ANSWERED, EXACT, FINAL, NO_FALSE_ERROR, BrokenRuleError
-from tests.streams.processing import add, define, drop, path, remove, total
+from tests.streams.histories import ANSWERED, EXACT, FINAL, NO_FALSE_ERROR, WATCHED, BrokenRuleError
+from tests.streams.processing import add, define, drop, edges, path, remove, total, watch
 from tests.streams.simulation import Link, simulate
 
 HOME, AWAY = GRAPHS
@@ -24,7 +26,7 @@ STEPS = {
     *WRITES,
     *("checkpoint begun", "checkpoint committed"),
     *("verdict or claim begun", "verdict or claim committed"),
-    *("fence", "load", "publish", "forward", "flush", "events end", "group commit"),
+    *("fence", "load", "publish", "forward", "tick", "flush", "events end", "group commit"),
 }
 
 
@@ -32,6 +34,7 @@ STEPS = {
 def graphs_take_several_writes(monkeypatch):
     monkeypatch.setattr(definitions, "_PART_CHARS", 100)
     monkeypatch.setattr(pages, "PAGE_ROWS", 4)
+    monkeypatch.setattr(definitions, "MAX_CHANGES", 3)
     monkeypatch.setattr(pages, "SHORT_ROWS", 2)
 
 
@@ -50,11 +53,17 @@ async def short_history(crash_at):
     cluster = Cluster(seed=0)
     cluster.logs.crash_at = crash_at
     producer = cluster.producer
+    away_events = cluster.logs.logs[cluster.logs.topics.events, 1]
     furnish(producer, HOME)
     furnish(producer, AWAY)
     producer.abandon_upload(HOME)
     producer.ask(AWAY)
+    producer.send(watch("sum-1", total(HOME, vertex=1, radius=0)), edges(HOME, set=[[0, 1, 9]]))
+    producer.send(watch("sum-1", total(AWAY, vertex=1, radius=0)))
+    producer.send(add("f2", AWAY, vertex=1, category="stop", ttl=1))
     await cluster.run_until(cluster.logs.is_done)
+    cluster.logs.now_ms += 2000
+    await cluster.run_until(lambda: b'"tick"' in away_events[-1].value)
     producer.send(remove("f0", HOME), line(HOME, 2), add("f1", HOME, vertex=2, weight=5))
     producer.send(total(AWAY, vertex=1, radius=0), drop(AWAY))
     producer.ask(HOME)
@@ -129,10 +138,10 @@ def test_a_graph_changes_after_each_write_of_its_checkpoint(monkeypatch, changes
     assert too_many > 6  # Parts of the graph, three facilities, a verdict and the position.
 
 
-async def stormy_history(seed, link=Link):
+async def stormy_history(seed, link=Link, depose_rate=0.05):
     cluster = Cluster(seed, link)
     cluster.logs.crash_rate = (0.01, 0.04, 0.15)[seed % 3]
-    await cluster.play(sends=100, depose_rate=0.05)
+    await cluster.play(sends=100, depose_rate=depose_rate)
     await cluster.finish()
     return cluster.logs
 
@@ -152,6 +161,7 @@ def test_thousands_of_random_faults():
         *("zombie woke", "zombie replied", "write fenced"),
     ):
         assert faults[fault] >= 50, fault
+    assert faults["zombie ticked"] >= 10
 
 
 def test_a_seed_gives_the_same_run_again():
@@ -197,6 +207,10 @@ BUGS = {
     "repeats are applied": (Router, "_note_if_new", with_no_effect(True), EXACT),
     "an answer names the wrong offset": (Processor, "_answer", off_by_one, EXACT),
     "facilities are never stored": (Graphs, "_facility_entries", with_no_effect(()), EXACT),
+    "watches are never stored": (Watching, "checkpoint", with_no_effect(()), WATCHED),
+    "a watch is told of no change": (Watching, "tell", with_no_effect(()), WATCHED),
+    "changes of edges are never stored": (Definitions, "change", with_no_effect(), EXACT),
+    "deadlines are never restored": (building, "deadlines_in", with_no_effect({}), EXACT),
     "parts are never deleted": (Uploads, "checkpoint", without_deletions, FINAL),
     "uploads never expire": (Uploads, "expire", with_no_effect(()), ANSWERED),
 }
@@ -211,7 +225,7 @@ def test_the_checker_finds_a_planted_bug(monkeypatch, bug):
 
 def rule_broken_by(seed):
     try:
-        simulate(stormy_history(seed))
+        simulate(stormy_history(seed, depose_rate=0.15))
     except UnreadableChangelogError:
         return None  # The worker saw the damage first, so this seed says nothing of the checker.
     except BrokenRuleError as error:
