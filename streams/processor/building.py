@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sole import Facility, Graph, Index, Limits
+from sole import Facility, Graph, Index, LimitExceededError, Limits
 from streams.messages import DefineGraph
 from streams.processor.changelog import (
     Fields,
@@ -113,9 +113,21 @@ def _graph(definition: Fields, limits: Limits) -> Graph:
 def _index(graph: Graph, combine: Any, columns: Columns, limits: Limits) -> Index:
     index = Index(graph, combine, limits=limits)
     if columns["facility"]:
-        categories = columns["category"]
+        _fill(index, columns)
+    return index
+
+
+def _fill(index: Index, columns: Columns) -> None:
+    """Room for categories is overestimated by the size of the batch, so a refused one is halved."""
+    categories = columns["category"] if has_values(columns["category"]) else None
+    try:
         index.add_many(
             *(columns[name] for name in ("vertex", "facility", "weight", "radius")),
-            categories=categories if has_values(categories) else None,
+            categories=categories,
         )
-    return index
+    except LimitExceededError:
+        if categories is None or len(categories) == 1:
+            raise
+        half = len(categories) // 2
+        for rows in (slice(half), slice(half, None)):
+            _fill(index, {name: column[rows] for name, column in columns.items()})

@@ -34,6 +34,18 @@ def test_the_changelog_takes_the_change_and_not_the_graph(host):
     assert is_stored(host)
 
 
+@pytest.mark.parametrize(("length", "codes"), [(2000, []), (3000, ["limit_exceeded"])])
+def test_a_nearly_full_graph_with_categories_is_redefined_if_it_fits(host, length, codes):
+    host.send([add(each, vertex=each % 50, category=f"c{each % 20}") for each in range(2000)])
+    host.checkpoint()
+    before = host.processor.indexes()["town"]
+    host.budget.limit_bytes = int(before.memory_bytes * 1.01)
+    assert [reply["code"] for reply in host.send(define(edges=path(length)))] == codes
+    after = host.processor.indexes()["town"]
+    assert (after is before) == bool(codes)
+    assert set(after.facilities()) == set(before.facilities())
+
+
 def test_many_changes_are_folded_into_the_graph(host, monkeypatch):
     monkeypatch.setattr(definitions, "MAX_CHANGES", 3)
     counts = []
