@@ -11,7 +11,15 @@ from pydantic import FailFast, Field, TypeAdapter, ValidationError
 
 from sole.errors import InvalidInputError, LimitExceededError
 from sole.limits import DEFAULT_LIMITS, Limits
-from streams.messages.incoming import Id, Message, Query, TopQuery
+from streams.messages.incoming import (
+    AddFacility,
+    Id,
+    Message,
+    Query,
+    RemoveFacility,
+    SumQuery,
+    TopQuery,
+)
 from streams.messages.refusals import Refusal, describe, quote
 from streams.messages.salvage import read_fields, split_array
 
@@ -23,6 +31,7 @@ _validate_array = TypeAdapter[list[Message]](
 
 _INVALID = InvalidInputError.code
 _MAX_BAD_ITEMS = 20_000  # Each may be two bytes long, and costs a report of its own.
+_USUAL = (AddFacility, RemoveFacility)
 _OBJECT_START = ord("{")
 _ARRAY_START = re.compile(rb"[ \t\r\n]*\[")
 _SURROGATE = re.compile("[\ud800-\udfff]")
@@ -51,13 +60,20 @@ def parse_record(
         return ParsedRecord(None, [Refusal(_INVALID, "the record has no value")], False)
     is_array = value[0] != _OBJECT_START and _ARRAY_START.match(value) is not None
     items: list[Message | Refusal]
+    may_hold_long_id = len(value) > limits.id_bytes
     try:
-        items = _validate_array(value) if is_array else [_validate_message(value)]
+        if is_array:
+            items = _validate_array(value)
+            may_hold_long_id = _may_hold_long_item(value, len(items), limits.id_bytes)
+        else:
+            items = [message := _validate_message(value)]
+            is_usual = type(message) is SumQuery or (type(message) in _USUAL and not queries_only)
+            if is_usual and not may_hold_long_id and key == (name := message.graph).encode():
+                return tuple.__new__(ParsedRecord, (name, items, False))  # Passes all tests below.
     except ValidationError as error:
         items = _read_items(value, error, limits) if is_array else [_refuse(value, error, limits)]
 
     graph = None
-    may_hold_long_id = len(value) > limits.id_bytes
     for position, item in enumerate(items):
         if isinstance(item, Refusal):
             continue
@@ -76,6 +92,13 @@ def parse_record(
     return tuple.__new__(ParsedRecord, (graph, items, is_array))  # Skips a call into Python.
 
 
+def _may_hold_long_item(array: bytes, item_count: int, limit_bytes: int) -> bool:
+    """Every valid item opens with a brace. If there are no others, they mark where each starts."""
+    if array.count(b"{") != item_count:
+        return True
+    return max(map(len, array.split(b"{"))) > limit_bytes
+
+
 def _wrong_graph(graph: str, record_graph: str | None, key: bytes | None) -> str | None:
     if key and key != graph.encode():
         shown_key = quote(key.decode(errors="replace"))
@@ -88,9 +111,7 @@ def _wrong_graph(graph: str, record_graph: str | None, key: bytes | None) -> str
 def _refuse_long_id(message: Message, limits: Limits) -> Refusal | None:
     for field in message.id_fields:
         value = getattr(message, field)
-        if value is None or (type(value) is int and 0 <= value < 10**9 and limits.id_bytes >= 9):
-            continue  # Every item of an array comes here, and writing out a number is slow.
-        if (size := len(str(value).encode())) > limits.id_bytes:
+        if value is not None and (size := len(str(value).encode())) > limits.id_bytes:
             reason = f"{field} has {size:,} bytes, more than the limit of {limits.id_bytes:,}"
             return _echoing(LimitExceededError.code, reason, message.id, message.graph, limits)
     return None

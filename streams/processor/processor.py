@@ -121,13 +121,13 @@ class Processor:
 
     def apply(self, records: Iterable[Record], end: int, outputs: Outputs) -> Iterator[Step]:
         """Applies the events before offset `end`. Do each step before taking the next."""
-        replies, changes = self._replies, self._changes
+        replies, changes, clock = self._replies, self._changes, self._clock
         timed, watched = self._graphs.deadlines, self._watching.by_graph
         replies.unsent_bytes = 0
         for record in records:
             admitted = self.events.admit(record, outputs)
             sent_ms = self.events.sent_ms
-            if self._clock.observe(sent_ms) and self._uploads:
+            if sent_ms != clock.latest_ms and clock.observe(sent_ms) and self._uploads:
                 for refusal, source in self._uploads.expire(self._clock.now_ms):
                     replies.report(refusal, source, outputs)
             if admitted is None:

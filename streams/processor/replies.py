@@ -2,6 +2,7 @@
 
 import logging
 from collections import defaultdict
+from collections.abc import Iterator
 
 from sole import SoleError, UnknownVertexError
 from sole.places import Snap
@@ -15,7 +16,7 @@ from streams.messages import (
     pack_arrays,
     quote,
 )
-from streams.processor.records import Outputs, Place, SendNow
+from streams.processor.records import Outputs, Place, Reply, SendNow
 from streams.settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -36,14 +37,16 @@ class Replies:
         self.source: Place = ("", 0, 0)
         self.unsent_bytes = 0
         self._record = _NO_RECORD
-        self._pending: list[tuple[str, bytes]] = []
+        self._key: bytes | None = None
+        self._pending: list[Reply] = []
         self._pending_codes: list[str] = []
 
     def begin(self, record: ParsedRecord, source: Place) -> None:
         self._record, self.source = record, source
+        self._key = None if record.graph is None else record.graph.encode()
 
     def add(self, topic: str, value: bytes) -> None:
-        self._pending.append((topic, value))
+        self._pending.append((topic, self._key, value))
         self.unsent_bytes += len(value)
 
     def confirm(self, change: Change, offset: int, snap: Snap | None = None) -> None:
@@ -79,26 +82,22 @@ class Replies:
         self._record = _NO_RECORD  # It may hold a whole graph.
 
     def _pack(self, outputs: Outputs) -> None:
-        """An array gets arrays back, except that each error is always a record of its own."""
-        record = self._record
-        key = None if record.graph is None else record.graph.encode()
-        if record.is_array:
-            by_topic = defaultdict(list)
-            for topic, value in self._pending:
-                if topic == self.topics.errors:
-                    outputs.replies.append((topic, key, value))
-                else:
-                    by_topic[topic].append(value)
-            for topic, values in by_topic.items():
-                for array in pack_arrays(values, self.max_bytes):
-                    outputs.replies.append((topic, key, array))
-        else:
-            for topic, value in self._pending:
-                outputs.replies.append((topic, key, value))
+        outputs.replies += self._in_arrays() if self._record.is_array else self._pending
         self._pending.clear()
         if self._pending_codes:
             outputs.error_counts.update(self._pending_codes)
             self._pending_codes.clear()
+
+    def _in_arrays(self) -> Iterator[Reply]:
+        """An array gets arrays back, except that each error is always a record of its own."""
+        by_topic = defaultdict(list)
+        for topic, _, value in self._pending:
+            by_topic[topic].append(value)
+        for error in by_topic.pop(self.topics.errors, ()):
+            yield self.topics.errors, self._key, error
+        for topic, values in by_topic.items():
+            for array in pack_arrays(values, self.max_bytes):
+                yield topic, self._key, array
 
     def report(self, refusal: Refusal, source: Place, outputs: Outputs) -> None:
         """Sends an error that is no reply to the record at hand."""

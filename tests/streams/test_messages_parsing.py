@@ -243,3 +243,9 @@ def test_a_deep_item_is_refused_alone_with_its_id(depth):
     refusal, after = parse_record(b"[%b, %b]" % (deep, encode(SUM))).items
     assert (refusal.code, refusal.id) == ("invalid_message", "q")
     assert after == only_item(encode(SUM))
+
+
+@pytest.mark.parametrize("long_id", ["x" * 257, "x{" * 129, "é" * 129, 10**256])
+def test_a_long_id_is_found_among_short_items(long_id):
+    items = parse_record(encode([SUM, {**ADD, "facility": long_id}, SUM]), b"g").items
+    assert [getattr(item, "code", None) for item in items] == [None, "limit_exceeded", None]
