@@ -4,6 +4,7 @@ import os
 
 import pytest
 
+from streams import SyncClient
 from streams.local import LocalBroker, LocalWorker
 from tests.stack.harness import fresh_settings
 
@@ -75,3 +76,9 @@ def stack(broker, tmp_path_factory, watched):
         yield settings
     finally:
         worker.kill()
+
+
+@pytest.fixture(scope="module")
+def client(stack):
+    with SyncClient(settings=stack) as client:
+        yield client

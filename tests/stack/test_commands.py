@@ -4,15 +4,8 @@ import json
 
 import pytest
 
-from streams import SyncClient
 from tests.stack.commands import run_sole
 from tests.stack.harness import free_port, unique
-
-
-@pytest.fixture(scope="module")
-def client(stack):
-    with SyncClient(settings=stack) as client:
-        yield client
 
 
 @pytest.fixture

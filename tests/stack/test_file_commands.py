@@ -6,18 +6,11 @@ import sys
 
 import pytest
 
-from streams import SyncClient
 from streams.cli import main
 from streams.worker.topics import ensure_topics
 from tests.stack.harness import unique
 
 PLACES = "name;lat;lon;weight\n=school;60,0001;25;10\nbar;60,002;25;-2,5\n"
-
-
-@pytest.fixture(scope="module")
-def client(stack):
-    with SyncClient(settings=stack) as client:
-        yield client
 
 
 @pytest.fixture

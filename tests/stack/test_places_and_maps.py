@@ -7,7 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from sole import InvalidInputError, TooFarError, UnknownFacilityError
-from streams import Client, NoAnswerError, SyncClient, UnknownGraphError
+from streams import Client, NoAnswerError, UnknownGraphError
 from streams.cli import app
 from streams.client.snapshot import read_snapshot
 from tests.stack.harness import unique
@@ -15,12 +15,6 @@ from tests.stack.harness import unique
 EDGES = [("a", "b", 5), ("b", "c", 3)]
 COORDINATES = {"a": (60.17, 24.94), "b": (60.171, 24.94), "c": (60.172, 24.94)}
 NEAR_A, NEAR_B = {"lat": 60.1701, "lon": 24.94}, {"lat": 60.1712, "lon": 24.94}
-
-
-@pytest.fixture(scope="module")
-def client(stack):
-    with SyncClient(settings=stack) as client:
-        yield client
 
 
 @pytest.fixture

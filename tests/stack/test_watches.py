@@ -9,19 +9,13 @@ import pytest
 from typer.testing import CliRunner
 
 from sole import SumOverflowError, UnknownEdgeError, UnknownVertexError
-from streams import Client, SyncClient, UnavailableError
+from streams import Client, UnavailableError
 from streams.cli import app
 from tests.stack.commands import RunningCommand
 from tests.stack.harness import unique
 from tests.stack.plain_clients import ReplyReader
 
 SCHOOL = ("school", "a", 10, 6, 5)
-
-
-@pytest.fixture(scope="module")
-def client(stack):
-    with SyncClient(settings=stack) as client:
-        yield client
 
 
 @pytest.fixture
