@@ -25,14 +25,17 @@ def distance_bounds(edges: Edges) -> Iterator[Fraction]:
 
 
 def _twice_the_eccentricity(edges: Edges, lengths: Floats) -> float:
-    """Any two vertices of a component are joined by way of its first."""
+    """Any two vertices of a component are joined by way of the source of its first edge.
+
+    That does not depend on the numbering, so a changed graph that fits also fits when made anew.
+    """
     tails = np.concatenate([edges.sources, edges.targets])
     arc_starts, order = group_by_tail(tails, edges.vertex_count)
     starts = arc_starts.tolist()
     heads = np.concatenate([edges.targets, edges.sources])[order].tolist()
     arc_lengths = np.tile(lengths, 2)[order].tolist()
     settled, farthest = bytearray(edges.vertex_count), 0.0
-    for first in range(edges.vertex_count):
+    for first in edges.sources.tolist():
         frontier = [(0.0, first)]
         while frontier:
             distance, vertex = heapq.heappop(frontier)

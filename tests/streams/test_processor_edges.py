@@ -59,6 +59,16 @@ def test_many_changes_are_folded_into_the_graph(host, monkeypatch):
     assert (graph.vertex_count, graph.coordinates, graph.credit) == (1996, {0: (1, 2)}, "the town")
 
 
+def test_a_folded_graph_still_fits_its_resolution(monkeypatch):
+    monkeypatch.setattr(definitions, "MAX_CHANGES", 0)
+    host = Host()
+    star = [["hub", "x", 1], *([leaf, "hub", 2e17] for leaf in "abc")]
+    assert host.send(define(edges=star, resolution=1, coordinates={"hub": [1, 2]})) == []
+    host.send(edges(remove=[["hub", "x"]]))
+    host.checkpoint()
+    assert is_stored(host)
+
+
 def test_a_change_larger_than_the_graph_is_folded_at_once(host):
     host.send(edges(set=[[0, 1, length] for length in range(10_000)]))
     host.checkpoint()
