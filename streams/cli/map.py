@@ -1,6 +1,7 @@
 """The map command."""
 
 import json
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,9 +16,10 @@ from streams.cli.requests import AsJson, CategoryNames, KafkaFlags, silence_aiok
 from streams.cli.rows import FileFlags, Rows, place_of
 
 if TYPE_CHECKING:
-    from sole import Index
+    from sole import Graph, Index
 
 _PANEL = "Without Kafka"
+_FLAG_OF_BOTH_FILES = re.compile(r"--(no-)?(crs|decimal|delimiter|encoding|header|layer|sheet)\b")
 
 
 def _offline(help: str, metavar: str | None = None) -> object:
@@ -76,7 +78,7 @@ def map_(
 
         _keep_inputs(output, Path(graph), facilities, network.nodes)
         rows = reading.read(read_facilities, facilities, weight=weight, radius=radius)
-        streets = network.read(Path(graph))
+        streets = _read_network(Path(graph), network)
         with progress("Building the index"):
             index = Index(streets, (combine or Combine.SUM).value)
             _add_rows(index, rows, max_snap_distance)
@@ -104,6 +106,19 @@ def _read_live(graph: str, kafka: KafkaFlags) -> "tuple[Index, int]":
     except SoleError as error:
         if Path(graph).suffix and Path(graph).is_file():
             raise type(error)(f"{error}\nTo map the file {graph}, give --facilities.") from None
+        raise
+
+
+def _read_network(path: Path, network: NetworkFlags) -> "Graph":
+    """A reader's hint names the plain flag, which here would go to the facilities' file."""
+    from sole.files.errors import FileError
+
+    try:
+        return network.read(path)
+    except FileError as error:
+        if flag := _FLAG_OF_BOTH_FILES.search(error.problem):
+            name = flag.expand(r"--\1network-\2")
+            error.problem += f"\nFor the network's file, that flag is {name}."
         raise
 
 
