@@ -7,6 +7,9 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 HEADERS = [str(path) for path in Path("sole").rglob("*.h")]
+OPTIONS = [] if os.name == "nt" else ["-O3", "-g0"]
+# Cython's support code for memoryviews is most of each module, so it is compiled only once.
+SHARED = "sole._cython_support"
 
 extensions = [
     Extension(
@@ -14,15 +17,16 @@ extensions = [
         [str(source)],
         include_dirs=["."],
         depends=HEADERS,
-        extra_compile_args=[] if os.name == "nt" else ["-O3", "-g0"],
+        extra_compile_args=OPTIONS,
     )
     for source in sorted(Path("sole").rglob("*.pyx"))
 ]
 
 setup(
     ext_modules=cythonize(
-        extensions,
+        [*extensions, Extension(SHARED, [], extra_compile_args=OPTIONS)],
         build_dir="build/cython",
+        shared_utility_qualified_name=SHARED,
         compiler_directives={
             "boundscheck": False,
             "cdivision": True,
