@@ -36,7 +36,7 @@ def rows() -> Iterator[Row]:
 
 def _top(index, search, vertices: list[int], searched: list[int]) -> Row:
     ours, theirs = side_by_side(
-        # Keeping half a million effects would time the garbage collector.
+        # Keeping half a million effects would time the allocator.
         (lambda vertex: len(index.top(vertex, 10)), vertices),
         (lambda vertex: search.top(vertex, 10), searched),
     )

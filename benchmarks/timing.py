@@ -1,7 +1,9 @@
 """Clocks for single calls."""
 
+import gc
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -19,6 +21,17 @@ def once(call: Callable[[], Any]) -> Timed:
     return Timed(time.perf_counter() - start, answer)
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """The kept answers would set off full collections, each at the cost of one contender."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+
+
+@_collector_paused()
 def side_by_side(*contenders: tuple[Callable[[Any], Any], Sequence[Any]]) -> list[Timed]:
     """Call each function once with each of its arguments, and give its time for one call.
 
