@@ -1,4 +1,5 @@
 import copy
+import gc
 import itertools
 import math
 import pickle
@@ -148,6 +149,7 @@ def test_a_batch_that_a_signal_interrupts_is_applied_whole_or_not_at_all():
     graph = Graph.from_edges([(vertex, vertex + 1, 1) for vertex in range(999)])
     batch = list(range(1000)) * 10, range(10_000), 1, 1000
     previous_handler = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    gc.disable()  # Hypothesis leaves a collector callback behind, which would swallow the signal.
     try:
         for attempt in itertools.count():
             index = Index(graph)
@@ -159,6 +161,7 @@ def test_a_batch_that_a_signal_interrupts_is_applied_whole_or_not_at_all():
             except KeyboardInterrupt:
                 assert index.sum(0) == len(index) in (0, 10_000)
     finally:
+        gc.enable()
         signal.signal(signal.SIGALRM, previous_handler)
     assert attempt > 0
 
