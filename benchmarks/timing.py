@@ -22,7 +22,7 @@ def once(call: Callable[[], Any]) -> Timed:
 
 
 @contextmanager
-def _collector_paused() -> Iterator[None]:
+def collector_paused() -> Iterator[None]:
     """The kept answers would set off full collections, each at the cost of one contender."""
     gc.disable()
     try:
@@ -31,7 +31,7 @@ def _collector_paused() -> Iterator[None]:
         gc.enable()
 
 
-@_collector_paused()
+@collector_paused()
 def side_by_side(*contenders: tuple[Callable[[Any], Any], Sequence[Any]]) -> list[Timed]:
     """Call each function once with each of its arguments, and give its time for one call.
 

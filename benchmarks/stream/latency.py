@@ -1,7 +1,6 @@
 """From sending a query on the queries topic to reading its answer, at a steady rate."""
 
 import asyncio
-import gc
 import time
 from collections.abc import Sequence
 
@@ -11,6 +10,7 @@ from pydantic_core import to_json
 from benchmarks.report import Row, compare, within
 from benchmarks.stream.stack import PATIENCE_S, Kafka, Lane
 from benchmarks.stream.traffic import Message, moscow, values
+from benchmarks.timing import collector_paused
 
 _PER_S = 1_000
 _ROUNDS = 4
@@ -56,14 +56,11 @@ async def _round_trips(lane: Lane, queries: Sequence[Message]) -> tuple[list[flo
 
     seconds: list[float] = []
     answers: list[Message] = []
-    gc.disable()  # A pause of this process is neither contender's.
-    try:
+    with collector_paused():
         async with asyncio.timeout(PATIENCE_S), asyncio.TaskGroup() as tasks:
             tasks.create_task(ask())
             while len(answers) < len(queries):
                 for answer in await lane.read():
                     seconds.append(time.perf_counter() - due[answer["id"]])
                     answers.append(answer)
-    finally:
-        gc.enable()
     return seconds, answers
