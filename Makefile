@@ -39,6 +39,7 @@ asan: $(INSTALLED)
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
 
 $(INSTALLED): pyproject.toml setup.py constraints.txt $(COMPILED_SOURCES)

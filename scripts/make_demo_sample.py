@@ -11,7 +11,7 @@ from pathlib import Path
 import pyrosm
 
 from sole import Graph, TooFarError
-from sole.places import Places
+from sole.graph.snapping import Places
 
 OUTPUT = Path(__file__).parent.parent / "streams" / "demo" / "helsinki.json"
 METRIC_CRS = "EPSG:3067"  # Finland's national grid.

@@ -1,5 +1,6 @@
 """The sizes past which a call is refused."""
 
+import sys
 from dataclasses import dataclass
 
 from sole.errors import InvalidInputError, LimitExceededError
@@ -19,6 +20,7 @@ class Limits:
 
 
 DEFAULT_LIMITS = Limits()
+NO_LIMITS = Limits(**dict.fromkeys(Limits.__dataclass_fields__, sys.maxsize))
 
 
 def checked_limits(limits: object) -> Limits:

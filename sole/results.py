@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from sole.ids import Id
+from sole.checks.ids import Id
 
 # A float under a named combine, and whatever the function takes under any other.
 Weight = Any

@@ -19,7 +19,7 @@ from sole.decomposition._distances import Distances
 from sole.decomposition._elimination import Elimination
 from sole.decomposition._hierarchy import Hierarchy, SeparatorTree, binary_tree
 from sole.decomposition.ordering import elimination_order
-from sole.edges import Edges
+from sole.graph.edges import Edges
 from sole.limits import check_memory
 
 # Ids, edges, cells and the roots of the cells' trees, as measured on street networks.

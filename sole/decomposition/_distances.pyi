@@ -5,7 +5,7 @@ from sole.arrays import Ints, Longs
 from sole.decomposition._elimination import Elimination
 from sole.decomposition._hierarchy import Hierarchy
 from sole.decomposition._shortcuts import LiveShortcuts
-from sole.edges import Edges
+from sole.graph.edges import Edges
 
 class Distances:
     ceiling: int

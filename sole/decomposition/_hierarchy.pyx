@@ -15,7 +15,7 @@ import numpy as np
 from libc.stdint cimport uint8_t
 from libc.string cimport memcpy
 
-from sole.numeric.kernels cimport prefetch_bytes
+from sole.prefetch cimport prefetch_bytes
 
 cdef enum:
     NONE = -1

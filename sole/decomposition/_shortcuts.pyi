@@ -3,7 +3,7 @@ from numpy.typing import NDArray
 
 from sole.arrays import Longs
 from sole.decomposition._elimination import Elimination
-from sole.edges import Edges
+from sole.graph.edges import Edges
 
 CLOSED: int
 

@@ -9,8 +9,8 @@ import pymetis
 
 from sole.arrays import Ints, Longs
 from sole.decomposition._peeling import peel
-from sole.edges import group_by_tail
 from sole.errors import SoleError
+from sole.graph.edges import group_by_tail
 
 # Taking the vertex of least degree is optimal for trees, series-parallel graphs and k-trees.
 _GREEDY_WIDTH = 6

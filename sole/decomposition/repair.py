@@ -15,7 +15,7 @@ from sole.decomposition import Decomposition, shortcut_elimination
 from sole.decomposition._distances import Refiller
 from sole.decomposition._hierarchy import SeparatorTree
 from sole.decomposition._shortcuts import CLOSED, LiveShortcuts
-from sole.edges import Edges
+from sole.graph.edges import Edges
 
 
 class Arc(NamedTuple):

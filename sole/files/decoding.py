@@ -5,9 +5,9 @@ import logging
 import re
 from os import PathLike
 
+from sole.checks.ids import quote
 from sole.errors import InvalidInputError
 from sole.files.errors import FileError
-from sole.ids import quote
 
 log = logging.getLogger(__name__)
 

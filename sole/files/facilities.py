@@ -7,13 +7,21 @@ from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sole.checks.ids import Id, quote
+from sole.checks.numbers import extent, finite_number
 from sole.errors import InvalidInputError
 from sole.files.errors import FileError
-from sole.files.facilities_layers import X_COLUMN, Y_COLUMN, is_layer, read_points
-from sole.files.tables import DEFAULT_OPTIONS, Layout, Row, Skipped, Table, TableOptions, open_table
-from sole.files.tables_points import POINT_NAMES, point_reader, point_roles
-from sole.ids import Id, quote
-from sole.units import extent, finite_number
+from sole.files.tables.point_layers import X_COLUMN, Y_COLUMN, is_layer, read_points
+from sole.files.tables.points import POINT_NAMES, point_reader, point_roles
+from sole.files.tables.table import (
+    DEFAULT_OPTIONS,
+    Layout,
+    Row,
+    Skipped,
+    Table,
+    TableOptions,
+    open_table,
+)
 
 log = logging.getLogger(__name__)
 

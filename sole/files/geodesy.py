@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sole.arrays import Floats
+from sole.checks.ids import quote
 from sole.files.errors import FileError
 from sole.files.extras import require
-from sole.ids import quote
 
 WGS84 = "EPSG:4326"
 

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sole.checks.ids import quote
 from sole.files.decoding import decode
 from sole.files.errors import FileError
 from sole.files.extras import require
 from sole.files.geodesy import WGS84
 from sole.files.opening import format_suffix, open_binary, read_bytes, unpacked_path
-from sole.ids import quote
 
 _SIGNATURES = {".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite format 3\0"}
 

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from sole.files import tables_output
+from sole.files.tables import output
 from sole.maps.survey import Survey
 
 
@@ -15,7 +15,7 @@ def write_csv(survey: Survey, path: Path) -> None:
         for vertex, tally in survey.tallies.items()
     )
     with path.open("w", encoding="utf-8", newline="") as file:
-        tables_output.write_csv(file, names, rows)
+        output.write_csv(file, names, rows)
 
 
 def write_geojson(survey: Survey, path: Path) -> None:

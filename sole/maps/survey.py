@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
+from sole.checks.ids import Id
 from sole.errors import InvalidInputError
 from sole.graph import Graph
-from sole.ids import Id
 from sole.index import Index
 from sole.results import Facility, Tally
 

@@ -16,13 +16,12 @@ from sole.numeric._build cimport build
 from sole.numeric._inspect cimport copy_tree
 from sole.numeric._tree cimport CACHE_LINE, Block, Combine, Facility, Root, columns_offset, leaf_of
 from sole.numeric._update cimport insert, remove
-from sole.numeric.kernels cimport (
-    FANOUT, fastest_kernels, portable_kernels, prefetch, prefetch_bytes,
-)
+from sole.numeric.kernels cimport FANOUT, fastest_kernels, portable_kernels
 from sole.numeric.moving cimport relocate
 from sole.numeric.roots cimport (
     HASHED_ROOT_BYTES, close_roots, find_root, is_hashed, join_cell, leave_cell, open_roots,
 )
+from sole.prefetch cimport prefetch, prefetch_bytes
 
 COMBINES = ("sum", "min", "max", "product")
 

@@ -5,9 +5,10 @@ from libc.stdint cimport int16_t, uint32_t
 from sole.numeric._tree cimport (
     CACHE_LINE, Block, branches, columns_offset, is_exact, prefetch_branches,
 )
-from sole.numeric.kernels cimport FANOUT, Verdict, lowest_bit, prefetch, prefetch_bytes
+from sole.numeric.kernels cimport FANOUT, Verdict, lowest_bit
 from sole.numeric.sifting cimport first_tests, sift, tests_for_child
 from sole.numeric.summaries cimport fold, merge
+from sole.prefetch cimport prefetch, prefetch_bytes
 
 
 cdef Tally tally_tree(Tree* tree, Query* query, Test* tests) noexcept nogil:

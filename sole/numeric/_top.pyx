@@ -9,9 +9,10 @@ from sole.decomposition.no_path cimport NO_PATH
 from sole.numeric._tree cimport (
     branches, columns_offset, first_facilities, first_weights, is_exact, out_of_memory, precedes,
 )
-from sole.numeric.kernels cimport FANOUT, prefetch, prefetch_bytes
+from sole.numeric.kernels cimport FANOUT
 from sole.numeric.sifting cimport first_tests, may_reach, tests_for_child
 from sole.numeric.summaries cimport first_slot
+from sole.prefetch cimport prefetch, prefetch_bytes
 
 
 @cython.final

@@ -19,7 +19,8 @@ from libc.string cimport memcmp
 
 from sole.decomposition._distances cimport Table, row
 from sole.decomposition._hierarchy cimport Cell
-from sole.numeric.kernels cimport FANOUT, Kernels, bit_count, prefetch_bytes
+from sole.numeric.kernels cimport FANOUT, Kernels, bit_count
+from sole.prefetch cimport prefetch_bytes
 
 cdef enum:
     MAX_HEIGHT = 12  # blocks below the root are a quarter full, and there are under 2^31 points

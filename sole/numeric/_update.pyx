@@ -9,10 +9,11 @@ from sole.numeric._tree cimport (
     prefetch_branches, upper,
 )
 from sole.numeric.halving cimport Item, halve
-from sole.numeric.kernels cimport FANOUT, bit_count, lowest_bit, prefetch_bytes
+from sole.numeric.kernels cimport FANOUT, bit_count, lowest_bit
 from sole.numeric.summaries cimport (
     adopt, place, report_box, report_first, report_total, report_weights,
 )
+from sole.prefetch cimport prefetch_bytes
 
 cdef enum:
     MIN_FILL = FANOUT // 4

@@ -13,21 +13,15 @@
 #include <intrin.h>
 #define lowest_bit(mask) ((int)_tzcnt_u32(mask))
 #define bit_count(mask) ((int)__popcnt(mask))
-#define prefetch(address) ((void)0)
 #define allocate_aligned(size) _aligned_malloc(size, 64)
 #define free_aligned(address) _aligned_free(address)
 #else
 #include <stdlib.h>
 #define lowest_bit(mask) __builtin_ctz(mask)
 #define bit_count(mask) __builtin_popcount(mask)
-#define prefetch(address) __builtin_prefetch(address)
 #define allocate_aligned(size) aligned_alloc(64, ((size) + 63) / 64 * 64)
 #define free_aligned(address) free(address)
 #endif
-
-static inline void prefetch_bytes(const void *start, size_t size) {
-    for (size_t offset = 0; offset < size; offset += 64) prefetch((const char *)start + offset);
-}
 
 /* One way to reach a query: a coordinate of at least `need` in this dimension. */
 typedef struct {

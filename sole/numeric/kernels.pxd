@@ -6,8 +6,6 @@ cdef extern from "sole/numeric/kernels.h" nogil:
 
     int lowest_bit(uint32_t mask)
     int bit_count(uint32_t mask)
-    void prefetch(const void* address)
-    void prefetch_bytes(const void* start, size_t size)
     void* allocate_aligned(size_t size)
     void free_aligned(void* address)
 

@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sole.arrays import Ints, Longs
+from sole.checks.ids import quote
 from sole.decomposition import Decomposition
 from sole.errors import InvalidInputError
-from sole.ids import quote
 from sole.limits import check_memory
 from sole.semigroup import kd_tree, range_tree, ranking
 from sole.semigroup.tree import HIGHEST, LOWEST, Combine, Context, Frontier, Point, Query, Sum, Tree

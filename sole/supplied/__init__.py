@@ -1,9 +1,9 @@
 """Decompositions that users bring. Each is checked against the graph and becomes the paper's C."""
 
+from sole.checks.ids import quote
 from sole.decomposition._hierarchy import SeparatorTree
 from sole.errors import InvalidInputError
 from sole.graph import Graph
-from sole.ids import quote
 from sole.limits import Limits
 from sole.supplied.branch import BranchDecomposition
 from sole.supplied.separator import SeparatorDecomposition

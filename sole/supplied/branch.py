@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from sole.batches import fields
+from sole.checks.batches import fields
+from sole.checks.ids import Id, quote
 from sole.errors import InvalidInputError
 from sole.graph import Graph
-from sole.ids import Id, quote
 from sole.supplied.outline import NONE, Outline, checked_bag, checked_links, checked_mapping
 
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from sole.batches import column, fields, iterate
+from sole.checks.batches import column, fields, iterate
+from sole.checks.ids import Id, plain_id, quote
 from sole.decomposition._hierarchy import SeparatorTree, binary_tree
 from sole.errors import InvalidInputError, UnknownVertexError
 from sole.graph import Graph
-from sole.ids import Id, plain_id, quote
 from sole.limits import check_memory
 
 NONE = -1

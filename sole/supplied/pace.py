@@ -5,8 +5,8 @@ import re
 from os import PathLike
 from pathlib import Path
 
+from sole.checks.ids import quote
 from sole.errors import InvalidInputError
-from sole.ids import quote
 
 _NUMBER = re.compile(r"[0-9]{1,18}")
 _SHAPES = {

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Hashable, Iterable
 from typing import Any
 
-from sole.batches import column, fields
+from sole.checks.batches import column, fields
+from sole.checks.ids import Id, quote
 from sole.errors import InvalidInputError
 from sole.graph import Graph
-from sole.ids import Id, quote
 from sole.supplied.outline import Outline, checked_bag, checked_node
 from sole.supplied.tree import uncovered_edge
 

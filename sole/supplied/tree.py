@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 from os import PathLike
 from typing import Any
 
+from sole.checks.ids import Id, quote
 from sole.errors import InvalidInputError
 from sole.graph import Graph
-from sole.ids import Id, quote
 from sole.supplied.outline import NONE, Outline, checked_bag, checked_links, checked_mapping
 from sole.supplied.pace import read_td
 

@@ -4,14 +4,14 @@ import operator
 from collections.abc import Iterable
 from typing import Any, cast
 
-from sole.arguments import Categories, Order, asked_categories, check_top, new_category
-from sole.batches import column, fields
+from sole.checks.batches import column, fields
+from sole.checks.ids import Id, id_text, new_id, plain_id, quote
+from sole.checks.numbers import finite_number
 from sole.errors import InvalidInputError, SoleError, UnknownWatchError
-from sole.ids import Id, id_text, new_id, plain_id, quote
 from sole.index import Index
+from sole.index.arguments import Categories, Order, asked_categories, check_top, new_category
 from sole.limits import check_count
 from sole.results import Answer, Effect, Tally, WatchChanges
-from sole.units import finite_number
 from sole.watches.finder import Finder
 from sole.watches.queries import SumWatch, TopWatch, Watch, same
 

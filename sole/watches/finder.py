@@ -12,12 +12,12 @@ from collections.abc import Collection
 import numpy as np
 
 from sole.arrays import Ints
+from sole.checks.ids import Id, id_text
 from sole.graph import Graph
-from sole.ids import Id, id_text
+from sole.index.state import IndexState
 from sole.limits import check_count, check_memory
 from sole.numeric._store import NumericStore
 from sole.results import Facility
-from sole.state import IndexState
 from sole.watches.exact import to_grains
 from sole.watches.queries import Watch
 

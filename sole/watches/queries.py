@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from sole.ids import Id
+from sole.checks.ids import Id
+from sole.index.state import IndexState
 from sole.results import Answer, Effect, Tally, Weight
-from sole.state import IndexState
 from sole.store import Asked
 from sole.watches import exact
 

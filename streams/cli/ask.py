@@ -71,7 +71,7 @@ class OutputFlags:
         if self.as_json:
             typer.echo("\n".join(map(json.dumps, answers)))
         elif self.as_csv:
-            from sole.files.tables_output import write_csv
+            from sole.files.tables.output import write_csv
 
             if isinstance(sys.stdout, io.TextIOWrapper):
                 sys.stdout.reconfigure(encoding="utf-8")  # The locale's may lack an id's letters.
@@ -182,8 +182,8 @@ def _ask(
 
 
 def _is_file_of_places(name: str) -> bool:
-    from sole.files.facilities_layers import is_layer
-    from sole.files.tables import is_table
+    from sole.files.tables.point_layers import is_layer
+    from sole.files.tables.table import is_table
 
     return (is_table(name) or is_layer(name)) and Path(name).is_file()
 

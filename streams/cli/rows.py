@@ -36,7 +36,7 @@ class FileFlags:
 
     def read(self, reader: "Callable[..., list[Record]]", path: Path, **extra: Any) -> "Rows":
         from sole.files.errors import FileError
-        from sole.files.tables import TableOptions
+        from sole.files.tables.table import TableOptions
 
         columns = options.parse_columns(self.columns)
         how = TableOptions(

@@ -19,7 +19,7 @@ def schema(
 
     Example: sole schema --asyncapi > asyncapi.json
     """
-    from streams.schema import asyncapi_document, json_schema
+    from streams.messages.schema import asyncapi_document, json_schema
 
     settings = load_settings(broker=broker, prefix=prefix)
     typer.echo(json.dumps(asyncapi_document(settings) if asyncapi else json_schema(), indent=2))

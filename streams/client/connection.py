@@ -10,10 +10,10 @@ from aiokafka.errors import KafkaError
 
 from streams.client.replies import Feed, Mailbox, Reply, Update
 from streams.client.requests import Request
-from streams.client.stopping import stop_consumer, stop_producer
 from streams.errors import NoAnswerError, UnavailableError
+from streams.kafka.security import client_options, explain_failure
+from streams.kafka.stopping import stop_consumer, stop_producer
 from streams.messages import WatchClosed, home_partition, quote
-from streams.security import client_options, explain_failure
 from streams.settings import Settings
 
 log = logging.getLogger(__name__)

@@ -16,12 +16,12 @@ from aiokafka.errors import KafkaConnectionError, KafkaError
 from sole import Index
 from streams.client.connection import CLIENT_ID, check_topics
 from streams.client.status import partition_counts
-from streams.client.stopping import stop_consumer
 from streams.errors import NoAnswerError, UnavailableError, UnknownGraphError
+from streams.kafka.security import client_options, explain_failure
+from streams.kafka.stopping import stop_consumer
 from streams.messages import home_partition, quote
 from streams.processor.building import rebuild
 from streams.processor.changelog import Tables, UnreadableChangelogError, decode, encode_key
-from streams.security import client_options, explain_failure
 from streams.settings import Settings
 
 _FETCH_WAIT_MS = 50

@@ -10,12 +10,12 @@ from aiokafka.errors import KafkaConnectionError, KafkaError, for_code
 from pydantic import BaseModel
 
 from streams.client.connection import CLIENT_ID, check_topics
-from streams.client.stopping import stop_consumer
 from streams.errors import UnavailableError
+from streams.kafka.security import client_options, explain_failure
+from streams.kafka.stopping import stop_consumer
 from streams.messages import quote
-from streams.security import client_options, explain_failure
+from streams.messages.summaries import GraphSummary, current_pages
 from streams.settings import Settings
-from streams.summaries import GraphSummary, current_pages
 
 _RETRY_S = 0.2
 _FETCH_WAIT_MS = 20

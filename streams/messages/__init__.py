@@ -1,5 +1,6 @@
 """The JSON that travels on the public topics: its models, and how it is read and written."""
 
+from sole.checks.ids import quote
 from streams.messages.encoding import (
     encode_error,
     encode_receipt,
@@ -39,7 +40,7 @@ from streams.messages.outgoing import (
 from streams.messages.parsing import ParsedRecord, parse_record
 from streams.messages.partitioning import home_partition
 from streams.messages.parts import assemble_graph, split_graph
-from streams.messages.refusals import Refusal, quote
+from streams.messages.refusals import Refusal
 
 __all__ = [
     "AddFacility",

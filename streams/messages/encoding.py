@@ -7,10 +7,11 @@ from math import inf
 
 from pydantic_core import to_json
 
+from sole.checks.ids import shorten
 from sole.errors import LimitExceededError, SumOverflowError
-from sole.places import Snap
+from sole.graph.snapping import Snap
 from streams.messages.incoming import Change, Id, SumQuery, TopQuery
-from streams.messages.refusals import Refusal, shorten
+from streams.messages.refusals import Refusal
 
 _BRACKET_BYTES = len(b"[]")
 _REASON_CHARS = 500

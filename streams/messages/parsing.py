@@ -9,6 +9,7 @@ from typing import Annotated, NamedTuple
 
 from pydantic import FailFast, Field, TypeAdapter, ValidationError
 
+from sole.checks.ids import quote
 from sole.errors import InvalidInputError, LimitExceededError
 from sole.limits import DEFAULT_LIMITS, Limits
 from streams.messages.incoming import (
@@ -20,7 +21,7 @@ from streams.messages.incoming import (
     SumQuery,
     TopQuery,
 )
-from streams.messages.refusals import Refusal, describe, quote
+from streams.messages.refusals import Refusal, describe
 from streams.messages.salvage import read_fields, split_array
 
 _Tagged = Annotated[Message, Field(discriminator="op")]

@@ -9,10 +9,11 @@ from hashlib import sha256
 
 from pydantic_core import to_json
 
+from sole.checks.ids import quote
 from sole.errors import InvalidInputError, LimitExceededError
 from sole.limits import DEFAULT_LIMITS, Limits, check_count
 from streams.messages.incoming import MAX_PARTS, DefineGraph, GraphPart, Id
-from streams.messages.refusals import Refusal, quote
+from streams.messages.refusals import Refusal
 from streams.messages.slicing import parse_graph
 
 _ENVELOPE_BYTES = 200  # A part's field names, numbers and checksum.

@@ -6,10 +6,10 @@ from typing import Self
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from sole.checks.ids import quote
 from sole.errors import SoleError
 from streams.messages.incoming import Id, Message
 
-_QUOTE_CHARS = 60
 _MISTAKES_SHOWN = 3
 _MISTAKES_READ = 20_000  # Pydantic lists all of them or none, at about a kilobyte each.
 
@@ -28,15 +28,6 @@ class Refusal:
     @classmethod
     def of(cls, message: Message, error: SoleError) -> Self:
         return cls(error.code, str(error), message.id, message.graph)
-
-
-def quote(value: object) -> str:
-    """A sender's value as one short, printable line."""
-    return shorten(repr(value), _QUOTE_CHARS)
-
-
-def shorten(text: str, max_chars: int) -> str:
-    return text if len(text) <= max_chars else f"{text[: max_chars - 3]}..."
 
 
 def describe(error: ValidationError) -> str:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sole import Facility, Graph, Index, LimitExceededError, Limits
+from sole.limits import NO_LIMITS
 from streams.messages import DefineGraph
 from streams.processor.changelog import (
     Fields,
@@ -17,16 +18,6 @@ from streams.processor.changelog import (
 )
 from streams.processor.definitions import encode_definition, lacking_parts, read_definitions
 from streams.processor.pages import Columns, Pages, as_columns, deadlines_in, has_values
-
-NO_LIMITS = Limits(
-    id_bytes=sys.maxsize,
-    k=sys.maxsize,
-    vertices=sys.maxsize,
-    facilities=sys.maxsize,
-    memory_bytes=sys.maxsize,
-    categories=sys.maxsize,
-    watches=sys.maxsize,
-)
 
 
 @dataclass(frozen=True, slots=True)

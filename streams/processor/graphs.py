@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
-from sole import Facility, Index, Limits, SoleError
-from sole.ids import id_text
-from sole.places import Snap
+from sole import Facility, Index, Limits
+from sole.checks.ids import id_text
+from sole.graph.snapping import Snap
+from streams.errors import UnknownGraphError
 from streams.messages import AddFacility, Id, RemoveFacility, UpdateEdges, quote
 from streams.messages.incoming import Placed
 from streams.processor.budget import Budget
@@ -19,10 +20,6 @@ from streams.processor.pages import Pages
 # The budget is consulted once for this many new facilities.
 _FACILITIES_PER_GRANT = 64
 EXPIRED_AT_ONCE = 1_000
-
-
-class UnknownGraphError(SoleError, LookupError):
-    code = "unknown_graph"
 
 
 def locate(message: Placed, index: Index) -> tuple[Id, Snap | None]:

@@ -13,7 +13,7 @@ from operator import attrgetter
 from typing import Any
 
 from sole import Facility, Index
-from sole.ids import id_text
+from sole.checks.ids import id_text
 from streams.processor.changelog import (
     Entry,
     Fields,

@@ -12,7 +12,8 @@ from pydantic import TypeAdapter
 from pydantic_core import to_json
 
 from sole import Index, LimitExceededError, Snap, SoleError, SumOverflowError, Tally, Watches
-from sole.ids import id_text
+from sole.checks.ids import id_text
+from sole.limits import NO_LIMITS
 from sole.results import Answer
 from streams.messages import (
     Id,
@@ -27,7 +28,7 @@ from streams.messages import (
 )
 from streams.messages.outgoing import ClosingReason
 from streams.processor.budget import Budget
-from streams.processor.building import NO_LIMITS, held_to
+from streams.processor.building import held_to
 from streams.processor.changelog import Entry, Fields, encode_key, encode_value
 from streams.processor.graphs import Graphs, locate
 from streams.processor.records import MAX_COPY_BYTES

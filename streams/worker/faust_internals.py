@@ -33,11 +33,11 @@ from faust.tables import TableManager
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, Message
 
+from streams.kafka.unpacking import Unreadable, unpacked_bytes
 from streams.settings import Settings
 from streams.worker.fetching import FETCH_WAIT_MS, Fetching, Offsets
 from streams.worker.inbox import Batch
 from streams.worker.topics import connection
-from streams.worker.unpacking import Unreadable, unpacked_bytes
 
 logger = logging.getLogger(__name__)
 logger.setLevel(logging.WARNING)  # Faust logs each start and stop of the classes below here.

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import NoOffsetForPartitionError, OffsetOutOfRangeError
 
+from streams.kafka.unpacking import Unreadable
 from streams.processor import Record
 from streams.worker.inbox import Batch
-from streams.worker.unpacking import Unreadable
 
 FETCH_WAIT_MS = 100
 """Also how long a partition that has just found room may wait for its next fetch."""

@@ -9,12 +9,12 @@ from typing import Any
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.errors import KafkaTimeoutError
 
+from streams.kafka.unpacking import Unreadable
 from streams.messages import home_partition
 from streams.processor import Entry, Forward, Reply, Tables, UnreadableChangelogError
 from streams.settings import Settings
 from streams.worker.faust_internals import BatchApp
 from streams.worker.topics import BATCH_BYTES, changelog_topics, connection
-from streams.worker.unpacking import Unreadable
 
 _LOAD_FETCH_BYTES = 4 * 2**20
 _LOAD_WAIT_MS = 20

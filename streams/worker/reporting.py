@@ -10,9 +10,9 @@ from weakref import WeakKeyDictionary
 from aiokafka import AIOKafkaProducer
 
 from sole import Index
-from streams.client.stopping import stop_producer
+from streams.kafka.stopping import stop_producer
+from streams.messages.summaries import GraphSummary, encode_pages
 from streams.settings import Settings
-from streams.summaries import GraphSummary, encode_pages
 from streams.worker.assignment import Assignment
 from streams.worker.partition import Partition
 from streams.worker.topics import connection

@@ -10,9 +10,9 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.errors import KafkaConnectionError, KafkaError, TopicAlreadyExistsError, for_code
 
 from streams.errors import SecurityError
+from streams.kafka.security import client_options, explain_failure
 from streams.processor import Tables
 from streams.processor.records import MAX_COPY_BYTES
-from streams.security import client_options, explain_failure
 from streams.settings import Settings
 from streams.worker.errors import WorkerError
 

@@ -12,10 +12,10 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 from sole import Graph, Index, InvalidInputError, SoleError
+from sole.graph.snapping import great_circle
 from sole.maps import write_map
 from sole.maps.palette import LEVELS, UNREACHED, Scale
 from sole.maps.projection import project
-from sole.places import great_circle
 
 EDGES = [("=west", "mid", 100), ("mid", -7, 100), (-7, "unplaced", 1)]
 COORDINATES = {"=west": (60, 24.998), "mid": (60, 25), -7: (60, 25.002)}

@@ -1,6 +1,6 @@
 """The status topic's format."""
 
-from streams.summaries import GraphSummary, current_pages, encode_pages
+from streams.messages.summaries import GraphSummary, current_pages, encode_pages
 
 VERSION_1 = (
     b'{"v":1,"partition":2,"page":0,"pages":1,"time_ms":5,"graphs":'

@@ -10,8 +10,8 @@ import pytest
 
 from sole.files.errors import FileError
 from sole.files.facilities import read_facilities, read_queries, read_removals
-from sole.files.tables import TableOptions
-from sole.files.tables_output import write_csv
+from sole.files.tables.output import write_csv
+from sole.files.tables.table import TableOptions
 
 
 @pytest.fixture

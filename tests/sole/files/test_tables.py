@@ -11,8 +11,8 @@ import pyarrow as pa
 import pytest
 
 from sole import Graph, LimitExceededError
-from sole.files.edge_lists import read_edge_list
 from sole.files.errors import FileError
+from sole.files.networks.edge_lists import read_edge_list
 
 CLEAN = "source,target,length\n7,Töölö,1250.5\nTöölö,007,0.1\n"
 EDGES = [(7, "Töölö", 1250.5), ("Töölö", "007", 0.1)]

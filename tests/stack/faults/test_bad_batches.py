@@ -7,7 +7,7 @@ import pytest
 from aiokafka import AIOKafkaProducer
 from aiokafka.record.util import calc_crc32c
 
-from streams.worker.unpacking import MAX_UNPACKED_BYTES
+from streams.kafka.unpacking import MAX_UNPACKED_BYTES
 from tests.stack.harness import PARTITIONS, unique
 from tests.stack.plain_clients import AiokafkaProducer, ReplyReader
 from tests.streams.processing import add, as_bytes, define, graph_on, total

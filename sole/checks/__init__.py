@@ -1,0 +1,1 @@
+"""The checks that arguments pass before anything changes: ids, numbers and batches of them."""

@@ -1,0 +1,79 @@
+"""Choosing the reader for a network file."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from sole.errors import InvalidInputError
+from sole.files.errors import FileError
+from sole.files.networks.dimacs import read_gr
+from sole.files.networks.edge_lists import EdgeList, read_edge_list
+from sole.files.networks.graphml import read_graphml
+from sole.files.networks.lines import read_lines
+from sole.files.networks.osm import read_osm
+from sole.files.networks.parsed import Network
+from sole.files.opening import format_suffix
+from sole.files.tables.table import is_table
+from sole.limits import DEFAULT_LIMITS, Limits, checked_limits
+
+Reader = Callable[..., Network | EdgeList]
+
+_EDGE_LIST = ("edge list", read_edge_list)
+_FORMATS: dict[str, tuple[str, Reader]] = {
+    ".pbf": ("OpenStreetMap PBF", read_osm),
+    ".osm": ("OpenStreetMap XML", read_osm),
+    ".xml": ("OpenStreetMap XML", read_osm),
+    ".graphml": ("GraphML", read_graphml),
+    ".gr": ("DIMACS or PACE", read_gr),
+    ".geojson": ("GeoJSON", read_lines),
+    ".json": ("GeoJSON", read_lines),
+    ".shp": ("shapefile", read_lines),
+    ".gpkg": ("GeoPackage", read_lines),
+}
+
+
+def read_network(
+    source: Any,
+    *,
+    skipped: list[FileError] | None = None,
+    limits: Limits = DEFAULT_LIMITS,
+    **options: Any,
+) -> Network:
+    """Read a file, a GMNS folder or a data frame. An option of None counts as not given."""
+    is_path = isinstance(source, str | PathLike)
+    name, reader = _format_of(source) if is_path else _EDGE_LIST
+    taken = list(inspect.signature(reader).parameters)[1:]
+    shared = {"skipped": skipped, "limits": checked_limits(limits)}
+    given = {option: value for option, value in options.items() if value is not None}
+    for option in given:
+        if option not in taken:
+            others = ", ".join(each for each in taken if each not in shared)
+            raise InvalidInputError(f"{name} input has no option {option!r}, only {others}")
+    given |= {option: value for option, value in shared.items() if option in taken}
+
+    read = reader(source, **given)
+    if isinstance(read, EdgeList):
+        read = Network(**read._asdict())
+    if not read.edges and not read.vertices:
+        cause = f"; the first bad row: {skipped[0]}" if skipped else ""
+        cause += "".join(f"; {topic}: {note}" for topic, note in read.notes.items())
+        raise FileError(source if is_path else "data frame", f"holds no usable edges{cause}")
+    return dataclasses.replace(read, notes={"format": name, **read.notes})
+
+
+def _format_of(path: str | PathLike[str]) -> tuple[str, Reader]:
+    try:
+        Path(path).stat()
+    except OSError as error:
+        raise FileError(path, f"cannot be opened: {error.strerror}") from None
+    if Path(path).is_dir() or is_table(path):
+        return _EDGE_LIST
+    if (suffix := format_suffix(path)) in _FORMATS:
+        return _FORMATS[suffix]
+    if suffix == ".zip":
+        raise FileError(path, "is an archive; unzip it, and name the network's file")
+    known = ", ".join([".csv", ".tsv", ".xlsx", ".parquet", *_FORMATS])
+    raise FileError(path, f"its name does not tell its format; known endings are {known}")

@@ -1,0 +1,142 @@
+"""GraphML, parsed as a stream so that each edge knows its line and no entity is expanded."""
+
+from os import PathLike
+from typing import NamedTuple
+from xml.parsers import expat
+
+from sole.checks.ids import Id, other_spelling, quote
+from sole.errors import InvalidInputError, SoleError
+from sole.files.errors import FileError, reject
+from sole.files.networks.attributed import credit_for, length_of, locate
+from sole.files.networks.parsed import Edge, Network
+from sole.files.opening import open_binary
+
+
+class _EdgeElement(NamedTuple):
+    line: int
+    source: Id
+    target: Id
+    directed: bool
+    attributes: dict[str, str]
+
+
+def read_graphml(
+    path: str | PathLike[str],
+    *,
+    directed: bool | None = None,
+    skipped: list[FileError] | None = None,
+    length_column: str = "length",
+    crs: str | None = None,
+) -> Network:
+    document = _Document(path)
+    document.parse()
+    mixed = directed is None and any(edge.directed for edge in document.edges)
+    edges: list[Edge] = []
+    for edge in document.edges:
+        try:
+            length = length_of(edge.attributes, length_column)
+        except InvalidInputError as error:
+            hint = "" if length_column in edge.attributes else " (--length-column names another)"
+            reject(FileError(path, f"{error}{hint}", edge.line, length_column), skipped)
+            continue
+        edges.append((edge.source, edge.target, length))
+        if mixed and not edge.directed:
+            edges.append((edge.target, edge.source, length))
+    coordinates, system = locate(path, document.vertices, crs or document.graph.get("crs"))
+    return Network(
+        edges,
+        mixed or bool(directed),
+        list(document.vertices),
+        coordinates,
+        credit_for(document.key_names.values()),
+        {"lengths": f"attribute {quote(length_column)}", "coordinate system": system},
+    )
+
+
+class _Document:
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self.graph: dict[str, str] = {}
+        self.vertices: dict[Id, dict[str, str]] = {}
+        self.edges: list[_EdgeElement] = []
+        self.key_names: dict[str, str] = {}
+        self._path = path
+        self._defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}, "all": {}}
+        self._directed: bool | None = None
+        self._key = ("", "")
+        self._owner = self.graph
+        self._text: list[str] = []
+        self._parser = expat.ParserCreate(namespace_separator=" ")
+
+    def parse(self) -> None:
+        self._parser.buffer_text = True
+        self._parser.StartElementHandler = self._start
+        self._parser.EndElementHandler = self._end
+        self._parser.CharacterDataHandler = self._text.append
+        self._parser.EntityDeclHandler = self._refuse_entity
+        with open_binary(self._path) as file:
+            try:
+                self._parser.ParseFile(file)
+            except expat.ExpatError as error:
+                problem = f"is not XML: {expat.ErrorString(error.code)}"
+                raise FileError(self._path, problem, error.lineno, error.offset + 1) from None
+            except SoleError:
+                raise
+            except (LookupError, ValueError) as error:
+                raise self._error(f"its encoding cannot be read: {error}") from None
+        if self._directed is None:
+            raise FileError(self._path, "is XML, but not GraphML: it has no graph element")
+
+    def _start(self, name: str, given: dict[str, str]) -> None:
+        self._text.clear()
+        match _graphml_tag(name):
+            case "key":
+                key = self._required(given, "id")
+                self.key_names[key] = given.get("attr.name", key)
+                self._key = (given.get("for", "all"), self.key_names[key])
+            case "data":
+                key = self._required(given, "key")
+                self._key = ("", self.key_names.get(key, key))
+            case "graph" if self._directed is None:
+                self._directed = given.get("edgedefault") == "directed"
+            case "graph" | "hyperedge":
+                raise self._error("only one graph is read, with no nested graph or hyperedge")
+            case "node":
+                self._owner = self._defaults["all"] | self._defaults["node"]
+                self.vertices[self._vertex(given, "id")] = self._owner
+            case "edge":
+                self._owner = self._defaults["all"] | self._defaults["edge"]
+                ends = self._vertex(given, "source"), self._vertex(given, "target")
+                own = given.get("directed")
+                directed = bool(self._directed) if own is None else own in ("true", "1")
+                line = self._parser.CurrentLineNumber
+                self.edges.append(_EdgeElement(line, *ends, directed, self._owner))
+
+    def _end(self, name: str) -> None:
+        domain, attribute = self._key
+        match _graphml_tag(name):
+            case "data":
+                self._owner[attribute] = "".join(self._text).strip()
+            case "default" if domain in self._defaults:
+                self._defaults[domain][attribute] = "".join(self._text).strip()
+            case "node" | "edge":
+                self._owner = self.graph
+
+    def _vertex(self, given: dict[str, str], name: str) -> Id:
+        return other_spelling(self._required(given, name))  # "7" becomes 7.
+
+    def _required(self, given: dict[str, str], name: str) -> str:
+        if not given.get(name):
+            raise self._error(f"the element has no {name!r}")
+        return given[name]
+
+    def _refuse_entity(self, *_: object) -> None:
+        raise self._error("declares an XML entity, and those are not expanded")
+
+    def _error(self, problem: str) -> FileError:
+        return FileError(self._path, problem, self._parser.CurrentLineNumber)
+
+
+def _graphml_tag(name: str) -> str | None:
+    """The tag, unless it belongs to an extension such as yEd's."""
+    namespace, _, tag = name.rpartition(" ")
+    return tag if not namespace or "graphml.graphdrawing.org" in namespace else None

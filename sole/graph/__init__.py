@@ -1,0 +1,8 @@
+"""The network: its vertices and edges, exact lengths, changes, and snapping to it."""
+
+from sole.graph.graph import Graph
+from sole.graph.pickles import answer_to_old_names
+
+__all__ = ["Graph"]
+
+answer_to_old_names()

@@ -1,0 +1,1 @@
+"""What workers and clients share in speaking to Kafka through aiokafka."""

@@ -1,0 +1,47 @@
+"""What the first release pickled still opens, with the same answers."""
+
+import pickle
+from pathlib import Path
+
+import pytest
+
+from sole import Effect, Facility, Snap, UnknownVertexError
+
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "pickles-1" / "objects.pickle"
+
+
+@pytest.fixture
+def old():
+    return pickle.loads(FIXTURE.read_bytes())
+
+
+def test_a_graph_has_all_its_parts_and_can_change(old):
+    graph = old["graph"]
+    assert list(graph.edges()) == [("a", "b", 5), ("b", "c", 3), ("c", 7, 1.5)]
+    assert graph.vertices == ("a", "b", "c", 7, "island")
+    assert graph.coordinates == {"a": (60.17, 24.94), "b": (60.171, 24.94)}
+    assert (graph.credit, graph.resolution, graph.spelling("7")) == ("a survey", 0.5, 7)
+    assert graph.updated(set=[(7, "island", 1)]).component_count == 1
+
+
+@pytest.mark.parametrize("name", ["index", "tree", "branch", "separator"])
+def test_an_index_answers_as_it_did(old, name):
+    index = old[name]
+    assert [index.sum(vertex) for vertex in ("a", "c", 7)] == [10, 12.5, 2.5]
+    assert index.facility(3) == Facility(3, 7, 2.5, 2, "transit")
+
+
+def test_an_index_keeps_its_limits_its_snapping_and_its_changes(old):
+    assert (old["index"].limits.k, old["index"].snap(60.1701, 24.94)) == (50, Snap("a", 11.12))
+    assert old["changed"].top("c", 5) == [Effect("school", "a", 10, 8, 6)]
+
+
+def test_results_and_errors(old):
+    *results, error = old["results"]
+    assert results == [
+        Snap("a", 11.12),
+        [Effect("school", "a", 10, 8, 5)],
+        Facility(3, 7, 2.5, 2, "transit"),
+        (10, 1),
+    ]
+    assert isinstance(error, UnknownVertexError)
