@@ -128,7 +128,9 @@ CASES = {
         for field, message in NUMBER_FIELDS.items()
     },
     "4,300 digits as an id": refused(spliced(add("?"), b"9" * 4300), LIMIT, "4,300 bytes"),
-    "4,300 digits as k": refused(spliced(top(k="?"), b"9" * 4300), LIMIT, "k is 999"),
+    "4,300 digits as k": refused(
+        spliced(top(k="?"), b"9" * 4300), LIMIT, "k is an integer of thousands of digits"
+    ),
     "deep arrays": refused(b"[" * 900_000, INVALID, "recursion limit"),
     "deep objects": refused(b'{"a":' * 180_000, INVALID, "recursion limit"),
     "a deep item among good ones": Case(
