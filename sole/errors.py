@@ -1,4 +1,11 @@
-"""What a refused call raises. Each `code` is the one that `sole.errors` records carry."""
+"""What a refused call raises, and how its message names the option that would mend it.
+
+Each `code` is the one that `sole.errors` records carry.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class SoleError(Exception):
@@ -53,3 +60,36 @@ class SumOverflowError(SoleError, OverflowError):
     """The weights that reach a vertex combine to more than a float can hold."""
 
     code = "overflow"
+
+
+Spelling = Callable[[str, object], str]
+"""Writes an option's name, with its value unless that is None, as a caller would give it."""
+
+
+def as_argument(name: str, value: object) -> str:
+    return f"`{name}`" if value is None else f"`{name}={value!r}`"
+
+
+_spelling: ContextVar[Spelling] = ContextVar("spelling", default=as_argument)
+
+
+def option(name: str, value: object = None) -> str:
+    """A keyword argument, for an error, a warning or a note, in the caller's own spelling.
+
+    The spelling is chosen here, so no finished message is ever searched or rewritten. Call this
+    where the message is made, never for a constant.
+
+    >>> print(f"give {option('sheet')} or {option('header', False)}")
+    give `sheet` or `header=False`
+    """
+    return _spelling.get()(name, value)
+
+
+@contextmanager
+def options_spelled(spelling: Spelling) -> Iterator[None]:
+    """Have `option` use `spelling` in this thread or task, until the block ends."""
+    token = _spelling.set(spelling)
+    try:
+        yield
+    finally:
+        _spelling.reset(token)

@@ -6,7 +6,7 @@ import re
 from os import PathLike
 
 from sole.checks.ids import quote
-from sole.errors import InvalidInputError
+from sole.errors import InvalidInputError, option
 from sole.files.errors import FileError
 
 log = logging.getLogger(__name__)
@@ -37,13 +37,14 @@ def decode(path: str | PathLike[str], data: bytes, encoding: str | None) -> str:
         line = data[: error.start].decode(known or "utf-8", "replace").count("\n") + 1
         text = data.decode("cp1252", "replace")
         if known or "\0" in text or _NOT_WESTERN.search(text):
-            problem = f"is not {known or 'UTF-8'} text; name its code page, as in --encoding cp1251"
-            raise FileError(path, problem, line) from None
+            hint = f"name its code page, as in {option('encoding', 'cp1251')}"
+            raise FileError(path, f"is not {known or 'UTF-8'} text; {hint}", line) from None
         word = re.search(r"\w*[^\0-\x7f]\w*", text)
         log.warning(
-            "%s is not UTF-8, so it is read as Windows-1252. If %s is misspelt, give --encoding.",
+            "%s is not UTF-8, so it is read as Windows-1252. If %s is misspelt, give %s.",
             path,
             quote(word and word[0]),
+            option("encoding"),
         )
     except (LookupError, UnicodeError):
         raise InvalidInputError(f"{quote(encoding)} is not a text encoding") from None

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from sole.checks.ids import Id, quote
 from sole.checks.numbers import extent, finite_number
-from sole.errors import InvalidInputError
+from sole.errors import InvalidInputError, option
 from sole.files.errors import FileError
 from sole.files.tables.point_layers import X_COLUMN, Y_COLUMN, is_layer, read_points
 from sole.files.tables.points import POINT_NAMES, point_reader, point_roles
@@ -37,7 +37,7 @@ _FACILITIES = Layout({**_FACILITY, **_PLACE, "weight": ("weight", "value"), **_R
 _REMOVALS = Layout({**_FACILITY, **_PLACE}, order=["facility"])
 _QUERIES = Layout({"id": _ID_NAMES, **_PLACE, **_RADIUS}, order=["vertex"])
 
-_BAD_TTL = "ttl must be more than 0 seconds, not {:g}"
+_BAD_TTL = "{} must be more than 0 seconds, not {:g}"
 
 
 class Record(NamedTuple):
@@ -68,11 +68,11 @@ def read_facilities(
     A row may also have a `category` and a `ttl`. The arguments of those four names stand in for a
     missing column or an empty cell.
     """
-    if ttl is not None and finite_number(ttl, "ttl") <= 0:
-        raise InvalidInputError(_BAD_TTL.format(ttl))
+    if ttl is not None and finite_number(ttl, option("ttl")) <= 0:
+        raise InvalidInputError(_BAD_TTL.format(option("ttl"), ttl))
     defaults = {
-        "weight": None if weight is None else finite_number(weight, "weight"),
-        "radius": None if radius is None else extent(radius, "radius"),
+        "weight": None if weight is None else finite_number(weight, option("weight")),
+        "radius": None if radius is None else extent(radius, option("radius")),
         "category": category,
         "ttl": ttl,
     }
@@ -80,9 +80,10 @@ def read_facilities(
     place_of = _place_reader(table, crs)
     for role, default in defaults.items():
         if default is None and role not in _OPTIONAL:
-            table.require(role, otherwise=f", or give all rows one with --{role}")
+            table.require(role, otherwise=f", or give all rows one with {option(role)}")
         elif default is not None and role in table:
-            log.warning("%s has a %s column, so --%s fills only its gaps.", table.path, role, role)
+            note = "%s has a %s column, so %s fills only its gaps."
+            log.warning(note, table.path, role, option(role))
 
     def read(row: Row) -> Fields:
         values = {role: _value(table, row, role, each) for role, each in defaults.items()}
@@ -116,7 +117,7 @@ def read_queries(
     skipped: Skipped = None,
 ) -> list[Record]:
     """Each row's `id` or else line number, `radius`, and `vertex` or else `lat` and `lon`."""
-    radius = extent(radius, "radius")
+    radius = extent(radius, option("radius"))
     table, crs = _open(source, _QUERIES, crs, layer, options, skipped)
     place_of = _place_reader(table, crs)
     if "radius" in table:
@@ -171,7 +172,7 @@ def _value(table: Table, row: Row, role: str, default: object) -> object:
         return str(table.id(row, role))
     number = table.extent(row, role) if role == "radius" else table.number(row, role)
     if role == "ttl" and number <= 0:
-        raise table.cell_error(row, role, _BAD_TTL.format(number))
+        raise table.cell_error(row, role, _BAD_TTL.format(role, number))
     return number
 
 
@@ -183,8 +184,8 @@ def _with_facility_ids(
     if "facility" not in table:
         log.warning(
             "%s has no id column, so its facilities are %s-1, %s-2 and so on. "
-            "To name one, give --column facility=COLUMN.",
-            *(table.path, stem, stem),
+            "To name one, give %s.",
+            *(table.path, stem, stem, option("columns", {"facility": "COLUMN"})),
         )
     numbers = count(1)
     lines: dict[Id, int] = {}

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sole.arrays import Floats
 from sole.checks.ids import quote
+from sole.errors import option
 from sole.files.errors import FileError
 from sole.files.extras import require
 
@@ -27,9 +28,13 @@ def to_degrees(
         transformer = pyproj.Transformer.from_crs(crs, WGS84, always_xy=True)
     except pyproj.exceptions.ProjError:
         problem = f"{quote(crs)} is no known coordinate system on the Earth"
-        raise FileError(path, f"{problem}; give one like --crs EPSG:3067") from None
+        raise FileError(path, f"{problem}; give one like {example_crs()}") from None
     lons, lats = transformer.transform(east.tolist(), north.tolist())
     return np.asarray(lats), np.asarray(lons)
+
+
+def example_crs() -> str:
+    return option("crs", "EPSG:3067")
 
 
 def on_earth(lats: Floats, lons: Floats) -> NDArray[np.bool_]:

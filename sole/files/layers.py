@@ -15,10 +15,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sole.checks.ids import quote
+from sole.errors import option
 from sole.files.decoding import decode
 from sole.files.errors import FileError
 from sole.files.extras import require
-from sole.files.geodesy import WGS84
+from sole.files.geodesy import WGS84, example_crs
 from sole.files.opening import format_suffix, open_binary, read_bytes, unpacked_path
 
 _SIGNATURES = {".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite format 3\0"}
@@ -51,7 +52,7 @@ def read_layer(
         found = _read_geojson(path, encoding)
     if not (crs or found.crs):
         problem = "names no coordinate system (a shapefile's is in its .prj file)"
-        raise FileError(path, f"{problem}; give one like --crs EPSG:3067")
+        raise FileError(path, f"{problem}; give one like {example_crs()}")
     return found._replace(crs=crs or found.crs)
 
 
@@ -90,7 +91,7 @@ def _choose_layer(
         fitting = [name for name, type_ in spatial.items() if kind in type_] or list(spatial)
     if len(fitting) != 1:
         listed = ", ".join(f"{quote(name)} ({type_})" for name, type_ in spatial.items())
-        raise FileError(path, f"choose a layer with --layer; it has {listed or 'none'}")
+        raise FileError(path, f"choose a layer with {option('layer')}; it has {listed or 'none'}")
     return fitting[0]
 
 

@@ -4,7 +4,8 @@ import os
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from sole.errors import InvalidInputError
+from sole.checks.numbers import extent
+from sole.errors import InvalidInputError, option
 from sole.files.extras import require
 from sole.index import Index
 from sole.maps.exports import write_csv, write_geojson
@@ -30,7 +31,7 @@ def write_map(
     suffix = target.suffix.lower()
     if suffix != ".csv" and not index.graph.coordinates:
         raise InvalidInputError("the graph has no coordinates, so its values can go only to a .csv")
-    found = survey(index, radius, credit)
+    found = survey(index, extent(radius, option("radius")), credit)
     try:
         with TemporaryDirectory(prefix=".sole-", dir=target.parent) as folder:
             draft = Path(folder, f"map{suffix}")

@@ -1,7 +1,6 @@
 """The map command."""
 
 import json
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,12 +13,12 @@ from streams.cli.options import flag_groups, load_settings
 from streams.cli.progress import progress
 from streams.cli.requests import AsJson, CategoryNames, KafkaFlags, silence_aiokafka
 from streams.cli.rows import FileFlags, Rows, place_of
+from streams.cli.spelling import preferring
 
 if TYPE_CHECKING:
-    from sole import Graph, Index
+    from sole import Index
 
 _PANEL = "Without Kafka"
-_FLAG_OF_BOTH_FILES = re.compile(r"--(no-)?(crs|decimal|delimiter|encoding|header|layer|sheet)\b")
 
 
 def _offline(help: str, metavar: str | None = None) -> object:
@@ -78,7 +77,7 @@ def map_(
 
         _keep_inputs(output, Path(graph), facilities, network.nodes)
         rows = reading.read(read_facilities, facilities, weight=weight, radius=radius)
-        streets = _read_network(Path(graph), network)
+        streets = network.read(Path(graph))
         with progress("Building the index"):
             index = Index(streets, (combine or Combine.SUM).value)
             _add_rows(index, rows, max_snap_distance)
@@ -87,7 +86,7 @@ def map_(
     if categories:  # The index is this command's own copy.
         others = (each for each in index.facilities() if each.category not in categories)
         index.remove_many([each.facility for each in others])
-    with progress(f"Writing {output.name}"):
+    with progress(f"Writing {output.name}"), preferring("query_"):
         write_map(index, output, query_radius, title=title or graph, credit=network.credit)
     _report(output, index, offset, as_json)
 
@@ -106,19 +105,6 @@ def _read_live(graph: str, kafka: KafkaFlags) -> "tuple[Index, int]":
     except SoleError as error:
         if Path(graph).suffix and Path(graph).is_file():
             raise type(error)(f"{error}\nTo map the file {graph}, give --facilities.") from None
-        raise
-
-
-def _read_network(path: Path, network: NetworkFlags) -> "Graph":
-    """A reader's hint names the plain flag, which here would go to the facilities' file."""
-    from sole.files.errors import FileError
-
-    try:
-        return network.read(path)
-    except FileError as error:
-        if flag := _FLAG_OF_BOTH_FILES.search(error.problem):
-            name = flag.expand(r"--\1network-\2")
-            error.problem += f"\nFor the network's file, that flag is {name}."
         raise
 
 

@@ -15,6 +15,7 @@ import typer
 from streams.cli.failures import report_skipped
 from streams.cli.options import Decimal, Delimiter, Encoding, Header, Sheet, SkipInvalid
 from streams.cli.progress import progress
+from streams.cli.spelling import preferring
 
 if TYPE_CHECKING:
     from sole import Graph
@@ -88,7 +89,7 @@ class NetworkFlags:
 
         options = {name: value for name, value in vars(self).items() if name not in _OF_ANY_GRAPH}
         skipped: list[FileError] | None = [] if self.skip_invalid else None
-        with progress("Reading the network"):
+        with progress("Reading the network"), preferring("network_"):
             network = read_network(path, skipped=skipped, **options)
             if self.credit is not None:
                 network = dataclasses.replace(network, credit=self.credit)

@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
+from streams.cli.spelling import naming_flags
+
 if TYPE_CHECKING:
     from streams.settings import Settings
 
@@ -89,7 +91,7 @@ def flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Let commands share flags: a parameter whose type is a dataclass stands for its fields.
 
     A flag whose name is taken gets its group's name in front, as in `--network-crs`, except for
-    those that speak of every file at once.
+    those that speak of every file at once. The library's messages name the flags that result.
     """
     own = inspect.signature(command).parameters
     groups = {
@@ -110,14 +112,16 @@ def flag_groups(command: Callable[..., None]) -> Callable[..., None]:
             flag_of[name][field.name] = flag.name
 
     @wraps(command)
-    def run(**given: Any) -> None:
+    def run(context: typer.Context, **given: Any) -> None:
         built = {
             name: group(**{field: given[flag] for field, flag in flag_of[name].items()})
             for name, group in groups.items()
         }
-        command(**{name: given[name] for name in own if name not in groups}, **built)
+        with naming_flags(context):
+            command(**{name: given[name] for name in own if name not in groups}, **built)
 
-    flat = [flag.replace(kind=flag.KEYWORD_ONLY) for flag in flags.values()]
+    context = inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)
+    flat = [context, *(flag.replace(kind=flag.KEYWORD_ONLY) for flag in flags.values())]
     run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     run.__annotations__ = {flag.name: flag.annotation for flag in flat}
     return run

@@ -63,7 +63,7 @@ def test_a_hint_about_the_network_names_the_flag_that_mends_it(sole_map):
     Path("roads.csv").write_bytes(f"{FILES['roads.csv']}c,Москва,500\n".encode("cp1251"))
     code, complaint = sole_map(f"{FROM_FILES} places.csv -o out.csv")
     assert code == 1
-    assert "that flag is --network-encoding." in complaint
+    assert complaint.endswith("as in --network-encoding cp1251")
     assert sole_map(f"{FROM_FILES} places.csv -o out.csv --network-encoding cp1251")[0] == 0
     assert "Москва" in Path("out.csv").read_text(encoding="utf-8")
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sole.checks.ids import Id, quote
 from sole.checks.numbers import finite_number
-from sole.errors import InvalidInputError
+from sole.errors import InvalidInputError, option
 from sole.files.errors import FileError
 from sole.files.geodesy import WGS84, crs_name, on_earth, to_degrees
 from sole.files.networks.parsed import OSM_CREDIT, Edge, Network, parse_length, parse_number
@@ -59,7 +59,8 @@ def locate(
     elif located := having("lon", "lat"):
         axes, crs = ("lon", "lat"), WGS84
     else:
-        return None, "unknown, so x and y are not used; give --crs" if having("x", "y") else "none"
+        unused = f"unknown, so x and y are not used; give {option('crs')}"
+        return None, unused if having("x", "y") else "none"
 
     def degree(vertex: Id, axis: str) -> float:
         try:

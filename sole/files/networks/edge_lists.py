@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sole.checks.ids import Id, quote
+from sole.errors import option
 from sole.files.errors import FileError
 from sole.files.tables.points import POINT_NAMES, Point, plane_points, point_reader, point_roles
 from sole.files.tables.table import Layout, Row, Skipped, Table, TableOptions, open_table
@@ -32,11 +33,11 @@ _EDGES = Layout(
         "oneway": ["oneway"],
     },
     order=("source", "target", "length"),
-    flag="--{role}-column {column}",
+    hint=lambda role, column: option(f"{role}_column", column),
 )
 _NODES = Layout(
     {"vertex": ("vertex", "vertex_id", "node_id", "node", "osmid", "id"), **POINT_NAMES},
-    flag="the header {role!r}",
+    hint=lambda role, column: f"the header {role!r}",
 )
 
 
@@ -81,7 +82,8 @@ def read_edge_list(
     notes = {"columns": ", ".join(f"{role} {table.column(role)!r}" for role in named)}
     if nodes is None:
         if crs:
-            raise FileError(table.path, "has no coordinates for --crs; give them with --nodes")
+            problem = f"has no coordinates for {option('crs')}; give them with {option('nodes')}"
+            raise FileError(table.path, problem)
         return EdgeList(edges, directed, [], None, notes)
     node_options = TableOptions(encoding=encoding, decimal=decimal)
     node_table = open_table(nodes, _NODES, node_options, skipped)
@@ -103,9 +105,10 @@ def _read_edges(
         # Exports differ in whether a two-way street has one row or two.
         log.warning(
             "%s: the column %s is not read, so every edge runs both ways. "
-            "Name it 'directed', or give --directed if each row is an arc.",
+            "Name it 'directed', or give %s if each row is an arc.",
             table.path,
             quote(table.column("oneway")),
+            option("directed", True),
         )
 
     def read(row: Row) -> tuple[tuple[Id, Id, float], bool | None]:
@@ -119,9 +122,11 @@ def _read_edges(
         if unsaid := sum(one_way is None for _, one_way in rows):
             log.warning(
                 "%s leaves 'directed' empty in %d rows, which are read as one-way. "
-                "Give --directed or --undirected to settle it.",
+                "Give %s or %s to settle it.",
                 table.path,
                 unsaid,
+                option("directed", True),
+                option("directed", False),
             )
         directed = any(one_way is not False for _, one_way in rows)
     edges = [edge for edge, _ in rows]
@@ -138,7 +143,8 @@ def _read_nodes(
     if roles is None and (crs or any(role in table for role in POINT_NAMES)):
         table.require(*(("x", "y") if crs or "x" in table or "y" in table else ("lat", "lon")))
     if roles == ("y", "x") and not crs and _is_projected(table):
-        log.warning("%s: x and y are not degrees, so they are left out. Give --crs.", table.path)
+        note = "%s: x and y are not degrees, so they are left out. Give %s."
+        log.warning(note, table.path, option("crs"))
         roles = None
     point_of = roles and point_reader(table, *roles, crs)
     points: dict[Id, Point | None] = {}

@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from sole.errors import InvalidInputError
+from sole.errors import InvalidInputError, option
 from sole.files.errors import FileError
 from sole.files.networks.dimacs import read_gr
 from sole.files.networks.edge_lists import EdgeList, read_edge_list
@@ -47,12 +47,12 @@ def read_network(
     name, reader = _format_of(source) if is_path else _EDGE_LIST
     taken = list(inspect.signature(reader).parameters)[1:]
     shared = {"skipped": skipped, "limits": checked_limits(limits)}
-    given = {option: value for option, value in options.items() if value is not None}
-    for option in given:
-        if option not in taken:
-            others = ", ".join(each for each in taken if each not in shared)
-            raise InvalidInputError(f"{name} input has no option {option!r}, only {others}")
-    given |= {option: value for option, value in shared.items() if option in taken}
+    given = {key: value for key, value in options.items() if value is not None}
+    for key in given:
+        if key not in taken:
+            others = ", ".join(option(each) for each in taken if each not in shared)
+            raise InvalidInputError(f"{name} input has no option {option(key)}, only {others}")
+    given |= {key: value for key, value in shared.items() if key in taken}
 
     read = reader(source, **given)
     if isinstance(read, EdgeList):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from xml.parsers import expat
 
 from sole.checks.ids import Id, other_spelling, quote
-from sole.errors import InvalidInputError, SoleError
+from sole.errors import InvalidInputError, SoleError, option
 from sole.files.errors import FileError, reject
 from sole.files.networks.attributed import credit_for, length_of, locate
 from sole.files.networks.parsed import Edge, Network
@@ -36,7 +36,8 @@ def read_graphml(
         try:
             length = length_of(edge.attributes, length_column)
         except InvalidInputError as error:
-            hint = "" if length_column in edge.attributes else " (--length-column names another)"
+            is_absent = length_column not in edge.attributes
+            hint = f" ({option('length_column')} names another)" if is_absent else ""
             reject(FileError(path, f"{error}{hint}", edge.line, length_column), skipped)
             continue
         edges.append((edge.source, edge.target, length))

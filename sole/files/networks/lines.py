@@ -7,7 +7,7 @@ import numpy as np
 
 from sole.arrays import Floats, Longs
 from sole.checks.ids import quote
-from sole.errors import InvalidInputError
+from sole.errors import InvalidInputError, option
 from sole.files.errors import FileError, reject
 from sole.files.extras import require
 from sole.files.geodesy import crs_name, metres_between, on_earth, to_degrees
@@ -43,7 +43,8 @@ def read_lines(
     strays = np.flatnonzero(~on_earth(*places.T))
     features, firsts = np.unique(feature_of_point[strays], return_index=True)
     for feature, point in zip(features, points[strays[firsts]].tolist(), strict=True):
-        problem = f"{tuple(point)} is no (x, y) in {crs_name(found.crs)}; give the right --crs"
+        problem = f"{tuple(point)} is no (x, y) in {crs_name(found.crs)}"
+        problem += f"; give the right {option('crs')}"
         reject(FileError(path, problem, item=f"feature {feature + 1}"), skipped)
     kept = ~np.isin(feature_of_point, features)
     places, part_of_point = places[kept], part_of_point[kept]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sole.checks.ids import quote
-from sole.errors import InvalidInputError
+from sole.errors import InvalidInputError, option
 from sole.files.errors import FileError
 from sole.files.tables.values import is_empty, is_number
 
@@ -69,8 +69,8 @@ class Layout:
     """For each role, the usual names of its column, the most telling first."""
     order: Sequence[str] = ()
     """The roles in a file with no header, where there is a usual order."""
-    flag: str = "--column {role}={column}"
-    """How a user names a role's column."""
+    hint: Callable[[str, str], str] = lambda role, column: option("columns", {role: column})
+    """How a user says that a role is in a column."""
 
     def choosing(self, columns: Mapping[str, str]) -> "Layout":
         """This layout, with the user's names in place of the usual ones."""
@@ -83,7 +83,7 @@ class Layout:
             role: [columns[role]] if role in columns else [n for n in usual if _key(n) not in taken]
             for role, usual in self.names.items()
         }
-        return Layout(names, self.order, self.flag)
+        return Layout(names, self.order, self.hint)
 
     def matches(self, cells: Sequence[Any]) -> dict[str, list[int]]:
         """For each role that `cells` name, the positions of its most telling name."""
@@ -115,7 +115,7 @@ def split_header(grid: Grid, layout: Layout, header: bool | None) -> list[str] |
         for line, cells in head[:start]:
             if _looks_like_data(cells, _filled(head[start][1])):
                 problem = f"looks like data, but line {head[start][0]} looks like the header"
-                raise grid.error(f"{problem}; delete one, or give --no-header", line)
+                raise grid.error(f"{problem}; delete one, or give {option('header', False)}", line)
     else:
         width = usual_width(head)
         start = _first(head, lambda cells: width == 1 or not _is_title(cells))
@@ -149,7 +149,7 @@ def assign_roles(
             raise FileError(
                 grid.path,
                 f"columns {found[0] + 1} and {found[1] + 1} could each be the {role}; "
-                f"choose one, as in {layout.flag.format(role=role, column=found[0] + 1)}",
+                f"choose one, as in {layout.hint(role, str(found[0] + 1))}",
             )
         positions[role] = found[0]
     for role, name in chosen.items():

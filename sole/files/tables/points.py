@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from sole.files.geodesy import to_degrees
+from sole.errors import option
+from sole.files.geodesy import example_crs, to_degrees
 from sole.files.tables.table import Row, Table
 
 POINT_NAMES = {
@@ -33,12 +34,14 @@ def point_reader(table: Table, north: str, east: str, crs: str | None) -> PointR
         lat, lon = projected.get((x, y), (y, x))
         if abs(lat) <= 90 and abs(lon) <= 180:
             return lat, lon
-        if east == "x":
-            hint = "check --crs" if crs else "name their system, as in --crs EPSG:3067"
+        if east == "x" and crs:
+            hint = f"check {option('crs')}"
+        elif east == "x":
+            hint = f"name their system, as in {example_crs()}"
         elif abs(lon) <= 90 and abs(lat) <= 180:
             hint = "they look swapped"
         else:
-            hint = "--crs is for the columns x and y" if crs else "check both"
+            hint = f"{option('crs')} is for the columns x and y" if crs else "check both"
         problem = f"{north} {y:.15g} and {east} {x:.15g} are no place in degrees; {hint}"
         raise table.cell_error(row, east if abs(lat) <= 90 else north, problem)
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from sole.checks.ids import Id, new_id, quote
 from sole.checks.numbers import extent
-from sole.errors import InvalidInputError, SoleError
+from sole.errors import InvalidInputError, SoleError, option
 from sole.files.errors import FileError, reject
 from sole.files.opening import format_suffix, read_bytes
 from sole.files.tables import values
@@ -63,7 +63,7 @@ class Table:
         self.path = grid.path
         self.error = grid.error
         self._grid = grid
-        self._flag = layout.flag
+        self._hint = layout.hint
         self._decimal = options.decimal
         self._names = split_header(grid, layout, options.header)
         self._positions = assign_roles(grid, self._names, layout, options.columns)
@@ -80,7 +80,7 @@ class Table:
                 raise FileError(
                     self.path,
                     f"has no column for the {role}; {describe(self._names)}. "
-                    f"Name one with {self._flag.format(role=role, column='COLUMN')}{otherwise}",
+                    f"Name one with {self._hint(role, 'COLUMN')}{otherwise}",
                 )
 
     def read(self, convert: Callable[[Row], _Value], skipped: Skipped) -> Iterator[_Value]:
@@ -115,7 +115,8 @@ class Table:
         if number is None:
             text = self._cell(row, role)
             found = " or ".join(f"{value:g}" for value in values.readings(text).values())
-            problem = f"{quote(text)} could be {found}; give --decimal . or --decimal ,"
+            marks = " or ".join(option("decimal", mark) for mark in ".,")
+            problem = f"{quote(text)} could be {found}; give {marks}"
             raise _AmbiguousNumberError(*self.cell_error(row, role, problem).args)
         return number
 
@@ -167,8 +168,10 @@ class Table:
         number = values.readings(cell)[min(marks)]
         if not (self._proven_marks or self._has_guessed or self._grid.delimiter == ","):
             self._has_guessed = True
-            note = "%s: %s is read as a fraction. If it means thousands, give --decimal %s"
-            log.warning(note, self.path, quote(cell), "." if usual == "," else ",")
+            note = "%s: %s is read as a fraction. If it means thousands, give %s"
+            log.warning(
+                note, self.path, quote(cell), option("decimal", "." if usual == "," else ",")
+            )
         return number
 
     @cached_property

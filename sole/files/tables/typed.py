@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from sole.checks.ids import quote
-from sole.errors import InvalidInputError, SoleError
+from sole.errors import InvalidInputError, SoleError, option
 from sole.files.errors import FileError
 from sole.files.extras import require
 from sole.files.opening import check_unpacked_size
@@ -36,7 +36,7 @@ def read_workbook(path: str, data: bytes, layout: Layout, sheet: str | None) -> 
     scores = {name: layout.best_score(rows) for name, rows in sheets.items() if rows}
     fitting = [name for name, score in scores.items() if score == max(scores.values())]
     if len(fitting) > 1:
-        raise FileError(path, f"has the sheets {quote(fitting)}; choose one with --sheet")
+        raise FileError(path, f"has the sheets {quote(fitting)}; choose one with {option('sheet')}")
     if not fitting:
         return Grid(path, [])
     return Grid(path, sheets[fitting[0]], item=f"sheet {quote(fitting[0])}, row")

@@ -45,12 +45,12 @@ def test_a_category_and_a_ttl_are_optional(read):
 @pytest.mark.parametrize(
     ("text", "told"),
     [
-        ("id,vertex\na,1", "no column for the weight.*--weight"),
+        ("id,vertex\na,1", "no column for the weight.*`weight`"),
         ("id,weight\na,1", "no column for the vertex"),
         ("a,1,2,3", "has no header"),
         ("id,vertex,weight\n7,1,1\n7.0,2,1", "line 3, column 'id': facility 7 is in row 2 too"),
         ("id,lat,lon,weight\na,139.7,35.7,1", "line 2, column 'lat'.* swapped"),
-        ("id,x,y,weight\na,385000,6672000,1", "line 2.*--crs"),
+        ("id,x,y,weight\na,385000,6672000,1", "line 2.*`crs="),
     ],
 )
 def test_what_is_wrong_is_told(read, text, told):

@@ -75,7 +75,7 @@ def test_a_stated_length_is_shared_among_the_segments(geojson):
         ({"type": "Feature", "geometry": None}, "missing"),
         (7, "missing"),
         (feature("Polygon", [[[0, 0], [1, 0], [1, 1], [0, 0]]]), "Polygon, not a line"),
-        (feature("LineString", [[0, 0], [385000, 6672000]], cost=1), "--crs"),
+        (feature("LineString", [[0, 0], [385000, 6672000]], cost=1), "`crs`"),
     ],
 )
 def test_a_bad_feature_is_named_or_skipped(geojson, bad, message):
@@ -110,7 +110,7 @@ def test_a_geopackage_s_only_layer_of_lines_is_taken(tmp_path):
     write_layer(path, "LINESTRING (0 0, 10 0)", "EPSG:3857", "roads")
     assert lengths(Graph.read(path)) == pytest.approx([10])
     write_layer(path, "LINESTRING (0 0, 20 0)", "EPSG:3857", "rails")
-    with pytest.raises(FileError, match=r"--layer.*'rails'"):
+    with pytest.raises(FileError, match=r"`layer`.*'rails'"):
         Graph.read(path)
     assert lengths(Graph.read(path, layer="rails")) == pytest.approx([20])
 

@@ -144,7 +144,7 @@ def test_data_frames():
 
 
 def test_an_option_of_another_format_is_refused(write):
-    with pytest.raises(InvalidInputError, match="no option 'profile'"):
+    with pytest.raises(InvalidInputError, match="no option `profile`"):
         Graph.read(write("g.gr", "a 1 2 5"), profile="walk")
 
 

@@ -140,12 +140,12 @@ def test_a_bad_row_is_placed_and_can_be_skipped(save, row, told):
     ("content", "told", "options", "edge"),
     [
         ("u;v;length\na;b;1.234", "line 2.* 1.234 or 1234", {"decimal": ","}, ("a", "b", 1234)),
-        ('u,v,length\na,b,"1,234"', "line 2.*--decimal", {"decimal": "."}, ("a", "b", 1234)),
-        ('u,v,length\n1,"1,000",2', "'v'.*--decimal", {"decimal": "."}, (1, "1,000", 2)),
-        ("1,Москва,2".encode("cp1251"), "--encoding", {"encoding": "cp1251"}, (1, "Москва", 2)),
-        ("1,서울,2".encode("cp949"), "--encoding", {"encoding": "cp949"}, (1, "서울", 2)),
-        ("1,Łódź,2".encode("cp1250"), "--encoding", {"encoding": "cp1250"}, (1, "Łódź", 2)),
-        ("u,v,min\n1,2,3", "--length-column", {"length_column": "Min"}, (1, 2, 3)),
+        ('u,v,length\na,b,"1,234"', "line 2.*`decimal=", {"decimal": "."}, ("a", "b", 1234)),
+        ('u,v,length\n1,"1,000",2', "'v'.*`decimal=", {"decimal": "."}, (1, "1,000", 2)),
+        ("1,Москва,2".encode("cp1251"), "`encoding=", {"encoding": "cp1251"}, (1, "Москва", 2)),
+        ("1,서울,2".encode("cp949"), "`encoding=", {"encoding": "cp949"}, (1, "서울", 2)),
+        ("1,Łódź,2".encode("cp1250"), "`encoding=", {"encoding": "cp1250"}, (1, "Łódź", 2)),
+        ("u,v,min\n1,2,3", "`length_column=", {"length_column": "Min"}, (1, 2, 3)),
         ("u,v,len,len\n1,2,3,4", "columns 3 and 4", {"length_column": "4"}, (1, 2, 4)),
         ("u,v,5", "no column for the length", {"header": False}, ("u", "v", 5)),
     ],
@@ -193,10 +193,10 @@ def test_a_guess_is_told_once(save, caplog, content, note):
 
 
 def test_a_coordinate_system_that_would_go_unused_is_refused(save):
-    with pytest.raises(FileError, match="--nodes"):
+    with pytest.raises(FileError, match="`nodes`"):
         read_edge_list(save(CLEAN), crs="EPSG:3067")
     nodes = save("id,lat,lon\n7,6672000,385000", "nodes.csv")
-    with pytest.raises(FileError, match="--crs is for the columns x and y"):
+    with pytest.raises(FileError, match="`crs` is for the columns x and y"):
         read_edge_list(save(CLEAN), nodes=nodes, crs="EPSG:3067")
 
 
@@ -211,7 +211,7 @@ def test_the_sheet_with_the_columns_is_read(tmp_path):
         assert read_edge_list(path, sheet="plan 2" if length > 1 else None).edges == [
             (1, 2, length)
         ]
-    with pytest.raises(FileError, match="--sheet"):
+    with pytest.raises(FileError, match="`sheet`"):
         read_edge_list(path)
     sheet["XFD1048576"] = "stray"
     book.save(path)
@@ -251,4 +251,4 @@ def test_gmns_lima(real, caplog):
     assert len(graph.coordinates) == len(pd.read_csv(folder / "node.csv"))
     assert graph.coordinates[1] == pytest.approx((40.74, -84.11), abs=0.01)  # Lima, Ohio
     assert Graph.read(folder).coordinates is None
-    assert "--crs" in caplog.text
+    assert "`crs`" in caplog.text
