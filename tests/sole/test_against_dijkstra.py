@@ -84,7 +84,7 @@ def test_trees_of_several_levels_as_they_grow_and_shrink(
 @pytest.mark.parametrize(
     ("name", "directed", "scale"),
     [
-        ("moscow.csv.gz", False, 3000),
+        pytest.param("moscow.csv.gz", False, 3000, marks=pytest.mark.soak),
         ("amsterdam.csv.gz", False, 2000),
         ("bremen.csv.gz", True, 3000),
         ("water.csv", False, 20_000),
@@ -108,7 +108,14 @@ def test_real_networks_with_facilities_on_the_boundary(name, directed, scale):
         twins.compare(place, radius=rng.uniform(0, scale / 2))
 
 
-@pytest.mark.parametrize(("family", "size"), [(networks.star, 100_001), (networks.path, 1_000_000)])
+@pytest.mark.parametrize(
+    ("family", "size"),
+    [
+        (networks.star, 100_001),
+        (networks.path, 50_000),
+        pytest.param(networks.path, 1_000_000, marks=pytest.mark.soak),
+    ],
+)
 def test_a_hub_and_a_long_path_give_shallow_hierarchies(family, size):
     rng = random.Random(size)
     twins = Twins([(*pair, 1 + pair[1] % 7) for pair in family(size, rng)])

@@ -14,6 +14,15 @@ K = 4
 SAMPLES = 100
 WIDTHS = {path: 1, star: 1, random_tree: 1, ladder: 2, three_tree: 4}
 
+each_family = pytest.mark.parametrize(
+    "family",
+    [
+        random_tree,
+        ladder,
+        *(pytest.param(family, marks=pytest.mark.soak) for family in (path, star, three_tree)),
+    ],
+)
+
 
 @cache
 def mean_work(family, n, m):
@@ -48,7 +57,7 @@ def mean_work(family, n, m):
     }
 
 
-@pytest.mark.parametrize("family", WIDTHS)
+@each_family
 def test_work_grows_as_a_power_of_lg_m(family):
     """16 times the facilities may cost 1.8 times as much on a tree, and 5.8 times on a 3-tree."""
     few, many = mean_work(family, 8, 256), mean_work(family, 8, 4096)
@@ -58,7 +67,7 @@ def test_work_grows_as_a_power_of_lg_m(family):
         assert few[operation] < many[operation] <= growth * few[operation], operation
 
 
-@pytest.mark.parametrize("family", WIDTHS)
+@each_family
 def test_work_grows_no_faster_than_lg_n(family):
     small, large = mean_work(family, 32, 1024), mean_work(family, 2048, 1024)
     for operation in small:
