@@ -1,4 +1,4 @@
-# Kafka and a worker. See docs/running.md.
+# Kafka and a worker. See docs/operations.md.
 #
 #   docker compose up --build --wait --scale worker=3
 
