@@ -114,7 +114,7 @@ class Graph:
 
         `directed` overrides what the file says. A bad row raises an error that names its place,
         unless `skip_invalid` leaves it out with a logged warning. The `options` depend on the
-        format: `profile`, `nodes`, `length_column`, `crs` and others, listed in docs/networks.md.
+        format: `profile`, `nodes`, `length_column`, `crs` and others, listed in docs/files.md.
         """
         from sole.files.networks import read_network
 
