@@ -1,4 +1,4 @@
-"""The widths that docs/paper.md promises for each family of graphs."""
+"""The widths that docs/architecture.md promises for each family of graphs."""
 
 import random
 
