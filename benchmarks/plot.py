@@ -1,4 +1,4 @@
-"""A picture of the speed-ups, beside their targets."""
+"""A picture of the main speed-ups: those that have a target."""
 
 from pathlib import Path
 
@@ -15,14 +15,12 @@ def draw(rows: list[Row], path: Path) -> None:
     axes = picture.subplots()
     names = [f"{row.name}\n{quantity(row.measured, 's')}, against {row.against}" for row in shown]
     axes.barh(names, [row.ratio for row in shown], height=0.6, color="#7fb2d9")
-    axes.plot([row.target for row in shown], names, "k|", markersize=22, label="target")
     for name, row in zip(names, shown, strict=True):
-        axes.text(1.08 * max(row.ratio, row.target), name, f"{figure(row.ratio)}x", va="center")
+        axes.text(1.08 * row.ratio, name, f"{figure(row.ratio)}x", va="center")
     axes.set(xscale="log", xlim=(1, 2 * max(row.ratio for row in shown)))
     axes.set_xlabel("times faster than the baseline")
     axes.xaxis.set_major_formatter("{x:g}")
     axes.tick_params(axis="y", labelsize=9, length=0)
     axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, markerscale=0.6, loc="upper right")
     picture.savefig(path, dpi=110)

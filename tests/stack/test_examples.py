@@ -1,4 +1,4 @@
-"""Each example prints what docs/examples.md says."""
+"""Each example prints what docs/tutorial.md says."""
 
 import os
 import re
@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[2]
 
 @pytest.mark.parametrize("name", sorted(path.name for path in (ROOT / "examples").glob("*.py")))
 def test_an_example_prints_what_its_page_shows(stack, name):
-    page = (ROOT / "docs" / "examples.md").read_text("utf-8")
+    page = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
     (shown,) = re.findall(rf"\$ python examples/{name}\n(.*?)```", page, re.DOTALL)
     env = os.environ | {"SOLE_BROKER": stack.broker, "SOLE_PREFIX": stack.prefix}
     command = [sys.executable, ROOT / "examples" / name]
