@@ -9,7 +9,7 @@ from typing import NamedTuple
 from sole.checks.ids import Id, quote
 from sole.errors import InvalidInputError
 from sole.files.errors import FileError, reject
-from sole.files.networks.parsed import Edge, Network, parse_length
+from sole.files.networks.parsed import Edge, Network, parse_length, tell_unlisted
 from sole.files.opening import open_binary
 from sole.limits import DEFAULT_LIMITS, Limits, check_count
 
@@ -130,4 +130,5 @@ def _read_coordinates(
             reject(FileError(path, problem, line), skipped)
         elif vertex in vertices:
             coordinates[vertex] = (y / _MICRODEGREES, x / _MICRODEGREES)
+    tell_unlisted(path, vertices.difference(coordinates))
     return coordinates

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from sole.checks.ids import Id, quote
 from sole.errors import option
 from sole.files.errors import FileError
+from sole.files.networks.parsed import tell_unlisted
 from sole.files.tables.points import POINT_NAMES, Point, plane_points, point_reader, point_roles
 from sole.files.tables.table import Layout, Row, Skipped, Table, TableOptions, open_table
 
@@ -88,12 +89,21 @@ def read_edge_list(
     node_options = TableOptions(encoding=encoding, decimal=decimal)
     node_table = open_table(nodes, _NODES, node_options, skipped)
     vertices, coordinates = _read_nodes(node_table, crs, skipped)
-    if unlisted := {end for edge in edges for end in edge[:2]}.difference(vertices):
-        example = quote(min(unlisted, key=str))
+    read = EdgeList(edges, directed, vertices, coordinates, notes)
+    _tell_mismatches(node_table.path, read)
+    return read
+
+
+def _tell_mismatches(nodes_path: str, read: EdgeList) -> None:
+    ends = {end for edge in read.edges for end in edge[:2]}
+    tell_unlisted(nodes_path, ends.difference(read.vertices))
+    # A footnote under the table looks like a vertex whose other cells are empty.
+    if read.coordinates and (strays := set(read.vertices).difference(ends, read.coordinates)):
         log.warning(
-            "%s lacks %d of the vertices, such as %s.", node_table.path, len(unlisted), example
+            "%s gives %d of its vertices no place, and no edge has them, such as %s. "
+            "Delete any row that is no vertex.",
+            *(nodes_path, len(strays), quote(min(strays, key=str))),
         )
-    return EdgeList(edges, directed, vertices, coordinates, notes)
 
 
 def _read_edges(

@@ -1,14 +1,18 @@
 """What each network reader returns, and the checks that they share."""
 
+import logging
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
+from os import PathLike
 
 from sole.checks.ids import Id, quote
 from sole.checks.numbers import extent
 from sole.errors import InvalidInputError
 from sole.graph import Graph
 from sole.limits import DEFAULT_LIMITS, Limits
+
+log = logging.getLogger(__name__)
 
 Edge = tuple[Id, Id, float]
 
@@ -44,6 +48,12 @@ class Network:
             resolution=resolution,
             limits=limits,
         )
+
+
+def tell_unlisted(nodes_path: str | PathLike[str], unlisted: Set[Id]) -> None:
+    if unlisted:
+        example = quote(min(unlisted, key=str))
+        log.warning("%s lacks %d of the vertices, such as %s.", nodes_path, len(unlisted), example)
 
 
 def parse_number(value: object, what: str) -> object:

@@ -177,3 +177,9 @@ def test_other_xml_is_not_taken_for_graphml(tmp_path):
     (tmp_path / "town.graphml").write_text('<osm><node id="1"/></osm>')
     with pytest.raises(FileError, match="not GraphML"):
         Graph.read(tmp_path / "town.graphml")
+
+
+@pytest.mark.parametrize(("places", "lacking"), [("", 2), ("v 1 24000000 60000000", 1)])
+def test_a_coordinate_file_that_is_cut_short_is_told_of(write, caplog, places, lacking):
+    Graph.read(write("roads.gr", "a 1 2 5"), nodes=write("roads.co", places))
+    assert f"roads.co lacks {lacking} of the vertices" in caplog.text

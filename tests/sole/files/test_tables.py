@@ -252,3 +252,12 @@ def test_gmns_lima(real, caplog):
     assert graph.coordinates[1] == pytest.approx((40.74, -84.11), abs=0.01)  # Lima, Ohio
     assert Graph.read(folder).coordinates is None
     assert "`crs`" in caplog.text
+
+
+def test_a_footnote_under_the_nodes_is_not_silently_a_vertex(tmp_path, caplog):
+    edges, nodes = tmp_path / "edges.csv", tmp_path / "nodes.csv"
+    edges.write_text("u,v,length\na,b,1")
+    nodes.write_text("id,lat,lon\na,60,24\nb,,\nalone,61,24\nSource: the city")
+    assert read_edge_list(edges, nodes=nodes).vertices == ["a", "b", "alone", "Source: the city"]
+    (told,) = caplog.messages
+    assert "1 of its vertices no place, and no edge has them, such as 'Source: the city'" in told
