@@ -1,8 +1,10 @@
-"""Stops aiokafka's clients even when the broker is gone, which takes their private parts."""
+"""Stops aiokafka's clients even when the broker is gone."""
 
 import asyncio
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+
+from streams.kafka.aiokafka_internals import abandon_producer, close_connections
 
 _FLUSH_SECONDS = 2
 
@@ -12,9 +14,7 @@ async def stop_producer(producer: AIOKafkaProducer) -> None:
         await asyncio.wait_for(producer.flush(), _FLUSH_SECONDS)
     except TimeoutError:
         # An idempotent producer retries for ever, and `stop` would wait for it.
-        producer._closed = True
-        await producer._sender.close()
-        await producer.client.close()
+        await abandon_producer(producer)
     else:
         await producer.stop()
 
@@ -25,6 +25,6 @@ async def stop_consumer(consumer: AIOKafkaConsumer) -> None:
     stopping = asyncio.create_task(consumer.stop())
     await asyncio.wait([stopping])
     if stopping.cancelled():
-        await consumer._client.close()
+        await close_connections(consumer)
     else:
         stopping.result()

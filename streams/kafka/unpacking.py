@@ -3,6 +3,7 @@
 Kafka limits only the compressed size, and zstd can pack gigabytes into one megabyte.
 """
 
+import errno
 import mmap
 import struct
 from typing import Any, NamedTuple
@@ -38,7 +39,7 @@ def unpacked_bytes(batch: memoryview) -> int:
         raise ValueError(f"it has more than {MAX_RECORDS:,} records")
     size_bytes = len(batch)
     if codec := _CODECS.get(attributes & _CODEC_BITS):
-        with mmap.mmap(-1, MAX_UNPACKED_BYTES) as room:  # Only the pages written take memory.
+        with _room() as room:
             try:
                 size_bytes = codec.decompress_into(batch[_HEADER.size :], room)
             except cramjam.DecompressionError as error:
@@ -46,3 +47,13 @@ def unpacked_bytes(batch: memoryview) -> int:
                     f"it does not decompress within {MAX_UNPACKED_BYTES:,} bytes: {error}"
                 ) from None
     return int(size_bytes + records * _RECORD_OBJECT_BYTES)
+
+
+def _room() -> mmap.mmap:
+    """Only the pages written take memory."""
+    try:
+        return mmap.mmap(-1, MAX_UNPACKED_BYTES)
+    except OSError as error:
+        if error.errno == errno.ENOMEM:  # No fault of the batch, which must not be skipped for it.
+            raise MemoryError("no room to unpack a batch") from error
+        raise

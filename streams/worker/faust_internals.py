@@ -1,5 +1,5 @@
-"""All use of the private parts of Faust and aiokafka. tests/streams/test_faust_internals.py
-fails when an upgrade moves one.
+"""All use of Faust's private parts. tests/streams/test_faust_internals.py fails when an upgrade
+moves one.
 
 Faust keeps the group, the sticky co-partitioned assignment, the agents and the tables. Four of
 its habits are replaced:
@@ -15,25 +15,20 @@ its habits are replaced:
 import asyncio
 import logging
 from collections import ChainMap
-from collections.abc import AsyncIterable, AsyncIterator, Callable, Coroutine, Iterator, Mapping
+from collections.abc import AsyncIterable, AsyncIterator, Callable, Coroutine, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar, cast
 
 import faust
 from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.consumer import fetcher as aiokafka_fetcher
-from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.errors import KafkaError, KafkaTimeoutError
-from aiokafka.record.default_records import _DefaultRecordBatchPy
-from aiokafka.record.memory_records import MemoryRecords
-from aiokafka.record.util import decode_varint_py
 from faust.app.base import BootStrategy
 from faust.stores import memory
 from faust.tables import TableManager
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, Message
 
-from streams.kafka.unpacking import Unreadable, unpacked_bytes
+from streams.kafka.aiokafka_internals import as_read, is_joining
 from streams.settings import Settings
 from streams.worker.fetching import FETCH_WAIT_MS, Fetching, Offsets
 from streams.worker.inbox import Batch
@@ -46,7 +41,6 @@ T = TypeVar("T")
 
 _COMMIT_S = 2.0
 _DELIVERY_S = 1.0
-_MAX_UNPACKED_PER_FETCH_BYTES = 8 * 2**20
 _MAX_HEARTBEAT_INTERVAL_MS = 500  # A worker hears of a rebalance only in a heartbeat's reply.
 
 
@@ -78,7 +72,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
             isolation_level="read_committed",
             enable_auto_commit=False,
             auto_offset_reset="none",
-            value_deserializer=_as_read,
+            value_deserializer=as_read,
             fetch_max_wait_ms=FETCH_WAIT_MS,
             session_timeout_ms=settings.session_timeout_ms,
             heartbeat_interval_ms=min(settings.session_timeout_ms // 3, _MAX_HEARTBEAT_INTERVAL_MS),
@@ -97,7 +91,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         the old one. The next commit queues behind that join, and so on without end.
         """
         consumer = self._ensure_consumer()
-        if consumer._coordinator._performed_join_prepare:
+        if is_joining(consumer):
             return False
         await consumer.commit({TopicPartition(*tp): offset for tp, offset in offsets.items()})
         return True
@@ -266,127 +260,3 @@ async def batches(stream: AsyncIterable[Any]) -> AsyncIterator[tuple[int, Batch]
     async for partition, batch, taken in stream:
         yield partition, batch
         taken.set()
-
-
-def tolerate_emptied_markers() -> None:
-    """Compaction can leave a transaction marker's batch empty, and aiokafka fails on reading it."""
-    contains_abort_marker = PartitionRecords._contains_abort_marker
-
-    def contains_abort_marker_if_any(records: PartitionRecords, batch: Any) -> bool:
-        try:
-            return bool(contains_abort_marker(records, batch))
-        except KafkaError:
-            return False
-
-    PartitionRecords._contains_abort_marker = contains_abort_marker_if_any
-
-
-def _as_read(value: bytes) -> bytes:
-    """Marks the consumer for which `spare_record_copies` holds."""
-    return value
-
-
-def spare_record_copies() -> None:
-    """aiokafka copies each record into a dataclass, which takes a tenth of a busy worker's time.
-
-    The reader's own record has all that a partition needs.
-    """
-    copy = PartitionRecords._consumer_record
-
-    def copy_unless_ours(records: PartitionRecords, tp: TopicPartition, record: Any) -> Any:
-        return record if records._value_deserializer is _as_read else copy(records, tp, record)
-
-    PartitionRecords._consumer_record = copy_unless_ours
-
-
-class _LenientBytes(bytearray):
-    def __getitem__(self, at: Any) -> Any:
-        found = super().__getitem__(at)
-        return _LenientBytes(found) if isinstance(at, slice) else found
-
-    def decode(self, encoding: str = "utf-8", errors: str = "replace") -> str:
-        return super().decode(encoding, errors)
-
-
-class _StandIn(NamedTuple):
-    """The one record that a batch yields if it cannot be read."""
-
-    offset: int
-    value: Unreadable
-    key: None = None
-    headers: tuple[()] = ()
-    timestamp: int = 0
-    timestamp_type: int = 0
-    checksum: None = None
-
-
-class _LenientBatch:
-    """Reads with aiokafka's compiled reader or, where that fails on text, with its Python one."""
-
-    def __init__(self, batch: Any, data: memoryview) -> None:
-        self._batch, self._data = batch, data
-        self.size_bytes = 0
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._batch, name)
-
-    def __next__(self) -> Any:
-        return next(self._batch)
-
-    def __iter__(self) -> Iterator[Any]:
-        try:
-            return iter(self._read())
-        except MemoryError:
-            raise  # Another try may succeed, so nothing may be skipped.
-        except Exception as error:
-            return iter(
-                [_StandIn(self._batch.next_offset - 1, Unreadable(str(error) or repr(error)))]
-            )
-
-    def validate_crc(self) -> bool:
-        """Data is checked when it is read. A marker cannot be skipped: it decides what counts."""
-        return not self._batch.is_control_batch or bool(self._batch.validate_crc())
-
-    def _read(self) -> list[Any]:
-        if not self._batch.validate_crc():
-            raise ValueError("its checksum is wrong")
-        self.size_bytes = unpacked_bytes(self._data)
-        try:
-            return list(self._batch)
-        except UnicodeDecodeError:
-            batch = _DefaultRecordBatchPy(self._data)
-            batch._maybe_uncompress()
-            batch._buffer = _LenientBytes(batch._buffer)
-            return [batch._read_msg(decode_varint_py) for _ in range(batch._num_records)]
-
-
-class _LenientRecords:
-    """One partition's share of a fetch. It ends early once much is unpacked."""
-
-    def __init__(self, data: bytes) -> None:
-        self._records, self._unread = MemoryRecords(data), memoryview(data)
-        self._latest: _LenientBatch | None = None
-        self._room_bytes = _MAX_UNPACKED_PER_FETCH_BYTES
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._records, name)
-
-    def has_next(self) -> bool:
-        if self._latest is not None:
-            self._room_bytes -= self._latest.size_bytes
-            self._latest = None
-        return self._room_bytes > 0 and bool(self._records.has_next())
-
-    def next_batch(self) -> _LenientBatch:
-        size_bytes = 12 + int.from_bytes(self._unread[8:12])  # An offset, a length, and the rest.
-        data, self._unread = self._unread[:size_bytes], self._unread[size_bytes:]
-        self._latest = _LenientBatch(self._records.next_batch(), data)
-        return self._latest
-
-
-def tolerate_any_batch() -> None:
-    """Kafka stores batches that aiokafka can never read past, or that would fill the memory.
-
-    A header's name may not be UTF-8, and Java decompresses some data that Python does not.
-    """
-    aiokafka_fetcher.MemoryRecords = _LenientRecords

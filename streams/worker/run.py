@@ -7,13 +7,13 @@ import signal
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from streams.settings import Settings
-from streams.worker.app import create_app
-from streams.worker.faust_internals import (
+from streams.kafka.aiokafka_internals import (
     spare_record_copies,
     tolerate_any_batch,
     tolerate_emptied_markers,
 )
+from streams.settings import Settings
+from streams.worker.app import create_app
 from streams.worker.link import offset_reader
 from streams.worker.logs import configure_logging
 from streams.worker.monitoring import Monitor

@@ -1,0 +1,144 @@
+"""Fails when an upgrade of aiokafka moves a private part that workers or clients lean on."""
+
+import ast
+import errno
+import inspect
+import mmap
+import re
+from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import Mock
+
+import pytest
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.client import AIOKafkaClient
+from aiokafka.consumer import fetcher
+from aiokafka.consumer.fetcher import PartitionRecords
+from aiokafka.consumer.group_coordinator import GroupCoordinator
+from aiokafka.errors import KafkaError
+from aiokafka.producer.sender import Sender
+from aiokafka.record.default_records import DefaultRecordBatchBuilder
+from aiokafka.record.util import calc_crc32c
+
+import streams
+from streams.kafka import aiokafka_internals
+from streams.processor import UnreadableChangelogError
+from streams.worker.fetching import _first_batch
+from streams.worker.inbox import Batch
+from streams.worker.link import _replay
+
+MAY_USE_PRIVATE_PARTS = {"kafka/aiokafka_internals.py", "worker/faust_internals.py"}
+
+
+@pytest.mark.parametrize(
+    ("owner", "use"),
+    [
+        (GroupCoordinator.ensure_active_group, "self._performed_join_prepare = True"),
+        (PartitionRecords._unpack_records, "self._contains_abort_marker(next_batch)"),
+        (AIOKafkaConsumer.start, "self._coordinator = GroupCoordinator("),
+        (AIOKafkaConsumer.__init__, "self._client = AIOKafkaClient("),
+        (AIOKafkaClient, "async def close(self)"),
+        (AIOKafkaProducer.__init__, "self._sender = Sender("),
+        (AIOKafkaProducer.stop, "if self._closed:"),
+        (Sender, "async def close(self)"),
+    ],
+)
+def test_what_is_used_is_still_there(owner, use):
+    assert use in inspect.getsource(owner)
+
+
+def uses_private_parts(file):
+    return any(
+        isinstance(node, ast.Attribute)
+        and re.fullmatch(r"_(?!replace$|asdict$|fields$)[a-z]\w*", node.attr)
+        and ast.unparse(node.value) != "self"
+        for node in ast.walk(ast.parse(file.read_bytes()))
+    )
+
+
+def test_no_other_module_touches_another_objects_private_parts():
+    root = Path(streams.__file__).parent
+    users = filter(uses_private_parts, root.rglob("*.py"))
+    assert {file.relative_to(root).as_posix() for file in users} == MAY_USE_PRIVATE_PARTS
+
+
+def test_a_marker_that_compaction_emptied_is_read_past(monkeypatch):
+    original = PartitionRecords._contains_abort_marker
+    monkeypatch.setattr(PartitionRecords, "_contains_abort_marker", original)
+    with pytest.raises(KafkaError):  # Once this stops failing, the patch can go.
+        original(None, iter([]))
+    aiokafka_internals.tolerate_emptied_markers()
+    assert not PartitionRecords._contains_abort_marker(None, iter([]))
+    assert PartitionRecords._contains_abort_marker(None, iter([SimpleNamespace(key=bytes(4))]))
+
+
+def test_a_header_name_that_is_not_text_is_read_past(monkeypatch):
+    def batch(value, name):
+        builder = DefaultRecordBatchBuilder(2, 0, 0, -1, -1, -1, 1000)
+        builder.append(0, 1, b"key", value, [("name", b"1")])
+        data = bytes(builder.build()).replace(b"name", name)
+        return data[:17] + calc_crc32c(data[21:]).to_bytes(4) + data[21:]
+
+    def read():
+        records = fetcher.MemoryRecords(batch(b"first", b"name") + batch(b"second", b"nam\xff"))
+        return [(each.value, each.headers) for _ in range(2) for each in records.next_batch()]
+
+    with pytest.raises(UnicodeDecodeError):
+        read()
+    monkeypatch.setattr(fetcher, "MemoryRecords", fetcher.MemoryRecords)  # To undo the patch.
+    aiokafka_internals.tolerate_any_batch()
+    assert read() == [(b"first", [("name", b"1")]), (b"second", [("nam\ufffd", b"1")])]
+
+
+def packed(offset, value, codec=0):
+    builder = DefaultRecordBatchBuilder(2, codec, 0, -1, -1, -1, 1000)
+    builder.append(0, 1, b"key", value, [])
+    return offset.to_bytes(8) + bytes(builder.build())[8:]
+
+
+@pytest.fixture
+def unpack(monkeypatch):
+    monkeypatch.setattr(fetcher, "MemoryRecords", fetcher.MemoryRecords)
+    aiokafka_internals.tolerate_any_batch()
+
+    def unpack(*batches):
+        records = fetcher.MemoryRecords(b"".join(batches))
+        events = TopicPartition("events", 0)
+        return list(PartitionRecords(events, records, [], 0, None, None, True, 1))
+
+    return unpack
+
+
+@pytest.mark.parametrize("ours", [True, False])
+def test_records_are_copied_for_all_but_the_workers_consumer(monkeypatch, ours):
+    monkeypatch.setattr(PartitionRecords, "_consumer_record", PartitionRecords._consumer_record)
+    aiokafka_internals.spare_record_copies()
+    records = fetcher.MemoryRecords(packed(7, b"value"))
+    mark = aiokafka_internals.as_read if ours else None
+    (read,) = PartitionRecords(TopicPartition("events", 0), records, [], 0, None, mark, True, 1)
+    assert isinstance(read, fetcher.ConsumerRecord) != ours
+    assert (read.offset, read.timestamp, read.key, read.value) == (7, 1, b"key", b"value")
+    assert not read.headers
+
+
+def test_a_damaged_batch_is_set_apart_from_its_neighbours(unpack):
+    damaged = packed(1, b"second").replace(b"second", b"sec0nd")
+    records = unpack(packed(0, b"first"), damaged, packed(2, b"third"))
+    assert _first_batch(0, 3, records) == Batch(0, 1, records[:1])
+    assert _first_batch(1, 3, records[1:]) == Batch(1, 2, (), unreadable="its checksum is wrong")
+    assert [each.value for each in _first_batch(2, 3, records[2:]).records] == [b"third"]
+    with pytest.raises(UnreadableChangelogError, match="offset 1 of events"):
+        _replay(records, {})
+
+
+@pytest.mark.parametrize("codec", [1, 3, 4], ids=["gzip", "lz4", "zstd"])
+def test_a_fetch_unpacks_only_so_much(unpack, codec):
+    value = b" " * 2**20
+    records = unpack(*(packed(offset, value, codec) for offset in range(20)))
+    assert [(each.offset, each.value) for each in records] == [(at, value) for at in range(8)]
+
+
+def test_a_batch_is_not_skipped_for_want_of_memory(unpack, monkeypatch):
+    monkeypatch.setattr(mmap, "mmap", Mock(side_effect=OSError(errno.ENOMEM, "no memory")))
+    with pytest.raises(MemoryError):
+        unpack(packed(0, b" " * 500, codec=1))
