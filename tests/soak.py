@@ -1,4 +1,4 @@
-"""The long run of faults on real Kafka: `python -m tests.soak --help`. See docs/soak.md."""
+"""The long run of faults, in the simulator and then on real Kafka: `python -m tests.soak -h`."""
 
 import argparse
 import random
@@ -17,6 +17,7 @@ import psutil
 from streams.local import LocalWorker
 from tests.stack.faults.fleet import SHORTEST_SESSION_MS, Fleet, own_broker
 from tests.stack.harness import fresh_settings
+from tests.streams import storms
 
 PARTITIONS = 6
 MAX_GROWTH = 1.10
@@ -126,11 +127,13 @@ def give_up(*_):
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.soak", description=__doc__)
     defaults = {"events": 1_000_000, "graphs": 20, "faults": 31, "seed": 1, "timeout-s": 1200}
+    defaults["storms"] = storms.STORMS  # These take fresh seeds, whatever --seed is.
     for name, default in defaults.items():
         parser.add_argument(f"--{name}", type=int, default=default, help=f"default {default:,}")
     options = parser.parse_args()
     if options.faults < 4 or options.graphs < 1:
         parser.error("it takes a graph, and four faults to compare memory")
+    storms.soak(options.storms)
     signal.signal(signal.SIGALRM, give_up)
     signal.alarm(options.timeout_s)
     folder = Path(tempfile.mkdtemp(prefix="sole-soak-"))

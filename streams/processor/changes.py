@@ -117,6 +117,7 @@ class Changes:
 
     def _take_part(self, part: GraphPart, item: Item, outputs: Outputs) -> Iterator[Step]:
         if item[0] >= self.unbudgeted_before:
+            self._graphs.charge_budget()
             self._budget.check("a part of a graph", len(part.data))
         if values := self._uploads.add(part):
             undecided = item not in self._verdicts.by_item
@@ -150,7 +151,9 @@ class Changes:
     def _update_edges(self, message: UpdateEdges, item: Item, outputs: Outputs) -> Iterator[Step]:
         name = message.graph
         index = self._graphs.index(name)
-        limits = self._graphs.limits_for_building(name, budgeted=item not in self._verdicts.by_item)
+        undecided = item not in self._verdicts.by_item
+        limits = self._graphs.limits_for_building(name, budgeted=undecided)
+        free_bytes = self._budget.free_bytes
 
         def update() -> list[Facility]:
             with held_to(limits, index):
@@ -160,7 +163,11 @@ class Changes:
         job = Job(update)
         yield job
         displaced = job.result()
+        left_bytes = self._budget.free_bytes
         self._graphs.note_update(message, displaced)
+        if undecided and left_bytes < free_bytes and self._budget.free_bytes < min(left_bytes, 0):
+            # Only a recovery can take the change back. Its replay then decides again.
+            raise MemoryError("other partitions took the room that a change of edges counted on")
         self._accept(item, outputs)
         if watched := self._watching.by_graph.get(name):
             watched.is_shaken = True

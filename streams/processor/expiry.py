@@ -9,7 +9,7 @@ from itertools import islice
 
 from sortedcontainers import SortedList
 
-_BYTES_PER_DEADLINE = 200
+_BYTES_PER_DEADLINE = 200  # Beside the id.
 
 
 def deadline_ms(sent_ms: int, ttl: float) -> int:
@@ -23,21 +23,24 @@ class Deadlines:
     def __init__(self, by_facility: Mapping[str, int]) -> None:
         self.by_facility = dict(by_facility)
         self._queue = SortedList((time_ms, text) for text, time_ms in by_facility.items())
-
-    @property
-    def memory_bytes(self) -> int:
-        return len(self.by_facility) * _BYTES_PER_DEADLINE
+        self.memory_bytes = sum(map(_size_bytes, by_facility))
 
     def set(self, text: str, time_ms: int | None) -> None:
         """With None, the facility has no deadline any more."""
         if (before_ms := self.by_facility.pop(text, None)) is not None:
             self._queue.remove((before_ms, text))
+            self.memory_bytes -= _size_bytes(text)
         if time_ms is not None:
             self.by_facility[text] = time_ms
             self._queue.add((time_ms, text))
+            self.memory_bytes += _size_bytes(text)
 
     def any_due(self, time_ms: int) -> bool:
         return bool(self.by_facility) and self._queue[0][0] <= time_ms
 
     def due(self, time_ms: int, most: int) -> list[str]:
         return [text for _, text in islice(self._queue.irange(maximum=(time_ms + 1,)), most)]
+
+
+def _size_bytes(text: str) -> int:
+    return _BYTES_PER_DEADLINE + len(text)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from sole import Facility, Index, Limits
 from sole.checks.ids import id_text
@@ -17,8 +17,6 @@ from streams.processor.definitions import Definitions
 from streams.processor.expiry import Deadlines, deadline_ms
 from streams.processor.pages import Pages
 
-# The budget is consulted once for this many new facilities.
-_FACILITIES_PER_GRANT = 64
 EXPIRED_AT_ONCE = 1_000
 
 
@@ -32,13 +30,11 @@ def locate(message: Placed, index: Index) -> tuple[Id, Snap | None]:
     return snap.vertex, snap
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class _Hosted:
     name: str
     index: Index
     charged_bytes: int = 0
-    granted_facilities: int = 0
-    granted_categories: set[str] = field(default_factory=set)
 
 
 class Graphs:
@@ -50,9 +46,12 @@ class Graphs:
         self._limits = without_budget(limits)
         self._tables = tables
         self._hosted: dict[str, _Hosted] = {}
+        # Any use of an index may change its size, since even a query can build a tree.
+        self._used: set[_Hosted] = set()
         self._pages: dict[str, Pages] = {}
         for name, index, pages, deadlines in restore(tables):
-            self._hosted[name], self._pages[name] = self._host(name, index), pages
+            self._host(name, index)
+            self._pages[name] = pages
             if deadlines:
                 self.deadlines[name] = Deadlines(deadlines)
         self._definitions = Definitions(tables.graphs)
@@ -72,60 +71,58 @@ class Graphs:
         return {name: hosted.index for name, hosted in self._hosted.items()}
 
     def charge_budget(self) -> None:
-        for hosted in self._hosted.values():
-            self._measure(hosted)
-
-    def measure(self, name: str) -> None:
-        self._measure(self._hosted[name])
+        """Brings the charge up to date. It comes before each decision, and ends each turn."""
+        while self._used:
+            hosted = self._used.pop()
+            size_bytes = hosted.index.memory_bytes
+            if deadlines := self.deadlines.get(hosted.name):
+                size_bytes += deadlines.memory_bytes
+            self._budget.charge(self._partition, size_bytes - hosted.charged_bytes)
+            hosted.charged_bytes = size_bytes
 
     def limits_for_building(self, name: str, *, budgeted: bool) -> Limits:
-        """A new graph may take what is free, and what the one that it replaces will set free."""
+        """A new index may take what is free, and what the one that it replaces will set free."""
         if not budgeted:
             return self._limits
-        room_bytes = self._budget.free_bytes + self._charged_bytes(name)
-        return replace(self._limits, memory_bytes=max(room_bytes, 0))
+        freed_bytes = self._index_bytes(name)
+        self.charge_budget()
+        return replace(self._limits, memory_bytes=max(self._budget.free_bytes + freed_bytes, 0))
 
     def define(self, name: str, built: Built, *, budgeted: bool) -> None:
-        freed_bytes = self._charged_bytes(name)
         if budgeted:  # Other partitions may have grown while this was built.
-            size_bytes = built.index.memory_bytes
+            size_bytes, freed_bytes = built.index.memory_bytes, self._index_bytes(name)
+            self.charge_budget()
             self._budget.check(f"a graph of {size_bytes:,} bytes", size_bytes - freed_bytes)
-        self._budget.charge(self._partition, -freed_bytes)
-        self._hosted[name] = self._host(name, built.index)
+        if name in self._hosted:
+            self._release(name)
+        self._host(name, built.index)
         self._definitions.define(name, built.parts)
         self._note_gone(name, (id_text(each.facility) for each in built.displaced))
-        self.measure(name)
+        self.charge_budget()
 
     def note_update(self, message: UpdateEdges, displaced: list[Facility]) -> None:
         """Records a change that the index has already taken."""
         self._definitions.change(message)
         self._note_gone(message.graph, (id_text(each.facility) for each in displaced))
-        self.measure(message.graph)
+        self._used.add(self._hosted[message.graph])
+        self.charge_budget()
 
     def drop(self, name: str) -> None:
-        hosted = self._find(name)
+        self._release(name)
         self._changed_facilities[name] = dict.fromkeys(self._pages.get(name, ()), False)
         self._definitions.define(name, [])
         self.deadlines.pop(name, None)
-        self._budget.charge(self._partition, -hosted.charged_bytes)
-        del self._hosted[name]
 
     def add(self, message: AddFacility, sent_ms: int, budgeted: bool) -> Snap | None:
+        self.charge_budget()
         hosted = self._find(message.graph)
         index = hosted.index
         vertex, snap = locate(message, index)
-        if len(index) >= hosted.granted_facilities and message.facility not in index:
-            self._measure(hosted)
-            if budgeted and vertex in index.graph:
-                self._budget.check("another facility", 1)
-            if self._budget.free_bytes > 0:
-                hosted.granted_facilities = len(index) + _FACILITIES_PER_GRANT
-        if (category := message.category) is None:
-            index.add(vertex, message.facility, message.weight, message.radius)
-        else:
-            if budgeted and category not in hosted.granted_categories:
-                self._grant_category(hosted, message.facility, category)
-            index.add(vertex, message.facility, message.weight, message.radius, category=category)
+        if budgeted and self._budget.free_bytes <= 0 and vertex in index.graph:
+            self._refuse_growth(message, index)
+        index.add(
+            vertex, message.facility, message.weight, message.radius, category=message.category
+        )
         text = id_text(message.facility)
         self._changed_facilities[hosted.name][text] = True
         if (ttl := message.ttl) is not None:
@@ -157,8 +154,6 @@ class Graphs:
         entries = list(self._definitions.checkpoint(self.index))
         for name, facilities in self._changed_facilities.items():
             entries.extend(self._facility_entries(name, facilities))
-            if name in self._hosted:
-                self._measure(self._hosted[name])
         self._changed_facilities.clear()
         return entries
 
@@ -175,16 +170,15 @@ class Graphs:
         if not deadlines.by_facility:
             del self.deadlines[name]
 
-    def _grant_category(self, hosted: _Hosted, facility: Id, category: str) -> None:
-        """A new category takes far more than a facility, so the budget is consulted for each."""
-        index = hosted.index
-        if facility not in index or index.facility(facility).category != category:
-            self._measure(hosted)
+    def _refuse_growth(self, message: AddFacility, index: Index) -> None:
+        """A full budget still lets a facility be replaced by one that takes no more."""
+        if message.facility not in index:
+            self._budget.check("another facility", 1)
+        if message.category not in (None, index.facility(message.facility).category):
             self._budget.check("a facility in this category", 1)
-        if len(hosted.granted_categories) >= self._limits.categories:
-            hosted.granted_categories.clear()
-        if len(category) <= self._limits.id_bytes:
-            hosted.granted_categories.add(category)
+        timed = self.deadlines[message.graph].by_facility if message.graph in self.deadlines else {}
+        if message.ttl is not None and id_text(message.facility) not in timed:
+            self._budget.check("another deadline", 1)
 
     def _facility_entries(self, name: str, changed: Mapping[str, bool]) -> Iterator[Entry]:
         pages = self._pages.setdefault(name, Pages(name))
@@ -197,20 +191,22 @@ class Graphs:
 
     def _find(self, name: str) -> _Hosted:
         try:
-            return self._hosted[name]
+            hosted = self._hosted[name]
         except KeyError:
             raise UnknownGraphError(f"there is no graph {quote(name)}") from None
+        self._used.add(hosted)
+        return hosted
 
-    def _host(self, name: str, index: Index) -> _Hosted:
+    def _host(self, name: str, index: Index) -> None:
         index.limits = self._limits
-        return _Hosted(name, index, granted_facilities=len(index))
+        hosted = self._hosted[name] = _Hosted(name, index)
+        self._used.add(hosted)
 
-    def _charged_bytes(self, name: str) -> int:
-        return self._hosted[name].charged_bytes if name in self._hosted else 0
+    def _release(self, name: str) -> None:
+        hosted = self._find(name)
+        self._budget.charge(self._partition, -hosted.charged_bytes)
+        self._used.remove(hosted)
+        del self._hosted[name]
 
-    def _measure(self, hosted: _Hosted) -> None:
-        size_bytes = hosted.index.memory_bytes
-        if deadlines := self.deadlines.get(hosted.name):
-            size_bytes += deadlines.memory_bytes
-        self._budget.charge(self._partition, size_bytes - hosted.charged_bytes)
-        hosted.charged_bytes = size_bytes
+    def _index_bytes(self, name: str) -> int:
+        return self.index(name).memory_bytes if name in self._hosted else 0

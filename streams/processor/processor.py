@@ -4,7 +4,8 @@ Three rules make a replay safe:
 
 1. The state is a function of the events up to `events.position`, and of the verdicts on them.
    It never depends on a clock, on where batches end, or on when checkpoints were taken.
-2. A message is applied whole, or is refused and changes no graph.
+2. A message is applied whole, or is refused and changes no graph. A `MemoryError` allows neither,
+   so it is raised, and the processor must then be discarded with its unsent outputs.
 3. The tables, once given a `checkpoint`, restore exactly the state that it was taken from.
 """
 
@@ -96,10 +97,10 @@ class Processor:
 
     def take_over(self, events_end: int) -> None:
         """Charges the restored state to the budget. Call once, before any record."""
+        self._budget.release(self._partition)  # What an owner that failed has left charged.
         self._graphs.charge_budget()
-        self._budget.charge(
-            self._partition, self._uploads.held_bytes() + self._watching.held_bytes()
-        )
+        self._uploads.charge_budget()
+        self._budget.charge(self._partition, self._watching.held_bytes())
         if self._graphs or self._verdicts.by_item:
             self._changes.unbudgeted_before = events_end
 
@@ -155,6 +156,7 @@ class Processor:
             replies.end(outputs)
             if watched and parsed.graph in watched:
                 yield from self._tell_watches(parsed.graph, record.offset, outputs)
+        self._graphs.charge_budget()
         self.events.position = end
 
     def answer(self, records: Iterable[Record], end: int, outputs: Outputs) -> Iterator[SendNow]:
@@ -175,6 +177,7 @@ class Processor:
                 if replies.unsent_bytes >= MAX_UNSENT_BYTES:
                     yield replies.hand_over(outputs)
             replies.end(outputs)
+        self._graphs.charge_budget()
         self.queries.position = end
 
     def skip_lost(self, router: Router, end: int, outputs: Outputs, cause: str = _DELETED) -> str:

@@ -58,7 +58,8 @@ class Replies:
         self._pending_codes.append(refusal.code)
 
     def explain(self, message: Message, error: Exception) -> Refusal:
-        """The refusal for whatever a message raised."""
+        """The refusal for whatever a message raised, unless memory ran out."""
+        _raise_if_out_of_memory(error)
         vertex = getattr(message, "vertex", None)
         if isinstance(error, UnknownVertexError) and vertex is not None:
             reason = f"graph {quote(message.graph)} has no vertex {quote(vertex)}"
@@ -104,3 +105,11 @@ class Replies:
         key = None if refusal.graph is None else refusal.graph.encode()
         outputs.replies.append((self.topics.errors, key, encode_error(refusal, *source)))
         outputs.error_counts[refusal.code] += 1
+
+
+def _raise_if_out_of_memory(error: BaseException) -> None:
+    """That says nothing of the message, and may have left an index half changed."""
+    if isinstance(error, MemoryError):
+        raise error
+    if error.__cause__ is not None:  # A library may wrap it in an error of its own.
+        _raise_if_out_of_memory(error.__cause__)

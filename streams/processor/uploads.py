@@ -16,6 +16,9 @@ ABANDONED_AFTER_MS = 3_600_000
 MAX_UPLOADS = 10_000
 """How many a partition remembers. It is no setting, since a replay must forget the same ones."""
 
+_UPLOAD_BYTES = 1_000  # Beside its name, and whether it is under way or only remembered.
+_PART_BYTES = 200  # Beside its name and its text.
+_NUMBER_BYTES = 100  # A refused part's number, in a set.
 _TEXT_COPIES = 3
 _ITEM_BYTES = 80  # One JSON value, in the parser's tree and then as a Python object.
 
@@ -33,6 +36,16 @@ class _Upload:
     """If it was refused, the numbers of the parts that have come, before or since."""
     values: dict[int, bytes] = field(default_factory=dict)
     """Each part held, by its number, as the changelog has it."""
+    parts_bytes: int = 0
+    charged_bytes: int = 0
+
+    def hold(self, name: _Name, part: int, value: bytes) -> None:
+        if part in self.values:
+            self.parts_bytes -= len(self.values[part])
+        else:
+            self.parts_bytes += _PART_BYTES + _name_bytes(name)
+        self.parts_bytes += len(value)
+        self.values[part] = value
 
 
 class Uploads:
@@ -61,10 +74,12 @@ class Uploads:
 
     def restore_part(self, graph: str, checksum: str, id: Id | None, part: int) -> None:
         name = graph, checksum, to_json(id)
-        self._uploads.setdefault(name, _Upload()).values[part] = self._stored[_key(name, part)]
+        self._uploads.setdefault(name, _Upload()).hold(name, part, self._stored[_key(name, part)])
 
-    def held_bytes(self) -> int:
-        return sum(len(part) for each in self._uploads.values() for part in each.values.values())
+    def charge_budget(self) -> None:
+        """Charges the restored uploads. From then on each change charges its own."""
+        for name in self._uploads:
+            self._charge(name)
 
     def admit(self, part: GraphPart, source: Place, time_ms: int) -> bool:
         """Notes that a part came. False if it is only the rest of an upload that was refused."""
@@ -74,13 +89,15 @@ class Uploads:
         self._oldest_first.discard((upload.time_ms, name))
         self._oldest_first.add((time_ms, name))
         upload.time_ms = time_ms
-        if upload.refused and part.part not in upload.refused:
+        is_leftover = bool(upload.refused) and part.part not in upload.refused
+        if is_leftover:
             upload.refused.add(part.part)
-            return False
-        upload.refused.clear()  # A part that comes again starts another try.
-        if not upload.values:
-            upload.parts, upload.source = part.parts, source
-        return True
+        else:
+            upload.refused.clear()  # A part that comes again starts another try.
+            if not upload.values:
+                upload.parts, upload.source = part.parts, source
+        self._charge(name)
+        return not is_leftover
 
     def add(self, part: GraphPart) -> list[bytes] | None:
         """Keeps an admitted part. If it is the last to come, gives up all, for `read_parts`."""
@@ -94,8 +111,9 @@ class Uploads:
         value = encode_value(data=part.data)
         if len(value) > MAX_COPY_BYTES:
             raise LimitExceededError(f"a part may have at most {MAX_COPY_BYTES:,} bytes")
-        self._budget.charge(self._partition, len(value) - len(upload.values.get(part.part, b"")))
-        upload.values[part.part] = self._changed_parts[_key(name, part.part)] = value
+        upload.hold(name, part.part, value)
+        self._changed_parts[_key(name, part.part)] = value
+        self._charge(name)
         if len(upload.values) < upload.parts:
             return None
         values = [upload.values[number] for number in range(upload.parts)]
@@ -109,10 +127,13 @@ class Uploads:
         else:
             self._uploads[name].refused.clear()
             self._uploads[name].applied = True
+            self._charge(name)
 
     def refuse(self, part: GraphPart) -> None:
         """Frees the upload of an admitted part, and keeps none of the parts still to come."""
-        self._refuse(_name(part)).refused.add(part.part)
+        name = _name(part)
+        self._uploads[name].refused.add(part.part)
+        self._refuse(name)
 
     def drop(self, graph: str) -> Iterator[tuple[Refusal, Place]]:
         """Discards a graph's uploads, and says so of each that was under way."""
@@ -173,24 +194,37 @@ class Uploads:
         )
         return Refusal("incomplete_graph", reason, from_json(id), graph), upload.source
 
-    def _refuse(self, name: _Name) -> _Upload:
-        upload: _Upload = self._uploads[name]
+    def _refuse(self, name: _Name) -> None:
+        upload = self._uploads[name]
         upload.applied = False
         upload.refused.update(upload.values)
         self._free_parts(name)
-        return upload
 
     def _forget(self, name: _Name) -> None:
         self._free_parts(name)
-        self._oldest_first.remove((self._uploads.pop(name).time_ms, name))
+        upload = self._uploads.pop(name)
+        self._oldest_first.remove((upload.time_ms, name))
+        self._budget.charge(self._partition, -upload.charged_bytes)
 
     def _free_parts(self, name: _Name) -> None:
-        values = self._uploads[name].values
-        for part, value in values.items():
-            self._budget.charge(self._partition, -len(value))
+        upload = self._uploads[name]
+        for part in upload.values:
             self._changed_parts[_key(name, part)] = None
-        values.clear()
+        upload.values.clear()
+        upload.parts_bytes = 0
         self._changed.add(name)
+        self._charge(name)
+
+    def _charge(self, name: _Name) -> None:
+        upload = self._uploads[name]
+        size_bytes = _UPLOAD_BYTES + 2 * _name_bytes(name)  # Here, and as a key of the table.
+        size_bytes += upload.parts_bytes + _NUMBER_BYTES * len(upload.refused)
+        self._budget.charge(self._partition, size_bytes - upload.charged_bytes)
+        upload.charged_bytes = size_bytes
+
+
+def _name_bytes(name: _Name) -> int:
+    return sum(map(len, name))
 
 
 def _name(part: GraphPart) -> _Name:

@@ -109,6 +109,7 @@ class Watching:
 
     def start(self, message: Watch, offset: int, budgeted: bool) -> Snap | None:
         name, text = message.graph, id_text(message.id)
+        self._graphs.charge_budget()
         watched = self._of(name)
         vertex, snap = locate(message.query, watched.index)
         query = _query_of(message, watched.index.graph.spelling(vertex))
@@ -126,7 +127,6 @@ class Watching:
         self.by_graph[name] = watched
         self._changed[_key(name, text)] = value
         self._budget.charge(self._partition, added_bytes)
-        self._graphs.measure(name)
         if old and old.query.op != query.op:
             self._say_closed(old.query, "replaced", offset)
         self._say(new, watched.index, offset)
@@ -135,7 +135,6 @@ class Watching:
     def stop(self, message: Unwatch, offset: int) -> None:
         self._of(message.graph).watches.remove(message.id)
         self._close(message.graph, id_text(message.id), "unwatch", offset)
-        self._graphs.measure(message.graph)
 
     def drop(self, name: str, offset: int) -> Iterator[None]:
         if watched := self.by_graph.get(name):
@@ -177,7 +176,8 @@ class Watching:
         ]
 
     def _of(self, name: str) -> GraphWatches:
-        return self.by_graph.get(name) or GraphWatches(self._graphs.index(name))
+        index = self._graphs.index(name)  # In any case, so that it is measured again.
+        return self.by_graph.get(name) or GraphWatches(index)
 
     def _close(self, name: str, text: str, reason: ClosingReason, offset: int) -> None:
         standing = self.by_graph[name].standing

@@ -1,10 +1,11 @@
 """The partitions that the consumer group has given this worker, each kept running."""
 
 import asyncio
+import gc
 import logging
 import time
 from collections.abc import Callable, Coroutine, Iterable, Set
-from contextlib import AbstractAsyncContextManager
+from contextlib import AbstractAsyncContextManager, suppress
 
 from streams.messages import home_partition
 from streams.processor import Budget, UnreadableChangelogError
@@ -84,7 +85,7 @@ class Assignment:
             self._tasks.pop(number).cancel()
             self.recovered.pop(number, None)
         for number in numbers - self._tasks.keys():
-            task = self._tasks[number] = asyncio.create_task(self._keep_running(number))
+            task = self._tasks[number] = asyncio.create_task(self._own(number))
             self._unended.add(task)
             task.add_done_callback(self._unended.discard)
         self._announce_if_ready()
@@ -96,6 +97,14 @@ class Assignment:
             task.cancel()
         await asyncio.gather(*self._unended, return_exceptions=True)
 
+    async def _own(self, number: int) -> None:
+        """A failed partition keeps its share of the budget, since its recovery is never refused."""
+        async with self._one_at_a_time[number]:
+            try:
+                await self._keep_running(number)
+            finally:
+                self.budget.release(number)
+
     async def _keep_running(self, number: int) -> None:
         retry_s = _FIRST_RETRY_S
         while True:
@@ -106,14 +115,20 @@ class Assignment:
                 if not self.failure.done():
                     self.failure.set_result(WorkerError(f"partition {number}: {error}"))
                 return
-            except Exception:
+            except (asyncio.CancelledError, GeneratorExit, KeyboardInterrupt, SystemExit):
+                raise
+            except BaseException as error:  # Pydantic's compiled part panics when memory runs out.
                 if self._tasks.get(number) is not asyncio.current_task() or self._closed:
                     return  # The error took the place of our cancellation.
                 if time.monotonic() - started > 2 * _LONGEST_RETRY_S:
                     retry_s = _FIRST_RETRY_S
-                self.meter.failures.inc()
-                logger.exception("partition %d failed, and recovers in %.1f s", number, retry_s)
+                lacks_memory = isinstance(error, MemoryError) or not isinstance(error, Exception)
+                with suppress(MemoryError):
+                    self.meter.failures.inc()
+                    logger.exception("partition %d failed, and recovers in %.1f s", number, retry_s)
             await asyncio.sleep(retry_s)
+            if lacks_memory:
+                gc.collect()  # Cycles hold the old indexes, and the recovery needs their room.
             retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
 
     async def _run(self, number: int) -> None:
@@ -127,7 +142,7 @@ class Assignment:
             self.recovered[number] = partition
             self._announce_if_ready()
 
-        async with self._one_at_a_time[number], self._connect(number) as link:
+        async with self._connect(number) as link:
             partition = Partition(
                 self._settings, number, self._count, link, self.budget, self.meter
             )

@@ -73,9 +73,10 @@ class Inbox:
 
     def put(self, batch: Batch) -> None:
         if batch.start == self._position:
-            self._position = batch.end
-            self._batches.append(batch := batch.measured())
+            batch = batch.measured()
             self._waiting_bytes += batch.size_bytes() + _RECORD_OVERHEAD_BYTES
+            self._batches.append(batch)
+            self._position = batch.end  # Only now, so that a failed allocation skips nothing.
             self._filled.set()
 
     async def take(self) -> list[Batch]:

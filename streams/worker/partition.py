@@ -59,7 +59,10 @@ class Link(Protocol):
 
 
 class Partition:
-    """One spell of owning a partition, from its recovery until it is cancelled or fails."""
+    """One spell of owning a partition, from its recovery until it is cancelled or fails.
+
+    What it holds stays charged to the budget, until the next spell or until the caller releases it.
+    """
 
     def __init__(
         self,
@@ -106,7 +109,6 @@ class Partition:
             raise failures.exceptions[0] from None
         finally:
             self.inboxes = {}
-            self._budget.release(self._number)
             # Tracebacks keep this object until a full collection, which may be long in coming.
             with suppress(AttributeError):
                 del self._processor
@@ -293,8 +295,4 @@ class Partition:
 
     async def _take_changes(self) -> list[Entry]:
         """In a thread, since dropping a graph changes each of its facilities."""
-        taking = asyncio.create_task(asyncio.to_thread(self._processor.checkpoint))
-        try:
-            return await asyncio.shield(taking)
-        finally:
-            await asyncio.wait([taking])  # It charges the budget, so must end before the release.
+        return await asyncio.to_thread(self._processor.checkpoint)

@@ -12,6 +12,7 @@ from random import Random
 from streams.messages import home_partition, split_graph
 from streams.processor.uploads import ABANDONED_AFTER_MS
 from tests.streams import histories
+from tests.streams.allocation import AllocationError
 from tests.streams.histories import FINAL, BrokenRuleError
 from tests.streams.processing import Host, as_bytes, graph_on
 from tests.streams.simulation import POSITION_KEY, CrashError, Link, Logs, Owner
@@ -140,7 +141,7 @@ class Cluster:
 
     async def finish(self):
         """Lets the work end with no more random crashes, and holds it to the rules."""
-        self.logs.crash_rate = 0
+        self.logs.crash_rate = self.logs.allocation_failure_rate = 0
         await self.run_until(lambda: not any(zombie.link.frozen for zombie in self.zombies))
         await self.run_until(self.logs.is_done)  # No part is to be forwarded an hour late.
         self.producer.let_uploads_expire()
@@ -170,6 +171,6 @@ class Cluster:
 
 
 def _has_crashed(owner):
-    if owner.task.done() and not isinstance(owner.task.exception(), CrashError):
+    if owner.task.done() and not isinstance(owner.task.exception(), CrashError | AllocationError):
         raise owner.task.exception()
     return owner.task.done()

@@ -57,6 +57,7 @@ class Logs:
         self.committed = {}
         self.replies = []
         self.crash_rate = 0
+        self.allocation_failure_rate = 0
         self.crash_at = None
         """The number of the one step, among `steps`, at which to crash."""
         self.steps = []
@@ -67,6 +68,12 @@ class Logs:
         log = self.logs[topic, partition]
         log.append(Record(len(log), timestamp, key, as_bytes(value), headers))
         self.now_ms = max(self.now_ms, timestamp)
+
+    def fails_allocation(self, site):
+        if self.allocation_failure_rate and self.random.random() < self.allocation_failure_rate:
+            self.faults.update(["allocation failed", f"allocation failed in {site}"])
+            return True
+        return False
 
     def is_done(self):
         return all(self.committed.get(tp, 0) == len(log) for tp, log in self.logs.items())

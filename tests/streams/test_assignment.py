@@ -9,11 +9,12 @@ from contextlib import nullcontext
 import pytest
 from aiokafka.errors import ProducerFenced
 
+from sole import Index
 from streams.worker import assignment as assignment_module
 from streams.worker.assignment import Assignment
 from streams.worker.inbox import Batch
 from streams.worker.logs import WithoutRepeats, is_no_echo
-from tests.streams.processing import define, graph_on
+from tests.streams.processing import add, define, graph_on, total
 from tests.streams.simulation import Link, Logs
 
 
@@ -71,6 +72,55 @@ async def test_a_fenced_partition_recovers_again_by_itself(logs, assignment, mon
     await until(lambda: logs.epochs[0] == 3 and (events, 0) in assignment.wanted())
     assert assignment.wanted()[events, 0] == 0
     assert logs.epochs[1] == 1
+
+
+class Panic(BaseException):
+    """As a compiled extension raises."""
+
+
+@pytest.mark.parametrize("error", [MemoryError, Panic])
+async def test_a_partition_short_of_memory_backs_off_and_then_recovers_whole(
+    logs, assignment, monkeypatch, error
+):
+    graph, events = graph_on(0, 3), logs.topics.events
+    add_to_index, sleep = Index.add, asyncio.sleep
+    torn, pauses_s, charged_bytes = [], [], []
+
+    def add_then_fail(index, *arguments, **options):
+        assert not any(each() for each in torn), "a torn index still takes memory"
+        add_to_index(index, *arguments, **options)
+        if len(torn) < 8:
+            torn.append(weakref.ref(index))
+            raise error
+
+    async def pause(seconds):
+        if asyncio.current_task() is assignment._tasks.get(0) and seconds:
+            pauses_s.append(seconds)
+            charged_bytes.append(assignment.budget.limit_bytes - assignment.budget.free_bytes)
+            seconds = 0
+        await sleep(seconds)
+
+    def has_applied_all():
+        log = logs.logs[events, 0]
+        if (start := assignment.wanted().get((events, 0), len(log))) < len(log):
+            assignment.deliver(events, 0, Batch(start, len(log), log[start:]))
+        return logs.is_done()
+
+    monkeypatch.setattr(Index, "add", add_then_fail)
+    monkeypatch.setattr(asyncio, "sleep", pause)
+    monkeypatch.setattr(assignment_module.logger, "disabled", True)  # Pytest keeps tracebacks.
+    await assign(assignment, {0, 1}, 1)
+    logs.append(events, 0, define(graph))
+    await until(has_applied_all)
+    logs.append(events, 0, [add("f", graph), total(graph)])
+    await until(has_applied_all)
+    assert [reply.get("count") for reply in logs.replies] == [1]
+    assert pauses_s == [0.5, 1, 2, 4, 8, 16, 30, 30]
+    assert min(charged_bytes) > 0
+    assert logs.epochs[1] == 1
+
+    await assign(assignment, {1}, 2)
+    await until(lambda: assignment.budget.free_bytes == assignment.budget.limit_bytes)
 
 
 def test_only_aiokafkas_repeats_are_kept_from_the_log():

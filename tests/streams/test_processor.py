@@ -185,8 +185,10 @@ def test_a_damaged_upload_is_refused_and_forgotten(host, damage):
     *others, last = parts_of(define(edges=path(20)))
     for part in others:
         host.send(part)
-    assert host.budget.free_bytes < free_bytes
+    held_bytes = free_bytes - host.budget.free_bytes
     assert codes(host.send(json.loads(last) | damage)) == ["invalid_message"]
+    assert free_bytes - host.budget.free_bytes < held_bytes
+    host.send([], timestamp=ABANDONED_AFTER_MS + 1)
     assert host.budget.free_bytes == free_bytes
     assert host.facilities() == []
 

@@ -40,6 +40,11 @@ def an_hour_later(host):
     return outcomes
 
 
+def stored_parts(host):
+    host.checkpoint()
+    return [value for value in host.tables.progress.values() if b'"data"' in value]
+
+
 def test_a_leftover_part_touches_no_other_upload(host):
     assert send(host, [*parts("u1"), parts("u1")[-1]]) == [("u1", "graph")]
     assert send(host, parts("u2")[:-1]) == []
@@ -54,25 +59,28 @@ def test_an_upload_sent_again_whole_applies_again(host, id):
     assert send(host, [add("f", vertex=40, id="add")]) == [("add", "add")]
 
 
-def test_a_refused_upload_holds_nothing_and_can_be_tried_again(host):
+def test_a_refused_upload_holds_no_part_and_can_be_tried_again(host):
     upload = parts("u")
     assert len(upload) > 3
-    limit_bytes, free_bytes = host.budget.limit_bytes, host.budget.free_bytes
+    limit_bytes = host.budget.limit_bytes
     send(host, upload[:1])
+    assert len(stored_parts(host)) == 1
     host.budget.limit_bytes -= host.budget.free_bytes
     assert send(host, upload[1:2]) == [("u", "limit_exceeded")]
     host.budget.limit_bytes = limit_bytes
     assert send(host, upload[2:]) == []
-    assert host.budget.free_bytes == free_bytes
+    assert stored_parts(host) == []
     assert send(host, upload) == [("u", "graph")]
     assert an_hour_later(host) == []
+    assert limit_bytes - host.budget.free_bytes == host.processor.indexes()["town"].memory_bytes
 
 
 def test_a_drop_ends_an_upload_with_one_report(host):
     first, *others = parts("u")
     assert send(host, [first, drop(), *others]) == [("u", "incomplete_graph")]
-    assert host.budget.free_bytes == host.budget.limit_bytes
+    assert stored_parts(host) == []
     assert an_hour_later(host) == []
+    assert host.budget.free_bytes == host.budget.limit_bytes
 
 
 def test_a_limit_in_the_joined_text_keeps_its_code(host):

@@ -1,41 +1,29 @@
-"""Real partitions through thousands of simulated faults, and proof that the checker sees bugs."""
+"""Real partitions through simulated faults, and proof that the checker sees bugs."""
 
-from collections import Counter
 from itertools import count
 
 import pytest
 
-from streams.processor import Processor, UnreadableChangelogError, building, definitions, pages
+from streams.processor import Processor, UnreadableChangelogError, building, pages, replies
 from streams.processor.definitions import Definitions
 from streams.processor.graphs import Graphs
 from streams.processor.routing import Router
 from streams.processor.uploads import Uploads
 from streams.processor.watching import Watching
+from tests.streams import storms
 from tests.streams.cluster import GRAPHS, Cluster
 from tests.streams.histories import ANSWERED, EXACT, FINAL, NO_FALSE_ERROR, WATCHED, BrokenRuleError
 from tests.streams.processing import add, define, drop, edges, path, remove, total, watch
 from tests.streams.simulation import Link, simulate
+from tests.streams.storms import STEPS, WRITES, small_entries, storm, too_rare, weather
 
 HOME, AWAY = GRAPHS
-WRITES = [
-    f"{table} {done}"
-    for table in ("graphs", "facilities", "progress")
-    for done in ("written", "deleted")
-]
-STEPS = {
-    *WRITES,
-    *("checkpoint begun", "checkpoint committed"),
-    *("verdict or claim begun", "verdict or claim committed"),
-    *("fence", "load", "publish", "forward", "tick", "flush", "events end", "group commit"),
-}
 
 
 @pytest.fixture(autouse=True)
-def graphs_take_several_writes(monkeypatch):
-    monkeypatch.setattr(definitions, "_PART_CHARS", 100)
-    monkeypatch.setattr(pages, "PAGE_ROWS", 4)
-    monkeypatch.setattr(definitions, "MAX_CHANGES", 3)
-    monkeypatch.setattr(pages, "SHORT_ROWS", 2)
+def graphs_take_several_writes():
+    with small_entries():
+        yield
 
 
 def line(graph, length):
@@ -138,35 +126,26 @@ def test_a_graph_changes_after_each_write_of_its_checkpoint(monkeypatch, changes
     assert too_many > 6  # Parts of the graph, three facilities, a verdict and the position.
 
 
-async def stormy_history(seed, link=Link, depose_rate=0.05):
-    cluster = Cluster(seed, link)
-    cluster.logs.crash_rate = (0.01, 0.04, 0.15)[seed % 3]
-    await cluster.play(sends=100, depose_rate=depose_rate)
-    await cluster.finish()
-    return cluster.logs
-
-
-def test_thousands_of_random_faults():
-    faults = Counter()
-    for seed in range(30):
-        try:
-            faults += simulate(stormy_history(seed)).faults
-        except Exception as error:
-            error.add_note(f"with seed {seed}")
-            raise
-    assert faults["crash"] >= 2000
-    assert min(faults[f"crash at {name}"] for name in STEPS) >= 3
-    for fault in (
-        *("crash in recovery", "batch repeated", "forward repeated", "upload abandoned"),
-        *("zombie woke", "zombie replied", "write fenced"),
-    ):
-        assert faults[fault] >= 50, fault
-    assert faults["zombie ticked"] >= 10
+def test_hundreds_of_random_faults():
+    """`make soak` runs many more storms, from fresh seeds."""
+    assert too_rare(weather(range(6)), 6) == []
 
 
 def test_a_seed_gives_the_same_run_again():
-    one, other = (simulate(stormy_history(1)) for _ in range(2))
+    one, other = storm(3), storm(3)
     assert (one.replies, one.faults) == (other.replies, other.faults)
+
+
+def test_a_storm_that_fails_names_the_command_that_replays_it(monkeypatch):
+    monkeypatch.setattr(Processor, "_answer", off_by_one(Processor._answer))
+    monkeypatch.setattr(storms.secrets, "randbelow", lambda _: 1236)
+    with pytest.raises(BrokenRuleError) as first:
+        storms.main([])
+    (note,) = first.value.__notes__
+    assert "--seed 1236 " in note
+    with pytest.raises(BrokenRuleError) as again:
+        storms.main(note.partition(storms.COMMAND)[2].split())
+    assert str(again.value) == str(first.value)
 
 
 def off_by_one(answer):
@@ -212,6 +191,12 @@ BUGS = {
     "changes of edges are never stored": (Definitions, "change", with_no_effect(), EXACT),
     "deadlines are never restored": (building, "deadlines_in", with_no_effect({}), EXACT),
     "parts are never deleted": (Uploads, "checkpoint", without_deletions, FINAL),
+    "a failed allocation is a verdict": (
+        replies,
+        "_raise_if_out_of_memory",
+        with_no_effect(),
+        NO_FALSE_ERROR,
+    ),
     "uploads never expire": (Uploads, "expire", with_no_effect(()), ANSWERED),
 }
 
@@ -225,7 +210,7 @@ def test_the_checker_finds_a_planted_bug(monkeypatch, bug):
 
 def rule_broken_by(seed):
     try:
-        simulate(stormy_history(seed, depose_rate=0.15))
+        storm(seed, depose_rate=0.15)
     except UnreadableChangelogError:
         return None  # The worker saw the damage first, so this seed says nothing of the checker.
     except BrokenRuleError as error:
