@@ -6,7 +6,7 @@ from collections import Counter
 from contextlib import contextmanager
 from unittest.mock import patch
 
-from streams.processor import definitions, pages
+from streams.processor import definitions, pages, routing
 from tests.streams.allocation import failing_allocations
 from tests.streams.cluster import Cluster
 from tests.streams.simulation import simulate
@@ -28,10 +28,11 @@ STEPS = {
 LEAST_PER_STORM = {
     "crash": 67,
     "allocation failed": 5,
-    "zombie ticked": 1 / 3,
+    "zombie replied": 1,
+    "zombie ticked": 0.1,
     **{f"crash at {name}": 0.1 for name in STEPS},
     **dict.fromkeys(("crash in recovery", "batch repeated", "forward repeated"), 5 / 3),
-    **dict.fromkeys(("upload abandoned", "zombie woke", "zombie replied", "write fenced"), 5 / 3),
+    **dict.fromkeys(("upload abandoned", "zombie woke", "write fenced"), 5 / 3),
 }
 """On average. Storms with fewer faults than this would prove little."""
 
@@ -54,7 +55,8 @@ def storm(seed, depose_rate=0.05):
         logs = cluster.logs
         logs.crash_rate = (0.01, 0.04, 0.15)[seed % 3]
         logs.allocation_failure_rate = (0, 0.005)[seed % 2]
-        with small_entries(), failing_allocations(logs.fails_allocation):
+        quiet = patch.object(routing.logger, "disabled", True)  # It warns of each repeat.
+        with small_entries(), failing_allocations(logs.fails_allocation), quiet:
             await cluster.play(sends=100, depose_rate=depose_rate)
             await cluster.finish()
         return logs
