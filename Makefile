@@ -3,19 +3,24 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 COMPILED_SOURCES := $(shell find sole -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 
-.PHONY: demo test bench test-docker soak asan lint clean
+.PHONY: demo test test-fast bench test-docker soak asan lint clean
 
 demo: $(INSTALLED)
 	$(BIN)/sole demo
 
+# More processes than two cores, since tests on Kafka spend much of their time waiting.
 test: lint
-	$(BIN)/pytest --numprocesses 3 --dist loadfile
+	$(BIN)/pytest --numprocesses 4
+
+test-fast: $(INSTALLED)
+	$(BIN)/pytest --numprocesses 2 --ignore tests/stack
 
 # `make bench ONLY='queries memory'` runs some of the groups.
 bench: $(INSTALLED)-bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
 soak: $(INSTALLED)
+	$(BIN)/pytest -m soak
 	$(BIN)/python -m tests.soak
 
 # A Compose project of its own, so that removing its volume never touches your data.

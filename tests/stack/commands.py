@@ -1,19 +1,38 @@
 """The `sole` command run as a user would, with an eye on the processes that it starts."""
 
+import io
 import os
 import re
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import redirect_stderr, redirect_stdout, suppress
+from unittest.mock import patch
 
 import psutil
+import pytest
 
+from streams.cli import main
 from tests.stack.harness import wait_until
 
 SOLE = (sys.executable, "-m", "streams")
 
 
+def call_sole(*arguments, **env):
+    """As `run_sole`, but in this process, which spares a second of imports."""
+    command = ["sole", *map(str, arguments)]
+    with (
+        patch.object(sys, "argv", command),
+        patch.dict(os.environ, env),
+        redirect_stdout(io.StringIO()) as out,
+        redirect_stderr(io.StringIO()) as err,
+        pytest.raises(SystemExit) as ended,
+    ):
+        main()
+    return subprocess.CompletedProcess(command, ended.value.code, out.getvalue(), err.getvalue())
+
+
 def run_sole(*arguments, **env):
+    """For what only a process shows: its log, its warnings, and that it ends."""
     return subprocess.run(
         [*SOLE, *map(str, arguments)],
         env={**os.environ, **env},

@@ -1,12 +1,16 @@
 """Real Kafka and real workers. SOLE_TEST_BROKER names a broker to use in place of a local one."""
 
+import compileall
 import os
 
 import pytest
 
 from streams import SyncClient
-from streams.local import LocalBroker, LocalWorker
+from streams.local import LocalWorker
+from tests.stack.class_archive import with_class_archive
 from tests.stack.harness import fresh_settings
+from tests.stack.shared_broker import shared_broker
+from tests.stack.watching import delete_topics
 
 SHOWN_LOG_CHARACTERS = 8000
 WATCHED = pytest.StashKey[list]()
@@ -29,22 +33,32 @@ def watched(pytestconfig):
     return pytestconfig.stash.setdefault(WATCHED, [])
 
 
+@pytest.fixture(scope="session", autouse=True)
+def quick_starts(pytestconfig):
+    # Where Python is told to write no bytecode, every worker would compile the source again.
+    for package in ("sole", "streams"):
+        compileall.compile_dir(pytestconfig.rootpath / package, quiet=2)
+    with with_class_archive():
+        yield
+
+
 @pytest.fixture(scope="session")
 def broker(tmp_path_factory):
     """The address of a running Kafka."""
     if address := os.environ.get("SOLE_TEST_BROKER"):
         yield address
         return
-    # The cleaner looks for work every 15 s by default, which is long for a test of compaction.
-    properties = {"log.cleaner.backoff.ms": "500"}
-    with LocalBroker(0, tmp_path_factory.mktemp("kafka"), properties=properties) as local:
-        yield local.address
+    folder = tmp_path_factory.getbasetemp()
+    with shared_broker(folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder) as address:
+        yield address
 
 
 @pytest.fixture
 def settings(broker):
     """Settings with a prefix of this test's own."""
-    return fresh_settings(broker)
+    settings = fresh_settings(broker)
+    yield settings
+    delete_topics(settings)  # Every client that connects reads the list of all topics.
 
 
 @pytest.fixture
@@ -65,7 +79,7 @@ def start_worker(tmp_path, watched):
         watched.remove(worker)
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def stack(broker, tmp_path_factory, watched):
     """The settings of one ready worker, shared by the tests that need only unique graph ids."""
     settings = fresh_settings(broker)
@@ -76,6 +90,7 @@ def stack(broker, tmp_path_factory, watched):
         yield settings
     finally:
         worker.kill()
+        watched.remove(worker)
 
 
 @pytest.fixture(scope="module")

@@ -4,6 +4,8 @@ import socket
 import time
 import uuid
 
+import psutil
+
 from streams.settings import Settings
 
 PARTITIONS = 3
@@ -24,6 +26,11 @@ def fresh_settings(broker, **overrides):
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as server:
         return server.getsockname()[1]
+
+
+def listening_hosts(pid):
+    sockets = psutil.Process(pid).net_connections()
+    return [each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN]
 
 
 def wait_until(condition, what, timeout=60):

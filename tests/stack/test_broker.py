@@ -4,14 +4,13 @@ import signal
 import socket
 from contextlib import closing
 
-import psutil
 import pytest
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from streams.local import LocalBroker, LocalStackError
-from tests.stack.commands import RunningCommand, run_sole
-from tests.stack.harness import free_port, unique, wait_until
+from tests.stack.commands import RunningCommand, call_sole, run_sole
+from tests.stack.harness import free_port, listening_hosts, unique, wait_until
 
 
 def create_topic(address, name, **config):
@@ -31,64 +30,47 @@ def read_all(address, topic):
         return values
 
 
-@pytest.fixture(scope="module")
-def data(tmp_path_factory):
-    return tmp_path_factory.mktemp("broker") / "Töölö, west"
+def test_aborted_transactions_stay_hidden(broker):
+    create_topic(broker, ledger := unique("ledger"))
+    producer = Producer({"bootstrap.servers": broker, "transactional.id": unique("clerk")})
+    producer.init_transactions(30)
+    for value, finish in ("no", producer.abort_transaction), ("yes", producer.commit_transaction):
+        producer.begin_transaction()
+        producer.produce(ledger, value)
+        assert producer.flush(30) == 0
+        finish(30)
+    assert wait_until(lambda: read_all(broker, ledger), "the commit") == [b"yes"]
 
 
-@pytest.fixture(scope="class")
-def local(data):
-    with LocalBroker(0, data, properties={"log.cleaner.backoff.ms": "100"}) as local:
-        yield local
+def test_it_compacts(broker):
+    eager = {"cleanup.policy": "compact", "segment.ms": "1", "min.cleanable.dirty.ratio": "0"}
+    create_topic(broker, table := unique("table"), **eager)
+    producer = Producer({"bootstrap.servers": broker})
+    for key, value in ("a", "old"), ("a", "new"), ("b", "closes the segment"):
+        producer.produce(table, value, key)
+        assert producer.flush(30) == 0
+    wait_until(lambda: b"old" not in read_all(broker, table), "compaction")
+    assert read_all(broker, table) == [b"new", b"closes the segment"]
 
 
-class TestRunningBroker:
-    def test_listens_on_loopback_only(self, local):
-        sockets = psutil.Process(local.process.pid).net_connections()
-        hosts = [each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN]
-        assert hosts == ["127.0.0.1", "127.0.0.1"]
-
-    def test_aborted_transactions_stay_hidden(self, local):
-        create_topic(local.address, "ledger")
-        producer = Producer({"bootstrap.servers": local.address, "transactional.id": "clerk"})
-        producer.init_transactions(30)
-        for value, finish in (
-            ("no", producer.abort_transaction),
-            ("yes", producer.commit_transaction),
-        ):
-            producer.begin_transaction()
-            producer.produce("ledger", value)
-            producer.flush(30)
-            finish(30)
-        assert wait_until(lambda: read_all(local.address, "ledger"), "the commit") == [b"yes"]
-
-    def test_compacts(self, local):
-        eager = {"cleanup.policy": "compact", "segment.ms": "1", "min.cleanable.dirty.ratio": "0"}
-        create_topic(local.address, "table", **eager)
-        producer = Producer({"bootstrap.servers": local.address})
-        for key, value in ("a", "old"), ("a", "new"), ("b", "closes the segment"):
-            producer.produce("table", value, key)
-            producer.flush(30)
-        wait_until(lambda: b"old" not in read_all(local.address, "table"), "compaction")
-        assert read_all(local.address, "table") == [b"new", b"closes the segment"]
-
-    def test_does_not_create_topics_unasked(self, local):
-        producer = Producer({"bootstrap.servers": local.address, "allow.auto.create.topics": True})
-        name = unique("typo")
-        assert producer.list_topics(name, timeout=30).topics[name].error
-        create_topic(local.address, name)  # Raises if the question above has created it.
-
-    def test_a_data_folder_in_use_is_refused(self, local):
-        result = run_sole("broker", "--port", 0, "--data", local.data_dir)
-        assert result.returncode == 3
-        assert f"another broker is using the data folder {local.data_dir}" in result.stderr
-        local.process.check_running()
+def test_it_does_not_create_topics_unasked(broker):
+    producer = Producer({"bootstrap.servers": broker, "allow.auto.create.topics": True})
+    name = unique("typo")
+    assert producer.list_topics(name, timeout=30).topics[name].error
+    create_topic(broker, name)  # Raises if the question above has created it.
 
 
-def test_data_survives_a_restart_on_another_port_and_nothing_is_left_running(data, tmp_path):
-    port = free_port()
+def test_a_broker_keeps_to_loopback_holds_its_data_over_a_restart_and_leaves_nothing(tmp_path):
+    port, data = free_port(), tmp_path / "Töölö, west"
     with RunningCommand(tmp_path / "first", "broker", "--port", port, "--data", data) as first:
         assert first.address() == f"127.0.0.1:{port}"
+        (java,) = first.processes("kafka.Kafka")
+        assert listening_hosts(java.pid) == ["127.0.0.1", "127.0.0.1"]
+
+        rival = run_sole("broker", "--port", 0, "--data", data)
+        assert rival.returncode == 3
+        assert f"another broker is using the data folder {data}" in rival.stderr
+
         create_topic(first.address(), "diary")
         producer = Producer({"bootstrap.servers": first.address()})
         producer.produce("diary", "kept")
@@ -110,7 +92,7 @@ def test_data_survives_a_restart_on_another_port_and_nothing_is_left_running(dat
 def test_a_busy_port_is_named(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as server:
         port = server.getsockname()[1]
-        result = run_sole("broker", "--port", port, "--data", tmp_path)
+        result = call_sole("broker", "--port", port, "--data", tmp_path)
     assert result.returncode == 3
     assert result.stderr == f"Error: port {port} is in use; choose another with --port\n"
 

@@ -196,12 +196,12 @@ async def test_missing_topics_are_named_and_not_created(settings):
 
 async def test_without_a_worker_a_time_out_says_what_it_waited_for(settings):
     create_topics(settings)
-    async with Client(settings=settings, timeout=1.5) as client:
+    async with Client(settings=settings, timeout=3) as client:
         query, change = await asyncio.gather(
             client.sum("town", "a"), client.drop("town"), return_exceptions=True
         )
     assert isinstance(query, NoAnswerError)
-    assert "no answer for 'sum' on graph 'town' within 1.5 s" in str(query)
+    assert "no answer for 'sum' on graph 'town' within 3 s" in str(query)
     assert f"`sole worker` is running with prefix '{settings.prefix}'" in str(query)
     assert "no receipt for 'drop'" in str(change)
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.stack.commands import run_sole
+from tests.stack.commands import call_sole, run_sole
 from tests.stack.harness import free_port, unique
 
 
@@ -19,7 +19,7 @@ def town(client):
 @pytest.fixture
 def sole(stack):
     def run(*arguments):
-        return run_sole(*arguments, SOLE_BROKER=stack.broker, SOLE_PREFIX=stack.prefix)
+        return call_sole(*arguments, SOLE_BROKER=stack.broker, SOLE_PREFIX=stack.prefix)
 
     return run
 
@@ -49,7 +49,7 @@ def test_people_get_tables(sole, town):
 def test_programs_get_json(stack, town):
     def reply(*arguments):
         flags = ("--json", "--broker", stack.broker, "--prefix", stack.prefix)
-        fields = json.loads(output(run_sole(*arguments, *flags)))
+        fields = json.loads(output(call_sole(*arguments, *flags)))
         assert fields.pop("graph") == town
         assert fields.pop("offset") > 0
         return fields
@@ -72,12 +72,22 @@ def test_an_id_is_shown_as_text(sole, client, town):
         (["a", "--radius", "nan"], 1, "radius should be a finite number"),
         (["a", "--order", "best"], 2, "--order"),
         (["a", "--prefix", "never-used"], 3, "sole worker"),
-        (["a", "--broker", f"127.0.0.1:{free_port()}"], 3, "sole up"),
         (["a", "--broker", "127.0.0.1:port"], 2, "host:port"),
     ],
 )
-def test_a_mistake_gets_a_reason_and_no_traceback(sole, town, arguments, exit_code, reason):
+def test_a_mistake_gets_a_reason(sole, town, arguments, exit_code, reason):
     result = sole("top", town, *arguments)
     assert (result.returncode, result.stdout) == (exit_code, "")
     assert reason in result.stderr
-    assert "Traceback" not in result.stderr
+
+
+def test_a_process_prints_its_answer_and_nothing_else(stack, town):
+    result = run_sole("sum", town, "b", SOLE_BROKER=stack.broker, SOLE_PREFIX=stack.prefix)
+    assert table(result) == [["vertex", "value", "facilities"], ["b", "10", "1"]]
+
+
+def test_a_process_without_a_broker_prints_the_remedy_and_nothing_else():
+    result = run_sole("top", "town", "a", "--broker", f"127.0.0.1:{free_port()}")
+    assert (result.returncode, result.stdout) == (3, "")
+    (line,) = result.stderr.splitlines()
+    assert "sole up" in line

@@ -2,12 +2,11 @@
 
 import asyncio
 import json
-import sys
 
 import pytest
 
-from streams.cli import main
 from streams.worker.topics import ensure_topics
+from tests.stack.commands import call_sole, run_sole
 from tests.stack.harness import unique
 
 PLACES = "name;lat;lon;weight\n=school;60,0001;25;10\nbar;60,002;25;-2,5\n"
@@ -22,7 +21,7 @@ def town(client):
 
 
 @pytest.fixture
-def sole(stack, town, tmp_path, monkeypatch, capsys):
+def sole(stack, town, tmp_path, monkeypatch):
     """Runs a command on the town, with `text` in rows.csv."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("SOLE_BROKER", stack.broker)
@@ -31,38 +30,36 @@ def sole(stack, town, tmp_path, monkeypatch, capsys):
     def run(line, text="", exit_code=0):
         (tmp_path / "rows.csv").write_text(text)
         command, *flags = line.split()
-        monkeypatch.setattr(sys, "argv", ["sole", command, town, *flags])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        printed = capsys.readouterr()
-        assert ended.value.code == exit_code, printed.err
-        return printed
+        result = call_sole(command, town, *flags)
+        assert result.returncode == exit_code, result.stderr
+        return result
 
     return run
 
 
 def test_from_a_file_of_places_to_a_file_of_answers(sole, client, town):
     added = sole("add rows.csv --radius 6", PLACES)
-    assert (added.out[:18], added.err) == ("Added 2 facilities", "")
-    assert sole("sum -f rows.csv --csv", "id,vertex\nhome,b\n@work,a").out.splitlines() == [
+    assert (added.stdout[:18], added.stderr) == ("Added 2 facilities", "")
+    assert sole("sum -f rows.csv --csv", "id,vertex\nhome,b\n@work,a").stdout.splitlines() == [
         "id,vertex,value,facilities",
         "home,b,7.5,2",
         "'@work,a,10.0,1",
     ]
-    assert sole("top rows.csv -k 1 --csv", "b").out.endswith("1,b,1,'=school,a,10.0,6.0,5.0\n")
-    answer = json.loads(sole("sum --lat 60.0011 --lon 25 --json").out)
+    assert sole("top rows.csv -k 1 --csv", "b").stdout.endswith("1,b,1,'=school,a,10.0,6.0,5.0\n")
+    answer = json.loads(sole("sum --lat 60.0011 --lon 25 --json").stdout)
     assert (answer["vertex"], answer["value"], round(answer["snap_distance"])) == ("b", 7.5, 11)
-    assert json.loads(sole("remove rows.csv --json", PLACES).out)["applied"] == 2
+    assert json.loads(sole("remove rows.csv --json", PLACES).stdout)["applied"] == 2
     assert client.tally(town, "b").count == 0
 
 
 def test_a_bad_row_changes_nothing_unless_it_is_skipped(sole, client, town):
     malformed, too_far = "x;60;25;many\n", "y;61;25;1\n"
     for row in (malformed, too_far):
-        assert "rows.csv, line 4" in sole("add rows.csv --radius 6", PLACES + row, exit_code=1).err
+        refused = sole("add rows.csv --radius 6", PLACES + row, exit_code=1)
+        assert "rows.csv, line 4" in refused.stderr
     assert client.tally(town, "b").count == 0
     skipping = sole("add rows.csv --radius 6 --skip-invalid", PLACES + malformed + too_far)
-    assert "Skipped 2 bad rows" in skipping.err
+    assert "Skipped 2 bad rows" in skipping.stderr
     assert client.sum(town, "b") == 7.5
 
 
@@ -77,10 +74,13 @@ def test_a_bad_row_changes_nothing_unless_it_is_skipped(sole, client, town):
     ],
 )
 def test_a_mistake_is_named(sole, line, exit_code, told):
-    assert told in sole(line, exit_code=exit_code).err
+    assert told in sole(line, exit_code=exit_code).stderr
 
 
-def test_no_worker_is_told_long_before_the_timeout(sole, settings):
+def test_no_worker_is_told_long_before_the_timeout(settings):
+    """A command that waited out its day would be cut off by `run_sole`, which fails the test."""
     asyncio.run(ensure_topics(settings))
-    printed = sole(f"sum a --prefix {settings.prefix} --timeout 60", exit_code=3)
-    assert "no worker is running" in printed.err
+    flags = ("--broker", settings.broker, "--prefix", settings.prefix, "--timeout", 86_400)
+    result = run_sole("sum", "town", "a", *flags)
+    assert result.returncode == 3
+    assert "no worker is running" in result.stderr

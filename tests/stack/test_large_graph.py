@@ -1,4 +1,4 @@
-"""Moscow's streets and 100,000 facilities, through Kafka."""
+"""A city's streets and more facilities than fit a record, through Kafka."""
 
 import csv
 import gzip
@@ -14,16 +14,15 @@ from scipy.sparse.csgraph import dijkstra
 from streams import SyncClient
 from tests.stack.harness import unique
 
-FACILITIES = 100_000
 MAX_RADIUS = 3000
 QUERY_RADIUS = 250
 
 
 @pytest.fixture
-def edges():
+def edges(city):
     if not (folder := os.environ.get("SOLE_TEST_DATA")):
         pytest.skip("SOLE_TEST_DATA does not name a folder of real networks")
-    with gzip.open(Path(folder) / "graphs" / "moscow.csv.gz", "rt") as file:
+    with gzip.open(Path(folder) / "graphs" / f"{city}.csv.gz", "rt") as file:
         return [
             (int(row["source"]), int(row["target"]), float(row["length"]))
             for row in csv.DictReader(file)
@@ -42,14 +41,18 @@ def in_millionths(edges):
     return csr_array((np.array([*shortest.values()], float), tuple(ends)), shape=(size, size))
 
 
-def test_moscow_agrees_with_dijkstra(stack, edges):
+@pytest.mark.parametrize(
+    ("city", "facilities"),
+    [("amsterdam", 15_000), pytest.param("moscow", 100_000, marks=pytest.mark.soak)],
+)
+def test_a_city_agrees_with_dijkstra(stack, city, edges, facilities):
     random = np.random.default_rng(0)
-    vertices = random.choice([edge[0] for edge in edges], FACILITIES)
-    weights = random.integers(-1000, 1000, FACILITIES)
-    radii = random.integers(0, MAX_RADIUS, FACILITIES)
+    vertices = random.choice([edge[0] for edge in edges], facilities)
+    weights = random.integers(-1000, 1000, facilities)
+    radii = random.integers(0, MAX_RADIUS, facilities)
     places = vertices[:25]
     matrix = in_millionths(edges)
-    graph = unique("moscow")
+    graph = unique(city)
 
     def check(client, present):
         sums = client.sum_many(graph, places, radius=QUERY_RADIUS)
@@ -65,8 +68,8 @@ def test_moscow_agrees_with_dijkstra(stack, edges):
 
     with SyncClient(settings=stack, timeout=120) as client:
         client.define(graph, edges)
-        client.add_many(graph, vertices, range(FACILITIES), weights, radii)
-        present = np.ones(FACILITIES, dtype=bool)
+        client.add_many(graph, vertices, range(facilities), weights, radii)
+        present = np.ones(facilities, dtype=bool)
         check(client, present)
 
         present[::10] = False

@@ -19,7 +19,7 @@ from streams import SyncClient
 from streams.client.status import read_status
 from streams.local import LocalBroker
 from streams.messages import home_partition
-from tests.stack.commands import run_sole
+from tests.stack.commands import call_sole, run_sole
 from tests.stack.harness import PARTITIONS, free_port, fresh_settings, wait_until
 
 TOWN = "[bold]hidden\x1btown"
@@ -142,7 +142,7 @@ def test_metrics_count_the_work_and_show_no_data(settings, start_worker):
 
 def test_status_tells_graphs_workers_and_lag(settings, start_worker):
     flags = "--broker", settings.broker, "--prefix", settings.prefix
-    result = run_sole("status", *flags)
+    result = call_sole("status", *flags)
     assert result.returncode == 3
     assert f"has no topic {settings.topics.events}" in result.stderr
 
@@ -163,13 +163,13 @@ def test_status_tells_graphs_workers_and_lag(settings, start_worker):
         producer.produce(topic, "{}", partition=home)
     assert producer.flush(60) == 0
 
-    status = json.loads(run_sole("status", "--json", *flags).stdout)
+    status = json.loads(call_sole("status", "--json", *flags).stdout)
     assert status["workers"] == []
     (graph,) = status["graphs"]
     expected = {"graph": TOWN, "vertices": 3, "edges": 2, "facilities": 3, "partition": home}
     assert graph.items() >= (expected | {"events_lag": 1, "queries_lag": 2}).items()
 
-    _, row, _, workers, lag = run_sole("status", *flags).stdout.splitlines()
+    _, row, _, workers, lag = call_sole("status", *flags).stdout.splitlines()
     assert row.split() == [r"[bold]hidden\x1btown", "3", "3", "0.0", str(home), "3"]
     assert workers.startswith("No worker is running")
     assert lag == "Lag in records: 1 of events, 2 of queries"

@@ -4,13 +4,16 @@ import asyncio
 import json
 
 import pytest
+from aiokafka import AIOKafkaProducer
 from typer.testing import CliRunner
 
 from sole import InvalidInputError, TooFarError, UnknownFacilityError
 from streams import Client, NoAnswerError, UnknownGraphError
 from streams.cli import app
 from streams.client.snapshot import read_snapshot
+from streams.worker.topics import ensure_topics
 from tests.stack.harness import unique
+from tests.streams.processing import as_bytes, define
 
 EDGES = [("a", "b", 5), ("b", "c", 3)]
 COORDINATES = {"a": (60.17, 24.94), "b": (60.171, 24.94), "c": (60.172, 24.94)}
@@ -77,12 +80,9 @@ async def test_a_dropped_graph_is_unknown(stack, client, town):
         await read_snapshot(stack, town, 30)
 
 
-async def test_events_that_no_worker_has_read_are_never_left_out(settings, start_worker):
-    worker = start_worker(settings)
-    worker.wait_ready()
-    async with Client(settings=settings, timeout=0.5) as client:
-        worker.kill()
-        with pytest.raises(NoAnswerError):
-            await client.define("town", EDGES)
+async def test_events_that_no_worker_has_read_are_never_left_out(settings):
+    await ensure_topics(settings)
+    async with AIOKafkaProducer(bootstrap_servers=settings.broker) as producer:
+        await producer.send_and_wait(settings.topics.events, as_bytes(define("town")), b"town")
     with pytest.raises(NoAnswerError, match="sole worker"):
         await read_snapshot(settings, "town", 1.5)

@@ -21,7 +21,7 @@ from streams import SecurityError, SyncClient, UnavailableError
 from streams.local import LocalBroker, LocalWorker
 from streams.local.process import ChildProcess
 from streams.local.worker import READY_LINE, as_environment
-from tests.stack.commands import run_sole
+from tests.stack.commands import call_sole, run_sole
 from tests.stack.harness import free_port, fresh_settings, unique
 
 PASSWORD = "correct-horse-battery"
@@ -134,6 +134,14 @@ def worker(kafka):
         yield second
 
 
+@pytest.fixture
+def caplog(caplog):
+    """Takes everything, though a command that ran in this process has silenced aiokafka."""
+    caplog.set_level(logging.DEBUG)
+    caplog.set_level(logging.DEBUG, "aiokafka")
+    return caplog
+
+
 def assert_no_secret(text):
     assert not [secret for secret in (PASSWORD, WRONG_PASSWORD, KEY_PASSWORD) if secret in text]
 
@@ -143,7 +151,6 @@ def assert_no_secret(text):
     [*(("SECURE", each) for each in MECHANISMS), ("LOGIN", "PLAIN"), ("MUTUAL", "PLAIN")],
 )
 def test_a_client_is_answered_and_logs_no_secret(kafka, worker, listener, mechanism, caplog):
-    caplog.set_level(logging.DEBUG)
     settings = settings_for(kafka, listener, sasl_mechanism=mechanism)
     with SyncClient(settings=settings) as client:
         assert client.sum("town", "b") == 10
@@ -161,8 +168,8 @@ def test_the_worker_uses_only_the_secure_listener_and_shows_no_secret(kafka, wor
 
 def test_commands_take_the_settings_from_the_environment(kafka, worker):
     env = as_environment(settings_for(kafka, "SECURE", sasl_mechanism="SCRAM-SHA-256"))
-    assert json.loads(run_sole("sum", "town", "b", "--json", **env).stdout)["value"] == 10
-    status = json.loads(run_sole("status", "--json", **env).stdout)
+    assert json.loads(call_sole("sum", "town", "b", "--json", **env).stdout)["value"] == 10
+    status = json.loads(call_sole("status", "--json", **env).stdout)
     assert [graph["graph"] for graph in status["graphs"]] == ["town"]
 
 
@@ -186,7 +193,6 @@ def test_commands_take_the_settings_from_the_environment(kafka, worker):
     ],
 )
 def test_a_client_is_told_what_is_wrong(kafka, listener, mistake, reason, caplog):
-    caplog.set_level(logging.DEBUG)
     settings = settings_for(kafka, listener, **mistake)
     with pytest.raises(SecurityError, match=reason) as raised, SyncClient(settings=settings):
         pass

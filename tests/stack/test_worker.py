@@ -1,17 +1,18 @@
 """The worker as a process, and its dealings with Kafka's transactions."""
 
+import asyncio
 import os
 import signal
 import sys
 from contextlib import closing
 
 import confluent_kafka
-import psutil
 import pytest
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from streams.local.process import ChildProcess
-from tests.stack.harness import PARTITIONS, free_port, unique
+from streams.worker.topics import ensure_topics
+from tests.stack.harness import PARTITIONS, free_port, listening_hosts, unique
 from tests.stack.plain_clients import AiokafkaProducer, ConfluentProducer, ReplyReader
 from tests.stack.watching import delete_before, wait_for_checkpoint
 from tests.streams.processing import add, as_bytes, define, graph_on, total
@@ -37,9 +38,7 @@ def test_a_worker_listens_on_loopback_only_and_leaves_no_files(settings, tmp_pat
     command = [sys.executable, "-m", "streams.worker"]
     with ChildProcess("worker", command, tmp_path / "log", cwd=cwd, env=os.environ | env) as worker:
         worker.wait_for_log("worker ready", 60)
-        sockets = psutil.Process(worker.pid).net_connections()
-        hosts = [each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN]
-        assert hosts == ["127.0.0.1"]
+        assert listening_hosts(worker.pid) == ["127.0.0.1"]
         worker.send_signal(signal.SIGINT)
         assert worker.wait(30) == 0
     assert "Traceback" not in worker.log
@@ -134,9 +133,7 @@ def test_events_deleted_unread_are_reported(settings, start_worker, producer):
 
 
 def test_a_newer_changelog_stops_the_worker(settings, start_worker, producer):
-    worker = start_worker(settings)
-    worker.wait_ready()
-    worker.terminate()
+    asyncio.run(ensure_topics(settings))
     producer.send(f"{settings.prefix}.changelog.facilities", '["town","f"]', {"v": 2})
     worker = start_worker(settings)
     assert worker.wait(60) == 1

@@ -1,5 +1,6 @@
 """Looks at a worker from Kafka's side: its group's offsets, and the logs that it reads."""
 
+import os
 import re
 from contextlib import closing
 
@@ -9,8 +10,8 @@ from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, C
 from tests.stack.harness import wait_until
 from tests.stack.plain_clients import plain_consumer
 
-# The least that a broker allows by default. A killed worker keeps its partitions for this long.
-SHORT_SESSION = {"SOLE_SESSION_TIMEOUT_MS": 6000}
+# A killed worker keeps its partitions for this long. By default a broker allows no less than 6 s.
+SHORT_SESSION = {"SOLE_SESSION_TIMEOUT_MS": 6000 if os.environ.get("SOLE_TEST_BROKER") else 4000}
 
 
 def partitions_of(worker):
@@ -66,6 +67,13 @@ def configure(settings, topics, config):
     resources = [ConfigResource("topic", topic, incremental_configs=entries) for topic in topics]
     for change in admin.incremental_alter_configs(resources).values():
         change.result(30)
+
+
+def delete_topics(settings):
+    admin = AdminClient({"bootstrap.servers": settings.broker})
+    names = [name for name in admin.list_topics(timeout=60).topics if settings.prefix in name]
+    for deletion in admin.delete_topics(names).values() if names else ():
+        deletion.result(60)
 
 
 def delete_before(settings, offsets):

@@ -10,7 +10,8 @@ CPU_SECONDS = 30
 """Processor time, so that a busy machine does not count against the child."""
 
 _context = multiprocessing.get_context("forkserver")
-_context.set_forkserver_preload(["tests.streams.bad_records"])
+# Each child imports the main script again, and so pytest.
+_context.set_forkserver_preload(["pytest", "tests.streams.bad_records"])
 
 
 def run_capped(function, *arguments):

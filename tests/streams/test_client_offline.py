@@ -11,6 +11,7 @@ from sole import InvalidInputError, LimitExceededError, SoleError
 from streams import Client, Settings, SyncClient, UnavailableError
 from streams.client.replies import Mailbox, as_error
 from tests.stack.harness import free_port
+from tests.streams.simulation import simulate
 
 TOPICS = Settings(prefix="sole").topics
 
@@ -59,14 +60,21 @@ async def test_a_facility_left_behind_does_not_refuse_the_new_graph(caplog):
     assert "'school'" in caplog.text
 
 
-async def test_a_reply_renews_the_time_out():
+def test_a_reply_renews_the_time_out():
     mailbox = Mailbox(TOPICS, "me")
     ids = [f"me-{i}" for i in range(30)]
-    with mailbox.expecting(ids) as call:
-        for position, id in enumerate(ids):
-            asyncio.get_running_loop().call_later(position / 50, deliver, mailbox, receipt(id))
-        await call.wait(0.3)
-    assert list(call.replies) == ids
+
+    async def trickle():
+        for id in ids:
+            await asyncio.sleep(0.002)
+            deliver(mailbox, receipt(id))
+
+    async def run():
+        with mailbox.expecting(ids) as call:
+            await asyncio.gather(call.wait(0.02), trickle())
+        return list(call.replies)
+
+    assert simulate(run()) == ids  # On a clock that no busy machine moves.
 
 
 async def test_a_watch_drops_what_a_new_worker_repeats():

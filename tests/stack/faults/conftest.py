@@ -5,7 +5,6 @@ from pathlib import Path
 import pytest
 
 from tests.stack.faults.fleet import Fleet
-from tests.stack.watching import SHORT_SESSION
 
 
 @pytest.fixture
@@ -15,10 +14,16 @@ def gate(tmp_path):
 
 
 @pytest.fixture
-def fleet(settings, start_worker, gate):
+def session():
+    """The workers' default, which a busy machine is least likely to outlast."""
+    return {}
+
+
+@pytest.fixture
+def fleet(settings, start_worker, gate, session):
     """One ready worker, and traffic for it."""
     gated = {"PYTHONPATH": Path(__file__).parent / "gate", "TEST_GATE": gate}
-    with closing(Fleet(settings, partial(start_worker, **SHORT_SESSION, **gated))) as fleet:
+    with closing(Fleet(settings, partial(start_worker, **session, **gated))) as fleet:
         yield fleet
 
 

@@ -1,17 +1,30 @@
 """Workers that die, join, leave and oversleep under load."""
 
+import pytest
+
 from tests.stack.harness import PARTITIONS
-from tests.stack.watching import committed_offsets, delete_before, wait_for_checkpoint
+from tests.stack.watching import (
+    SHORT_SESSION,
+    committed_offsets,
+    delete_before,
+    wait_for_checkpoint,
+)
 
 
-def test_sigkill_during_300_000_events_then_a_backlog_with_null_values(fleet, traffic, settings):
+@pytest.fixture
+def session():
+    return SHORT_SESSION
+
+
+@pytest.mark.parametrize("events", [45_000, pytest.param(300_000, marks=pytest.mark.soak)])
+def test_sigkill_amid_events_then_a_backlog_with_null_values(fleet, traffic, settings, events):
     """robinhood/faust 340 and 439, and faust-streaming/faust 596."""
-    traffic.burst(150_000)
-    traffic.read_until(lambda: traffic.counts["replies"] > 50_000, "work to be under way")
-    traffic.burst(20_000)
+    traffic.burst(events // 2)
+    traffic.read_until(lambda: traffic.counts["replies"] > events // 6, "work to be under way")
+    traffic.burst(events // 15)
     fleet.workers.pop().kill()
     fleet.start()
-    traffic.burst(130_000)
+    traffic.burst(events * 13 // 30)
     traffic.flush()
     before = committed_offsets(settings)
     for partition in range(PARTITIONS):
