@@ -111,8 +111,9 @@ def test_real_networks_with_facilities_on_the_boundary(name, directed, scale):
 @pytest.mark.parametrize(
     ("family", "size"),
     [
-        (networks.star, 100_001),
+        (networks.star, 20_001),
         (networks.path, 50_000),
+        pytest.param(networks.star, 100_001, marks=pytest.mark.soak),
         pytest.param(networks.path, 1_000_000, marks=pytest.mark.soak),
     ],
 )
