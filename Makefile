@@ -12,8 +12,11 @@ demo: $(INSTALLED)
 test: lint
 	$(BIN)/pytest --numprocesses 4
 
+# Leaves out Kafka, the real networks and the longest sweeps.
+test-fast: LEFT_OUT := stack streams/test_simulated_faults.py sole/semigroup \
+  sole/numeric/test_growth.py sole/numeric/test_invariants.py
 test-fast: $(INSTALLED)
-	$(BIN)/pytest --numprocesses 2 --ignore tests/stack
+	env -u SOLE_TEST_DATA $(BIN)/pytest --numprocesses 2 -r fE $(LEFT_OUT:%=--ignore tests/%)
 
 # `make bench ONLY='queries memory'` runs some of the groups.
 bench: $(INSTALLED)-bench

@@ -10,6 +10,9 @@ from aiokafka import AIOKafkaProducer
 
 from tests.stack.harness import unique
 
+LONG_POLL = {"fetch.wait.max.ms": 200}
+"""For a consumer that stays open, whose empty fetches would keep the broker busy."""
+
 Written = namedtuple("Written", "partition offset")
 Record = namedtuple("Record", "topic key value size")
 
@@ -77,9 +80,9 @@ def plain_consumer(settings, config=None):
     )
 
 
-def reply_consumer(settings):
+def reply_consumer(settings, config=None):
     """A consumer at the end of every topic that workers reply on."""
-    consumer, topics = plain_consumer(settings), settings.topics
+    consumer, topics = plain_consumer(settings, config), settings.topics
     starts = [
         confluent_kafka.TopicPartition(topic, partition)
         for topic in (topics.sums, topics.tops, topics.receipts, topics.errors)

@@ -9,6 +9,7 @@ from streams.local import LocalBroker
 
 PROPERTIES = {
     "log.cleaner.backoff.ms": "500",  # By default the cleaner looks for work every 15 s.
+    "log.cleaner.dedupe.buffer.size": str(2 * 2**20),  # It wipes all of this for each cleaning.
     "group.min.session.timeout.ms": "1000",
 }
 

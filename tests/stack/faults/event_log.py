@@ -6,7 +6,7 @@ from confluent_kafka import OFFSET_BEGINNING, TopicPartition
 
 from streams.messages import home_partition
 from tests.stack.harness import wait_until
-from tests.stack.plain_clients import plain_consumer
+from tests.stack.plain_clients import LONG_POLL, plain_consumer
 from tests.streams.processing import Record
 
 
@@ -24,7 +24,7 @@ class EventLog:
             TopicPartition(settings.topics.events, number, OFFSET_BEGINNING)
             for number in range(settings.partitions)
         ]
-        self._consumer = plain_consumer(settings, {"auto.offset.reset": "earliest"})
+        self._consumer = plain_consumer(settings, {"auto.offset.reset": "earliest", **LONG_POLL})
         self._consumer.assign(self._partitions)
 
     def close(self):

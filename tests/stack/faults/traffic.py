@@ -11,7 +11,7 @@ from pydantic_core import from_json, to_json
 
 from tests.stack.faults.event_log import EventLog
 from tests.stack.harness import unique
-from tests.stack.plain_clients import reply_consumer
+from tests.stack.plain_clients import LONG_POLL, reply_consumer
 from tests.streams import histories
 from tests.streams.processing import add, drop, edges, graph_on, remove
 
@@ -19,7 +19,8 @@ VERTICES = list(range(histories.VERTICES))
 FACILITIES = 60
 FEATURES_PER_RECORD = 1
 """On average: changes of edges, watches, unwatches, and adds with a category or a ttl."""
-ROUND_S = 0.1
+ROUND_S = 0.2
+POLL_S = 0.05
 PATIENCE_S = 180
 # The broker may be away, and a retry must not write a record twice.
 _PRODUCER = {"enable.idempotence": True, "reconnect.backoff.max.ms": 500, "log_level": 0}
@@ -43,7 +44,7 @@ class Traffic:
         self._ids = count()
         self._events, self._queries, self._replies = (defaultdict(list) for _ in range(3))
         self._acknowledged = Counter()
-        self._consumer = reply_consumer(settings)
+        self._consumer = reply_consumer(settings, LONG_POLL)
         self.log = EventLog(settings, self.graphs)
         self.producer = self._new_producer()
         for graph in self.graphs:
@@ -102,13 +103,13 @@ class Traffic:
             self.round()
             return condition()
 
-        self.read_until(holds_after_a_round, what)
+        self.read_until(holds_after_a_round, what, ROUND_S)
 
-    def read_until(self, condition, what):
+    def read_until(self, condition, what, pause_s=POLL_S):
         deadline = time.monotonic() + PATIENCE_S
         while not condition():
             assert time.monotonic() < deadline, f"waited {PATIENCE_S} s for {what}"
-            self._collect(ROUND_S)
+            self._collect(pause_s)
 
     def flush(self):
         assert self.producer.flush(PATIENCE_S) == 0
