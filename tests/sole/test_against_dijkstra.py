@@ -85,11 +85,11 @@ def test_trees_of_several_levels_as_they_grow_and_shrink(
     ("name", "directed", "scale"),
     [
         pytest.param("moscow.csv.gz", False, 3000, marks=pytest.mark.soak),
-        ("amsterdam.csv.gz", False, 2000),
+        pytest.param("amsterdam.csv.gz", False, 2000, marks=pytest.mark.soak),
         ("bremen.csv.gz", True, 3000),
         ("water.csv", False, 20_000),
         ("power-feeder.csv", False, 100),
-        ("phylogeny.csv.gz", False, 1.5),
+        pytest.param("phylogeny.csv.gz", False, 1.5, marks=pytest.mark.soak),
     ],
 )
 def test_real_networks_with_facilities_on_the_boundary(name, directed, scale):

@@ -1,6 +1,5 @@
 """Real Kafka and real workers. SOLE_TEST_BROKER names a broker to use in place of a local one."""
 
-import compileall
 import os
 
 import pytest
@@ -34,10 +33,7 @@ def watched(pytestconfig):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def quick_starts(pytestconfig):
-    # Where Python is told to write no bytecode, every worker would compile the source again.
-    for package in ("sole", "streams"):
-        compileall.compile_dir(pytestconfig.rootpath / package, quiet=2)
+def class_archive():
     with with_class_archive():
         yield
 

@@ -34,7 +34,13 @@ def trees(twins):
     return [twins.tree(cell) for cell in twins.places]
 
 
-@pytest.mark.parametrize("order", RADII)
+@pytest.mark.parametrize(
+    "order",
+    [
+        pytest.param(order, marks=() if order in ("sorted", "few values") else pytest.mark.soak)
+        for order in RADII
+    ],
+)
 def test_a_tree_grows_to_three_levels_and_shrinks_to_nothing(order):
     rng, twins, ids = random.Random(order), CheckedTwins(ROAD), []
     while twins.tallest < 3:

@@ -2,13 +2,17 @@
 
 from contextlib import closing
 
-from tests.stack.faults.fleet import Fleet, own_broker
+from streams.local import LocalBroker
+from tests.stack.faults.fleet import Fleet
 from tests.stack.harness import fresh_settings
+
+# After a kill, a broker waits until its own former session has ended: by default 9 s.
+QUICK_RETURN = {"broker.session.timeout.ms": "4000", "broker.heartbeat.interval.ms": "500"}
 
 
 def test_one_worker_outlives_a_killed_broker_and_another_starts_meanwhile(tmp_path, start_worker):
     with (
-        own_broker(tmp_path / "kafka") as broker,
+        LocalBroker(0, tmp_path / "kafka", properties=QUICK_RETURN) as broker,
         closing(Fleet(fresh_settings(broker.address), start_worker)) as fleet,
     ):
         fleet.traffic.settle()
