@@ -10,8 +10,7 @@ from pathlib import Path
 
 import pyrosm
 
-from sole import Graph, TooFarError
-from sole.graph.snapping import Places
+from sole import Graph, Index, TooFarError
 
 OUTPUT = Path(__file__).parent.parent / "streams" / "demo" / "helsinki.json"
 METRIC_CRS = "EPSG:3067"  # Finland's national grid.
@@ -45,7 +44,8 @@ KIND_OF_TAG = {
 
 def read_amenities(osm, coordinates):
     """The named amenities, each on its nearest vertex. A vertex is a position in `coordinates`."""
-    streets = Places(dict(enumerate(coordinates)))
+    points = dict(enumerate(coordinates))
+    streets = Index(Graph.from_edges([], vertices=points, coordinates=points))
     tagged = osm.get_pois(custom_filter={key: True for key, _ in KIND_OF_TAG})
     for (key, value), kind in KIND_OF_TAG.items():
         found = tagged[tagged[key] == value].dropna(subset="name")

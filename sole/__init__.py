@@ -12,9 +12,9 @@ from sole.errors import (
     UnknownWatchError,
 )
 from sole.graph import Graph
-from sole.graph.snapping import Snap
 from sole.index import Index
 from sole.limits import Limits
+from sole.places import Place, Snap
 from sole.results import EdgeUpdate, Effect, Facility, Tally, WatchChanges
 from sole.supplied import BranchDecomposition, SeparatorDecomposition, TreeDecomposition
 from sole.watches import Watches
@@ -29,6 +29,7 @@ __all__ = [
     "InvalidInputError",
     "LimitExceededError",
     "Limits",
+    "Place",
     "SeparatorDecomposition",
     "Snap",
     "SoleError",

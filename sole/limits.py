@@ -12,7 +12,7 @@ class Limits:
 
     id_bytes: int = 256
     k: int = 10_000
-    vertices: int = 5_000_000
+    vertices: int = 20_000_000
     facilities: int = 10_000_000
     categories: int = 256
     watches: int = 1_000_000

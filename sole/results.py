@@ -3,21 +3,39 @@
 from typing import Any, NamedTuple
 
 from sole.checks.ids import Id
+from sole.places import Kept, Place, WithExtras
 
 # A float under a named combine, and whatever the function takes under any other.
 Weight = Any
 
 
 class Facility(NamedTuple):
+    """A facility as it was added. At a place, `vertex` is the nearer end of its edge."""
+
     facility: Id
     vertex: Id
     weight: Weight
     radius: float
     category: str | None = None
 
+    @property
+    def place(self) -> Place | None:
+        """Where it stands along an edge, or None on a vertex."""
+        return None
 
-# The same in a plain tuple.
-FacilityFields = tuple[Id, Id, Weight, float, str | None]
+    @property
+    def snap_distance(self) -> float:
+        """The metres of its approach. They are 0 unless the graph counts the approach."""
+        return 0.0
+
+
+class FacilityWithExtras(WithExtras, Facility):
+    pass
+
+
+def whereabouts(facility: Facility) -> Kept:
+    """What puts a facility back where it stands, in this index or in another."""
+    return Kept(facility.place or facility.vertex, facility.snap_distance)
 
 
 class Effect(NamedTuple):
@@ -28,6 +46,15 @@ class Effect(NamedTuple):
     weight: Weight
     radius: float
     distance: float
+
+    @property
+    def place(self) -> Place | None:
+        """Where it stands along an edge, or None on a vertex."""
+        return None
+
+
+class EffectAtPlace(WithExtras, Effect):
+    pass
 
 
 class EdgeUpdate(NamedTuple):

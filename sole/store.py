@@ -1,18 +1,20 @@
 """What an index asks of the structure that holds its facilities."""
 
-from collections.abc import Iterable
 from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
-from sole.arrays import Ints, Longs
+from sole.arrays import Ints, Longs, Spot, Spots
 
 # The categories that a query takes, each once.
 Asked = tuple[int, ...]
 
 
 class Store(Protocol):
-    """Vertices, facilities and categories are numbers here; radii and distances are whole units.
+    """Locations, facilities and categories are numbers here; radii and distances are whole units.
+
+    A radius has had the approach taken off, so it can be below 0. A place whose edge is closed or
+    gone is accepted, and has no path.
 
     The index checks all arguments and makes one call at a time. It numbers facilities without
     gaps, and uses a vacant number again. A change takes effect whole or not at all.
@@ -30,11 +32,8 @@ class Store(Protocol):
     def visits(self) -> int:
         """The tree nodes visited so far: the measure of work."""
 
-    def category_bytes(self, sizes: Iterable[int] = ()) -> int:
-        """What categories take beyond `bytes_per_facility`, with groups of these sizes added."""
-
     def put(
-        self, facility: int, text: str, vertex: int, weight: Any, radius: int, category: int
+        self, facility: int, text: str, spot: Spot, weight: Any, radius: int, category: int
     ) -> None:
         """Add a facility, or replace the one of that number. `text` is its id, to break ties."""
 
@@ -42,7 +41,7 @@ class Store(Protocol):
         self,
         facilities: Ints,
         texts: list[str],
-        vertices: Ints,
+        spots: Spots,
         weights: list[Any],
         radii: Longs,
         categories: Ints,
@@ -52,22 +51,23 @@ class Store(Protocol):
 
     def remove_many(self, facilities: Ints) -> None: ...
 
-    def facilities_on(self, vertices: Ints) -> list[int]: ...
+    def facilities_in(self, ranks: Ints) -> Ints:
+        """Those in the groups of these ascending ranks."""
 
-    def refresh(self, stale: Ints, removed: Ints) -> None:
+    def refresh(self, stale: Ints, spots: Spots, removed: Ints) -> None:
         """Remove some facilities, and place others again by the distances as they are now."""
 
-    def tally(self, vertex: int, radius: int, categories: Asked) -> tuple[Any, int]:
+    def tally(self, spot: Spot, radius: int, categories: Asked) -> tuple[Any, int]:
         """The combined weight of the facilities that reach, and their count."""
 
     def tally_many(
-        self, vertices: Ints, radii: Longs, categories: Asked
+        self, spots: Spots, radii: Longs, categories: Asked
     ) -> tuple[NDArray[Any], Longs]: ...
 
     def top(
-        self, vertex: int, radius: int, k: int, lowest: bool, categories: Asked
+        self, spot: Spot, radius: int, k: int, lowest: bool, categories: Asked
     ) -> list[tuple[int, int]]:
         """Up to k pairs of a facility and its distance."""
 
-    def weights(self, vertex: int, radius: int, categories: Asked) -> list[Any]:
+    def weights(self, spot: Spot, radius: int, categories: Asked) -> list[Any]:
         """Those of all the facilities that reach: floats in any order, others by facility id."""

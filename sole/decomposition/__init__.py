@@ -1,84 +1,57 @@
-"""From a graph to a balanced hierarchy of cells, and each vertex's distances to its separators.
+"""From a graph to exact distances between any location and the separators above it.
 
-1. `ordering` finds an order in which to eliminate the vertices with little fill.
-2. `_elimination` turns that order into a tree whose edges carry separators. A user's own
-   decomposition takes the place of these two steps.
+## The theory
+
+Cut a graph in two. A **separator** is a set of vertices that every path between the halves must
+touch, so the distance across is the least, over the separator, of the way there plus the way on.
+Cut each half again, until each **cell** has one vertex. A vertex that knows its distance to each
+separator vertex above it, its **row**, can then be measured against any other.
+
+Rows are long, and most vertices of a street network only give a street its shape. So only the
+**junctions** have rows. A chain or a dead end is a **branch**, and belongs to the **group** of one
+junction. It leaves that group by at most two **doors**: the junctions at its ends.
+
+        A ---- p ---x--- q ---- B          junctions A and B; folded vertices p, q and r
+                         |                 the branch is in A's group, and has the doors A and B
+                         r                 x is a place on the link from p to q
+
+A folded vertex and a place are then the same thing, a **position**: two doors, and the distance to
+each. If x lies 30 from A and 50 from B, and their rows say 400 and 310 for a separator vertex, then
+x is min(30 + 400, 50 + 310) = 360 from it. Only two positions in one group can be joined by a path
+that passes no door, and a group is a small tree in which that path is a short walk. A **site** is a
+vertex of a group, or the inside of one of its links.
+
+A branch goes to the group of its lower door. Every cut that parts the two doors has the upper one
+in its separator, so the cuts of the junctions alone are cuts of the whole graph.
+
+## The steps
+
+1. `links` merges parallel edges, and `_folding` chooses the junctions.
+2. `ordering` finds an order in which to eliminate those with little fill, and `_elimination` turns
+   it into a tree whose edges carry separators. A user's own tree takes the place of all this, and
+   then every vertex is a junction.
 3. `_hierarchy` cuts the tree in half again and again: the paper's centroid decomposition.
-4. `_shortcuts` and `_distances` measure the distances between each vertex and the separators
-   above it. When edges change, `repair` does that again where it is needed.
+4. `_groups` lays out the groups, which gives the lengths between junctions.
+5. `_shortcuts` and `_distances` fill the rows.
+
+`_positions` and `_probe` measure. When edges change, `repair` does step 5 again where it is needed
+(`_refilling`), after `regrouping` has made room for new vertices and links.
+
+## The arrays, and their size
+
+For n vertices, e links and j junctions, whose rows have r columns on average:
+
+| array | one entry for each | bytes |
+| --- | --- | --- |
+| rows | junction and column | 8 j r, twice if directed |
+| members of groups | link, and junction | 24 (e + j) |
+| seats | vertex | 8 n |
+| cuts, separators, groups and their readers | junction | about 180 j |
+
+Moscow's streets have e = 1.1 n, j = 0.14 n and r of about 180. That makes 200 + 30 + 8 + 25 bytes a
+vertex, of which the rows are three quarters.
 """
 
-from collections.abc import Callable
-from functools import partial
-from typing import NamedTuple
+from sole.decomposition.building import Decomposition, decompose
 
-import numpy as np
-
-from sole.arrays import Ints, Longs
-from sole.decomposition._distances import Distances
-from sole.decomposition._elimination import Elimination
-from sole.decomposition._hierarchy import Hierarchy, SeparatorTree, binary_tree
-from sole.decomposition.ordering import elimination_order
-from sole.graph.edges import Edges
-from sole.limits import check_memory
-
-# Ids, edges, cells and the roots of the cells' trees, as measured on street networks.
-_BYTES_PER_VERTEX = 300
-_BYTES_PER_EDGE = 16
-
-# What repairs keep: the separator tree, and the shortcuts listed by both of their ends.
-_REPAIR_BYTES_PER_VERTEX = 80
-_REPAIR_BYTES_PER_SHORTCUT = 16
-
-
-class Decomposition(NamedTuple):
-    hierarchy: Hierarchy
-    distances: Distances
-    memory_bytes: int
-    repair_bytes: int
-    make_tree: Callable[[], SeparatorTree]  # kept as a recipe, since only a new edge needs it
-
-
-def decompose(
-    edges: Edges, units: Longs, memory_limit_bytes: int, tree: SeparatorTree | None = None
-) -> Decomposition:
-    """Each step is sized, and refused if it passes the limit, before it takes its memory."""
-    base_bytes = edges.vertex_count * _BYTES_PER_VERTEX + len(units) * _BYTES_PER_EDGE
-    distance_bytes = 16 if edges.directed else 8
-    check_memory(f"a graph of {edges.vertex_count:,} vertices", base_bytes, memory_limit_bytes)
-
-    def check_width(width: int, needed_bytes: int) -> None:
-        what = f"a graph whose separators are {width:,} vertices wide"
-        check_memory(what, base_bytes + needed_bytes, memory_limit_bytes)
-
-    if tree is None:
-        order = elimination_order(edges.vertex_count, edges.sources, edges.targets)
-        elimination = Elimination(order, edges.sources, edges.targets)
-        # Each fill edge is later a separator's entry, a shortcut and a distance.
-        check_width(elimination.width, elimination.fill * (8 + 2 * distance_bytes))
-        hierarchy = Hierarchy(_elimination_tree(order, edges, elimination))
-        make_tree = partial(_elimination_tree, order, edges)
-    else:
-        hierarchy, make_tree = Hierarchy(tree), partial(SeparatorTree, *tree)
-
-    elimination = shortcut_elimination(hierarchy, edges)
-    table_bytes = hierarchy.distance_count * distance_bytes
-    check_width(hierarchy.width, table_bytes + elimination.fill * (4 + distance_bytes))
-    distances = Distances(hierarchy, elimination, edges, units)
-    repair_bytes = edges.vertex_count * _REPAIR_BYTES_PER_VERTEX + elimination.fill * (
-        _REPAIR_BYTES_PER_SHORTCUT + 2 * distance_bytes
-    )
-    return Decomposition(hierarchy, distances, base_bytes + table_bytes, repair_bytes, make_tree)
-
-
-def shortcut_elimination(hierarchy: Hierarchy, edges: Edges) -> Elimination:
-    top_last = np.ascontiguousarray(hierarchy.top_down[::-1])
-    return Elimination(top_last, edges.sources, edges.targets)
-
-
-def _elimination_tree(
-    order: Ints, edges: Edges, elimination: Elimination | None = None
-) -> SeparatorTree:
-    elimination = elimination or Elimination(order, edges.sources, edges.targets)
-    starts, neighbours = elimination.upper_neighbours()
-    return binary_tree(elimination.parents, order, starts, order[neighbours])
+__all__ = ["Decomposition", "decompose"]

@@ -1,22 +1,39 @@
 from libc.stdint cimport int32_t, int64_t
 
 from sole.decomposition._hierarchy cimport Hierarchy
+from sole.decomposition._shortcuts cimport Shortcuts
+
+# The two ways in which to measure: from a location to the separators, or from those to it.
+cdef enum:
+    OUT = 0
+    IN = 1
 
 
-cdef struct Table:
-    const int64_t* starts  # of the rows, by rank
-    int64_t* entries
+cdef struct Rows:
+    const int64_t* starts  # by rank
+    int64_t* entries[2]  # by way; the same array twice in an undirected graph
 
 
 cdef class Distances:
-    cdef Table outward  # from a vertex to the separator vertices above it
-    cdef Table inward  # from those to the vertex
-    cdef int64_t longest  # entry, of those with a path
+    cdef Rows rows
+    cdef int64_t longest  # entry so far, of those with a path
     cdef object arrays
     cdef Hierarchy hierarchy
 
-    cdef list along_path(self, int32_t vertex, bint siblings, const Table* table)
+
+cdef class Filler:
+    cdef Distances distances
+    cdef Shortcuts shortcuts
+    cdef const int32_t[::1] ranks  # by position in the shortcuts' order
+    cdef const int32_t[::1] above  # by rank
+    cdef int32_t[::1] owners  # the rank of each column, in the row being filled
+    cdef int64_t[::1] owner_starts
+    cdef int32_t owner_count
+
+    cdef void fill_all(self) noexcept nogil
+    cdef void find_owners(self, int32_t rank) noexcept nogil
+    cdef void fill(self, int32_t position, int way, int64_t* row) noexcept nogil
 
 
-cdef inline int64_t* row(const Table* table, int32_t rank) noexcept nogil:
-    return table.entries + table.starts[rank]
+cdef inline int32_t own_column(const Rows* rows, int32_t rank) noexcept nogil:
+    return rows.starts[rank + 1] - rows.starts[rank] - 1

@@ -9,6 +9,8 @@ import numpy as np
 
 from libc.stdint cimport int32_t, int64_t
 
+from sole.graph.leaders cimport leader
+
 cdef enum:
     NONE = -1
 
@@ -111,10 +113,3 @@ cdef postorder_turns(const int32_t[::1] parents):
             free[0] += sizes[vertex]
             turns[vertex] = free[0] - 1
     return np.asarray(turns)
-
-
-cdef inline int32_t leader(int32_t* leaders, int32_t vertex) noexcept nogil:
-    while leaders[vertex] != vertex:
-        leaders[vertex] = leaders[leaders[vertex]]
-        vertex = leaders[vertex]
-    return vertex

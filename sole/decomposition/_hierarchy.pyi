@@ -19,5 +19,8 @@ class Hierarchy:
     distance_count: int
     mean_depth: float
     mean_coordinates: float
+    count: int
+    ranks: Ints
     top_down: Ints
     def __init__(self, tree: SeparatorTree) -> None: ...
+    def homes(self, ones: Ints, others: Ints) -> Ints: ...

@@ -1,11 +1,8 @@
 """The balanced binary hierarchy of cells: the paper's centroid decomposition T.
 
-Each cut splits a cell in two, and has a separator that every path in the whole graph between
-the two halves must touch. Vertices are ranked from left to right, so a cell is a range of ranks.
-Below its last cut a vertex has a cell of its own, whose separator is the vertex itself.
-
-A vertex has one row of distances, with a column for each separator vertex on its path. A
-separator vertex gets its column at the highest cut that has it, and keeps it in all rows below.
+It comes from cutting the separator tree in half again and again. Junctions are ranked from left to
+right, so a cell is a range of ranks. A separator vertex gets its column at the highest cut that has
+it, and keeps it in all the rows below. A junction that is in no separator gets one at its own cell.
 """
 
 from collections import namedtuple
@@ -15,11 +12,10 @@ import numpy as np
 from libc.stdint cimport uint8_t
 from libc.string cimport memcpy
 
-from sole.prefetch cimport prefetch_bytes
-
 cdef enum:
     NONE = -1
-    NEARBY_CUTS = 48
+
+_COLUMN = np.dtype([("column", "i4"), ("rank", "i4")])
 
 # The paper's C. Children come before their parents. A node holds one vertex or none (-1), and
 # `separators[start : start + width]` is the bag of the edge to its parent.
@@ -78,52 +74,54 @@ def binary_tree(parents, const int32_t[::1] vertices, const int64_t[::1] starts,
 
 cdef class Hierarchy:
     def __init__(self, tree):
-        count = self.vertex_count = np.count_nonzero(tree.vertices != NONE)
-        self.cuts = np.empty(count, [("start", "i8"), ("width", "i4"), ("middle", "i4")])
-        self.separator_columns = np.empty(int(tree.widths.sum()) + 1, np.int32)
-        self.columns = np.full(count, NONE, np.int32)
-        self.ranks, self.own_columns, self.row_lengths, self.placed_counts, self.top_down = (
-            np.empty((5, count), np.int32)
-        )
         cdef Cutter cutter = Cutter(self, tree)
+        count = self.count = len(cutter.ranks)
+        self.cuts = np.empty(count + 1, [("start", "i8"), ("width", "i4"), ("middle", "i4")])
         if count:
             with nogil:
-                cutter.divide(0, cutter.nodes.shape[0], 0, 1)
+                cutter.divide(0, cutter.nodes.shape[0], 0, 1, 0)
             self.mean_depth /= count
             self.mean_coordinates /= count
-        self.separator_columns = self.separator_columns[: cutter.entry_count + 1].copy()
 
-    cdef int path(self, int32_t rank, bint siblings, Cell* cells) noexcept nogil:
-        """List the cells that hold a vertex, top down, or their siblings; last, its own cell.
+        # The cutter knew the junctions by number. From here on they go by rank.
+        ranks = self.ranks = np.asarray(cutter.ranks)
+        by_rank = np.argsort(ranks)
+        entries = np.append(np.asarray(cutter.entries)[: cutter.entry_count], by_rank)
+        columns = np.empty(len(entries), _COLUMN)
+        columns["column"], columns["rank"] = np.asarray(cutter.columns)[entries], ranks[entries]
+        self.columns, self.own_start = columns, cutter.entry_count
+        self.own_columns = np.asarray(cutter.columns)[by_rank]
+        self.distance_count = self.own_columns.sum(dtype=np.int64) + count
+        self.top_down = ranks[np.asarray(cutter.top_down)]
+        self.above = np.append(ranks, np.int32(NONE))[np.asarray(cutter.above)[by_rank]]
+        self.spans = np.asarray(cutter.spans)[by_rank]
+        self.tops = highest_nodes(tree, count)[by_rank]
+        self.top_ranks = np.asarray(cutter.node_ranks)[self.tops]
 
-        Each other vertex that it is connected to lies in exactly one of those siblings.
+    def homes(self, ones, others):
+        """For edges between these ranks, the rank of the cell that each belongs in.
+
+        The nodes that touch one junction form a subtree, and an edge's two subtrees meet at the
+        lower of their tops. So every cut that parts an end from that cell has the end in its
+        separator. In an elimination tree the cell is that of the end which went first.
         """
-        cdef int32_t first = 0, end = self.vertex_count, number = 0
-        cdef int count = 0
-        cdef bint right
-        cdef const Cut* cut
-        # The last cuts on the path have numbers close to the rank.
-        cdef int32_t nearby = max(0, rank - NEARBY_CUTS // 3)
-        prefetch_bytes(&self.cuts[nearby], min(<int>NEARBY_CUTS, end - nearby) * sizeof(Cut))
-        while end - first > 1:
-            cut = &self.cuts[number]
-            right = rank >= cut.middle
-            if cut.width:
-                cells[count].number = 2 * <int64_t>number + (right != siblings)
-                cells[count].columns = &self.separator_columns[cut.start]
-                cells[count].width = cut.width
-                cells[count].first = cut.middle if right != siblings else first
-                cells[count].end = end if right != siblings else cut.middle
-                count += 1
-            # Cuts are numbered in preorder, and a cell of k vertices has k - 1 of them.
-            if right:
-                number += cut.middle - first
-                first = cut.middle
-            else:
-                number += 1
-                end = cut.middle
-        cells[count] = Cell(own_cell(self.vertex_count, rank), &self.own_columns[rank], 1, rank, end)
-        return count + 1
+        return self.top_ranks[np.where(self.tops[ones] <= self.tops[others], ones, others)]
+
+
+cdef highest_nodes(tree, int32_t count):
+    """For each junction, the highest node that holds it or lies above a bag with it."""
+    cdef const int32_t[::1] parents = tree.parents, vertices = tree.vertices
+    cdef const int32_t[::1] widths = tree.widths, bags = tree.separators
+    cdef const int64_t[::1] starts = tree.starts
+    cdef int32_t[::1] tops = np.zeros(count, np.int32)
+    cdef int32_t node
+    cdef int64_t entry
+    for node in range(parents.shape[0]):
+        if vertices[node] != NONE:
+            tops[vertices[node]] = max(tops[vertices[node]], node)
+        for entry in range(starts[node], starts[node] + widths[node]):
+            tops[bags[entry]] = max(tops[bags[entry]], parents[node])
+    return tops.base
 
 
 cdef class Cutter:
@@ -132,25 +130,32 @@ cdef class Cutter:
     cdef Hierarchy hierarchy
     cdef const int32_t[::1] parents, vertices, widths, separators
     cdef const int64_t[::1] starts
-    cdef int32_t[::1] nodes, spare, sizes, top_down
+    cdef int32_t[::1] nodes, spare, sizes, node_ranks
     cdef uint8_t[::1] below
+    cdef int32_t[::1] ranks, columns, above  # by junction
+    cdef int32_t[:, ::1] spans
+    cdef int32_t[::1] top_down, entries, owners  # junctions; the last, by column on the way down
     cdef int32_t cut_count, ranked, placed
     cdef int64_t entry_count
 
     def __init__(self, hierarchy, tree):
+        count, node_count = np.count_nonzero(tree.vertices != NONE), len(tree.parents)
         self.hierarchy = hierarchy
-        self.top_down = hierarchy.top_down
         self.parents, self.vertices, self.starts, self.widths, self.separators = tree
-        self.nodes = np.arange(len(tree.parents), dtype=np.int32)
-        self.spare, self.sizes = np.empty((2, len(tree.parents)), np.int32)
-        self.below = np.empty(len(tree.parents), np.uint8)
+        self.nodes = np.arange(node_count, dtype=np.int32)
+        self.spare, self.sizes, self.node_ranks = np.empty((3, node_count), np.int32)
+        self.below = np.empty(node_count, np.uint8)
+        self.ranks, self.columns = np.empty(count, np.int32), np.full(count, NONE, np.int32)
+        self.above, self.top_down, self.owners = np.empty((3, count), np.int32)
+        self.spans = np.empty((count, 2), np.int32)
+        self.entries = np.empty(int(tree.widths.sum()), np.int32)
 
-    cdef void divide(self, int32_t first, int32_t end, int row_length, int depth) noexcept nogil:
+    cdef void divide(
+        self, int32_t first, int32_t end, int row_length, int depth, int64_t coordinates
+    ) noexcept nogil:
         cdef int32_t size = self.weigh(first, end)
         if size == 1:
-            while self.vertices[self.nodes[first]] == NONE:
-                first += 1
-            self.rank(self.vertices[self.nodes[first]], row_length, depth)
+            self.rank(first, end, row_length, depth, coordinates + 1)
             return
 
         cdef int32_t node = self.sparsest_cut(first, end, size), width = self.widths[node]
@@ -159,37 +164,43 @@ cdef class Cutter:
         )
         self.cut_count += 1
         self.hierarchy.width = max(self.hierarchy.width, width)
-        self.hierarchy.mean_coordinates += <double>width * size
         cdef int64_t entry
         for entry in range(self.starts[node], self.starts[node] + width):
-            self.hierarchy.separator_columns[self.entry_count] = self.column(
-                self.separators[entry], &row_length
-            )
+            self.place(self.separators[entry], size, &row_length)
+            self.entries[self.entry_count] = self.separators[entry]
             self.entry_count += 1
 
         cdef int32_t middle = self.gather_subtree(first, end, node)
-        self.divide(first, middle, row_length, depth + (width > 0))
-        self.divide(middle, end, row_length, depth + (width > 0))
+        self.divide(first, middle, row_length, depth + (width > 0), coordinates + width)
+        self.divide(middle, end, row_length, depth + (width > 0), coordinates + width)
 
-    cdef void rank(self, int32_t vertex, int row_length, int depth) noexcept nogil:
-        self.hierarchy.ranks[vertex] = self.ranked
-        self.hierarchy.own_columns[self.ranked] = self.column(vertex, &row_length)
-        self.hierarchy.row_lengths[self.ranked] = row_length
-        self.hierarchy.placed_counts[self.ranked] = self.placed
-        self.hierarchy.distance_count += row_length
+    cdef void rank(
+        self, int32_t first, int32_t end, int row_length, int depth, int64_t coordinates
+    ) noexcept nogil:
+        """The piece has one junction left."""
+        cdef int32_t position, node
+        for position in range(first, end):
+            node = self.nodes[position]
+            self.node_ranks[node] = self.ranked
+            if self.vertices[node] != NONE:
+                self.ranks[self.vertices[node]] = self.ranked
+                self.place(self.vertices[node], 1, &row_length)
         self.hierarchy.depth = max(self.hierarchy.depth, depth)
+        self.hierarchy.most_coordinates = max(self.hierarchy.most_coordinates, coordinates)
         self.hierarchy.mean_depth += depth
-        self.hierarchy.mean_coordinates += 1
+        self.hierarchy.mean_coordinates += coordinates
         self.ranked += 1
 
-    cdef int32_t column(self, int32_t vertex, int* row_length) noexcept nogil:
-        """A vertex that has no column yet is placed in the next one."""
-        if self.hierarchy.columns[vertex] == NONE:
-            self.hierarchy.columns[vertex] = row_length[0]
-            row_length[0] += 1
-            self.top_down[self.placed] = vertex
-            self.placed += 1
-        return self.hierarchy.columns[vertex]
+    cdef void place(self, int32_t junction, int32_t cell_size, int* row_length) noexcept nogil:
+        """A junction that has no column yet gets the next one."""
+        if self.columns[junction] != NONE:
+            return
+        self.columns[junction], self.owners[row_length[0]] = row_length[0], junction
+        self.above[junction] = self.owners[row_length[0] - 1] if row_length[0] else NONE
+        self.spans[junction, 0], self.spans[junction, 1] = self.ranked, self.ranked + cell_size
+        self.top_down[self.placed] = junction
+        self.placed += 1
+        row_length[0] += 1
 
     cdef int32_t weigh(self, int32_t first, int32_t end) noexcept nogil:
         """Count the piece's vertices, and those in each of its subtrees."""

@@ -1,7 +1,4 @@
-import numpy as np
-from numpy.typing import NDArray
-
-from sole.arrays import Longs
+from sole.arrays import Ints, Longs
 from sole.decomposition._elimination import Elimination
 from sole.graph.edges import Edges
 
@@ -9,5 +6,5 @@ CLOSED: int
 
 class LiveShortcuts:
     def __init__(self, elimination: Elimination, edges: Edges, units: Longs) -> None: ...
-    def joins(self, one: int, other: int) -> bool: ...
-    def change(self, arcs: list[tuple[int, int, int]]) -> NDArray[np.uint8]: ...
+    def joins(self, ones: Ints, others: Ints) -> bool: ...
+    def set_lengths(self, tails: Ints, heads: Ints, units: Longs) -> None: ...

@@ -37,14 +37,8 @@ cdef class Shortcuts:
                 self.bypass(low, self.starts[vertex + 1])
 
     cdef int64_t find(self, int32_t low, int32_t high) noexcept nogil:
-        cdef int64_t first = self.starts[low], last = self.starts[low + 1] - 1, middle
-        while first < last:
-            middle = (first + last) // 2
-            if self.neighbours[middle] < high:
-                first = middle + 1
-            else:
-                last = middle
-        return first
+        cdef int64_t first = self.starts[low]
+        return first + first_at_least(&self.neighbours[0] + first, self.starts[low + 1] - first, high)
 
     cdef void bypass(self, int64_t low, int64_t end) noexcept nogil:
         """Offer one upper neighbour of a vertex the ways through it to the higher ones."""
@@ -61,7 +55,7 @@ cdef class LiveShortcuts(Shortcuts):
 
     def __init__(self, elimination, edges, units):
         super().__init__(elimination, edges, units)
-        self.positions = elimination.positions
+        self.positions, self.due = elimination.positions, Agenda(edges.vertex_count)
         self.edge_up = np.array(self.up)
         self.edge_down = np.array(self.down) if self.directed else self.edge_up
         self.old_up, self.old_down = np.empty((2, elimination.width + 1), np.int64)
@@ -78,32 +72,48 @@ cdef class LiveShortcuts(Shortcuts):
                     ends[self.neighbours[arc]] += 1
             self.measure()
 
-    def joins(self, int32_t one, int32_t other):
-        """Whether there is a shortcut between two vertices, and so a place for an edge."""
-        cdef int32_t low = min(self.positions[one], self.positions[other])
-        cdef int32_t high = max(self.positions[one], self.positions[other])
-        cdef int64_t arc = self.find(low, high)
-        return arc < self.starts[low + 1] and self.neighbours[arc] == high
+    def joins(self, const int32_t[::1] ones, const int32_t[::1] others):
+        """Whether there is a shortcut between each of these pairs, and so room for an edge."""
+        cdef int32_t low, high
+        cdef int64_t i, arc
+        for i in range(ones.shape[0]):
+            low = min(self.positions[ones[i]], self.positions[others[i]])
+            high = max(self.positions[ones[i]], self.positions[others[i]])
+            arc = self.find(low, high)
+            if arc == self.starts[low + 1] or self.neighbours[arc] != high:
+                return False
+        return True
 
-    def change(self, list arcs):
-        """Set each `(source, target, units)`, and flag the positions whose shortcuts change."""
-        cdef uint8_t[::1] due = np.zeros(self.positions.shape[0], np.uint8)
-        cdef int32_t source, target, tail, head, vertex
-        for source, target, units in arcs:
-            tail, head = self.positions[source], self.positions[target]
-            if tail < head:
-                self.edge_up[self.find(tail, head)] = units
-            else:
-                self.edge_down[self.find(head, tail)] = units
-            due[min(tail, head)] = True
-        with nogil:
-            for vertex in range(due.shape[0]):
-                if due[vertex]:
-                    due[vertex] = self.measure_again(vertex, &due[0])
-        return due.base
+    def set_lengths(self, const int32_t[::1] tails, const int32_t[::1] heads, const int64_t[::1] units):
+        """The arcs take the place of all between their ends. `settle` must follow."""
+        cdef Py_ssize_t i
+        for i in range(units.shape[0]):
+            self.edge(tails[i], heads[i])[0] = NO_PATH
+            self.due.add(min(self.positions[tails[i]], self.positions[heads[i]]))
+        for i in range(units.shape[0]):
+            shorten(self.edge(tails[i], heads[i]), units[i])
 
-    cdef bint measure_again(self, int32_t vertex, uint8_t* due) noexcept nogil:
-        """Say whether a vertex's shortcuts changed, and flag the vertices that build on them."""
+    cdef int64_t* edge(self, int32_t tail, int32_t head) noexcept:
+        tail, head = self.positions[tail], self.positions[head]
+        if tail < head:
+            return &self.edge_up[self.find(tail, head)]
+        return &self.edge_down[self.find(head, tail)]
+
+    cdef void settle(self, Agenda changed) noexcept nogil:
+        """Measure again from the bottom up, and note the positions whose shortcuts change."""
+        cdef int32_t vertex
+        while (vertex := self.due.take_lowest()) >= 0:
+            if self.measure_again(vertex):
+                changed.add(vertex)
+
+    cdef void settle_all(self) noexcept nogil:
+        while self.due.take_lowest() >= 0:
+            pass
+        self.up[:], self.down[:] = self.edge_up, self.edge_down
+        self.measure()
+
+    cdef bint measure_again(self, int32_t vertex) noexcept nogil:
+        """Say whether a vertex's shortcuts changed, and call up the vertices that build on them."""
         cdef int64_t first = self.starts[vertex], end = self.starts[vertex + 1], arc, entry
         cdef int32_t lower
         cdef bint changed = False
@@ -117,12 +127,25 @@ cdef class LiveShortcuts(Shortcuts):
         for arc in range(end - 1, first - 1, -1):
             changed |= self.up[arc] != self.old_up[arc - first]
             changed |= self.down[arc] != self.old_down[arc - first]
-            due[self.neighbours[arc]] |= changed
+            if changed:
+                self.due.add(self.neighbours[arc])
         return changed
 
-    cdef void flag_lower_neighbours(self, int32_t vertex, uint8_t* flags) noexcept nogil:
-        """The vertex is given by its number, and the flags go by position."""
-        cdef int32_t position = self.positions[vertex]
-        cdef int64_t entry
-        for entry in range(self.lower_starts[position], self.lower_starts[position + 1]):
-            flags[self.lower_neighbours[entry]] = True
+    cdef void call_up_lower(self, int32_t vertex, int32_t first, int32_t end, Agenda agenda) noexcept nogil:
+        """Add a vertex's lower neighbours within a range of positions."""
+        cdef int64_t entry = self.lower_starts[vertex], last = self.lower_starts[vertex + 1]
+        entry += first_at_least(&self.lower_neighbours[0] + entry, last - entry, first)
+        while entry < last and self.lower_neighbours[entry] < end:
+            agenda.add(self.lower_neighbours[entry])
+            entry += 1
+
+
+cdef inline int64_t first_at_least(const int32_t* ascending, int64_t count, int32_t value) noexcept nogil:
+    cdef int64_t first = 0, middle
+    while first < count:
+        middle = (first + count) // 2
+        if ascending[middle] < value:
+            first = middle + 1
+        else:
+            count = middle
+    return first

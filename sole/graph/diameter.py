@@ -1,54 +1,133 @@
-"""Upper bounds on a graph's longest distance, for choosing a resolution at which it fits."""
+"""Upper bounds on a graph's longest distance, which must fit its resolution."""
 
 import heapq
+import math
 from collections.abc import Iterator
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from sole.arrays import Floats
-from sole.graph.edges import Edges, group_by_tail
+from sole.errors import InvalidInputError
+from sole.graph._incidence import Incidence
+from sole.graph._searches import eccentricity
+from sole.graph.edges import Edges, EdgeTable, group_by_tail
+from sole.graph.resolution import Resolution
 
 # Lengths are added at this scale, so that no total overflows.
 _SCALE = 2**64
 
+# The same lengths in another order may add up to this much more.
+_ROUNDING = Fraction(1_000_001, 1_000_000)
+
 # The searches for ways round long arcs may take this many steps for each arc of the graph.
 _STEPS_PER_ARC = 20
 
-
-def distance_bounds(edges: Edges) -> Iterator[Fraction]:
-    """Ever tighter bounds. Nearly every graph needs only the first, which takes no search."""
-    lengths = edges.lengths / float(_SCALE)
-    yield Fraction(float(lengths.sum())) * _SCALE
-    tighter = _without_needless_arcs if edges.directed else _twice_the_eccentricity
-    yield Fraction(tighter(edges, lengths)) * _SCALE
+# A batch's searches for ways round its own edges may settle this many vertices.
+_DETOUR_STEPS = 2000
 
 
-def _twice_the_eccentricity(edges: Edges, lengths: Floats) -> float:
-    """Any two vertices of a component are joined by way of the source of its first edge.
+class Diameter(NamedTuple):
+    """A bound that a change can keep up without reading the whole graph."""
 
-    That does not depend on the numbering, so a changed graph that fits also fits when made anew.
+    bound: Fraction
+    of_any_path: bool  # and not only of the shortest, so that no removal can break it
+
+    @classmethod
+    def bounds(cls, edges: Edges) -> Iterator["Diameter"]:
+        """Ever tighter ones. Nearly every graph needs only the first, which takes no search."""
+        yield cls(_total(edges.lengths), True)
+        lengths = edges.lengths / float(_SCALE)
+        if edges.directed:
+            bound, left_out = _without_needless_arcs(edges, lengths)
+            yield cls(Fraction(bound) * _SCALE, not left_out)
+        else:
+            # This does not depend on the numbering, so what fits also fits when it is made anew.
+            incidence = Incidence(edges.vertex_count, edges.sources, edges.targets)
+            yield cls(2 * Fraction(eccentricity(incidence, lengths)) * _SCALE, False)
+
+    @classmethod
+    def fitted(cls, edges: Edges, step: float | None) -> tuple[Resolution, "Diameter"]:
+        """Check the caller's step, or find the finest default that holds every distance."""
+        finest = Resolution(1e-9 if step is None else step)
+        for diameter in cls.bounds(edges):
+            if finest.holds(diameter.bound):
+                return finest, diameter
+        powers_of_ten = (Resolution(float(f"1e{exponent}")) for exponent in range(-9, 301))
+        fitting = next(each for each in powers_of_ten if each.holds(diameter.bound))
+        if step is not None:
+            raise InvalidInputError(
+                f"resolution {step!r} is too fine for this graph's distances; {fitting.step!r} fits"
+            )
+        return fitting, diameter
+
+    def after(
+        self, old: EdgeTable, changes: Edges, new: EdgeTable, resolution: Resolution
+    ) -> "Diameter":
+        """The bound of the changed graph. Raises if that no longer fits the resolution."""
+        bound = self.bound + _total(changes.lengths[changes.lengths < math.inf])
+        if self.of_any_path:
+            if resolution.holds(bound * _ROUNDING):
+                return Diameter(bound, True)
+        elif not new.directed and (detours := _detours(old, changes, new)) < math.inf:
+            bound += Fraction(detours)
+            # Made anew, the graph is held to what may be twice its true diameter.
+            if resolution.holds(2 * bound):
+                return Diameter(bound, False)
+        for diameter in self.bounds(new.flat()):
+            if resolution.holds(diameter.bound):
+                return diameter
+        raise InvalidInputError(
+            f"the distances would no longer fit the graph's resolution of {resolution.step!r}; "
+            "define the graph again with a coarser one"
+        )
+
+
+def _total(lengths: Floats) -> Fraction:
+    return Fraction(float((lengths / float(_SCALE)).sum())) * _SCALE
+
+
+def _detours(old: EdgeTable, changes: Edges, new: EdgeTable) -> float:
+    """What a batch can add to a distance beyond its own lengths, or infinity if that is unknown.
+
+    A removed edge adds the way round it. A new one that joins two components adds the smaller.
     """
-    tails = np.concatenate([edges.sources, edges.targets])
-    arc_starts, order = group_by_tail(tails, edges.vertex_count)
-    starts = arc_starts.tolist()
-    heads = np.concatenate([edges.targets, edges.sources])[order].tolist()
-    arc_lengths = np.tile(lengths, 2)[order].tolist()
-    settled, farthest = bytearray(edges.vertex_count), 0.0
-    for first in edges.sources.tolist():
-        frontier = [(0.0, first)]
-        while frontier:
-            distance, vertex = heapq.heappop(frontier)
-            if not settled[vertex]:
-                settled[vertex], farthest = True, max(farthest, distance)
-                for arc in range(starts[vertex], starts[vertex + 1]):
-                    if not settled[heads[arc]]:
-                        heapq.heappush(frontier, (distance + arc_lengths[arc], heads[arc]))
-    return 2 * farthest
+    present = changes.lengths < math.inf
+    reshaped = present != (old.counts(changes.sources, changes.targets) > 0)
+    if reshaped.sum() > _DETOUR_STEPS // 20:
+        return math.inf
+    sources, targets = changes.sources[reshaped].tolist(), changes.targets[reshaped].tolist()
+    ends, total = sources + targets, 0.0
+    for source, target, added in zip(sources, targets, present[reshaped], strict=True):
+        edges = old if added else new
+        found = _way_round(edges, source, target, ends)
+        total += found if found < math.inf else _way_round(edges, target, source, ends)
+    return total
 
 
-def _without_needless_arcs(edges: Edges, lengths: Floats) -> float:
-    """Leave out the longest arcs while there is a way round each, and add up what is left."""
+def _way_round(edges: EdgeTable, source: int, target: int, ends: list[int]) -> float:
+    """The distance to the target, or across a small component that only this edge leads to."""
+    settled: dict[int, float] = {}
+    frontier = [(0.0, source)]
+    while frontier and len(settled) * len(ends) < 2 * _DETOUR_STEPS:
+        distance, vertex = heapq.heappop(frontier)
+        if vertex == target:
+            return distance
+        if vertex not in settled:
+            settled[vertex] = distance
+            for one, other, length in edges.at([vertex]):
+                heapq.heappush(frontier, (distance + length, one + other - vertex))
+    if frontier or sum(end in settled for end in ends) > 1:
+        return math.inf
+    return 2 * max(settled.values())
+
+
+def _without_needless_arcs(edges: Edges, lengths: Floats) -> tuple[float, int]:
+    """Leave out the longest arcs while there is a way round each, and add up what is left.
+
+    Returns that total, and how many arcs were left out.
+    """
     shortest_first = np.argsort(lengths, kind="stable")
     tails, heads = edges.sources[shortest_first], edges.targets[shortest_first].tolist()
     starts, arcs = (each.tolist() for each in group_by_tail(tails, edges.vertex_count))
@@ -74,4 +153,4 @@ def _without_needless_arcs(edges: Edges, lengths: Floats) -> float:
     # A shortest path leaves each vertex once at most.
     longest_out = np.zeros(edges.vertex_count)
     np.maximum.at(longest_out, tails[:kept], lengths[shortest_first[:kept]])
-    return float(longest_out.sum())
+    return float(longest_out.sum()), len(arcs) - kept

@@ -1,49 +1,30 @@
 """The network that facilities stand on."""
 
 import logging
-import sys
-from array import array
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import compress
-from types import MappingProxyType
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from sole.checks.batches import fields, iterate
-from sole.checks.ids import Id, quote
-from sole.checks.numbers import extent, finite_number
-from sole.errors import InvalidInputError, SoleError
-from sole.graph.components import component_roots
-from sole.graph.diameter import distance_bounds
-from sole.graph.edges import Edges
-from sole.graph.resolution import Resolution
-from sole.graph.revision import Revision, Rows, revise
-from sole.graph.vertices import Vertices
+from sole.checks.ids import Id
+from sole.errors import SoleError
+from sole.graph import making, pickles
+from sole.graph._searches import component_roots
+from sole.graph.edges import key_pairs
+from sole.graph.parts import GraphParts, SnapTo
+from sole.graph.revision import Batch, Points, Rows, revise
 from sole.limits import DEFAULT_LIMITS, Limits, checked_limits
 
 log = logging.getLogger("sole.graph")
-
-Coordinates = dict[Id, tuple[float, float]]
 
 
 class Graph:
     """Vertices, and edges with lengths. A graph never changes, so indexes can share one."""
 
-    def __init__(
-        self,
-        vertices: Vertices,
-        edges: Edges,
-        resolution: Resolution,
-        coordinates: Coordinates | None,
-        credit: str | None = None,
-    ) -> None:
+    def __init__(self, parts: GraphParts) -> None:
         """Private: call `Graph.from_edges`."""
-        self._vertices = vertices
-        self._edges = edges
-        self._resolution = resolution
-        self._coordinates = coordinates
-        self._credit = credit
+        self._parts = parts
 
     @classmethod
     def from_edges(
@@ -56,47 +37,30 @@ class Graph:
         coordinates: Mapping[Any, Iterable[float]] | None = None,
         credit: str | None = None,
         resolution: float | None = None,
+        unit: str | None = None,
+        snap: SnapTo = "vertex",
+        approach: bool = False,
+        second_choice: Iterable[Iterable[Id]] = (),
         limits: Limits = DEFAULT_LIMITS,
     ) -> "Graph":
-        """Make a graph of `(source, target, length)` edges.
+        """Make a graph of `(source, target, length)` edges, in linear time.
 
         Effects travel along a directed graph's arcs; `reverse` turns every arc round. `vertices`
         names those without an edge, and `coordinates` maps vertices to `(lat, lon)`. Lengths and
         radii are rounded to multiples of `resolution`: 1e-9, unless the distances need a coarser.
         `credit` names the data's source, and is printed on maps.
 
+        `unit` says what the lengths are in: "m", "km", "ft", "mi", "s", "min" or "h". A latitude
+        and longitude `snap` to the nearest "vertex", or to the nearest point of an "edge". Edges
+        between the `(source, target)` pairs of `second_choice` are taken only if no other is near
+        enough. With `approach`, the straight walk from a point to where it snaps counts too.
+
         >>> Graph.from_edges([("a", "b", 5), ("b", "c", 3)], vertices=["d"])
         <Graph: 4 vertices, 2 edges, undirected>
         """
-        for name, flag in (("directed", directed), ("reverse", reverse)):
-            if not isinstance(flag, bool | np.bool_):
-                raise InvalidInputError(f"{name} must be True or False, not {quote(flag)}")
-        if not isinstance(credit, str | None):
-            raise InvalidInputError(f"credit must be a string, not {quote(credit)}")
-        step = None if resolution is None else finite_number(resolution, "resolution")
-
-        limits = checked_limits(limits)
-        numbering = Vertices()
-        sources, targets, lengths = array("i"), array("i"), array("d")
-        for position, edge in enumerate(iterate(edges, "edges")):
-            try:
-                source, target, length = fields(edge, 3, "(source, target, length)")
-                sources.append(numbering.define(source, limits))
-                targets.append(numbering.define(target, limits))
-                lengths.append(extent(length, "length"))
-            except SoleError as error:
-                raise type(error)(f"edges[{position}]: {error}") from None
-        for vertex in iterate(vertices, "vertices"):
-            numbering.define(vertex, limits)
-        if reverse:
-            sources, targets = targets, sources
-
-        table = Edges(
-            len(numbering.ids), bool(directed), *map(np.asarray, (sources, targets, lengths))
-        )
-        places = None if coordinates is None else _checked_coordinates(coordinates, numbering)
-        unit = Resolution.choose(step, distance_bounds(table))
-        return cls(numbering, table, unit, places, credit)
+        options = making.checked_options(credit, unit, snap, approach)
+        parts = making.make(edges, directed, reverse, vertices, resolution, checked_limits(limits))
+        return cls(replace(making.located(parts, coordinates, second_choice), **options))
 
     @classmethod
     def read(
@@ -149,21 +113,12 @@ class Graph:
         >>> Graph.from_edges([("a", "b", 5), ("c", "d", 3), ("e", "d", 1)]).largest_component()
         <Graph: 3 vertices, 2 edges, undirected>
         """
-        roots = component_roots(self._edges)
-        if not roots.any():
+        numbers = self._parts.vertices.numbers()
+        roots = self._component_roots()
+        if not len(roots) or (roots == roots[0]).all():
             return self
-        inside = roots == np.bincount(roots).argmax()
-        ids = list(compress(self._vertices.ids, inside))
-        places = self._coordinates
-        return Graph.from_edges(
-            compress(self.edges(), inside[self._edges.sources]),
-            self.directed,
-            vertices=ids,
-            coordinates=places and {each: places[each] for each in ids if each in places},
-            credit=self._credit,
-            resolution=self.resolution,
-            limits=Limits(vertices=len(ids), id_bytes=sys.maxsize),  # These ids have passed once.
-        )
+        largest = roots[np.bincount(roots)[roots].argmax()]
+        return Graph(self._parts.restricted_to(numbers[roots == largest]))
 
     def updated(
         self,
@@ -171,78 +126,93 @@ class Graph:
         remove: Rows = (),
         remove_vertices: Iterable[Id] = (),
         *,
+        coordinates: Points | None = None,
         limits: Limits = DEFAULT_LIMITS,
     ) -> "Graph":
         """The graph that `Index.update_edges` would leave. This one stays as it is.
+
+        The two share their arrays, so the time goes by the size of the change.
 
         >>> graph = Graph.from_edges([("a", "b", 5), ("b", "c", 3)])
         >>> list(graph.updated(set=[("c", "d", 1)], remove_vertices=["a"]).edges())
         [('b', 'c', 3.0), ('c', 'd', 1.0)]
         """
-        return self._revised(set, remove, remove_vertices, checked_limits(limits))[0]
-
-    def _revised(
-        self, to_set: Rows, remove: Rows, remove_vertices: Iterable[Id], limits: Limits
-    ) -> "tuple[Graph, Revision]":
-        revision = revise(
-            self._vertices, self._edges, self._resolution, limits, to_set, remove, remove_vertices
-        )
-        places = self._coordinates
-        if places and (placed := [each for each in revision.removed_vertices if each in places]):
-            places = places.copy()
-            for vertex in placed:
-                del places[vertex]
-        graph = Graph(revision.vertices, revision.edges, self._resolution, places, self._credit)
-        return graph, revision
+        batch = Batch(set, remove, remove_vertices, coordinates)
+        return Graph(revise(self._parts, batch, checked_limits(limits)).graph)
 
     @property
     def directed(self) -> bool:
-        return self._edges.directed
+        return self._parts.edges.directed
 
     @property
     def resolution(self) -> float:
-        return self._resolution.step
+        return self._parts.resolution.step
+
+    @property
+    def unit(self) -> str | None:
+        """What the lengths and radii are in, if that is known."""
+        return self._parts.unit
+
+    @property
+    def snap(self) -> SnapTo:
+        """What a latitude and longitude snap to: "vertex" or "edge"."""
+        return self._parts.snap
+
+    @property
+    def approach(self) -> bool:
+        """Whether the walk between a point and where it snaps is counted."""
+        return self._parts.approach
+
+    @property
+    def second_choice(self) -> list[tuple[Id, Id]]:
+        """The pairs of vertices whose edges are snapped to only if no other is near enough."""
+        sources, targets = (each.tolist() for each in key_pairs(self._parts.second_choice))
+        id_of = self._parts.vertices.id_of
+        return list(zip(map(id_of, sources), map(id_of, targets), strict=True))
 
     @property
     def vertex_count(self) -> int:
-        return self._edges.vertex_count
+        return self._parts.vertices.count
 
     @property
     def edge_count(self) -> int:
         """The number of edges as given, loops and parallel edges included."""
-        return len(self._edges.lengths)
+        return self._parts.edges.count
 
     @property
     def component_count(self) -> int:
         """The number of connected pieces, whichever way their arcs run. Takes linear time."""
-        return len(np.unique(component_roots(self._edges)))
+        return len(np.unique(self._component_roots()))
 
     @property
     def credit(self) -> str | None:
-        return self._credit
+        return self._parts.credit
 
     @property
     def vertices(self) -> tuple[Id, ...]:
         """A copy of the vertex ids, in the order of their first use."""
-        return tuple(self._vertices.ids)
+        vertices = self._parts.vertices
+        return tuple(map(vertices.id_of, vertices.numbers().tolist()))
 
     @property
     def coordinates(self) -> Mapping[Id, tuple[float, float]] | None:
-        return None if self._coordinates is None else MappingProxyType(self._coordinates)
+        """The `(lat, lon)` of each vertex that has them."""
+        return self._parts.coordinates
 
     def edges(self) -> Iterator[tuple[Id, Id, float]]:
-        ids = self._vertices.ids
-        _, _, sources, targets, lengths = self._edges
+        """Each `(source, target, length)` as it was given. Those that have changed come last."""
+        ids = self._parts.vertices.ids()
+        _, _, sources, targets, lengths = self._parts.edges.flat()
         for source, target, length in zip(sources.data, targets.data, lengths.data, strict=True):
             yield ids[source], ids[target], length
 
     def spelling(self, vertex: Id) -> Id:
         """The vertex's id as it was defined: 7 for "7", say."""
-        return self._vertices.ids[self._vertices.number(vertex)]
+        return self._parts.vertices.id_of(self._parts.vertices.number(vertex))
 
     def __contains__(self, vertex: object) -> bool:
         try:
-            return self._vertices.find(vertex) is not None
+            return self._parts.vertices.find(vertex) is not None
         except SoleError:
             return False
 
@@ -250,17 +220,18 @@ class Graph:
         kind = "directed" if self.directed else "undirected"
         return f"<Graph: {self.vertex_count:,} vertices, {self.edge_count:,} edges, {kind}>"
 
+    def __getstate__(self) -> dict[str, Any]:
+        return pickles.state_of(self._parts)
 
-def _checked_coordinates(coordinates: object, numbering: Vertices) -> Coordinates:
-    if not isinstance(coordinates, Mapping):
-        raise InvalidInputError("coordinates must map each vertex to (lat, lon)")
-    checked = {}
-    for vertex, place in coordinates.items():
-        try:
-            lat, lon = (finite_number(each, "a degree") for each in fields(place, 2, "(lat, lon)"))
-            if abs(lat) > 90 or abs(lon) > 180:
-                raise InvalidInputError(f"({lat}, {lon}) is not a (lat, lon) in degrees")
-            checked[numbering.ids[numbering.number(vertex)]] = (lat, lon)
-        except SoleError as error:
-            raise type(error)(f"coordinates[{quote(vertex)}]: {error}") from None
-    return checked
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._parts = pickles.parts_from(state)
+
+    def _component_roots(self) -> Any:
+        """For each vertex, in order."""
+        count, _, sources, targets, _ = self._parts.edges.flat()
+        return component_roots(count, sources, targets)[self._parts.vertices.numbers()]
+
+
+def parts_of(graph: Graph) -> GraphParts:
+    """For the rest of the library. Users have no need of a graph's numbers."""
+    return graph._parts

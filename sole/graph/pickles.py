@@ -1,16 +1,72 @@
-"""Keeps old pickles opening. They name each class by the module that it had then."""
+"""A graph in a pickle: plain lists and arrays, which no change of the code's layout can break.
+
+The first release pickled its own classes instead, so their modules' names must still answer.
+"""
 
 import sys
+from types import ModuleType
+from typing import Any
 
-from sole.graph import edges, resolution, snapping, vertices
+from sole.graph._vertices import Vertices
+from sole.graph.coordinates import Coordinates
+from sole.graph.diameter import Diameter
+from sole.graph.edges import Edges, EdgeTable
+from sole.graph.parts import GraphParts
+from sole.graph.resolution import Resolution
 
-_OLD_MODULES = {
-    "sole.edges": edges,
-    "sole.places": snapping,
-    "sole.units": resolution,
-    "sole.vertices": vertices,
+_AS_THEY_ARE = ("credit", "unit", "snap", "approach", "second_choice")
+
+
+class _OldVertices:
+    ids: list[Any]
+
+
+_OLD_CLASSES: dict[str, dict[str, type]] = {
+    "sole.edges": {"Edges": Edges},
+    "sole.units": {"Resolution": Resolution},
+    "sole.vertices": {"Vertices": _OldVertices},
 }
 
 
 def answer_to_old_names() -> None:
-    sys.modules.update(_OLD_MODULES)
+    for name, classes in _OLD_CLASSES.items():
+        sys.modules[name] = ModuleType(name)
+        vars(sys.modules[name]).update(classes)
+
+
+def state_of(parts: GraphParts) -> dict[str, Any]:
+    parts = parts.compacted() if parts.vertices.changed else parts
+    numbers, coordinates = parts.vertices.numbers(), parts.coordinates
+    return {
+        "ids": parts.vertices.ids(),
+        "edges": tuple(parts.edges.flat()),
+        "resolution": parts.resolution.step,
+        "diameter": tuple(parts.diameter),
+        "degrees": None if coordinates is None else coordinates.degrees(numbers),
+        **{name: getattr(parts, name) for name in _AS_THEY_ARE},
+    }
+
+
+def parts_from(state: dict[str, Any]) -> GraphParts:
+    if "_vertices" in state:
+        return _from_first_release(state)
+    vertices, degrees = Vertices.of(state["ids"]), state["degrees"]
+    return GraphParts(
+        vertices,
+        EdgeTable.of(Edges(*state["edges"])),
+        Resolution(state["resolution"]),
+        Diameter(*state["diameter"]),
+        None if degrees is None else Coordinates(vertices, degrees, {}),
+        **{name: state[name] for name in _AS_THEY_ARE},
+    )
+
+
+def _from_first_release(state: dict[str, Any]) -> GraphParts:
+    vertices, points = Vertices.of(state["_vertices"].ids), state["_coordinates"]
+    return GraphParts(
+        vertices,
+        EdgeTable.of(state["_edges"]),
+        *Diameter.fitted(state["_edges"], state["_resolution"].step),
+        None if points is None else Coordinates.checked(points, vertices),
+        state["_credit"],
+    )

@@ -1,7 +1,6 @@
 """Exact distances: lengths and radii as whole numbers of a graph's resolution."""
 
 import math
-from collections.abc import Iterable
 from fractions import Fraction
 
 import numpy as np
@@ -33,21 +32,6 @@ class Resolution:
         self._exact_step = Fraction(repr(step))
         self._numerator, self._denominator = self._exact_step.as_integer_ratio()
         self._units_per_length = self._denominator / self._numerator
-
-    @classmethod
-    def choose(cls, step: float | None, distance_bounds: Iterable[Fraction]) -> "Resolution":
-        """Check the caller's step, or find the finest default that holds every distance."""
-        finest = cls(1e-9 if step is None else step)
-        for bound in distance_bounds:
-            if finest.holds(bound):
-                return finest
-        powers_of_ten = (cls(float(f"1e{exponent}")) for exponent in range(-9, 301))
-        fitting = next(each for each in powers_of_ten if each.holds(bound))
-        if step is not None:
-            raise InvalidInputError(
-                f"resolution {step!r} is too fine for this graph's distances; {fitting.step!r} fits"
-            )
-        return fitting
 
     def holds(self, distance: Fraction) -> bool:
         # The other half is room for lengths that were rounded up.

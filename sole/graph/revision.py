@@ -1,150 +1,175 @@
 """A batch of changes to a graph: checked, and worked out beside the graph, which stays as it is."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sole.checks.batches import column, fields
-from sole.checks.ids import Id, quote
+from sole.arrays import Ints
+from sole.checks.batches import column, fields, iterate
+from sole.checks.ids import Id, plain_id, quote
 from sole.checks.numbers import extent
-from sole.errors import InvalidInputError, UnknownEdgeError
-from sole.graph.diameter import distance_bounds
-from sole.graph.edges import Edges
-from sole.graph.resolution import Resolution
-from sole.graph.vertices import Vertices
+from sole.errors import InvalidInputError, SoleError, UnknownEdgeError
+from sole.graph._vertices import Vertices
+from sole.graph.coordinates import NOWHERE, Coordinates, checked_points
+from sole.graph.edges import Edge, Edges, key_pairs, pair_keys
+from sole.graph.parts import GraphParts
 from sole.limits import Limits
 
-Pair = tuple[int, int]
 Rows = Iterable[Iterable[Any]]
+Points = Mapping[Any, Iterable[float]]
+
+# The vertices are numbered anew once this many, and a sixteenth of all, have come or gone.
+_FEW_VERTICES = 4096
 
 
-class EdgeChange(NamedTuple):
-    """The shortest length from one vertex to another by a single edge. None means no edge."""
+class Batch(NamedTuple):
+    """The arguments of `Index.update_edges`."""
 
-    source: Id
-    target: Id
-    before: float | None
-    after: float | None
+    set: Rows = ()
+    remove: Rows = ()
+    remove_vertices: Iterable[Id] = ()
+    coordinates: Points | None = None
 
 
 class Revision(NamedTuple):
-    vertices: Vertices
-    edges: Edges
-    changes: list[EdgeChange]  # with one for each edge of a removed vertex
-    removed_vertices: list[Id]
-    added_vertices: list[Id]
+    """The next graph and the way there, in the numbers that the two graphs share."""
+
+    graph: GraphParts
+    changes: Edges  # each pair once, with an infinite length where its edges go
+    reshaped: Ints  # the rows of `changes` in which a pair gains or loses its edge, or an end
+    removed: list[int]
+    added: list[int]
+    renumbered: bool  # if so, `graph` has other numbers after all
 
 
-def revise(
-    vertices: Vertices,
-    edges: Edges,
-    resolution: Resolution,
-    limits: Limits,
-    to_set: Rows,
-    to_remove: Rows,
-    vertices_to_remove: Iterable[Id],
-) -> Revision:
-    """Removals come first, and name what the graph has now. Takes O(edges), at NumPy's speed."""
+def revise(old: GraphParts, batch: Batch, limits: Limits) -> Revision:
+    """Removals come first, and name what the graph has now. The time goes by the batch's size."""
+    closed = checked_pairs(batch.remove, "remove", old.vertices)
+    removed = sorted(set(column(batch.remove_vertices, "remove_vertices", old.vertices.number)))
+    _check_present(old, closed)
+    severed = old.edges.at(removed)
+    draft = _Draft(old.vertices, limits)
+    draft.remove(removed, severed)
+    opened = draft.vertices.number_edges(iterate(batch.set, "set"), draft.checked_edge)
 
-    def ends(edge: Any) -> Pair:
+    ends = np.array(closed + [edge[:2] for edge in severed], np.int32).reshape(-1, 2)
+    sources, targets = np.append(ends[:, 0], opened[0]), np.append(ends[:, 1], opened[1])
+    lengths = np.append(np.full(len(ends), math.inf), opened[2])
+    changes = _last_of_each(
+        Edges(draft.vertices.span, old.edges.directed, sources, targets, lengths)
+    )
+    counts = old.edges.counts(changes.sources, changes.targets)
+    edges = old.edges.changed(changes, int(counts.sum()))
+    diameter = old.diameter.after(old.edges, changes, edges, old.resolution)
+
+    reshaped = (counts > 0) != (changes.lengths < math.inf)
+    second_choice = old.second_choice
+    if removed:
+        reshaped |= np.isin(changes.sources, removed) | np.isin(changes.targets, removed)
+        second_choice = second_choice[~np.isin(key_pairs(second_choice), removed).any(axis=0)]
+    graph = replace(
+        old,
+        vertices=draft.vertices,
+        edges=edges,
+        diameter=diameter,
+        coordinates=draft.coordinates(old.coordinates, removed, batch.coordinates),
+        second_choice=second_choice,
+    )
+    renumbered = len(graph.vertices.changed) > _FEW_VERTICES + graph.vertices.count // 16
+    rows = np.flatnonzero(reshaped).astype(np.int32)
+    graph = graph.compacted() if renumbered else graph
+    return Revision(graph, changes, rows, removed, draft.added, renumbered)
+
+
+def no_such_edge(source: Id, target: Id, directed: bool) -> UnknownEdgeError:
+    kind = "arc" if directed else "edge"
+    return UnknownEdgeError(f"the graph has no {kind} ({quote(source)}, {quote(target)})")
+
+
+def checked_pairs(rows: Rows, what: str, vertices: Vertices) -> list[tuple[int, int]]:
+    def ends(edge: Any) -> tuple[int, int]:
         source, target = fields(edge, 2, "(source, target)")
         return vertices.number(source), vertices.number(target)
 
-    closed = column(to_remove, "remove", ends)
-    gone = sorted(set(column(vertices_to_remove, "remove_vertices", vertices.number)))
-    remaining = vertices.without(gone) if gone else vertices
-    revised, opened = _checked_edges(to_set, remaining, limits)
-
-    def key(source: Id, target: Id) -> tuple[Id, Id]:
-        """A vertex that is removed and then defined again may be spelt otherwise."""
-        one, other = str(source), str(target)
-        return (one, other) if edges.directed or one <= other else (other, one)
-
-    named = [vertices.find(end) for edge in opened for end in edge[:2]]
-    touched = [end for pair in closed for end in pair] + [end for end in named if end is not None]
-    nearby = _edges_near(edges, touched, gone)
-    ids = vertices.ids
-    lengths: dict[tuple[Id, Id], float] = {}
-    for _, source, target, length in nearby:
-        pair = key(ids[source], ids[target])
-        lengths[pair] = min(length, lengths.get(pair, length))
-
-    after: dict[tuple[Id, Id], tuple[Id, Id, float] | None] = {}
-    for position, (source, target) in enumerate(closed):
-        if (pair := key(ids[source], ids[target])) not in lengths:
-            kind = "arc" if edges.directed else "edge"
-            shown = f"({quote(ids[source])}, {quote(ids[target])})"
-            raise UnknownEdgeError(f"remove[{position}]: the graph has no {kind} {shown}")
-        after[pair] = None
-    is_gone = set(gone).__contains__
-    after |= {key(ids[u], ids[v]): None for _, u, v, _ in nearby if is_gone(u) or is_gone(v)}
-    after |= {key(*edge[:2]): edge for edge in opened}
-
-    dropped = [row for row, u, v, _ in nearby if key(ids[u], ids[v]) in after]
-    table = _rewritten(edges, dropped, gone, revised, [edge for edge in after.values() if edge])
-    if not any(map(resolution.holds, distance_bounds(table))):
-        raise InvalidInputError(
-            f"the distances would no longer fit the graph's resolution of {resolution.step!r}; "
-            "define the graph again with a coarser one"
-        )
-    changes = [
-        EdgeChange(*pair, lengths.get(pair), edge[2] if edge else None)
-        for pair, edge in after.items()
-    ]
-    added = revised.ids[len(remaining.ids) :]
-    return Revision(revised, table, changes, [ids[number] for number in gone], added)
+    return column(rows, what, ends)
 
 
-def _checked_edges(
-    rows: Rows, known: Vertices, limits: Limits
-) -> tuple[Vertices, list[tuple[Id, Id, float]]]:
-    """The edges, and a numbering that has their ends. It is copied only if one of them is new."""
-    numbering = known
-
-    def spelling(vertex: object) -> Id:
-        nonlocal numbering
-        if numbering is known and known.find(vertex) is None:
-            numbering = known.copy()
-        number = numbering.define(vertex, limits)
-        return numbering.ids[number]
-
-    def checked(edge: Any) -> tuple[Id, Id, float]:
-        source, target, length = fields(edge, 3, "(source, target, length)")
-        return spelling(source), spelling(target), extent(length, "length")
-
-    edges = column(rows, "set", checked)
-    return numbering, edges
+def _check_present(graph: GraphParts, pairs: list[tuple[int, int]]) -> None:
+    if pairs:
+        counts = graph.edges.counts(*np.array(pairs, np.int32).T.copy())
+        if not counts.all():
+            row = int(counts.argmin())
+            source, target = map(graph.vertices.id_of, pairs[row])
+            error = no_such_edge(source, target, graph.edges.directed)
+            raise UnknownEdgeError(f"remove[{row}]: {error}")
 
 
-def _edges_near(edges: Edges, touched: list[int], gone: list[int]) -> list[Any]:
-    """`(row, source, target, length)` of each edge that has two touched ends or one that goes."""
-    marks = np.zeros(edges.vertex_count, np.uint8)
-    marks[touched], marks[gone] = 1, 2
-    rows = np.flatnonzero(marks.take(edges.sources) + marks.take(edges.targets) >= 2)
-    columns = rows, edges.sources[rows], edges.targets[rows], edges.lengths[rows]
-    return list(zip(*(each.tolist() for each in columns), strict=True))
+def _last_of_each(changes: Edges) -> Edges:
+    if len(changes.lengths) < 2:
+        return changes
+    keys = pair_keys(changes.sources, changes.targets, changes.directed)
+    order = np.argsort(keys, kind="stable")
+    kept = np.ones(len(keys), bool)
+    kept[order[:-1][np.diff(keys[order]) == 0]] = False
+    return changes.rows(kept)
 
 
-def _rewritten(
-    edges: Edges,
-    dropped: list[int],
-    gone: list[int],
-    vertices: Vertices,
-    added: list[tuple[Id, Id, float]],
-) -> Edges:
-    kept = np.ones(len(edges.lengths), bool)
-    kept[dropped] = False
+class _Draft:
+    """The next graph's vertices. They are copied only if one comes or goes."""
 
-    def ends(old: Any, side: int) -> Any:
-        if gone:
-            old = (old - np.searchsorted(gone, old)).astype(np.int32)
-        return np.append(old, np.array([vertices.number(edge[side]) for edge in added], np.int32))
+    def __init__(self, vertices: Vertices, limits: Limits) -> None:
+        self.vertices = self._old = vertices
+        self.added: list[int] = []
+        self._limits = limits
 
-    return Edges(
-        len(vertices.ids),
-        edges.directed,
-        ends(edges.sources[kept], 0),
-        ends(edges.targets[kept], 1),
-        np.append(edges.lengths[kept], [edge[2] for edge in added]),
-    )
+    def remove(self, numbers: list[int], severed: list[Edge]) -> None:
+        neighbours: dict[int, list[Id]] = {number: [] for number in numbers}
+        for source, target, _ in severed:
+            for end, other in (source, target), (target, source):
+                if end in neighbours:
+                    neighbours[end].append(self._old.id_of(other))
+        for number, ids in neighbours.items():
+            self._own().retire(number, ids)
+
+    def checked_edge(self, position: int, row: Any) -> Edge:
+        try:
+            source, target, length = fields(row, 3, "(source, target, length)")
+            source, target = plain_id(source, "vertex"), plain_id(target, "vertex")
+            ends = self._number(source, target), self._number(target, source)
+            return *ends, extent(length, "length")
+        except SoleError as error:
+            raise type(error)(f"set[{position}]: {error}") from None
+
+    def coordinates(
+        self, old: Coordinates | None, removed: list[int], given: Points | None
+    ) -> Coordinates | None:
+        points, added = dict.fromkeys(removed, NOWHERE), set(self.added)
+        for number, point in checked_points({} if given is None else given, self.vertices):
+            vertex = self.vertices.id_of(number)
+            if number in added:
+                points[number] = point
+            elif old is None or old.get(vertex) != point:
+                raise InvalidInputError(
+                    f"coordinates[{quote(vertex)}]: only a vertex that the same batch adds can be "
+                    "given coordinates; to move one, remove it and set its edges again"
+                )
+        if old is None and given:
+            old = Coordinates(self.vertices, np.empty((0, 2)), {})
+        if old is None or self.vertices is self._old:
+            return old
+        return old.changed(self.vertices, points)
+
+    def _number(self, vertex: Id, neighbour: Id) -> int:
+        number = self.vertices.find(vertex)
+        if number is None:
+            number = self._own().admit(vertex, neighbour, self._limits)
+            self.added.append(number)
+        return number
+
+    def _own(self) -> Vertices:
+        if self.vertices is self._old:
+            self.vertices = self._old.copy()
+        return self.vertices

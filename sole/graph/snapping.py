@@ -1,167 +1,163 @@
-"""Snaps a latitude and longitude to the nearest vertex.
+"""Snaps a latitude and longitude to a graph: to its nearest vertex, or to its nearest edge.
 
-Nearest means along a great circle, to the millimetre, and ties go by vertex id as text. So the
-result depends on the coordinates alone, never on their order or on the shape of the tree, and a
-replay snaps as the first run did.
-
-The search runs on points in space, where the antimeridian and the poles are nothing special and
-the nearest by a straight line is the nearest along the surface.
+The result depends on the graph alone, never on the changes that led to it, so a replay snaps as
+the first run did. After a change the tree stays. The segments that have gone are hidden, and those
+that have come get a small tree of their own, until there are too many of either.
 """
 
 import math
-from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sole.checks.batches import column, iterate
-from sole.checks.ids import Id, id_text
-from sole.checks.numbers import extent, finite_number
-from sole.errors import InvalidInputError, TooFarError
+from sole.arrays import NO_VERTEX, SPOT, Floats, Ints, Spot, Spots
+from sole.checks.batches import column
+from sole.checks.numbers import extent, finite_number, plain_floats
+from sole.errors import InvalidInputError, TooFarError, option
+from sole.graph._segments import Finder, Segments
+from sole.graph.coordinates import Point
+from sole.graph.edges import few_changes, pair_keys
+from sole.graph.parts import GraphParts
+from sole.graph.revision import Revision
+from sole.places import MAX_SNAP_DISTANCE
 
-MAX_SNAP_DISTANCE = 500.0
-"""In metres. Messages that name no maximum mean this one, so it must never change."""
-
-EARTH_RADIUS_M = 6_371_008.8
-
-_LEAF_POINTS = 32
 _LARGEST_MAXIMUM_M = 1_000_000  # From the far side of the globe, a search would prune nothing.
-_TIE_M = 0.002  # More than two distances can differ by and still round to one millimetre.
-_REPORTED_M = 50_000  # A refusal looks this far for the nearest vertex.
+_REPORTED_M = 50_000  # A refusal looks this far for the nearest.
 
-Point = tuple[float, float]
-Degrees = Iterable[float]
+# Vertices tie to the millimetre. Along an edge that would leave the place open by up to a metre.
+_STEPS_PER_METRE = {"vertex": 1e3, "edge": 1e6}
 
+_BYTES_PER_VERTEX = 28
+_BYTES_PER_SEGMENT = 15
 
-class Snap(NamedTuple):
-    """The vertex that a place stands for, and how many metres away it lies."""
-
-    vertex: Id
-    distance: float
+Pair = tuple[int, int]
 
 
-class _Node(NamedTuple):
-    """A box in space, around two halves or else around the points `start` to `end`."""
-
-    low: list[float]
-    high: list[float]
-    halves: "tuple[_Node, _Node] | None"
-    start: int
-    end: int
+class _Trees(NamedTuple):
+    whole: list[Segments]  # of the first choice, and of the second
+    hidden: frozenset[Pair] = frozenset()
+    extra: frozenset[Pair] = frozenset()
 
 
-class Places:
-    """A k-d tree of the vertices that have coordinates."""
+class Snapper:
+    """It never changes, so a batch that is refused leaves no trace in it."""
 
-    def __init__(self, coordinates: Mapping[Id, Point]) -> None:
-        vertex_at: dict[Point, Id] = {}
-        for vertex, point in coordinates.items():
-            if (other := vertex_at.setdefault(point, vertex)) is not vertex:
-                vertex_at[point] = min(vertex, other, key=id_text)
-        self._coordinates = coordinates
-        self._vertices = list(vertex_at.values())
-        degrees = np.array(list(vertex_at), dtype=np.float64).reshape(-1, 2)
-        lat, lon = np.radians(degrees).T
-        self._axes = EARTH_RADIUS_M * np.array(
-            [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
+    def __init__(self, graph: GraphParts, trees: _Trees | None = None) -> None:
+        self._graph = graph
+        self._trees = trees = trees or _Trees(_by_choice(graph, _all_segments(graph)))
+        extra = _by_choice(graph, np.array(list(trees.extra), np.int32).reshape(-1, 2))
+        tiers: Any = [
+            [(whole, trees.hidden), (later, frozenset())]
+            for whole, later in zip(trees.whole, extra, strict=True)
+        ]
+        self._has_segments = any(map(len, trees.whole + extra))
+        self._finder = Finder(
+            tiers, graph.vertices, graph.edges.directed, _STEPS_PER_METRE[graph.snap]
         )
-        self._rows: NDArray[np.int32] = np.arange(len(degrees), dtype=np.int32)
-        self._root = self._build(0, len(degrees)) if vertex_at else None
 
-    def snap(self, lat: object, lon: object, max_distance: object = MAX_SNAP_DISTANCE) -> Snap:
-        """The nearest vertex, or `TooFarError`. Takes O(log n) steps near a network."""
-        point = _checked_point(lat, lon)
-        limit = extent(max_distance, "max_snap_distance")
-        if limit > _LARGEST_MAXIMUM_M:
-            raise InvalidInputError(f"max_snap_distance may be at most {_LARGEST_MAXIMUM_M:,} m")
-        if found := self._nearest(point, limit):
-            return found
-        reason = f"no vertex lies within {limit:,.10g} m of lat {point[0]}, lon {point[1]}"
-        if abs(point[1]) <= 90 and self._nearest(point[::-1], max(limit, MAX_SNAP_DISTANCE)):
+    def after(self, revision: Revision) -> "Snapper":
+        graph, old = revision.graph, self._trees
+        if revision.renumbered or (graph.coordinates is None) != (self._graph.coordinates is None):
+            return Snapper(graph)
+        come, gone = _segment_changes(revision)
+        if graph.coordinates is None or not (come or gone or revision.added or revision.removed):
+            return self
+        trees = _Trees(old.whole, old.hidden | come | gone, (old.extra - gone) | come)
+        return Snapper(graph, None if len(trees.hidden) > few_changes(graph.edges.count) else trees)
+
+    def snap(self, lat: object, lon: object, max_distance: object) -> tuple[Spot, float]:
+        """Where a point snaps, and the metres to there. Takes O(log n) steps near a network."""
+        point, limit = _checked_point(lat, lon), _checked_limit(max_distance)
+        if (found := self._finder.nearest(*point, limit)) is None:
+            raise self._refusal(point, limit)
+        source, target, fraction, metres = found
+        if source == target or fraction in (0, 1):
+            return (target if fraction else source, NO_VERTEX, 0.0), metres
+        return (source, target, fraction), metres
+
+    def snap_many(
+        self, lats: list[Any], lons: list[Any], max_distance: object, strict: bool
+    ) -> tuple[Spots, Floats]:
+        """A point that lies too far raises if `strict`, and else gets the source `NO_VERTEX`."""
+        (north, east), limit = _checked_points(lats, lons), _checked_limit(max_distance)
+        found = self._finder.nearest_many(north, east, limit)
+        for row in np.flatnonzero(found["source"] == NO_VERTEX)[:1]:
+            error = self._refusal((float(north[row]), float(east[row])), limit)
+            if strict or not isinstance(error, TooFarError):
+                raise type(error)(f"places[{row}]: {error}")
+        along = (found["source"] != found["target"]) & (found["fraction"] % 1 > 0)
+        spots = np.empty(len(found), SPOT)
+        spots["source"] = np.where(found["fraction"] == 1, found["target"], found["source"])
+        spots["target"] = np.where(along, found["target"], NO_VERTEX)
+        spots["fraction"] = np.where(along, found["fraction"], 0)
+        return spots, found["metres"].copy()
+
+    def _refusal(self, point: Point, limit: float) -> InvalidInputError | TooFarError:
+        graph = self._graph
+        if graph.coordinates is None or not (self._has_segments or graph.coordinates):
+            return InvalidInputError("the graph has no coordinates, so lat and lon cannot be used")
+        lat, lon = point
+        reason = f"no {graph.snap} lies within {limit:,.10g} m of lat {lat}, lon {lon}"
+        if abs(lon) <= 90 and self._finder.nearest(lon, lat, max(limit, MAX_SNAP_DISTANCE)):
             reason += "; lat and lon look swapped"
-        elif found := self._nearest(point, _REPORTED_M):
-            reason += f"; the nearest is {found.distance:,.10g} m away"
-        raise TooFarError(reason)
-
-    def locate(self, vertex: object, lat: object, lon: object, max_distance: object) -> Snap:
-        """As `snap`, for a call that could have named a vertex instead."""
-        check_stand_in(vertex, lat, lon)
-        return self.snap(lat, lon, max_distance)
-
-    def locate_many(
-        self, vertices: object, lats: object, lons: object, max_distance: object
-    ) -> list[Id]:
-        check_stand_in(vertices, lats, lons)
-        norths, easts = list(iterate(lats, "lat")), list(iterate(lons, "lon"))
-        if len(norths) != len(easts):
-            raise InvalidInputError(
-                f"there are {len(norths):,} values of lat but {len(easts):,} of lon"
-            )
-        points = zip(norths, easts, strict=True)
-        return column(points, "places", lambda at: self.snap(at[0], at[1], max_distance).vertex)
-
-    def _build(self, start: int, end: int) -> _Node:
-        axes = self._axes[:, start:end]
-        low, high = axes.min(axis=1), axes.max(axis=1)
-        halves = None
-        if end - start > _LEAF_POINTS:
-            half = (end - start) // 2
-            order = axes[(high - low).argmax()].argpartition(half)
-            axes[:] = axes[:, order]
-            self._rows[start:end] = self._rows[start:end][order]
-            halves = self._build(start, start + half), self._build(start + half, end)
-        return _Node(low.tolist(), high.tolist(), halves, start, end)
-
-    def _nearest(self, point: Point, limit: float) -> Snap | None:
-        vertices = (self._vertices[row] for row in self._candidates(point, limit))
-        snaps = (
-            Snap(vertex, round(great_circle(point, self._coordinates[vertex]), 3))
-            for vertex in vertices
-        )
-        best = min(snaps, key=lambda snap: (snap.distance, id_text(snap.vertex)), default=None)
-        return best if best and best.distance <= limit else None
-
-    def _candidates(self, point: Point, limit: float) -> list[int]:
-        """The rows of the nearest point and of all that may tie with it."""
-        if self._root is None:
-            raise InvalidInputError("the graph has no coordinates, so lat and lon cannot be used")
-        here = _in_space(point)
-        bound = limit + _TIE_M  # A straight line is never longer than the arc.
-        found: list[tuple[float, int]] = []
-        stack = [(_gap(self._root, *here), self._root)]
-        while stack:
-            gap, node = stack.pop()
-            if gap > bound:
-                continue
-            if node.halves:
-                left, right = node.halves
-                first, second = (_gap(left, *here), left), (_gap(right, *here), right)
-                stack += (second, first) if first[0] < second[0] else (first, second)
-                continue
-            points = self._axes[:, node.start : node.end].T.tolist()
-            for position, there in enumerate(points, node.start):
-                if (chord := math.dist(here, there)) <= bound:
-                    bound = min(bound, chord + _TIE_M)
-                    found.append((chord, position))
-        return [self._rows[position] for chord, position in found if chord <= bound]
+        elif (metres := self._finder.least_distance(lat, lon, _REPORTED_M)) < math.inf:
+            reason += f"; the nearest is {metres:,.10g} m away"
+        return TooFarError(reason)
 
 
-def great_circle(one: Point, other: Point) -> float:
-    """The metres between two `(lat, lon)`, accurate from a millimetre up to the antipode."""
-    x, y, z = _in_space(other)
-    here = _in_space(one)
-    return (
-        2 * EARTH_RADIUS_M * math.atan2(math.dist(here, (x, y, z)), math.dist(here, (-x, -y, -z)))
-    )
+def snapper_bytes(graph: GraphParts) -> int:
+    if graph.coordinates is None:
+        return 0
+    segment_count = graph.edges.count if graph.snap == "edge" else graph.vertices.span
+    return graph.vertices.span * _BYTES_PER_VERTEX + segment_count * _BYTES_PER_SEGMENT
 
 
-def check_stand_in(vertex: object, lat: object, lon: object) -> None:
-    """Refuses a call that does not name its place in exactly one way."""
-    if vertex is not None and (lat is not None or lon is not None):
-        raise InvalidInputError("give either a vertex or lat and lon, not both")
-    if vertex is None and (lat is None or lon is None):
-        raise InvalidInputError("give a vertex, or both lat and lon")
+def _all_segments(graph: GraphParts) -> Ints:
+    if graph.coordinates is None:
+        return np.empty((0, 2), np.int32)
+    if graph.snap == "vertex":
+        return np.repeat(graph.vertices.numbers(), 2).reshape(-1, 2)
+    edges = graph.edges.flat()
+    return np.stack([edges.sources, edges.targets], axis=1)
+
+
+def _segment_changes(revision: Revision) -> tuple[set[Pair], set[Pair]]:
+    """Those that come, and those that go. An undirected edge goes in both its spellings."""
+    if revision.graph.snap == "vertex":
+        return {(each, each) for each in revision.added}, {
+            (each, each) for each in revision.removed
+        }
+    columns = (each[revision.reshaped].tolist() for each in revision.changes[2:])
+    edges = list(zip(*columns, strict=True))
+    gone = {(source, target) for source, target, _ in edges}
+    if not revision.changes.directed:
+        gone |= {(target, source) for source, target in gone}
+    return {(source, target) for source, target, length in edges if length < np.inf}, gone
+
+
+def _by_choice(graph: GraphParts, ends: Ints) -> list[Segments]:
+    second = np.zeros(len(ends), bool)
+    if graph.snap == "edge" and len(marked := graph.second_choice):
+        keys = pair_keys(ends[:, 0], ends[:, 1], directed=False)
+        second = marked[np.searchsorted(marked, keys) % len(marked)] == keys
+    return [_segments(graph, ends[~second]), _segments(graph, ends[second])]
+
+
+def _segments(graph: GraphParts, ends: Ints) -> Segments:
+    """Those whose two ends have coordinates."""
+    numbers, positions = np.unique(ends, return_inverse=True)
+    degrees = np.empty((0, 2)) if graph.coordinates is None else graph.coordinates.degrees(numbers)
+    points = positions.astype(np.int32).reshape(-1, 2)
+    return Segments(numbers, degrees, points[~np.isnan(degrees[:, 0])[points].any(axis=1)])
+
+
+def _checked_limit(max_distance: object) -> float:
+    limit = extent(max_distance, "max_snap_distance")
+    if limit > _LARGEST_MAXIMUM_M:
+        name = option("max_snap_distance")
+        raise InvalidInputError(f"{name} may be at most {_LARGEST_MAXIMUM_M:,} m")
+    return limit
 
 
 def _checked_point(lat: object, lon: object) -> Point:
@@ -174,17 +170,11 @@ def _checked_point(lat: object, lon: object) -> Point:
     return north, east
 
 
-def _in_space(point: Point) -> tuple[float, float, float]:
-    lat, lon = math.radians(point[0]), math.radians(point[1])
-    ring = EARTH_RADIUS_M * math.cos(lat)
-    return ring * math.cos(lon), ring * math.sin(lon), EARTH_RADIUS_M * math.sin(lat)
-
-
-def _gap(node: _Node, x: float, y: float, z: float) -> float:
-    """How far a point lies outside a node's box."""
-    (x0, y0, z0), (x1, y1, z1) = node.low, node.high
-    return math.hypot(
-        x0 - x if x < x0 else x - x1 if x > x1 else 0.0,
-        y0 - y if y < y0 else y - y1 if y > y1 else 0.0,
-        z0 - z if z < z0 else z - z1 if z > z1 else 0.0,
-    )
+def _checked_points(lats: list[Any], lons: list[Any]) -> Sequence[Floats]:
+    if len(lats) != len(lons):
+        raise InvalidInputError(f"there are {len(lats):,} values of lat but {len(lons):,} of lon")
+    plain = [plain_floats(lats), plain_floats(lons)]
+    if None not in plain and (abs(degrees := np.array(plain)).T <= (90, 180)).all():
+        return list(degrees)
+    points = column(zip(lats, lons, strict=True), "places", lambda at: _checked_point(*at))
+    return list(np.array(points).reshape(-1, 2).T.copy())

@@ -1,27 +1,51 @@
+from collections.abc import Iterable
 from typing import Any
 
-from sole.arrays import Ints, Longs
+import numpy as np
+from numpy.typing import NDArray
+
+from sole.arrays import Ints, Longs, Spot
+from sole.checks.ids import Id
+from sole.graph._vertices import Vertices
 from sole.graph.resolution import Resolution
-from sole.results import Effect, Facility, FacilityFields
+from sole.results import Effect, Facility
 from sole.store import Store
+
+ENTRY: np.dtype[np.void]
 
 class Registry:
     numbers: dict[str, int]
     categories: dict[str | None, int]
     all_categories: tuple[int, ...]
-    def __init__(self, store: Store, resolution: Resolution) -> None: ...
-    def facility(self, text: str) -> Facility: ...
-    def effects(self, found: list[tuple[int, int]]) -> list[Effect]: ...
-    def put(self, text: str, facility: FacilityFields, vertex: int, radius: int) -> None: ...
+    def __init__(self, store: Store, resolution: Resolution, numeric: bool) -> None: ...
+    def facility(self, text: str, vertices: Vertices) -> Facility: ...
+    def effects(
+        self, found: list[tuple[int, int]], vertices: Vertices, approach: int
+    ) -> list[Effect]: ...
+    def standing(self, text: str) -> tuple[Spot, Any, float, int, str | None] | None: ...
+    def columns(self, texts: list[str]) -> tuple[NDArray[np.void], list[Any], list[str | None]]: ...
+    def touching(self, vertices: Iterable[int]) -> list[str]: ...
+    def widest(self, numbers: Ints) -> float: ...
+    def put(
+        self,
+        facility: Id,
+        text: str,
+        spot: Spot,
+        weight: Any,
+        radius: float,
+        units: int,
+        snap_distance: float,
+        approach: int,
+        name: str | None,
+    ) -> None: ...
     def put_many(
         self,
         texts: list[str],
-        facilities: list[FacilityFields],
-        vertices: Ints,
+        entries: NDArray[np.void],
         weights: list[Any],
-        radii: Longs,
+        names: list[str | None],
+        units: Longs,
     ) -> None: ...
     def remove(self, text: str) -> None: ...
     def remove_many(self, texts: list[str]) -> None: ...
-    def standing_on(self, vertices: Ints) -> list[FacilityFields]: ...
-    def refresh(self, vertices: Ints, texts: list[str]) -> None: ...
+    def refresh(self, stale: Ints, texts: list[str]) -> None: ...

@@ -8,14 +8,17 @@ A category has a number for as long as it has a facility. That of the category N
 
 import numpy as np
 
-from sole.results import Effect, Facility
+from sole.arrays import SPOT
+from sole.places import Place
+from sole.results import Effect, EffectAtPlace, Facility, FacilityWithExtras
 
 cimport cython
-from cpython.list cimport PyList_GET_ITEM
-from cpython.ref cimport PyObject
-from cpython.tuple cimport PyTuple_GET_ITEM
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdlib cimport free
 
+from sole.decomposition._positions cimport Spot
+from sole.graph._vertices cimport Vertices
+from sole.memory cimport resize
 from sole.prefetch cimport prefetch
 
 cdef int64_t EXACT_AS_FLOAT = 2**53
@@ -24,75 +27,165 @@ cdef int64_t EXACT_AS_FLOAT = 2**53
 cdef object new_tuple = tuple.__new__
 
 
+cdef struct Entry:
+    Spot spot
+    double weight  # unless the weights are objects
+    double radius, snap_distance
+    int64_t approach  # the snap distance in units
+    int32_t category
+    int32_t id_is_int
+
+
+ENTRY = np.dtype(
+    [
+        ("spot", SPOT),
+        ("weight", "f8"),
+        ("radius", "f8"),
+        ("snap_distance", "f8"),
+        ("approach", "i8"),
+        ("category", "i4"),
+        ("id_is_int", "i4"),
+    ]
+)
+
+
 @cython.final
 cdef class Registry:
+    """Locations are kept as numbers, so what describes a facility needs the graph's `vertices`."""
+
     cdef readonly dict numbers  # by the id's text
-    # The fields of each Facility, in a plain tuple, which the garbage collector soon ignores.
-    cdef list facilities
-    cdef list vacant
     cdef readonly dict categories  # their numbers, by name
     cdef readonly tuple all_categories  # those numbers
-    cdef dict category_sizes  # by name
+    cdef Entry* entries
+    cdef Py_ssize_t room
+    cdef list texts, vacant
+    cdef list weights  # None where they are floats
+    cdef dict category_names, category_sizes  # by number
     cdef object store, to_length
     cdef double divisor
 
-    def __init__(self, store, resolution):
-        self.store, self.numbers, self.facilities, self.vacant = store, {}, [], []
+    def __init__(self, store, resolution, bint numeric):
+        self.store, self.numbers, self.texts, self.vacant = store, {}, [], []
+        self.weights = None if numeric else []
         self.to_length, self.divisor = resolution.to_length, resolution.exact_divisor
-        self.categories, self.all_categories, self.category_sizes = {}, (), {}
+        self.categories, self.all_categories = {}, ()
+        self.category_names, self.category_sizes = {}, {}
 
-    def facility(self, str text):
-        return new_tuple(Facility, self.facilities[self.numbers[text]])
+    def __dealloc__(self):
+        free(self.entries)
 
-    def effects(self, list found):
-        """Describe the pairs of a number and a distance that the store found."""
-        cdef Py_ssize_t number, field
+    def facility(self, str text, Vertices vertices):
+        cdef Py_ssize_t number = self.numbers[text]
+        cdef const Entry* entry = &self.entries[number]
+        fields = self.describe(number, vertices, self.category_names[entry.category])
+        if entry.spot.target < 0 and not entry.snap_distance:
+            return new_tuple(Facility, fields)
+        facility = new_tuple(FacilityWithExtras, fields)
+        if entry.spot.target >= 0:
+            facility.place = place_of(entry.spot, vertices)
+        if entry.snap_distance:
+            facility.snap_distance = entry.snap_distance
+        return facility
+
+    def effects(self, list found, Vertices vertices, int64_t approach):
+        """Describe the pairs of a number and a distance that the store found for a query."""
+        cdef Py_ssize_t number
         cdef int64_t units
-        cdef PyObject* fields
-        # These objects are seldom in the cache, so ask for them all before waiting for any.
+        # These are seldom in the cache, so ask for them all before waiting for any.
         for number, _ in found:
-            prefetch(PyList_GET_ITEM(self.facilities, number))
-        for number, _ in found:
-            fields = PyList_GET_ITEM(self.facilities, number)
-            for field in range(4):
-                prefetch(PyTuple_GET_ITEM(<object>fields, field))
+            prefetch(&self.entries[number])
+            prefetch(<void*>self.texts[number])
         cdef list effects = []
         for number, units in found:
-            facility, vertex, weight, radius, _ = <tuple>self.facilities[number]
+            units += approach + self.entries[number].approach
             if self.divisor and units < EXACT_AS_FLOAT:
-                distance = units / self.divisor
+                fields = self.describe(number, vertices, units / self.divisor)
             else:
-                distance = self.to_length(units)
-            effects.append(new_tuple(Effect, (facility, vertex, weight, radius, distance)))
+                fields = self.describe(number, vertices, self.to_length(units))
+            if self.entries[number].spot.target < 0:
+                effects.append(new_tuple(Effect, fields))
+            else:
+                effects.append(effect := new_tuple(EffectAtPlace, fields))
+                effect.place = place_of(self.entries[number].spot, vertices)
         return effects
 
-    def put(self, str text, facility, vertex, radius):
+    def standing(self, str text):
+        """Its spot, weight, radius, approach and category, or None if there is no such facility."""
+        if (number := self.numbers.get(text)) is None:
+            return None
+        cdef const Entry* entry = &self.entries[<Py_ssize_t>number]
+        spot = entry.spot.source, entry.spot.target, entry.spot.fraction
+        return spot, self.weight(number), entry.radius, entry.approach, self.category_names[entry.category]
+
+    def columns(self, list texts):
+        """The entries, weights and categories of these facilities, as `put_many` takes them."""
+        cdef Entry[::1] entries = np.empty(len(texts), ENTRY)
+        cdef list numbers = [self.numbers[text] for text in texts]
+        cdef Py_ssize_t i
+        for i in range(len(texts)):
+            entries[i] = self.entries[<Py_ssize_t>numbers[i]]
+        names = [self.category_names[entries[i].category] for i in range(len(texts))]
+        return entries.base, [self.weight(number) for number in numbers], names
+
+    def touching(self, vertices):
+        """The ids, as text, of those on these vertices or on their edges. It reads every entry."""
+        cdef set wanted = set(vertices)
+        cdef uint8_t[4096] sieve = [0] * 4096
+        cdef Py_ssize_t number
+        cdef Spot spot
+        for number in wanted:
+            sieve[number & 4095] = True
+        texts = []
+        for number in range(len(self.texts) if wanted else 0):
+            spot = self.entries[number].spot
+            if (sieve[spot.source & 4095] or sieve[spot.target & 4095]) and self.texts[number] is not None:
+                if spot.source in wanted or spot.target in wanted:
+                    texts.append(self.texts[number])
+        return texts
+
+    def widest(self, const int32_t[::1] numbers):
+        """The largest radius among these, or -1 if there are none."""
+        cdef double radius = -1
+        cdef int32_t number
+        for number in numbers:
+            radius = max(radius, self.entries[number].radius)
+        return radius
+
+    def put(self, facility, str text, tuple spot, weight, double radius, units, double snap_distance, int64_t approach, name):
+        """`units` is the radius less the approach."""
         number = self.numbers.get(text)
         if number is None:
             number = self.unused_number(0)
-        category = self.categories.get(facility[4])
+        category = self.categories.get(name)
         if category is None:
-            category = self.number_categories([facility])[facility[4]]
-        self.store.put(number, text, vertex, facility[2], radius, category)
-        self.count_in(facility[4], category)
-        self.enter(number, text, facility)
+            category = self.number_categories([name])[name]
+        self.reserve(1)
+        self.store.put(number, text, spot, weight, units, category)
+        self.count_in(name, category)
+        cdef Entry entry = Entry(
+            Spot(spot[0], spot[1], spot[2]), 0, radius, snap_distance, approach, category, type(facility) is int
+        )
+        self.enter(number, text, entry, weight)
 
-    def put_many(self, list texts, list facilities, vertices, weights, radii):
-        """The texts are distinct."""
+    def put_many(self, list texts, entry_array, list weights, list names, units):
+        """The texts are distinct. The entries need no weights and no categories."""
         cdef int32_t[::1] numbers = np.empty(len(texts), np.int32)
-        cdef int32_t[::1] categories = np.empty(len(texts), np.int32)
-        cdef dict category_numbers = self.number_categories(facilities)
+        cdef Entry[::1] entries = entry_array
+        cdef dict category_numbers = self.number_categories(names)
         cdef Py_ssize_t i, new_count = 0
         for i in range(len(texts)):
-            categories[i] = category_numbers[facilities[i][4]]
+            entries[i].category = category_numbers[names[i]]
             number = self.numbers.get(texts[i])
             numbers[i] = self.unused_number(new_count) if number is None else number
             new_count += number is None
-        self.store.put_many(numbers.base, texts, vertices, weights, radii, categories.base)
+        self.reserve(new_count)
+        self.store.put_many(
+            numbers.base, texts, entry_array["spot"].copy(), weights, units, entry_array["category"].copy()
+        )
         for i in range(len(texts)):
-            self.count_in(facilities[i][4], categories[i])
+            self.count_in(names[i], entries[i].category)
         for i in range(len(texts)):
-            self.enter(numbers[i], texts[i], facilities[i])
+            self.enter(numbers[i], texts[i], entries[i], weights[i])
 
     def remove(self, str text):
         self.store.remove(self.numbers[text])
@@ -104,61 +197,92 @@ cdef class Registry:
         for text in texts:
             self.strike(text)
 
-    def standing_on(self, vertices):
-        return [self.facilities[number] for number in self.store.facilities_on(vertices)]
-
-    def refresh(self, vertices, list texts):
-        """Remove these facilities, and place the others on the vertices again."""
-        removed = {self.numbers[text] for text in texts}
-        stale = [number for number in self.store.facilities_on(vertices) if number not in removed]
-        self.store.refresh(np.array(stale, np.int32), np.array(list(removed), np.int32))
+    def refresh(self, stale_array, list texts):
+        """Remove the facilities of these texts, and place the other stale ones again."""
+        removed = np.array([self.numbers[text] for text in texts], np.int32)
+        cdef const int32_t[::1] stale = np.setdiff1d(stale_array, removed) if texts else stale_array
+        cdef Spot[::1] spots = np.empty(stale.shape[0], SPOT)
+        cdef Py_ssize_t i
+        for i in range(stale.shape[0]):
+            spots[i] = self.entries[stale[i]].spot
+        self.store.refresh(stale.base, spots.base, removed)
         for text in texts:
             self.strike(text)
+
+    cdef tuple describe(self, Py_ssize_t number, Vertices vertices, last_field):
+        cdef const Entry* entry = &self.entries[number]
+        facility = int(<str>self.texts[number]) if entry.id_is_int else self.texts[number]
+        vertex = vertices.id_of(entry.spot.source if entry.spot.fraction <= 0.5 else entry.spot.target)
+        return facility, vertex, self.weight(number), entry.radius, last_field
+
+    cdef object weight(self, Py_ssize_t number):
+        if self.weights is None:
+            return self.entries[number].weight
+        return self.weights[number]
 
     cdef Py_ssize_t unused_number(self, Py_ssize_t turn) except -1:
         """The number that a new facility gets, after so many others."""
         if turn < len(self.vacant):
             return self.vacant[len(self.vacant) - 1 - turn]
-        return len(self.facilities) + turn - len(self.vacant)
+        return len(self.texts) + turn - len(self.vacant)
 
-    cdef enter(self, number, str text, facility):
-        if number == len(self.facilities):
-            self.facilities.append(None)
-        elif self.facilities[number] is None:
+    cdef int reserve(self, Py_ssize_t more) except -1:
+        cdef Py_ssize_t needed = len(self.texts) + more
+        if needed > self.room:
+            resize(<void**>&self.entries, (needed + needed // 4) * sizeof(Entry))
+            self.room = needed + needed // 4
+        return 0
+
+    cdef enter(self, key, str text, Entry entry, weight):
+        cdef Py_ssize_t number = key
+        if number == len(self.texts):
+            self.texts.append(None)
+            if self.weights is not None:
+                self.weights.append(None)
+        elif self.texts[number] is None:
             self.vacant.pop()
         else:
-            self.count_out(self.facilities[number][4])
-        self.numbers[text], self.facilities[number] = number, facility
+            self.count_out(self.entries[number].category)
+        if self.weights is None:
+            entry.weight = weight
+        else:
+            self.weights[number] = weight
+        self.numbers[text], self.texts[number], self.entries[number] = key, text, entry
 
     cdef strike(self, str text):
-        number = self.numbers.pop(text)
-        self.count_out(self.facilities[number][4])
-        self.facilities[number] = None
-        self.vacant.append(number)
+        key = self.numbers.pop(text)
+        self.count_out(self.entries[<Py_ssize_t>key].category)
+        self.texts[key] = None
+        if self.weights is not None:
+            self.weights[key] = None
+        self.vacant.append(key)
 
-    cdef dict number_categories(self, list facilities):
-        """The categories' numbers as they would be with these facilities."""
+    cdef dict number_categories(self, list names):
+        """The categories' numbers as they would be with these names."""
         cdef dict numbers = {None: 0, **self.categories}
-        cdef set taken = set(numbers.values())
         cdef int32_t unused = 0
-        for facility in facilities:
-            if facility[4] not in numbers:
+        for name in names:
+            if name not in numbers:
                 unused += 1
-                while unused in taken:
+                while unused in self.category_names:
                     unused += 1
-                numbers[facility[4]] = unused
+                numbers[name] = unused
         return numbers
 
     cdef count_in(self, name, number):
-        size = self.category_sizes.get(name, 0)
-        self.category_sizes[name] = size + 1
+        size = self.category_sizes.get(number, 0)
+        self.category_sizes[number] = size + 1
         if size == 0:
-            self.categories[name] = number
+            self.categories[name], self.category_names[number] = number, name
             self.all_categories = tuple(self.categories.values())
 
-    cdef count_out(self, name):
-        size = self.category_sizes[name]
-        self.category_sizes[name] = size - 1
+    cdef count_out(self, number):
+        size = self.category_sizes[number]
+        self.category_sizes[number] = size - 1
         if size == 1:
-            del self.category_sizes[name], self.categories[name]
+            del self.category_sizes[number], self.categories[self.category_names.pop(number)]
             self.all_categories = tuple(self.categories.values())
+
+
+cdef object place_of(Spot spot, Vertices vertices):
+    return new_tuple(Place, (vertices.id_of(spot.source), vertices.id_of(spot.target), spot.fraction))

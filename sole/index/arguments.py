@@ -19,6 +19,8 @@ Combine = str | Callable[[Weight, Weight], Weight]
 # One name or several. Among several, None stands for the facilities without a category.
 Categories = str | Iterable[str | None]
 
+Degrees = Iterable[float]
+
 # Lets `lat` and `lon` replace the argument before one that is still required.
 MISSING: Any = ...
 

@@ -1,8 +1,7 @@
 """The index: facilities come and go, and sums and top-k are answered exactly."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,36 +12,41 @@ from numpy.typing import NDArray
 from sole.checks.batches import column, iterate
 from sole.checks.ids import Id, id_text, new_id, plain_id, plain_new_ids, quote
 from sole.checks.numbers import extent, finite_number
-from sole.errors import SoleError, SumOverflowError, UnknownFacilityError
+from sole.errors import InvalidInputError, SoleError, SumOverflowError, UnknownFacilityError
 from sole.graph import Graph
-from sole.graph.revision import Rows
-from sole.graph.snapping import MAX_SNAP_DISTANCE, Degrees, Snap
+from sole.graph.revision import Batch, Points, Rows
+from sole.index._registry import ENTRY
 from sole.index.arguments import (
     MISSING,
     Categories,
     Combine,
+    Degrees,
     Order,
     asked_categories,
     category_column,
+    check_combine,
     check_top,
     new_category,
     radius_column,
     require,
     weight_column,
 )
+from sole.index.locating import describe, listed
 from sole.index.state import IndexState
-from sole.index.updating import Update
-from sole.limits import NO_LIMITS, Limits
-from sole.results import EdgeUpdate, Effect, Facility, Tally, Weight
+from sole.index.updating import change_edges
+from sole.limits import DEFAULT_LIMITS, NO_LIMITS, Limits, checked_limits
+from sole.places import MAX_SNAP_DISTANCE, Location, Snap
+from sole.results import EdgeUpdate, Effect, Facility, Tally, Weight, whereabouts
+from sole.supplied import SuppliedDecomposition
 
 _PLAIN = (int, float)
 
 
-class Index(IndexState):
+class Index:
     """The facilities on a graph. Threads may share one; their calls take turns.
 
-    On a graph with coordinates, `lat` and `lon` can stand for the vertex in any call: see `snap`.
-    A query takes all the facilities, or only those of the `categories` that it names.
+    Wherever a call takes a vertex it takes a `Place` too, or on a graph with coordinates `lat` and
+    `lon`. A query takes all the facilities, or only those of the `categories` that it names.
 
     >>> index = Index(Graph.from_edges([("a", "b", 5), ("b", "c", 3)]))
     >>> index.add("a", "school", 10, 6)
@@ -52,13 +56,75 @@ class Index(IndexState):
     [Effect(facility='school', vertex='a', weight=10.0, radius=6.0, distance=5.0)]
     """
 
+    def __init__(
+        self,
+        graph: Graph,
+        combine: Combine = "sum",
+        *,
+        key: Callable[[Weight], Any] | None = None,
+        decomposition: SuppliedDecomposition | None = None,
+        limits: Limits = DEFAULT_LIMITS,
+    ) -> None:
+        """Decompose the graph, which is the slow step: about a second for a large city.
+
+        `combine` is "sum", "min", "max" or "product" of floats, or any commutative and associative
+        function of two weights. With a function, `key` gives the order that `top` goes by.
+        """
+        if not isinstance(graph, Graph):
+            raise InvalidInputError(f"an index needs a Graph, not {quote(graph)}")
+        check_combine(combine, key)
+        self._state = IndexState(graph, combine, key, decomposition, checked_limits(limits))
+
+    @property
+    def graph(self) -> Graph:
+        """The graph as it is now. A later change of edges gives the index another."""
+        return self._state.contents.graph
+
+    @property
+    def combine(self) -> Combine:
+        return self._state.combine
+
+    @property
+    def width(self) -> int:
+        """The size of the largest separator."""
+        return self._state.contents.decomposition.geometry.hierarchy.width
+
+    @property
+    def depth(self) -> int:
+        """The most cells that one operation visits."""
+        return self._state.contents.decomposition.geometry.hierarchy.depth
+
+    @property
+    def memory_bytes(self) -> int:
+        """What counts against the budget: graph, watches, and room for queries of any radius."""
+        return self._state.memory_bytes()
+
+    @property
+    def limits(self) -> Limits:
+        """Can be assigned. New limits apply to later calls, not to what is already there."""
+        return self._state.limits
+
+    @limits.setter
+    def limits(self, limits: Limits) -> None:
+        self._state.set_limits(checked_limits(limits))
+
     def snap(self, lat: float, lon: float, max_snap_distance: float = MAX_SNAP_DISTANCE) -> Snap:
-        """The nearest vertex and the metres to it. Past the maximum, raises `TooFarError`."""
-        return self._places.snap(lat, lon, max_snap_distance)
+        """The nearest vertex or place, as `graph.snap` says, and the metres to it.
+
+        Past the maximum, raises `TooFarError`. Takes O(log n) steps.
+        """
+        return self._state.contents.locator.snap(None, lat, lon, max_snap_distance)
+
+    def snap_many(
+        self, lat: Degrees, lon: Degrees, max_snap_distance: float = MAX_SNAP_DISTANCE
+    ) -> list[Snap | None]:
+        """As `snap` for each point, but faster, and with None for one that lies too far."""
+        lats, lons = list(iterate(lat, "lat")), list(iterate(lon, "lon"))
+        return self._state.contents.locator.snap_many(lats, lons, max_snap_distance)
 
     def add(
         self,
-        vertex: Id | None = None,
+        vertex: Location | None = None,
         facility: Id = MISSING,
         weight: Weight = MISSING,
         radius: float = MISSING,
@@ -69,32 +135,34 @@ class Index(IndexState):
         max_snap_distance: float = MAX_SNAP_DISTANCE,
     ) -> Snap | None:
         """Place a facility, replacing any of the same id. Returns where `lat` and `lon` led."""
-        snap = None
-        if vertex is None or lat is not None or lon is not None:
-            vertex, _ = snap = self._places.locate(vertex, lat, lon, max_snap_distance)
+        state, snap = self._state, None
         if facility is MISSING or weight is MISSING or radius is MISSING:
             require(facility=facility, weight=weight, radius=radius)
-        facility = new_id(facility, "facility", self._limits.id_bytes)
-        weight = finite_number(weight, "weight") if self._numeric else weight
+        facility = new_id(facility, "facility", state.limits.id_bytes)
+        weight = finite_number(weight, "weight") if state.numeric else weight
         radius = extent(radius, "radius")
         if category is not None:
-            category = new_category(category, self._limits.id_bytes)
-        text, units = id_text(facility), self._resolution.to_units(radius)
-        with self._lock:
-            number = self._vertices.number(vertex)
-            added = facility, self._vertices.ids[number], weight, radius, category
+            category = new_category(category, state.limits.id_bytes)
+        text, units = id_text(facility), state.resolution.to_units(radius)
+        with state.lock:
+            locator, registry = state.contents.locator, state.contents.registry
+            if vertex is None or lat is not None or lon is not None:
+                vertex = snap = locator.snap(vertex, lat, lon, max_snap_distance)
+            spot, metres, approach = locator.locate(vertex)
             if category is not None:
-                self._check_room(text not in self._registry.numbers, {category: 1})
-            elif text not in self._registry.numbers:
-                self._check_room(1)
-            for observer in self._observers:
+                state.check_categories([category])
+            if text not in registry.numbers:
+                state.check_room(1)
+            for observer in state.observers:
                 observer.facilities_changing((text,))
-            self._registry.put(text, added, number, units)
+            registry.put(
+                facility, text, spot, weight, radius, units - approach, metres, approach, category
+            )
         return snap
 
     def add_many(
         self,
-        vertices: Iterable[Id] | None = None,
+        vertices: Iterable[Location] | None = None,
         facilities: Iterable[Id] = MISSING,
         weights: Iterable[Weight] | Weight = MISSING,
         radii: Iterable[float] | float = MISSING,
@@ -110,8 +178,8 @@ class Index(IndexState):
         faster than adding one by one. One weight, radius or category can stand for all.
         """
         require(facilities=facilities, weights=weights, radii=radii)
-        places = self._listed(vertices, lat, lon, max_snap_distance)
-        count, id_bytes = len(places), self._limits.id_bytes
+        state, locations = self._state, listed(vertices, lat, lon, max_snap_distance)
+        count, id_bytes = locations.size, state.limits.id_bytes
         ids = column(
             facilities,
             "facilities",
@@ -119,70 +187,75 @@ class Index(IndexState):
             count,
             partial(plain_new_ids, limit_bytes=id_bytes),
         )
-        weights, radii = weight_column(weights, count, self._numeric), radius_column(radii, count)
+        weights, entries = weight_column(weights, count, state.numeric), np.zeros(count, ENTRY)
+        entries["radius"] = radius_column(radii, count)
+        entries["id_is_int"] = [type(each) is int for each in ids]
         names = category_column(categories, count, id_bytes)
         last_rows = dict(zip(map(id_text, ids), range(count), strict=True))
-        with self._lock:
-            numbers = self._numbers(places)
+        with state.lock:
+            located = state.contents.locator.locate_many(locations)
+            entries["spot"], entries["snap_distance"], entries["approach"] = located
             if len(last_rows) < count:
-                columns: list[list[Any]] = [numbers, ids, weights, radii, names]
-                numbers, ids, weights, radii, names = (
-                    [values[row] for row in last_rows.values()] for values in columns
-                )
-            vertex_ids = map(self._vertices.ids.__getitem__, numbers)
-            added = list(zip(ids, vertex_ids, weights, radii, names, strict=True))
-            units = self._resolution.array_to_units(np.array(radii, dtype=np.float64))
-            new_count = len(added) - sum(map(self._registry.numbers.__contains__, last_rows))
-            self._check_room(new_count, Counter(name for name in names if name is not None))
-            for observer in self._observers:
+                rows = list(last_rows.values())
+                entries, weights = entries[rows], [weights[row] for row in rows]
+                names = [names[row] for row in rows]
+            registry = state.contents.registry
+            state.check_categories(set(names) - {None})
+            state.check_room(len(last_rows) - sum(map(registry.numbers.__contains__, last_rows)))
+            for observer in state.observers:
                 observer.facilities_changing(last_rows)
-            self._registry.put_many(
-                list(last_rows), added, np.array(numbers, dtype=np.int32), weights, units
-            )
+            registry.put_many(list(last_rows), entries, weights, names, state.reaches(entries))
 
     def remove(
         self,
         facility: Id,
-        vertex: Id | None = None,
+        vertex: Location | None = None,
         *,
         lat: float | None = None,
         lon: float | None = None,
         max_snap_distance: float = MAX_SNAP_DISTANCE,
     ) -> Snap | None:
-        """Take a facility away. If a place is named, the facility must stand there."""
-        snap = None
-        if lat is not None or lon is not None:
-            vertex, _ = snap = self._places.locate(vertex, lat, lon, max_snap_distance)
-        with self._lock:
+        """Take a facility away. If a location is named, the facility must stand there."""
+        state, snap = self._state, None
+        with state.lock:
+            contents = state.contents
+            if lat is not None or lon is not None:
+                vertex = snap = contents.locator.snap(vertex, lat, lon, max_snap_distance)
             text = self._known_text(facility)
             if vertex is not None:
-                stands_on = self._facility(text).vertex
-                if self._graph.spelling(vertex) != stands_on:
+                stands_at = whereabouts(contents.facility(text))
+                if not contents.locator.coincide(stands_at, vertex):
                     raise UnknownFacilityError(
-                        f"facility {quote(facility)} stands on vertex {quote(stands_on)}, "
-                        f"not on {quote(vertex)}"
+                        f"facility {quote(facility)} stands on {describe(stands_at)}, "
+                        f"not on {describe(vertex).removeprefix('vertex ')}"
                     )
-            for observer in self._observers:
+            for observer in state.observers:
                 observer.facilities_changing((text,))
-            self._registry.remove(text)
+            contents.registry.remove(text)
         return snap
 
     def remove_many(self, facilities: Iterable[Id]) -> None:
         """Take all the facilities away or, if one is unknown, none."""
-        ids = list(iterate(facilities, "facilities"))
-        with self._lock:
+        state, ids = self._state, list(iterate(facilities, "facilities"))
+        with state.lock:
             texts = list(dict.fromkeys(column(ids, "facilities", self._known_text)))
-            for observer in self._observers:
+            for observer in state.observers:
                 observer.facilities_changing(texts)
-            self._registry.remove_many(texts)
+            state.contents.registry.remove_many(texts)
 
     def update_edges(
-        self, set: Rows = (), remove: Rows = (), remove_vertices: Iterable[Id] = ()
+        self,
+        set: Rows = (),
+        remove: Rows = (),
+        remove_vertices: Iterable[Id] = (),
+        *,
+        coordinates: Points | None = None,
     ) -> EdgeUpdate:
         """Remove `(source, target)` edges and vertices, then set `(source, target, length)` edges.
 
-        All of it takes effect or none does. Closing, reopening and changing a length repair only
-        what they touch. A new vertex, or a new edge that crosses a separator, rebuilds the index.
+        All of it takes effect or none does. `coordinates` gives new vertices their `(lat, lon)`.
+        Closing, reopening, a new length, a new dead end and a new vertex in a street cost what
+        they touch. A new junction, or a new edge that crosses a separator, rebuilds the index.
 
         >>> index = Index(Graph.from_edges([("a", "b", 5), ("b", "c", 3)]))
         >>> index.add("a", "school", 10, 6)
@@ -193,14 +266,15 @@ class Index(IndexState):
         """
         # Read before the lock is taken, since a generator may itself call the index.
         to_set, remove = list(iterate(set, "set")), list(iterate(remove, "remove"))
-        remove_vertices = list(iterate(remove_vertices, "remove_vertices"))
-        with self._lock:
-            graph, revision = self._graph._revised(to_set, remove, remove_vertices, self._limits)
-            return Update(self, graph, revision).apply()
+        batch = Batch(
+            to_set, remove, list(iterate(remove_vertices, "remove_vertices")), coordinates
+        )
+        with self._state.lock:
+            return change_edges(self._state, batch)
 
     def sum(
         self,
-        vertex: Id | None = None,
+        vertex: Location | None = None,
         radius: float = 0,
         *,
         categories: Categories | None = None,
@@ -208,17 +282,15 @@ class Index(IndexState):
         lon: float | None = None,
         max_snap_distance: float = MAX_SNAP_DISTANCE,
     ) -> Weight | None:
-        """Combine the weights of the facilities that reach within `radius` of a vertex.
+        """Combine the weights of the facilities that reach within `radius` of a location.
 
         Where none does, "sum" gives 0 and the other combines give None.
         """
-        if vertex is None or lat is not None or lon is not None:
-            vertex = self._places.locate(vertex, lat, lon, max_snap_distance).vertex
-        return self._tally(vertex, radius, categories)[0]
+        return self._tally(vertex, radius, categories, lat, lon, max_snap_distance)[0]
 
     def tally(
         self,
-        vertex: Id | None = None,
+        vertex: Location | None = None,
         radius: float = 0,
         *,
         categories: Categories | None = None,
@@ -227,14 +299,12 @@ class Index(IndexState):
         max_snap_distance: float = MAX_SNAP_DISTANCE,
     ) -> Tally:
         """As `sum`, with the number of facilities that reach."""
-        if vertex is None or lat is not None or lon is not None:
-            vertex = self._places.locate(vertex, lat, lon, max_snap_distance).vertex
-        # This takes half the time of Tally(...).
-        return tuple.__new__(Tally, self._tally(vertex, radius, categories))
+        tally = self._tally(vertex, radius, categories, lat, lon, max_snap_distance)
+        return tuple.__new__(Tally, tally)  # This takes half the time of Tally(...).
 
     def sum_many(
         self,
-        vertices: Iterable[Id] | None = None,
+        vertices: Iterable[Location] | None = None,
         radius: Iterable[float] | float = 0,
         *,
         categories: Categories | None = None,
@@ -242,27 +312,29 @@ class Index(IndexState):
         lon: Degrees | None = None,
         max_snap_distance: float = MAX_SNAP_DISTANCE,
     ) -> NDArray[Any]:
-        """The sum at each vertex, with one radius or one for each.
+        """The sum at each location, with one radius or one for each.
 
         A named combine gives floats, with NaN for None. A function gives an array of objects.
         """
-        places = self._listed(vertices, lat, lon, max_snap_distance)
-        radii = np.array(radius_column(radius, len(places)), dtype=np.float64)
-        units, names = self._resolution.array_to_units(radii), asked_categories(categories)
-        with self._lock:
-            numbers = np.array(self._numbers(places), dtype=np.int32)
-            values, counts = self._store.tally_many(numbers, units, self._category_numbers(names))
-        if not self._numeric:
+        state, locations = self._state, listed(vertices, lat, lon, max_snap_distance)
+        radii = np.array(radius_column(radius, locations.size), dtype=np.float64)
+        units, names = state.resolution.array_to_units(radii), asked_categories(categories)
+        with state.lock:
+            contents = state.contents
+            spots, _, approaches = contents.locator.locate_many(locations)
+            asked = contents.category_numbers(names)
+            values, counts = contents.store.tally_many(spots, units - approaches, asked)
+        if not state.numeric:
             return values
         if not np.isfinite(values).all():
-            raise self._overflow(places[np.isfinite(values).argmin()])
-        if self._combine != "sum":
+            raise self._overflow(contents.locator.name(spots[np.isfinite(values).argmin()].item()))
+        if state.combine != "sum":
             values[counts == 0] = math.nan
         return values
 
     def top(
         self,
-        vertex: Id | None = None,
+        vertex: Location | None = None,
         k: int = MISSING,
         radius: float = 0,
         order: Order = "highest",
@@ -273,24 +345,29 @@ class Index(IndexState):
         max_snap_distance: float = MAX_SNAP_DISTANCE,
     ) -> list[Effect]:
         """The k facilities of highest or lowest weight that reach. Ties go by id, as text."""
-        if vertex is None or lat is not None or lon is not None:
-            vertex = self._places.locate(vertex, lat, lon, max_snap_distance).vertex
-        units = 0 if type(radius) in _PLAIN and radius == 0 else self._query_units(radius)
+        state = self._state
+        units = 0 if type(radius) in _PLAIN and radius == 0 else state.query_units(radius)
         names = None if categories is None else asked_categories(categories)
-        check_top(k, order, self._limits.k)
-        with self._lock:
-            number, asked = self._vertices.number(vertex), self._category_numbers(names)
-            found = self._store.top(number, units, k, order == "lowest", asked)
-            return self._registry.effects(found)
+        check_top(k, order, state.limits.k)
+        with state.lock:
+            contents = state.contents
+            if vertex is None or lat is not None or lon is not None:
+                vertex = contents.locator.snap(vertex, lat, lon, max_snap_distance)
+            spot, _, approach = contents.locator.locate(vertex)
+            return contents.top(spot, units, approach, k, order == "lowest", names)
 
     def facility(self, facility: Id) -> Facility:
-        with self._lock:
-            return self._facility(self._known_text(facility))
+        """The facility of this id, or `UnknownFacilityError`."""
+        with self._state.lock:
+            return self._state.contents.facility(self._known_text(facility))
 
     def facilities(self) -> Iterator[Facility]:
         """The facilities as they are now, in the order of their ids as text."""
-        with self._lock:
-            return iter(self._facilities())
+        with self._state.lock:
+            return iter(self._state.contents.facilities())
+
+    def __len__(self) -> int:
+        return len(self._state.contents.registry.numbers)
 
     def __contains__(self, facility: object) -> bool:
         try:
@@ -300,56 +377,58 @@ class Index(IndexState):
         return True
 
     def __repr__(self) -> str:
-        name = getattr(self._combine, "__name__", self._combine)
-        return f"<Index: {name} of {len(self):,} facilities on {self._graph!r}>"
+        name = getattr(self.combine, "__name__", self.combine)
+        return f"<Index: {name} of {len(self):,} facilities on {self.graph!r}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy or a pickle holds the graph and the facilities, and builds its index anew."""
-        with self._lock:
-            options = {"key": self._key, "decomposition": self._supplied}
-            return _restore, (self._graph, self._combine, options, self._limits, self._facilities())
+        state = self._state
+        with state.lock:
+            options = {"key": state.key, "decomposition": state.contents.supplied}
+            facilities = state.contents.facilities()
+            return _restore, (self.graph, state.combine, options, state.limits, facilities)
 
     def _known_text(self, facility: object) -> str:
         text = id_text(plain_id(facility, "facility"))
-        if text not in self._registry.numbers:
+        if text not in self._state.contents.registry.numbers:
             raise UnknownFacilityError(f"there is no facility {quote(facility)}")
         return text
 
-    def _facility(self, text: str) -> Facility:
-        return self._registry.facility(text)
-
-    def _facilities(self) -> list[Facility]:
-        return [self._facility(text) for text in sorted(self._registry.numbers)]
-
-    def _listed(self, vertices: object, lat: object, lon: object, maximum: float) -> list[Any]:
-        """A caller's generator may call the index, so it must not run under the lock."""
-        if vertices is None or lat is not None or lon is not None:
-            vertices = self._places.locate_many(vertices, lat, lon, maximum)
-        return list(iterate(vertices, "vertices"))
-
-    def _numbers(self, vertices: list[Any]) -> list[int]:
-        known = self._vertices
-        return column(vertices, "vertices", known.number, shortcut=known.plain_numbers)
-
     def _tally(
-        self, vertex: Id, radius: float, categories: Categories | None
+        self,
+        vertex: Location | None,
+        radius: float,
+        categories: Categories | None,
+        lat: float | None,
+        lon: float | None,
+        max_snap_distance: float,
     ) -> tuple[Weight | None, int]:
-        units = 0 if type(radius) in _PLAIN and radius == 0 else self._query_units(radius)
+        state = self._state
+        units = 0 if type(radius) in _PLAIN and radius == 0 else state.query_units(radius)
         names = None if categories is None else asked_categories(categories)
-        with self._lock:
-            asked = (
-                self._registry.all_categories if names is None else self._category_numbers(names)
-            )
-            value, count = tally = self._store.tally(self._vertices.number(vertex), units, asked)
-        if self._numeric and not math.isfinite(value):
+        with state.lock:
+            contents = state.contents
+            if vertex is None or lat is not None or lon is not None:
+                vertex = contents.locator.snap(vertex, lat, lon, max_snap_distance)
+            spot, _, approach = contents.locator.locate(vertex)
+            asked = contents.registry.all_categories
+            if names is not None:
+                asked = contents.category_numbers(names)
+            value, count = tally = contents.store.tally(spot, units - approach, asked)
+        if state.numeric and not math.isfinite(value):
             raise self._overflow(vertex)
-        return tally if count or self._combine == "sum" else (None, 0)
+        return tally if count or state.combine == "sum" else (None, 0)
 
-    def _overflow(self, vertex: Id) -> SumOverflowError:
+    def _overflow(self, location: Location) -> SumOverflowError:
         return SumOverflowError(
-            f"the {self._combine} of the weights that reach vertex {quote(vertex)} "
+            f"the {self.combine} of the weights that reach {describe(location)} "
             "is too large for a 64-bit float"
         )
+
+
+def state_of(index: Index) -> IndexState:
+    """For this package's `Window`, and for tests."""
+    return index._state
 
 
 def _restore(
@@ -363,7 +442,7 @@ def _restore(
     index = Index(graph, combine, limits=replace(limits, vertices=graph.vertex_count), **options)
     index.limits = NO_LIMITS
     if facilities:
-        ids, vertices, weights, radii, categories = zip(*facilities, strict=True)
-        index.add_many(vertices, ids, weights, radii, categories=categories)
+        ids, _, weights, radii, categories = zip(*facilities, strict=True)
+        index.add_many(map(whereabouts, facilities), ids, weights, radii, categories=categories)
     index.limits = limits
     return index

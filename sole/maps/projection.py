@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sole.graph.snapping import EARTH_RADIUS_M
+from sole.graph.sphere import EARTH_RADIUS_M
 
 
 def project(degrees: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -3,15 +3,19 @@
 from libc.stdint cimport int16_t, int64_t
 from libc.stdlib cimport free, malloc
 
+from sole.memory cimport out_of_memory
 from sole.numeric._tree cimport (
-    Block, Lane, clear, is_exact, leaf_of, list_facilities, locate, new_block, out_of_memory, upper,
+    Block, Facility, Lane, clear, is_exact, leaf_of, list_facilities, new_block, upper,
 )
 from sole.numeric.halving cimport Item, halve
 from sole.numeric.kernels cimport FANOUT
+from sole.numeric.points cimport fitting_shift, locate
 from sole.numeric.summaries cimport adopt, place
+from sole.prefetch cimport prefetch_bytes
 
 cdef enum:
     FILL = 28  # leaves room, so that the next additions do not all split a block
+    AHEAD = 6  # facilities whose records are asked for before they are needed
     LONG_BUILD = 20000  # facilities; a shorter build is not worth waiting for the GIL again
 
 
@@ -40,7 +44,7 @@ cdef int build(Tree* tree, const int32_t* candidates, int32_t count) except -1 n
 
 cdef int build_in_buffer(Tree* tree, const int32_t* candidates, int32_t count) except -1 nogil:
     clear(tree)
-    cdef size_t point_bytes = tree.cell.width * (sizeof(int64_t) if is_exact(tree) else sizeof(int16_t))
+    cdef size_t point_bytes = tree.width * (sizeof(int64_t) if is_exact(tree) else sizeof(int16_t))
     cdef Item* items = <Item*>malloc(count * (sizeof(Item) + point_bytes) + 1)
     if items == NULL:
         out_of_memory()
@@ -56,8 +60,14 @@ cdef int build_root(
     Tree* tree, Lane* points, Item* items, const int32_t* candidates, int32_t count
 ) except -1 nogil:
     cdef int32_t i, size = 0
+    cdef int64_t widest = 0
+    for i in range(0 if is_exact(tree) else count):
+        widest = max(widest, tree.forest.facilities[candidates[i]].radius)
+    tree.root.shift = fitting_shift(tree, 2 * widest)
     for i in range(count):
-        if locate(tree, candidates[i], points + <int64_t>size * tree.cell.width):
+        if i + AHEAD < count:
+            prefetch_bytes(&tree.forest.facilities[candidates[i + AHEAD]], sizeof(Facility))
+        if locate(tree, candidates[i], points + <int64_t>size * tree.width):
             items[size] = Item(0, size, candidates[i])
             size += 1
         else:
@@ -79,7 +89,7 @@ cdef int fill(Tree* tree, Block* block, Lane* points, Item* items, int32_t count
     if block.height:
         return add_children(tree, block, points, items, count, (count - 1) // room(block.height) + 1)
     for i in range(count):
-        place(tree, block, items[i].name, points + <int64_t>items[i].point * tree.cell.width)
+        place(tree, block, items[i].name, points + <int64_t>items[i].point * tree.width)
     return 0
 
 
@@ -94,7 +104,7 @@ cdef int add_children(
         adopt(tree, parent, child, <Lane*>upper(parent))
         return 0
     cdef int32_t left = <int64_t>count * (children // 2) // children
-    halve(points, tree.cell.width, items, count, left)
+    halve(points, tree.width, items, count, left)
     add_children(tree, parent, points, items, left, children // 2)
     return add_children(tree, parent, points, items + left, count - left, children - children // 2)
 

@@ -1,10 +1,10 @@
-from collections.abc import Iterable
 from types import SimpleNamespace
 
-from sole.arrays import Ints, Longs
-from sole.decomposition import Decomposition
+from sole.arrays import Ints, Longs, Spot, Spots
+from sole.decomposition._positions import Geometry
 
 COMBINES: tuple[str, ...]
+LONGEST_LIST: int
 
 class Cells:
     kernels: str
@@ -13,24 +13,22 @@ class Cells:
     bytes_per_facility: int
     memory_limit_bytes: int
     def __init__(
-        self, decomposition: Decomposition, combine: str, portable: bool, reverse: bool = False
+        self, geometry: Geometry, combine: str, portable: bool, reverse: bool = False
     ) -> None: ...
-    def category_bytes(self, sizes: Iterable[int] = ()) -> int: ...
     def put(
-        self, facility: int, text: str, vertex: int, weight: float, radius: int, category: int
+        self, facility: int, text: str, spot: Spot, weight: float, radius: int, category: int
     ) -> None: ...
     def put_many(
         self,
         facilities: Ints,
         texts: list[str],
-        vertices: Ints,
+        spots: Spots,
         weights: list[float],
         radii: Longs,
         categories: Ints,
     ) -> None: ...
     def remove(self, facility: int) -> None: ...
     def remove_many(self, facilities: Ints) -> None: ...
-    def facilities_on(self, vertices: Ints) -> list[int]: ...
-    def refresh(self, stale: Ints, removed: Ints) -> None: ...
-    def cells_of(self, vertex: int) -> list[tuple[int, list[int]]]: ...
-    def copy_of_tree(self, vertex: int, level: int) -> SimpleNamespace: ...
+    def facilities_in(self, ranks: Ints) -> Ints: ...
+    def refresh(self, stale: Ints, spots: Spots, removed: Ints) -> None: ...
+    def copy_of_nodes(self, category: int = 0) -> SimpleNamespace: ...

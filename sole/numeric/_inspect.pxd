@@ -1,4 +1,6 @@
-from sole.numeric._tree cimport Tree
+from sole.decomposition._hierarchy cimport Cell
+from sole.numeric._nodes cimport Node
+from sole.numeric._tree cimport Forest
 
 
-cdef object copy_tree(Tree* tree)
+cdef object copy_node(Forest* forest, Node* node, Cell cell, int level)

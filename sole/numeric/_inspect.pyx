@@ -1,25 +1,42 @@
-"""A copy of a cell's tree in plain Python objects, so that tests can hold it to its rules."""
+"""Nodes and their trees as plain Python objects, so that tests can hold them to their rules."""
 
 from types import SimpleNamespace
 
 from libc.stdint cimport int16_t, int64_t
 
+from sole.decomposition._positions cimport half
+from sole.numeric._nodes cimport is_group
 from sole.numeric._tree cimport (
-    HIGHEST, LOWEST, PRODUCT, Block, branches, facilities, first_facilities, first_weights, horizon,
-    is_exact, leaf_of, lower, totals, upper,
+    HIGHEST, LOWEST, PRODUCT, Block, Tree, branches, facilities, first_facilities, first_weights,
+    is_exact, leaf_of, lower, totals, tree_of, upper,
 )
+
+
+cdef object copy_node(Forest* forest, Node* node, Cell cell, int level):
+    cdef Tree tree = tree_of(forest, &node.root, NULL, level)
+    cdef int i
+    return SimpleNamespace(
+        ranks=range(cell.first, cell.end),
+        site=node.site,
+        count=node.count,
+        tree=copy_tree(&tree),
+        listed=[node.listed[i] for i in range(node.count if node.children == NULL else 0)],
+        children=[
+            copy_node(forest, &node.children[i], cell if is_group(&cell) else half(forest.space, &cell, i), level + 1)
+            for i in range(node.room if node.children != NULL else 0)
+        ],
+    )
 
 
 cdef object copy_tree(Tree* tree):
     return SimpleNamespace(
         root=copy_block(tree, tree.root.block) if tree.root.block != NULL else None,
         size=tree.root.size,
-        width=tree.cell.width,
-        horizon=horizon(tree),
+        width=tree.width,
+        horizon=tree.root.horizon,
         farthest=tree.root.farthest,
-        longest=tree.forest.longest,
         exact=is_exact(tree),
-        shift=0 if is_exact(tree) else tree.forest.narrow_shift,
+        shift=0 if is_exact(tree) else tree.root.shift,
     )
 
 
@@ -44,7 +61,7 @@ cdef object copy_block(Tree* tree, Block* block):
     copy.lower = copy_columns(tree, block, lower(tree, block), used)
     copy.counts = [branches(block).counts[slot] for slot in used]
     copy.exponents = [
-        branches(block).exponents[slot] if tree.forest.combine == PRODUCT else 0 for slot in used
+        branches(block).extras.exponents[slot] if tree.forest.combine == PRODUCT else 0 for slot in used
     ]
     copy.highest = copy_firsts(block, HIGHEST, used)
     copy.lowest = copy_firsts(block, LOWEST, used)
@@ -55,7 +72,7 @@ cdef object copy_block(Tree* tree, Block* block):
 cdef list copy_columns(Tree* tree, Block* block, char* columns, list used):
     cdef int slot, start
     cdef list copies = []
-    for start in range(0, tree.cell.width * block.slots, block.slots):
+    for start in range(0, tree.width * block.slots, block.slots):
         if is_exact(tree):
             copies.append([(<int64_t*>columns)[start + slot] for slot in used])
         else:

@@ -11,16 +11,16 @@ from sole.numeric.summaries cimport fold, merge
 from sole.prefetch cimport prefetch, prefetch_bytes
 
 
-cdef Tally tally_tree(Tree* tree, Query* query, Test* tests) noexcept nogil:
+cdef Tally tally_tree(Tree* tree, int64_t radius, Test* tests) noexcept nogil:
     """`tests` has room for the cell's width at each height of its tree."""
-    cdef int count = first_tests(tree, query, tests) if tree.root.block != NULL else 0
-    return tally_block(tree, tree.root.block, tests, count) if count else Tally(0, 0, 0)
+    cdef int count = first_tests(tree, radius, tests) if tree.root.block != NULL else 0
+    return tally_block(tree, tree.root.block, tests, count) if count else Tally(0, 0, 0, 0)
 
 
 cdef Tally tally_block(Tree* tree, Block* block, Test* tests, int count) noexcept nogil:
     # Each block adds up its own part, so rounding errors grow with the height, not the count.
     if block.height:
-        prefetch_branches(block)
+        prefetch_branches(tree.forest, block)
     cdef Verdict verdict = sift(tree, block, tests, count)
     cdef Tally tally = fold(tree.forest, block, verdict.sure)
     cdef uint32_t undecided = verdict.maybe & ~verdict.sure

@@ -1,24 +1,10 @@
-# Seen from outside its cell, a facility is a point with one coordinate for each vertex of the
-# separator: its radius less its distance to that vertex. It reaches a query if any coordinate
-# meets the query's need there: the distance on to the query, less the query's radius.
-#
-# Each cell keeps its points in a balanced tree of blocks. The rules:
-#
-# 1. An inner block holds, for each child, a box around its points, their combined weight, and
-#    the first facility in either order. A box may be too large, never too small.
-# 2. Combined weights are made anew from a block's slots after each change, so a weight that has
-#    gone leaves no rounding trace.
-# 3. Coordinates are narrow: their top 16 bits. One that ties with a need is settled from the
-#    distances. They are exact where there is one dimension, and the tree is then a B-tree, and
-#    where ties have proved common.
-# 4. A cell leaves out facilities that miss its separator by more than its horizon. A query that
-#    looks past the horizon widens it first. With one dimension the horizon hides nothing.
+# The layout of a cell's tree, and its accessors. The package's docstring has the rules.
 
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memcmp
 
-from sole.decomposition._distances cimport Table, row
-from sole.decomposition._hierarchy cimport Cell
+from sole.decomposition._hierarchy cimport Column
+from sole.decomposition._positions cimport Position, Space
 from sole.numeric.kernels cimport FANOUT, Kernels, bit_count
 from sole.prefetch cimport prefetch_bytes
 
@@ -37,12 +23,9 @@ ctypedef fused Lane:
     int64_t
 
 
-cdef struct Facility:
-    double weight
-    int64_t radius
-    const char* text  # the id in UTF-8, which breaks ties
-    int32_t text_bytes
-    int32_t rank
+cdef extern from *:
+    # A horizon that hides only what has no path.
+    const int64_t OPEN "(INT64_C(1) << 61)"
 
 
 # A leaf goes on with its weights, its facilities and a column of coordinates for each dimension.
@@ -55,13 +38,31 @@ cdef struct Block:
     uint8_t slot  # in the parent
 
 
+# What a block's slots add to their totals, for the combines that need it.
+cdef union Extras:
+    double rests[FANOUT]
+    int64_t exponents[FANOUT]
+
+
 cdef struct Branches:
+    Extras extras
     double totals[FANOUT]
     int32_t counts[FANOUT]
     Block* children[FANOUT]
     double first_weights[2][FANOUT]
     int32_t first_facilities[2][FANOUT]
-    int64_t exponents[FANOUT]
+
+
+cdef struct Facility:
+    Position position
+    int64_t radius
+    double weight
+    const char* text  # the id in UTF-8, which breaks ties
+    Block** leaves  # by level: where it is stored, or NULL
+    int32_t text_bytes
+    int32_t category
+    int32_t slot  # in the list of its lowest node
+    int32_t levels  # in `leaves`
 
 
 cdef struct Root:
@@ -70,21 +71,24 @@ cdef struct Root:
     int64_t farthest  # no coordinate is larger
     int32_t size
     uint32_t changes  # since the tree was built
-    bint many_ties
+    int32_t width
+    uint8_t shift  # from a coordinate to its narrow form
+    uint8_t many_ties
 
 
-# What the trees of one index share.
+# What the trees of one store share.
 cdef struct Forest:
     Kernels kernels
     Combine combine
-    Table outward
-    int64_t longest  # distance between a vertex and a separator vertex above it
-    int narrow_shift
+    bint rounding  # whether sums of the weights may round, so that `rests` must be kept
+    const Space* space
+    int way  # of the facilities' distances
+    int64_t longest  # as `Geometry.longest`
+    int64_t first_horizon
     Facility* facilities
-    Block** leaves  # by facility and level: where it is stored, or NULL
-    int levels
+    int64_t* distances  # room for one point
     int64_t* scratch  # room for FANOUT + 2 points
-    int64_t block_bytes
+    int64_t allocated_bytes
     int64_t visits  # to blocks: the measure of work
 
 
@@ -92,9 +96,12 @@ cdef struct Forest:
 cdef struct Tree:
     Forest* forest
     Root* root
-    Cell cell
-    int level
+    const Column* columns  # the separator, or NULL where the cell is a site
+    int width
+    int level  # in each facility's `leaves`
     int excess_ties  # between narrow coordinates and needs, beyond one for each block sifted
+    const int64_t* onward  # a query's distances from the separator
+    int64_t onward_from_ends[2]  # the same at a site
 
 
 cdef Block* new_block(Tree* tree, int height, int slots) except NULL nogil
@@ -103,39 +110,16 @@ cdef void clear(Tree* tree) noexcept nogil
 cdef int32_t* list_facilities(Block* block, int32_t* output) noexcept nogil
 
 
-cdef inline int out_of_memory() except -1 with gil:
-    raise MemoryError
+cdef inline Tree tree_of(Forest* forest, Root* root, const Column* columns, int level) noexcept nogil:
+    return Tree(forest, root, columns, root.width, level, 0, NULL, [0, 0])
 
 
 cdef inline bint is_exact(const Tree* tree) noexcept nogil:
-    return tree.cell.width == 1 or tree.root.many_ties
-
-
-cdef inline int64_t horizon(const Tree* tree) noexcept nogil:
-    return tree.forest.longest if tree.cell.width == 1 else tree.root.horizon
+    return tree.width == 1 or tree.root.many_ties
 
 
 cdef inline Block** leaf_of(const Tree* tree, int32_t facility) noexcept nogil:
-    return &tree.forest.leaves[<int64_t>facility * tree.forest.levels + tree.level]
-
-
-cdef inline bint locate(Tree* tree, int32_t facility, Lane* point) noexcept nogil:
-    """Work out a facility's point, and say whether it belongs in the tree."""
-    cdef const int64_t* distances = row(&tree.forest.outward, tree.forest.facilities[facility].rank)
-    cdef int64_t radius = tree.forest.facilities[facility].radius, longest = tree.forest.longest
-    cdef int shift = 0 if Lane is int64_t else tree.forest.narrow_shift
-    # All that lies beyond the horizon is alike, which keeps the boxes small.
-    cdef int64_t beyond = (-horizon(tree) >> shift) - 1
-    cdef int64_t coordinate, farthest = -longest - 1
-    cdef int dimension
-    for dimension in range(tree.cell.width):
-        coordinate = min(radius - distances[tree.cell.columns[dimension]], longest)
-        farthest = max(farthest, coordinate)
-        point[dimension] = <Lane>max(coordinate >> shift, beyond)
-    if farthest < -horizon(tree):
-        return False
-    tree.root.farthest = max(tree.root.farthest, farthest)
-    return True
+    return &tree.forest.facilities[facility].leaves[tree.level]
 
 
 cdef inline bint is_full(const Block* block) noexcept nogil:
@@ -151,18 +135,19 @@ cdef inline Branches* branches(const Block* block) noexcept nogil:
     return <Branches*>(<char*>block + CACHE_LINE)
 
 
-cdef inline void prefetch_branches(const Block* block) noexcept nogil:
+cdef inline void prefetch_branches(const Forest* forest, const Block* block) noexcept nogil:
     """Ask for an inner block's totals, counts and children, to arrive while its boxes are read."""
-    prefetch_bytes(branches(block), <char*>branches(block).first_weights - <char*>branches(block))
+    cdef const char* start = <char*>branches(block) if forest.rounding else <char*>branches(block).totals
+    prefetch_bytes(start, <char*>branches(block).first_weights - start)
 
 
 cdef inline double* totals(const Block* block) noexcept nogil:
     """A leaf's weights, or an inner block's combined weights."""
-    return <double*>(<char*>block + header_bytes(block.slots))
+    return &branches(block).totals[0] if block.height else <double*>(<char*>block + header_bytes(block.slots))
 
 
 cdef inline int32_t* facilities(const Block* leaf) noexcept nogil:
-    return <int32_t*>(totals(leaf) + leaf.slots)
+    return <int32_t*>(<char*>leaf + header_bytes(leaf.slots) + leaf.slots * sizeof(double))
 
 
 cdef inline size_t columns_offset(int height, int slots) noexcept nogil:
@@ -172,7 +157,7 @@ cdef inline size_t columns_offset(int height, int slots) noexcept nogil:
 
 
 cdef inline size_t columns_bytes(const Tree* tree, int slots) noexcept nogil:
-    return <size_t>tree.cell.width * slots * (sizeof(int64_t) if is_exact(tree) else sizeof(int16_t))
+    return <size_t>tree.width * slots * (sizeof(int64_t) if is_exact(tree) else sizeof(int16_t))
 
 
 cdef inline char* upper(const Block* block) noexcept nogil:

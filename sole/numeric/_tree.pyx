@@ -1,8 +1,9 @@
-"""The memory of a cell's tree. `_tree.pxd` has the rules and the layout."""
+"""The memory of a cell's tree. `_tree.pxd` has the layout."""
 
 from libc.stdlib cimport free, malloc
 from libc.string cimport memset
 
+from sole.memory cimport out_of_memory
 from sole.numeric.kernels cimport allocate_aligned, free_aligned, lowest_bit
 
 
@@ -19,13 +20,13 @@ cdef Block* new_block(Tree* tree, int height, int slots) except NULL nogil:
         out_of_memory()
     memset(block, 0, size)
     block.height, block.slots = height, slots
-    tree.forest.block_bytes += size
+    tree.forest.allocated_bytes += size
     tree.forest.visits += 1
     return block
 
 
 cdef void free_block(Tree* tree, Block* block) noexcept nogil:
-    tree.forest.block_bytes -= size_bytes(tree, block.height, block.slots)
+    tree.forest.allocated_bytes -= size_bytes(tree, block.height, block.slots)
     if block.slots == FANOUT:
         free_aligned(block)
     else:

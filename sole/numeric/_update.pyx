@@ -5,11 +5,12 @@ from libc.stdint cimport int16_t, int64_t, uint32_t, uint64_t
 from sole.numeric._build cimport rebuild
 from sole.numeric._tree cimport (
     Block, Lane, branches, clear, columns_bytes, columns_offset, facilities, first_facilities,
-    first_weights, free_block, is_exact, is_full, leaf_of, locate, lower, new_block, precedes,
+    first_weights, free_block, is_exact, is_full, leaf_of, lower, new_block, precedes,
     prefetch_branches, upper,
 )
 from sole.numeric.halving cimport Item, halve
 from sole.numeric.kernels cimport FANOUT, bit_count, lowest_bit
+from sole.numeric.points cimport fitting_shift, locate
 from sole.numeric.summaries cimport (
     adopt, place, report_box, report_first, report_total, report_weights,
 )
@@ -23,7 +24,13 @@ cdef enum:
 cdef int insert(Tree* tree, int32_t facility) except -1 nogil:
     if is_exact(tree):
         return insert_point(tree, facility, <int64_t*>tree.forest.scratch)
-    return insert_point(tree, facility, <int16_t*>tree.forest.scratch)
+    cdef int64_t radius = tree.forest.facilities[facility].radius
+    if tree.root.block == NULL:
+        tree.root.shift = fitting_shift(tree, 2 * radius)
+    insert_point(tree, facility, <int16_t*>tree.forest.scratch)
+    if leaf_of(tree, facility)[0] != NULL and fitting_shift(tree, radius) > tree.root.shift:
+        rebuild(tree, False)  # Its point is right as it stands, but would tie with many needs.
+    return 0
 
 
 cdef int insert_point(Tree* tree, int32_t facility, Lane* point) except -1 nogil:
@@ -80,7 +87,7 @@ cdef int remove(Tree* tree, int32_t facility) except -1 nogil:
 
 cdef int count_change(Tree* tree) except -1 nogil:
     """Boxes come to overlap as facilities come and go, except in one dimension."""
-    if tree.cell.width > 1 and tree.root.block.height:
+    if tree.width > 1 and tree.root.block.height:
         tree.root.changes += 1
         if tree.root.changes > 2 * <uint32_t>tree.root.size:
             rebuild(tree, tree.root.many_ties)
@@ -108,7 +115,7 @@ cdef Block* make_room(Tree* tree, Lane* high, Lane* low, int height) except NULL
         if is_full(child):
             child = best_child(tree, block, split(tree, child, high), high, low)
         tops, bottoms = <Lane*>upper(block) + child.slot, <Lane*>lower(tree, block) + child.slot
-        for dimension in range(tree.cell.width):
+        for dimension in range(tree.width):
             tops[dimension * FANOUT] = max(tops[dimension * FANOUT], high[dimension])
             bottoms[dimension * FANOUT] = min(bottoms[dimension * FANOUT], low[dimension])
         block = child
@@ -126,11 +133,11 @@ cdef Block* best_child(
     cdef Lane* tops = <Lane*>upper(block)
     cdef Lane* bottoms = <Lane*>lower(tree, block)
     tree.forest.visits += 1
-    prefetch_branches(block)
+    prefetch_branches(tree.forest, block)
     if Lane is int64_t:
-        tree.forest.kernels.fit_exact(tops, bottoms, tree.cell.width, high, low, growth, extent)
+        tree.forest.kernels.fit_exact(tops, bottoms, tree.width, high, low, growth, extent)
     else:
-        tree.forest.kernels.fit_narrow(tops, bottoms, tree.cell.width, high, low, growth, extent)
+        tree.forest.kernels.fit_narrow(tops, bottoms, tree.width, high, low, growth, extent)
     cdef int slot, best = lowest_bit(slots)
     while slots:
         slot = lowest_bit(slots)
@@ -150,14 +157,14 @@ cdef int grow(Tree* tree, Lane* in_use) except -1 nogil:
         return 0
     tree.root.block = new_block(tree, 0, 2 * old.slots)
     for slot in range(old.slots):
-        move(tree, old, slot, tree.root.block, in_use + 2 * tree.cell.width)
+        move(tree, old, slot, tree.root.block, in_use + 2 * tree.width)
     free_block(tree, old)
     return 0
 
 
 cdef uint32_t split(Tree* tree, Block* block, Lane* in_use) except 0 nogil:
     """Move half of a block to a new sibling, and return the slots of the two."""
-    cdef int width = tree.cell.width, count = 0, slot, dimension
+    cdef int width = tree.width, count = 0, slot, dimension
     cdef Lane* centres = in_use + 2 * width
     cdef const Lane* highs = <Lane*>upper(block)
     cdef const Lane* lows = <Lane*>lower(tree, block)
@@ -188,13 +195,13 @@ cdef int condense(Tree* tree, Block* block, Lane* high) except -1 nogil:
     while block.parent != NULL and bit_count(block.used) < MIN_FILL:
         parent = block.parent
         parent.used &= ~(1U << block.slot)
-        if tree.cell.width == 1:
+        if tree.width == 1:
             join_neighbour(tree, block, high)
         else:
             scatter(tree, block, high)
         free_block(tree, block)
         block = parent
-    if block.height and tree.cell.width == 1:
+    if block.height and tree.width == 1:
         report_upwards(tree, block)
 
     block = tree.root.block
@@ -211,7 +218,7 @@ cdef int join_neighbour(Tree* tree, Block* block, Lane* high) except -1 nogil:
     Going back to the root at each height would make the worst removal O(lg^2 m) in each tree.
     """
     cdef Block* parent = block.parent
-    cdef Lane* low = high + tree.cell.width
+    cdef Lane* low = high + tree.width
     read_box(tree, parent, block.slot, high, low)
     cdef Block* target = best_child(tree, parent, parent.used, high, low)
     if bit_count(target.used) + bit_count(block.used) > FANOUT:
@@ -226,7 +233,7 @@ cdef int join_neighbour(Tree* tree, Block* block, Lane* high) except -1 nogil:
 
 cdef int scatter(Tree* tree, Block* block, Lane* high) except -1 nogil:
     """Empty a block, each slot to where it fits best in the whole tree."""
-    cdef Lane* low = high + tree.cell.width
+    cdef Lane* low = high + tree.width
     cdef Block* target
     cdef int slot
     report_upwards(tree, block.parent)
@@ -259,5 +266,5 @@ cdef void read_box(Tree* tree, Block* block, int slot, Lane* high, Lane* low) no
     cdef const Lane* highs = <Lane*>upper(block) + slot
     cdef const Lane* lows = <Lane*>lower(tree, block) + slot
     cdef int dimension, slots = block.slots
-    for dimension in range(tree.cell.width):
+    for dimension in range(tree.width):
         high[dimension], low[dimension] = highs[dimension * slots], lows[dimension * slots]

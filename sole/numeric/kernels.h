@@ -36,12 +36,32 @@ typedef struct {
     uint32_t maybe, sure;
 } Verdict;
 
+/* A sum, and what rounding has taken from it. */
+typedef struct {
+    double value, rest;
+} Split;
+
+/* Knuth's two-sum, for doubles or vectors of them: `value + rest` grows by exactly `term`. */
+#define ADD_EXACTLY(Type, value, rest, term)                                                      \
+    do {                                                                                          \
+        Type addend = (term), sum = (value) + addend, taken = sum - (value);                      \
+        (rest) += ((value) - (sum - taken)) + (addend - taken);                                   \
+        (value) = sum;                                                                            \
+    } while (0)
+
+static inline Split add_split(Split one, Split other) {
+    one.rest += other.rest;
+    ADD_EXACTLY(double, one.value, one.rest, other.value);
+    return one;
+}
+
 typedef Verdict (*Sift)(const void *upper, const void *lower, int slots, Test *tests, int count);
 
 typedef struct {
     const char *name;
     Sift sift_narrow, sift_exact;
     double (*masked_sum)(const double *values, uint32_t mask);
+    Split (*masked_split_sum)(const double *values, const double *rests, uint32_t mask);
     int32_t (*masked_count)(const int32_t *counts, uint32_t mask);
     uint32_t (*extremes)(const double *values, int slots, uint32_t mask, int lowest);
     void (*fit_narrow)(const int16_t *upper, const int16_t *lower, int width, const int16_t *high,
@@ -105,6 +125,16 @@ static double masked_sum(const double *values, uint32_t mask) {
     return total;
 }
 
+/* A leaf has no rests. */
+static Split masked_split_sum(const double *values, const double *rests, uint32_t mask) {
+    Split total = {0, 0};
+    for (; mask; mask &= mask - 1) {
+        int slot = lowest_bit(mask);
+        total = add_split(total, (Split){values[slot], rests ? rests[slot] : 0});
+    }
+    return total;
+}
+
 static int32_t masked_count(const int32_t *counts, uint32_t mask) {
     int32_t total = 0;
     for (; mask; mask &= mask - 1) total += counts[lowest_bit(mask)];
@@ -124,7 +154,7 @@ static uint32_t extremes(const double *values, int slots, uint32_t mask, int low
 }
 
 static inline Kernels portable_kernels(void) {
-    return (Kernels){"portable", sift_narrow, sift_exact, masked_sum,
+    return (Kernels){"portable", sift_narrow, sift_exact, masked_sum, masked_split_sum,
                      masked_count, extremes, fit_narrow, fit_exact};
 }
 
@@ -180,6 +210,20 @@ AVX2 static double masked_sum_avx2(const double *values, uint32_t mask) {
     return (totals[0] + totals[1]) + (totals[2] + totals[3]);
 }
 
+AVX2 static Split masked_split_sum_avx2(const double *values, const double *rests, uint32_t mask) {
+    __m256i bits = _mm256_set1_epi64x(mask), shifts = _mm256_setr_epi64x(63, 62, 61, 60);
+    __m256d totals = _mm256_setzero_pd(), lost = totals;
+    for (int slot = 0; slot < FANOUT; slot += 4, bits = _mm256_srli_epi64(bits, 4)) {
+        __m256i chosen = _mm256_sllv_epi64(bits, shifts);
+        ADD_EXACTLY(__m256d, totals, lost, _mm256_maskload_pd(values + slot, chosen));
+        if (rests) lost += _mm256_maskload_pd(rests + slot, chosen);
+    }
+    __m128d half = _mm256_castpd256_pd128(totals);
+    __m128d half_lost = _mm256_castpd256_pd128(lost) + _mm256_extractf128_pd(lost, 1);
+    ADD_EXACTLY(__m128d, half, half_lost, _mm256_extractf128_pd(totals, 1));
+    return add_split((Split){half[0], half_lost[0]}, (Split){half[1], half_lost[1]});
+}
+
 AVX2 static int32_t masked_count_avx2(const int32_t *counts, uint32_t mask) {
     int32_t total = 0;
     for (int slot = 0; slot < FANOUT; slot++) total += counts[slot] & -(mask >> slot & 1);
@@ -211,7 +255,8 @@ DEFINE_FIT(fit_exact_avx2, AVX2, int64_t, uint64_t)
 static inline Kernels fastest_kernels(void) {
     if (!__builtin_cpu_supports("avx2")) return portable_kernels();
     return (Kernels){"avx2", sift_narrow_avx2, sift_exact_avx2, masked_sum_avx2,
-                     masked_count_avx2, extremes_avx2, fit_narrow_avx2, fit_exact_avx2};
+                     masked_split_sum_avx2, masked_count_avx2, extremes_avx2, fit_narrow_avx2,
+                     fit_exact_avx2};
 }
 #else
 #define fastest_kernels portable_kernels

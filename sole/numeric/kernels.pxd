@@ -18,11 +18,17 @@ cdef extern from "sole/numeric/kernels.h" nogil:
     ctypedef struct Verdict:
         uint32_t maybe, sure
 
+    ctypedef struct Split:
+        double value, rest
+
+    Split add_split(Split one, Split other)
+
     ctypedef struct Kernels:
         const char* name
         Verdict (*sift_narrow)(const void*, const void*, int, Test*, int) noexcept nogil
         Verdict (*sift_exact)(const void*, const void*, int, Test*, int) noexcept nogil
         double (*masked_sum)(const double*, uint32_t) noexcept nogil
+        Split (*masked_split_sum)(const double*, const double*, uint32_t) noexcept nogil
         int32_t (*masked_count)(const int32_t*, uint32_t) noexcept nogil
         uint32_t (*extremes)(const double*, int, uint32_t, bint) noexcept nogil
         void (*fit_narrow)(

@@ -2,9 +2,10 @@
 
 from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t
 
-from sole.numeric._tree cimport Block, Lane, Tree, facilities, is_exact, leaf_of, locate, upper
+from sole.numeric._tree cimport Block, Lane, Tree, facilities, is_exact, leaf_of, upper
 from sole.numeric._update cimport insert, remove
 from sole.numeric.kernels cimport lowest_bit
+from sole.numeric.points cimport locate
 
 
 cdef inline int relocate(Tree* tree, int32_t facility) except -1 nogil:
@@ -30,7 +31,7 @@ cdef inline bint has_moved(Tree* tree, int32_t facility, Lane* point) noexcept n
         slots &= slots - 1
     cdef const Lane* stored = <Lane*>upper(leaf) + lowest_bit(slots)
     cdef int dimension
-    for dimension in range(tree.cell.width):
+    for dimension in range(tree.width):
         if stored[dimension * leaf.slots] != point[dimension]:
             return True
     return False

@@ -1,28 +1,25 @@
 # What sum and top share: a query's tests in one cell, and a block's verdict on them.
 
-from libc.stdint cimport int16_t, int64_t, uint32_t
+from libc.stdint cimport int64_t, uint32_t
 
-from sole.decomposition._distances cimport row
 from sole.numeric._tree cimport Block, Facility, Tree, facilities, is_exact, lower, upper
 from sole.numeric.kernels cimport Test, Verdict, lowest_bit
+from sole.numeric.points cimport HIGHEST_NARROW, LOWEST_NARROW, measure_facility, within
 
 
-cdef struct Query:
-    const int64_t* distances  # from the separator vertices to the query's vertex
-    int64_t radius
-
-
-cdef inline int first_tests(const Tree* tree, const Query* query, Test* tests) noexcept nogil:
+cdef inline int first_tests(const Tree* tree, int64_t radius, Test* tests) noexcept nogil:
     """Write a test for each dimension in which a facility might pass, and return how many."""
-    cdef int shift = tree.forest.narrow_shift, count = 0, dimension
-    cdef int64_t need, least = -tree.forest.longest, farthest = tree.root.farthest
-    for dimension in range(tree.cell.width):
-        need = query.distances[tree.cell.columns[dimension]] - query.radius
-        tests[count].need, tests[count].dimension = max(need, least), dimension
+    cdef int shift = tree.root.shift, count = 0, dimension
+    cdef int64_t need, farthest = tree.root.farthest
+    cdef const int64_t* onward = tree.onward if tree.columns != NULL else &tree.onward_from_ends[0]
+    for dimension in range(tree.width):
+        need = onward[dimension] - radius
+        tests[count].need, tests[count].dimension = need, dimension
         count += need <= farthest
     for dimension in range(count):
-        tests[dimension].maybe = <int16_t>(tests[dimension].need >> shift)
-        tests[dimension].sure = <int16_t>(((tests[dimension].need - 1) >> shift) + 1)
+        need = tests[dimension].need
+        tests[dimension].maybe = within(need >> shift, LOWEST_NARROW, HIGHEST_NARROW)
+        tests[dimension].sure = within(((need - 1) >> shift) + 1, LOWEST_NARROW + 1, HIGHEST_NARROW + 1)
     return count
 
 
@@ -74,10 +71,11 @@ cdef inline bint passes_exactly(
     const Tree* tree, const Block* leaf, int slot, const Test* tests, int count
 ) noexcept nogil:
     cdef const Facility* facility = &tree.forest.facilities[facilities(leaf)[slot]]
-    cdef const int64_t* distances = row(&tree.forest.outward, facility.rank)
+    cdef int64_t distance
     cdef int i
     for i in range(count):
         if tests[i].passed >> slot & 1:
-            if facility.radius - distances[tree.cell.columns[tests[i].dimension]] >= tests[i].need:
+            measure_facility(tree, facility, tests[i].dimension, 1, &distance)
+            if facility.radius - distance >= tests[i].need:
                 return True
     return False

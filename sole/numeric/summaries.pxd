@@ -7,18 +7,20 @@ from sole.numeric._tree cimport (
     HIGHEST, LOWEST, MAX, MIN, PRODUCT, SUM, Block, Branches, Combine, Forest, Lane, Tree, branches,
     facilities, first_facilities, first_weights, leaf_of, lower, precedes, totals, upper,
 )
-from sole.numeric.kernels cimport FANOUT, bit_count, lowest_bit
+from sole.numeric.kernels cimport FANOUT, Split, add_split, bit_count, lowest_bit
 
 
-# A product is `value * 2**exponent`, so that no part of it overflows or vanishes on the way.
+# A sum is `value + rest`, where the rest is what rounding took from the value. A product is
+# `value * 2**exponent`, so that no part of it overflows or vanishes on the way.
 cdef struct Tally:
-    double value
+    double value, rest
     int64_t exponent
     int64_t count
 
 
 cdef inline void merge(Combine combine, Tally* into, Tally other) noexcept nogil:
     cdef int left, right
+    cdef Split total
     if other.count == 0:
         return
     if into.count == 0:
@@ -26,7 +28,8 @@ cdef inline void merge(Combine combine, Tally* into, Tally other) noexcept nogil
         return
     into.count += other.count
     if combine == SUM:
-        into.value += other.value
+        total = add_split(Split(into.value, into.rest), Split(other.value, other.rest))
+        into.value, into.rest = total.value, total.rest
     elif combine == MIN:
         into.value = min(into.value, other.value)
     elif combine == MAX:
@@ -38,10 +41,17 @@ cdef inline void merge(Combine combine, Tally* into, Tally other) noexcept nogil
 
 cdef inline Tally fold(const Forest* forest, const Block* block, uint32_t slots) noexcept nogil:
     """Combine the weights in some of a block's slots."""
-    cdef Tally tally = Tally(0, 0, 0), one = Tally(0, 0, 1)
+    cdef Tally tally = Tally(0, 0, 0, 0), one = Tally(0, 0, 0, 1)
+    cdef Split total
     cdef int slot
     if forest.combine == SUM and slots:
-        tally.value = forest.kernels.masked_sum(totals(block), slots)
+        if forest.rounding:
+            total = forest.kernels.masked_split_sum(
+                totals(block), &branches(block).extras.rests[0] if block.height else NULL, slots
+            )
+            tally.value, tally.rest = total.value, total.rest
+        else:
+            tally.value = forest.kernels.masked_sum(totals(block), slots)
         if block.height:
             tally.count = forest.kernels.masked_count(branches(block).counts, slots)
         else:
@@ -52,7 +62,7 @@ cdef inline Tally fold(const Forest* forest, const Block* block, uint32_t slots)
         slots &= slots - 1
         one.value = totals(block)[slot]
         if block.height:
-            one.exponent, one.count = branches(block).exponents[slot], branches(block).counts[slot]
+            one.exponent, one.count = branches(block).extras.exponents[slot], branches(block).counts[slot]
         merge(forest.combine, &tally, one)
     return tally
 
@@ -79,7 +89,9 @@ cdef inline void report_total(const Forest* forest, const Block* block) noexcept
     cdef Branches* above = branches(block.parent)
     above.totals[block.slot], above.counts[block.slot] = tally.value, tally.count
     if forest.combine == PRODUCT:
-        above.exponents[block.slot] = tally.exponent
+        above.extras.exponents[block.slot] = tally.exponent
+    elif forest.rounding:
+        above.extras.rests[block.slot] = tally.rest
 
 
 cdef inline void report_first(const Forest* forest, const Block* block, int order) noexcept nogil:
@@ -104,7 +116,7 @@ cdef inline void report_box(const Tree* tree, const Block* block, Lane* tops) no
     cdef int slot, dimension
     for slot in range(FANOUT):
         keep[slot] = -<Lane>(block.used >> slot & 1)
-    for dimension in range(tree.cell.width):
+    for dimension in range(tree.width):
         high = top = highs[lowest_bit(block.used)]
         low = bottom = lows[lowest_bit(block.used)]
         for slot in range(FANOUT):
@@ -134,7 +146,7 @@ cdef inline void place(Tree* tree, Block* leaf, int32_t facility, const Lane* po
     """Put a facility in a free slot of a leaf."""
     cdef int slot = take_slot(leaf), slots = leaf.slots, dimension
     cdef Lane* columns = <Lane*>upper(leaf)
-    for dimension in range(tree.cell.width):
+    for dimension in range(tree.width):
         columns[dimension * slots + slot] = point[dimension]
     totals(leaf)[slot] = tree.forest.facilities[facility].weight
     facilities(leaf)[slot] = facility

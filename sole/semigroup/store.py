@@ -3,20 +3,24 @@
 A facility goes into O(lg n) cells, as the point `radius - distance` to each vertex of the cell's
 separator. A query asks O(lg n) cells, of which at most one has any given facility, for the points
 that on some axis are at least `distance - query radius`. Each category has trees of its own.
+
+The last cell is the facility's site, whose separator is its ends. A query asks each site of its own
+group. Only those on its own link can reach it without passing an end, and they are measured singly.
 """
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from operator import attrgetter, sub
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sole.arrays import Ints, Longs
+from sole.arrays import Ints, Longs, Spot, Spots
 from sole.checks.ids import quote
-from sole.decomposition import Decomposition
+from sole.decomposition._positions import Geometry
+from sole.decomposition._probe import Probe
 from sole.errors import InvalidInputError
 from sole.limits import check_memory
 from sole.semigroup import kd_tree, range_tree, ranking
@@ -29,7 +33,8 @@ WIDEST_RANGE_TREE = 4
 _REBUILD_SHARE = 1 / 4
 
 # A tree's key is its cell's number plus this many for each category before its own.
-_CELLS_PER_CATEGORY = 2**40
+_CELLS_PER_CATEGORY = 2**50
+_SITES_PER_GROUP = 2**17
 
 _BYTES_PER_FACILITY = 1050
 _BYTES_PER_POINT = 128
@@ -41,11 +46,12 @@ _BYTES_PER_CELL = 80
 class _Facility:
     number: int
     text: str
-    vertex: int
+    spot: Spot
     weight: Any
     radius: int
     category: int
     key: Any
+    rank: int = 0
     link: Point | None = None  # in the chain of keys, if it is ranked
     points: tuple[Point, ...] = ()  # the paper's F_x and its cross pointers
 
@@ -64,12 +70,13 @@ class SemigroupStore:
 
     def __init__(
         self,
-        decomposition: Decomposition,
+        geometry: Geometry,
         combine: Combine,
         key: Callable[[Any], Any] | None = None,
     ) -> None:
         self.memory_limit_bytes = 2**62
-        self._hierarchy, self._distances = decomposition.hierarchy, decomposition.distances
+        self._hierarchy = geometry.hierarchy
+        self._inward, self._outward = Probe(geometry), Probe(geometry, outward=True)
         self._context, self._key = Context(combine), key
         self._trees: dict[int, Tree | None] = {}
         self._facilities: dict[int, _Facility | None] = {}
@@ -93,21 +100,17 @@ class SemigroupStore:
     def visits(self) -> int:
         return self._context.visits
 
-    def category_bytes(self, sizes: Iterable[int] = ()) -> int:
-        """Every change is held to the budget with the trees that it really makes."""
-        return 0
-
     def put(
-        self, facility: int, text: str, vertex: int, weight: Any, radius: int, category: int
+        self, facility: int, text: str, spot: Spot, weight: Any, radius: int, category: int
     ) -> None:
-        added = _Facility(facility, text, vertex, weight, radius, category, self._key_of(weight))
+        added = _Facility(facility, text, spot, weight, radius, category, self._key_of(weight))
         self._change([facility], [added])
 
     def put_many(
         self,
         facilities: Ints,
         texts: list[str],
-        vertices: Ints,
+        spots: Spots,
         weights: list[Any],
         radii: Longs,
         categories: Ints,
@@ -117,7 +120,7 @@ class SemigroupStore:
         rows = zip(
             numbers,
             texts,
-            vertices.tolist(),
+            spots.tolist(),
             weights,
             radii.tolist(),
             categories.tolist(),
@@ -132,51 +135,42 @@ class SemigroupStore:
     def remove_many(self, facilities: Ints) -> None:
         self._change(facilities.tolist(), [])
 
-    def facilities_on(self, vertices: Ints) -> list[int]:
-        wanted = set(vertices.tolist())
-        return [each.number for each in self._facilities.values() if each and each.vertex in wanted]
+    def facilities_in(self, ranks: Ints) -> Ints:
+        wanted = set(ranks.tolist())
+        found = [each.number for each in self._facilities.values() if each and each.rank in wanted]
+        return np.array(found, np.int32)
 
-    def refresh(self, stale: Ints, removed: Ints) -> None:
+    def refresh(self, stale: Ints, spots: Spots, removed: Ints) -> None:
         again = [replace(self._facility(number), link=None, points=()) for number in stale.tolist()]
         self._change(stale.tolist() + removed.tolist(), again, within_budget=False)
 
-    def tally(self, vertex: int, radius: int, categories: Asked) -> tuple[Any, int]:
+    def tally(self, spot: Spot, radius: int, categories: Asked) -> tuple[Any, int]:
         answer = Sum(self._context.combine)
-        for tree, query in self._queries(vertex, radius, categories).values():
+        queries, nearby = self._queries(spot, radius, categories)
+        for tree, query in queries:
             tree.sum(query, answer)
+        for point in nearby:
+            answer.add(point.weight, 1)
         return answer.total, answer.count
 
     def tally_many(
-        self, vertices: Ints, radii: Longs, categories: Asked
+        self, spots: Spots, radii: Longs, categories: Asked
     ) -> tuple[NDArray[Any], Longs]:
-        totals, counts = np.empty(len(vertices), object), np.empty(len(vertices), np.int64)
-        for row, (vertex, radius) in enumerate(zip(vertices.tolist(), radii.tolist(), strict=True)):
-            totals[row], counts[row] = self.tally(vertex, radius, categories)
+        totals, counts = np.empty(len(spots), object), np.empty(len(spots), np.int64)
+        for row, (spot, radius) in enumerate(zip(spots.tolist(), radii.tolist(), strict=True)):
+            totals[row], counts[row] = self.tally(spot, radius, categories)
         return totals, counts
 
     def top(
-        self, vertex: int, radius: int, k: int, lowest: bool, categories: Asked
+        self, spot: Spot, radius: int, k: int, lowest: bool, categories: Asked
     ) -> list[tuple[int, int]]:
         self._rank_the_rest()
-        queries, frontier = (
-            self._queries(vertex, radius, categories),
-            Frontier(LOWEST if lowest else HIGHEST),
-        )
-        for tree, query in queries.values():
-            tree.top(query, frontier)
+        frontier = self._frontier(spot, radius, categories, LOWEST if lowest else HIGHEST)
+        return [(point.facility, self._distance(point)) for point in frontier.take(k)]
 
-        def distance(point: Point) -> int:
-            """The shortest path crosses the separator where the point has the most to spare."""
-            spare: int = max(map(sub, point.coordinates, queries[point.cell][1]))
-            return self._facility(point.facility).radius + radius - spare
-
-        return [(point.facility, distance(point)) for point in frontier.take(k)]
-
-    def weights(self, vertex: int, radius: int, categories: Asked) -> list[Any]:
-        frontier = Frontier(HIGHEST)  # Unranked facilities come last, but they come.
-        for tree, query in self._queries(vertex, radius, categories).values():
-            tree.top(query, frontier)
-        points = frontier.take(len(self._facilities))
+    def weights(self, spot: Spot, radius: int, categories: Asked) -> list[Any]:
+        # Unranked facilities come last, but they come.
+        points = self._frontier(spot, radius, categories, HIGHEST).take(len(self._facilities))
         return [point.weight for point in sorted(points, key=attrgetter("text"))]
 
     def _key_of(self, weight: Any) -> Any:
@@ -187,15 +181,46 @@ class SemigroupStore:
         assert facility is not None
         return facility
 
+    def _frontier(self, spot: Spot, radius: int, categories: Asked, order: int) -> Frontier:
+        frontier = Frontier(order)
+        queries, nearby = self._queries(spot, radius, categories)
+        for tree, query in queries:
+            tree.top(query, frontier)
+        for point in nearby:
+            frontier.push(point)
+        return frontier
+
     def _queries(
-        self, vertex: int, radius: int, categories: Asked
-    ) -> dict[int, tuple[Tree, Query]]:
-        return {
-            key: (tree, tuple([distance - radius for distance in distances]))
-            for cell, distances in self._distances.to_vertex(vertex)
-            for category in categories
-            if (tree := self._trees.get(key := _tree_key(category, cell))) is not None
-        }
+        self, spot: Spot, radius: int, categories: Asked
+    ) -> tuple[list[tuple[Tree, Query]], list[Point]]:
+        """The trees to ask, and the points on the query's own link that reach."""
+        probe, nearby = self._inward, []
+        rank, own_site = probe.move_to(spot)
+        cells = [
+            (tree, distances)
+            for cell, distances in probe.cells(siblings=True)
+            for tree in self._trees_of(cell, categories)
+        ]
+        for site in range(probe.site_count()):
+            for tree in self._trees_of(_site_cell(rank, site), categories):
+                if site == own_site and site % 2:
+                    nearby += [point for point in tree.points() if self._reaches(point, radius)]
+                else:
+                    cells.append((tree, probe.site_ends(site)))
+        return [
+            (tree, tuple([each - radius for each in distances])) for tree, distances in cells
+        ], nearby
+
+    def _trees_of(self, cell: int, categories: Asked) -> list[Tree]:
+        trees = [self._trees.get(_tree_key(category, cell)) for category in categories]
+        return [tree for tree in trees if tree is not None]
+
+    def _distance(self, point: Point) -> int:
+        """To the last query."""
+        return self._inward.distance(self._facility(point.facility).spot)
+
+    def _reaches(self, point: Point, radius: int) -> bool:
+        return self._distance(point) <= self._facility(point.facility).radius + radius
 
     def _rank_the_rest(self) -> None:
         """The keys that kept a facility out of the chain may have gone since it came."""
@@ -272,11 +297,13 @@ class SemigroupStore:
         else:
             facility.link, priorities = link, ranking.ranked(facility.key, text)
         points = []
-        for cell, distances in self._distances.from_vertex(facility.vertex):
-            # An empty separator parts two components: nothing reaches across it.
-            if coordinates := tuple([radius - distance for distance in distances]):
-                key = _tree_key(facility.category, cell)
-                points.append(Point(coordinates, text, weight, priorities, facility.number, key))
+        probe = self._outward
+        facility.rank, site = probe.move_to(facility.spot)
+        own = _site_cell(facility.rank, site), probe.own_ends()
+        for cell, distances in (*probe.cells(siblings=False), own):
+            coordinates = tuple([radius - distance for distance in distances])
+            key = _tree_key(facility.category, cell)
+            points.append(Point(coordinates, text, weight, priorities, facility.number, key))
         facility.points = tuple(points)
         return chain
 
@@ -298,6 +325,11 @@ class SemigroupStore:
         if len(points[0].coordinates) <= WIDEST_RANGE_TREE:
             return range_tree.build(self._context, points)
         return kd_tree.build(self._context, points)
+
+
+def _site_cell(rank: int, site: int) -> int:
+    """Past the numbers of all other cells, which are under 2^32."""
+    return 2**32 + rank * _SITES_PER_GROUP + site
 
 
 def _tree_key(category: int, cell: int) -> int:

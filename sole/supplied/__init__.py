@@ -3,7 +3,7 @@
 from sole.checks.ids import quote
 from sole.decomposition._hierarchy import SeparatorTree
 from sole.errors import InvalidInputError
-from sole.graph import Graph
+from sole.graph.parts import GraphParts
 from sole.limits import Limits
 from sole.supplied.branch import BranchDecomposition
 from sole.supplied.separator import SeparatorDecomposition
@@ -20,7 +20,7 @@ __all__ = [
 ]
 
 
-def separator_tree(supplied: object, graph: Graph, limits: Limits) -> SeparatorTree | None:
+def separator_tree(supplied: object, graph: GraphParts, limits: Limits) -> SeparatorTree | None:
     if supplied is None:
         return None
     if not isinstance(supplied, SuppliedDecomposition):

@@ -7,7 +7,7 @@ from typing import Any
 from sole.checks.batches import fields
 from sole.checks.ids import Id, quote
 from sole.errors import InvalidInputError
-from sole.graph import Graph
+from sole.graph.parts import GraphParts
 from sole.supplied.outline import NONE, Outline, checked_bag, checked_links, checked_mapping
 
 
@@ -24,7 +24,7 @@ class BranchDecomposition:
         }
         self._links = checked_links(edges)
 
-    def _outline(self, graph: Graph, memory_limit_bytes: int) -> Outline:
+    def _outline(self, graph: GraphParts, memory_limit_bytes: int) -> Outline:
         outline = Outline(graph, self._leaves, self._links, memory_limit_bytes)
         ends_below = self._ends_at_leaves(outline)
         degrees = Counter(vertex for ends in ends_below for vertex in ends)

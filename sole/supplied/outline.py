@@ -9,7 +9,7 @@ from sole.checks.batches import column, fields, iterate
 from sole.checks.ids import Id, plain_id, quote
 from sole.decomposition._hierarchy import SeparatorTree, binary_tree
 from sole.errors import InvalidInputError, UnknownVertexError
-from sole.graph import Graph
+from sole.graph.parts import GraphParts
 from sole.limits import check_memory
 
 NONE = -1
@@ -51,7 +51,7 @@ class Outline:
 
     def __init__(
         self,
-        graph: Graph,
+        graph: GraphParts,
         nodes: Iterable[Hashable],
         links: Iterable[tuple[Hashable, ...]],
         memory_limit_bytes: int,
@@ -68,16 +68,16 @@ class Outline:
 
     def vertex_numbers(self, vertices: Iterable[Id], where: str) -> set[int]:
         try:
-            return set(map(self.graph._vertices.number, vertices))
+            return set(map(self.graph.vertices.number, vertices))
         except UnknownVertexError as error:
             raise InvalidInputError(f"{where}: {error}") from None
 
     def graph_edges(self) -> Iterable[tuple[int, int]]:
-        edges = self.graph._edges
+        edges = self.graph.edges.flat()
         return zip(edges.sources.tolist(), edges.targets.tolist(), strict=True)
 
     def show(self, *vertices: int) -> str:
-        shown = ", ".join(quote(self.graph._vertices.ids[vertex]) for vertex in vertices)
+        shown = ", ".join(quote(self.graph.vertices.id_of(vertex)) for vertex in vertices)
         return f"vertex {shown}" if len(vertices) == 1 else f"edge ({shown})"
 
     def check_size(self, width: int, entry_count: int) -> None:
@@ -101,7 +101,7 @@ class Outline:
                 separators += sorted(above.union(held[position + 1 :]))
                 starts.append(len(separators))
             parents[-1] = NONE if parent == NONE else firsts[parent]
-        for isolated in sorted(set(range(self.graph.vertex_count)).difference(vertices)):
+        for isolated in sorted(set(range(self.graph.vertices.span)).difference(vertices)):
             vertices.append(isolated)
             parents.append(NONE)
             starts.append(len(separators))

@@ -7,7 +7,7 @@ from typing import Any
 from sole.checks.batches import column, fields
 from sole.checks.ids import Id, quote
 from sole.errors import InvalidInputError
-from sole.graph import Graph
+from sole.graph.parts import GraphParts
 from sole.supplied.outline import Outline, checked_bag, checked_node
 from sole.supplied.tree import uncovered_edge
 
@@ -21,7 +21,7 @@ class SeparatorDecomposition:
     def __init__(self, edges: Iterable[Iterable[Any]]) -> None:
         self._edges = column(edges, "edges", _checked_edge)
 
-    def _outline(self, graph: Graph, memory_limit_bytes: int) -> Outline:
+    def _outline(self, graph: GraphParts, memory_limit_bytes: int) -> Outline:
         outline = Outline(graph, (), (edge[:2] for edge in self._edges), memory_limit_bytes)
         touching: list[set[int]] = [set() for _ in outline.names]
         placed: set[int] = set()

@@ -6,7 +6,7 @@ from typing import Any
 
 from sole.checks.ids import Id, quote
 from sole.errors import InvalidInputError
-from sole.graph import Graph
+from sole.graph.parts import GraphParts
 from sole.supplied.outline import NONE, Outline, checked_bag, checked_links, checked_mapping
 from sole.supplied.pace import read_td
 
@@ -14,7 +14,7 @@ from sole.supplied.pace import read_td
 class TreeDecomposition:
     """A bag of vertices on each node of a tree. At treewidth w, separators are at most w + 1 wide.
 
-    >>> from sole import Index
+    >>> from sole import Graph, Index
     >>> graph = Graph.from_edges([("a", "b", 5), ("b", "c", 3)])
     >>> bags = TreeDecomposition({1: ["a", "b"], 2: ["b", "c"]}, [(1, 2)])
     >>> Index(graph, decomposition=bags).width
@@ -42,7 +42,7 @@ class TreeDecomposition:
             raise InvalidInputError(f"expected a NetworkX graph of bags, not {quote(tree)}")
         return cls({bag: bag for bag in tree.nodes}, tree.edges())
 
-    def _outline(self, graph: Graph, memory_limit_bytes: int) -> Outline:
+    def _outline(self, graph: GraphParts, memory_limit_bytes: int) -> Outline:
         outline = Outline(graph, self._bags, self._links, memory_limit_bytes)
         bags = [outline.vertex_numbers(self._bags[n], f"bag {quote(n)}") for n in outline.names]
         for node, parent in enumerate(outline.parents):
@@ -64,7 +64,7 @@ def uncovered_edge(outline: Outline, bags: list[set[int]]) -> tuple[int, int] | 
                 raise InvalidInputError(
                     f"{outline.show(vertex)} is at nodes {nodes}, but not in every bag between them"
                 )
-    for vertex in range(outline.graph.vertex_count):
+    for vertex in outline.graph.vertices.numbers().tolist():
         if vertex not in highest:
             raise InvalidInputError(f"{outline.show(vertex)} is in no bag")
     # Two subtrees that meet do so at the root of one of them.

@@ -1,7 +1,8 @@
 """Standing queries: sums and top-k that say when their answers change."""
 
 import operator
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, cast
 
 from sole.checks.batches import column, fields
@@ -10,7 +11,9 @@ from sole.checks.numbers import finite_number
 from sole.errors import InvalidInputError, SoleError, UnknownWatchError
 from sole.index import Index
 from sole.index.arguments import Categories, Order, asked_categories, check_top, new_category
+from sole.index.window import Question, Window
 from sole.limits import check_count
+from sole.places import Kept, Location
 from sole.results import Answer, Effect, Tally, WatchChanges
 from sole.watches.finder import Finder
 from sole.watches.queries import SumWatch, TopWatch, Watch, same
@@ -32,21 +35,22 @@ class Watches:
     def __init__(self, index: Index) -> None:
         if not isinstance(index, Index):
             raise InvalidInputError(f"watches need an Index, not {quote(index)}")
-        self._index, self._finder = index, Finder(index)
+        self._index = Window(index)
+        self._finder = Finder(self._index)
 
     def add_sum(
-        self, watch: Id, vertex: Id, radius: float = 0, categories: Categories | None = None
+        self, watch: Id, vertex: Location, radius: float = 0, categories: Categories | None = None
     ) -> Tally:
         """Watch a sum, replacing any watch of the same id, and return its first answer.
 
         A value that is too large for a float is given as an infinity.
         """
-        return cast(Tally, self._add(SumWatch(*self._checked(watch, vertex, radius, categories))))
+        return cast(Tally, self._add(SumWatch, watch, vertex, radius, categories))
 
     def add_top(
         self,
         watch: Id,
-        vertex: Id,
+        vertex: Location,
         k: int,
         radius: float = 0,
         order: Order = "highest",
@@ -54,12 +58,12 @@ class Watches:
     ) -> list[Effect]:
         """Watch a top-k, replacing any watch of the same id, and return its first answer."""
         check_top(k, order, self._index.limits.k)
-        query = self._checked(watch, vertex, radius, categories)
-        return cast(list[Effect], self._add(TopWatch(*query, int(k), order == "lowest")))
+        make = partial(TopWatch, k=int(k), lowest=order == "lowest")
+        return cast(list[Effect], self._add(make, watch, vertex, radius, categories))
 
     def restore(self, watch: Id, answer: Iterable[Any]) -> None:
         """Take an answer as the last reported, so that `changes` gives any that differs from it."""
-        with self._index._lock:
+        with self._index.lock:
             found = self._finder.watches[self._finder.numbers[self._known_text(watch)]]
             if isinstance(found, SumWatch):
                 found.last = Tally(*fields(answer, 2, "a value and a count"))
@@ -68,25 +72,26 @@ class Watches:
             self._finder.candidates.add(found)
 
     def remove(self, watch: Id) -> None:
-        with self._index._lock:
+        """End a watch. One that is not there raises `UnknownWatchError`."""
+        with self._index.lock:
             self._finder.remove(self._known_text(watch))
 
     def clear(self) -> None:
         """Remove every watch. Until then, the index keeps them alive and up to date."""
-        with self._index._lock:
+        with self._index.lock:
             for text in list(self._finder.numbers):
                 self._finder.remove(text)
 
     def changes(self) -> WatchChanges:
         """The answers that differ from those last given, and the watches that have ended since."""
         index, finder = self._index, self._finder
-        with index._lock:
+        with index.lock:
             finder.keep_in_step()
             if finder.pending:
                 finder.catch_up()
             if not (finder.candidates or finder.ended):
                 return tuple.__new__(WatchChanges, ({}, []))
-            equal = operator.eq if index._numeric else same
+            equal = operator.eq if index.numeric else same
             changed = [
                 (watch, answer)
                 for watch in finder.candidates
@@ -111,24 +116,28 @@ class Watches:
             return False
         return True
 
-    def _checked(
-        self, watch: Id, vertex: Id, radius: float, categories: Categories | None
-    ) -> tuple[Id, Id, int, frozenset[str | None] | None]:
-        limits, names = self._index.limits, asked_categories(categories)
+    def _add(
+        self,
+        make: Callable[[Id, Kept, Question], Watch],
+        name: Id,
+        location: Location,
+        radius: float,
+        categories: Categories | None,
+    ) -> Answer:
+        index, finder, names = self._index, self._finder, asked_categories(categories)
         if names is not None:
             # Unlike a query's, these are kept.
-            named = [new_category(name, limits.id_bytes) for name in names - {None}]
-            check_count("categories", len(named), limits.categories)
-        watch = new_id(watch, "watch", limits.id_bytes)
-        return watch, plain_id(vertex, "vertex"), self._index._query_units(radius), names
-
-    def _add(self, watch: Watch) -> Answer:
-        with self._index._lock:
-            self._finder.keep_in_step()
-            self._finder.check_room(watch)
-            self._finder.catch_up()  # The first answer has the pending changes in it already.
-            watch.last = answer = watch.answer(self._index)
-            self._finder.add(watch)
+            named = [new_category(each, index.limits.id_bytes) for each in names - {None}]
+            check_count("categories", len(named), index.limits.categories)
+        name, units = new_id(name, "watch", index.limits.id_bytes), index.to_units(radius)
+        with index.lock:
+            spot, approach, kept = index.locate(location)
+            watch = make(name, kept, Question(spot, units, approach, names))
+            finder.keep_in_step()
+            finder.check_room(watch)
+            finder.catch_up()  # The first answer has the pending changes in it already.
+            watch.last = answer = watch.answer(index)
+            finder.add(watch)
             return _own(answer)
 
     def _known_text(self, watch: object) -> str:
@@ -138,8 +147,9 @@ class Watches:
         return text
 
     def _effect(self, row: Any) -> Effect:
-        effect = Effect(*fields(row, 5, "a facility, vertex, weight, radius and distance"))
-        if self._index._numeric:
+        shape = "a facility, vertex, weight, radius and distance"
+        effect = row if isinstance(row, Effect) else Effect(*fields(row, 5, shape))
+        if self._index.numeric:
             finite_number(effect.weight, "weight")
         return effect
 

@@ -1,7 +1,7 @@
 """The two kinds of watch: how each finds its answer, and which changes may alter it.
 
-A store's sum is rounded as its trees happen to be shaped. A watch's answer depends only on the
-facilities that reach, so a difference between two answers is always a real one.
+A watch's answer depends only on the facilities that reach, and never on the order in which their
+weights are combined. So a difference between two answers is always a real one.
 """
 
 from abc import ABC, abstractmethod
@@ -12,32 +12,30 @@ from typing import Any
 import numpy as np
 
 from sole.checks.ids import Id
-from sole.index.state import IndexState
+from sole.index.window import Question, Window
+from sole.numeric import exact
+from sole.places import Kept
 from sole.results import Answer, Effect, Tally, Weight
-from sole.store import Asked
-from sole.watches import exact
 
-_BYTES_PER_WATCH = 900
-_BYTES_PER_EFFECT = 130
+_BYTES_PER_WATCH = 1100
+_BYTES_PER_EFFECT = 240
 _BYTES_PER_NAME = 120
 
 
 @dataclass(slots=True, eq=False)
 class Watch(ABC):
     id: Id
-    vertex: Id
-    radius: int  # in units
-    categories: frozenset[str | None] | None
+    location: Kept
+    question: Question
     last: Any = field(default=None, init=False)  # the answer last reported
 
     @property
     def size_bytes(self) -> int:
-        names = self.categories or ()
+        names = self.question.categories or ()
         return _BYTES_PER_WATCH + sum(_BYTES_PER_NAME + len(name or "") for name in names)
 
-    def answer(self, index: IndexState) -> Answer:
-        vertex = index._vertices.number(self.vertex)
-        return self._answer(index, vertex, index._category_numbers(self.categories))
+    @abstractmethod
+    def answer(self, index: Window) -> Answer: ...
 
     @abstractmethod
     def notice(self, weight: Weight, grains: int | None, sign: int) -> bool:
@@ -48,9 +46,6 @@ class Watch(ABC):
 
     def forget(self) -> None:  # noqa: B027
         """There have been changes that `notice` was not told of."""
-
-    @abstractmethod
-    def _answer(self, index: IndexState, vertex: int, asked: Asked) -> Answer: ...
 
 
 @dataclass(slots=True, eq=False)
@@ -68,17 +63,17 @@ class SumWatch(Watch):
     def forget(self) -> None:
         self._grains = None
 
-    def _answer(self, index: IndexState, vertex: int, asked: Asked) -> Tally:
-        store, combine = index._store, index.combine
+    def answer(self, index: Window) -> Tally:
+        combine = index.combine
         if combine == "sum":
             if self._grains is None:
-                weights = store.weights(vertex, self.radius, asked)
+                weights = index.weights(self.question)
                 self._count, self._grains = len(weights), exact.sum_in_grains(weights)
             return Tally(exact.from_grains(self._grains), self._count)
         if combine in ("min", "max"):
-            value, count = store.tally(vertex, self.radius, asked)
+            value, count = index.tally(self.question)
             return Tally(value if count else None, count)
-        if not (weights := store.weights(vertex, self.radius, asked)):
+        if not (weights := index.weights(self.question)):
             return Tally(None, 0)
         value = exact.product(weights) if isinstance(combine, str) else reduce(combine, weights)
         return Tally(value, len(weights))
@@ -99,9 +94,8 @@ class TopWatch(Watch):
         worst = self.last[-1].weight
         return bool(weight <= worst if self.lowest else weight >= worst)
 
-    def _answer(self, index: IndexState, vertex: int, asked: Asked) -> list[Effect]:
-        found = index._store.top(vertex, self.radius, self.k, self.lowest, asked)
-        return index._registry.effects(found)
+    def answer(self, index: Window) -> list[Effect]:
+        return index.top(self.question, self.k, self.lowest)
 
 
 def same(one: Any, other: Any) -> bool:
@@ -110,6 +104,8 @@ def same(one: Any, other: Any) -> bool:
         return True
     if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
         return same(np.asarray(one).tolist(), np.asarray(other).tolist())
+    if isinstance(one, Effect) and isinstance(other, Effect) and one.place != other.place:
+        return False
     if isinstance(one, list | tuple) and isinstance(other, list | tuple):
         return len(one) == len(other) and all(map(same, one, other))
     return bool(one == other or (one != one and other != other))

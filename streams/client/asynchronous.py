@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from pydantic import ValidationError
 
 from sole import Effect, Graph, InvalidInputError, Tally
-from sole.graph.snapping import Snap
 from sole.index.arguments import Categories, Order
+from sole.places import Snap
 from sole.results import Answer
 from streams.client.connection import Connection
 from streams.client.fields import (

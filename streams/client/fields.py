@@ -3,7 +3,7 @@
 from typing import Any
 
 from sole import Graph
-from sole.graph.snapping import check_stand_in
+from sole.places import check_stand_in
 from streams.client.requests import as_list
 
 

@@ -9,7 +9,7 @@ from pydantic_core import to_json
 
 from sole.checks.ids import shorten
 from sole.errors import LimitExceededError, SumOverflowError
-from sole.graph.snapping import Snap
+from sole.places import Snap
 from streams.messages.incoming import Change, Id, SumQuery, TopQuery
 from streams.messages.refusals import Refusal
 

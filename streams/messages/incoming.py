@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import BaseModel, ConfigDict, FailFast, Field, GetPydanticSchema, model_validator
 from pydantic_core import PydanticCustomError, core_schema
 
-from sole.graph.snapping import MAX_SNAP_DISTANCE
+from sole.places import MAX_SNAP_DISTANCE
 
 # A plain union would report one mistake twice, once for each of its types.
 _ID_SCHEMA = core_schema.union_schema(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from sole import Facility, Index, Limits
 from sole.checks.ids import id_text
-from sole.graph.snapping import Snap
+from sole.places import Snap
 from streams.errors import UnknownGraphError
 from streams.messages import AddFacility, Id, RemoveFacility, UpdateEdges, quote
 from streams.messages.incoming import Placed

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from sole import SoleError, UnknownVertexError
-from sole.graph.snapping import Snap
+from sole.places import Snap
 from streams.messages import (
     Change,
     Message,

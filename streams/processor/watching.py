@@ -35,7 +35,7 @@ from streams.processor.records import MAX_COPY_BYTES
 from streams.processor.replies import Replies
 
 _WATCH_BYTES = 1_500  # Beside what the index counts.
-_EFFECT_BYTES = 200
+_EFFECT_BYTES = 300
 _read_query = TypeAdapter[Query](Query).validate_python
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from sole import Facility, Graph, Index, InvalidInputError, LimitExceededError, Limits
 from tests import networks
-from tests.sole.twins import Twins
+from tests.sole.twins import Twins, store_of
 
 NAMES = [None, "school", "stop", "landfill", ""]
 BOTH_STORES = pytest.mark.parametrize("combine", ["sum", operator.add], ids=["numeric", "python"])
@@ -75,11 +75,11 @@ def test_a_small_category_does_not_pay_for_a_large_one(combine):
     small = rng.choices(range(400), k=10), range(10), 1, 6
 
     def visits(index, categories):
-        before = index._store.visits
+        before = store_of(index).visits
         for vertex in range(0, 400, 7):
             index.sum(vertex, vertex % 5, categories=categories)
             index.top(vertex, 3, categories=categories)
-        return index._store.visits - before
+        return store_of(index).visits - before
 
     alone, beside = Index(graph, combine), Index(graph, combine)
     count = 20_000 if combine == "sum" else 1_000
@@ -94,19 +94,24 @@ def test_a_category_takes_memory_by_its_facilities_and_gives_it_back(combine):
     index = Index(grid_graph(2500), combine)
     empty_bytes, names = index.memory_bytes, [f"kind {i}" for i in range(100)]
     index.add_many(range(100), range(100), 1, 2, categories=names)
-    assert index._store.allocated_bytes < index.memory_bytes - empty_bytes + 1 < 100 * 20_000
+    assert store_of(index).allocated_bytes < index.memory_bytes - empty_bytes + 1 < 100 * 20_000
     index.remove_many(range(100))
-    assert index._store.category_bytes() == 0
-    assert index._store.allocated_bytes < 100 * 300
+    assert store_of(index).allocated_bytes < 100 * 300
 
 
-def test_categories_count_against_the_budget():
-    index = Index(grid_graph(400))
-    index.add_many(range(100), range(100), 1, 2)
-    index.limits = Limits(memory_bytes=index.memory_bytes + 10_000)
+@pytest.mark.parametrize("size", [1, 17, 40])
+@pytest.mark.parametrize("vertex_count", [1, 400])
+def test_categories_of_any_size_are_held_to_the_budget(size, vertex_count):
+    index, rng, room_bytes = Index(grid_graph(400)), random.Random(size), 1_000_000
+    index.limits = Limits(memory_bytes=index.memory_bytes + room_bytes, categories=10_000)
+
+    def fill():
+        for i in range(10_000):
+            index.add(rng.randrange(vertex_count), i, 1, 1000, category=str(i // size))
+
     with pytest.raises(LimitExceededError, match="budget"):
-        index.add_many(range(100), range(100), 1, 2, categories=list(map(str, range(100))))
-    assert {facility.category for facility in index.facilities()} == {None}
+        fill()
+    assert store_of(index).allocated_bytes < 1.05 * room_bytes
 
 
 @BOTH_STORES

@@ -98,11 +98,12 @@ def test_every_vertex_can_go():
     assert index.sum("x") == 0
 
 
-def test_a_new_vertex_or_an_edge_across_a_separator_rebuilds():
+def test_a_new_junction_or_an_edge_across_a_separator_rebuilds():
     index = town()
     assert index.update_edges(set=[("a", "e", 1)]).rebuilt
-    assert index.update_edges(set=[("e", "f", 1)]).rebuilt
-    assert index.sum("f") == 10
+    assert not index.update_edges(set=[("e", "f", 1)]).rebuilt
+    assert index.update_edges(set=[("g", end, 3) for end in "abf"]).rebuilt
+    assert (index.sum("f"), index.sum("g")) == (10, 10)
     assert index.facility("stop").category == "transit"
 
 

@@ -57,7 +57,7 @@ def test_watches_make_up_for_an_interrupted_change_of_edges(seed, monkeypatch):
         with monkeypatch.context() as patch:
             # A vertex that goes and comes back unseen would not end its watches.
             if interrupted and not (batch.get("set") and batch.get("remove_vertices")):
-                patch.setattr(Finder, "distances_changed", interrupt)
+                patch.setattr(Finder, "repaired", interrupt)
                 patch.setattr(Finder, "rebuilt", interrupt)
             try:
                 return update(**batch)

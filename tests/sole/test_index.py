@@ -24,7 +24,7 @@ from sole import (
     UnknownVertexError,
 )
 from tests import networks
-from tests.sole.twins import Twins
+from tests.sole.twins import Twins, store_of
 
 TOWN = Graph.from_edges([("a", "b", 5), ("b", "c", 3)], vertices=["island"])
 
@@ -193,6 +193,6 @@ def test_a_long_call_lets_other_threads_run():
     # The count moves only inside the compiled loop, so a third value was read during it.
     visits_seen = set()
     while asker.is_alive() and len(visits_seen) < 3:
-        visits_seen.add(index._store.visits)
+        visits_seen.add(store_of(index).visits)
     asker.join()
     assert len(visits_seen) == 3

@@ -12,7 +12,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 from sole import Graph, Index, InvalidInputError, SoleError
-from sole.graph.snapping import great_circle
+from sole.graph.sphere import great_circle
 from sole.maps import write_map
 from sole.maps.palette import LEVELS, UNREACHED, Scale
 from sole.maps.projection import project

@@ -5,6 +5,7 @@ import math
 import pytest
 
 from sole import Graph, Index, Limits, SoleError
+from sole.graph import parts_of
 
 GRAPH = Graph.from_edges([(0, 1, 1), (1, "b", 2)])
 GOOD = {"vertices": [0, 1], "facilities": ["x", "y"], "weights": [1, -2.5], "radii": [0, 1.5]}
@@ -44,5 +45,5 @@ def test_top_gives_the_float_nearest_to_the_distance(resolution, units):
     graph = Graph.from_edges([("a", "b", length)], resolution=resolution)
     index = Index(graph)
     index.add("a", "x", 1, length)
-    exact = graph._resolution.to_length(graph._resolution.to_units(length))
+    exact = parts_of(graph).resolution.to_length(parts_of(graph).resolution.to_units(length))
     assert index.top("b", 1)[0].distance == exact

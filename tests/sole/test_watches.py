@@ -19,8 +19,10 @@ from sole import (
     UnknownWatchError,
     Watches,
 )
+from sole.index.index import state_of
 from sole.watches import finder
 from tests import networks
+from tests.sole.twins import store_of
 from tests.sole.watched import WatchedTwins
 
 NOTHING = ({}, [])
@@ -94,7 +96,7 @@ def test_the_same_weights_in_other_trees_are_no_change(combine):
         roundings.add(index.sum(0))
         assert watches.changes() == NOTHING
         assert watches.add_sum("fresh", 0) == first
-    assert len(roundings) > 1
+    assert (len(roundings) == 1) == (combine == "sum")
 
 
 @pytest.mark.parametrize("combine", ["sum", "product", operator.add])
@@ -176,11 +178,11 @@ def test_an_event_looks_only_at_the_watches_near_it():
     for vertex in range(5000):
         watches.add_sum(vertex, vertex)
     store = watches._finder._store
-    before, asked_before = store.visits, index._store.visits
+    before, asked_before = store.visits, store_of(index).visits
     index.add(2500, "f", 1, 1)
     assert list(watches.changes().answers) == [2499, 2500, 2501]
     assert store.visits - before < 30
-    assert index._store.visits - asked_before < 30
+    assert store_of(index).visits - asked_before < 30
 
 
 def test_an_index_without_watches_carries_nothing():
@@ -192,7 +194,7 @@ def test_an_index_without_watches_carries_nothing():
     assert index.memory_bytes > bare_bytes
     watches.remove("7")
     watches.clear()
-    assert (len(watches), index._observers, index.memory_bytes) == (0, [], bare_bytes)
+    assert (len(watches), state_of(index).observers, index.memory_bytes) == (0, [], bare_bytes)
 
 
 @pytest.mark.parametrize(

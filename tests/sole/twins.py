@@ -3,7 +3,12 @@
 import pytest
 
 from sole import Graph, Index
+from sole.index.index import state_of
 from tests.oracle import Oracle, ranked
+
+
+def store_of(index):
+    return state_of(index).contents.store
 
 
 class Twins:

@@ -14,7 +14,7 @@ from confluent_kafka import Consumer, Producer, TopicPartition
 from typer.testing import CliRunner
 
 from sole import Graph
-from sole.graph.snapping import great_circle
+from sole.graph.sphere import great_circle
 from streams.cli import app
 from streams.demo.town import load_helsinki
 from streams.local import LocalWorker

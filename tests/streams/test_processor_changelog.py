@@ -18,7 +18,7 @@ def bytes_taken_by(*messages):
 def test_a_checkpoint_holds_the_outcome_of_its_changes():
     host = Host()
     host.send([define(), add("same"), add("moves"), add(7), add("back")])
-    assert all(json.loads(value)["v"] == 1 for _, _, value in host.checkpoint() if value)
+    assert {json.loads(value)["v"] for _, _, value in host.checkpoint() if value} == {1}
     host.send([add("moves", vertex="b"), add("moves", vertex="c"), remove("7")])
     host.send([add("brief"), remove("brief"), remove("back"), add("back")])
     page = (

@@ -1,9 +1,12 @@
-"""The rules of `sole/numeric/_tree.pxd`, checked on copies of the compiled trees."""
+"""The rules of `sole.numeric`, checked on copies of the compiled nodes and their trees."""
 
 import math
-from collections import defaultdict
+from functools import cache
 from itertools import pairwise
 
+from sole.decomposition._probe import Probe
+from sole.index.index import state_of
+from sole.numeric._cells import LONGEST_LIST
 from tests.sole.twins import Twins
 
 FANOUT, MIN_FILL = 32, 8
@@ -11,83 +14,78 @@ FOLDS = {"sum": sum, "min": min, "max": max, "product": math.prod}
 
 
 class CheckedTwins(Twins):
-    """Checks every tree that a step may have changed. Weights must combine without rounding."""
+    """Checks every node after each step. Weights must combine without rounding."""
 
     def __init__(self, edges, directed=False, combine="sum"):
         super().__init__(edges, directed, combine)
-        self.store, self.fold = self.index._store, FOLDS[combine]
-        number = self.index._vertices.number
-        self.cells = {vertex: self.store.cells_of(number(vertex)) for vertex in self.vertices}
-        self.places = {
-            cell: (number(vertex), level)
-            for vertex, cells in self.cells.items()
-            for level, (cell, _) in enumerate(cells)
-        }
-        self.members = defaultdict(dict)  # by cell and facility number: weight and coordinates
-        self.stored = {}  # by cell: the last scale seen, and what its leaves should then hold
+        self.contents, self.fold = state_of(self.index).contents, FOLDS[combine]
+        self.store = self.contents.store
+        self.probe = Probe(self.contents.decomposition.geometry, outward=True)
+        self.members = {}  # by number: rank, site, weight, and a point for each tree on the way
         self.numbers, self.texts = {}, {}
         self.tallest = 0
 
     def add(self, *facility):
         super().add(*facility)
-        self.check(self.forget(facility[1]) + self.note(*facility))
+        self.note(*facility)
+        self.check()
 
     def add_many(self, facilities):
         super().add_many(facilities)
         for facility in facilities:
-            self.forget(facility[1])
-        for facility in facilities:
             self.note(*facility)
-        self.check(self.places)
+        self.check()
 
     def remove(self, facility):
         super().remove(facility)
-        self.check(self.forget(facility))
+        del self.members[self.numbers.pop(facility)]
+        self.check()
 
     def remove_many(self, facilities):
         super().remove_many(facilities)
         for facility in facilities:
-            self.forget(facility)
-        self.check(self.places)
+            del self.members[self.numbers.pop(facility)]
+        self.check()
 
     def compare(self, *query):
         """A query can widen a horizon, or turn a tree exact."""
         count = super().compare(*query)
-        self.check(self.places)
+        self.check()
         return count
 
     def note(self, vertex, facility, weight, radius):
-        number = self.index._registry.numbers[str(facility)]
-        self.numbers[facility], self.texts[number] = (number, vertex), str(facility)
-        for cell, distances in self.cells[vertex]:
-            point = [self.oracle.units(radius) - distance for distance in distances]
-            self.members[cell][number] = weight, point
-            if cell in self.stored:
-                scale, held = self.stored[cell]
-                held.update(as_stored({number: (weight, point)}, *scale))
-        return [cell for cell, _ in self.cells[vertex]]
+        number = self.numbers[facility] = self.contents.registry.numbers[str(facility)]
+        rank, site = self.probe.move_to(self.contents.locator.locate(vertex)[0])
+        separators = [distances for _, distances in self.probe.cells(siblings=False)]
+        units = self.oracle.units(radius)
+        points = [[units - each for each in distances] for distances in [*separators, (0,)]]
+        self.members[number], self.texts[number] = Member(rank, site, weight, points), str(facility)
 
-    def forget(self, facility):
-        if facility not in self.numbers:
-            return []
-        number, vertex = self.numbers.pop(facility)
-        for cell, _ in self.cells[vertex]:
-            del self.members[cell][number]
-            if cell in self.stored:
-                self.stored[cell][1].pop(number, None)
-        return [cell for cell, _ in self.cells[vertex]]
+    def trees(self):
+        return [node.tree for node in nodes_of(self.store.copy_of_nodes())]
 
-    def tree(self, cell):
-        return self.store.copy_of_tree(*self.places[cell])
+    def check(self):
+        self.check_node(self.store.copy_of_nodes(), self.members, 0)
 
-    def check(self, cells):
-        for cell in set(cells):
-            self.check_tree(cell, self.tree(cell))
+    def check_node(self, node, members, level):
+        """`level` counts the trees above its children."""
+        assert node.count == len(members), "members"
+        if not node.children:
+            assert sorted(node.listed) == sorted(members), "members"
+            assert node.count <= LONGEST_LIST or node.site >= 0, "long list"
+        else:
+            assert node.count > LONGEST_LIST // 2, "needless division"
+            assert sum(child.count for child in node.children) == node.count, "members"
+        for child in node.children:
+            inside = {
+                number: each
+                for number, each in members.items()
+                if each.rank in child.ranks and child.site in (-1, each.site)
+            }
+            self.check_tree(child.tree, inside, level)
+            self.check_node(child, inside, level + (child.tree.width > 0))
 
-    def check_tree(self, cell, tree):
-        scale = tree.horizon, tree.longest, tree.shift
-        if cell not in self.stored or self.stored[cell][0] != scale:
-            self.stored[cell] = scale, as_stored(self.members[cell], *scale)
+    def check_tree(self, tree, members, level):
         found = []
         if root := tree.root:
             assert root.parent == 0, "parent link"
@@ -95,8 +93,11 @@ class CheckedTwins(Twins):
             self.check_block(root, found)
             assert max(map(max, bounds_of_points(root))) <= tree.farthest >> tree.shift, "farthest"
             self.tallest = max(self.tallest, root.height + 1)
-        assert dict(found) == self.stored[cell][1], "members"
-        assert tree.size == len(found) == len(self.stored[cell][1]), "size"
+        scale = level, tree.horizon, tree.shift, tree.exact
+        rows = {number: each.stored(*scale) for number, each in members.items() if tree.width}
+        expected = {number: row for number, row in rows.items() if row}
+        assert dict(found) == expected, "members"
+        assert tree.size == len(found) == len(expected), "size"
 
     def check_block(self, block, found):
         """Adds its facilities to `found`. Returns their count, total, highest and lowest."""
@@ -131,14 +132,26 @@ class CheckedTwins(Twins):
         ]
 
 
-def as_stored(members, horizon, longest, shift):
-    """The weight and the clamped, narrowed coordinates of each facility within the horizon."""
-    beyond = (-horizon >> shift) - 1
-    return {
-        number: (weight, *(max(min(each, longest) >> shift, beyond) for each in point))
-        for number, (weight, point) in members.items()
-        if point and max(point) >= -horizon
-    }
+class Member:
+    def __init__(self, rank, site, weight, points):
+        self.rank, self.site, self.weight, self.points = rank, site, weight, points
+        self.stored = cache(self._stored)
+
+    def _stored(self, level, horizon, shift, exact):
+        """The weight and the coordinates that a leaf should hold, or None past the horizon."""
+        if max(point := self.points[level]) < -horizon:
+            return None
+        if exact:
+            return self.weight, *(max(each, -horizon - 1) for each in point)
+        beyond = max((-horizon >> shift) - 1, -32768)
+        narrow = (
+            max(-32767, min(each >> shift, 32766)) if each >= -horizon else beyond for each in point
+        )
+        return self.weight, *narrow
+
+
+def nodes_of(node):
+    return [node, *(each for child in node.children for each in nodes_of(child))]
 
 
 def bounds_of_points(block):

@@ -6,8 +6,10 @@ from statistics import fmean
 import pytest
 
 from sole import Graph, Index
+from tests.sole.numeric.invariants import nodes_of
 from tests.sole.numeric.networks import ladder, path, random_tree, star, three_tree
 from tests.sole.numeric.work import K, visits
+from tests.sole.twins import store_of
 
 each_tree = pytest.mark.parametrize("family", [path, star, random_tree])
 each_wider_graph = pytest.mark.parametrize("family", [ladder, three_tree])
@@ -57,9 +59,9 @@ def test_every_cell_of_a_tree_has_one_dimension(family, directed):
 def test_a_removal_that_thins_every_level_is_still_one_pass_up_the_tree():
     index, m = Index(Graph.from_edges([(0, 1, 50000)])), 22000
     index.add_many([0] * m, range(m), 1, range(m))
-    store, worst = index._store, 0
-    cells = len(store.cells_of(0))
-    levels = store.copy_of_tree(0, 0).root.height + 1
+    store, worst = store_of(index), 0
+    trees = [node.tree for node in nodes_of(store.copy_of_nodes()) if node.tree.root]
+    cells, levels = len(trees), trees[0].root.height + 1
     assert levels == 4
     for i in range(m):
         before = store.visits

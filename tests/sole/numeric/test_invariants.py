@@ -30,10 +30,6 @@ def crowd(rng, vertices, ids, longest_radius, combine="sum"):
     ]
 
 
-def trees(twins):
-    return [twins.tree(cell) for cell in twins.places]
-
-
 @pytest.mark.parametrize(
     "order",
     [
@@ -54,14 +50,14 @@ def test_a_tree_grows_to_three_levels_and_shrinks_to_nothing(order):
         twins.remove(i)
         if i % 100 == 0:
             twins.compare(1, rng.randrange(5000))
-    assert all(tree.root is None for tree in trees(twins))
+    assert all(tree.root is None for tree in twins.trees())
 
 
-@pytest.mark.parametrize("count", [1, 4, 5, 32, 33, 784, 785])
+@pytest.mark.parametrize("count", [1, 16, 17, 32, 33, 784, 785])
 def test_bulk_builds_at_the_sizes_where_the_shape_changes(count):
     twins = CheckedTwins(ROAD)
     twins.add_many(crowd(random.Random(count), [0], range(count), 5000))
-    assert twins.tallest == 1 + (count > 32) + (count > 784)
+    assert twins.tallest == (count > 16) + (count > 32) + (count > 784)
 
 
 def test_a_tree_of_four_levels_shrinks_from_one_end():
@@ -117,42 +113,43 @@ def test_random_steps(family, directed, combine):
 
 
 def widest_cell(twins):
-    """Of the cells with several dimensions, the one with most vertices, and those vertices."""
+    """The vertices of the largest cell that has several dimensions."""
     inside = {}
-    for vertex, cells in twins.cells.items():
-        for cell, distances in cells:
+    for vertex in twins.vertices:
+        twins.probe.move_to(twins.contents.locator.locate(vertex)[0])
+        for cell, distances in twins.probe.cells(siblings=False):
             if len(distances) > 1:
                 inside.setdefault(cell, []).append(vertex)
-    return max(inside.items(), key=lambda item: len(item[1]))
+    return max(inside.values(), key=len)
 
 
 @pytest.mark.parametrize("order", ["random", "sorted", "reversed", "equal"])
 def test_three_levels_in_several_dimensions(order):
     rng, twins = random.Random(order), CheckedTwins(three_tree(8))
-    cell, vertices = widest_cell(twins)
+    vertices = widest_cell(twins)
     added = [
         (rng.choice(vertices), i, weight(rng), 12 + RADII[order](i, rng) / 1000) for i in range(900)
     ]
     twins.add_many(added[:860])
     for facility in added[860:]:
         twins.add(*facility)
-    assert twins.tree(cell).root.height == 2
+    assert any(tree.root and tree.root.height == 2 and tree.width > 1 for tree in twins.trees())
     for i in range(40):
         twins.remove(i)
     for start in range(40, 900, 86):
         twins.remove_many(list(range(start, start + 86)))
         twins.compare(rng.randrange(8))
-    assert twins.tree(cell).root is None
+    assert not any(tree.root for tree in twins.trees())
 
 
 def test_horizons_widen_to_take_in_what_they_hid():
     rng, twins = random.Random(0), CheckedTwins(ladder(24))
     twins.add_many(crowd(rng, range(24), range(300), 3))
-    held = [sum(tree.size for tree in trees(twins))]
+    held = [sum(tree.size for tree in twins.trees())]
     for radius in (4, 15, 200):
         for vertex in range(0, 24, 3):
             twins.compare(vertex, radius)
-        held.append(sum(tree.size for tree in trees(twins)))
+        held.append(sum(tree.size for tree in twins.trees()))
         for facility in crowd(rng, range(24), rng.sample(range(300), 10), 3):
             twins.add(*facility)
     assert held[0] < held[1] < held[2] < held[3]
@@ -161,9 +158,9 @@ def test_horizons_widen_to_take_in_what_they_hid():
 def test_a_tree_with_many_ties_turns_exact():
     rng, twins = random.Random(0), CheckedTwins(ladder(8))
     twins.add_many([(int(vertex), *rest) for vertex, *rest in twins.on_the_boundary(0, 1200, rng)])
-    assert not any(tree.exact for tree in trees(twins) if tree.width > 1)
+    assert not any(tree.exact for tree in twins.trees() if tree.width > 1)
     twins.compare(0)
-    assert any(tree.exact for tree in trees(twins) if tree.width > 1)
+    assert any(tree.exact for tree in twins.trees() if tree.width > 1)
     for facility in rng.sample(list(twins.numbers), 10):
         twins.remove(facility)
     twins.compare(0)
@@ -191,8 +188,8 @@ def first_leaf(tree):
         ("total", lambda tree: setitem(tree.root.totals, 0, 0.5)),
         ("first facility", lambda tree: setitem(tree.root.lowest, 0, tree.root.lowest[1])),
         ("box", lambda tree: setitem(tree.root.upper[0], 0, tree.root.upper[0][0] - 1)),
-        ("overlap", lambda tree: setitem(tree.root.upper[0], 0, tree.longest)),
-        ("farthest", lambda tree: setattr(tree, "farthest", -tree.longest)),
+        ("overlap", lambda tree: setitem(tree.root.upper[0], 0, 2**60)),
+        ("farthest", lambda tree: setattr(tree, "farthest", -(2**60))),
         (
             "members",
             lambda tree: setitem(first_leaf(tree).upper, 0, first_leaf(tree).upper[0][::-1]),
@@ -201,11 +198,11 @@ def first_leaf(tree):
     ],
 )
 def test_the_checker_names_each_broken_rule(tall, rule, damage):
-    cell = tall.cells[0][-1][0]
-    tree = tall.tree(cell)
+    tree = [tree for tree in tall.trees() if tree.root][-1]
+    tall.check_tree(tree, tall.members, -1)
     damage(tree)
     with pytest.raises(AssertionError, match=rule):
-        tall.check_tree(cell, tree)
+        tall.check_tree(tree, tall.members, -1)
 
 
 def test_the_checker_notices_a_facility_that_the_store_has_lost():
@@ -213,4 +210,4 @@ def test_the_checker_notices_a_facility_that_the_store_has_lost():
     twins.add_many(crowd(random.Random(0), [0], range(50), 5000))
     twins.store.remove(7)
     with pytest.raises(AssertionError, match="members"):
-        twins.check(twins.places)
+        twins.check()

@@ -6,6 +6,7 @@ from functools import cache
 
 from sole import Graph, Index
 from tests.oracle import Oracle
+from tests.sole.twins import store_of
 
 K = 8
 
@@ -26,7 +27,7 @@ def visits(family, n, m, radii="random"):
         "sorted": lambda i: span * i / m,
         "equal": lambda i: span / 2,
     }[radii]
-    store, counts = index._store, defaultdict(list)
+    store, counts = store_of(index), defaultdict(list)
 
     def count(operation, call, *arguments):
         before = store.visits

@@ -9,6 +9,7 @@ import pytest
 from sole import Graph, Index
 from tests.oracle import Oracle
 from tests.sole.numeric.networks import ladder, path, random_tree, star, three_tree
+from tests.sole.twins import store_of
 
 K = 4
 SAMPLES = 100
@@ -40,14 +41,14 @@ def mean_work(family, n, m):
         return rng.randrange(n), name, -radius, radius
 
     def mean_of(call):
-        before = len(combines) + index._store.visits
+        before = len(combines) + store_of(index).visits
         for sample in range(SAMPLES):
             call(sample)
-        return (len(combines) + index._store.visits - before) / SAMPLES
+        return (len(combines) + store_of(index).visits - before) / SAMPLES
 
     index = Index(Graph.from_edges(edges), combine)
     assert index.width <= WIDTHS[family]
-    index._store._context.bucket_size = 4  # so that small trees have many levels
+    store_of(index)._context.bucket_size = 4  # so that small trees have many levels
     index.add_many(*zip(*map(facility, range(m)), strict=True))
     return {
         "add": mean_of(lambda sample: index.add(*facility(m + sample))),

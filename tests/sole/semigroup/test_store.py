@@ -13,7 +13,7 @@ import pytest
 
 from sole import Graph, Index, InvalidInputError, LimitExceededError, Limits
 from tests import networks
-from tests.sole.twins import Twins
+from tests.sole.twins import Twins, store_of
 
 PATH = [("a", "b", 1), ("b", "c", 1)]
 
@@ -71,7 +71,7 @@ def test_changes_and_queries_agree_with_dijkstra(shape, size, directed, semigrou
     assert reached > 100
     twins.remove_many(list(twins.oracle.facilities))
     assert twins.compare(twins.vertices[0], 100) == 0
-    assert twins.index._store.allocated_bytes == 0
+    assert store_of(twins.index).allocated_bytes == 0
 
 
 def test_amsterdam_with_facilities_on_the_boundary():
@@ -174,7 +174,7 @@ def test_an_error_at_any_call_of_combine_or_key_changes_nothing(shape, error):
 
     def state():
         answers = [(index.tally(v), index.top(v, 60)) for v in graph.vertices[::18]]
-        return answers, list(index.facilities()), index._store.allocated_bytes
+        return answers, list(index.facilities()), store_of(index).allocated_bytes
 
     for change in [
         lambda: index.add(0, "new", 100, 50),
@@ -228,4 +228,4 @@ def test_the_estimate_of_memory_is_near_the_truth(shape):
         taken_bytes, _ = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
-    assert 0.8 < index._store.allocated_bytes / taken_bytes < 1.25
+    assert 0.8 < store_of(index).allocated_bytes / taken_bytes < 1.25

@@ -32,6 +32,11 @@ def sum_in_grains(weights: list[float]) -> int:
     return grains
 
 
+def exact_sum(weights: list[float]) -> float:
+    """The nearest float, or an infinity past the largest."""
+    return from_grains(sum_in_grains(weights))
+
+
 def product(weights: list[float]) -> float:
     ratios = [weight.as_integer_ratio() for weight in weights]
     halvings = sum(denominator.bit_length() - 1 for _, denominator in ratios)

@@ -1,0 +1,66 @@
+from libc.stdint cimport int32_t, int64_t
+
+from sole.decomposition._distances cimport Distances, Rows
+from sole.decomposition._groups cimport Groups, Layout
+from sole.decomposition._hierarchy cimport Cell, Column, Cut, Hierarchy
+
+cdef enum:
+    LOWER = 0
+    UPPER = 1
+
+
+# As `sole.arrays.Spot`.
+cdef struct Spot:
+    int32_t source, target
+    double fraction
+
+
+# A spot in its group, with distances that all run one way: OUT from it, or IN to it.
+cdef struct Position:
+    int32_t rank
+    int32_t site  # twice the member's number at its vertex, and one more along its link
+    int32_t doors[2]  # ranks; the second may be NOWHERE
+    int64_t via[2]  # to each door
+    int64_t ends[2]  # along a link, to its LOWER member and to the UPPER
+
+
+# All that it takes to measure.
+cdef struct Space:
+    Rows rows
+    const Layout* layout
+    const Cut* cuts
+    const Column* columns
+    const Column* own_columns  # by rank
+    int32_t count
+
+
+cdef class Geometry:
+    cdef Space space
+    cdef readonly Hierarchy hierarchy
+    cdef readonly Distances distances
+    cdef readonly Groups groups
+
+    cdef int64_t longest(self) noexcept
+
+
+cdef int locate_spot(const Space* space, Spot spot, int way, Position* position) except -1 nogil
+cdef void locate_member(const Space* space, int32_t rank, int32_t member, int way, Position* position) noexcept nogil
+cdef int32_t end_member(const Space* space, int32_t rank, int32_t site, int end) noexcept nogil
+cdef void measure(const Space* space, const Position* position, int way, const Column* columns, int width, int64_t* distances) noexcept nogil
+cdef void prefetch_rows(const Space* space, const Position* position, int way) noexcept nogil
+
+
+cdef inline Cell whole_graph(const Space* space) noexcept nogil:
+    return Cell(NULL, 0, 0, space.count, 0)
+
+
+cdef inline int side_of(const Space* space, const Cell* cell, int32_t rank) noexcept nogil:
+    return rank >= space.cuts[cell.cut].middle
+
+
+cdef inline Cell half(const Space* space, const Cell* cell, int side) noexcept nogil:
+    """The cell has more than one junction."""
+    cdef const Cut* cut = &space.cuts[cell.cut]
+    if side:
+        return Cell(space.columns + cut.start, cut.width, cut.middle, cell.end, cell.cut + cut.middle - cell.first)
+    return Cell(space.columns + cut.start, cut.width, cell.first, cut.middle, cell.cut + 1)

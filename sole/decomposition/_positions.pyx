@@ -1,0 +1,141 @@
+"""Any vertex or place as a position with at most two doors, and its distances to a separator."""
+
+from decimal import Decimal
+
+from libc.math cimport fabs, rint
+
+from sole.decomposition._distances cimport OUT, own_column
+from sole.decomposition._groups cimport LOOP, NOWHERE, UP, Link, Member, find_link, walk
+from sole.decomposition.no_path cimport NO_PATH, plus
+from sole.prefetch cimport prefetch_bytes
+
+# A product of floats lies closer than this, as a share of the length, to that of their decimals.
+cdef double PRODUCT_ERROR = 2.0**-50
+
+
+cdef class Geometry:
+    """Keeps alive what a `Space` points into."""
+
+    def __init__(self, Hierarchy hierarchy, Distances distances, Groups groups):
+        self.hierarchy, self.distances, self.groups = hierarchy, distances, groups
+        cdef const Column* columns = &hierarchy.columns[0]
+        self.space = Space(
+            distances.rows, &groups.layout, &hierarchy.cuts[0], columns, columns + hierarchy.own_start, hierarchy.count
+        )
+
+    cdef int64_t longest(self) noexcept:
+        """No position has ever been farther from a separator vertex above it."""
+        return min(self.distances.longest + self.groups.longest, NO_PATH // 4)
+
+
+cdef int locate_spot(const Space* space, Spot spot, int way, Position* position) except -1 nogil:
+    cdef Link link
+    if spot.target != NOWHERE:
+        link = find_link(space.layout, spot.source, spot.target)
+        if link.seat.rank != NOWHERE:
+            return locate_along(space, link, spot.fraction, way, position)
+    locate_member(space, space.layout.seats[spot.source].rank, space.layout.seats[spot.source].member, way, position)
+    if spot.target != NOWHERE:  # Its edge has gone: it waits beside its source, with no way out.
+        position.site += 1
+        position.via[0] = position.via[1] = position.ends[LOWER] = position.ends[UPPER] = NO_PATH
+    return 0
+
+
+cdef void locate_member(const Space* space, int32_t rank, int32_t member, int way, Position* position) noexcept nogil:
+    cdef const Member* members = space.layout.groups[rank].members
+    cdef int32_t near = member, far = members[member].far
+    cdef int64_t distance = 0
+    while members[near].name >= 0:
+        distance, near = plus(distance, members[near].lengths[UP ^ way]), members[near].parent
+    position[0] = Position(rank, 2 * member, [~members[near].name, NOWHERE], [distance, NO_PATH], [0, 0])
+    if near != member and far:
+        position.doors[1], position.via[1] = ~members[far].name, walk(members, member, far, way)
+
+
+cdef int locate_along(const Space* space, Link link, double fraction, int way, Position* position) except -1 nogil:
+    cdef int32_t rank = link.seat.rank, member = link.seat.member
+    cdef const Member* members = space.layout.groups[rank].members
+    cdef const int64_t* lengths = members[member].lengths
+    cdef int64_t[2] gone  # how far along each arc the place lies
+    gone[link.forward] = share(lengths[link.forward], fraction, False)
+    if space.layout.directed:
+        gone[1 - link.forward] = share(lengths[1 - link.forward], fraction, True)
+    else:
+        gone[1 - link.forward] = lengths[link.forward] - gone[link.forward]
+
+    locate_member(space, rank, members[member].parent, way, position)
+    position.site = 2 * member + 1
+    cdef int arc
+    for arc in range(2):  # The arc UP starts at the LOWER end, and leads to the UPPER.
+        if lengths[arc] == NO_PATH:
+            position.ends[arc ^ (way == OUT)] = NO_PATH
+        else:
+            position.ends[arc ^ (way == OUT)] = lengths[arc] - gone[arc] if way == OUT else gone[arc]
+
+    cdef int32_t far = members[member].far, lower = end_member(space, rank, position.site, LOWER)
+    cdef int64_t to_parent = position.ends[UPPER]
+    if lower != member:
+        to_parent = min(to_parent, position.ends[LOWER])
+    position.via[0] = plus(position.via[0], to_parent)
+    if far:
+        position.doors[1] = ~members[far].name
+        position.via[1] = min(
+            plus(to_parent, walk(members, members[member].parent, far, way)),
+            plus(position.ends[LOWER], walk(members, lower, far, way)),
+        )
+    return 0
+
+
+cdef int32_t end_member(const Space* space, int32_t rank, int32_t site, int end) noexcept nogil:
+    """The member at one end of a site. Both ends of a vertex are the vertex."""
+    cdef const Member* member = &space.layout.groups[rank].members[site >> 1]
+    return member.parent if site & 1 and (end == UPPER or member.name == LOOP) else site >> 1
+
+
+cdef int64_t share(int64_t length, double fraction, bint from_the_end) except -1 nogil:
+    """A fraction counts as the decimal that it prints as, and a half goes to the even unit."""
+    if length == NO_PATH:
+        return 0
+    cdef double scaled = length * (1 - fraction if from_the_end else fraction)
+    if 0.5 - fabs(scaled - rint(scaled)) > length * PRODUCT_ERROR:
+        return <int64_t>rint(scaled)
+    with gil:
+        return exact_share(length, fraction, from_the_end)
+
+
+cdef exact_share(length, fraction, bint from_the_end):
+    numerator, denominator = Decimal(repr(fraction)).as_integer_ratio()
+    whole, rest = divmod(length * (denominator - numerator if from_the_end else numerator), denominator)
+    return whole + (2 * rest + whole % 2 > denominator)
+
+
+cdef void measure(const Space* space, const Position* position, int way, const Column* columns, int width, int64_t* distances) noexcept nogil:
+    """The distances between a position and a separator above its cell, by the better door."""
+    cdef const int64_t* row
+    cdef const int64_t* column_in_others
+    cdef int64_t via, onward
+    cdef int door, j, own
+    for j in range(width):
+        distances[j] = NO_PATH
+    for door in range(2):
+        via = position.via[door]
+        if via == NO_PATH:
+            continue
+        own = own_column(&space.rows, position.doors[door])
+        row = space.rows.entries[way] + space.rows.starts[position.doors[door]]
+        column_in_others = space.rows.entries[1 - way] + own
+        for j in range(width):
+            if columns[j].column <= own:
+                onward = row[columns[j].column]
+            else:
+                onward = column_in_others[space.rows.starts[columns[j].rank]]
+            distances[j] = min(distances[j], via + onward)
+
+
+cdef void prefetch_rows(const Space* space, const Position* position, int way) noexcept nogil:
+    cdef int door
+    cdef int32_t rank
+    for door in range(2):
+        rank = position.doors[door]
+        if rank != NOWHERE:
+            prefetch_bytes(space.rows.entries[way] + space.rows.starts[rank], own_column(&space.rows, rank) * sizeof(int64_t))

@@ -1,0 +1,35 @@
+from libc.stdint cimport int32_t, int64_t
+
+from sole.decomposition._hierarchy cimport MAX_DEPTH, Cell
+from sole.decomposition._positions cimport Geometry, Position, Space, Spot
+
+cdef enum:
+    REMEMBERED_DOORS = 32
+
+
+cdef struct Level:
+    Cell cell
+    int64_t* distances  # to its separator
+    bint measured
+
+
+cdef class Probe:
+    cdef Geometry geometry
+    cdef const Space* space
+    cdef int way
+    cdef Position position
+    cdef Level[MAX_DEPTH + 2] levels  # 0 is the whole graph
+    cdef int depth  # how many levels are known
+    cdef int64_t[::1] buffer
+    cdef int32_t[REMEMBERED_DOORS] doors
+    cdef int64_t[REMEMBERED_DOORS] door_distances
+    cdef int64_t[2] end_distances  # of the probe's own link, or -1
+
+    cdef void aim(self, const Position* position) noexcept nogil
+    cdef const Cell* cell(self, int level) noexcept nogil
+    cdef const int64_t* distances(self, int level) noexcept nogil
+    cdef int64_t from_door(self, int32_t rank) noexcept nogil
+    cdef int64_t from_end(self, int32_t site, int end) noexcept nogil
+    cdef int64_t from_position(self, const Position* position) noexcept nogil
+    cdef int64_t along_link(self, const Position* position) noexcept nogil
+    cdef int64_t within_group(self, int32_t member) noexcept nogil

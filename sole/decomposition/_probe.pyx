@@ -1,0 +1,163 @@
+"""A query's position, with its distances worked out as far as they are asked for.
+
+A probe that looks IN measures from other positions to itself, and those must run OUT. One that
+looks OUT measures the other way round; the names here read for the first.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.string cimport memset
+
+from sole.decomposition._distances cimport IN, OUT, own_column
+from sole.decomposition._groups cimport DOWN, NOWHERE, UP, Member, walk
+from sole.decomposition._positions cimport (
+    LOWER, UPPER, end_member, half, locate_member, locate_spot, measure, prefetch_rows, side_of, whole_graph,
+)
+from sole.decomposition.no_path cimport NO_PATH, plus
+
+
+@cython.final
+cdef class Probe:
+    def __init__(self, Geometry geometry, bint outward=False):
+        self.geometry, self.space, self.way = geometry, &geometry.space, OUT if outward else IN
+        self.buffer = np.empty(geometry.hierarchy.most_coordinates + 1, np.int64)
+        self.levels[0] = Level(whole_graph(self.space), &self.buffer[0], True)
+
+    def move_to(self, spot):
+        """Returns the rank of its group and its site there."""
+        cdef Position position
+        locate_spot(self.space, Spot(spot[0], spot[1], spot[2]), self.way, &position)
+        self.aim(&position)
+        return position.rank, position.site
+
+    def cells(self, bint siblings):
+        """Each cell that holds the probe, or its sibling: a number, and the separator's distances."""
+        cdef int level = 0, j
+        cdef const Cell* cell = self.cell(0)
+        cdef const int64_t* distances
+        cells = []
+        while cell.end - cell.first > 1:
+            number = 2 * <int64_t>cell.cut + (side_of(self.space, cell, self.position.rank) ^ siblings)
+            level += 1
+            cell, distances = self.cell(level), self.distances(level)
+            if cell.width:  # An empty separator parts two components: nothing reaches across it.
+                cells.append((number, tuple([distances[j] for j in range(cell.width)])))
+        return cells
+
+    def own_ends(self):
+        """The distances to the ends of the probe's site: one for a vertex, two for a link."""
+        return tuple(self.position.ends)[: 1 + self.position.site % 2]
+
+    def site_count(self):
+        return 2 * self.space.layout.groups[self.position.rank].size
+
+    def site_ends(self, int32_t site):
+        """The distances from the ends of a site in the probe's group."""
+        return tuple([self.from_end(site, end) for end in range(1 + site % 2)])
+
+    def distance(self, spot):
+        cdef Position position
+        locate_spot(self.space, Spot(spot[0], spot[1], spot[2]), 1 - self.way, &position)
+        return self.from_position(&position)
+
+    cdef void aim(self, const Position* position) noexcept nogil:
+        prefetch_rows(self.space, position, self.way)
+        self.position, self.depth, self.end_distances[0] = position[0], 1, -1
+        memset(self.doors, NOWHERE, sizeof(self.doors))
+
+    cdef const Cell* cell(self, int level) noexcept nogil:
+        """Below the cell of one junction comes the same again, with that junction as its separator."""
+        cdef Level* last
+        cdef Cell cell
+        while self.depth <= level:
+            last = &self.levels[self.depth - 1]
+            if last.cell.end - last.cell.first > 1:
+                cell = half(self.space, &last.cell, side_of(self.space, &last.cell, self.position.rank))
+            else:
+                cell = Cell(self.space.own_columns + self.position.rank, 1, 0, 0, 0)
+            self.levels[self.depth] = Level(cell, last.distances + last.cell.width, False)
+            self.depth += 1
+        return &self.levels[level].cell
+
+    cdef const int64_t* distances(self, int level) noexcept nogil:
+        """`cell` has been asked for this level."""
+        cdef Level* known = &self.levels[level]
+        if not known.measured:
+            measure(self.space, &self.position, self.way, known.cell.columns, known.cell.width, known.distances)
+            known.measured = True
+        return known.distances
+
+    cdef int64_t from_door(self, int32_t rank) noexcept nogil:
+        """The path crosses the separator of the highest cell that has the probe but not the door."""
+        cdef int slot = rank % REMEMBERED_DOORS, level = self.depth - 1, j
+        if self.doors[slot] == rank:
+            return self.door_distances[slot]
+        while not holds(&self.levels[level].cell, rank):
+            level -= 1
+        while holds(self.cell(level), rank):
+            level += 1
+        cdef const Cell* cell = self.cell(level)
+        cdef const int64_t* onward = self.distances(level)
+        cdef const int64_t* row = self.space.rows.entries[1 - self.way] + self.space.rows.starts[rank]
+        cdef int32_t own = own_column(&self.space.rows, rank)
+        cdef int64_t shortest = NO_PATH, there
+        for j in range(cell.width):
+            if cell.columns[j].column <= own:
+                there = row[cell.columns[j].column]
+            else:
+                there = self.space.rows.entries[self.way][self.space.rows.starts[cell.columns[j].rank] + own]
+            shortest = min(shortest, there + onward[j])
+        self.doors[slot], self.door_distances[slot] = rank, shortest
+        return shortest
+
+    cdef int64_t from_end(self, int32_t site, int end) noexcept nogil:
+        cdef Position position
+        cdef int32_t rank = self.position.rank
+        locate_member(self.space, rank, end_member(self.space, rank, site, end), 1 - self.way, &position)
+        return self.from_position(&position)
+
+    cdef int64_t from_position(self, const Position* position) noexcept nogil:
+        cdef bint same_group = position.rank == self.position.rank
+        if same_group and position.site == self.position.site and position.site & 1:
+            return self.along_link(position)
+        cdef int64_t shortest = NO_PATH
+        cdef int i
+        for i in range(2):
+            if position.via[i] < shortest:
+                shortest = min(shortest, position.via[i] + self.from_door(position.doors[i]))
+        for i in range(1 + position.site % 2 if same_group else 0):
+            shortest = min(
+                shortest, position.ends[i] + self.within_group(end_member(self.space, position.rank, position.site, i))
+            )
+        return shortest
+
+    cdef int64_t along_link(self, const Position* position) noexcept nogil:
+        """From a place on the probe's own link: straight along either arc, or round by an end."""
+        cdef const Member* member = &self.space.layout.groups[position.rank].members[position.site >> 1]
+        cdef int64_t shortest = NO_PATH, direct
+        cdef int end
+        if self.end_distances[0] < 0:
+            self.end_distances[:] = [self.from_end(position.site, LOWER), self.from_end(position.site, UPPER)]
+        for end in range(2):
+            shortest = min(shortest, position.ends[end] + self.end_distances[end])
+            if position.ends[end] < NO_PATH and self.position.ends[1 - end] < NO_PATH:
+                direct = position.ends[end] + self.position.ends[1 - end]
+                direct -= member.lengths[(UP if end == UPPER else DOWN) ^ (1 - self.way)]
+                if direct >= 0:
+                    shortest = min(shortest, direct)
+        return shortest
+
+    cdef int64_t within_group(self, int32_t member) noexcept nogil:
+        cdef const Member* members = self.space.layout.groups[self.position.rank].members
+        cdef int64_t shortest = NO_PATH
+        cdef int32_t own
+        cdef int end
+        for end in range(1 + self.position.site % 2):
+            own = end_member(self.space, self.position.rank, self.position.site, end)
+            shortest = min(shortest, self.position.ends[end] + walk(members, own, member, self.way))
+        return shortest
+
+
+cdef inline bint holds(const Cell* cell, int32_t rank) noexcept nogil:
+    return cell.first <= rank < cell.end

@@ -1,0 +1,9 @@
+from sole.arrays import Ints
+from sole.decomposition._distances import Distances
+from sole.decomposition._groups import Groups
+from sole.decomposition._shortcuts import LiveShortcuts
+
+class Refiller:
+    def __init__(self, distances: Distances, shortcuts: LiveShortcuts, groups: Groups) -> None: ...
+    def refill(self) -> Ints: ...
+    def refill_all(self) -> Ints: ...

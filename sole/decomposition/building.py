@@ -1,0 +1,99 @@
+"""Builds a decomposition. Each step is sized, and refused past the limit, before it is taken."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from sole.arrays import Ints, Longs
+from sole.decomposition._distances import Distances
+from sole.decomposition._elimination import Elimination
+from sole.decomposition._folding import Folding
+from sole.decomposition._groups import Groups
+from sole.decomposition._hierarchy import Hierarchy, SeparatorTree, binary_tree
+from sole.decomposition._positions import Geometry
+from sole.decomposition.links import make_links
+from sole.decomposition.ordering import elimination_order
+from sole.graph.edges import Edges
+
+_BYTES_PER_VERTEX = 8
+_BYTES_PER_EDGE = 24
+_HIERARCHY_BYTES_PER_JUNCTION = 130
+
+# What repairs keep: the separator tree, and the shortcuts listed by both of their ends.
+_REPAIR_BYTES_PER_JUNCTION = 100
+_REPAIR_BYTES_PER_SHORTCUT = 16
+
+
+class Decomposition(NamedTuple):
+    geometry: Geometry
+    directed: bool
+    fixed_bytes: int
+    repair_bytes: int
+    make_tree: Callable[[], SeparatorTree]  # kept as a recipe, since only a new edge needs it
+
+    @property
+    def memory_bytes(self) -> int:
+        return self.fixed_bytes + self.geometry.groups.memory_bytes
+
+
+def decompose(
+    edges: Edges,
+    units: Longs,
+    check_room: Callable[[str, int], None],
+    tree: SeparatorTree | None = None,
+) -> Decomposition:
+    """`check_room(what, size_bytes)` raises if the decomposition may not be so large."""
+    base_bytes = edges.vertex_count * _BYTES_PER_VERTEX + len(units) * _BYTES_PER_EDGE
+    distance_bytes = 16 if edges.directed else 8
+    check_room(f"a graph of {edges.vertex_count:,} vertices", base_bytes)
+    folding = Folding(make_links(edges, units), fold=tree is None)
+    count = len(folding.junctions)
+    hierarchy_bytes = count * _HIERARCHY_BYTES_PER_JUNCTION
+
+    def check_width(width: int, needed_bytes: int) -> None:
+        what = f"a graph whose separators are {width:,} vertices wide"
+        check_room(what, base_bytes + hierarchy_bytes + needed_bytes)
+
+    if tree is None:
+        ends = np.searchsorted(folding.junctions, folding.ends).astype(np.int32)
+        ones, others = ends[ends[:, 0] != ends[:, 1]].T.copy()
+        order = elimination_order(count, ones, others)
+        elimination = Elimination(order, ones, others)
+        # Each fill edge is later a separator's entry, a shortcut and a distance.
+        check_width(elimination.width, elimination.fill * (8 + 2 * distance_bytes))
+        hierarchy = Hierarchy(_elimination_tree(order, ones, others, elimination))
+        make_tree = partial(_elimination_tree, order, ones, others)
+    else:
+        hierarchy, make_tree = Hierarchy(tree), partial(SeparatorTree, *tree)
+
+    groups = Groups(folding, hierarchy)
+    del folding
+    elimination, arcs, lengths = junction_graph(hierarchy, groups, edges.directed)
+    row_bytes = hierarchy.distance_count * distance_bytes
+    check_width(hierarchy.width, row_bytes + elimination.fill * (4 + distance_bytes))
+    geometry = Geometry(hierarchy, Distances(hierarchy, elimination, arcs, lengths), groups)
+    repair_bytes = count * _REPAIR_BYTES_PER_JUNCTION + elimination.fill * (
+        _REPAIR_BYTES_PER_SHORTCUT + 2 * distance_bytes
+    )
+    return Decomposition(
+        geometry, edges.directed, hierarchy_bytes + row_bytes, repair_bytes, make_tree
+    )
+
+
+def junction_graph(
+    hierarchy: Hierarchy, groups: Groups, directed: bool
+) -> tuple[Elimination, Edges, Longs]:
+    """The arcs between ranks, their lengths, and what eliminating from the bottom up adds."""
+    tails, heads, units = groups.arcs(np.arange(hierarchy.count, dtype=np.int32))
+    elimination = Elimination(hierarchy.top_down[::-1].copy(), tails, heads)
+    return elimination, Edges(hierarchy.count, directed, tails, heads, np.empty(0)), units
+
+
+def _elimination_tree(
+    order: Ints, ones: Ints, others: Ints, elimination: Elimination | None = None
+) -> SeparatorTree:
+    elimination = elimination or Elimination(order, ones, others)
+    starts, neighbours = elimination.upper_neighbours()
+    return binary_tree(elimination.parents, order, starts, order[neighbours])

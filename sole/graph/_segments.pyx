@@ -1,0 +1,276 @@
+"""The nearest of many short arcs of great circles, by a packed tree of boxes in space.
+
+The segments are sorted along a Hilbert curve. A box of the lowest level goes round eight of them,
+and each higher one round eight boxes. A vertex is a segment whose two ends are one. With 24 bytes
+for a point, 8 for a segment and 7 for its share of the boxes, streets take about 40 bytes a vertex.
+
+An answer depends on the segments alone, never on their order or on the tree: each distance is
+worked out from ends in a fixed order and rounded, and ties go by the ends' ids as text.
+"""
+
+import numpy as np
+
+from sole.graph.sphere import EARTH_RADIUS_M
+
+cimport cython
+from libc.math cimport INFINITY, asin, atan2, cos, fabs, pi, rint, sin, sqrt
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+
+from sole.graph._vertices cimport Vertices
+
+cdef enum:
+    FANOUT = 8
+    MAX_LEVELS = 12
+
+cdef double RADIUS_M = EARTH_RADIUS_M
+
+
+cdef struct Vector:
+    double x, y, z
+
+
+cdef struct Box:
+    Vector low, high
+
+
+cdef struct Found:
+    int32_t source, target  # -1 if there is none
+    double fraction, metres
+
+
+FOUND = np.dtype([("source", "i4"), ("target", "i4"), ("fraction", "f8"), ("metres", "f8")])
+_VECTOR = np.dtype([("x", "f8"), ("y", "f8"), ("z", "f8")])
+
+
+@cython.final
+cdef class Segments:
+    cdef const int32_t[::1] numbers  # of the vertices, by point
+    cdef Vector[::1] points
+    cdef const int32_t[:, ::1] ends  # points, by segment
+    cdef Box[::1] boxes
+    cdef int64_t[MAX_LEVELS + 1] level_starts
+    cdef int levels
+
+    def __init__(self, numbers, const double[:, ::1] degrees, const int32_t[:, ::1] ends):
+        """`numbers` and `degrees` describe the points, and each segment has two of those."""
+        self.numbers, self.points = numbers, np.empty(len(numbers), _VECTOR)
+        cdef uint64_t[::1] keys = np.empty(ends.shape[0], np.uint64)
+        cdef Py_ssize_t i, count = ends.shape[0]
+        with nogil:
+            for i in range(degrees.shape[0]):
+                self.points[i] = in_space(degrees[i, 0], degrees[i, 1])
+            for i in range(count):
+                keys[i] = hilbert(degrees[ends[i, 0], 0], degrees[ends[i, 0], 1])
+        self.ends = np.asarray(ends)[np.argsort(keys)]
+        while count > 1 or count and not self.levels:
+            count = (count - 1) // FANOUT + 1
+            self.level_starts[self.levels + 1] = self.level_starts[self.levels] + count
+            self.levels += 1
+        self.boxes = np.empty(self.level_starts[self.levels], [("low", _VECTOR), ("high", _VECTOR)])
+        with nogil:
+            self.fill_boxes()
+
+    def __len__(self):
+        return self.ends.shape[0]
+
+    cdef void fill_boxes(self) noexcept nogil:
+        cdef int level
+        cdef int64_t child
+        cdef Box box
+        cdef Box* parent
+        for level in range(self.levels):
+            for child in range(self.children_below(level)):
+                if level:
+                    box = self.boxes[self.level_starts[level - 1] + child]
+                else:
+                    box = box_round(self.points[self.ends[child, 0]], self.points[self.ends[child, 1]])
+                parent = &self.boxes[self.level_starts[level] + child // FANOUT]
+                parent[0] = joined(parent[0], box) if child % FANOUT else box
+
+    cdef inline int64_t children_below(self, int level) noexcept nogil:
+        return self.level_starts[level] - self.level_starts[level - 1] if level else self.ends.shape[0]
+
+
+@cython.final
+cdef class Finder:
+    """Searches tiers of segments. A later tier is asked only if no earlier one has any in range.
+
+    A tier is a list of `(segments, hidden)`, where `hidden` is a set of `(source, target)`.
+    """
+
+    cdef list tiers
+    cdef Vertices vertices
+    cdef bint directed
+    cdef double steps_per_metre  # distances are rounded to these
+
+    def __init__(self, tiers, vertices, directed, steps_per_metre):
+        self.tiers, self.vertices = tiers, vertices
+        self.directed, self.steps_per_metre = directed, steps_per_metre
+
+    def nearest(self, double lat, double lon, double limit_m):
+        """`(source, target, fraction, metres)`, or None."""
+        cdef Found found = self.find(lat, lon, limit_m)
+        return None if found.source < 0 else (found.source, found.target, found.fraction, found.metres)
+
+    def least_distance(self, double lat, double lon, double limit_m):
+        """The metres to the nearest segment of any tier, or infinity past the limit."""
+        return min([self.find_in(tier, in_space(lat, lon), limit_m).metres for tier in self.tiers])
+
+    def nearest_many(self, const double[::1] lats, const double[::1] lons, double limit_m):
+        cdef Found[::1] found = np.empty(lats.shape[0], FOUND)
+        cdef uint64_t[::1] keys = np.empty(lats.shape[0], np.uint64)
+        cdef int64_t i
+        for i in range(lats.shape[0]):
+            keys[i] = hilbert(lats[i], lons[i])
+        cdef const int64_t[::1] neighbours_together = np.argsort(keys)
+        for i in neighbours_together:
+            found[i] = self.find(lats[i], lons[i], limit_m)
+        return found.base
+
+    cdef Found find(self, double lat, double lon, double limit_m) except *:
+        cdef Vector here = in_space(lat, lon)
+        cdef Found best = Found(-1, -1, 0, INFINITY)
+        for tier in self.tiers:
+            if best.source < 0:
+                best = self.find_in(tier, here, limit_m)
+        return best
+
+    cdef Found find_in(self, list tier, Vector here, double limit_m) except *:
+        cdef Found best = Found(-1, -1, 0, limit_m + 0.001)
+        cdef Segments segments
+        for segments, hidden in tier:
+            if segments.levels:
+                self.search(segments, hidden, segments.levels - 1, 0, here, &best)
+        best.metres = rint(best.metres * 1000) / 1000
+        return best if best.source >= 0 and best.metres <= limit_m else Found(-1, -1, 0, INFINITY)
+
+    cdef int search(
+        self, Segments segments, hidden, int level, int64_t box, Vector here, Found* best
+    ) except -1:
+        cdef int64_t first = box * FANOUT
+        cdef int i, nearest, count = min(<int64_t>FANOUT, segments.children_below(level) - first)
+        cdef double[FANOUT] gaps
+        cdef double bound
+        if level == 0:
+            for i in range(count):
+                self.consider(segments, hidden, first + i, here, best)
+            return 0
+        for i in range(count):
+            gaps[i] = squared_gap(&segments.boxes[segments.level_starts[level - 1] + first + i], here)
+        while True:
+            nearest = 0
+            for i in range(1, count):
+                if gaps[i] < gaps[nearest]:
+                    nearest = i
+            bound = self.bound(best)
+            if gaps[nearest] > bound * bound:
+                return 0
+            gaps[nearest] = INFINITY
+            self.search(segments, hidden, level - 1, first + nearest, here, best)
+
+    cdef inline double bound(self, const Found* best) noexcept:
+        """In radii: nothing farther by a straight line, which is never the longer, can even tie."""
+        return (best.metres + 2 / self.steps_per_metre) / RADIUS_M
+
+    cdef int consider(self, Segments segments, hidden, int64_t segment, Vector here, Found* best) except -1:
+        cdef int32_t start = segments.ends[segment, 0], end = segments.ends[segment, 1]
+        cdef bint turned = comes_before(segments.points[end], segments.points[start])
+        cdef Vector one = segments.points[end if turned else start]
+        cdef Vector other = segments.points[start if turned else end]
+        cdef Found found = Found(segments.numbers[start], segments.numbers[end], 0, 0)
+        if not project(here, one, other, self.bound(best), &found):
+            return 0
+        found.metres = rint(found.metres * self.steps_per_metre) / self.steps_per_metre
+        if found.metres > best.metres or hidden and (found.source, found.target) in hidden:
+            return 0
+        if not self.directed and self.text(found.target) < self.text(found.source):
+            found.source, found.target, turned = found.target, found.source, not turned
+        if found.metres == best.metres and best.source >= 0 and self.texts(best) <= self.texts(&found):
+            return 0
+        # Where the two ends coincide, the source is taken whichever way the segment is stored.
+        turned &= comes_before(one, other)
+        found.fraction = (1e9 - rint(found.fraction * 1e9) if turned else rint(found.fraction * 1e9)) / 1e9
+        best[0] = found
+        return 0
+
+    cdef str text(self, int32_t vertex):
+        return str(self.vertices.id_of(vertex))
+
+    cdef tuple texts(self, const Found* found):
+        return self.text(found.source), self.text(found.target)
+
+
+cdef bint project(Vector here, Vector one, Vector other, double bound, Found* found) noexcept nogil:
+    """Set the fraction and the metres of a segment's nearest point, unless it is past the bound."""
+    cdef Vector along = minus(other, one), from_one = minus(here, one), from_other = minus(here, other)
+    cdef Vector normal = cross(one, along), ahead = cross(normal, one)
+    cdef double sine, size
+    if dot(from_one, ahead) > 0 and dot(from_other, cross(normal, other)) < 0:
+        size = sqrt(dot(normal, normal))
+        sine = fabs(dot(from_one, normal)) / size
+        if sine > bound:
+            return False
+        found.metres = RADIUS_M * asin(min(sine, 1.0))
+        found.fraction = atan2(dot(from_one, ahead) / size, dot(here, one)) / atan2(size, dot(one, other))
+        return True
+    found.fraction = dot(from_other, from_other) < dot(from_one, from_one)
+    size = min(dot(from_one, from_one), dot(from_other, from_other))
+    if size > bound * bound:
+        return False
+    found.metres = 2 * RADIUS_M * asin(min(sqrt(size) / 2, 1.0))
+    return True
+
+
+cdef inline Vector in_space(double lat, double lon) noexcept nogil:
+    lat, lon = lat * (pi / 180), lon * (pi / 180)
+    return Vector(cos(lat) * cos(lon), cos(lat) * sin(lon), sin(lat))
+
+
+cdef inline Box box_round(Vector one, Vector other) noexcept nogil:
+    cdef double bulge = dot(minus(one, other), minus(one, other)) / 4  # of the arc over its chord
+    cdef Box box = joined(Box(one, one), Box(other, other))
+    return Box(minus(box.low, Vector(bulge, bulge, bulge)), minus(box.high, Vector(-bulge, -bulge, -bulge)))
+
+
+cdef inline Box joined(Box a, Box b) noexcept nogil:
+    return Box(
+        Vector(min(a.low.x, b.low.x), min(a.low.y, b.low.y), min(a.low.z, b.low.z)),
+        Vector(max(a.high.x, b.high.x), max(a.high.y, b.high.y), max(a.high.z, b.high.z)),
+    )
+
+
+cdef inline double squared_gap(const Box* box, Vector point) noexcept nogil:
+    cdef Vector below = minus(box.low, point), above = minus(point, box.high)
+    cdef Vector gap = Vector(max(below.x, above.x, 0.0), max(below.y, above.y, 0.0), max(below.z, above.z, 0.0))
+    return dot(gap, gap)
+
+
+cdef inline bint comes_before(Vector a, Vector b) noexcept nogil:
+    return a.x < b.x or a.x == b.x and (a.y < b.y or a.y == b.y and a.z < b.z)
+
+
+cdef inline Vector minus(Vector a, Vector b) noexcept nogil:
+    return Vector(a.x - b.x, a.y - b.y, a.z - b.z)
+
+
+cdef inline double dot(Vector a, Vector b) noexcept nogil:
+    return a.x * b.x + a.y * b.y + a.z * b.z
+
+
+cdef inline Vector cross(Vector a, Vector b) noexcept nogil:
+    return Vector(a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x)
+
+
+cdef inline uint64_t hilbert(double lat, double lon) noexcept nogil:
+    """How far along the curve a point lies, on a grid of about 4 metres."""
+    cdef uint32_t x = <uint32_t>((lon + 180) * 23_000), y = <uint32_t>((lat + 90) * 23_000)
+    cdef uint32_t east, north, swap
+    cdef uint64_t key = 0
+    cdef int bit
+    for bit in range(22, -1, -1):
+        east, north = x >> bit & 1, y >> bit & 1
+        key = key << 2 | (3 * east ^ north)
+        # The two southern quarters are mirrored across a diagonal.
+        swap = (x ^ y) & (north - 1)
+        x, y = x ^ swap ^ (-east & (north - 1)), y ^ swap ^ (-east & (north - 1))
+    return key

@@ -1,0 +1,22 @@
+"""The earth as a sphere. As points in space, the antimeridian and the poles are nothing special."""
+
+import math
+
+import numpy as np
+
+from sole.arrays import Floats
+from sole.graph.coordinates import Point
+
+EARTH_RADIUS_M = 6_371_008.8
+
+
+def great_circle(one: Point, other: Point) -> float:
+    """The metres between two `(lat, lon)`, accurate from a millimetre up to the antipode."""
+    here, there = on_unit_sphere(np.array([one, other]))
+    return 2 * EARTH_RADIUS_M * math.atan2(math.dist(here, there), math.dist(here, -there))
+
+
+def on_unit_sphere(degrees: Floats) -> Floats:
+    """From rows of `(lat, lon)` to rows of `(x, y, z)`."""
+    lat, lon = np.radians(degrees).T
+    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=1)

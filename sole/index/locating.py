@@ -1,0 +1,149 @@
+"""From a caller's location to numbers: a spot, and on some graphs the walk that leads to it."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sole.arrays import NO_VERTEX, SPOT, Floats, Longs, Spot, Spots
+from sole.checks.batches import column, iterate
+from sole.checks.ids import Id, quote
+from sole.checks.numbers import extent, finite_number
+from sole.decomposition._groups import Groups
+from sole.decomposition._shortcuts import CLOSED
+from sole.errors import InvalidInputError
+from sole.graph.parts import GraphParts
+from sole.graph.resolution import MAX_UNITS
+from sole.graph.revision import no_such_edge
+from sole.graph.snapping import Snapper
+from sole.graph.units import metres_walked
+from sole.places import Kept, Location, Place, Snap, check_stand_in, make_snap
+
+# A spot, with its approach in metres and in units. Both are 0 unless the graph counts it.
+Located = tuple[Spot, float, int]
+
+
+class Locations(NamedTuple):
+    """A batch: either `given`, or the degrees to snap."""
+
+    size: int
+    given: list[Any] | None = None
+    degrees: tuple[list[Any], list[Any], object] = ([], [], None)
+
+
+def listed(vertices: object, lat: object, lon: object, max_distance: object) -> Locations:
+    """A caller's generator may call the index, so it must be read before the lock is taken."""
+    check_stand_in(vertices, lat, lon)
+    if isinstance(vertices, Place | Snap):
+        raise InvalidInputError(f"vertices must be a sequence of locations, not {quote(vertices)}")
+    if vertices is not None:
+        given = list(iterate(vertices, "vertices"))
+        return Locations(len(given), given)
+    lats, lons = list(iterate(lat, "lat")), list(iterate(lon, "lon"))
+    if len(lats) != len(lons):
+        raise InvalidInputError(f"there are {len(lats):,} values of lat but {len(lons):,} of lon")
+    return Locations(len(lats), None, (lats, lons, max_distance))
+
+
+def describe(location: Location) -> str:
+    """For a message."""
+    at = _without_approach(location)
+    return f"place {quote(tuple(at))}" if isinstance(at, Place) else f"vertex {quote(at)}"
+
+
+def _without_approach(location: Location) -> Id | Place:
+    if isinstance(location, Snap):
+        return location.place or location.vertex
+    return location.at if isinstance(location, Kept) else location
+
+
+class Locator:
+    def __init__(self, graph: GraphParts, groups: Groups, snapper: Snapper) -> None:
+        self.snapper, self._graph, self._groups = snapper, graph, groups
+        self._number = graph.vertices.number
+        self._metres_per_length = metres_walked(graph.unit or "m") if graph.approach else math.inf
+
+    def snap(self, vertex: object, lat: object, lon: object, max_distance: object) -> Snap:
+        """For a call that could have named a vertex instead."""
+        check_stand_in(vertex, lat, lon)
+        spot, metres = self.snapper.snap(lat, lon, max_distance)
+        return make_snap(self.name(spot), metres)
+
+    def snap_many(
+        self, lats: list[Any], lons: list[Any], max_distance: object
+    ) -> list[Snap | None]:
+        spots, metres = self.snapper.snap_many(lats, lons, max_distance, strict=False)
+        return [
+            None if spot[0] == NO_VERTEX else make_snap(self.name(spot), distance)
+            for spot, distance in zip(spots.tolist(), metres.tolist(), strict=True)
+        ]
+
+    def locate(self, location: Location) -> Located:
+        if not isinstance(location, tuple):
+            return (self._number(location), NO_VERTEX, 0.0), 0.0, 0
+        if not isinstance(location, Snap | Kept):
+            return self._spot(location, must_be_open=True), 0.0, 0
+        spot = self._spot(_without_approach(location), must_be_open=isinstance(location, Snap))
+        if not self._graph.approach:
+            return spot, 0.0, 0
+        metres = extent(location[1], "a snap distance")
+        units = self._graph.resolution.to_units(metres / self._metres_per_length)
+        return spot, metres, self._checked_approach(units)
+
+    def locate_many(self, locations: Locations) -> tuple[Spots, Floats, Longs]:
+        spots, metres = np.zeros(locations.size, SPOT), np.zeros(locations.size)
+        if locations.given is None:
+            spots, walked = self.snapper.snap_many(*locations.degrees, strict=True)
+            metres = walked if self._graph.approach else metres
+        elif (numbers := self._graph.vertices.plain_numbers(locations.given)) is not None:
+            spots["source"], spots["target"] = numbers, NO_VERTEX
+        else:
+            located = column(locations.given, "vertices", self.locate)
+            spots[:], metres[:] = [each[0] for each in located], [each[1] for each in located]
+        units = self._graph.resolution.array_to_units(metres / self._metres_per_length)
+        self._checked_approach(units.max(initial=0))
+        return spots, metres, units
+
+    def name(self, spot: Spot) -> Id | Place:
+        source, target, fraction = spot
+        id_of = self._graph.vertices.id_of
+        return (
+            id_of(source) if target == NO_VERTEX else Place(id_of(source), id_of(target), fraction)
+        )
+
+    def coincide(self, one: Location, other: Location) -> bool:
+        """Whether two locations name the same vertex or place, from either end of its edge."""
+        spot, rival = (self._spot(_without_approach(each), False) for each in (one, other))
+        turned = rival[1::-1] == spot[:2] and math.isclose(
+            spot[2] + rival[2], 1, abs_tol=1e-15, rel_tol=0
+        )
+        return spot == rival or turned
+
+    def _spot(self, at: Iterable[Any] | Id, must_be_open: bool) -> Spot:
+        if not isinstance(at, Place):
+            if isinstance(at, tuple) and len(at) == 3:
+                raise InvalidInputError(f"write a place as Place{quote(at)}, not as a plain tuple")
+            return self._number(at), NO_VERTEX, 0.0
+        source, target, fraction = self._number(at[0]), self._number(at[1]), at[2]
+        if type(fraction) is not float or not 0 <= fraction <= 1:
+            fraction = finite_number(fraction, "a place's fraction")
+            if not 0 <= fraction <= 1:
+                raise InvalidInputError(f"a place's fraction must be from 0 to 1, not {fraction}")
+        if must_be_open and (length := self._groups.length(source, target)) > MAX_UNITS // 2:
+            if length == CLOSED:
+                raise no_such_edge(at.source, at.target, self._graph.edges.directed)
+            raise InvalidInputError(
+                f"the edge of {describe(at)} is too long to measure along at the graph's resolution"
+            )
+        if 0 < fraction < 1:
+            return source, target, fraction
+        return target if fraction else source, NO_VERTEX, 0.0
+
+    def _checked_approach(self, units: int) -> int:
+        if units > MAX_UNITS // 4:
+            raise InvalidInputError(
+                "the approach is too long to measure at the graph's resolution of "
+                f"{self._graph.resolution.step!r}"
+            )
+        return units
