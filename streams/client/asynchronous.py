@@ -11,10 +11,11 @@ from pydantic import ValidationError
 
 from sole import Effect, Graph, InvalidInputError, Tally
 from sole.index.arguments import Categories, Order
-from sole.places import Snap
-from sole.results import Answer
+from sole.places import Place, Snap, at_place, make_snap
+from sole.results import Answer, EffectAtPlace
 from streams.client.connection import Connection
 from streams.client.fields import (
+    by_text,
     category_list,
     given,
     graph_fields,
@@ -25,6 +26,7 @@ from streams.client.fields import (
 from streams.client.replies import Reply, Update, as_error
 from streams.client.requests import Request, RequestWriter, as_list, one_or_each, rows
 from streams.messages import ErrorReport, Id, Receipt, SumAnswer, TopAnswer, WatchClosed, quote
+from streams.messages.outgoing import RankedFacility
 from streams.settings import Settings
 
 DEFAULT_TIMEOUT = 30.0
@@ -46,7 +48,8 @@ class Client:
             await client.add("town", "a", "school", 10, 6)
             await client.sum("town", "b")  # 10.0
 
-    `lat` and `lon` can stand for a vertex: the nearest, if within `max_snap_distance` metres.
+    A `Place` or a `Snap` goes wherever a vertex does. So do `lat` and `lon`, which snap as the
+    graph says, within `max_snap_distance` metres.
 
     `broker` and `prefix` override `settings`, which by default come from the environment.
     `timeout` is how many seconds a call waits without any reply.
@@ -93,6 +96,10 @@ class Client:
         coordinates: Mapping[Any, tuple[float, float]] | None = None,
         resolution: float | None = None,
         credit: str | None = None,
+        unit: str | None = None,
+        snap: Literal["vertex", "edge"] | None = None,
+        approach: bool | None = None,
+        second_choice: Iterable[tuple[Id, Id]] | None = None,
     ) -> Receipt:
         """Defines or replaces a graph, from (source, target, length) edges or a `sole.Graph`.
 
@@ -102,18 +109,21 @@ class Client:
         fields = given(
             directed=directed,
             vertices=None if vertices is None else as_list("vertices", vertices),
-            coordinates=coordinates,
+            coordinates=by_text(coordinates),
             resolution=resolution,
             credit=credit,
+            unit=unit,
+            snap=snap,
+            approach=approach,
         )
+        if second_choice is not None:
+            fields["second_choice"] = as_list("second_choice", second_choice)
         if not isinstance(edges, Graph):
             fields["edges"] = as_list("edges", edges)
         elif fields:
             raise InvalidInputError(f"a Graph brings its own {' and '.join(fields)}")
         else:
             fields = await asyncio.to_thread(graph_fields, edges)
-        if isinstance(points := fields.get("coordinates"), Mapping):
-            fields["coordinates"] = {str(vertex): point for vertex, point in points.items()}
 
         message = {"op": "graph", "graph": graph, "combine": combine, **fields}
         (receipt,) = await self._exchange(await asyncio.to_thread(self._writer.single, message))
@@ -129,16 +139,22 @@ class Client:
         set: Iterable[tuple[Id, Id, float]] = (),
         remove: Iterable[tuple[Id, Id]] = (),
         remove_vertices: Iterable[Id] = (),
+        *,
+        coordinates: Mapping[Any, tuple[float, float]] | None = None,
     ) -> Receipt:
-        """Removes edges and vertices, then sets lengths. The batch applies whole or not at all."""
+        """Removes edges and vertices, then sets lengths. The batch applies whole or not at all.
+
+        `coordinates` gives new vertices their `(lat, lon)`.
+        """
         batch = {"set": set, "remove": remove, "remove_vertices": remove_vertices}
         fields = {name: as_list(name, values) for name, values in batch.items()}
-        return await self._call(Receipt, op="edges", graph=graph, **fields)
+        points = given(coordinates=by_text(coordinates))
+        return await self._call(Receipt, op="edges", graph=graph, **fields, **points)
 
     async def add(
         self,
         graph: str,
-        vertex: Id | None = None,
+        vertex: Id | Place | Snap | None = None,
         facility: Id | None = None,
         weight: float | None = None,
         radius: float | None = None,
@@ -151,7 +167,7 @@ class Client:
     ) -> Receipt:
         """Places a facility, replacing any other of the same id.
 
-        It needs a place, an id, a weight and a radius. With `ttl` it goes after so many seconds.
+        It needs a location, an id, a weight and a radius. With `ttl` it goes after so many seconds.
         """
         place = place_fields(vertex, lat, lon, max_snap_distance)
         fields = given(facility=facility, weight=weight, radius=radius, category=category, ttl=ttl)
@@ -161,20 +177,20 @@ class Client:
         self,
         graph: str,
         facility: Id,
-        vertex: Id | None = None,
+        vertex: Id | Place | Snap | None = None,
         *,
         lat: float | None = None,
         lon: float | None = None,
         max_snap_distance: float | None = None,
     ) -> Receipt:
-        """Removes a facility. If a place is given, the facility must stand there."""
+        """Removes a facility. If a location is given, the facility must stand there."""
         place = place_fields(vertex, lat, lon, max_snap_distance)
         return await self._call(Receipt, op="remove", graph=graph, facility=facility, **place)
 
     async def sum(
         self,
         graph: str,
-        vertex: Id | None = None,
+        vertex: Id | Place | Snap | None = None,
         radius: float = 0,
         *,
         categories: Categories | None = None,
@@ -184,12 +200,13 @@ class Client:
     ) -> float | None:
         """The combined weight that reaches a vertex. With none: 0 for a sum, or else None."""
         place = place_fields(vertex, lat, lon, max_snap_distance)
-        return (await self.tally(graph, radius=radius, categories=categories, **place)).value
+        query = query_fields(radius, categories, **place)
+        return (await self._call(SumAnswer, op="sum", graph=graph, **query)).value
 
     async def tally(
         self,
         graph: str,
-        vertex: Id | None = None,
+        vertex: Id | Place | Snap | None = None,
         radius: float = 0,
         *,
         categories: Categories | None = None,
@@ -205,7 +222,7 @@ class Client:
     async def top(
         self,
         graph: str,
-        vertex: Id | None = None,
+        vertex: Id | Place | Snap | None = None,
         k: int | None = None,
         radius: float = 0,
         order: Order = "highest",
@@ -223,7 +240,7 @@ class Client:
     async def watch(
         self,
         graph: str,
-        vertex: Id | None = None,
+        vertex: Id | Place | Snap | None = None,
         k: int | None = None,
         radius: float = 0,
         order: Order = "highest",
@@ -235,7 +252,8 @@ class Client:
     ) -> AsyncGenerator[Answer, None]:
         """What `tally` gives or, with `k`, what `top` gives: now, and again whenever it changes.
 
-        The loop ends if the vertex or the graph goes. Leaving it ends the watch.
+        The loop ends if the graph, the vertex or an end of the place goes. Leaving it ends
+        the watch.
         """
         place = place_fields(vertex, lat, lon, max_snap_distance)
         kind = {"op": "sum"} if k is None else {"op": "top", "k": k, "order": order}
@@ -248,16 +266,16 @@ class Client:
     async def snap(
         self, graph: str, lat: float, lon: float, max_snap_distance: float | None = None
     ) -> Snap:
-        """The vertex that `lat` and `lon` stand for, and how many metres away it lies."""
+        """The vertex or place that `lat` and `lon` stand for, and how many metres away it lies."""
         place = place_fields(None, lat, lon, max_snap_distance)
         answer = await self._call(TopAnswer, op="top", graph=graph, k=0, **place)
         assert answer.snap_distance is not None
-        return Snap(answer.vertex, answer.snap_distance)
+        return make_snap(answer.place or answer.vertex, answer.snap_distance)
 
     async def add_many(
         self,
         graph: str,
-        vertices: Iterable[Id] | None = None,
+        vertices: Iterable[Id | Place | Snap] | None = None,
         facilities: Iterable[Id] | None = None,
         weights: Iterable[float] | float | None = None,
         radii: Iterable[float] | float | None = None,
@@ -292,7 +310,7 @@ class Client:
     async def sum_many(
         self,
         graph: str,
-        vertices: Iterable[Id] | None = None,
+        vertices: Iterable[Id | Place | Snap] | None = None,
         radius: Iterable[float] | float = 0,
         *,
         categories: Categories | None = None,
@@ -358,7 +376,12 @@ def _tally(answer: SumAnswer) -> Tally:
 
 
 def _effects(answer: TopAnswer) -> list[Effect]:
-    return [Effect(f.facility, f.vertex, f.weight, f.radius, f.distance) for f in answer.facilities]
+    return list(map(_effect, answer.facilities))
+
+
+def _effect(row: RankedFacility) -> Effect:
+    fields = row.facility, row.vertex, row.weight, row.radius, row.distance
+    return Effect(*fields) if row.place is None else at_place(EffectAtPlace, fields, row.place)
 
 
 def _override(settings: Settings | None, **options: str | None) -> Settings:

@@ -1,10 +1,13 @@
 """The arguments of a call, as the fields of messages."""
 
+from collections.abc import Mapping
 from typing import Any
 
-from sole import Graph
+from sole import Graph, InvalidInputError, Place, Snap
+from sole.graph.coordinates import Coordinates
 from sole.places import check_stand_in
 from streams.client.requests import as_list
+from streams.messages import quote
 
 
 def given(**options: object) -> dict[str, Any]:
@@ -12,20 +15,32 @@ def given(**options: object) -> dict[str, Any]:
 
 
 def place_fields(vertex: object, lat: object, lon: object, maximum: float | None) -> dict[str, Any]:
-    return given(vertex=vertex, lat=lat, lon=lon, max_snap_distance=maximum)
+    return given(**_naming(vertex), lat=lat, lon=lon, max_snap_distance=maximum)
 
 
 def place_columns(
     vertices: object, lat: object, lon: object, maximum: float | None
 ) -> tuple[int, dict[str, list[Any]]]:
-    """How many places a batch has, and the columns that name them."""
+    """How many locations a batch has, and the columns that name them."""
     check_stand_in(vertices, lat, lon)
+    if isinstance(vertices, Place | Snap):
+        raise InvalidInputError(f"vertices must be a sequence of locations, not {quote(vertices)}")
     named = given(vertex=vertices, lat=lat, lon=lon)
     columns = {name: as_list(name, values) for name, values in named.items()}
     count = max(map(len, columns.values()))
+    if any(issubclass(kind, Place | Snap) for kind in set(map(type, columns.get("vertex", ())))):
+        rows = list(map(_naming, columns["vertex"]))
+        columns = {name: [row.get(name) for row in rows] for name in sorted(set().union(*rows))}
     if maximum is not None:
         columns["max_snap_distance"] = [maximum] * count
     return count, columns
+
+
+def _naming(location: object) -> dict[str, Any]:
+    """The fields for whatever stands where a vertex does."""
+    if isinstance(location, Snap):
+        return _naming(location.place or location.vertex) | {"snap_distance": location.distance}
+    return {"place" if isinstance(location, Place) else "vertex": location}
 
 
 def query_fields(radius: object, categories: object, **more: object) -> dict[str, Any]:
@@ -39,14 +54,28 @@ def category_list(categories: object) -> list[Any] | None:
     return [categories] if isinstance(categories, str) else as_list("categories", categories)
 
 
+def by_text(points: object) -> object:
+    """Coordinates under keys that JSON allows. What is no mapping is left to be refused."""
+    if isinstance(points, Coordinates):
+        points = points.copy()
+    if not isinstance(points, Mapping):
+        return points
+    return {str(vertex): point for vertex, point in points.items()}
+
+
 def graph_fields(graph: Graph) -> dict[str, Any]:
+    """Options at their default are left out, since an older worker would refuse their names."""
     edges = list(graph.edges())
     joined = {vertex for edge in edges for vertex in edge[:2]}
     return given(
         edges=edges,
         directed=graph.directed,
         vertices=[vertex for vertex in graph.vertices if vertex not in joined],
-        coordinates=graph.coordinates,
+        coordinates=by_text(graph.coordinates),
         resolution=graph.resolution,
         credit=graph.credit,
+        unit=graph.unit,
+        snap=None if graph.snap == "vertex" else graph.snap,
+        approach=graph.approach or None,
+        second_choice=graph.second_choice or None,
     )

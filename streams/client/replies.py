@@ -50,7 +50,13 @@ _ERRORS: dict[str, type[SoleError]] = {
 }
 
 # A watch that gets one of these was never started. After any other error it may still stand.
-_WATCH_REFUSALS = (InvalidInputError, TooFarError, UnknownGraphError, UnknownVertexError)
+_WATCH_REFUSALS = (
+    InvalidInputError,
+    TooFarError,
+    UnknownEdgeError,
+    UnknownGraphError,
+    UnknownVertexError,
+)
 
 
 def as_error(code: str, message: str) -> SoleError:

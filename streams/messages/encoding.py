@@ -9,12 +9,16 @@ from pydantic_core import to_json
 
 from sole.checks.ids import shorten
 from sole.errors import LimitExceededError, SumOverflowError
-from sole.places import Snap
+from sole.places import Place, Snap
+from sole.results import EffectAtPlace
 from streams.messages.incoming import Change, Id, SumQuery, TopQuery
 from streams.messages.refusals import Refusal
 
 _BRACKET_BYTES = len(b"[]")
 _REASON_CHARS = 500
+
+Site = Place | Snap
+"""A message's location, where that is more than a vertex. Its ids are spelt as the graph's."""
 
 
 def encode_sum(
@@ -23,7 +27,7 @@ def encode_sum(
     value: float | None,
     count: int,
     offset: int,
-    snap: Snap | None = None,
+    snap: Site | None = None,
 ) -> bytes:
     """A `SumAnswer`. `vertex` is the query's, spelt as the graph defined it."""
     answer = {
@@ -34,7 +38,7 @@ def encode_sum(
         "count": count,
         "offset": offset,
     }
-    return to_json(answer if snap is None else _snapped(answer, snap))
+    return to_json(answer if snap is None else _sited(answer, snap))
 
 
 def encode_top(
@@ -43,18 +47,22 @@ def encode_top(
     effects: Iterable[tuple[Id, Id, float, float, float]],
     offset: int,
     max_bytes: int,
-    snap: Snap | None = None,
+    snap: Site | None = None,
 ) -> bytes:
     """A `TopAnswer`, or `LimitExceededError` if it is too large for a record.
 
     It is never cut short or split, because a reader could take a piece for the whole.
     """
-    facilities = [
-        {"facility": facility, "vertex": at, "weight": weight, "radius": radius, "distance": away}
-        for facility, at, weight, radius, away in effects
-    ]
-    if any(facility["distance"] == inf for facility in facilities):
-        raise SumOverflowError("a facility's distance is too large for a 64-bit float")
+    facilities: list[dict[str, object]] = []
+    for effect in effects:
+        name, at, weight, radius, away = effect
+        if away == inf:
+            raise SumOverflowError("a facility's distance is too large for a 64-bit float")
+        facilities.append(
+            {"facility": name, "vertex": at, "weight": weight, "radius": radius, "distance": away}
+        )
+        if type(effect) is EffectAtPlace:
+            facilities[-1]["place"] = effect.place
     fields = {
         "id": query.id,
         "graph": query.graph,
@@ -62,7 +70,7 @@ def encode_top(
         "offset": offset,
         "facilities": facilities,
     }
-    answer = to_json(fields if snap is None else _snapped(fields, snap))
+    answer = to_json(fields if snap is None else _sited(fields, snap))
     excess_bytes = len(answer) + _BRACKET_BYTES - max_bytes
     if excess_bytes > 0:
         raise LimitExceededError(
@@ -77,14 +85,25 @@ def _count_that_fits(facilities: Sequence[object], excess_bytes: int) -> int:
     return bisect_right(ends, ends[-1] - excess_bytes) if ends else 0
 
 
-def encode_receipt(change: Change, offset: int, snap: Snap | None = None) -> bytes:
+def encode_receipt(change: Change, offset: int, snap: Site | None = None) -> bytes:
     """A `Receipt`, for a change that carried an id."""
     receipt = {"id": change.id, "graph": change.graph, "op": change.op, "offset": offset}
-    return to_json(receipt if snap is None else _snapped(receipt, snap))
+    return to_json(receipt if snap is None else _sited(receipt, snap))
 
 
-def _snapped(reply: Mapping[str, object], snap: Snap) -> dict[str, object]:
-    return {**reply, "vertex": snap.vertex, "snap_distance": snap.distance}
+def _sited(reply: Mapping[str, object], site: Site) -> dict[str, object]:
+    fields = {**reply, "vertex": site.vertex}
+    if place := inner_place(site):
+        fields["place"] = place
+    if isinstance(site, Snap):
+        fields["snap_distance"] = site.distance
+    return fields
+
+
+def inner_place(site: Site) -> Place | None:
+    """Its place, unless it is on a vertex. The fractions 0 and 1 are the ends themselves."""
+    place = site.place if isinstance(site, Snap) else site
+    return place if place and 0 < place.fraction < 1 else None
 
 
 def encode_error(refusal: Refusal, topic: str, partition: int, offset: int) -> bytes:
@@ -98,7 +117,7 @@ def encode_error(refusal: Refusal, topic: str, partition: int, offset: int) -> b
     }
     if refusal.facility is not None:
         report["facility"] = refusal.facility
-    return to_json(report)
+    return to_json(report if refusal.place is None else _sited(report, refusal.place))
 
 
 def pack_arrays(items: Iterable[bytes], max_bytes: int) -> Iterator[bytes]:

@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import BaseModel, ConfigDict, FailFast, Field, GetPydanticSchema, model_validator
 from pydantic_core import PydanticCustomError, core_schema
 
-from sole.places import MAX_SNAP_DISTANCE
+from sole.places import MAX_SNAP_DISTANCE, Place
 
 # A plain union would report one mistake twice, once for each of its types.
 _ID_SCHEMA = core_schema.union_schema(
@@ -18,12 +18,26 @@ _ID_SCHEMA = core_schema.union_schema(
 MAX_PARTS = 50_000
 """The numbers of an upload's parts must fit in one changelog entry."""
 MAX_TTL_S = 10**10
+FARTHEST_SNAP_M = 1_000_000
 
 Id = Annotated[str | int, GetPydanticSchema(lambda _type, _handler: _ID_SCHEMA.copy())]
 Distance = Annotated[float, Field(ge=0)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 Categories = Annotated[list[str | None], Field(fail_fast=True)]
+Coordinates = dict[str, tuple[Latitude, Longitude]]
+Unit = Literal["m", "km", "ft", "mi", "s", "min", "h"]
+
+_PlaceRow = tuple[Id, Id, Annotated[float, Field(ge=0, le=1)]]
+# Pydantic's own schema for a named tuple would take an object as well as an array.
+PlaceArray = Annotated[
+    Place,
+    GetPydanticSchema(
+        lambda _type, handler: core_schema.no_info_after_validator_function(
+            Place._make, handler(_PlaceRow)
+        )
+    ),
+]
 
 
 class _Strict(BaseModel):
@@ -41,17 +55,21 @@ class BaseMessage(_Strict):
 
 
 class DefineGraph(BaseMessage):
-    """Defines a graph, or replaces it and keeps the facilities whose vertex remains."""
+    """Defines a graph, or replaces it and keeps the facilities whose vertices remain."""
 
     op: Literal["graph"] = "graph"
     edges: Annotated[list[tuple[Id, Id, Distance]], FailFast()]
     directed: bool = False
     combine: Literal["sum", "min", "max", "product"] = "sum"
     vertices: Annotated[list[Id], FailFast()] = Field(default_factory=list)
-    coordinates: dict[str, tuple[Latitude, Longitude]] | None = None
+    coordinates: Coordinates | None = None
     resolution: Annotated[float, Field(gt=0)] | None = None
     credit: Annotated[str, Field(max_length=200)] | None = None
     """Whom a map of the graph must credit."""
+    unit: Unit | None = None
+    snap: Literal["vertex", "edge"] = "vertex"
+    approach: bool = False
+    second_choice: Annotated[list[tuple[Id, Id]], FailFast()] = Field(default_factory=list)
 
 
 class GraphPart(BaseMessage):
@@ -84,6 +102,8 @@ class UpdateEdges(BaseMessage):
     set: Annotated[list[tuple[Id, Id, Distance]], FailFast()] = Field(default_factory=list)
     remove: Annotated[list[tuple[Id, Id]], FailFast()] = Field(default_factory=list)
     remove_vertices: Annotated[list[Id], FailFast()] = Field(default_factory=list)
+    coordinates: Coordinates | None = None
+    """For the vertices that `set` adds."""
 
 
 class Tick(BaseMessage):
@@ -93,11 +113,14 @@ class Tick(BaseMessage):
 
 
 class Placed(_Strict):
-    """A `vertex`, or the one nearest to `lat` and `lon`."""
+    """A `vertex`, a `place` along an edge, or where `lat` and `lon` snap to."""
 
     needs_place: ClassVar[bool] = True
 
     vertex: Id | None = None
+    place: PlaceArray | None = None
+    snap_distance: Annotated[float, Field(ge=0, le=FARTHEST_SNAP_M)] | None = None
+    """The metres to the vertex or place from a point that has been snapped already."""
     # The index checks the degrees' range, since it can tell when the two look swapped.
     lat: float | None = None
     lon: float | None = None
@@ -105,24 +128,31 @@ class Placed(_Strict):
 
     @model_validator(mode="after")
     def _check_place(self) -> Self:
-        if self.lat is None and self.lon is None:
-            if self.vertex is None and self.needs_place:
-                raise PydanticCustomError("place", "missing field 'vertex', or 'lat' and 'lon'")
-        elif self.vertex is not None or self.lat is None or self.lon is None:
-            raise PydanticCustomError("place", "give either 'vertex' or both 'lat' and 'lon'")
+        if self.lat is not None or self.lon is not None:
+            if self.vertex is not None or self.lat is None or self.lon is None:
+                raise PydanticCustomError("place", "give either 'vertex' or both 'lat' and 'lon'")
+            if self.place is not None or self.snap_distance is not None:
+                raise PydanticCustomError(
+                    "place", "'lat' and 'lon' go with neither 'place' nor 'snap_distance'"
+                )
+        elif self.place is not None:
+            if self.vertex is not None:
+                raise PydanticCustomError("place", "give either 'vertex' or 'place', not both")
+        elif self.vertex is None and (self.needs_place or self.snap_distance is not None):
+            raise PydanticCustomError("place", "missing field 'vertex', or 'lat' and 'lon'")
         return self
 
 
 class Located(Placed, BaseMessage):
-    """A message about a place."""
+    """A message about a location."""
 
-    id_fields: ClassVar[tuple[str, ...]] = ("graph", "id", "vertex")
+    id_fields: ClassVar[tuple[str, ...]] = ("graph", "id", "vertex", "place")
 
 
 class AddFacility(Located):
     """Places a facility, replacing any other of the same id."""
 
-    id_fields = ("graph", "id", "vertex", "facility")
+    id_fields = ("graph", "id", "vertex", "place", "facility")
 
     op: Literal["add"] = "add"
     facility: Id
@@ -134,9 +164,9 @@ class AddFacility(Located):
 
 
 class RemoveFacility(Located):
-    """Removes a facility. If a place is given, the facility must stand there."""
+    """Removes a facility. If a location is given, the facility must stand there."""
 
-    id_fields = ("graph", "id", "vertex", "facility")
+    id_fields = ("graph", "id", "vertex", "place", "facility")
     needs_place = False
 
     op: Literal["remove"] = "remove"
@@ -162,11 +192,11 @@ class TopQuestion(Placed):
 
 
 class SumQuery(SumQuestion, Located):
-    """Asks for the combined weight of the facilities that reach a vertex."""
+    """Asks for the combined weight of the facilities that reach a location."""
 
 
 class TopQuery(TopQuestion, Located):
-    """Asks for the first `k` by weight of the facilities that reach a vertex."""
+    """Asks for the first `k` by weight of the facilities that reach a location."""
 
 
 Question = SumQuestion | TopQuestion

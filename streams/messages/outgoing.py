@@ -2,16 +2,18 @@
 
 Clients read with these models; workers write the same JSON without them (see `encoding`).
 Unknown fields are ignored here, so that an older client can read a newer worker.
-Only a reply to a message with `lat` and `lon` has `snap_distance`, in metres from its `vertex`.
+Only what lies along an edge has `place`, and its `vertex` is then the nearer end. Only a reply
+about a point that was snapped has `snap_distance`, in metres.
 """
 
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from streams.messages.incoming import Id
+from streams.messages.incoming import Id, PlaceArray
 
 _LEFT_OUT_IF_NONE = Field(exclude_if=lambda value: value is None)
+_PlaceIfAny = Annotated[PlaceArray | None, _LEFT_OUT_IF_NONE]
 
 ClosingReason = Literal["unwatch", "drop", "vertex_removed", "replaced"]
 
@@ -29,6 +31,7 @@ class SumAnswer(_Outgoing):
     value: float | None
     count: int
     offset: int
+    place: _PlaceIfAny = None
     snap_distance: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
 
 
@@ -40,6 +43,7 @@ class RankedFacility(_Outgoing):
     weight: float
     radius: float
     distance: float
+    place: _PlaceIfAny = None
 
 
 class TopAnswer(_Outgoing):
@@ -50,6 +54,7 @@ class TopAnswer(_Outgoing):
     vertex: Id
     offset: int
     facilities: list[RankedFacility]
+    place: _PlaceIfAny = None
     snap_distance: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
 
 
@@ -73,6 +78,7 @@ class Receipt(_Outgoing):
     op: str
     offset: int
     vertex: Annotated[Id | None, _LEFT_OUT_IF_NONE] = None
+    place: _PlaceIfAny = None
     snap_distance: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
 
 
@@ -93,3 +99,5 @@ class ErrorReport(_Outgoing):
     message: str
     source: Source
     facility: Id | None = None
+    vertex: Annotated[Id | None, _LEFT_OUT_IF_NONE] = None
+    place: _PlaceIfAny = None

@@ -12,6 +12,7 @@ from pydantic import FailFast, Field, TypeAdapter, ValidationError
 from sole.checks.ids import quote
 from sole.errors import InvalidInputError, LimitExceededError
 from sole.limits import DEFAULT_LIMITS, Limits
+from sole.places import Place
 from streams.messages.incoming import (
     AddFacility,
     Id,
@@ -112,6 +113,8 @@ def _wrong_graph(graph: str, record_graph: str | None, key: bytes | None) -> str
 def _refuse_long_id(message: Message, limits: Limits) -> Refusal | None:
     for field in message.id_fields:
         value = getattr(message, field)
+        if isinstance(value, Place):
+            value = max(value.source, value.target, key=lambda end: len(str(end).encode()))
         if value is not None and (size := len(str(value).encode())) > limits.id_bytes:
             reason = f"{field} has {size:,} bytes, more than the limit of {limits.id_bytes:,}"
             return _echoing(LimitExceededError.code, reason, message.id, message.graph, limits)

@@ -8,6 +8,7 @@ from pydantic_core import ErrorDetails
 
 from sole.checks.ids import quote
 from sole.errors import SoleError
+from sole.places import Place
 from streams.messages.incoming import Id, Message
 
 _MISTAKES_SHOWN = 3
@@ -24,6 +25,8 @@ class Refusal:
     graph: str | None = None
     facility: Id | None = None
     """Set only where a change, which did apply, took away this facility's vertex."""
+    place: Place | None = None
+    """Where that facility stood, if along an edge."""
 
     @classmethod
     def of(cls, message: Message, error: SoleError) -> Self:

@@ -121,18 +121,23 @@ def _definitions(base: str) -> Json:
 
 
 def _add_place_rule(definition: Json, needs_place: bool) -> None:
-    """What the parser and the index check in code: a vertex, or else both degrees, in range."""
+    """What the parser and the index check in code: one way to name a location, and no other."""
+    names = ("vertex", "place", "snap_distance", "lat", "lon")
     absent = {"type": "null"}
-    by_vertex: Json = {"properties": {"lat": absent, "lon": absent}}
-    if needs_place:
-        by_vertex["properties"]["vertex"] = {"not": absent}
-        by_vertex["required"] = ["vertex"]
-    degrees = {
-        name: {"type": "number", "minimum": -most, "maximum": most}
-        for name, most in (("lat", 90), ("lon", 180))
-    }
-    by_degrees = {"properties": {"vertex": absent, **degrees}, "required": list(degrees)}
-    definition["anyOf"] = [by_vertex, by_degrees]
+
+    def only(*optional: str, **required: Json) -> Json:
+        others = {name: absent for name in names if name not in optional}
+        return {"properties": others | required, "required": list(required)}
+
+    def degrees(most: int) -> Json:
+        return {"type": "number", "minimum": -most, "maximum": most}
+
+    definition["anyOf"] = [
+        only("snap_distance", vertex={"not": absent}),
+        only("snap_distance", place={"not": absent}),
+        only(lat=degrees(90), lon=degrees(180)),
+        *([] if needs_place else [only()]),
+    ]
 
 
 def _one(models: Models, base: str) -> Json:

@@ -20,8 +20,8 @@ from streams.messages.refusals import Refusal
 
 SLICE_ITEMS = 10_000
 SMALL_BYTES = 2**20
-_LONG_FIELDS = {"edges": list, "vertices": list, "coordinates": dict}
-_POSITION = re.compile(r"^(edges|vertices)\[(\d+)\]")
+_LONG_FIELDS = {"edges": list, "vertices": list, "coordinates": dict, "second_choice": list}
+_POSITION = re.compile(r"^(edges|vertices|second_choice)\[(\d+)\]")
 
 
 def read_json(text: str) -> Any:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sole import Facility, Graph, Index, LimitExceededError, Limits
+from sole import Facility, Graph, Index, Limits
 from sole.limits import NO_LIMITS
 from streams.messages import DefineGraph
 from streams.processor.changelog import (
@@ -16,8 +16,23 @@ from streams.processor.changelog import (
     decode,
     reading,
 )
-from streams.processor.definitions import encode_definition, lacking_parts, read_definitions
-from streams.processor.pages import Columns, Pages, as_columns, deadlines_in, has_values
+from streams.processor.definitions import (
+    encode_definition,
+    lacking_parts,
+    options_of,
+    read_definitions,
+)
+from streams.processor.locations import has_ends
+from streams.processor.pages import (
+    Columns,
+    Pages,
+    as_columns,
+    deadlines_in,
+    has_values,
+    locations_in,
+)
+
+_OPTIONS = ("unit", "snap", "approach", "second_choice")
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,7 +41,9 @@ class Built:
     parts: list[bytes]
     """The graph as the changelog will hold it."""
     displaced: list[Facility]
-    """The facilities of the graph that it replaces whose vertex is gone."""
+    """The facilities of the graph that it replaces whose vertex, or an end, is gone."""
+    altered: list[Facility]
+    """Those that stay but lose their approach, since this graph counts none."""
 
 
 def without_budget(limits: Limits) -> Limits:
@@ -53,16 +70,18 @@ def build(message: DefineGraph, replaced: Index | None, limits: Limits) -> Built
         "resolution": message.resolution,
         "credit": message.credit,
     }
-    graph = _graph(definition, limits)
+    graph = _graph(definition | {name: getattr(message, name) for name in _OPTIONS}, limits)
     kept: list[Facility] = []
     displaced: list[Facility] = []
     for facility in replaced.facilities() if replaced is not None else ():
-        (kept if facility.vertex in graph else displaced).append(facility)
+        stays = has_ends(graph, facility.place or facility.vertex)
+        (kept if stays else displaced).append(facility)
     index = _index(graph, message.combine, as_columns(kept), limits)
+    altered = [] if graph.approach else [each for each in kept if each.snap_distance]
 
     # The resolution is stored as chosen, so that a new default never changes an old graph.
-    parts = encode_definition(definition | {"resolution": graph.resolution})
-    return Built(index, parts, displaced)
+    parts = encode_definition(definition | {"resolution": graph.resolution} | options_of(graph))
+    return Built(index, parts, displaced, altered)
 
 
 def rebuild(tables: Tables) -> Iterator[tuple[str, Index]]:
@@ -98,27 +117,16 @@ def _graph(definition: Fields, limits: Limits) -> Graph:
         resolution=definition["resolution"],
         credit=definition.get("credit"),
         limits=limits,
+        **{name: definition[name] for name in _OPTIONS if name in definition},
     )
 
 
 def _index(graph: Graph, combine: Any, columns: Columns, limits: Limits) -> Index:
     index = Index(graph, combine, limits=limits)
     if columns["facility"]:
-        _fill(index, columns)
-    return index
-
-
-def _fill(index: Index, columns: Columns) -> None:
-    """Room for categories is overestimated by the size of the batch, so a refused one is halved."""
-    categories = columns["category"] if has_values(columns["category"]) else None
-    try:
         index.add_many(
-            *(columns[name] for name in ("vertex", "facility", "weight", "radius")),
-            categories=categories,
+            locations_in(columns),
+            *(columns[name] for name in ("facility", "weight", "radius")),
+            categories=columns["category"] if has_values(columns["category"]) else None,
         )
-    except LimitExceededError:
-        if categories is None or len(categories) == 1:
-            raise
-        half = len(categories) // 2
-        for rows in (slice(half), slice(half, None)):
-            _fill(index, {name: column[rows] for name, column in columns.items()})
+    return index

@@ -11,7 +11,9 @@ from pydantic_core import from_json, to_json
 
 from sole import LimitExceededError, SoleError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+FIRST_VERSION, PLACES_VERSION = 1, 2
+"""An entry has the oldest version whose reader gets it right, so few bar a return to that one."""
 
 Entry = tuple[str, bytes, bytes | None]
 """A table's name, a key, and its new value or None to delete it."""
@@ -43,8 +45,8 @@ def encode_key(*steps: str | int | None) -> bytes:
     return to_json(steps)
 
 
-def encode_value(**fields: object) -> bytes:
-    return to_json({"v": FORMAT_VERSION, **fields})
+def encode_value(version: int = FIRST_VERSION, /, **fields: object) -> bytes:
+    return to_json({"v": version, **fields})
 
 
 OWNER_ENTRY: Entry = ("progress", encode_key("owner"), encode_value())

@@ -4,9 +4,10 @@ A small change is only ever refused by a verdict: a replay lets it past the budg
 build an index could take any amount of memory, so its acceptance needs a verdict too.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from sole import Facility, LimitExceededError, Limits
+from sole.checks.ids import id_text
 from sole.limits import check_memory
 from streams.messages import (
     AddFacility,
@@ -14,6 +15,7 @@ from streams.messages import (
     DefineGraph,
     DropGraph,
     GraphPart,
+    Id,
     Refusal,
     RemoveFacility,
     Unwatch,
@@ -25,6 +27,7 @@ from streams.messages import (
 from streams.processor.budget import Budget
 from streams.processor.building import build, held_to
 from streams.processor.graphs import Graphs
+from streams.processor.locations import ends
 from streams.processor.records import Job, Outputs, Step
 from streams.processor.replies import INTERNAL_ERROR, MAX_UNSENT_BYTES, Replies
 from streams.processor.uploads import Uploads, parsing_bytes, read_parts
@@ -71,20 +74,20 @@ class Changes:
     ) -> None:
         if self._verdicts.by_item and self._was_refused(message, item):
             return
-        snap = None
+        site = None
         try:
             if type(message) is AddFacility:
-                snap = self._graphs.add(message, sent_ms, item[0] >= self.unbudgeted_before)
+                site = self._graphs.add(message, sent_ms, item[0] >= self.unbudgeted_before)
             elif type(message) is RemoveFacility:
-                snap = self._graphs.remove(message)
+                site = self._graphs.remove(message)
             elif type(message) is Watch:
-                snap = self._watching.start(message, item[0], item[0] >= self.unbudgeted_before)
+                site = self._watching.start(message, item[0], item[0] >= self.unbudgeted_before)
             elif type(message) is Unwatch:
                 self._watching.stop(message, item[0])
         except Exception as error:
             self._refuse(message, error, item, outputs)
         else:
-            self._replies.confirm(message, item[0], snap)
+            self._replies.confirm(message, item[0], site)
 
     def apply_large(
         self,
@@ -144,8 +147,9 @@ class Changes:
         self._accept(item, outputs)
         if moved:
             yield from in_lots(self._watching.replace(name, moved, item[0]), self._replies, outputs)
-        cause = f"the new graph {quote(name)} has no vertex"
-        yield from in_lots(self._report(message, built.displaced, cause), self._replies, outputs)
+        cause, graph = f"the new graph {quote(name)} has no vertex", built.index.graph
+        reports = self._report(message, built.displaced, cause, lambda end: end not in graph)
+        yield from in_lots(reports, self._replies, outputs)
         self._replies.confirm(message, item[0])
 
     def _update_edges(self, message: UpdateEdges, item: Item, outputs: Outputs) -> Iterator[Step]:
@@ -157,7 +161,12 @@ class Changes:
 
         def update() -> list[Facility]:
             with held_to(limits, index):
-                done = index.update_edges(message.set, message.remove, message.remove_vertices)
+                done = index.update_edges(
+                    message.set,
+                    message.remove,
+                    message.remove_vertices,
+                    coordinates=message.coordinates,
+                )
             return done.displaced
 
         job = Job(update)
@@ -174,7 +183,9 @@ class Changes:
         if message.remove_vertices:
             yield from in_lots(self._watching.close_stranded(name, item[0]), self._replies, outputs)
         cause = f"graph {quote(name)} has lost vertex"
-        yield from in_lots(self._report(message, displaced, cause), self._replies, outputs)
+        lost = set(map(id_text, message.remove_vertices))
+        reports = self._report(message, displaced, cause, lambda end: id_text(end) in lost)
+        yield from in_lots(reports, self._replies, outputs)
         self._replies.confirm(message, item[0])
 
     def _drop(self, message: DropGraph, item: Item, outputs: Outputs) -> Iterator[Step]:
@@ -184,11 +195,14 @@ class Changes:
         yield from in_lots(self._watching.drop(message.graph, item[0]), self._replies, outputs)
         self._replies.confirm(message, item[0])
 
-    def _report(self, change: Change, displaced: list[Facility], cause: str) -> Iterator[None]:
-        for facility, vertex, *_ in displaced:
-            reason = f"facility {quote(facility)} is removed: {cause} {quote(vertex)}"
-            refusal = Refusal("unknown_vertex", reason, change.id, change.graph, facility)
-            self._replies.refuse(refusal)
+    def _report(
+        self, change: Change, displaced: list[Facility], cause: str, is_lost: Callable[[Id], bool]
+    ) -> Iterator[None]:
+        for each in displaced:
+            vertex = next(filter(is_lost, ends(each.place))) if each.place else each.vertex
+            reason = f"facility {quote(each.facility)} is removed: {cause} {quote(vertex)}"
+            about = change.id, change.graph, each.facility, each.place
+            self._replies.refuse(Refusal("unknown_vertex", reason, *about))
             yield
 
     def _accept(self, item: Item, outputs: Outputs) -> None:

@@ -8,13 +8,17 @@ the tables and the time of a recovery.
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from itertools import count, takewhile, zip_longest
+from typing import NamedTuple
 
 from pydantic_core import from_json
 
-from sole import Index
+from sole import Graph, Index
+from sole.graph import parts_of
 from streams.messages import UpdateEdges
 from streams.messages.slicing import read_json, write_json
 from streams.processor.changelog import (
+    FIRST_VERSION,
+    PLACES_VERSION,
     Entry,
     Fields,
     UnreadableChangelogError,
@@ -25,7 +29,7 @@ from streams.processor.changelog import (
 )
 
 MAX_CHANGES = 256
-"""Recovery copies the graph's edges once for each."""
+"""Recovery applies them one by one."""
 
 # A character of JSON text takes four bytes at most, so a part fits in a record.
 _PART_CHARS = 200_000
@@ -33,9 +37,22 @@ _FEW_BYTES = 64 * 2**10  # Changes this small may outgrow a small graph.
 _EDGES = "edges"
 
 
+def options_of(graph: Graph) -> Fields:
+    """The arguments of `Graph.from_edges` that a definition holds only where they are set."""
+    options = {
+        "unit": graph.unit,
+        "snap": None if graph.snap == "vertex" else graph.snap,
+        "approach": graph.approach,
+        "second_choice": graph.second_choice,
+    }
+    return {name: value for name, value in options.items() if value}
+
+
 def encode_definition(definition: Fields) -> list[bytes]:
+    # Without these two, `unit` and `second_choice` change no answer, so a reader may skip them.
+    version = PLACES_VERSION if definition.keys() & {"snap", "approach"} else FIRST_VERSION
     texts = _cut(write_json(definition).decode())
-    return [encode_value(parts=len(texts), text=text) for text in texts]
+    return [encode_value(version, parts=len(texts), text=text) for text in texts]
 
 
 def read_definitions(table: Mapping[bytes, bytes]) -> Iterator[tuple[str, Fields, list[Fields]]]:
@@ -59,13 +76,18 @@ def lacking_parts(name: str) -> UnreadableChangelogError:
     return UnreadableChangelogError(f"the changelog lacks parts of graph {name!r}")
 
 
+class _Line(NamedTuple):
+    text: str
+    version: int
+
+
 class Definitions:
     """What one partition's `graphs` table has yet to be told."""
 
     def __init__(self, stored: Mapping[bytes, bytes]) -> None:
         self._stored = stored
         self._defined: dict[str, list[bytes]] = {}
-        self._changes: dict[str, list[str]] = defaultdict(list)
+        self._changes: dict[str, list[_Line]] = defaultdict(list)
 
     def define(self, name: str, parts: list[bytes]) -> None:
         """With no parts, the graph is dropped."""
@@ -73,17 +95,20 @@ class Definitions:
         self._changes.pop(name, None)
 
     def change(self, message: UpdateEdges) -> None:
-        line = message.model_dump_json(include={"set", "remove", "remove_vertices"})
-        self._changes[message.graph].append(line + "\n")
+        names, version = {"set", "remove", "remove_vertices"}, FIRST_VERSION
+        if message.coordinates:
+            names, version = names | {"coordinates"}, PLACES_VERSION
+        text = message.model_dump_json(include=names) + "\n"
+        self._changes[message.graph].append(_Line(text, version))
 
     def checkpoint(self, index_of: Callable[[str], Index]) -> Iterator[Entry]:
         for name in self._defined | self._changes:
             parts, lines = self._defined.get(name), self._changes.get(name, [])
             earlier = self._values(name, _EDGES) if parts is None else []
             total = len(lines) + (from_json(earlier[-1])["changes"] if earlier else 0)
-            changes = earlier + [
-                encode_value(changes=total, text=text) for text in _cut("".join(lines))
-            ]
+            version = max((line.version for line in lines), default=FIRST_VERSION)
+            texts = _cut("".join(line.text for line in lines))
+            changes = earlier + [encode_value(version, changes=total, text=text) for text in texts]
             room_bytes = max(_FEW_BYTES, sum(map(len, parts or self._values(name))))
             if total > MAX_CHANGES or sum(map(len, changes)) > room_bytes:
                 parts, changes = encode_definition(_definition_of(index_of(name))), []
@@ -105,15 +130,17 @@ class Definitions:
 
 def _definition_of(index: Index) -> Fields:
     graph = index.graph
-    places = graph.coordinates
+    coordinates = parts_of(graph).coordinates
+    points = None if coordinates is None else coordinates.copy()
     return {
         "edges": list(graph.edges()),
         "directed": graph.directed,
         "combine": index.combine,
         "vertices": list(graph.vertices),
-        "coordinates": None if places is None else {str(at): places[at] for at in places},
+        "coordinates": None if points is None else {str(at): point for at, point in points.items()},
         "resolution": graph.resolution,
         "credit": graph.credit,
+        **options_of(graph),
     }
 
 

@@ -6,28 +6,18 @@ from dataclasses import dataclass, replace
 
 from sole import Facility, Index, Limits
 from sole.checks.ids import id_text
-from sole.places import Snap
 from streams.errors import UnknownGraphError
 from streams.messages import AddFacility, Id, RemoveFacility, UpdateEdges, quote
-from streams.messages.incoming import Placed
+from streams.messages.encoding import Site
 from streams.processor.budget import Budget
 from streams.processor.building import Built, restore, without_budget
 from streams.processor.changelog import Entry, Tables
 from streams.processor.definitions import Definitions
 from streams.processor.expiry import Deadlines, deadline_ms
+from streams.processor.locations import has_ends, site_of
 from streams.processor.pages import Pages
 
 EXPIRED_AT_ONCE = 1_000
-
-
-def locate(message: Placed, index: Index) -> tuple[Id, Snap | None]:
-    """The vertex that a message is about, and how it was found if the message did not name it."""
-    if message.vertex is not None:
-        return message.vertex, None
-    assert message.lat is not None
-    assert message.lon is not None
-    snap = index.snap(message.lat, message.lon, message.max_snap_distance)
-    return snap.vertex, snap
 
 
 @dataclass(slots=True, eq=False)
@@ -98,6 +88,8 @@ class Graphs:
         self._host(name, built.index)
         self._definitions.define(name, built.parts)
         self._note_gone(name, (id_text(each.facility) for each in built.displaced))
+        for facility in built.altered:
+            self._changed_facilities[name][id_text(facility.facility)] = True
         self.charge_budget()
 
     def note_update(self, message: UpdateEdges, displaced: list[Facility]) -> None:
@@ -113,33 +105,37 @@ class Graphs:
         self._definitions.define(name, [])
         self.deadlines.pop(name, None)
 
-    def add(self, message: AddFacility, sent_ms: int, budgeted: bool) -> Snap | None:
+    def add(self, message: AddFacility, sent_ms: int, budgeted: bool) -> Site | None:
         self.charge_budget()
         hosted = self._find(message.graph)
         index = hosted.index
-        vertex, snap = locate(message, index)
-        if budgeted and self._budget.free_bytes <= 0 and vertex in index.graph:
+        at: Id | Site | None = message.vertex
+        site = None
+        if at is None or message.snap_distance is not None:
+            at = site = site_of(message, index)
+        assert at is not None
+        if budgeted and self._budget.free_bytes <= 0 and has_ends(index.graph, at):
             self._refuse_growth(message, index)
-        index.add(
-            vertex, message.facility, message.weight, message.radius, category=message.category
-        )
+        index.add(at, message.facility, message.weight, message.radius, category=message.category)
         text = id_text(message.facility)
         self._changed_facilities[hosted.name][text] = True
         if (ttl := message.ttl) is not None:
             self._set_deadline(hosted.name, text, deadline_ms(sent_ms, ttl))
         elif hosted.name in self.deadlines:
             self._set_deadline(hosted.name, text, None)
-        return snap
+        return site
 
-    def remove(self, message: RemoveFacility) -> Snap | None:
+    def remove(self, message: RemoveFacility) -> Site | None:
         index = self._find(message.graph).index
-        vertex, snap = (message.vertex, None) if message.lat is None else locate(message, index)
-        index.remove(message.facility, vertex)
+        site = None
+        if message.lat is not None or message.place or message.snap_distance is not None:
+            site = site_of(message, index)
+        index.remove(message.facility, site or message.vertex)
         name, text = message.graph, id_text(message.facility)
         self._changed_facilities[name][text] = False
         if name in self.deadlines:
             self._set_deadline(name, text, None)
-        return snap
+        return site
 
     def expire_some(self, name: str, time_ms: int) -> bool:
         """Removes facilities that are due by then. Returns whether more are."""

@@ -12,9 +12,12 @@ from itertools import compress, count, repeat
 from operator import attrgetter
 from typing import Any
 
-from sole import Facility, Index
+from sole import Facility, Index, Place
 from sole.checks.ids import id_text
+from sole.places import Kept, Location
 from streams.processor.changelog import (
+    FIRST_VERSION,
+    PLACES_VERSION,
     Entry,
     Fields,
     UnreadableChangelogError,
@@ -28,8 +31,9 @@ SHORT_ROWS = 32
 
 COLUMNS = ("facility", "vertex", "weight", "radius", "category")
 """The fields of `Facility`."""
+_EXTRAS = ("place", "snap_distance")  # Its attributes beside those.
 _DEADLINE = "deadline_ms"
-_OPTIONAL = ("category", _DEADLINE)  # Left out of a page on which no facility has one.
+_OPTIONAL = ("category", *_EXTRAS, _DEADLINE)  # Left out of a page on which no facility has one.
 
 _PAGE_BYTES = 500_000
 _GONE = "gone"
@@ -39,7 +43,22 @@ Columns = dict[str, list[Any]]
 
 
 def as_columns(facilities: Sequence[Facility]) -> Columns:
-    return {name: list(map(attrgetter(name), facilities)) for name in COLUMNS}
+    columns = {name: list(map(attrgetter(name), facilities)) for name in COLUMNS}
+    are_plain = set(map(type, facilities)) <= {Facility}
+    for name in _EXTRAS:
+        columns[name] = [] if are_plain else [getattr(each, name) or None for each in facilities]
+    return columns
+
+
+def locations_in(columns: Columns) -> list[Location]:
+    """What puts each facility back, even on an edge that is not there."""
+    if not any(has_values(columns[name]) for name in _EXTRAS):
+        return columns["vertex"]
+    rows = zip(columns["vertex"], columns["place"], columns["snap_distance"], strict=True)
+    return [
+        Kept(vertex if place is None else Place(*place), snap_distance or 0.0)
+        for vertex, place, snap_distance in rows
+    ]
 
 
 def has_values(column: list[Any]) -> bool:
@@ -68,19 +87,19 @@ class Pages:
     def __init__(self, graph: str) -> None:
         self._graph = graph
         self._pages: dict[int, _Page] = {}
-        self._places: dict[str, int] = {}  # By the id's text: its page's number, then its row.
+        self._rows: dict[str, int] = {}  # By the id's text: its page's number, then its row.
         self._short: int | None = None
 
     def __len__(self) -> int:
-        return len(self._places)
+        return len(self._rows)
 
     def __iter__(self) -> Iterator[str]:
         """The ids of the stored facilities, as text."""
-        return iter(self._places)
+        return iter(self._rows)
 
     def restore(self, entries: Mapping[tuple[Any, ...], Fields]) -> Columns:
         """The facilities in these entries, whose keys are given without the graph."""
-        columns: Columns = {name: [] for name in (*COLUMNS, _DEADLINE)}
+        columns: Columns = {name: [] for name in (*COLUMNS, *_EXTRAS, _DEADLINE)}
         try:
             for number in sorted({key[0] for key in entries}):
                 fields = {**dict.fromkeys(_OPTIONAL, repeat(None)), **entries[number,]}
@@ -101,8 +120,8 @@ class Pages:
         """The entries for some changes: each id as text, and whether the index now has it."""
         touched, unwritten = set(), []
         for text, is_present in changed.items():
-            if (place := self._places.pop(text, None)) is not None:
-                number, row = divmod(place, 1 << _ROW_BITS)
+            if (address := self._rows.pop(text, None)) is not None:
+                number, row = divmod(address, 1 << _ROW_BITS)
                 self._pages[number].gone |= 1 << row
                 touched.add(number)
             if is_present:
@@ -141,7 +160,7 @@ class Pages:
     def _enter(self, number: int, page: _Page) -> list[bool]:
         self._pages[number] = page
         kept = page.kept()
-        self._places.update(compress(zip(page.ids, count(number << _ROW_BITS)), kept))
+        self._rows.update(compress(zip(page.ids, count(number << _ROW_BITS)), kept))
         if len(page.ids) < SHORT_ROWS:
             self._short = number
         return kept
@@ -158,7 +177,7 @@ def _encode(
     for name in _OPTIONAL:
         if not has_values(columns[name]):
             del columns[name]
-    value = encode_value(**columns)
+    value = encode_value(PLACES_VERSION if columns.keys() & _EXTRAS else FIRST_VERSION, **columns)
     if len(value) <= _PAGE_BYTES or len(rows) == 1:
         yield _Page(ids), value
     else:

@@ -17,6 +17,7 @@ from streams.messages import (
     DefineGraph,
     DropGraph,
     GraphPart,
+    Id,
     ParsedRecord,
     Query,
     Refusal,
@@ -30,11 +31,13 @@ from streams.messages import (
     encode_sum,
     encode_top,
 )
+from streams.messages.encoding import Site
 from streams.processor.budget import Budget
 from streams.processor.changelog import Entry, Tables, decode, encode_key, encode_value, reading
 from streams.processor.changes import Changes, in_lots
 from streams.processor.clock import LogClock
-from streams.processor.graphs import Graphs, locate
+from streams.processor.graphs import Graphs
+from streams.processor.locations import site_of
 from streams.processor.records import Forward, Job, Outputs, Record, SendNow, Step
 from streams.processor.replies import MAX_UNSENT_BYTES, Replies
 from streams.processor.routing import Router
@@ -209,17 +212,23 @@ class Processor:
         replies = self._replies
         try:
             index = self._graphs.index(query.graph)
-            vertex, snap = locate(query, index)
-            vertex = index.graph.spelling(vertex)
+            at: Id | Site
+            if (vertex := query.vertex) is not None and query.snap_distance is None:
+                at = vertex = index.graph.spelling(vertex)
+                site = None
+            else:
+                site = site_of(query, index)
+                assert site is not None
+                at, vertex = site, site.vertex
             if isinstance(query, SumQuery):
-                value, count = index.tally(vertex, query.radius, categories=query.categories)
-                answer = encode_sum(query, vertex, value, count, offset, snap)
+                value, count = index.tally(at, query.radius, categories=query.categories)
+                answer = encode_sum(query, vertex, value, count, offset, site)
                 replies.add(replies.topics.sums, answer)
             else:
                 effects = index.top(
-                    vertex, query.k, query.radius, query.order, categories=query.categories
+                    at, query.k, query.radius, query.order, categories=query.categories
                 )
-                answer = encode_top(query, vertex, effects, offset, replies.max_bytes, snap)
+                answer = encode_top(query, vertex, effects, offset, replies.max_bytes, site)
                 replies.add(replies.topics.tops, answer)
         except Exception as error:
             replies.refuse(replies.explain(query, error))

@@ -29,7 +29,7 @@ class Record(Protocol):
     def headers(self) -> Sequence[tuple[str, bytes | None]]: ...
 
 
-Place = tuple[str, int, int]
+RecordAddress = tuple[str, int, int]
 """The topic, partition and offset at which a producer wrote a record."""
 
 Reply = tuple[str, bytes | None, bytes]

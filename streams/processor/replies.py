@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from sole import SoleError, UnknownVertexError
-from sole.places import Snap
 from streams.messages import (
     Change,
     Message,
@@ -16,7 +15,8 @@ from streams.messages import (
     pack_arrays,
     quote,
 )
-from streams.processor.records import Outputs, Place, Reply, SendNow
+from streams.messages.encoding import Site
+from streams.processor.records import Outputs, RecordAddress, Reply, SendNow
 from streams.settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -34,14 +34,14 @@ class Replies:
     def __init__(self, settings: Settings) -> None:
         self.topics = settings.topics
         self.max_bytes = settings.max_record_bytes
-        self.source: Place = ("", 0, 0)
+        self.source: RecordAddress = ("", 0, 0)
         self.unsent_bytes = 0
         self._record = _NO_RECORD
         self._key: bytes | None = None
         self._pending: list[Reply] = []
         self._pending_codes: list[str] = []
 
-    def begin(self, record: ParsedRecord, source: Place) -> None:
+    def begin(self, record: ParsedRecord, source: RecordAddress) -> None:
         self._record, self.source = record, source
         self._key = None if record.graph is None else record.graph.encode()
 
@@ -49,9 +49,9 @@ class Replies:
         self._pending.append((topic, self._key, value))
         self.unsent_bytes += len(value)
 
-    def confirm(self, change: Change, offset: int, snap: Snap | None = None) -> None:
+    def confirm(self, change: Change, offset: int, site: Site | None = None) -> None:
         if change.id is not None:
-            self.add(self.topics.receipts, encode_receipt(change, offset, snap))
+            self.add(self.topics.receipts, encode_receipt(change, offset, site))
 
     def refuse(self, refusal: Refusal) -> None:
         self.add(self.topics.errors, encode_error(refusal, *self.source))
@@ -100,7 +100,7 @@ class Replies:
             for array in pack_arrays(values, self.max_bytes):
                 yield topic, self._key, array
 
-    def report(self, refusal: Refusal, source: Place, outputs: Outputs) -> None:
+    def report(self, refusal: Refusal, source: RecordAddress, outputs: Outputs) -> None:
         """Sends an error that is no reply to the record at hand."""
         key = None if refusal.graph is None else refusal.graph.encode()
         outputs.replies.append((self.topics.errors, key, encode_error(refusal, *source)))

@@ -17,7 +17,7 @@ from zlib import crc32
 from sole import LimitExceededError
 from streams.messages import ParsedRecord, Refusal, home_partition, parse_record
 from streams.processor.changelog import Fields
-from streams.processor.records import MAX_COPY_BYTES, Forward, Outputs, Place, Record
+from streams.processor.records import MAX_COPY_BYTES, Forward, Outputs, Record, RecordAddress
 from streams.settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -64,7 +64,7 @@ class Router:
     def checkpoint(self) -> Fields:
         return {"position": self.position, "forwarded": sorted(self._last_forwarded.values())}
 
-    def admit(self, record: Record, outputs: Outputs) -> tuple[ParsedRecord, Place] | None:
+    def admit(self, record: Record, outputs: Outputs) -> tuple[ParsedRecord, RecordAddress] | None:
         """The record's messages and its source, unless it is a repeat or is forwarded instead."""
         source = self.topic, self._partition, record.offset
         self.sent_ms = record.timestamp

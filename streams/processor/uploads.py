@@ -10,7 +10,7 @@ from sole import InvalidInputError, LimitExceededError
 from streams.messages import GraphPart, Id, Refusal
 from streams.processor.budget import Budget
 from streams.processor.changelog import Entry, Fields, encode_key, encode_value
-from streams.processor.records import MAX_COPY_BYTES, Place
+from streams.processor.records import MAX_COPY_BYTES, RecordAddress
 
 ABANDONED_AFTER_MS = 3_600_000
 MAX_UPLOADS = 10_000
@@ -28,7 +28,7 @@ _Name = tuple[str, str, bytes]  # The graph, the checksum, and the id as JSON so
 @dataclass(slots=True)
 class _Upload:
     parts: int = 0
-    source: Place = ("", 0, 0)
+    source: RecordAddress = ("", 0, 0)
     time_ms: int = 0
     applied: bool = False
     """It has had its receipt. Parts that came since are repeats, so nobody misses the rest."""
@@ -81,7 +81,7 @@ class Uploads:
         for name in self._uploads:
             self._charge(name)
 
-    def admit(self, part: GraphPart, source: Place, time_ms: int) -> bool:
+    def admit(self, part: GraphPart, source: RecordAddress, time_ms: int) -> bool:
         """Notes that a part came. False if it is only the rest of an upload that was refused."""
         name = _name(part)
         upload = self._uploads.setdefault(name, _Upload())
@@ -135,7 +135,7 @@ class Uploads:
         self._uploads[name].refused.add(part.part)
         self._refuse(name)
 
-    def drop(self, graph: str) -> Iterator[tuple[Refusal, Place]]:
+    def drop(self, graph: str) -> Iterator[tuple[Refusal, RecordAddress]]:
         """Discards a graph's uploads, and says so of each that was under way."""
         for name in list(self._uploads.irange((graph,), (graph + "\0",))):
             upload = self._uploads[name]
@@ -145,7 +145,7 @@ class Uploads:
                 yield self._incomplete(name, "then it was dropped")
                 self._refuse(name)
 
-    def expire(self, time_ms: int) -> Iterator[tuple[Refusal, Place]]:
+    def expire(self, time_ms: int) -> Iterator[tuple[Refusal, RecordAddress]]:
         """Forgets the uploads that had no part for too long, and says so of each under way."""
         while self._oldest_first:
             since_ms, name = self._oldest_first[0]
@@ -153,7 +153,7 @@ class Uploads:
                 return
             yield from self._give_up(name, "none for an hour")
 
-    def make_room(self, part: GraphPart) -> Iterator[tuple[Refusal, Place]]:
+    def make_room(self, part: GraphPart) -> Iterator[tuple[Refusal, RecordAddress]]:
         """As `expire`, for the longest idle, if this part would start one upload too many."""
         while len(self._uploads) >= MAX_UPLOADS and _name(part) not in self._uploads:
             _, name = self._oldest_first[0]
@@ -179,13 +179,13 @@ class Uploads:
             refused=sorted(upload.refused),
         )
 
-    def _give_up(self, name: _Name, why: str) -> Iterator[tuple[Refusal, Place]]:
+    def _give_up(self, name: _Name, why: str) -> Iterator[tuple[Refusal, RecordAddress]]:
         upload = self._uploads[name]
         if upload.values and not upload.applied:
             yield self._incomplete(name, why)
         self._forget(name)
 
-    def _incomplete(self, name: _Name, why: str) -> tuple[Refusal, Place]:
+    def _incomplete(self, name: _Name, why: str) -> tuple[Refusal, RecordAddress]:
         graph, _, id = name
         upload = self._uploads[name]
         reason = (

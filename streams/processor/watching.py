@@ -11,9 +11,10 @@ from dataclasses import dataclass
 from pydantic import TypeAdapter
 from pydantic_core import to_json
 
-from sole import Index, LimitExceededError, Snap, SoleError, SumOverflowError, Tally, Watches
+from sole import Index, LimitExceededError, Place, Snap, SoleError, SumOverflowError, Tally, Watches
 from sole.checks.ids import id_text
 from sole.limits import NO_LIMITS
+from sole.places import Kept, Location
 from sole.results import Answer
 from streams.messages import (
     Id,
@@ -26,23 +27,33 @@ from streams.messages import (
     encode_sum,
     encode_top,
 )
+from streams.messages.encoding import Site, inner_place
 from streams.messages.outgoing import ClosingReason
 from streams.processor.budget import Budget
 from streams.processor.building import held_to
-from streams.processor.changelog import Entry, Fields, encode_key, encode_value
-from streams.processor.graphs import Graphs, locate
+from streams.processor.changelog import (
+    FIRST_VERSION,
+    PLACES_VERSION,
+    Entry,
+    Fields,
+    encode_key,
+    encode_value,
+)
+from streams.processor.graphs import Graphs
+from streams.processor.locations import has_ends, named_site, site_of
 from streams.processor.records import MAX_COPY_BYTES
 from streams.processor.replies import Replies
 
 _WATCH_BYTES = 1_500  # Beside what the index counts.
 _EFFECT_BYTES = 300
-_read_query = TypeAdapter[Query](Query).validate_python
+_read_query = TypeAdapter[Query](Query).validate_json
+_SNAPPING = {"lat", "lon", "max_snap_distance", "snap_distance"}
 
 
 @dataclass(slots=True)
 class _Standing:
     query: Query
-    """Names its vertex, even if that was found by `lat` and `lon`."""
+    """Names its vertex or place, even if that was found by `lat` and `lon`."""
     snap_distance: float | None
     size_bytes: int
     last: Answer
@@ -56,27 +67,28 @@ class GraphWatches:
         self.is_shaken = False
         """Any number of answers may have changed, so finding them is slow."""
 
-    def add(self, query: Query, snap_distance: float | None, size_bytes: int) -> _Standing:
-        id, vertex, watches = query.id, query.vertex, self.watches
+    def add(
+        self, query: Query, snap_distance: float | None, size_bytes: int, site: Site | None = None
+    ) -> _Standing:
+        """A new watch gives its `site`, whose edge must be there. An old one can do without."""
+        id, watches = query.id, self.watches
         assert id is not None
-        assert vertex is not None
+        at: Location = site or Kept(_location(query), snap_distance or 0.0)
         answer: Answer
         if isinstance(query, SumQuery):
-            answer = watches.add_sum(id, vertex, query.radius, query.categories)
+            answer = watches.add_sum(id, at, query.radius, query.categories)
         else:
-            answer = watches.add_top(
-                id, vertex, query.k, query.radius, query.order, query.categories
-            )
+            answer = watches.add_top(id, at, query.k, query.radius, query.order, query.categories)
         added = self.standing[id_text(id)] = _Standing(query, snap_distance, size_bytes, answer)
         return added
 
     def moved_to(self, index: Index) -> "GraphWatches":
-        """Those whose vertex the index has, owing any answer that differs there. This is slow."""
+        """Those whose vertices the index has, owing any answer that differs there. It is slow."""
         moved = GraphWatches(index)
         moved.is_shaken = True
         with held_to(NO_LIMITS, index):
             for text, old in self.standing.items():
-                if old.query.vertex in index.graph:
+                if has_ends(index.graph, _location(old.query)):
                     new = moved.add(old.query, old.snap_distance, old.size_bytes)
                     if new.last != old.last:
                         new.last = old.last
@@ -97,7 +109,7 @@ class Watching:
         self._changed: dict[bytes, bytes | None] = {}
 
     def restore(self, fields: Fields) -> None:
-        query, snap_distance = _read_query(fields["query"]), fields["snap_distance"]
+        query, snap_distance = _read_query(to_json(fields["query"])), fields["snap_distance"]
         watched = self._of(query.graph)
         with held_to(NO_LIMITS, watched.index):
             watched.add(query, snap_distance, _size_bytes(_encode(query, snap_distance)))
@@ -107,13 +119,13 @@ class Watching:
         graphs = self.by_graph.values()
         return sum(each.size_bytes for watched in graphs for each in watched.standing.values())
 
-    def start(self, message: Watch, offset: int, budgeted: bool) -> Snap | None:
+    def start(self, message: Watch, offset: int, budgeted: bool) -> Site | None:
         name, text = message.graph, id_text(message.id)
         self._graphs.charge_budget()
         watched = self._of(name)
-        vertex, snap = locate(message.query, watched.index)
-        query = _query_of(message, watched.index.graph.spelling(vertex))
-        snap_distance = None if snap is None else snap.distance
+        site = site_of(message.query, watched.index)
+        query = _query_of(message, site, watched.index)
+        snap_distance = site.distance if isinstance(site, Snap) else None
         value = _encode(query, snap_distance)
         if len(value) > MAX_COPY_BYTES:
             raise LimitExceededError(f"a watch may have at most {MAX_COPY_BYTES:,} bytes")
@@ -123,14 +135,14 @@ class Watching:
             k = min(query.k, watched.index.limits.k) if isinstance(query, TopQuery) else 0
             self._budget.check("another watch", size_bytes + k * _EFFECT_BYTES)
 
-        new = watched.add(query, snap_distance, size_bytes)
+        new = watched.add(query, snap_distance, size_bytes, site)
         self.by_graph[name] = watched
         self._changed[_key(name, text)] = value
         self._budget.charge(self._partition, added_bytes)
         if old and old.query.op != query.op:
             self._say_closed(old.query, "replaced", offset)
         self._say(new, watched.index, offset)
-        return snap
+        return site
 
     def stop(self, message: Unwatch, offset: int) -> None:
         self._of(message.graph).watches.remove(message.id)
@@ -144,7 +156,7 @@ class Watching:
                 yield
 
     def close_stranded(self, name: str, offset: int) -> Iterator[None]:
-        """Closes the watches whose vertex an `edges` message has taken away."""
+        """Closes the watches from which an `edges` message has taken the vertex or an end."""
         if watched := self.by_graph.get(name):
             for text in sorted(text for text in watched.standing if text not in watched.watches):
                 self._close(name, text, "vertex_removed", offset)
@@ -196,28 +208,41 @@ class Watching:
     def _say(self, standing: _Standing, index: Index, offset: int) -> None:
         """An answer that cannot be written is reported in its place, and the watch goes on."""
         replies, query, answer = self._replies, standing.query, standing.last
-        assert query.vertex is not None
-        vertex = index.graph.spelling(query.vertex)
-        snap = None if standing.snap_distance is None else Snap(vertex, standing.snap_distance)
+        at, graph = _location(query), index.graph
+        site = named_site(at, standing.snap_distance, graph)
+        vertex = graph.spelling(at.vertex if isinstance(at, Place) else at)
         try:
             if isinstance(query, TopQuery):
                 assert isinstance(answer, list)
-                value = encode_top(query, vertex, answer, offset, replies.max_bytes, snap)
+                value = encode_top(query, vertex, answer, offset, replies.max_bytes, site)
                 replies.add(replies.topics.tops, value)
                 return
             total, count = Tally(*answer)
             if total is not None and math.isinf(total):
                 raise SumOverflowError("the watched value is too large for a 64-bit float")
-            replies.add(replies.topics.sums, encode_sum(query, vertex, total, count, offset, snap))
+            replies.add(replies.topics.sums, encode_sum(query, vertex, total, count, offset, site))
         except SoleError as error:
             replies.refuse(Refusal.of(query, error))
 
 
-def _query_of(message: Watch, vertex: Id) -> Query:
-    fields = message.query.model_dump(exclude={"lat", "lon", "max_snap_distance"})
+def _query_of(message: Watch, site: Site | None, index: Index) -> Query:
+    fields = message.query.model_dump(exclude=_SNAPPING | {"vertex", "place"})
     if fields["categories"]:
         fields["categories"] = list(dict.fromkeys(fields["categories"]))
-    return _read_query(fields | {"graph": message.graph, "id": message.id, "vertex": vertex})
+    if site is None:
+        assert message.query.vertex is not None
+        fields["vertex"] = index.graph.spelling(message.query.vertex)
+    elif place := inner_place(site):
+        fields["place"] = place
+    else:
+        fields["vertex"] = site.vertex
+    return _read_query(to_json(fields | {"graph": message.graph, "id": message.id}))
+
+
+def _location(query: Query) -> Id | Place:
+    at = query.place or query.vertex
+    assert at is not None
+    return at
 
 
 def _key(name: str, text: str) -> bytes:
@@ -225,8 +250,9 @@ def _key(name: str, text: str) -> bytes:
 
 
 def _encode(query: Query, snap_distance: float | None) -> bytes:
-    fields = query.model_dump(exclude={"lat", "lon", "max_snap_distance"})
-    return encode_value(query=fields, snap_distance=snap_distance)
+    fields = query.model_dump(exclude=_SNAPPING | {"vertex" if query.place else "place"})
+    version = PLACES_VERSION if query.place else FIRST_VERSION
+    return encode_value(version, query=fields, snap_distance=snap_distance)
 
 
 def _size_bytes(value: bytes) -> int:
