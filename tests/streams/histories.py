@@ -11,6 +11,8 @@ from tests.streams.processing import add, define, drop, edges, remove, top, tota
 
 VERTICES = 8
 FACILITIES = 10
+STREETS = [[0, 1], [1, 2], [2, 3], [3, 1]]
+"""Places lie along these, which graphs often have, and often lose and regain."""
 CATEGORIES = [None, "school", "stop"]
 WATCH_IDS = {"sum-1": "sum", "sum-2": "sum", "top-1": "top", "top-2": "top"}
 """Each keeps to one kind of query, since the order of replies is known only within a topic."""
@@ -18,13 +20,29 @@ WATCH_IDS = {"sum-1": "sum", "sum-2": "sum", "top-1": "top", "top-2": "top"}
 
 def random_graph(random, graph):
     vertices = random.sample(range(VERTICES), VERTICES - 1)
-    arcs = [[*random.sample(vertices, 2), random.randrange(5)] for _ in range(10)]
+    arcs = [[*random.sample(vertices, 2), random.randrange(5)] for _ in range(6)]
+    streets = [street for street in STREETS if {*street} <= {*vertices}]
+    for street in random.choices(streets, k=6):
+        arcs.append([*random.sample(street, 2), random.randrange(5)])
     combine = random.choice(["sum", "min", "max"])
-    return define(graph, arcs, vertices=vertices, directed=random.random() < 0.5, combine=combine)
+    options = {"unit": "m", "approach": True} if random.random() < 0.5 else {}
+    directed = random.random() < 0.5
+    return define(graph, arcs, vertices=vertices, directed=directed, combine=combine, **options)
+
+
+def random_place(random):
+    street = random.sample(random.choice(STREETS), 2)
+    return {"place": [*street, random.choice([0, 0.25, 0.25, 0.5, 0.75, 0.75, 1])]}
+
+
+def random_location(random):
+    """A vertex or a place, and sometimes a walk to it."""
+    at = random_place(random) if random.random() < 0.4 else {"vertex": random.randrange(VERTICES)}
+    return at | ({"snap_distance": random.randrange(3)} if random.random() < 0.3 else {})
 
 
 def random_query(random, graph, op=None):
-    fields = {"vertex": random.randrange(VERTICES), "radius": random.randrange(4)}
+    fields = {**random_location(random), "radius": random.randrange(4)}
     if random.random() < 0.25:
         fields["categories"] = random.sample(CATEGORIES, random.randint(1, 2))
     if (op or random.choice(["sum", "top"])) == "sum":
@@ -36,10 +54,11 @@ def random_event(random, graph):
     facility, vertex = f"f{random.randrange(FACILITIES)}", random.randrange(VERTICES)
     weight, radius = random.randint(-9, 9), random.randrange(8)
     choices = {
-        lambda: add(facility, graph, vertex=vertex, weight=weight, radius=radius): 35,
+        lambda: add(facility, graph, **random_location(random), weight=weight, radius=radius): 35,
         lambda: random_feature(random, graph): 50,
         lambda: remove(facility, graph): 15,
-        lambda: remove(facility, graph, vertex=vertex): 10,
+        lambda: remove(facility, graph, vertex=vertex): 7,
+        lambda: remove(facility, graph, **random_place(random)): 3,
         lambda: random_query(random, graph): 15,
         lambda: random_graph(random, graph): 8,
         lambda: drop(graph): 2,
@@ -57,7 +76,7 @@ def random_feature(random, graph):
         query = random_query(random, graph, WATCH_IDS[id])
         return watch(id, query) if kind < 0.54 else unwatch(id, graph)
     fields = {
-        "vertex": random.randrange(VERTICES),
+        **random_location(random),
         "weight": random.randint(-9, 9),
         "radius": random.randrange(8),
         "category": random.choice(CATEGORIES),
@@ -69,7 +88,8 @@ def random_feature(random, graph):
 
 def random_edges(random, graph):
     def pairs(*counts):
-        return [random.sample(range(VERTICES), 2) for _ in range(random.choice(counts))]
+        among = [range(VERTICES), random.choice(STREETS)]
+        return [random.sample(random.choice(among), 2) for _ in range(random.choice(counts))]
 
     return edges(
         graph,
@@ -243,10 +263,7 @@ def _check_watch(id, owed, replies):
 
     for name in ("answers", "op", "code"):
         expected = _without_repeats(each for each in owed if topic(each[1]) == name)
-        # A watch that is replaced within a record may get equal answers for two vertices.
-        sent = _without_repeats(
-            reply | {"vertex": None} for reply in replies if topic(reply) == name
-        )
+        sent = _without_repeats(reply for reply in replies if topic(reply) == name)
         if name == "code":  # An error names no offset, and a record can have two with one code.
             expected = [fields["code"] for _, fields in expected]
             sent = [code for code, _ in _without_repeats((e["code"], e["source"]) for e in sent)]

@@ -1,6 +1,33 @@
 """What a graph's messages should do, worked out in the plainest way and with plain Dijkstra."""
 
+from sole import Effect, Place
 from tests.oracle import Oracle, ranked
+from tests.place_oracle import PlaceOracle
+
+
+def named(message):
+    """Its vertex or place as sent, or None."""
+    return Place(*message["place"]) if "place" in message else message.get("vertex")
+
+
+def location(message):
+    """Where that is: the fractions 0 and 1 are the ends themselves."""
+    at = named(message)
+    return at[int(at.fraction)] if isinstance(at, Place) and at.fraction in (0, 1) else at
+
+
+def ends(at):
+    return {*at[:2]} if isinstance(at, Place) else {at}
+
+
+def spellings(at):
+    return [at, Place(at.target, at.source, 1 - at.fraction)] if isinstance(at, Place) else [at]
+
+
+def as_fields(at):
+    if not isinstance(at, Place):
+        return {"vertex": at}
+    return {"vertex": at.target if at.fraction > 0.5 else at.source, "place": list(at)}
 
 
 class Model:
@@ -33,11 +60,14 @@ class Model:
 
     def apply(self, message, time_ms=None):
         """Applies a message, and returns the fields that its reply must have."""
-        op, vertex = message["op"], message.get("query", message).get("vertex")
+        op, at = message["op"], named(message.get("query", message))
         self.displaced = []
         if op == "graph":
             self.definition = message
-            self._keep_only(message["vertices"])
+            self._keep_only({*message["vertices"]})
+            if not message.get("approach"):
+                facilities = self.facilities.items()
+                self.facilities = {name: each | {"snap_distance": 0} for name, each in facilities}
         elif op == "graph_part":  # Stands for an upload that never ends. A whole one is a `graph`.
             return {"code": "incomplete_graph"}
         elif self.definition is None:
@@ -52,30 +82,46 @@ class Model:
                 return {"code": "unknown_watch"}
             self._close([message["id"]], "unwatch")
         elif op == "remove":
-            found = self.facilities.get(message["facility"])
-            if found and vertex not in (None, *self.definition["vertices"]):
-                return {"code": "unknown_vertex"}
-            if found is None or vertex not in (None, found["vertex"]):
-                return {"code": "unknown_facility"}
-            del self.facilities[message["facility"]]
-        elif vertex not in self.definition["vertices"]:
+            return self._remove(message)
+        elif not ends(at) <= {*self.definition["vertices"]}:
             return {"code": "unknown_vertex"}
+        elif isinstance(at, Place) and self._pair(at) not in map(
+            self._pair, self.definition["edges"]
+        ):
+            return {"code": "unknown_edge"}
         elif op == "add":
             until_ms = time_ms + round(message["ttl"] * 1000) if "ttl" in message else float("inf")
-            self.facilities[message["facility"]] = message | {"until_ms": until_ms}
+            self.facilities[message["facility"]] = message | {
+                "until_ms": until_ms,
+                "snap_distance": self._approach(message),
+            }
         elif op == "watch":
             self._tell(message["id"], message["query"], self._answer(message["query"]))
         else:
             return self._answer(message)
         return {"op": op}
 
+    def _remove(self, message):
+        found, at = self.facilities.get(message["facility"]), named(message)
+        is_checked = isinstance(at, Place) or (found and at is not None)
+        if is_checked and not ends(at) <= {*self.definition["vertices"]}:
+            return {"code": "unknown_vertex"}
+        if found is None or location(message) not in (None, *spellings(location(found))):
+            return {"code": "unknown_facility"}
+        del self.facilities[message["facility"]]
+        return {"op": "remove"}
+
+    def _pair(self, edge):
+        return list(edge[:2]) if self.definition["directed"] else sorted(edge[:2], key=str)
+
+    def _approach(self, message):
+        """The graphs here are in metres."""
+        return message.get("snap_distance", 0) if self.definition.get("approach") else 0
+
     def _change_edges(self, message):
         vertices, edges = self.definition["vertices"], self.definition["edges"]
         closed, gone = message.get("remove", []), message.get("remove_vertices", [])
-
-        def pair(edge):
-            return edge[:2] if self.definition["directed"] else sorted(edge[:2])
-
+        pair = self._pair
         if not {*gone, *(end for edge in closed for end in edge)} <= {*vertices}:
             return {"code": "unknown_vertex"}
         if any(pair(edge) not in map(pair, edges) for edge in closed):
@@ -90,10 +136,13 @@ class Model:
         return {"op": "edges"}
 
     def _keep_only(self, vertices):
+        def stays(message):
+            return ends(location(message)) <= vertices
+
         facilities, watches = self.facilities.items(), self.watches.items()
-        self.displaced = [name for name, each in facilities if each["vertex"] not in vertices]
-        self.facilities = {name: each for name, each in facilities if each["vertex"] in vertices}
-        stranded = [id for id, (query, _) in watches if query["vertex"] not in vertices]
+        self.displaced = [name for name, each in facilities if not stays(each)]
+        self.facilities = {name: each for name, each in facilities if stays(each)}
+        stranded = [id for id, (query, _) in watches if not stays(query)]
         self._close(stranded, "vertex_removed")
 
     def _tell(self, id, query, answer):
@@ -106,14 +155,30 @@ class Model:
             self.told.append((id, {"closed": reason}))
 
     def _answer(self, query):
-        oracle = Oracle(*(self.definition[f] for f in ("edges", "directed", "vertices", "combine")))
-        for each in self.facilities.values():
-            fields = (each[name] for name in ("vertex", "facility", "weight", "radius"))
-            oracle.add(*fields, each.get("category"))
-        effects = oracle.effects(query["vertex"], query["radius"], query.get("categories"))
+        effects, asked = self._effects(query), as_fields(location(query))
+        if "snap_distance" in query:
+            asked["snap_distance"] = query["snap_distance"]
         if query["op"] == "sum":
-            value, count = oracle.tally_of(effects)
-            return {"value": value, "count": count}
-        names = ("facility", "vertex", "weight", "radius", "distance")
+            value, count = Oracle([], combine=self.definition["combine"]).tally_of(effects)
+            return asked | {"value": value, "count": count}
         first = ranked(effects, query["order"])[: query["k"]]
-        return {"facilities": [dict(zip(names, effect, strict=True)) for effect in first]}
+        return asked | {"facilities": [each._asdict() | as_fields(each.vertex) for each in first]}
+
+    def _effects(self, query):
+        """Each has its place where its vertex would be. Lengths here are multiples of a quarter."""
+        oracle = PlaceOracle(self.definition["edges"], self.definition["directed"], resolution=0.25)
+        categories, effects = query.get("categories"), []
+        facilities = [
+            each
+            for each in self.facilities.values()
+            if categories is None or each.get("category") in categories
+        ]
+        sources = list(map(location, facilities))
+        quarters = oracle.distances(sources, location(query))
+        for each, at, between in zip(facilities, sources, quarters, strict=True):
+            distance = each["snap_distance"] + between / 4 + self._approach(query)
+            if distance <= each["radius"] + query["radius"]:
+                effects.append(
+                    Effect(each["facility"], at, each["weight"], each["radius"], distance)
+                )
+        return effects

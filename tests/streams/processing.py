@@ -16,9 +16,14 @@ def define(graph="town", edges=EDGES, **fields):
     return {"op": "graph", "graph": graph, "edges": edges, **fields}
 
 
+def _on(vertex, fields):
+    """With this vertex, unless the fields name a location."""
+    return fields if fields.keys() & {"place", "lat"} else {"vertex": vertex, **fields}
+
+
 def add(facility, graph="town", **fields):
-    place = {"vertex": "a", "facility": facility, "weight": 1, "radius": 5}
-    return {"op": "add", "graph": graph, **place, **fields}
+    usual = {"facility": facility, "weight": 1, "radius": 5}
+    return {"op": "add", "graph": graph, **_on("a", usual | fields)}
 
 
 def remove(facility, graph="town", **fields):
@@ -30,11 +35,11 @@ def drop(graph="town", **fields):
 
 
 def total(graph="town", **fields):
-    return {"op": "sum", "graph": graph, "vertex": "b", **fields}
+    return {"op": "sum", "graph": graph, **_on("b", fields)}
 
 
 def top(graph="town", **fields):
-    return {"op": "top", "graph": graph, "vertex": "b", "k": 100, **fields}
+    return {"op": "top", "graph": graph, **_on("b", {"k": 100} | fields)}
 
 
 def edges(graph="town", **fields):

@@ -10,9 +10,10 @@ from typer.testing import CliRunner
 
 from streams.cli import app
 from streams.messages import Refusal, parse_record
-from tests.streams.processing import Host, add, define, drop, remove, top, total
+from tests.streams.processing import Host, add, define, drop, edges, remove, top, total
 
 HERE = {"vertex": None, "lat": 60.17, "lon": 24.94}
+ALONG = ["a", "b", 0.25]
 GOOD = [
     define(id=1, coordinates={"a": [60.17, 24.94]}, credit="the town"),
     add("school", id=2),
@@ -28,6 +29,10 @@ GOOD = [
     top(categories=["courier", None]),
     {"op": "tick", "graph": "town"},
     {"op": "unwatch", "graph": "town", "id": 6},
+    define(unit="m", snap="edge", approach=True, second_choice=[["a", "b"]]),
+    [add("inn", id=9, place=ALONG), top(place=ALONG), total(place=ALONG, snap_distance=2)],
+    remove("van", vertex="a", snap_distance=2),
+    edges(set=[["c", "d", 1]], remove_vertices=["b"], coordinates={"d": [60.17, 24.94]}),
     drop(id=5),
 ]
 BAD = [
@@ -37,7 +42,16 @@ BAD = [
     total(radius=-1),
     total(vertex=None),
     total(vertex=True),
-    total(lat=60.17, lon=24.94),
+    total(vertex="b", lat=60.17, lon=24.94),
+    total(vertex="b", place=ALONG),
+    total(place=ALONG, **HERE),
+    total(snap_distance=1, **HERE),
+    total(place=["a", "b"]),
+    total(place=["a", "b", 1.5]),
+    total(place={"source": "a", "target": "b", "fraction": 0.5}),
+    remove("bar", snap_distance=1),
+    define(snap="street"),
+    define(unit="yd"),
     remove("bar", lat=60.17),
     add("bar", weight="1"),
     add("van", ttl=0),

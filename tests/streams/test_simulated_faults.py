@@ -152,6 +152,10 @@ def off_by_one(answer):
     return lambda self, query, offset: answer(self, query, offset + 1)
 
 
+def vertices_alone(_):
+    return lambda columns: columns["vertex"]
+
+
 def without_deletions(checkpoint):
     return lambda self: [entry for entry in checkpoint(self) if entry[2] is not None]
 
@@ -190,6 +194,7 @@ BUGS = {
     "a watch is told of no change": (Watching, "tell", with_no_effect(()), WATCHED),
     "changes of edges are never stored": (Definitions, "change", with_no_effect(), EXACT),
     "deadlines are never restored": (building, "deadlines_in", with_no_effect({}), EXACT),
+    "places are restored as vertices": (building, "locations_in", vertices_alone, EXACT),
     "parts are never deleted": (Uploads, "checkpoint", without_deletions, FINAL),
     "a failed allocation is a verdict": (
         replies,

@@ -1,14 +1,15 @@
 """Every release opens what each earlier one stored, and refuses what it cannot have written."""
 
 import json
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
 
-from streams.processor import Tables, UnreadableChangelogError
+from streams.processor import Tables, UnreadableChangelogError, changelog
 from streams.processor.changelog import FORMAT_VERSION
 from tests.streams.histories import matches
-from tests.streams.processing import Host
+from tests.streams.processing import Host, add, define, edges, total, watch
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -65,6 +66,44 @@ def test_a_newer_or_damaged_entry_is_refused(table, value, complaint):
     tables.update([(table, b'["new"]', value)])
     with pytest.raises(UnreadableChangelogError, match=complaint):
         recover(tables)
+
+
+def test_entries_of_both_versions_share_a_graph():
+    host = recover(stored_tables(1))
+    asked = total("town-0", vertex="ö")
+    (before,) = host.ask(asked)
+    host.send(add("new", "town-0", place=["b", "ö", 0.5], weight=100))
+    host.checkpoint()
+    host.restart()
+    (after,) = host.ask(asked)
+    assert (after["value"], after["count"]) == (before["value"] + 100, before["count"] + 1)
+
+
+@pytest.mark.parametrize(
+    ("message", "needs_version_2"),
+    [
+        (add("f"), False),
+        (add("f", place=["a", "b", 1]), False),
+        (add("f", lat=0, lon=0.0001), False),
+        (watch("w", total(lat=0, lon=0.0001)), False),
+        (edges(set=[["c", "d", 1]], coordinates={}), False),
+        (define(unit="m", second_choice=[["a", "b"]]), False),
+        (add("f", place=["a", "b", 0.5]), True),
+        (watch("w", total(place=["a", "b", 0.5])), True),
+        (edges(set=[["c", "d", 1]], coordinates={"d": [0, 1]}), True),
+        (define(snap="edge"), True),
+        (define(unit="m", approach=True), True),
+    ],
+)
+def test_only_what_needs_version_2_stops_an_older_worker(monkeypatch, message, needs_version_2):
+    host = Host()
+    host.send([define(coordinates={"a": [0, 0]}), message])
+    host.checkpoint()
+    assert not host.outputs.error_counts
+    monkeypatch.setattr(changelog, "FORMAT_VERSION", 1)
+    refusal = pytest.raises(UnreadableChangelogError, match=r"version 2.*upgrade")
+    with refusal if needs_version_2 else nullcontext():
+        host.restart()
 
 
 def test_a_graph_that_lacks_a_part_is_refused():
