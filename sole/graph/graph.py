@@ -14,6 +14,7 @@ from sole.graph._searches import component_roots
 from sole.graph.edges import key_pairs
 from sole.graph.parts import GraphParts, SnapTo
 from sole.graph.revision import Batch, Points, Rows, revise
+from sole.graph.units import length_in
 from sole.limits import DEFAULT_LIMITS, Limits, checked_limits
 
 log = logging.getLogger("sole.graph")
@@ -70,6 +71,10 @@ class Graph:
         directed: bool | None = None,
         reverse: bool = False,
         resolution: float | None = None,
+        unit: str | None = None,
+        speed: float | None = None,
+        snap: SnapTo = "vertex",
+        approach: bool = False,
         limits: Limits = DEFAULT_LIMITS,
         skip_invalid: bool = False,
         **options: Any,
@@ -79,6 +84,10 @@ class Graph:
         `directed` overrides what the file says. A bad row raises an error that names its place,
         unless `skip_invalid` leaves it out with a logged warning. The `options` depend on the
         format: `profile`, `nodes`, `length_column`, `crs` and others, listed in docs/files.md.
+
+        `unit` states what bare lengths are in, and converts those whose unit the file tells. A unit
+        of time turns distances into travel times at `speed`, in km/h. `snap` and `approach` are as
+        in `from_edges`.
         """
         from sole.files.networks import read_network
 
@@ -86,7 +95,7 @@ class Graph:
         network = read_network(source, directed=directed, skipped=skipped, limits=limits, **options)
         if skipped:
             log.warning("Bad rows left out: %d. The first: %s", len(skipped), skipped[0])
-        return network.to_graph(reverse, resolution, limits)
+        return network.in_unit(unit, speed).to_graph(reverse, resolution, limits, snap, approach)
 
     @classmethod
     def from_networkx(
@@ -96,16 +105,29 @@ class Graph:
         *,
         reverse: bool = False,
         resolution: float | None = None,
+        unit: str | None = None,
+        speed: float | None = None,
+        snap: SnapTo = "vertex",
+        approach: bool = False,
         limits: Limits = DEFAULT_LIMITS,
     ) -> "Graph":
         """Copy a NetworkX graph of any class. Each edge must have the attribute `length`.
 
         Coordinates come from the nodes' `x` and `y` if the graph has a `crs`, as OSMnx's do, or
-        else from their `lat` and `lon`.
+        else from their `lat` and `lon`. The other arguments are as in `read`.
         """
         from sole.files.networks import from_networkx
 
-        return from_networkx(graph, length).to_graph(reverse, resolution, limits)
+        network = from_networkx(graph, length).in_unit(unit, speed)
+        return network.to_graph(reverse, resolution, limits, snap, approach)
+
+    def length(self, length: str | float) -> float:
+        """A length or a radius in this graph's unit. Time against distance is refused.
+
+        >>> Graph.from_edges([("a", "b", 500)], unit="m").length("1.5 km")
+        1500.0
+        """
+        return length_in(lambda: self.unit, length, "a length")
 
     def largest_component(self) -> "Graph":
         """The connected piece with the most vertices, whichever way its arcs run.

@@ -1,12 +1,36 @@
 """The units that a graph's lengths can be in: of distance, or of time."""
 
+import re
+from collections.abc import Callable
+from fractions import Fraction
+
 from sole.checks.ids import quote
-from sole.errors import InvalidInputError
+from sole.checks.numbers import extent
+from sole.errors import InvalidInputError, option
 
 METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
 SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
 
 WALKING_KM_PER_H = 5
+
+GraphUnit = Callable[[], str | None]
+"""Finds a graph's unit. That can take time, so it is called only for a length that has one."""
+
+_SPELLINGS = {
+    "m": "metre metres meter meters",
+    "km": "kms kilometre kilometres kilometer kilometers",
+    "ft": "foot feet",
+    "mi": "mile miles",
+    "s": "sec secs second seconds",
+    "min": "mins minute minutes",
+    "h": "hr hrs hour hours",
+}
+_UNIT_OF_WORD = {
+    word: unit for unit, words in _SPELLINGS.items() for word in (unit, *words.split())
+}
+_NUMBER_AND_WORD = re.compile(r"(.*[0-9.])\s*([^\W\d_]+)\.?")
+_WORD_OF_NAME = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[0-9]+")
+_STEM_OF_NAME = re.compile(r"^(length|distance|radius)")
 
 
 def checked_unit(unit: object) -> str | None:
@@ -21,3 +45,73 @@ def checked_unit(unit: object) -> str | None:
 def metres_walked(unit: str) -> float:
     """How many metres on foot make one of the unit."""
     return METRES[unit] if unit in METRES else SECONDS[unit] * WALKING_KM_PER_H * 1000 / 3600
+
+
+def ratio(unit: str, other: str) -> Fraction:
+    """How many of `other` make one `unit`. Both are distances, or both are times."""
+    sizes = METRES if unit in METRES else SECONDS
+    return Fraction(repr(sizes[unit])) / Fraction(repr(sizes[other]))
+
+
+def unit_in_name(name: object) -> str | None:
+    """The unit that a column's name ends in.
+
+    >>> [unit_in_name(name) for name in ("Length (km)", "driveMinutes", "cost", "cost_per_km")]
+    ['km', 'min', None, None]
+    """
+    words = [word.lower() for word in _WORD_OF_NAME.findall(str(name))]
+    if not words or "per" in words:
+        return None
+    return _UNIT_OF_WORD.get(_STEM_OF_NAME.sub("", words[-1]))
+
+
+def split_unit(text: str) -> tuple[str, str | None]:
+    """The text of the number, and the unit that follows it, if any.
+
+    >>> split_unit("1,5km"), split_unit("15 Minutes"), split_unit("1e3")
+    (('1,5', 'km'), ('15', 'min'), ('1e3', None))
+    """
+    if not (match := _NUMBER_AND_WORD.fullmatch(text.strip())):
+        return text, None
+    if (unit := _UNIT_OF_WORD.get(match[2].lower())) is None:
+        raise InvalidInputError(
+            f"{quote(match[2])} is no unit; use one of {', '.join(_SPELLINGS)}, as in '800 m'"
+        )
+    return match[1], unit
+
+
+def parse_amount(text: str, what: str) -> tuple[float, str | None]:
+    """A number with a decimal point, and its unit if it has one."""
+    number, unit = split_unit(text)
+    try:
+        return float(number), unit
+    except ValueError:
+        raise InvalidInputError(
+            f"{what} is written as 800, '1.5 km' or '15 min', not {quote(text)}"
+        ) from None
+
+
+def converted(amount: float, unit: str, graph_unit: str | None) -> float:
+    """An amount in the graph's unit. It counts as the decimal that it prints as."""
+    if graph_unit is None:
+        raise InvalidInputError(
+            f"{amount:g} {unit} cannot be converted, since the graph has no unit; give a bare "
+            f"number, or load the network with its lengths' unit, as in {option('unit', unit)}"
+        )
+    if (unit in METRES) != (graph_unit in METRES):
+        kind, other = ("distance", "times") if unit in METRES else ("time", "distances")
+        raise InvalidInputError(
+            f"{amount:g} {unit} is a {kind}, but the graph's lengths are {other} in {graph_unit}; "
+            f"load the network with {option('unit', unit)}"
+        )
+    try:
+        return float(Fraction(repr(amount)) * ratio(unit, graph_unit))
+    except OverflowError:
+        raise InvalidInputError(f"{amount:g} {unit} is too large in {graph_unit}") from None
+
+
+def length_in(graph_unit: GraphUnit, length: object, what: str) -> float:
+    """A number as it is, or a text such as "15 min" in the graph's unit."""
+    amount, unit = parse_amount(length, what) if isinstance(length, str) else (length, None)
+    checked = extent(amount, what)
+    return checked if unit is None else converted(checked, unit, graph_unit())

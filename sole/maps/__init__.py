@@ -1,4 +1,4 @@
-"""The value at every vertex, as a picture or as a table."""
+"""The values all over a network, as a picture or as a table."""
 
 from sole.maps.writing import check_target, write_map
 

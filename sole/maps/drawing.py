@@ -9,14 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from sole.graph.graph import parts_of
 from sole.maps import margins
 from sole.maps.palette import BACKGROUND, INK, LEVELS, UNREACHED, Scale
-from sole.maps.projection import project
+from sole.maps.projection import between, project
+from sole.maps.stretches import stretches
 from sole.maps.survey import Survey
 
 Floats = NDArray[np.float64]
 
 _DPI = 200
+_TOLERANCE_PIXELS = 2  # No street is drawn thinner than this.
 _LEAST_SPAN_M = 100
 _CROWD = 5_000  # More facilities than this go under the streets, which they would hide.
 _MOST_VECTOR_SHAPES = 200_000  # Past this, an SVG holds the streets as an image.
@@ -31,28 +34,54 @@ _STYLE = {
 
 
 def draw(survey: Survey, path: Path, title: str) -> None:
-    coordinates = survey.graph.coordinates or {}
-    row_of = {vertex: row for row, vertex in enumerate(coordinates)}
-    points = project(np.array(list(coordinates.values())))
-    tallies = map(survey.tallies.__getitem__, coordinates)
-    values = np.array([value if count else np.nan for value, count in tallies], dtype=np.float64)
-    pairs = [(row_of[u], row_of[v]) for u, v, _ in survey.graph.edges() if row_of.keys() >= {u, v}]
-    edges = np.unique(np.sort(np.array(pairs, dtype=np.int64).reshape(-1, 2)), axis=0)
-    placed = [facility for facility in survey.facilities if facility.vertex in row_of]
-    weights = np.array([facility.weight for facility in placed], dtype=np.float64)
-    scale = Scale.spanning(values[~np.isnan(values)])
-
+    points = project(survey.degrees())
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure, axes, metres_per_inch = _frame(points)
-        _draw_streets(axes, points, edges, values, scale, metres_per_inch)
-        _draw_facilities(axes, points[[row_of[each.vertex] for each in placed]], weights)
-        if len(edges) + len(placed) > _MOST_VECTOR_SHAPES:
+        figure, axes, metres_per_inch = _frame(points[~np.isnan(points[:, 0])])
+        strokes, values = _strokes(survey, points, metres_per_inch)
+        stands, weights = _facilities(survey, points)
+        scale = Scale.spanning(values[~np.isnan(values)])
+        _draw_streets(axes, strokes, values, scale, metres_per_inch)
+        _draw_facilities(axes, stands, weights)
+        if len(strokes) + len(stands) > _MOST_VECTOR_SHAPES:
             axes.set_rasterization_zorder(np.inf)
         margins.draw_heading(figure, survey, title)
         margins.draw_legend(figure, survey, scale, weights, bool(np.isnan(values).any()))
         margins.draw_footer(figure, survey.credit, metres_per_inch)
         figure.savefig(path, dpi=_DPI, metadata={"Date": None} if path.suffix == ".svg" else None)
+
+
+def _strokes(survey: Survey, points: Floats, metres_per_inch: float) -> tuple[Floats, Floats]:
+    """The two ends of each stroke, and its value: NaN where nothing reaches.
+
+    A vertex is a dot if it has no street, or if more reach it than any stretch beside it.
+    """
+    found = stretches(survey, points, _TOLERANCE_PIXELS * metres_per_inch / _DPI)
+    tails, heads = points[found.sources], points[found.targets]
+    lines = np.stack([between(tails, heads, each) for each in (found.starts, found.ends)], 1)
+
+    vertices = np.flatnonzero(~np.isnan(points[:, 0])).astype(np.int32)
+    radius = parts_of(survey.graph).resolution.to_units(survey.radius)
+    values, counts = survey.tallies(vertices, vertices, 0.0, radius)
+    survey.refuse_overflow(values)
+    beside = np.full(len(points), -1)
+    for ends, touches in ((found.sources, found.starts == 0), (found.targets, found.ends == 1)):
+        np.maximum.at(beside, ends[touches], found.counts[touches])
+    shown = counts > beside[vertices]
+    centres = points[vertices[shown]]
+    dots = np.stack([centres, centres + metres_per_inch / 300], 1)
+    values, counts = np.append(found.values, values[shown]), np.append(found.counts, counts[shown])
+    return np.concatenate([lines, dots]), np.where(counts > 0, values, np.nan)
+
+
+def _facilities(survey: Survey, points: Floats) -> tuple[Floats, Floats]:
+    """The points and the weights of those that have coordinates."""
+    number = parts_of(survey.graph).vertices.number
+    places = [each.place or (each.vertex, each.vertex, 0.0) for each in survey.facilities]
+    tails, heads = (points[[number(place[end]) for place in places]] for end in (0, 1))
+    stands = between(tails, heads, np.array([place[2] for place in places]))
+    placed = ~np.isnan(stands[:, 0])
+    return stands[placed], np.array([each.weight for each in survey.facilities], np.float64)[placed]
 
 
 def _frame(points: Floats) -> tuple[Figure, Axes, float]:
@@ -70,22 +99,10 @@ def _frame(points: Floats) -> tuple[Figure, Axes, float]:
 
 
 def _draw_streets(
-    axes: Axes,
-    points: Floats,
-    edges: NDArray[np.int64],
-    values: Floats,
-    scale: Scale,
-    metres_per_inch: float,
+    axes: Axes, strokes: Floats, values: Floats, scale: Scale, metres_per_inch: float
 ) -> None:
-    """Each half of an edge takes the colour of its end, since only vertices have values."""
-    lone = np.setdiff1d(np.arange(len(points)), edges)
-    ends = np.concatenate([edges[:, 0], edges[:, 1], lone])
-    middles = points[edges].mean(axis=1)
-    dots = points[lone] + metres_per_inch / 100
-    strokes = np.stack(
-        [points[ends], np.concatenate([middles, middles, dots]), np.full((len(ends), 2), np.nan)], 1
-    )
-    levels = np.nan_to_num(np.rint(scale.shares(values[ends]) * (LEVELS - 1)), nan=-1)
+    strokes = np.concatenate([strokes, np.full((len(strokes), 1, 2), np.nan)], 1)  # Lifts the pen.
+    levels = np.nan_to_num(np.rint(scale.shares(values) * (LEVELS - 1)), nan=-1)
 
     # The more street there is to a square inch, the thinner it is drawn.
     ink_inches = np.hypot(*(strokes[:, 1] - strokes[:, 0]).T).sum() / metres_per_inch

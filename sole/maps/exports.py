@@ -1,34 +1,79 @@
-"""Each vertex's value, for a spreadsheet or a GIS."""
+"""The values at vertices or along streets, for a spreadsheet or a GIS."""
 
 import json
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
+from sole.checks.ids import Id
 from sole.files.tables import output
+from sole.graph.graph import parts_of
+from sole.maps.projection import between, project
+from sole.maps.stretches import stretches
 from sole.maps.survey import Survey
+from sole.results import Tally
+
+_TOLERANCE_M = 0.01
+
+Feature = tuple[object, dict[str, Any]]
+"""A geometry and its properties."""
 
 
 def write_csv(survey: Survey, path: Path) -> None:
-    coordinates = survey.graph.coordinates
-    names = ["vertex", *(("lat", "lon") if coordinates else ()), "value", "count"]
+    points = _points(survey)
+    names = ["vertex", *(("lat", "lon") if points else ()), "value", "count"]
     rows = (
-        (vertex, *(coordinates.get(vertex, (None, None)) if coordinates else ()), *tally)
-        for vertex, tally in survey.tallies.items()
+        (vertex, *(points.get(vertex, (None, None)) if points else ()), *tally)
+        for vertex, tally in _tallies(survey)
     )
     with path.open("w", encoding="utf-8", newline="") as file:
         output.write_csv(file, names, rows)
 
 
 def write_geojson(survey: Survey, path: Path) -> None:
-    coordinates = survey.graph.coordinates or {}
+    points = _points(survey)
+
+    def feature(vertex: Id, tally: Tally) -> Feature:
+        point = points.get(vertex)
+        geometry = point and {"type": "Point", "coordinates": point[::-1]}
+        return geometry, {"vertex": vertex, **tally._asdict()}
+
+    _write_features(survey, path, (feature(*each) for each in _tallies(survey)))
+
+
+def write_streets(survey: Survey, path: Path) -> None:
+    degrees, id_of = survey.degrees(), parts_of(survey.graph).vertices.id_of
+    found = stretches(survey, project(degrees), _TOLERANCE_M)
+    tails, heads = degrees[found.sources, ::-1], degrees[found.targets, ::-1]
+    heads[:, 0] -= 360 * ((heads[:, 0] - tails[:, 0]) / 360).round()  # The short way round.
+    ends = [between(tails, heads, each).round(9) for each in (found.starts, found.ends)]
+    columns: list[Any] = [*found, *ends]
+
+    def features() -> Iterator[Feature]:
+        for row in zip(*(column.tolist() for column in columns), strict=True):
+            source, target, start, end, value, count, *line = row
+            value = value if count or survey.combine == "sum" else None
+            street = {"source": id_of(source), "target": id_of(target), "start": start, "end": end}
+            geometry = {"type": "LineString", "coordinates": line}
+            yield geometry, street | {"value": value, "count": count}
+
+    _write_features(survey, path, features())
+
+
+def _points(survey: Survey) -> dict[Id, tuple[float, float]]:
+    coordinates = parts_of(survey.graph).coordinates
+    return {} if coordinates is None else coordinates.copy()
+
+
+def _tallies(survey: Survey) -> Iterator[tuple[Id, Tally]]:
+    return ((each, survey.index.tally(each, survey.radius)) for each in survey.graph.vertices)
+
+
+def _write_features(survey: Survey, path: Path, features: Iterable[Feature]) -> None:
     credit = f'"attribution": {json.dumps(survey.credit)}, ' if survey.credit else ""
     with path.open("w", encoding="utf-8") as file:
         file.write(f'{{"type": "FeatureCollection", {credit}"features": [')
-        for number, (vertex, (value, count)) in enumerate(survey.tallies.items()):
-            point = coordinates.get(vertex)
-            feature = {
-                "type": "Feature",
-                "geometry": point and {"type": "Point", "coordinates": point[::-1]},
-                "properties": {"vertex": vertex, "value": value, "count": count},
-            }
+        for number, (geometry, properties) in enumerate(features):
+            feature = {"type": "Feature", "geometry": geometry, "properties": properties}
             file.write(("," if number else "") + "\n" + json.dumps(feature))
         file.write("\n]}\n")

@@ -37,7 +37,7 @@ def draw_heading(figure: Figure, survey: Survey, title: str) -> None:
     facilities = "1 facility" if count == 1 else f"{count:,} facilities"
     summary = f"{facilities} on {'1 vertex' if vertices == 1 else f'{vertices:,} vertices'}"
     if survey.radius:
-        summary += f", each query with radius {survey.radius:,g}"
+        summary += f", each query with radius {survey.radius:,g} {survey.graph.unit or ''}".rstrip()
     _write(figure, SIDE, height - 0.82, summary, size=10, color=FAINT_INK)
 
 

@@ -4,11 +4,11 @@ import os
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from sole.checks.numbers import extent
 from sole.errors import InvalidInputError, option
 from sole.files.extras import require
+from sole.graph.units import length_in
 from sole.index import Index
-from sole.maps.exports import write_csv, write_geojson
+from sole.maps.exports import write_csv, write_geojson, write_streets
 from sole.maps.survey import survey
 
 _PICTURES = (".png", ".svg")
@@ -18,20 +18,23 @@ _EXPORTS = {".geojson": write_geojson, ".csv": write_csv}
 def write_map(
     index: Index,
     path: str | os.PathLike[str],
-    radius: float = 0,
+    radius: float | str = 0,
     *,
     title: str = "",
     credit: str | None = None,
+    streets: bool = False,
 ) -> None:
-    """Draw the sum at every vertex (.png, .svg), or export it (.geojson, .csv).
+    """Draw the sum along every street (.png, .svg), or export it by vertex (.geojson, .csv).
 
-    `radius` is that of each query. `credit` replaces the graph's own.
+    `radius` is that of each query. `credit` replaces the graph's own. With `streets`, a .geojson
+    holds lines, cut where the sum changes.
     """
-    target = check_target(path)
+    target = check_target(path, streets)
     suffix = target.suffix.lower()
     if suffix != ".csv" and not index.graph.coordinates:
         raise InvalidInputError("the graph has no coordinates, so its values can go only to a .csv")
-    found = survey(index, extent(radius, option("radius")), credit)
+    radius = length_in(lambda: index.graph.unit, radius, option("radius"))
+    found = survey(index, radius, credit)
     try:
         with TemporaryDirectory(prefix=".sole-", dir=target.parent) as folder:
             draft = Path(folder, f"map{suffix}")
@@ -39,6 +42,8 @@ def write_map(
                 from sole.maps.drawing import draw
 
                 draw(found, draft, title)
+            elif streets:
+                write_streets(found, draft)
             else:
                 _EXPORTS[suffix](found, draft)
             draft.replace(target)
@@ -46,7 +51,7 @@ def write_map(
         raise InvalidInputError(f"cannot write {target}: {error.strerror or error}") from None
 
 
-def check_target(path: str | os.PathLike[str]) -> Path:
+def check_target(path: str | os.PathLike[str], streets: bool = False) -> Path:
     """Refuses a file that `write_map` could not write, before any long work is done."""
     target = Path(path)
     if target.suffix.lower() in _PICTURES:
@@ -54,6 +59,8 @@ def check_target(path: str | os.PathLike[str]) -> Path:
     elif target.suffix.lower() not in _EXPORTS:
         known = ", ".join([*_PICTURES, *_EXPORTS])
         raise InvalidInputError(f"cannot write {target}: its name must end in one of {known}")
+    if streets and target.suffix.lower() == ".csv":
+        raise InvalidInputError(f"a .csv holds only vertices; {option('streets')} needs a .geojson")
     if not target.parent.is_dir():
         raise InvalidInputError(f"cannot write {target}: there is no folder {target.parent}")
     return target

@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from streams.cli.lengths import QueryRadius, in_live_unit, live_unit
 from streams.cli.options import flag_groups
+from streams.cli.places import place_columns, place_text, tell_snap
 from streams.cli.requests import (
     AsJson,
     CategoryNames,
@@ -28,9 +30,7 @@ if TYPE_CHECKING:
 
 Fields = dict[str, Any]
 
-QueryRadius = Annotated[float, typer.Option(help="Added to every facility's radius.")]
-
-_ID_COLUMNS = ("id", "place", "facility", "vertex")
+_ID_COLUMNS = ("id", "place", "facility", "vertex", "at")
 
 
 class Order(StrEnum):
@@ -49,7 +49,7 @@ class QueryFlags:
             "--file", "-f", metavar="FILE", help="Ask about each row of a table or layer."
         ),
     ] = None
-    radius: QueryRadius = 0
+    radius: QueryRadius = "0"
     categories: CategoryNames = None
 
     def __post_init__(self) -> None:
@@ -68,6 +68,7 @@ class OutputFlags:
             raise typer.BadParameter("give --json or --csv, not both")
 
     def show(self, answers: list[Fields], names: list[str], rows: list[Fields]) -> None:
+        """A row's `along` is the place of its `vertex`, and `query_along` that of its query."""
         if self.as_json:
             typer.echo("\n".join(map(json.dumps, answers)))
         elif self.as_csv:
@@ -75,8 +76,10 @@ class OutputFlags:
 
             if isinstance(sys.stdout, io.TextIOWrapper):
                 sys.stdout.reconfigure(encoding="utf-8")  # The locale's may lack an id's letters.
+            names, rows = _with_place_columns(names, rows)
             write_csv(sys.stdout, names, (map(row.get, names) for row in rows))
         else:
+            names, rows = _with_place_cells(names, rows)
             ids = [name for name in names if name in _ID_COLUMNS]
             numbers = [name for name in names if name not in ids]
             print_table(ids, numbers, ([cell(row, name) for name in ids + numbers] for row in rows))
@@ -102,7 +105,7 @@ def sum_(
     sole sum helsinki --file homes.xlsx --csv > values.csv
     """
     answers = _ask("sum", graph, {}, query, point, kafka, reading)
-    rows = [answer | {"facilities": answer["count"]} for answer in answers]
+    rows = [_row(answer) | {"facilities": answer["count"]} for answer in answers]
     names = [*_if_any("id", rows), "vertex", "value", "facilities", *_if_any("snap_distance", rows)]
     output.show(answers, names, rows)
 
@@ -139,11 +142,12 @@ def top(
     (answer,) = answers
     if not (output.as_json or output.as_csv):
         if (metres := answer.get("snap_distance")) is not None:
-            typer.echo(f"The nearest vertex is {answer['vertex']!r}, {metres:.0f} m away.")
+            tell_snap(answer["vertex"], answer.get("place"), metres)
         if k and not answer["facilities"]:
-            typer.echo(f"No facility reaches {answer['vertex']!r}.")
+            where = place_text(answer["place"]) if answer.get("place") else repr(answer["vertex"])
+            typer.echo(f"No facility reaches {where}.")
             return
-    output.show(answers, names, answer["facilities"])
+    output.show(answers, names, list(map(_row, answer["facilities"])))
 
 
 def _ask(
@@ -160,10 +164,8 @@ def _ask(
         shared = shared | {"categories": query.categories}
     if query.file is None:
         reading.refuse()
-        place = point.place(query.vertex)
-        return [
-            reply_fields(kafka.send(op=op, graph=graph, radius=query.radius, **place, **shared))
-        ]
+        place, radius = point.location(query.vertex), in_live_unit(query.radius, graph, kafka)
+        return [reply_fields(kafka.send(op=op, graph=graph, radius=radius, **place, **shared))]
 
     from sole.files.facilities import read_queries
 
@@ -171,8 +173,10 @@ def _ask(
         place = place_of(record, point.max_snap_distance)
         return {"radius": record.fields["radius"], **place, **shared}
 
-    refuse_beside_file(vertex=query.vertex, lat=point.lat, lon=point.lon)
-    rows = reading.read(read_queries, query.file, radius=query.radius)
+    refuse_beside_file(vertex=query.vertex, place=point.place, lat=point.lat, lon=point.lon)
+    rows = reading.read(
+        read_queries, query.file, radius=query.radius, graph_unit=live_unit(graph, kafka)
+    )
     answers = kafka.run(lambda client: rows.send(client, op, graph, fields_of, "Asking"))
     rows.finish("No answer is shown.")
     return [
@@ -190,12 +194,40 @@ def _is_file_of_places(name: str) -> bool:
 
 def _ranked(answer: Fields) -> Iterator[Fields]:
     """A row for each facility. A place that none reaches keeps one row."""
-    query = {"id": answer["id"], "place": answer["vertex"]}
+    query = {"id": answer["id"], "place": answer["vertex"], "query_along": answer.get("place")}
     query["snap_distance"] = answer.get("snap_distance")
     for rank, facility in enumerate(answer["facilities"], 1):
-        yield query | {"rank": rank} | facility
+        yield query | {"rank": rank} | _row(facility)
     if not answer["facilities"]:
         yield query
+
+
+def _row(fields: Fields) -> Fields:
+    """In a table, "place" is the heading of a query's vertex."""
+    return {"along" if name == "place" else name: value for name, value in fields.items()}
+
+
+def _with_place_columns(names: list[str], rows: list[Fields]) -> tuple[list[str], list[Fields]]:
+    """Where places are involved, their columns follow the others."""
+    for key, prefix in (("along", "place"), ("query_along", "query")):
+        if _if_any(key, rows):
+            names = [*names, *place_columns(prefix, None)]
+            rows = [row | place_columns(prefix, row.get(key)) for row in rows]
+    return names, rows
+
+
+def _with_place_cells(names: list[str], rows: list[Fields]) -> tuple[list[str], list[Fields]]:
+    """For people, a place stands instead of its nearer end."""
+
+    def shown(row: Fields, key: str, vertex: str) -> object:
+        return place_text(row[key]) if row.get(key) else row.get(vertex)
+
+    if _if_any("along", rows):
+        names = ["at" if name == "vertex" else name for name in names]
+    return names, [
+        row | {"at": shown(row, "along", "vertex"), "place": shown(row, "query_along", "place")}
+        for row in rows
+    ]
 
 
 def _if_any(name: str, rows: list[Fields]) -> list[str]:

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from streams.cli.failures import counted
+from streams.cli.lengths import in_live_unit, length_option, live_unit
 from streams.cli.options import flag_groups
+from streams.cli.places import tell_snap
 from streams.cli.requests import AsJson, GraphId, KafkaFlags, PointFlags, print_json
 from streams.cli.rows import FileFlags, Rows, place_of, refuse_beside_file
 
@@ -33,8 +35,8 @@ def add(
         float | None, typer.Option(help="Its effect, of either sign; or that of rows with none.")
     ] = None,
     radius: Annotated[
-        float | None,
-        typer.Option(help="How far it reaches, in the graph's unit; or how far rows with none do."),
+        str | None,
+        length_option("How far it reaches, as in 800 or 15min; or how far rows with none do."),
     ] = None,
     vertex: Annotated[
         str | None, typer.Option(metavar="ID", help="The vertex that it stands on.")
@@ -64,14 +66,18 @@ def add(
     optional: dict[str, Any] = {"category": category, "ttl": ttl}
     if file is None:
         reading.refuse()
-        fields = _required(facility=facility, weight=weight, radius=radius) | point.place(vertex)
+        fields = _required(facility=facility, weight=weight, radius=radius) | point.location(vertex)
+        fields["radius"] = in_live_unit(fields["radius"], graph, kafka)
         receipt = kafka.send(op="add", graph=graph, **fields, **optional)
         print_receipt(f"Added {facility!r} to {graph!r}", receipt, as_json)
         return
 
     from sole.files.facilities import read_facilities
 
-    refuse_beside_file(facility=facility, vertex=vertex, lat=point.lat, lon=point.lon)
+    refuse_beside_file(
+        facility=facility, vertex=vertex, place=point.place, lat=point.lat, lon=point.lon
+    )
+    optional["graph_unit"] = live_unit(graph, kafka)
     rows = reading.read(read_facilities, file, weight=weight, radius=radius, **optional)
     receipts = kafka.run(lambda client: _add_rows(client, graph, rows, point.max_snap_distance))
     rows.finish(f"The other {len(receipts):,} were added.")
@@ -102,14 +108,16 @@ def remove(
     """
     if file is None:
         reading.refuse()
-        fields = _required(facility=facility) | point.place(vertex, required=False)
+        fields = _required(facility=facility) | point.location(vertex, required=False)
         receipt = kafka.send(op="remove", graph=graph, **fields)
         print_receipt(f"Removed {facility!r} from {graph!r}", receipt, as_json)
         return
 
     from sole.files.facilities import read_removals
 
-    refuse_beside_file(facility=facility, vertex=vertex, lat=point.lat, lon=point.lon)
+    refuse_beside_file(
+        facility=facility, vertex=vertex, place=point.place, lat=point.lat, lon=point.lon
+    )
     rows = reading.read(read_removals, file)
     receipts = kafka.run(
         lambda client: rows.send(client, "remove", graph, lambda each: each.fields, "Removing")
@@ -144,7 +152,7 @@ def print_receipt(done: str, receipt: "Receipt | SumAnswer | TopAnswer", as_json
         return
     typer.echo(f"{done} at offset {receipt.offset}.")
     if receipt.snap_distance is not None:
-        typer.echo(f"The nearest vertex is {receipt.vertex!r}, {receipt.snap_distance:.0f} m away.")
+        tell_snap(receipt.vertex, receipt.place, receipt.snap_distance)
 
 
 def _print_summary(graph: str, op: str, rows: Rows, receipts: list[Any], as_json: bool) -> None:
@@ -159,4 +167,5 @@ def _print_summary(graph: str, op: str, rows: Rows, receipts: list[Any], as_json
     done = f"Added {facilities} to" if op == "add" else f"Removed {facilities} from"
     typer.echo(f"{done} {graph!r} at offset {offset}.")
     if snaps:
-        typer.echo(f"The farthest is {max(snaps):.0f} m from its vertex.")
+        what = "edge" if any(receipt.place for receipt in receipts) else "vertex"
+        typer.echo(f"The farthest is {max(snaps):.0f} m from its {what}.")

@@ -1,12 +1,12 @@
 """The edges command."""
 
-import csv
 from typing import Annotated, Any
 
 import typer
 
 from streams.cli.change import print_receipt
 from streams.cli.options import flag_groups
+from streams.cli.places import cells, number
 from streams.cli.requests import AsJson, GraphId, KafkaFlags
 
 
@@ -28,6 +28,10 @@ def edges(
         list[str] | None,
         _repeated("--remove-vertex", "ID", "Remove a vertex, with its edges and facilities."),
     ] = None,
+    points: Annotated[
+        list[str] | None,
+        _repeated("--coordinates", "ID,LAT,LON", "Say where a vertex that --set adds lies."),
+    ] = None,
     as_json: AsJson = False,
     kafka: KafkaFlags,
 ) -> None:
@@ -38,6 +42,8 @@ def edges(
     sole edges town --remove a,b
 
     sole edges town --set a,b,4 --set c,d,2.5
+
+    sole edges town --set c,pier,40 --coordinates pier,60.167,24.953
     """
     if not (to_set or to_remove or vertices):
         raise typer.BadParameter("give --set, --remove or --remove-vertex")
@@ -45,26 +51,18 @@ def edges(
         op="edges",
         graph=graph,
         set=[_edge_with_length(text) for text in to_set or ()],
-        remove=[_cells(text, "--remove", "FROM,TO") for text in to_remove or ()],
+        remove=[cells(text, "--remove", "FROM,TO") for text in to_remove or ()],
         remove_vertices=vertices or [],
+        **({"coordinates": dict(map(_point, points))} if points else {}),
     )
     print_receipt(f"Changed the edges of {graph!r}", receipt, as_json)
 
 
 def _edge_with_length(text: str) -> tuple[Any, Any, float]:
-    source, target, length = _cells(text, "--set", "FROM,TO,LENGTH")
-    try:
-        return source, target, float(length)
-    except ValueError:
-        raise typer.BadParameter(f"{length!r} is not a length", param_hint="--set") from None
+    source, target, length = cells(text, "--set", "FROM,TO,LENGTH")
+    return source, target, number(length, "--set", "length")
 
 
-def _cells(text: str, flag: str, form: str) -> list[str]:
-    """The text as a row of CSV, so that an id with a comma can be quoted."""
-    try:
-        (cells,) = csv.reader([text], skipinitialspace=True, strict=True)
-    except csv.Error:
-        cells = []
-    if len(cells) != len(form.split(",")) or not all(cells):
-        raise typer.BadParameter(f"expected {form}, not {text!r}", param_hint=flag)
-    return cells
+def _point(text: str) -> tuple[str, list[float]]:
+    vertex, *degrees = cells(text, "--coordinates", "ID,LAT,LON")
+    return vertex, [number(each, "--coordinates", "number of degrees") for each in degrees]

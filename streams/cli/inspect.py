@@ -36,7 +36,12 @@ def inspect(
         "resolution": graph.resolution,
         "coordinates": len(graph.coordinates or ()),
         "credit": graph.credit,
+        "unit": graph.unit,
     }
+    if graph.snap == "edge":
+        facts |= {"snap": graph.snap, "second_choice": len(graph.second_choice)}
+    if graph.approach:
+        facts["approach"] = True
     if as_json:
         typer.echo(json.dumps(facts | {"read_as": notes}))
         return
@@ -59,7 +64,9 @@ def _index_facts(graph: "Graph") -> dict[str, Any]:
 
 def _for_people(name: str, value: Any) -> tuple[str, str]:
     match name:
-        case "directed":
+        case "second_choice":
+            return "second choice", f"{value:,} pairs of vertices"
+        case "directed" | "approach":
             return name, "yes" if value else "no"
         case "total_length":
             return "total length", f"{value:,.10g}"

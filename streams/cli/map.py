@@ -1,17 +1,19 @@
 """The map command."""
 
 import json
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from streams.cli.failures import counted, printable
+from streams.cli.lengths import length_option
 from streams.cli.load import Combine
 from streams.cli.network_flags import NetworkFlags
-from streams.cli.options import flag_groups, load_settings
+from streams.cli.options import flag_groups
 from streams.cli.progress import progress
-from streams.cli.requests import AsJson, CategoryNames, KafkaFlags, silence_aiokafka
+from streams.cli.requests import AsJson, CategoryNames, KafkaFlags
 from streams.cli.rows import FileFlags, Rows, place_of
 from streams.cli.spelling import preferring
 
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from sole import Index
 
 _PANEL = "Without Kafka"
+_UNWRITTEN = "Nothing was written."
 
 
 def _offline(help: str, metavar: str | None = None) -> object:
@@ -37,23 +40,26 @@ def map_(
         typer.Option("--output", "-o", metavar="FILE", help="A .png, .svg, .geojson or .csv."),
     ],
     title: Annotated[str | None, typer.Option(help="The heading.", show_default="GRAPH")] = None,
-    query_radius: Annotated[
-        float, typer.Option(min=0, help="Added to every facility's radius.")
-    ] = 0,
+    query_radius: Annotated[str, length_option("Added to every facility's radius.")] = "0",
+    streets: Annotated[
+        bool, typer.Option("--streets", help="In a .geojson, lines cut where the value changes.")
+    ] = False,
     categories: CategoryNames = None,
     facilities: Annotated[Path | None, _offline("A table or a layer of points.", "FILE")] = None,
     weight: Annotated[float | None, _offline("The weight of rows with none.")] = None,
-    radius: Annotated[float | None, _offline("The radius of rows with none.")] = None,
+    radius: Annotated[
+        str | None, length_option("The radius of rows with none.", rich_help_panel=_PANEL)
+    ] = None,
     combine: Annotated[Combine | None, _offline("How weights are combined (sum).")] = None,
     max_snap_distance: Annotated[
-        float | None, _offline("How far a row may lie from a vertex (500).", "METRES")
+        float | None, _offline("How far a row may lie from the network (500).", "METRES")
     ] = None,
     as_json: AsJson = False,
     kafka: KafkaFlags,
     reading: FileFlags,
     network: NetworkFlags,
 ) -> None:
-    """Draw the value at every vertex, or export it.
+    """Draw the value along every street, or export it.
 
     Examples:
 
@@ -61,9 +67,12 @@ def map_(
 
     sole map Helsinki.osm.pbf --facilities places.csv -o values.geojson
     """
+    from sole.graph.units import parse_amount
     from sole.maps import check_target, write_map
 
-    check_target(output)
+    if parse_amount(query_radius, "a radius")[0] < 0:
+        raise typer.BadParameter("it cannot be negative", param_hint="--query-radius")
+    check_target(output, streets)
     offset = None
     if facilities is None:
         given = (weight, radius, combine, max_snap_distance) != (None,) * 4
@@ -76,10 +85,19 @@ def map_(
         from sole.files.facilities import read_facilities
 
         _keep_inputs(output, Path(graph), facilities, network.nodes)
-        rows = reading.read(read_facilities, facilities, weight=weight, radius=radius)
-        streets = network.read(Path(graph))
+        # A bad table should fail before a large network is read, unless its radii need the unit.
+        read_network = cache(partial(network.read, Path(graph)))
+        rows = reading.read(
+            read_facilities,
+            facilities,
+            _UNWRITTEN,
+            weight=weight,
+            radius=radius,
+            graph_unit=lambda: read_network().unit,
+        )
+        found = read_network()
         with progress("Building the index"):
-            index = Index(streets, (combine or Combine.SUM).value)
+            index = Index(found, (combine or Combine.SUM).value)
             _add_rows(index, rows, max_snap_distance)
         graph = Path(graph).name.partition(".")[0]
 
@@ -87,21 +105,22 @@ def map_(
         others = (each for each in index.facilities() if each.category not in categories)
         index.remove_many([each.facility for each in others])
     with progress(f"Writing {output.name}"), preferring("query_"):
-        write_map(index, output, query_radius, title=title or graph, credit=network.credit)
+        write_map(
+            index,
+            output,
+            query_radius,
+            title=title or graph,
+            credit=network.credit,
+            streets=streets,
+        )
     _report(output, index, offset, as_json)
 
 
 def _read_live(graph: str, kafka: KafkaFlags) -> "tuple[Index, int]":
-    import asyncio
-
     from sole import SoleError
-    from streams.client.snapshot import read_snapshot
 
-    silence_aiokafka()
-    settings = load_settings(broker=kafka.broker, prefix=kafka.prefix)
     try:
-        with progress("Reading the graph"):
-            return asyncio.run(read_snapshot(settings, graph, kafka.timeout))
+        return kafka.snapshot(graph)
     except SoleError as error:
         if Path(graph).suffix and Path(graph).is_file():
             raise type(error)(f"{error}\nTo map the file {graph}, give --facilities.") from None
@@ -114,18 +133,19 @@ def _keep_inputs(output: Path, *inputs: Path | None) -> None:
 
 
 def _add_rows(index: "Index", rows: Rows, maximum: float | None) -> None:
-    from sole import TooFarError, UnknownVertexError
+    from sole import TooFarError, UnknownEdgeError, UnknownVertexError
 
     kept = []
     for record in rows.records:
         record.fields.pop("ttl", None)  # The map is of the moment at which they are added.
         try:
-            index.add(**record.fields | place_of(record, maximum))
+            fields = record.fields | place_of(record, maximum)
+            index.add(fields.pop("place", None) or fields.pop("vertex", None), **fields)
             kept.append(record)
-        except (TooFarError, UnknownVertexError) as error:
+        except (TooFarError, UnknownEdgeError, UnknownVertexError) as error:
             rows.bad.append(record.error(str(error)))
     rows.records = kept
-    rows.finish("Nothing was written.")
+    rows.finish(_UNWRITTEN)
 
 
 def _report(output: Path, index: "Index", offset: int | None, as_json: bool) -> None:

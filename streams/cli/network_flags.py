@@ -30,13 +30,31 @@ NetworkFile = Annotated[
 ]
 
 _PANEL = "Reading the network"
-_OF_ANY_GRAPH = {"reverse", "largest_component", "resolution", "credit", "skip_invalid"}
+_OF_ANY_GRAPH = {
+    *("reverse", "largest_component", "resolution", "credit", "skip_invalid"),
+    *("unit", "speed", "snap", "approach"),
+}
 
 
 class Profile(StrEnum):
     WALK = "walk"
     BIKE = "bike"
     DRIVE = "drive"
+
+
+class SnapTo(StrEnum):
+    VERTEX = "vertex"
+    EDGE = "edge"
+
+
+def _known_unit(unit: str | None) -> str | None:
+    from sole.errors import InvalidInputError
+    from sole.graph.units import checked_unit
+
+    try:
+        return checked_unit(unit)
+    except InvalidInputError as error:
+        raise typer.BadParameter(str(error)) from None
 
 
 def _flag(help: str, *names: str, **details: Any) -> Any:
@@ -59,6 +77,25 @@ class NetworkFlags:
     largest_component: Annotated[
         bool, _flag("Drop all but the largest connected piece.", "--largest-component")
     ] = False
+    snap: Annotated[SnapTo, _flag("Snap points to the nearest vertex or edge.", metavar="TO")] = (
+        SnapTo.VERTEX
+    )
+    approach: Annotated[
+        bool, _flag("Count the walk between a point and where it snaps.", "--approach")
+    ] = False
+    unit: Annotated[
+        str | None,
+        _flag(
+            "m, km, ft, mi, s, min or h: of bare lengths, or to convert known ones to.",
+            "--unit",
+            metavar="UNIT",
+            callback=_known_unit,
+        ),
+    ] = None
+    speed: Annotated[
+        float | None, _flag("For travel times, with a unit of time.", metavar="KM/H")
+    ] = None
+    speed_column: Annotated[str | None, _flag("The edges' speeds in km/h.", metavar="NAME")] = None
     nodes: Annotated[
         Path | None, _flag("A table of vertices with coordinates, or a .co file.", metavar="FILE")
     ] = None
@@ -91,12 +128,17 @@ class NetworkFlags:
         skipped: list[FileError] | None = [] if self.skip_invalid else None
         with progress("Reading the network"), preferring("network_"):
             network = read_network(path, skipped=skipped, **options)
+            network = network.in_unit(self.unit, self.speed)
             if self.credit is not None:
                 network = dataclasses.replace(network, credit=self.credit)
-            whole = network.to_graph(self.reverse, self.resolution)
+            whole = network.to_graph(
+                self.reverse, self.resolution, snap=self.snap.value, approach=self.approach
+            )
             graph = whole.largest_component() if self.largest_component else whole
         if self.reverse and not graph.directed:
             typer.echo("--reverse changes nothing, as the graph is undirected.", err=True)
+        if not graph.coordinates and (self.approach or self.snap is SnapTo.EDGE):
+            typer.echo("No point can snap, as the graph has no coordinates.", err=True)
         report_skipped(skipped)
 
         notes = dict(network.notes)

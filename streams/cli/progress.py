@@ -3,12 +3,15 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+_is_showing = ContextVar("is_showing", default=False)  # A step within a step gets no bar.
 
 
 @contextmanager
 def progress(description: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
     """Show a bar during the block, which gets a function to advance it by a number of steps."""
-    if not sys.stderr.isatty():
+    if not sys.stderr.isatty() or _is_showing.get():
         yield lambda steps: None
         return
 
@@ -22,4 +25,8 @@ def progress(description: str, total: int | None = None) -> Iterator[Callable[[i
     console = Console(stderr=True)
     with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bars:
         task = bars.add_task(printable(description), total=total)
-        yield lambda steps: bars.advance(task, steps)
+        token = _is_showing.set(True)
+        try:
+            yield lambda steps: bars.advance(task, steps)
+        finally:
+            _is_showing.reset(token)

@@ -9,11 +9,14 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 
 from streams.cli.options import Broker, Prefix, load_settings
+from streams.cli.places import PLACE_FORM, parse_place
+from streams.cli.progress import progress
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
 
     from streams.client import Client
+    from streams.client.snapshot import Snapshot
     from streams.messages import Receipt, SumAnswer, TopAnswer
     from streams.settings import Settings
 
@@ -48,27 +51,43 @@ class KafkaFlags:
         """The reply to one message. A refusal is raised."""
         return self.run(lambda client: client.request(message))
 
+    def snapshot(self, graph: str) -> "Snapshot":
+        import asyncio
+
+        from streams.client.snapshot import read_snapshot
+
+        silence_aiokafka()
+        settings = load_settings(broker=self.broker, prefix=self.prefix)
+        with progress("Reading the graph"):
+            return asyncio.run(read_snapshot(settings, graph, self.timeout))
+
 
 @dataclass(frozen=True)
 class PointFlags:
+    place: Annotated[
+        str | None, typer.Option(metavar=PLACE_FORM, help="A point along an edge, as in a,b,0.25.")
+    ] = None
     lat: Annotated[
-        float | None, typer.Option(metavar="DEGREES", help="With --lon, the nearest vertex.")
+        float | None, typer.Option(metavar="DEGREES", help="With --lon, a point to snap.")
     ] = None
     lon: Annotated[float | None, typer.Option(metavar="DEGREES", help="Goes with --lat.")] = None
     max_snap_distance: Annotated[
         float | None,
-        typer.Option(metavar="METRES", min=0, help="How far off that vertex may be (500)."),
+        typer.Option(metavar="METRES", min=0, help="How far it may snap (500)."),
     ] = None
 
-    def place(self, vertex: str | None, required: bool = True) -> dict[str, Any]:
-        """The fields of a message that name its place."""
+    def location(self, vertex: str | None, required: bool = True) -> dict[str, Any]:
+        """The fields of a message that name its location."""
         if (self.lat is None) != (self.lon is None):
             raise typer.BadParameter("--lat and --lon go together")
         if vertex is not None and self.lat is not None:
             raise typer.BadParameter("give a vertex or --lat and --lon, not both")
-        if required and vertex is None and self.lat is None:
-            raise typer.BadParameter("give a vertex, or --lat and --lon")
-        fields = {"vertex": vertex, **asdict(self)}
+        if self.place is not None and (vertex is not None or self.lat is not None):
+            raise typer.BadParameter("--place goes with neither a vertex nor --lat and --lon")
+        if required and vertex is None and self.lat is None and self.place is None:
+            raise typer.BadParameter("give a vertex, or --lat and --lon, or --place")
+        place = None if self.place is None else parse_place(self.place)
+        fields = {"vertex": vertex, **asdict(self), "place": place}
         return {name: value for name, value in fields.items() if value is not None}
 
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _BATCH_ROWS = 5_000
 
 # These are about one row. Any other refusal, such as of an unknown graph, stops the command.
-_ROW_CODES = {"unknown_vertex", "unknown_facility", "too_far", "overflow"}
+_ROW_CODES = {"unknown_vertex", "unknown_edge", "unknown_facility", "too_far", "overflow"}
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,13 @@ class FileFlags:
     delimiter: options.Delimiter = None
     decimal: options.Decimal = None
 
-    def read(self, reader: "Callable[..., list[Record]]", path: Path, **extra: Any) -> "Rows":
+    def read(
+        self,
+        reader: "Callable[..., list[Record]]",
+        path: Path,
+        outcome: str = "Nothing was sent.",
+        **extra: Any,
+    ) -> "Rows":
         from sole.files.errors import FileError
         from sole.files.tables.table import TableOptions
 
@@ -48,10 +54,10 @@ class FileFlags:
                 path, crs=self.crs, layer=self.layer, options=how, skipped=bad, **extra
             )
         rows = Rows(records, self.skip_invalid, bad)
-        rows.stop_if_bad("Nothing was sent.")
+        rows.stop_if_bad(outcome)
         if not records:
             report_skipped(bad)
-            raise FileError(path, "has no rows to send")
+            raise FileError(path, "has no rows to use")
         return rows
 
     def refuse(self) -> None:
@@ -118,7 +124,9 @@ class Rows:
 def place_of(record: "Record", max_snap_distance: float | None) -> dict[str, Any]:
     """The fields of a message that name the record's place."""
     place: dict[str, Any] = {
-        name: record.fields[name] for name in ("vertex", "lat", "lon") if name in record.fields
+        name: record.fields[name]
+        for name in ("vertex", "place", "lat", "lon")
+        if name in record.fields
     }
     if "lat" in place and max_snap_distance is not None:
         place["max_snap_distance"] = max_snap_distance

@@ -34,6 +34,10 @@ def preferring(prefix: str) -> AbstractContextManager[None]:
 
     def spell(name: str, value: object) -> str:
         flag = parameters.get(prefix + name) or parameters.get(name)
+        if (
+            flag is None and name == "unit" and parameters
+        ):  # Advice for `sole load`, from any command.
+            return "--unit" if value is None else f"--unit {value}"
         return as_argument(name, value) if flag is None else _as_flag(flag, value)
 
     return options_spelled(spell)

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streams.cli.ask import Fields, Order, QueryRadius, cell
+from streams.cli.ask import Fields, Order, cell
 from streams.cli.failures import counted, printable
+from streams.cli.lengths import QueryRadius, in_live_unit
 from streams.cli.options import flag_groups
 from streams.cli.requests import AsJson, CategoryNames, GraphId, KafkaFlags, PointFlags, print_json
 from streams.cli.signals import until_interrupted
@@ -29,7 +30,7 @@ def watch(
     order: Annotated[
         Order | None, typer.Option(help="With -k, which come first (highest).")
     ] = None,
-    radius: QueryRadius = 0,
+    radius: QueryRadius = "0",
     categories: CategoryNames = None,
     point: PointFlags,
     as_json: AsJson = False,
@@ -43,13 +44,14 @@ def watch(
 
     sole watch helsinki --lat 60.1699 --lon 24.9384 -k 3 --category courier --json
     """
-    query: Fields = {"op": "sum", "radius": radius, **point.place(vertex)}
+    query: Fields = {"op": "sum", **point.location(vertex)}
     if k is not None:
         query |= {"op": "top", "k": k, "order": (order or Order.HIGHEST).value}
     elif order is not None:
         raise typer.BadParameter("--order goes with -k")
     if categories:
         query["categories"] = categories
+    query["radius"] = in_live_unit(radius, graph, kafka)
 
     async def follow(client: "Client") -> None:
         async with aclosing(client.request_watch(graph, query)) as updates:

@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from sole import InvalidInputError
+from sole import InvalidInputError, Snap
 from sole.files.extras import MissingExtraError
 from sole.maps import write_map
 from streams.client import SyncClient
@@ -16,7 +16,6 @@ from streams.demo.town import Town, load_helsinki
 from streams.local import KAFKA_VERSION, LocalBroker, LocalWorker
 from streams.local.errors import require_local_extra
 from streams.local.jars import kafka_jars
-from streams.messages import Id
 from streams.settings import Settings
 
 GRAPH = "helsinki"
@@ -38,7 +37,7 @@ def run_demo(map_path: Path) -> None:
         SyncClient(settings=settings, timeout=_TIMEOUT_SECONDS) as client,
     ):
         _stream(town, client, narrator)
-        _explore(client.snap(GRAPH, *PLACE).vertex, client, narrator)
+        _explore(client.snap(GRAPH, *PLACE), client, narrator)
         _draw(settings, map_path, narrator)
     narrator.close()
 
@@ -61,20 +60,21 @@ def _throwaway_stack(narrator: Narrator) -> Iterator[Settings]:
 def _stream(town: Town, client: SyncClient, narrator: Narrator) -> None:
     size = f"{len(town.coordinates):,} vertices, {len(town.edges):,} edges"
     with narrator.step(f"Send and index the streets: {size}"):
-        client.define(GRAPH, town.edges, coordinates=town.coordinates, credit=town.credit)
+        client.define(GRAPH, town.graph())
 
     amenities = town.amenities.values()
     with narrator.step(f"Send {len(amenities):,} stops, schools, shops and bars"):
         client.add_many(
             GRAPH,
-            vertices=[amenity.vertex for amenity in amenities],
+            lat=[amenity.lat for amenity in amenities],
+            lon=[amenity.lon for amenity in amenities],
             facilities=[amenity.id for amenity in amenities],
             weights=[amenity.weight for amenity in amenities],
             radii=[amenity.radius for amenity in amenities],
         )
 
 
-def _explore(home: Id, client: SyncClient, narrator: Narrator) -> None:
+def _explore(home: Snap, client: SyncClient, narrator: Narrator) -> None:
     narrator.ask(f"How good is a home next to {PLACE_NAME}?")
     before = client.tally(GRAPH, home)
     narrator.score(before)

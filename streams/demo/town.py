@@ -4,13 +4,16 @@
 
     coordinates  [lat, lon]; a vertex is a position in this table
     edges        [source, target, length in metres]
-    amenities    [OpenStreetMap id, name, kind, nearest vertex, lat, lon]
+    tunnels      [source, target] of the edges that a point snaps to only as a second choice
+    amenities    [OpenStreetMap id, name, kind, lat, lon]
 """
 
 import json
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import NamedTuple
+
+from sole import Graph
 
 # Made up for the demo, to the taste of someone who likes short errands and quiet nights.
 WEIGHT_AND_RADIUS = {
@@ -33,7 +36,6 @@ class Amenity(NamedTuple):
     id: str
     name: str
     kind: str
-    vertex: int
     lat: float
     lon: float
 
@@ -51,7 +53,18 @@ class Town:
     credit: str
     coordinates: dict[int, tuple[float, float]]
     edges: list[tuple[int, int, float]]
+    tunnels: list[tuple[int, int]]
     amenities: dict[str, Amenity]
+
+    def graph(self) -> Graph:
+        return Graph.from_edges(
+            self.edges,
+            coordinates=self.coordinates,
+            credit=self.credit,
+            unit="m",
+            snap="edge",
+            second_choice=self.tunnels,
+        )
 
 
 def load_helsinki() -> Town:
@@ -60,5 +73,6 @@ def load_helsinki() -> Town:
         credit=sample["credit"],
         coordinates={vertex: (lat, lon) for vertex, (lat, lon) in enumerate(sample["coordinates"])},
         edges=[(source, target, length) for source, target, length in sample["edges"]],
+        tunnels=[(source, target) for source, target in sample["tunnels"]],
         amenities={row[0]: Amenity(*row) for row in sample["amenities"]},
     )

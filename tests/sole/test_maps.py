@@ -54,7 +54,10 @@ def test_geojson_has_longitude_first_and_the_credit(tmp_path):
 
 
 def test_each_street_has_the_colour_of_its_value(tmp_path):
-    write_map(street(), tmp_path / "out.PNG")
+    index = street()
+    index.add("mid", "bar", -14, 50)
+    index.add("=west", "school", 10, 150)
+    write_map(index, tmp_path / "out.PNG")
     pixels = imread(tmp_path / "out.PNG")[..., :3]
     middle = pixels[len(pixels) // 4 : len(pixels) * 2 // 3]  # Neither heading nor legend.
     colours = Scale(-4, 10).colours()

@@ -1,14 +1,14 @@
 """`sole demo`: what it prints is what Dijkstra gives, and it leaves nothing behind."""
 
 import json
-import math
 import re
 import signal
 from importlib.resources import files
 
+from sole import Index
 from streams.demo.tour import BEST_LISTED, PLACE, WORST_LISTED
 from streams.demo.town import WEIGHT_AND_RADIUS, load_helsinki
-from tests.oracle import Oracle
+from tests.stack.addresses import AddressOracle, tally
 from tests.stack.commands import RunningCommand
 
 SCORE = re.compile(r"Score (\S+), from (\d+) amenities")
@@ -19,14 +19,6 @@ def start_demo(tmp_path, **env):
     (tmp_path / "temporary").mkdir()
     arguments = ("demo", "-o", tmp_path / "map.svg")
     return RunningCommand(tmp_path / "log", *arguments, TMPDIR=tmp_path / "temporary", **env)
-
-
-def nearest_vertex(town, lat, lon):
-    def separation(vertex):
-        north, east = town.coordinates[vertex]
-        return math.hypot(north - lat, (east - lon) * math.cos(math.radians(lat)))
-
-    return min(town.coordinates, key=separation)
 
 
 def assert_nothing_is_left(demo, tmp_path):
@@ -41,24 +33,23 @@ def test_the_figures_agree_with_dijkstra(tmp_path):
         assert_nothing_is_left(demo, tmp_path)
 
     town = load_helsinki()
-    home = nearest_vertex(town, *PLACE)
-    oracle = Oracle(town.edges)
-    for amenity in town.amenities.values():
-        oracle.add(amenity.vertex, amenity.id, amenity.weight, amenity.radius)
-    before = oracle.tally(home)
-    best = oracle.top(home, BEST_LISTED)
-    worst = oracle.top(home, WORST_LISTED, order="lowest")
-    oracle.remove(worst[0].facility)
-    after, worst_after = oracle.tally(home), oracle.top(home, WORST_LISTED, order="lowest")
+    oracle = AddressOracle(town.graph())
+    facilities = [(a.id, a.lat, a.lon, a.weight, a.radius) for a in town.amenities.values()]
+    reaching = oracle.reaching(facilities, oracle.snap(*PLACE))
+    lowest = sorted(reaching, key=lambda each: (each[1], each[0]))
+    before, after = tally(reaching), tally(lowest[1:])
+    best, worst = reaching[:BEST_LISTED], lowest[:WORST_LISTED]
+    worst_after = lowest[1 : WORST_LISTED + 1]
 
     def row(effect):
-        amenity = town.amenities[effect.facility]
-        return amenity.name, amenity.kind, f"{effect.distance:.0f}", f"{effect.weight:+g}"
+        facility, weight, metres = effect
+        amenity = town.amenities[facility]
+        return amenity.name, amenity.kind, f"{metres:.0f}", f"{weight:+g}"
 
     scores = [(float(value), int(count)) for value, count in SCORE.findall(demo.output)]
     assert scores == [before, after]
     assert ROW.findall(demo.output) == [row(effect) for effect in best + worst + worst_after]
-    assert best[-1].weight > 0 > worst_after[-1].weight
+    assert best[-1][1] > 0 > worst_after[-1][1]
     assert f"What if {row(worst[0])[0]} closes?" in demo.output
     assert "© OpenStreetMap contributors" in demo.output
     picture = (tmp_path / "map.svg").read_text("utf-8")
@@ -85,4 +76,5 @@ def test_the_sample_is_small_credited_and_consistent():
     assert {vertex for edge in town.edges for vertex in edge[:2]} == set(town.coordinates)
     assert {amenity.kind for amenity in town.amenities.values()} == set(WEIGHT_AND_RADIUS)
     school = next(each for each in town.amenities.values() if each.name == "Ressun lukio")
-    assert nearest_vertex(town, school.lat, school.lon) == school.vertex
+    assert Index(town.graph()).snap(school.lat, school.lon).distance < 50
+    assert set(map(frozenset, town.tunnels)) < {frozenset(edge[:2]) for edge in town.edges}

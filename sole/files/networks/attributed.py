@@ -12,8 +12,11 @@ from sole.errors import InvalidInputError, option
 from sole.files.errors import FileError
 from sole.files.geodesy import WGS84, crs_name, on_earth, to_degrees
 from sole.files.networks.parsed import OSM_CREDIT, Edge, Network, parse_length, parse_number
+from sole.graph.units import unit_in_name
 
 Attributes = Mapping[str, Any]
+
+_OSMNX_UNITS = {"length": "m", "travel_time": "s"}
 
 
 def from_networkx(graph: Any, length: str) -> Network:
@@ -29,7 +32,10 @@ def from_networkx(graph: Any, length: str) -> Network:
             raise InvalidInputError(f"edge {quote((source, target))}: {error}") from None
     crs = graph.graph.get("crs")
     coordinates, _ = locate("the graph", dict(graph.nodes(data=True)), crs and str(crs))
-    return Network(edges, graph.is_directed(), list(graph.nodes), coordinates, credit_for(names))
+    unit = unit_for(length, names)
+    return Network(
+        edges, graph.is_directed(), list(graph.nodes), coordinates, credit_for(names), unit=unit
+    )
 
 
 def length_of(attributes: Attributes, name: str) -> float:
@@ -41,6 +47,11 @@ def length_of(attributes: Attributes, name: str) -> float:
 
 def credit_for(edge_attributes: Container[str]) -> str | None:
     return OSM_CREDIT if "osmid" in edge_attributes else None
+
+
+def unit_for(length: str, edge_attributes: Container[str]) -> str | None:
+    of_osmnx = _OSMNX_UNITS.get(length) if "osmid" in edge_attributes else None
+    return of_osmnx or unit_in_name(length)
 
 
 def locate(

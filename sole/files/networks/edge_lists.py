@@ -6,11 +6,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sole.checks.ids import Id, quote
-from sole.errors import option
+from sole.errors import InvalidInputError, option
 from sole.files.errors import FileError
+from sole.files.networks.measures import Speeds, parse_speed
 from sole.files.networks.parsed import tell_unlisted
 from sole.files.tables.points import POINT_NAMES, Point, plane_points, point_reader, point_roles
 from sole.files.tables.table import Layout, Row, Skipped, Table, TableOptions, open_table
+from sole.files.tables.values import is_number
+from sole.graph.units import unit_in_name
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +32,9 @@ _EDGES = Layout(
         "length": [
             *(w + unit for w in ("length", "distance") for unit in ("", "_m", "_km", "_ft", "_mi")),
             *("len", "dist", "weight", "cost"),
+            *("metres", "meters", "km", "miles", "minutes", "seconds"),
         ],
+        "speed": [],
         "directed": ["directed"],
         "oneway": ["oneway"],
     },
@@ -48,6 +53,8 @@ class EdgeList(NamedTuple):
     vertices: list[Id]
     coordinates: Coordinates | None
     notes: dict[str, str]
+    unit: str | None
+    speeds: Speeds | None
 
 
 def read_edge_list(
@@ -59,6 +66,7 @@ def read_edge_list(
     source_column: str | None = None,
     target_column: str | None = None,
     length_column: str | None = None,
+    speed_column: str | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
@@ -77,19 +85,22 @@ def read_edge_list(
 
     named = {"source": source_column, "target": target_column, "length": length_column}
     columns = {role: str(name) for role, name in named.items() if name is not None}
+    if speed_column is not None:
+        columns["speed"] = str(speed_column)
     options = TableOptions(columns, encoding, delimiter, decimal, sheet, header)
     table = open_table(source, _EDGES, options, skipped)
-    edges, directed = _read_edges(table, directed, skipped)
+    edges, directed, speeds = _read_edges(table, directed, skipped)
+    unit = unit_in_name(table.column("length"))
     notes = {"columns": ", ".join(f"{role} {table.column(role)!r}" for role in named)}
     if nodes is None:
         if crs:
             problem = f"has no coordinates for {option('crs')}; give them with {option('nodes')}"
             raise FileError(table.path, problem)
-        return EdgeList(edges, directed, [], None, notes)
+        return EdgeList(edges, directed, [], None, notes, unit, speeds)
     node_options = TableOptions(encoding=encoding, decimal=decimal)
     node_table = open_table(nodes, _NODES, node_options, skipped)
     vertices, coordinates = _read_nodes(node_table, crs, skipped)
-    read = EdgeList(edges, directed, vertices, coordinates, notes)
+    read = EdgeList(edges, directed, vertices, coordinates, notes, unit, speeds)
     _tell_mismatches(node_table.path, read)
     return read
 
@@ -108,7 +119,7 @@ def _tell_mismatches(nodes_path: str, read: EdgeList) -> None:
 
 def _read_edges(
     table: Table, directed: bool | None, skipped: Skipped
-) -> tuple[list[tuple[Id, Id, float]], bool]:
+) -> tuple[list[tuple[Id, Id, float]], bool, Speeds | None]:
     table.require("source", "target", "length")
     by_row = "directed" in table and directed is not False
     if "oneway" in table and directed is None and not by_row:
@@ -121,15 +132,16 @@ def _read_edges(
             option("directed", True),
         )
 
-    def read(row: Row) -> tuple[tuple[Id, Id, float], bool | None]:
+    def read(row: Row) -> tuple[tuple[Id, Id, float], bool | None, float | None]:
         edge = table.id(row, "source"), table.id(row, "target"), table.extent(row, "length")
-        return edge, table.flag(row, "directed") if by_row and table.has(row, "directed") else None
+        one_way = table.flag(row, "directed") if by_row and table.has(row, "directed") else None
+        return edge, one_way, _speed(table, row) if table.has(row, "speed") else None
 
     rows = list(table.read(read, skipped))
     if not rows:
         raise FileError(table.path, "has no edges")
     if by_row and directed is None:
-        if unsaid := sum(one_way is None for _, one_way in rows):
+        if unsaid := sum(one_way is None for _, one_way, _ in rows):
             log.warning(
                 "%s leaves 'directed' empty in %d rows, which are read as one-way. "
                 "Give %s or %s to settle it.",
@@ -138,11 +150,25 @@ def _read_edges(
                 option("directed", True),
                 option("directed", False),
             )
-        directed = any(one_way is not False for _, one_way in rows)
-    edges = [edge for edge, _ in rows]
+        directed = any(one_way is not False for _, one_way, _ in rows)
     if directed:
-        edges += [(v, u, length) for (u, v, length), one_way in rows if one_way is False]
-    return edges, bool(directed)
+        rows += [
+            ((v, u, n), False, speed) for (u, v, n), one_way, speed in rows if one_way is False
+        ]
+    speeds = [speed for _, _, speed in rows] if "speed" in table else None
+    return [edge for edge, _, _ in rows], bool(directed), speeds
+
+
+def _speed(table: Table, row: Row) -> float | None:
+    text = table.text(row, "speed")
+    try:
+        return parse_speed(
+            table.number(row, "speed") if is_number(text) else text, table.column("speed")
+        )
+    except FileError:
+        raise
+    except InvalidInputError as error:
+        raise table.cell_error(row, "speed", str(error)) from None
 
 
 def _read_nodes(

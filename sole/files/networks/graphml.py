@@ -7,7 +7,8 @@ from xml.parsers import expat
 from sole.checks.ids import Id, other_spelling, quote
 from sole.errors import InvalidInputError, SoleError, option
 from sole.files.errors import FileError, reject
-from sole.files.networks.attributed import credit_for, length_of, locate
+from sole.files.networks.attributed import credit_for, length_of, locate, unit_for
+from sole.files.networks.measures import parse_speed
 from sole.files.networks.parsed import Edge, Network
 from sole.files.opening import open_binary
 
@@ -27,11 +28,15 @@ def read_graphml(
     skipped: list[FileError] | None = None,
     length_column: str = "length",
     crs: str | None = None,
+    speed_column: str | None = None,
 ) -> Network:
     document = _Document(path)
     document.parse()
     mixed = directed is None and any(edge.directed for edge in document.edges)
+    if speed_column is not None and speed_column not in document.key_names.values():
+        raise FileError(path, f"has no attribute {quote(speed_column)}")
     edges: list[Edge] = []
+    speeds: list[float | None] = []
     for edge in document.edges:
         try:
             length = length_of(edge.attributes, length_column)
@@ -40,9 +45,16 @@ def read_graphml(
             hint = f" ({option('length_column')} names another)" if is_absent else ""
             reject(FileError(path, f"{error}{hint}", edge.line, length_column), skipped)
             continue
+        try:
+            speed = parse_speed(edge.attributes.get(speed_column or ""), speed_column)
+        except InvalidInputError as error:
+            reject(FileError(path, str(error), edge.line, speed_column), skipped)
+            continue
         edges.append((edge.source, edge.target, length))
+        speeds.append(speed)
         if mixed and not edge.directed:
             edges.append((edge.target, edge.source, length))
+            speeds.append(speed)
     coordinates, system = locate(path, document.vertices, crs or document.graph.get("crs"))
     return Network(
         edges,
@@ -51,6 +63,8 @@ def read_graphml(
         coordinates,
         credit_for(document.key_names.values()),
         {"lengths": f"attribute {quote(length_column)}", "coordinate system": system},
+        unit_for(length_column, document.key_names.values()),
+        None if speed_column is None else speeds,
     )
 
 

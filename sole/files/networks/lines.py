@@ -12,7 +12,9 @@ from sole.files.errors import FileError, reject
 from sole.files.extras import require
 from sole.files.geodesy import crs_name, metres_between, on_earth, to_degrees
 from sole.files.layers import Layer, read_layer
+from sole.files.networks.measures import parse_speed
 from sole.files.networks.parsed import OSM_CREDIT, Network, parse_length
+from sole.graph.units import unit_in_name
 
 # About a millimetre, which hides the noise that editing and reprojecting leave in a junction.
 _JOIN_DECIMALS = 8
@@ -28,13 +30,15 @@ def read_lines(
     crs: str | None = None,
     length_column: str | None = None,
     encoding: str | None = None,
+    speed_column: str | None = None,
 ) -> Network:
     shapely = require("shapely", "geo")
     # Latin-1 decodes any bytes, and no text is used unless a column is named.
-    encoding = encoding or (None if length_column else "latin-1")
+    encoding = encoding or (None if length_column or speed_column else "latin-1")
     found = read_layer(path, layer, crs, kind="Line", encoding=encoding)
     column = None if length_column is None else _find_column(path, found, length_column)
     lines, stated = _usable_lines(path, found, column, skipped)
+    speeds = None if speed_column is None else _speeds(path, found, speed_column, lines, skipped)
 
     parts, feature_of_part = shapely.get_parts(lines, return_index=True)
     points, part_of_point = shapely.get_coordinates(parts, return_index=True)
@@ -52,8 +56,9 @@ def read_lines(
     vertex_of_point, first_points = _number_places(places)
     starts = np.flatnonzero(part_of_point[:-1] == part_of_point[1:])
     lengths = metres_between(places[starts], places[starts + 1])
+    feature_of_edge = feature_of_part[part_of_point[starts]]
     if column is not None:
-        lengths = _share_out(stated, lengths, feature_of_part[part_of_point[starts]])
+        lengths = _share_out(stated, lengths, feature_of_edge)
     sources, targets = vertex_of_point[starts].tolist(), vertex_of_point[starts + 1].tolist()
     notes = {
         "layer": f"{found.name}, {np.count_nonzero(~shapely.is_missing(lines)):,} line features",
@@ -66,6 +71,8 @@ def read_lines(
         coordinates=dict(enumerate(map(tuple, places[first_points].tolist()))),
         credit=OSM_CREDIT if _OSM_COLUMNS & found.columns.keys() else None,
         notes=notes,
+        unit="m" if column is None else unit_in_name(column),
+        speeds=speeds and [speeds[feature] for feature in feature_of_edge.tolist()],
     )
 
 
@@ -97,6 +104,23 @@ def _usable_lines(
         elif shape.geom_type not in ("Point", "MultiPoint"):  # Exports often list junctions too.
             reject(FileError(path, f"is a {shape.geom_type}, not a line", item=item), skipped)
     return lines, stated
+
+
+def _speeds(
+    path: str | PathLike[str], layer: Layer, name: str, lines: Any, skipped: list[FileError] | None
+) -> list[float | None]:
+    """Each feature's speed. A feature with a bad one is taken out of `lines`."""
+    column = _find_column(path, layer, name)
+    speeds: list[float | None] = [None] * len(lines)
+    for number, cell in enumerate(layer.columns[column]):
+        try:
+            speeds[number] = None if lines[number] is None else parse_speed(cell, column)
+        except InvalidInputError as error:
+            lines[number] = None
+            reject(
+                FileError(path, str(error), column=column, item=f"feature {number + 1}"), skipped
+            )
+    return speeds
 
 
 def _number_places(places: Floats) -> tuple[Longs, Longs]:

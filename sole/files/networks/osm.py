@@ -13,8 +13,9 @@ from sole.errors import InvalidInputError
 from sole.files.errors import FileError
 from sole.files.extras import require
 from sole.files.geodesy import metres_between
-from sole.files.networks.osm_profiles import PROFILES, Profile
+from sole.files.networks.osm_profiles import PROFILES, Profile, is_second_choice
 from sole.files.networks.parsed import OSM_CREDIT, Edge, Network
+from sole.files.networks.strays import touching_strays
 from sole.files.opening import check_unpacked_size, format_suffix, unpacked_path
 from sole.limits import DEFAULT_LIMITS, Limits, check_count
 
@@ -29,6 +30,9 @@ class _Way(NamedTuple):
     nodes: list[int]
     forward: bool
     backward: bool
+    forward_speed: float
+    backward_speed: float
+    is_second_choice: bool
 
 
 def read_osm(
@@ -64,11 +68,20 @@ def read_osm(
     ends = np.array([places[u] + places[v] for u, v, _ in segments]).reshape(-1, 4)
     lengths = metres_between(ends[:, :2], ends[:, 2:]).tolist()
     edges: list[Edge] = []
+    speeds: list[float] = []
     for (source, target, way), length in zip(segments, lengths, strict=True):
         if way.forward or not directed:
             edges.append((source, target, length))
+            speeds.append(way.forward_speed)
         if way.backward and directed:
             edges.append((target, source, length))
+            speeds.append(way.backward_speed)
+
+    def second_choice() -> list[tuple[Id, Id]]:
+        pairs = [edge[:2] for edge in edges]
+        marked = {(u, v) for u, v, way in segments if way.is_second_choice}
+        passing = [(u, v) for u, v in pairs if (u, v) in marked or (v, u) in marked]
+        return passing + touching_strays(pairs, directed)
 
     one_way = sum(way.forward != way.backward for way in ways)
     notes = {
@@ -79,7 +92,16 @@ def read_osm(
     if cut := sum(any(node not in places for node in way.nodes) for way in ways):
         notes["clipped"] = f"{cut:,} ways are cut where the file lacks their nodes"
     coordinates = {vertex: places[vertex] for edge in edges for vertex in edge[:2]}
-    return Network(edges, directed, coordinates=coordinates, credit=OSM_CREDIT, notes=notes)
+    return Network(
+        edges,
+        directed,
+        coordinates=coordinates,
+        credit=OSM_CREDIT,
+        notes=notes,
+        unit="m",
+        usual_speeds=speeds,
+        second_choice=second_choice,
+    )
 
 
 def _read_ways(
@@ -97,7 +119,9 @@ def _read_ways(
     for way in highways.with_filter(osmium.filter.KeyFilter("highway")).with_filter(locator):
         tags = dict(way.tags)
         if way.visible and traveller.may_use(tags):
-            ways.append(_Way([node.ref for node in way.nodes], *traveller.directions(tags)))
+            refs = [node.ref for node in way.nodes]
+            speeds = traveller.speed(tags, "forward"), traveller.speed(tags, "backward")
+            ways.append(_Way(refs, *traveller.directions(tags), *speeds, is_second_choice(tags)))
             places.update((n.ref, (n.lat, n.lon)) for n in way.nodes if n.location.valid())
             check_count("vertices", len(places), limits.vertices)
 

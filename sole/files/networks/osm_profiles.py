@@ -1,7 +1,12 @@
 """Which of OpenStreetMap's ways each kind of traveller may use, and in which direction."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+
+from sole.errors import InvalidInputError
+from sole.files.networks.measures import parse_speed
+from sole.graph.units import WALKING_KM_PER_H
 
 Tags = Mapping[str, str]
 
@@ -23,6 +28,19 @@ _BARRED = {
 }
 _CYCLEWAY_KEYS = ("cycleway", "cycleway:left", "cycleway:right", "cycleway:both")
 
+# In km/h, for a car on a way with no usable `maxspeed`. A link goes as its road does.
+_DRIVING_SPEEDS = {
+    "motorway": 100,
+    "trunk": 80,
+    "primary": 60,
+    "secondary": 50,
+    "tertiary": 40,
+    "unclassified": 30,
+    "residential": 30,
+    "living_street": 10,
+}
+_OTHER_DRIVING_SPEED = 20
+
 
 @dataclass(frozen=True)
 class Profile:
@@ -30,6 +48,8 @@ class Profile:
 
     highways: set[str]
     modes: tuple[str, ...]
+    km_per_h: float | None = None
+    """None for a traveller who goes as fast as the way allows."""
 
     @property
     def on_foot(self) -> bool:
@@ -62,6 +82,16 @@ class Profile:
             oneway not in ("yes", "true", "1") and not self._barred(tags, "backward"),
         )
 
+    def speed(self, tags: Tags, direction: str) -> float:
+        """In km/h, "forward" or "backward"."""
+        if self.km_per_h:
+            return self.km_per_h
+        for key in (f"maxspeed:{direction}", "maxspeed"):
+            with suppress(InvalidInputError):  # "none", "signals" and "FI:urban" give no number.
+                if key in tags and (limit := parse_speed(tags[key].partition(";")[0])):
+                    return limit
+        return _DRIVING_SPEEDS.get(tags["highway"].removesuffix("_link"), _OTHER_DRIVING_SPEED)
+
     def _barred(self, tags: Tags, direction: str) -> bool:
         values = (tags[key] for mode in self.modes if (key := f"{mode}:{direction}") in tags)
         return next(values, None) in _BARRED
@@ -77,8 +107,14 @@ class Profile:
         return tags.get("oneway", "yes" if implied else "no")
 
 
+def is_second_choice(tags: Tags) -> bool:
+    """Whether a way passes addresses by, with no door to them."""
+    in_tunnel = tags.get("tunnel", "no") != "no"
+    return in_tunnel or tags["highway"] in _MOTORWAYS or tags.get("route") == "ferry"
+
+
 PROFILES = {
-    "walk": Profile(_STREETS | _FOOTWAYS | _TRAILS | {"bridleway"}, ("foot",)),
-    "bike": Profile(_STREETS | _TRAILS, ("bicycle", "vehicle")),
+    "walk": Profile(_STREETS | _FOOTWAYS | _TRAILS | {"bridleway"}, ("foot",), WALKING_KM_PER_H),
+    "bike": Profile(_STREETS | _TRAILS, ("bicycle", "vehicle"), 15),
     "drive": Profile(_STREETS | _MOTORWAYS, ("motorcar", "motor_vehicle", "vehicle")),
 }

@@ -2,14 +2,19 @@
 
 import logging
 import re
-from collections.abc import Mapping, Sequence, Set
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence, Set
+from dataclasses import dataclass, field, replace
 from os import PathLike
+
+import numpy as np
 
 from sole.checks.ids import Id, quote
 from sole.checks.numbers import extent
-from sole.errors import InvalidInputError
+from sole.errors import InvalidInputError, option
+from sole.files.networks.measures import Speeds, check_use_of_speed, checked_speed, measured
 from sole.graph import Graph
+from sole.graph.parts import SnapTo
+from sole.graph.units import checked_unit
 from sole.limits import DEFAULT_LIMITS, Limits
 
 log = logging.getLogger(__name__)
@@ -31,12 +36,37 @@ class Network:
     coordinates: Mapping[Id, tuple[float, float]] | None = None
     credit: str | None = None
     notes: Mapping[str, str] = field(default_factory=dict)
+    unit: str | None = None
+    speeds: Speeds | None = None
+    """Those of the column that the user named."""
+    usual_speeds: Speeds | None = None
+    """The format's own, for a user who gives none."""
+    second_choice: Callable[[], Sequence[tuple[Id, Id]]] = tuple
+
+    def in_unit(self, unit: str | None, speed: float | None) -> "Network":
+        """With its lengths stated to be in `unit`, or converted to it. None changes nothing."""
+        unit, speeds = checked_unit(unit), self.speeds
+        if speeds is not None:
+            check_use_of_speed("speed_column", self.unit, unit)
+        if speed is not None:
+            speed = checked_speed(speed, option("speed"))
+            check_use_of_speed("speed", self.unit, unit)
+            speeds = [each or speed for each in speeds or [None] * len(self.edges)]
+        if unit is None or self.unit is None or self.unit == unit:
+            return replace(self, unit=unit or self.unit)
+        speeds = self.usual_speeds if speeds is None else speeds
+        lengths = measured(np.array([edge[2] for edge in self.edges]), self.unit, unit, speeds)
+        edges = [(u, v, new) for (u, v, _), new in zip(self.edges, lengths.tolist(), strict=True)]
+        notes = {**self.notes, "converted": f"from {self.unit} to {unit}"}
+        return replace(self, edges=edges, unit=unit, notes=notes)
 
     def to_graph(
         self,
         reverse: bool = False,
         resolution: float | None = None,
         limits: Limits = DEFAULT_LIMITS,
+        snap: SnapTo = "vertex",
+        approach: bool = False,
     ) -> Graph:
         return Graph.from_edges(
             self.edges,
@@ -46,6 +76,10 @@ class Network:
             coordinates=self.coordinates,
             credit=self.credit,
             resolution=resolution,
+            unit=self.unit,
+            snap=snap,
+            approach=approach,
+            second_choice=self.second_choice() if snap == "edge" else (),
             limits=limits,
         )
 

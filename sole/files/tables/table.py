@@ -26,6 +26,7 @@ from sole.files.tables.layout import (
 )
 from sole.files.tables.text import read_delimited, read_json_lines
 from sole.files.tables.typed import WORKBOOK_STARTS, read_frame, read_parquet, read_workbook
+from sole.graph.units import split_unit
 from sole.limits import DEFAULT_LIMITS
 
 __all__ = [
@@ -45,7 +46,7 @@ DEFAULT_OPTIONS = TableOptions()
 
 _JSON_LINES = {".jsonl", ".ndjson"}
 _OTHERS = {".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet"}
-_NUMBER_ROLES = {"length", "weight", "radius", "lat", "lon", "x", "y"}
+_NUMBER_ROLES = {"length", "weight", "radius", "lat", "lon", "x", "y", "speed", "fraction"}
 
 _Value = TypeVar("_Value")
 
@@ -107,6 +108,9 @@ class Table:
             self._known_ids[cell] = cell.strip() if grouped else self._convert(row, role, _to_id)
         return self._known_ids[cell]
 
+    def text(self, row: Row, role: str) -> str:
+        return str(self._cell(row, role))
+
     def flag(self, row: Row, role: str) -> bool:
         return self._convert(row, role, values.to_flag)
 
@@ -128,6 +132,15 @@ class Table:
             raise
         except InvalidInputError as error:
             raise self.cell_error(row, role, str(error)) from None
+
+    def amount(self, row: Row, role: str) -> tuple[float, str | None]:
+        """As `extent`, with the unit that the cell writes after its number, if any."""
+        if not isinstance(self._cell(row, role), str):
+            return self.extent(row, role), None
+        number, unit = self._convert(row, role, lambda cell, _: split_unit(str(cell)))
+        cells = list(row[1])
+        cells[self._positions[role]] = number
+        return self.extent((row[0], cells), role), unit
 
     def column(self, role: str) -> str | int:
         """The name of a role's column, or else its number."""
@@ -177,7 +190,8 @@ class Table:
     @cached_property
     def _proven_marks(self) -> set[str]:
         roles: Sequence[str] = [role for role in self._positions if role in _NUMBER_ROLES]
-        return values.proven_marks(self._cell(r, role) for r in self._grid.rows for role in roles)
+        cells = (self._cell(row, role) for row in self._grid.rows for role in roles)
+        return values.proven_marks(map(_without_unit, cells))
 
 
 def is_table(path: str | os.PathLike[str]) -> bool:
@@ -205,6 +219,13 @@ def _read_file(path: str, layout: Layout, options: TableOptions, skipped: Skippe
     if format_suffix(path) == ".parquet":
         return read_parquet(path, data)
     return read_delimited(path, data, layout, options)
+
+
+def _without_unit(cell: object) -> object:
+    try:
+        return split_unit(cell)[0] if isinstance(cell, str) else cell
+    except InvalidInputError:
+        return cell
 
 
 def _to_id(cell: object, role: str) -> Id:
