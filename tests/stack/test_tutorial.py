@@ -14,11 +14,10 @@ from confluent_kafka import Consumer, Producer, TopicPartition
 from typer.testing import CliRunner
 
 from sole import Graph
-from sole.graph.sphere import great_circle
 from streams.cli import app
 from streams.demo.town import load_helsinki
 from streams.local import LocalWorker
-from tests.oracle import Oracle
+from tests.stack.addresses import AddressOracle, tally
 from tests.stack.harness import PARTITIONS, fresh_settings, wait_until
 
 ROOT = Path(__file__).parents[2]
@@ -78,20 +77,13 @@ def write_extract(path):
 
 @pytest.fixture(scope="module")
 def by_dijkstra(extract):
-    """The museum's vertex, its tally, its top three, and its tally without one school."""
-    graph = Graph.read(extract).largest_component()
-    oracle = Oracle(list(graph.edges()))
-
-    def nearest(*point):
-        return min(graph.coordinates.items(), key=lambda item: great_circle(point, item[1]))[0]
-
-    for row in csv.DictReader((ROOT / "docs/places.csv").read_text("utf-8").splitlines()):
-        lat, lon, weight, radius = (float(row[name]) for name in ("lat", "lon", "weight", "radius"))
-        oracle.add(nearest(lat, lon), row["name"], weight, radius)
-    museum = nearest(60.1703, 24.9441)
-    before, best = oracle.tally(museum), [effect.facility for effect in oracle.top(museum, 3)]
-    oracle.remove("Ressun lukio")
-    return museum, before, best, oracle.tally(museum)
+    """What reaches the museum, the nearer end of its edge, and what reaches that vertex."""
+    oracle = AddressOracle(Graph.read(extract, snap="edge"))
+    rows = csv.DictReader((ROOT / "docs/places.csv").read_text("utf-8").splitlines())
+    numbers = ("lat", "lon", "weight", "radius")
+    places = [(row["name"], *(float(row[name]) for name in numbers)) for row in rows]
+    museum = oracle.snap(60.1703, 24.9441)
+    return oracle.reaching(places, museum), museum.vertex, oracle.reaching(places, museum.vertex)
 
 
 def without_offsets(text):
@@ -106,20 +98,22 @@ def test_the_tutorial(run, by_dijkstra):
         assert list(map(without_offsets, outputs)) == shown
     _, _, _, before, top, _, after, _ = outputs
 
-    museum, (value, count), best, without_school = by_dijkstra
-    assert count > 0
-    assert before.split()[4:7] == [str(museum), f"{value:g}", str(count)]
-    assert [line.split("  ")[0] for line in top.splitlines()[2:]] == best
+    reaching, corner, at_corner = by_dijkstra
+    assert reaching
+    assert str(corner) in before.split()[4].split(",")
+    assert tuple(map(float, before.split()[5:7])) == tally(reaching)
+    assert [line.split("  ")[0] for line in top.splitlines()[2:]] == [f for f, *_ in reaching[:3]]
     exported = {row[0]: row[3:] for row in csv.reader(Path("values.csv").read_text().splitlines())}
-    assert exported[str(museum)] == [str(float(value)), str(count)]
-    assert tuple(map(float, after.split()[5:7])) == without_school
+    assert tuple(map(float, exported[str(corner)])) == tally(at_corner)
+    without_school = [each for each in reaching if each[0] != "Ressun lukio"]
+    assert tuple(map(float, after.split()[5:7])) == tally(without_school)
     assert Path("helsinki.png").read_bytes().startswith(PNG)
 
 
 def test_the_readmes_own_files(run, by_dijkstra):
     _, added, total, _, status = map(run, re.findall(r"^sole .*", README, re.MULTILINE))
     assert added.startswith("Added 26 facilities")
-    assert tuple(map(float, total.split()[5:7])) == by_dijkstra[1]
+    assert tuple(map(float, total.split()[5:7])) == tally(by_dijkstra[0])
     assert Path("helsinki.png").read_bytes().startswith(PNG)
     assert "Worker at" in status
 
