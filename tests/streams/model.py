@@ -30,6 +30,18 @@ def as_fields(at):
     return {"vertex": at.target if at.fraction > 0.5 else at.source, "place": list(at)}
 
 
+def echo(message):
+    """What a reply says of the message's location."""
+    walk = {"snap_distance": message["snap_distance"]} if "snap_distance" in message else {}
+    return as_fields(location(message)) | walk
+
+
+def receipt(message):
+    located = message.get("query", message)
+    is_plain = not located.keys() & {"place", "snap_distance"}
+    return {"op": message["op"]} | ({} if is_plain else echo(located))
+
+
 class Model:
     """One graph, as the messages sent for it should leave it."""
 
@@ -99,7 +111,7 @@ class Model:
             self._tell(message["id"], message["query"], self._answer(message["query"]))
         else:
             return self._answer(message)
-        return {"op": op}
+        return receipt(message)
 
     def _remove(self, message):
         found, at = self.facilities.get(message["facility"]), named(message)
@@ -109,7 +121,7 @@ class Model:
         if found is None or location(message) not in (None, *spellings(location(found))):
             return {"code": "unknown_facility"}
         del self.facilities[message["facility"]]
-        return {"op": "remove"}
+        return receipt(message)
 
     def _pair(self, edge):
         return list(edge[:2]) if self.definition["directed"] else sorted(edge[:2], key=str)
@@ -155,9 +167,7 @@ class Model:
             self.told.append((id, {"closed": reason}))
 
     def _answer(self, query):
-        effects, asked = self._effects(query), as_fields(location(query))
-        if "snap_distance" in query:
-            asked["snap_distance"] = query["snap_distance"]
+        effects, asked = self._effects(query), echo(query)
         if query["op"] == "sum":
             value, count = Oracle([], combine=self.definition["combine"]).tally_of(effects)
             return asked | {"value": value, "count": count}
