@@ -220,7 +220,10 @@ def _radius_reader(table: Table, default: object, graph_unit: GraphUnit) -> Call
         amount, own = table.amount(row, "radius")
         if (unit := own or named) is None:
             return amount
-        wanted = graph_unit()
+        try:
+            wanted = graph_unit()
+        except FileError as error:  # The network's file is bad, not this row.
+            raise InvalidInputError(str(error)) from None
         try:
             return converted(amount, unit, wanted)
         except InvalidInputError as error:  # The row is fine, so it is no bad row to be skipped.

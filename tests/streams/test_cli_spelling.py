@@ -17,6 +17,7 @@ FILES = {
     "titled.csv": b"a,b,1\nu,v,length\na,b,100\n",
     "minutes.csv": b"u,v,min\na,b,1\n",
     "unsaid.csv": b"u,v,length,directed\na,b,1,\n",
+    "timed.csv": b"id,vertex,weight,radius\nschool,a,1,5 min\n",
     "seats.csv": b"id,vertex,seats\nschool,a,1\n",
     "plane.csv": b"id,x,y,weight,radius\na,24.9,60.1,1,1\nb,24.9,60.2,1,1\nc,385000,6672000,1,1\n",
     "drawn.graphml": b'<graphml><graph><node id="a"><data key="x">1</data><data key="y">2</data>'
@@ -51,6 +52,11 @@ def output_of(tmp_path, monkeypatch, capsys):
         ("inspect drawn.graphml --profile bike", "--profile, only --directed, --length-column,"),
         ("inspect roads.csv --nodes plane.csv --skip-invalid", "as in --crs EPSG:3067"),
         ("load town minutes.csv", "Name one with --length-column COLUMN"),
+        ("inspect roads.csv --approach", "give --unit m"),
+        (f"{MAP} roads.csv --unit m --facilities timed.csv", "load the network with --unit min"),
+        ("sum town a --place a,b,0.5", "goes with neither a vertex"),
+        ("sum town --place a,b,25", "a fraction is from 0 to 1"),
+        ("sum town --place a,b", "expected FROM,TO,FRACTION"),
         ("add town seats.csv", "--column weight=COLUMN, or give all rows one with --weight"),
         ("add town places.csv --ttl 0", "--ttl must be more than 0"),
         ("remove town roads.csv", "Name one with --column facility=COLUMN"),
@@ -90,3 +96,10 @@ def test_every_option_that_the_library_names_is_a_flag():
     commands = typer.main.get_command(app).commands.values()
     assert "crs" in named
     assert named <= {flag.name for command in commands for flag in command.params}
+
+
+def test_a_map_that_fails_says_so_once_and_speaks_of_no_sending(output_of):
+    assert "Nothing was written." in output_of(f"{MAP} roads.csv --facilities plane.csv")
+    assert output_of(f"{MAP} gone.csv --facilities timed.csv --skip-invalid").startswith(
+        "Error: gone.csv: cannot be opened"
+    )
