@@ -9,30 +9,17 @@ from typer.testing import CliRunner
 
 from sole import InvalidInputError, UnknownEdgeError
 from streams.cli import app
-from streams.local import LocalWorker
-from tests.stack.harness import fresh_settings
-
-
-@pytest.fixture(scope="module")
-def own_stack(broker, tmp_path_factory):
-    settings = fresh_settings(broker)
-    worker = LocalWorker(settings, tmp_path_factory.mktemp("places") / "worker.log")
-    try:
-        worker.wait_ready()
-        yield settings
-    finally:
-        worker.kill()
 
 
 @pytest.fixture
-def run(own_stack, tmp_path, monkeypatch):
+def run(stack, tmp_path, monkeypatch):
     """Runs a command on a road of 1 km and then 0.5 km, with a school a quarter along it."""
     monkeypatch.chdir(tmp_path)
     Path("roads.csv").write_text("u,v,length_km\na,b,1\nb,c,0.5")
     Path("nodes.csv").write_text("id,lat,lon\na,0,0\nb,0,0.01\nc,0,0.015")
 
     def run(command, flags):
-        env = {"SOLE_BROKER": own_stack.broker, "SOLE_PREFIX": own_stack.prefix}
+        env = {"SOLE_BROKER": stack.broker, "SOLE_PREFIX": stack.prefix}
         arguments = [command, tmp_path.name, *shlex.split(flags)]
         result = CliRunner().invoke(app, arguments, env=env, catch_exceptions=False)
         assert result.exit_code == 0, result.output
