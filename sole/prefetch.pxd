@@ -5,7 +5,8 @@ cdef extern from * nogil:
     #ifdef _MSC_VER
     #define prefetch(address) ((void)0)
     #else
-    #define prefetch(address) __builtin_prefetch(address)
+    /* Without the empty asm, GCC drops a call to any function that does nothing but prefetch. */
+    #define prefetch(address) do { __builtin_prefetch(address); __asm__ volatile(""); } while (0)
     #endif
 
     static inline void prefetch_bytes(const void *start, size_t size) {

@@ -3,6 +3,7 @@ from libc.stdint cimport int32_t, int64_t
 from sole.decomposition._distances cimport Distances, Rows
 from sole.decomposition._groups cimport Groups, Layout
 from sole.decomposition._hierarchy cimport Cell, Column, Cut, Hierarchy
+from sole.prefetch cimport prefetch
 
 cdef enum:
     LOWER = 0
@@ -43,11 +44,24 @@ cdef class Geometry:
     cdef int64_t longest(self) noexcept
 
 
+cdef int32_t rank_of(const Space* space, Spot spot) noexcept nogil
 cdef int locate_spot(const Space* space, Spot spot, int way, Position* position) except -1 nogil
 cdef void locate_member(const Space* space, int32_t rank, int32_t member, int way, Position* position) noexcept nogil
 cdef int32_t end_member(const Space* space, int32_t rank, int32_t site, int end) noexcept nogil
 cdef void measure(const Space* space, const Position* position, int way, const Column* columns, int width, int64_t* distances) noexcept nogil
-cdef void prefetch_rows(const Space* space, const Position* position, int way) noexcept nogil
+cdef void prefetch_row(const Space* space, int32_t rank, int way) noexcept nogil
+
+
+cdef inline void prefetch_column(const Space* space, const Position* position, int way, Column to) noexcept nogil:
+    cdef int i
+    for i in range(1 + (position.doors[1] >= 0)):
+        prefetch(space.rows.entries[way] + space.rows.starts[position.doors[i]] + to.column)
+
+
+cdef inline void prefetch_rows(const Space* space, const Position* position, int way) noexcept nogil:
+    prefetch_row(space, position.doors[0], way)
+    if position.doors[1] >= 0:
+        prefetch_row(space, position.doors[1], way)
 
 
 cdef inline Cell whole_graph(const Space* space) noexcept nogil:

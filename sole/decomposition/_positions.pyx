@@ -4,10 +4,10 @@ from decimal import Decimal
 
 from libc.math cimport fabs, rint
 
-from sole.decomposition._distances cimport OUT, own_column
+from sole.decomposition._distances cimport OUT, Door, door_distance, door_of, own_column
 from sole.decomposition._groups cimport LOOP, NOWHERE, UP, Link, Member, find_link, walk
 from sole.decomposition.no_path cimport NO_PATH, plus
-from sole.prefetch cimport prefetch_bytes
+from sole.prefetch cimport prefetch, prefetch_bytes
 
 # A product of floats lies closer than this, as a share of the length, to that of their decimals.
 cdef double PRODUCT_ERROR = 2.0**-50
@@ -26,6 +26,18 @@ cdef class Geometry:
     cdef int64_t longest(self) noexcept:
         """No position has ever been farther from a separator vertex above it."""
         return min(self.distances.longest + self.groups.longest, NO_PATH // 4)
+
+
+cdef int32_t rank_of(const Space* space, Spot spot) noexcept nogil:
+    """The group of a spot. It also asks for what `locate_spot` and `measure` will read first."""
+    cdef int32_t rank = NOWHERE
+    if spot.target != NOWHERE:
+        rank = find_link(space.layout, spot.source, spot.target).seat.rank
+    if rank == NOWHERE:
+        rank = space.layout.seats[spot.source].rank
+    prefetch(&space.layout.groups[rank])
+    prefetch(&space.rows.starts[rank])
+    return rank
 
 
 cdef int locate_spot(const Space* space, Spot spot, int way, Position* position) except -1 nogil:
@@ -55,7 +67,7 @@ cdef void locate_member(const Space* space, int32_t rank, int32_t member, int wa
 cdef int locate_along(const Space* space, Link link, double fraction, int way, Position* position) except -1 nogil:
     cdef int32_t rank = link.seat.rank, member = link.seat.member
     cdef const Member* members = space.layout.groups[rank].members
-    cdef const int64_t* lengths = members[member].lengths
+    cdef const int64_t* lengths = &members[member].lengths[0]
     cdef int64_t[2] gone  # how far along each arc the place lies
     gone[link.forward] = share(lengths[link.forward], fraction, False)
     if space.layout.directed:
@@ -111,31 +123,20 @@ cdef exact_share(length, fraction, bint from_the_end):
 
 cdef void measure(const Space* space, const Position* position, int way, const Column* columns, int width, int64_t* distances) noexcept nogil:
     """The distances between a position and a separator above its cell, by the better door."""
-    cdef const int64_t* row
-    cdef const int64_t* column_in_others
-    cdef int64_t via, onward
-    cdef int door, j, own
+    cdef Door one = door_of(&space.rows, position.doors[0], way), other = one
+    cdef int64_t via_one = position.via[0], via_other = position.via[1]
+    cdef int j
+    if position.doors[1] != NOWHERE:
+        other = door_of(&space.rows, position.doors[1], way)
+    cdef int32_t in_both = min(one.own, other.own), column
     for j in range(width):
-        distances[j] = NO_PATH
-    for door in range(2):
-        via = position.via[door]
-        if via == NO_PATH:
-            continue
-        own = own_column(&space.rows, position.doors[door])
-        row = space.rows.entries[way] + space.rows.starts[position.doors[door]]
-        column_in_others = space.rows.entries[1 - way] + own
-        for j in range(width):
-            if columns[j].column <= own:
-                onward = row[columns[j].column]
-            else:
-                onward = column_in_others[space.rows.starts[columns[j].rank]]
-            distances[j] = min(distances[j], via + onward)
+        column = columns[j].column
+        if column <= in_both:
+            distances[j] = min(via_one + one.row[column], via_other + other.row[column], NO_PATH)
+        else:
+            distances[j] = min(via_one + door_distance(&one, columns[j]), via_other + door_distance(&other, columns[j]), NO_PATH)
 
 
-cdef void prefetch_rows(const Space* space, const Position* position, int way) noexcept nogil:
-    cdef int door
-    cdef int32_t rank
-    for door in range(2):
-        rank = position.doors[door]
-        if rank != NOWHERE:
-            prefetch_bytes(space.rows.entries[way] + space.rows.starts[rank], own_column(&space.rows, rank) * sizeof(int64_t))
+cdef void prefetch_row(const Space* space, int32_t rank, int way) noexcept nogil:
+    cdef size_t size = own_column(&space.rows, rank) * sizeof(int64_t)
+    prefetch_bytes(space.rows.entries[way] + space.rows.starts[rank], size)

@@ -17,6 +17,7 @@ cdef class Probe:
     cdef Geometry geometry
     cdef const Space* space
     cdef int way
+    cdef Spot spot
     cdef Position position
     cdef Level[MAX_DEPTH + 2] levels  # 0 is the whole graph
     cdef int depth  # how many levels are known
@@ -25,9 +26,12 @@ cdef class Probe:
     cdef int64_t[REMEMBERED_DOORS] door_distances
     cdef int64_t[2] end_distances  # of the probe's own link, or -1
 
-    cdef void aim(self, const Position* position) noexcept nogil
+    cdef void aim(self, Spot spot) noexcept nogil
+    cdef int locate(self) except -1 nogil
     cdef const Cell* cell(self, int level) noexcept nogil
     cdef const int64_t* distances(self, int level) noexcept nogil
+    cdef int level_between(self, int32_t rank) noexcept nogil
+    cdef void prefetch_from(self, const Position* position) noexcept nogil
     cdef int64_t from_door(self, int32_t rank) noexcept nogil
     cdef int64_t from_end(self, int32_t site, int end) noexcept nogil
     cdef int64_t from_position(self, const Position* position) noexcept nogil

@@ -9,12 +9,13 @@ import numpy as np
 cimport cython
 from libc.string cimport memset
 
-from sole.decomposition._distances cimport IN, OUT, own_column
+from sole.decomposition._distances cimport IN, OUT, Door, door_distance, door_of
 from sole.decomposition._groups cimport DOWN, NOWHERE, UP, Member, walk
 from sole.decomposition._positions cimport (
-    LOWER, UPPER, end_member, half, locate_member, locate_spot, measure, prefetch_rows, side_of, whole_graph,
+    LOWER, UPPER, end_member, half, locate_member, locate_spot, measure, prefetch_row, rank_of, side_of, whole_graph,
 )
-from sole.decomposition.no_path cimport NO_PATH, plus
+from sole.decomposition.no_path cimport NO_PATH
+from sole.prefetch cimport prefetch, prefetch_bytes
 
 
 @cython.final
@@ -26,10 +27,9 @@ cdef class Probe:
 
     def move_to(self, spot):
         """Returns the rank of its group and its site there."""
-        cdef Position position
-        locate_spot(self.space, Spot(spot[0], spot[1], spot[2]), self.way, &position)
-        self.aim(&position)
-        return position.rank, position.site
+        self.aim(Spot(spot[0], spot[1], spot[2]))
+        self.locate()
+        return self.position.rank, self.position.site
 
     def cells(self, bint siblings):
         """Each cell that holds the probe, or its sibling: a number, and the separator's distances."""
@@ -61,10 +61,20 @@ cdef class Probe:
         locate_spot(self.space, Spot(spot[0], spot[1], spot[2]), 1 - self.way, &position)
         return self.from_position(&position)
 
-    cdef void aim(self, const Position* position) noexcept nogil:
-        prefetch_rows(self.space, position, self.way)
-        self.position, self.depth, self.end_distances[0] = position[0], 1, -1
+    cdef void aim(self, Spot spot) noexcept nogil:
+        """This is enough for `cell`, so a caller can go down the cells while memory arrives."""
+        self.spot, self.position.rank = spot, rank_of(self.space, spot)
+        self.depth, self.end_distances[0] = 1, -1
         memset(self.doors, NOWHERE, sizeof(self.doors))
+        prefetch_bytes(self.space.layout.groups[self.position.rank].members, 256)
+        prefetch_row(self.space, self.position.rank, self.way)
+
+    cdef int locate(self) except -1 nogil:
+        """For all that measures."""
+        locate_spot(self.space, self.spot, self.way, &self.position)
+        if self.position.doors[1] != NOWHERE:
+            prefetch_row(self.space, self.position.doors[1], self.way)
+        return 0
 
     cdef const Cell* cell(self, int level) noexcept nogil:
         """Below the cell of one junction comes the same again, with that junction as its separator."""
@@ -88,26 +98,37 @@ cdef class Probe:
             known.measured = True
         return known.distances
 
-    cdef int64_t from_door(self, int32_t rank) noexcept nogil:
-        """The path crosses the separator of the highest cell that has the probe but not the door."""
-        cdef int slot = rank % REMEMBERED_DOORS, level = self.depth - 1, j
-        if self.doors[slot] == rank:
-            return self.door_distances[slot]
+    cdef int level_between(self, int32_t rank) noexcept nogil:
+        """A path from a junction crosses the separator of the highest cell that lacks it."""
+        cdef int level = self.depth - 1
         while not holds(&self.levels[level].cell, rank):
             level -= 1
         while holds(self.cell(level), rank):
             level += 1
+        return level
+
+    cdef void prefetch_from(self, const Position* position) noexcept nogil:
+        """Ask for what `from_position` will read."""
+        cdef const Cell* cell
+        cdef Door door
+        cdef int i, j
+        for i in range(1 + (position.doors[1] != NOWHERE)):
+            door = door_of(&self.space.rows, position.doors[i], 1 - self.way)
+            cell = &self.levels[self.level_between(position.doors[i])].cell
+            for j in range(cell.width):
+                prefetch(door.row + min(cell.columns[j].column, door.own))
+
+    cdef int64_t from_door(self, int32_t rank) noexcept nogil:
+        cdef int slot = rank % REMEMBERED_DOORS, j
+        if self.doors[slot] == rank:
+            return self.door_distances[slot]
+        cdef int level = self.level_between(rank)
         cdef const Cell* cell = self.cell(level)
         cdef const int64_t* onward = self.distances(level)
-        cdef const int64_t* row = self.space.rows.entries[1 - self.way] + self.space.rows.starts[rank]
-        cdef int32_t own = own_column(&self.space.rows, rank)
-        cdef int64_t shortest = NO_PATH, there
+        cdef Door door = door_of(&self.space.rows, rank, 1 - self.way)
+        cdef int64_t shortest = NO_PATH
         for j in range(cell.width):
-            if cell.columns[j].column <= own:
-                there = row[cell.columns[j].column]
-            else:
-                there = self.space.rows.entries[self.way][self.space.rows.starts[cell.columns[j].rank] + own]
-            shortest = min(shortest, there + onward[j])
+            shortest = min(shortest, door_distance(&door, cell.columns[j]) + onward[j])
         self.doors[slot], self.door_distances[slot] = rank, shortest
         return shortest
 

@@ -15,17 +15,21 @@ from sole.graph.edges import group_by_tail
 # Taking the vertex of least degree is optimal for trees, series-parallel graphs and k-trees.
 _GREEDY_WIDTH = 6
 
+# The best of two separators, with halves as uneven as 70 to 30: rows come out a seventh shorter.
+_METIS_OPTIONS = {"nseps": 2, "ufactor": 400}
+
 # METIS holds the GIL, for about a second at this size. Larger graphs go to another process.
 _IN_PROCESS_EDGES = 400_000
-_METIS_PROGRAM = """
+_METIS_PROGRAM = f"""
 import pickle, sys, pymetis
 adjacency = pymetis.CSRAdjacency(*pickle.load(sys.stdin.buffer))
-pickle.dump(list(pymetis.nested_dissection(adjacency)[0]), sys.stdout.buffer)
+order, _ = pymetis.nested_dissection(adjacency, options=pymetis.Options(**{_METIS_OPTIONS}))
+pickle.dump(list(order), sys.stdout.buffer)
 """
 
 
 def elimination_order(vertex_count: int, sources: Ints, targets: Ints) -> Ints:
-    """Dead ends and chains first, as they are most of a street network; then the core."""
+    """What has two neighbours or fewer goes first, which costs no width; then the rest."""
     peeled, sources, targets = peel(vertex_count, sources, targets, 2)
     core, ends = np.unique(np.concatenate([sources, targets]), return_inverse=True)
     sources, targets = np.split(ends.astype(np.int32), 2)
@@ -40,7 +44,11 @@ def _nested_dissection(vertex_count: int, sources: Ints, targets: Ints) -> Ints:
     starts, by_tail = group_by_tail(tails, vertex_count)
     neighbours = heads[by_tail].astype(np.int64)
     if len(sources) <= _IN_PROCESS_EDGES:
-        order = pymetis.nested_dissection(pymetis.CSRAdjacency(starts, neighbours))[0]
+        adjacency, options = (
+            pymetis.CSRAdjacency(starts, neighbours),
+            pymetis.Options(**_METIS_OPTIONS),
+        )
+        order, _ = pymetis.nested_dissection(adjacency, options=options)
         return np.array(order, dtype=np.int32)
     return _dissect_in_another_process(starts, neighbours)
 

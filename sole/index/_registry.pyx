@@ -13,6 +13,7 @@ from sole.places import Place
 from sole.results import Effect, EffectAtPlace, Facility, FacilityWithExtras
 
 cimport cython
+from cpython.list cimport PyList_GET_ITEM
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.stdlib cimport free
 
@@ -94,7 +95,9 @@ cdef class Registry:
         # These are seldom in the cache, so ask for them all before waiting for any.
         for number, _ in found:
             prefetch(&self.entries[number])
-            prefetch(<void*>self.texts[number])
+            prefetch(PyList_GET_ITEM(self.texts, number))
+        for number, _ in found:
+            prefetch(vertices.table.keys + self.entries[number].spot.source)
         cdef list effects = []
         for number, units in found:
             units += approach + self.entries[number].approach
@@ -211,7 +214,9 @@ cdef class Registry:
 
     cdef tuple describe(self, Py_ssize_t number, Vertices vertices, last_field):
         cdef const Entry* entry = &self.entries[number]
-        facility = int(<str>self.texts[number]) if entry.id_is_int else self.texts[number]
+        facility = self.texts[number]
+        if entry.id_is_int:
+            facility = integer_of(facility)
         vertex = vertices.id_of(entry.spot.source if entry.spot.fraction <= 0.5 else entry.spot.target)
         return facility, vertex, self.weight(number), entry.radius, last_field
 
@@ -282,6 +287,17 @@ cdef class Registry:
         if size == 1:
             del self.category_sizes[number], self.categories[self.category_names.pop(number)]
             self.all_categories = tuple(self.categories.values())
+
+
+cdef object integer_of(str text):
+    """As `int`, which takes several times as long."""
+    cdef int64_t value = 0
+    cdef Py_UCS4 digit
+    if len(text) > 18 or text[0] == "-":
+        return int(text)
+    for digit in text:
+        value = 10 * value + (<int>digit - 48)
+    return value
 
 
 cdef object place_of(Spot spot, Vertices vertices):

@@ -16,6 +16,7 @@ from sole.errors import InvalidInputError, SoleError, SumOverflowError, UnknownF
 from sole.graph import Graph
 from sole.graph.revision import Batch, Points, Rows
 from sole.index._registry import ENTRY
+from sole.index.allocator import trim_heap
 from sole.index.arguments import (
     MISSING,
     Categories,
@@ -40,6 +41,7 @@ from sole.results import EdgeUpdate, Effect, Facility, Tally, Weight, whereabout
 from sole.supplied import SuppliedDecomposition
 
 _PLAIN = (int, float)
+_LARGE_BATCH = 50_000
 
 
 class Index:
@@ -205,6 +207,9 @@ class Index:
             for observer in state.observers:
                 observer.facilities_changing(last_rows)
             registry.put_many(list(last_rows), entries, weights, names, state.reaches(entries))
+        if count > _LARGE_BATCH:
+            del entries, located, locations, ids, weights, names, last_rows
+            trim_heap()
 
     def remove(
         self,

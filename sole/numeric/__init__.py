@@ -12,7 +12,7 @@ the query, less the query's radius. The facility reaches if any coordinate meets
 
 A facility goes into each cell that holds it. A query asks the sibling of each cell that holds its
 own position, and so meets each facility once. Near the bottom that would take many tiny trees, so a
-cell with at most 16 facilities is not divided: it lists them, and a query inside measures each. A
+cell with at most 12 facilities is not divided: it lists them, and a query inside measures each. A
 **node** is a cell that one category has, or below a crowded group one of its sites (`_nodes`).
 
 Each node keeps its points in a balanced tree of **blocks**, with 32 **slots** to a block:

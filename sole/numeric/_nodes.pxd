@@ -4,7 +4,7 @@ from sole.decomposition._hierarchy cimport Cell
 from sole.numeric._tree cimport Forest, Root, Tree
 
 cdef enum:
-    MOST_LISTED = 16  # facilities in a node that is not divided, unless it is a site
+    MOST_LISTED = 12  # facilities in a node that is not divided, unless it is a site
     NO_SITE = -1
 
 

@@ -5,7 +5,7 @@ from sole.numeric.kernels cimport Test
 
 
 # The slots of a block that are yet to be tried, known by the best facility among them.
-# A lead with no block is one facility that is known to reach.
+# A lead with no block is one listed facility, which may not reach.
 cdef struct Lead:
     double weight
     int32_t facility
@@ -27,8 +27,9 @@ cdef class TopSearch:
 
     cdef void start(self, const Forest* forest, int64_t radius, int order) noexcept nogil
     cdef int add_tree(self, Tree* tree) except -1 nogil
-    cdef int add_facility(self, int32_t facility) except -1 nogil
-    cdef int next(self, int32_t* facility) except -1 nogil
+    cdef int add_facility(self, int32_t facility, double weight) except -1 nogil
+    cdef int next(self, Lead* found) except -1 nogil
+    cdef int64_t distance(self, const Lead* found, bint only_prefetch) noexcept nogil
     cdef int enter(self, Tree* tree, Block* block, int test_count) except -1 nogil
     cdef int offer(self, Lead lead) except -1 nogil
     cdef int push(self, Lead lead) except -1 nogil

@@ -4,11 +4,15 @@ cimport cython
 from libc.stdint cimport int16_t
 from libc.stdlib cimport free
 
+from sole.decomposition._positions cimport Position, prefetch_column
+from sole.decomposition.no_path cimport NO_PATH
 from sole.memory cimport resize
 from sole.numeric._tree cimport (
-    branches, columns_offset, first_facilities, first_weights, is_exact, precedes,
+    Facility, branches, columns_offset, first_facilities, first_weights, is_exact, precedes,
+    prefetch_firsts, upper,
 )
 from sole.numeric.kernels cimport FANOUT
+from sole.numeric.points cimport HIGHEST_NARROW, LOWEST_NARROW, measure_facility
 from sole.numeric.sifting cimport first_tests, may_reach, tests_for_child
 from sole.numeric.summaries cimport first_slot
 from sole.prefetch cimport prefetch, prefetch_bytes
@@ -33,10 +37,10 @@ cdef class TopSearch:
         cdef int count = first_tests(tree, self.radius, self.tests + self.test_count)
         return self.enter(tree, tree.root.block, count) if count else 0
 
-    cdef int add_facility(self, int32_t facility) except -1 nogil:
-        return self.push(Lead(self.forest.facilities[facility].weight, facility, 0, NULL, NULL, 0, 0, 0))
+    cdef int add_facility(self, int32_t facility, double weight) except -1 nogil:
+        return self.push(Lead(weight, facility, 0, NULL, NULL, 0, 0, 0))
 
-    cdef int next(self, int32_t* facility) except -1 nogil:
+    cdef int next(self, Lead* found) except -1 nogil:
         """Find the next facility, or return 0 if there are no more."""
         cdef Lead lead, rest
         cdef int count
@@ -47,7 +51,7 @@ cdef class TopSearch:
             if self.lead_count:
                 prefetch_child(&self.heap[0], self.tests + self.heap[0].first_test)
             if lead.block == NULL or lead.block.height == 0:
-                facility[0] = lead.facility
+                found[0] = lead
                 return 1
             self.reserve_tests(lead.test_count)
             count = tests_for_child(
@@ -56,14 +60,31 @@ cdef class TopSearch:
             self.enter(lead.tree, branches(lead.block).children[lead.slot], count)
         return 0
 
+    cdef int64_t distance(self, const Lead* found, bint only_prefetch) noexcept nogil:
+        """Of a facility from a tree. Its leaf shows where in the separator its path may cross."""
+        cdef const Facility* facility = &self.forest.facilities[found.facility]
+        cdef const Test* tests = self.tests + found.first_test
+        cdef int64_t most = 0, there, shortest = NO_PATH
+        cdef int i
+        for i in range(found.test_count):
+            if tests[i].passed >> found.slot & 1:
+                most = max(most, spare(found, &tests[i], False))
+        for i in range(found.test_count):
+            if not tests[i].passed >> found.slot & 1 or spare(found, &tests[i], True) < most:
+                continue
+            if not only_prefetch:
+                measure_facility(found.tree, facility, tests[i].dimension, 1, &there)
+                shortest = min(shortest, there + tests[i].need + self.radius)
+            elif found.tree.columns != NULL:
+                prefetch_column(self.forest.space, &facility.position, self.forest.way, found.tree.columns[tests[i].dimension])
+        return shortest
+
     cdef int enter(self, Tree* tree, Block* block, int test_count) except -1 nogil:
         """The block's tests are the last ones written."""
-        prefetch_bytes(first_weights(block, self.order), block.slots * sizeof(double))
-        prefetch_bytes(first_facilities(block, self.order), block.slots * sizeof(int32_t))
+        prefetch_firsts(block, self.order)
         cdef uint32_t maybe = may_reach(tree, block, self.tests + self.test_count, test_count)
         self.offer(Lead(0, 0, 0, tree, block, maybe, self.test_count, test_count))
-        if block.height:
-            self.test_count += test_count
+        self.test_count += test_count
         return 0
 
     cdef int offer(self, Lead lead) except -1 nogil:
@@ -75,7 +96,7 @@ cdef class TopSearch:
         if lead.block.height:
             prefetch(&branches(lead.block).children[lead.slot])
         else:
-            prefetch(&self.forest.facilities[lead.facility])
+            prefetch_bytes(&self.forest.facilities[lead.facility], sizeof(Position))
         return self.push(lead)
 
     cdef int push(self, Lead lead) except -1 nogil:
@@ -113,6 +134,17 @@ cdef class TopSearch:
             resize(<void**>&self.tests, 2 * needed * sizeof(Test))
             self.test_room = 2 * needed
         return 0
+
+
+cdef inline int64_t spare(const Lead* found, const Test* test, bint at_most) noexcept nogil:
+    """A bound on how far a facility's coordinate exceeds a need."""
+    cdef int64_t place = test.dimension * found.block.slots + found.slot
+    if is_exact(found.tree):
+        return (<int64_t*>upper(found.block))[place] - test.need
+    cdef int64_t narrow = (<int16_t*>upper(found.block))[place]
+    if narrow == (HIGHEST_NARROW if at_most else LOWEST_NARROW):
+        return NO_PATH if at_most else -1
+    return (narrow + at_most) * (<int64_t>1 << found.tree.root.shift) - test.need
 
 
 cdef inline void prefetch_child(const Lead* lead, const Test* tests) noexcept nogil:

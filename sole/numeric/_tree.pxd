@@ -16,7 +16,7 @@ cdef enum Combine:
     SUM, MIN, MAX, PRODUCT
 
 cdef enum:
-    HIGHEST, LOWEST
+    HIGHEST, LOWEST, UNORDERED
 
 ctypedef fused Lane:
     int16_t
@@ -175,6 +175,11 @@ cdef inline double* first_weights(const Block* block, int order) noexcept nogil:
 
 cdef inline int32_t* first_facilities(const Block* block, int order) noexcept nogil:
     return &branches(block).first_facilities[order][0] if block.height else facilities(block)
+
+
+cdef inline void prefetch_firsts(const Block* block, int order) noexcept nogil:
+    prefetch_bytes(first_weights(block, order), block.slots * sizeof(double))
+    prefetch_bytes(first_facilities(block, order), block.slots * sizeof(int32_t))
 
 
 cdef inline bint precedes(

@@ -1,10 +1,36 @@
 # What sum and top share: a query's tests in one cell, and a block's verdict on them.
 
-from libc.stdint cimport int64_t, uint32_t
+from libc.stdint cimport int16_t, int64_t, uint32_t
 
-from sole.numeric._tree cimport Block, Facility, Tree, facilities, is_exact, lower, upper
+from sole.numeric._tree cimport (
+    UNORDERED, Block, Facility, Tree, facilities, is_exact, lower, prefetch_branches,
+    prefetch_firsts, totals, upper,
+)
 from sole.numeric.kernels cimport Test, Verdict, lowest_bit
 from sole.numeric.points cimport HIGHEST_NARROW, LOWEST_NARROW, measure_facility, within
+from sole.prefetch cimport prefetch, prefetch_bytes
+
+
+cdef inline bint prefetch_root(const Tree* tree, int64_t radius, int order) noexcept nogil:
+    """Ask for the columns that `first_tests` will name, and say if there are any."""
+    cdef const Block* block = tree.root.block
+    cdef size_t column_bytes = block.slots * (sizeof(int64_t) if is_exact(tree) else sizeof(int16_t))
+    cdef char* highs = upper(block)
+    cdef char* lows = lower(tree, block) if order == UNORDERED else highs
+    cdef int64_t farthest = tree.root.farthest + radius
+    cdef int dimension, count = 0
+    for dimension in range(tree.width):
+        if tree.onward[dimension] <= farthest:
+            prefetch(highs + dimension * column_bytes)
+            prefetch(lows + dimension * column_bytes)
+            count += 1
+    if count and order != UNORDERED:
+        prefetch_firsts(block, order)
+    elif count and block.height:
+        prefetch_branches(tree.forest, block)
+    elif count:
+        prefetch_bytes(totals(block), block.slots * sizeof(double))
+    return count
 
 
 cdef inline int first_tests(const Tree* tree, int64_t radius, Test* tests) noexcept nogil:

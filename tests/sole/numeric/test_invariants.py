@@ -53,11 +53,11 @@ def test_a_tree_grows_to_three_levels_and_shrinks_to_nothing(order):
     assert all(tree.root is None for tree in twins.trees())
 
 
-@pytest.mark.parametrize("count", [1, 16, 17, 32, 33, 784, 785])
+@pytest.mark.parametrize("count", [1, 12, 13, 32, 33, 784, 785])
 def test_bulk_builds_at_the_sizes_where_the_shape_changes(count):
     twins = CheckedTwins(ROAD)
     twins.add_many(crowd(random.Random(count), [0], range(count), 5000))
-    assert twins.tallest == (count > 16) + (count > 32) + (count > 784)
+    assert twins.tallest == (count > 12) + (count > 32) + (count > 784)
 
 
 def test_a_tree_of_four_levels_shrinks_from_one_end():
