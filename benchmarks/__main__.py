@@ -7,7 +7,10 @@ from pathlib import Path
 from benchmarks.report import HEADER, Row
 
 # Each is a module or a package beside this file, whose `rows()` yields its rows.
-LIBRARY = ["queries", "changes", "roadworks", "everywhere", "scaling", "memory", "build", "watches"]
+LIBRARY = [
+    *("queries", "places", "changes", "roadworks", "everywhere"),
+    *("scaling", "country", "memory", "build", "watches"),
+]
 GROUPS = [*LIBRARY, "stream"]
 
 

@@ -5,7 +5,7 @@ import gzip
 import os
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -33,6 +33,10 @@ class Network(NamedTuple):
 
     def edges(self) -> list[tuple[int, int, float]]:
         return list(zip(*(column.tolist() for column in self), strict=True))
+
+    def graph(self, **options: Any) -> Graph:
+        """Made without a list of the edges, which would leave freed memory behind."""
+        return Graph.from_edges(zip(*(column.data for column in self), strict=True), **options)
 
     def adjacency(self) -> csr_array:
         """Both directions of the shortest edge between each pair."""
@@ -74,6 +78,65 @@ def streets(city: str) -> Network:
         sources, targets, lengths = zip(*list(csv.reader(lines))[1:], strict=True)
     _, ends = np.unique(np.array([sources, targets], dtype=np.int64), return_inverse=True)
     return Network(ends[0], ends[1], np.array(lengths, dtype=np.float64))
+
+
+def thinned(network: Network, junction_share: float) -> Network:
+    """The same streets with fewer shape points, so that junctions are this share of the vertices."""
+    neighbours: list[dict[int, float]] = [{} for _ in range(network.vertex_count)]
+    adjacency = network.adjacency().tocoo()
+    for tail, head, length in zip(
+        *(each.tolist() for each in (*adjacency.coords, adjacency.data)), strict=True
+    ):
+        neighbours[tail][head] = length
+    count = len(neighbours)
+    wanted = _junction_count(network) / junction_share
+    for vertex in np.random.default_rng(0).permutation(count).tolist():
+        if count > wanted and len(neighbours[vertex]) == 2:
+            (one, first), (other, second) = neighbours[vertex].items()
+            if other not in neighbours[one]:
+                del neighbours[one][vertex], neighbours[other][vertex]
+                neighbours[one][other] = neighbours[other][one] = round(first + second, 3)
+                neighbours[vertex], count = {}, count - 1
+    edges = [(a, b, w) for a, near in enumerate(neighbours) for b, w in near.items() if a < b]
+    sources, targets, lengths = map(np.array, zip(*edges, strict=True))
+    return Network(*np.unique([sources, targets], return_inverse=True)[1], lengths)
+
+
+def _junction_count(network: Network) -> int:
+    """The vertices that have three neighbours or more once the dead ends are gone."""
+    tails, heads = network.adjacency().nonzero()
+    while True:
+        degrees = np.bincount(tails, minlength=network.vertex_count)
+        if (through := np.minimum(degrees[tails], degrees[heads]) > 1).all():
+            return int((degrees > 2).sum())
+        tails, heads = tails[through], heads[through]
+
+
+def country(city: Network, count: int) -> Network:
+    """Copies of a city in a ring, each joined to the next by three roads of 100 to 300 km."""
+    rng, size = np.random.default_rng(0), city.vertex_count
+    firsts = np.arange(count)[:, None] * size
+    starts, ends = rng.choice(city.largest_component(), (2, count, 3))
+    return Network(
+        np.append(city.sources + firsts, starts + firsts),
+        np.append(city.targets + firsts, ends + np.roll(firsts, -1)),
+        np.append(np.tile(city.lengths, count), rng.uniform(1e5, 3e5, 3 * count).round(3)),
+    )
+
+
+def street_plan(side: int) -> tuple[Network, Floats]:
+    """A wavering grid at Moscow's latitude with three shape points to a block, and its degrees."""
+    rows, columns = np.divmod(np.arange(side * side), side)
+    rng = np.random.default_rng(0)
+    north, east = (30 * (each + rng.uniform(-0.3, 0.3, len(each))) for each in (rows, columns))
+    across = np.flatnonzero((rows % 4 == 0) & (columns < side - 1))
+    down = np.flatnonzero((columns % 4 == 0) & (rows < side - 1))
+    sources, targets = np.append(across, down), np.append(across + 1, down + side)
+    lengths = np.hypot(north[sources] - north[targets], east[sources] - east[targets]).round(3)
+    used, ends = np.unique([sources, targets], return_inverse=True)
+    return Network(*ends, lengths), np.stack([55.6 + north / 111_195, 37.4 + east / 62_600], 1)[
+        used
+    ]
 
 
 def random_tree(vertex_count: int) -> Network:

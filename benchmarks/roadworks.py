@@ -41,10 +41,22 @@ def rows() -> Iterator[Row]:
     search = baselines.search(now, facilities, FACILITIES)
     compare("search", sums[-SEARCHES:], [search.sum(vertex) for vertex in vertices[-SEARCHES:]])
 
-    for name, seconds in (("close an edge", closures), ("change a length", changes)):
-        yield faster(f"{name}, median", median(seconds), "rebuild", rebuild_s, 20)
+    for name, seconds, target in (
+        ("close an edge", closures, 20),
+        ("change a length", changes, 800),
+    ):
+        yield faster(f"{name}, median", median(seconds), "rebuild", rebuild_s, target)
         yield faster(f"{name}, p99", float(np.percentile(seconds, 99)), "rebuild", rebuild_s)
     yield faster("an index's first change", first_s, "rebuild", rebuild_s)
+
+    sweeps, rebuilds = [], []
+    for _ in range(REBUILDS):
+        factors = 2 ** rng.uniform(-0.5, 0.5, len(now.lengths))
+        traffic = now._replace(lengths=(now.lengths * factors).round(3)).edges()
+        sweeps.append(once(partial(index.update_edges, set=traffic)).seconds)
+        sums = index.sum_many(vertices).tolist()
+        rebuilds.append(_rebuild_s(index.graph, facilities, vertices, sums))
+    yield faster("every length at once", median(sweeps), "rebuild", median(rebuilds), 1.2)
 
 
 def _rebuild_s(

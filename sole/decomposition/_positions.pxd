@@ -3,7 +3,7 @@ from libc.stdint cimport int32_t, int64_t
 from sole.decomposition._distances cimport Distances, Rows
 from sole.decomposition._groups cimport Groups, Layout
 from sole.decomposition._hierarchy cimport Cell, Column, Cut, Hierarchy
-from sole.prefetch cimport prefetch
+from sole.prefetch cimport prefetch, prefetch_bytes
 
 cdef enum:
     LOWER = 0
@@ -50,6 +50,20 @@ cdef void locate_member(const Space* space, int32_t rank, int32_t member, int wa
 cdef int32_t end_member(const Space* space, int32_t rank, int32_t site, int end) noexcept nogil
 cdef void measure(const Space* space, const Position* position, int way, const Column* columns, int width, int64_t* distances) noexcept nogil
 cdef void prefetch_row(const Space* space, int32_t rank, int way) noexcept nogil
+
+
+cdef inline void prefetch_spots(const Space* space, const Spot* coming, Py_ssize_t count) noexcept nogil:
+    """While a list of spots is located, ask for each link of the chain from a seat to its members."""
+    cdef const Layout* layout = space.layout
+    if count > 12:
+        prefetch(&layout.seats[coming[12].source])
+        prefetch(&layout.groups[layout.seats[coming[8].source].rank])
+        prefetch_bytes(layout.groups[layout.seats[coming[4].source].rank].members, 256)
+
+
+cdef inline void prefetch_starts(const Space* space, const Position* position) noexcept nogil:
+    prefetch(space.rows.starts + position.doors[0])
+    prefetch(space.rows.starts + max(position.doors[1], 0))
 
 
 cdef inline void prefetch_column(const Space* space, const Position* position, int way, Column to) noexcept nogil:

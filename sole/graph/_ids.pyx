@@ -1,4 +1,4 @@
-"""Ids by number and numbers by id, in about 15 bytes for an integer where a dict takes 120.
+"""Ids by number and numbers by id, in 18 bytes for an integer where a dict takes 120.
 
 Each id has one 64-bit key, whose two low bits say what the rest is: an integer of up to 18 digits,
 or the place of the id's UTF-8 in `texts`. Either kind remembers whether it came as a str, so 7 and
@@ -13,10 +13,12 @@ from libc.stdlib cimport free
 from libc.string cimport memcmp, memcpy, memset
 
 from sole.memory cimport resize
+from sole.prefetch cimport prefetch
 
 cdef enum:
     IS_STR = 1
     IN_TEXTS = 2
+    AHEAD = 16
 
 cdef int64_t SMALL = 10**18
 cdef uint64_t SEED = secrets.randbits(64)  # so that no list of ids is known to collide
@@ -42,7 +44,7 @@ cdef class IdTable:
         resize(<void**>&self.keys, self.count * sizeof(int64_t))
         resize(<void**>&self.texts, self.text_bytes)
         self.key_room, self.text_room = self.count, self.text_bytes
-        self.rehash(<int64_t>self.count * 7 // 4 + 8)
+        self.rehash(<int64_t>self.count * 5 // 2 + 8)
 
     cpdef int32_t find(self, plain) except -2:
         cdef Name name
@@ -61,8 +63,8 @@ cdef class IdTable:
         if self.count == self.key_room:
             resize(<void**>&self.keys, (2 * self.key_room + 8) * sizeof(int64_t))
             self.key_room = 2 * self.key_room + 8
-        if 3 * <int64_t>self.count > 2 * self.slot_count:
-            self.rehash(2 * self.slot_count)
+        if 2 * <int64_t>self.count > self.slot_count:
+            self.rehash(3 * self.slot_count)
         if name.text != NULL:
             if self.text_bytes + <int64_t>sizeof(size) + size > self.text_room:
                 resize(<void**>&self.texts, 2 * self.text_room + sizeof(size) + size)
@@ -93,7 +95,7 @@ cdef class IdTable:
 
     cdef int32_t* slot_of(self, const Name* name) noexcept:
         """The slot that has the id's number, or the empty one where that would go."""
-        cdef int64_t slot = (scatter(name) >> 32) * <uint64_t>self.slot_count >> 32
+        cdef int64_t slot = first_slot(name, self.slot_count)
         cdef Name held
         while self.slots[slot] != ABSENT:
             held = self.name_of(self.slots[slot])
@@ -105,13 +107,19 @@ cdef class IdTable:
 
     cdef int rehash(self, int64_t slot_count) except -1:
         cdef int32_t number
+        cdef int64_t slot
         cdef Name name
         resize(<void**>&self.slots, slot_count * sizeof(int32_t))
         memset(self.slots, ABSENT, slot_count * sizeof(int32_t))
         self.slot_count = slot_count
         for number in range(self.count):
+            name = self.name_of(min(number + AHEAD, self.count - 1))
+            prefetch(self.slots + first_slot(&name, slot_count))
             name = self.name_of(number)
-            self.slot_of(&name)[0] = number
+            slot = first_slot(&name, slot_count)
+            while self.slots[slot] != ABSENT:
+                slot = slot + 1 if slot + 1 < slot_count else 0
+            self.slots[slot] = number
         return 0
 
 
@@ -142,14 +150,14 @@ cdef void read_integer(Name* name) noexcept:
     name.value, name.text, name.size = -value if first else value, NULL, 0
 
 
-cdef inline uint64_t scatter(const Name* name) noexcept:
+cdef inline int64_t first_slot(const Name* name, uint64_t slot_count) noexcept:
     cdef uint64_t mixed = mix(SEED ^ <uint64_t>name.value ^ <uint64_t>name.size << 56), word
     cdef Py_ssize_t start
     for start in range(0, name.size, 8):
         word = 0
         memcpy(&word, name.text + start, min(8, name.size - start))
         mixed = mix(mixed ^ word)
-    return mixed
+    return (mixed >> 32) * slot_count >> 32
 
 
 cdef inline uint64_t mix(uint64_t bits) noexcept:

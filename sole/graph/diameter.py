@@ -100,17 +100,21 @@ def _detours(old: EdgeTable, changes: Edges, new: EdgeTable) -> float:
     sources, targets = changes.sources[reshaped].tolist(), changes.targets[reshaped].tolist()
     ends, total = sources + targets, 0.0
     for source, target, added in zip(sources, targets, present[reshaped], strict=True):
-        edges = old if added else new
-        found = _way_round(edges, source, target, ends)
-        total += found if found < math.inf else _way_round(edges, target, source, ends)
+        # A short search from either end comes first, since one of them is often a dead end.
+        searches = (
+            _way_round(old if added else new, *pair, ends, steps)
+            for steps in (_DETOUR_STEPS // 100, _DETOUR_STEPS // len(sources))
+            for pair in ((source, target), (target, source))
+        )
+        total += next((found for found in searches if found < math.inf), math.inf)
     return total
 
 
-def _way_round(edges: EdgeTable, source: int, target: int, ends: list[int]) -> float:
+def _way_round(edges: EdgeTable, source: int, target: int, ends: list[int], steps: int) -> float:
     """The distance to the target, or across a small component that only this edge leads to."""
     settled: dict[int, float] = {}
     frontier = [(0.0, source)]
-    while frontier and len(settled) * len(ends) < 2 * _DETOUR_STEPS:
+    while frontier and len(settled) < steps:
         distance, vertex = heapq.heappop(frontier)
         if vertex == target:
             return distance

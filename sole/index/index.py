@@ -193,7 +193,7 @@ class Index:
         entries["radius"] = radius_column(radii, count)
         entries["id_is_int"] = [type(each) is int for each in ids]
         names = category_column(categories, count, id_bytes)
-        last_rows = dict(zip(map(id_text, ids), range(count), strict=True))
+        last_rows = dict(zip(map(str, ids), range(count), strict=True))
         with state.lock:
             located = state.contents.locator.locate_many(locations)
             entries["spot"], entries["snap_distance"], entries["approach"] = located

@@ -15,7 +15,7 @@ from sole.prefetch cimport prefetch_bytes
 
 cdef enum:
     FILL = 28  # leaves room, so that the next additions do not all split a block
-    AHEAD = 6  # facilities whose records are asked for before they are needed
+    AHEAD = 12  # facilities whose records are asked for before they are needed
     LONG_BUILD = 20000  # facilities; a shorter build is not worth waiting for the GIL again
 
 
@@ -74,9 +74,7 @@ cdef int build_root(
             leaf_of(tree, candidates[i])[0] = NULL
     if size == 0:
         return 0
-    cdef int height = 0, slots = 4
-    while slots < min(size, <int>FANOUT):
-        slots *= 2
+    cdef int height = 0, slots = min((size + 3) // 4 * 4, <int>FANOUT)
     while size > max(room(height + 1), <int>FANOUT):
         height += 1
     tree.root.size = size

@@ -26,6 +26,7 @@ cdef class Cells:
     ) except -1
     cdef void note_weight(self, double weight) noexcept
     cdef int reserve(self, int32_t facility, int32_t category) except -1
+    cdef void vacate(self, int32_t facility) noexcept nogil
     cdef Node* top_of(self, int32_t facility) noexcept nogil
     cdef int take_out(self, int32_t facility) except -1 nogil
     cdef int build_all(self) except -1

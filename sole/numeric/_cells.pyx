@@ -10,7 +10,7 @@ from libc.math cimport INFINITY, fabs, frexp, ldexp
 from libc.stdlib cimport free
 
 from sole.decomposition._distances cimport IN, OUT
-from sole.decomposition._positions cimport Position, locate_spot, prefetch_rows, whole_graph
+from sole.decomposition._positions cimport Position, locate_spot, prefetch_rows, prefetch_spots, whole_graph
 from sole.memory cimport resize
 from sole.numeric._inspect cimport copy_node
 from sole.numeric._nodes cimport (
@@ -92,6 +92,7 @@ cdef class Cells:
         self.remove_many(facilities)
         self.begin_change()
         for i in range(facilities.shape[0]):
+            prefetch_spots(self.forest.space, &spots[i], facilities.shape[0] - i)
             self.record(facilities[i], texts[i], spots[i], weights[i], radii[i], categories[i])
         if 3 * facilities.shape[0] > self.size:
             self.build_all()
@@ -195,9 +196,7 @@ cdef class Cells:
             self.room = room
         while self.numbered <= facility:
             self.texts.append(None)
-            self.forest.facilities[self.numbered].leaves = NULL
-            self.forest.facilities[self.numbered].levels = 0
-            self.forest.facilities[self.numbered].category = VACANT
+            self.vacate(self.numbered)
             self.numbered += 1
         while self.category_count <= category:
             resize(<void**>&self.tops, (self.category_count + 1) * sizeof(Node))
@@ -205,14 +204,19 @@ cdef class Cells:
             self.category_count += 1
         return 0
 
+    cdef inline void vacate(self, int32_t facility) noexcept nogil:
+        cdef Facility* record = &self.forest.facilities[facility]
+        record.leaves, record.levels, record.category = NULL, 0, VACANT
+
     cdef inline Node* top_of(self, int32_t facility) noexcept nogil:
         return &self.tops[self.forest.facilities[facility].category]
 
     cdef int take_out(self, int32_t facility) except -1 nogil:
-        """Its room for leaves stays, for the next facility of this number."""
         if facility < self.numbered and self.forest.facilities[facility].category != VACANT:
             remove_facility(&self.forest, self.top_of(facility), facility, self.trees)
-            self.forest.facilities[facility].category = VACANT
+            self.forest.allocated_bytes -= self.forest.facilities[facility].levels * sizeof(Block*)
+            free(self.forest.facilities[facility].leaves)
+            self.vacate(facility)
             self.size -= 1
         return 0
 

@@ -5,6 +5,7 @@ from sole.numeric._tree cimport Forest, Root, Tree
 
 cdef enum:
     MOST_LISTED = 12  # facilities in a node that is not divided, unless it is a site
+    FEWEST_DIVIDED = 9
     NO_SITE = -1
 
 

@@ -1,7 +1,7 @@
 """One category's part of the hierarchy, which goes only as deep as its facilities are dense.
 
 A node with few facilities lists them. One with more is divided: a cell into its halves, and a group
-into the sites that have a facility. It is joined again once half of that many are left.
+into the sites that have a facility. It is joined again once two thirds of that many are left.
 """
 
 from libc.stdlib cimport free
@@ -18,6 +18,7 @@ from sole.numeric.kernels cimport FANOUT
 from sole.prefetch cimport prefetch, prefetch_bytes
 
 cdef enum:
+    AHEAD = 16
     ALLOCATION_BYTES = 16
 
 
@@ -88,7 +89,7 @@ cdef int remove_facility(Forest* forest, Node* top, int32_t facility, Tree* tree
         if last.site != NO_SITE:
             drop_site(forest, nodes[depth - 1], last)
     for level in range(depth):
-        if nodes[level].count <= MOST_LISTED // 2:
+        if nodes[level].count < FEWEST_DIVIDED:
             return join(forest, nodes[level], level)
     return 0
 
@@ -112,7 +113,9 @@ cdef int fill_node(Forest* forest, Node* node, Cell cell, int level, int32_t* fa
         else:
             i = side_of(forest.space, &cell, forest.facilities[facilities[0]].position.rank)
             child, inner = &node.children[i], half(forest.space, &cell, i)
-        taken = gather(forest, facilities, count, &inner, child.site)
+        taken = count  # The second half has all that are left.
+        if count == node.count or child.site != NO_SITE:
+            taken = gather(forest, facilities, count, &inner, child.site)
         fill_node(forest, child, inner, level + 1, facilities, taken)
         tree = tree_of(forest, &child.root, inner.columns, level)
         build(&tree, facilities, taken)
@@ -246,6 +249,7 @@ cdef int32_t gather(const Forest* forest, int32_t* facilities, int32_t count, co
     cdef int32_t i, taken = 0
     cdef const Facility* record
     for i in range(count):
+        prefetch(&forest.facilities[facilities[min(i + AHEAD, count - 1)]])
         record = &forest.facilities[facilities[i]]
         if record.position.site == site or site == NO_SITE and cell.first <= record.position.rank < cell.end:
             facilities[taken], facilities[i] = facilities[i], facilities[taken]

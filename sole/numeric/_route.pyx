@@ -116,6 +116,7 @@ cdef class Router(Cells):
                 end[0] = Neighbour(0, node.listed[i], False)
                 end += 1
         self.neighbour_count = first + node.count
+        self.forest.visits += node.count > 0
         return 0
 
     cdef int meet_sites(self, Node* group, int level) except -1 nogil:

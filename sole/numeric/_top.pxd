@@ -31,8 +31,8 @@ cdef class TopSearch:
     cdef int next(self, Lead* found) except -1 nogil
     cdef int64_t distance(self, const Lead* found, bint only_prefetch) noexcept nogil
     cdef int enter(self, Tree* tree, Block* block, int test_count) except -1 nogil
-    cdef int offer(self, Lead lead) except -1 nogil
+    cdef void choose(self, Lead* lead) noexcept nogil
     cdef int push(self, Lead lead) except -1 nogil
-    cdef Lead pop(self) noexcept nogil
+    cdef void sink(self, const Lead* lead) noexcept nogil
     cdef bint before(self, const Lead* one, const Lead* other) noexcept nogil
     cdef int reserve_tests(self, int count) except -1 nogil

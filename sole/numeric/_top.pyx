@@ -4,7 +4,7 @@ cimport cython
 from libc.stdint cimport int16_t
 from libc.stdlib cimport free
 
-from sole.decomposition._positions cimport Position, prefetch_column
+from sole.decomposition._positions cimport Position, prefetch_column, prefetch_starts
 from sole.decomposition.no_path cimport NO_PATH
 from sole.memory cimport resize
 from sole.numeric._tree cimport (
@@ -45,13 +45,19 @@ cdef class TopSearch:
         cdef Lead lead, rest
         cdef int count
         while self.lead_count:
-            rest = lead = self.pop()
+            rest = lead = self.heap[0]
             rest.maybe &= ~(1U << lead.slot)
-            self.offer(rest)
+            if rest.maybe:
+                self.choose(&rest)
+            else:
+                self.lead_count -= 1
+                rest = self.heap[self.lead_count]
+            self.sink(&rest)
             if self.lead_count:
                 prefetch_child(&self.heap[0], self.tests + self.heap[0].first_test)
             if lead.block == NULL or lead.block.height == 0:
                 found[0] = lead
+                prefetch_starts(self.forest.space, &self.forest.facilities[lead.facility].position)
                 return 1
             self.reserve_tests(lead.test_count)
             count = tests_for_child(
@@ -83,13 +89,15 @@ cdef class TopSearch:
         """The block's tests are the last ones written."""
         prefetch_firsts(block, self.order)
         cdef uint32_t maybe = may_reach(tree, block, self.tests + self.test_count, test_count)
-        self.offer(Lead(0, 0, 0, tree, block, maybe, self.test_count, test_count))
-        self.test_count += test_count
+        cdef Lead lead = Lead(0, 0, 0, tree, block, maybe, self.test_count, test_count)
+        if maybe:
+            self.choose(&lead)
+            self.push(lead)
+            self.test_count += test_count
         return 0
 
-    cdef int offer(self, Lead lead) except -1 nogil:
-        if not lead.maybe:
-            return 0
+    cdef inline void choose(self, Lead* lead) noexcept nogil:
+        """Name the best of its slots."""
         lead.slot = first_slot(self.forest, lead.block, lead.maybe, self.order)
         lead.weight = first_weights(lead.block, self.order)[lead.slot]
         lead.facility = first_facilities(lead.block, self.order)[lead.slot]
@@ -97,9 +105,8 @@ cdef class TopSearch:
             prefetch(&branches(lead.block).children[lead.slot])
         else:
             prefetch_bytes(&self.forest.facilities[lead.facility], sizeof(Position))
-        return self.push(lead)
 
-    cdef int push(self, Lead lead) except -1 nogil:
+    cdef inline int push(self, Lead lead) except -1 nogil:
         if self.lead_count == self.lead_room:
             resize(<void**>&self.heap, (2 * self.lead_room + 64) * sizeof(Lead))
             self.lead_room = 2 * self.lead_room + 64
@@ -111,19 +118,17 @@ cdef class TopSearch:
         self.lead_count += 1
         return 0
 
-    cdef Lead pop(self) noexcept nogil:
-        self.lead_count -= 1
-        cdef Lead best = self.heap[0], last = self.heap[self.lead_count]
+    cdef inline void sink(self, const Lead* lead) noexcept nogil:
+        """Put a lead in the place of the heap's first."""
         cdef int64_t hole = 0, child = 1
         while child < self.lead_count:
             if child + 1 < self.lead_count and self.before(&self.heap[child + 1], &self.heap[child]):
                 child += 1
-            if not self.before(&self.heap[child], &last):
+            if not self.before(&self.heap[child], lead):
                 break
             self.heap[hole] = self.heap[child]
             hole, child = child, 2 * child + 1
-        self.heap[hole] = last
-        return best
+        self.heap[hole] = lead[0]
 
     cdef inline bint before(self, const Lead* one, const Lead* other) noexcept nogil:
         return precedes(self.forest, self.order, one.weight, one.facility, other.weight, other.facility)

@@ -18,7 +18,7 @@ from sole.prefetch cimport prefetch_bytes
 
 cdef enum:
     MIN_FILL = FANOUT // 4
-    FIRST_SLOTS = 4
+    FIRST_SLOTS = 4  # and the step by which a lone leaf grows
 
 
 cdef int insert(Tree* tree, int32_t facility) except -1 nogil:
@@ -86,8 +86,14 @@ cdef int remove(Tree* tree, int32_t facility) except -1 nogil:
 
 
 cdef int count_change(Tree* tree) except -1 nogil:
-    """Boxes come to overlap as facilities come and go, except in one dimension."""
-    if tree.width > 1 and tree.root.block.height:
+    """Boxes come to overlap as facilities come and go, except in one dimension.
+
+    A small tree is also built anew once a single leaf of fewer slots would hold it with ease.
+    """
+    cdef Block* root = tree.root.block
+    if tree.root.size + 2 * FIRST_SLOTS <= root.slots:
+        return rebuild(tree, tree.root.many_ties)
+    if tree.width > 1 and root.height:
         tree.root.changes += 1
         if tree.root.changes > 2 * <uint32_t>tree.root.size:
             rebuild(tree, tree.root.many_ties)
@@ -155,7 +161,7 @@ cdef int grow(Tree* tree, Lane* in_use) except -1 nogil:
         tree.root.block = new_block(tree, old.height + 1, FANOUT)
         adopt(tree, tree.root.block, old, <Lane*>upper(tree.root.block))
         return 0
-    tree.root.block = new_block(tree, 0, 2 * old.slots)
+    tree.root.block = new_block(tree, 0, old.slots + FIRST_SLOTS)
     for slot in range(old.slots):
         move(tree, old, slot, tree.root.block, in_use + 2 * tree.width)
     free_block(tree, old)

@@ -74,7 +74,7 @@ class CheckedTwins(Twins):
             assert sorted(node.listed) == sorted(members), "members"
             assert node.count <= LONGEST_LIST or node.site >= 0, "long list"
         else:
-            assert node.count > LONGEST_LIST // 2, "needless division"
+            assert node.count > 2 * LONGEST_LIST // 3, "needless division"
             assert sum(child.count for child in node.children) == node.count, "members"
         for child in node.children:
             inside = {
