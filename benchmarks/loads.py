@@ -81,7 +81,7 @@ def streets(city: str) -> Network:
 
 
 def thinned(network: Network, junction_share: float) -> Network:
-    """The same streets with fewer shape points, so that junctions are this share of the vertices."""
+    """The same streets with fewer shape points, until junctions are this share of the vertices."""
     neighbours: list[dict[int, float]] = [{} for _ in range(network.vertex_count)]
     adjacency = network.adjacency().tocoo()
     for tail, head, length in zip(

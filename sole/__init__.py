@@ -15,7 +15,7 @@ from sole.graph import Graph
 from sole.index import Index
 from sole.limits import Limits
 from sole.places import Place, Snap
-from sole.results import EdgeUpdate, Effect, Facility, Tally, WatchChanges
+from sole.results import EdgeUpdate, Effect, Facility, Stats, Stretch, Tally, WatchChanges
 from sole.supplied import BranchDecomposition, SeparatorDecomposition, TreeDecomposition
 from sole.watches import Watches
 
@@ -33,6 +33,8 @@ __all__ = [
     "SeparatorDecomposition",
     "Snap",
     "SoleError",
+    "Stats",
+    "Stretch",
     "SumOverflowError",
     "Tally",
     "TooFarError",

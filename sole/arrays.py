@@ -12,3 +12,9 @@ Spot = tuple[int, int, float]
 Spots = NDArray[np.void]
 SPOT = np.dtype([("source", np.int32), ("target", np.int32), ("fraction", np.float64)])
 NO_VERTEX = -1
+
+# How far a facility or a query reaches, in units: its radius less its approach, that approach, and
+# the radius as a float, which counts only where the whole number has been cut off.
+Reach = tuple[int, int, float]
+Reaches = NDArray[np.void]
+REACH = np.dtype([("radius", np.int64), ("approach", np.int64), ("unbounded", np.float64)])

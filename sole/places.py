@@ -62,6 +62,7 @@ class WithExtras:
 
     place: Place | None = None
     snap_distance = 0.0
+    value: float | None = None
 
     def __repr__(self) -> str:
         plain: Any = type(self).__bases__[-1]
@@ -93,9 +94,10 @@ class SnapAtPlace(WithExtras, Snap):
 T = TypeVar("T", bound=WithExtras)
 
 
-def at_place(kind: type[T], fields: tuple[Any, ...], place: Place) -> T:
+def with_extras(kind: type[T], fields: tuple[Any, ...], **extras: object) -> T:
+    """An extra that is None is left out."""
     record: T = tuple.__new__(kind, fields)  # type: ignore[type-var]
-    record.place = place
+    vars(record).update({name: each for name, each in extras.items() if each is not None})
     return record
 
 
@@ -109,5 +111,5 @@ def check_stand_in(vertex: object, lat: object, lon: object) -> None:
 
 def make_snap(at: Id | Place, distance: float) -> Snap:
     if isinstance(at, Place):
-        return at_place(SnapAtPlace, (at.vertex, distance), at)
+        return with_extras(SnapAtPlace, (at.vertex, distance), place=at)
     return Snap(at, distance)

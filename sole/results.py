@@ -52,8 +52,13 @@ class Effect(NamedTuple):
         """Where it stands along an edge, or None on a vertex."""
         return None
 
+    @property
+    def value(self) -> float | None:
+        """Its weight once it has faded, or None if the query had no `decay`."""
+        return None
 
-class EffectAtPlace(WithExtras, Effect):
+
+class EffectWithExtras(WithExtras, Effect):
     pass
 
 
@@ -71,7 +76,31 @@ class Tally(NamedTuple):
     count: int  # type: ignore[assignment]  # hides tuple.count
 
 
-Answer = Tally | list[Effect]
+class Stats(NamedTuple):
+    """Of the weights that reach a query. Where none does, all but the first two are None.
+
+    `std` is the standard deviation of the population.
+    """
+
+    count: int  # type: ignore[assignment]  # hides tuple.count
+    sum: float
+    mean: float | None = None
+    min: float | None = None
+    max: float | None = None
+    median: float | None = None
+    std: float | None = None
+
+
+class Stretch(NamedTuple):
+    """The part of an edge from one fraction of its length to another, counted from `source`."""
+
+    source: Id
+    target: Id
+    start: float
+    end: float
+
+
+Answer = Tally | Stats | list[Effect]
 
 
 class WatchChanges(NamedTuple):

@@ -4,7 +4,7 @@ from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
-from sole.arrays import Ints, Longs, Spot, Spots
+from sole.arrays import Ints, Longs, Reach, Reaches, Spot, Spots
 
 # The categories that a query takes, each once.
 Asked = tuple[int, ...]
@@ -33,7 +33,7 @@ class Store(Protocol):
         """The tree nodes visited so far: the measure of work."""
 
     def put(
-        self, facility: int, text: str, spot: Spot, weight: Any, radius: int, category: int
+        self, facility: int, text: str, spot: Spot, weight: Any, reach: Reach, category: int
     ) -> None:
         """Add a facility, or replace the one of that number. `text` is its id, to break ties."""
 
@@ -43,7 +43,7 @@ class Store(Protocol):
         texts: list[str],
         spots: Spots,
         weights: list[Any],
-        radii: Longs,
+        reaches: Reaches,
         categories: Ints,
     ) -> None: ...
 
@@ -67,7 +67,10 @@ class Store(Protocol):
     def top(
         self, spot: Spot, radius: int, k: int, lowest: bool, categories: Asked
     ) -> list[tuple[int, int]]:
-        """Up to k pairs of a facility and its distance."""
+        """Up to k pairs of a facility and its distance, with its own approach."""
+
+    def nearest(self, spot: Spot, radius: int, k: int, categories: Asked) -> list[tuple[int, int]]:
+        """As `top`, but by that distance."""
 
     def weights(self, spot: Spot, radius: int, categories: Asked) -> list[Any]:
         """Those of all the facilities that reach: floats in any order, others by facility id."""

@@ -67,7 +67,7 @@ cdef void locate_member(const Space* space, int32_t rank, int32_t member, int wa
 cdef int locate_along(const Space* space, Link link, double fraction, int way, Position* position) except -1 nogil:
     cdef int32_t rank = link.seat.rank, member = link.seat.member
     cdef const Member* members = space.layout.groups[rank].members
-    cdef const int64_t* lengths = &members[member].lengths[0]
+    cdef int64_t[2] lengths = [measurable(members[member].lengths[0]), measurable(members[member].lengths[1])]
     cdef int64_t[2] gone  # how far along each arc the place lies
     gone[link.forward] = share(lengths[link.forward], fraction, False)
     if space.layout.directed:
@@ -102,6 +102,11 @@ cdef int32_t end_member(const Space* space, int32_t rank, int32_t site, int end)
     """The member at one end of a site. Both ends of a vertex are the vertex."""
     cdef const Member* member = &space.layout.groups[rank].members[site >> 1]
     return member.parent if site & 1 and (end == UPPER or member.name == LOOP) else site >> 1
+
+
+cdef inline int64_t measurable(int64_t length) noexcept nogil:
+    """An arc longer than any distance may have had its length cut. For a place, it is closed."""
+    return length if length <= NO_PATH // 8 + 1 else NO_PATH
 
 
 cdef int64_t share(int64_t length, double fraction, bint from_the_end) except -1 nogil:

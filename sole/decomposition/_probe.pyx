@@ -12,7 +12,7 @@ from libc.string cimport memset
 from sole.decomposition._distances cimport IN, OUT, Door, door_distance, door_of
 from sole.decomposition._groups cimport DOWN, NOWHERE, UP, Member, walk
 from sole.decomposition._positions cimport (
-    LOWER, UPPER, end_member, half, locate_member, locate_spot, measure, prefetch_row, rank_of, side_of, whole_graph,
+    LOWER, UPPER, end_member, half, locate_member, locate_spot, measure, prefetch_row, prefetch_spots, rank_of, side_of, whole_graph,
 )
 from sole.decomposition.no_path cimport NO_PATH
 from sole.prefetch cimport prefetch, prefetch_bytes
@@ -60,6 +60,22 @@ cdef class Probe:
         cdef Position position
         locate_spot(self.space, Spot(spot[0], spot[1], spot[2]), 1 - self.way, &position)
         return self.from_position(&position)
+
+    def distances_between(self, const Spot[::1] sources, const Spot[::1] targets):
+        """For a probe that looks IN. `CLOSED` stands for no path."""
+        cdef int64_t[::1] units = np.empty(sources.shape[0], np.int64)
+        cdef Position position
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(sources.shape[0]):
+                prefetch_spots(self.space, &sources[i], sources.shape[0] - i)
+                prefetch_spots(self.space, &targets[i], sources.shape[0] - i)
+                locate_spot(self.space, sources[i], OUT, &position)
+                self.aim(targets[i])
+                self.locate()
+                self.prefetch_from(&position)
+                units[i] = self.from_position(&position)
+        return units.base
 
     cdef void aim(self, Spot spot) noexcept nogil:
         """This is enough for `cell`, so a caller can go down the cells while memory arrives."""

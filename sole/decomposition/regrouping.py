@@ -90,12 +90,15 @@ class _Draft:
         self._names: list[int] = members["name"].tolist()
         self._lengths: list[dict[int, int]] = [{} for _ in self._names]  # to each neighbour
         self._roots = [0]
+        self._closed: set[frozenset[int]] = set()  # the old links that may make way
         self._most = max(_MOST_MEMBERS, len(members))
         for node, (_, parent, far, (up, down)) in enumerate(members[1:].tolist(), 1):
             if far == NO_LINK_MARK:
                 self._roots.append(node)
             else:
                 self._lengths[node][parent], self._lengths[parent][node] = up, down
+                if up == down == CLOSED:
+                    self._closed.add(frozenset((node, parent)))
 
     def add(self, links: list[Pair], ends: list[int], names: list[int]) -> None:
         """The links join new vertices and these old ones, which have these names as members."""
@@ -162,7 +165,8 @@ class _Draft:
 
     def _drop_a_closed_link(self, path: list[int]) -> bool:
         for one, other in reversed(list(pairwise(path))):
-            if self._lengths[one][other] == self._lengths[other][one] == CLOSED:
+            if {one, other} in self._closed:
+                self._closed.remove(frozenset((one, other)))
                 del self._lengths[one][other], self._lengths[other][one]
                 return True
         return False

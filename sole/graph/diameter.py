@@ -33,6 +33,7 @@ class Diameter(NamedTuple):
 
     bound: Fraction
     of_any_path: bool  # and not only of the shortest, so that no removal can break it
+    needless_from: float = math.inf  # in a directed graph, arcs this long have shorter ways round
 
     @classmethod
     def bounds(cls, edges: Edges) -> Iterator["Diameter"]:
@@ -40,8 +41,8 @@ class Diameter(NamedTuple):
         yield cls(_total(edges.lengths), True)
         lengths = edges.lengths / float(_SCALE)
         if edges.directed:
-            bound, left_out = _without_needless_arcs(edges, lengths)
-            yield cls(Fraction(bound) * _SCALE, not left_out)
+            bound, least = _without_needless_arcs(edges, lengths)
+            yield cls(Fraction(bound) * _SCALE, least == math.inf, least * _SCALE)
         else:
             # This does not depend on the numbering, so what fits also fits when it is made anew.
             incidence = Incidence(edges.vertex_count, edges.sources, edges.targets)
@@ -67,9 +68,9 @@ class Diameter(NamedTuple):
     ) -> "Diameter":
         """The bound of the changed graph. Raises if that no longer fits the resolution."""
         bound = self.bound + _total(changes.lengths[changes.lengths < math.inf])
-        if self.of_any_path:
+        if self.of_any_path or (new.directed and (changes.lengths < self.needless_from).all()):
             if resolution.holds(bound * _ROUNDING):
-                return Diameter(bound, True)
+                return self._replace(bound=bound)
         elif not new.directed and (detours := _detours(old, changes, new)) < math.inf:
             bound += Fraction(detours)
             # Made anew, the graph is held to what may be twice its true diameter.
@@ -127,10 +128,10 @@ def _way_round(edges: EdgeTable, source: int, target: int, ends: list[int], step
     return 2 * max(settled.values())
 
 
-def _without_needless_arcs(edges: Edges, lengths: Floats) -> tuple[float, int]:
+def _without_needless_arcs(edges: Edges, lengths: Floats) -> tuple[float, float]:
     """Leave out the longest arcs while there is a way round each, and add up what is left.
 
-    Returns that total, and how many arcs were left out.
+    Returns that total, and the least length that was left out.
     """
     shortest_first = np.argsort(lengths, kind="stable")
     tails, heads = edges.sources[shortest_first], edges.targets[shortest_first].tolist()
@@ -157,4 +158,4 @@ def _without_needless_arcs(edges: Edges, lengths: Floats) -> tuple[float, int]:
     # A shortest path leaves each vertex once at most.
     longest_out = np.zeros(edges.vertex_count)
     np.maximum.at(longest_out, tails[:kept], lengths[shortest_first[:kept]])
-    return float(longest_out.sum()), len(arcs) - kept
+    return float(longest_out.sum()), float(lengths[shortest_first[kept:]].min(initial=math.inf))

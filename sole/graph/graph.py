@@ -140,7 +140,11 @@ class Graph:
         if not len(roots) or (roots == roots[0]).all():
             return self
         largest = roots[np.bincount(roots)[roots].argmax()]
-        return Graph(self._parts.restricted_to(numbers[roots == largest]))
+        inside, edges = numbers[roots == largest], self._parts.edges.flat()
+        uses = np.append(np.stack([edges.sources, edges.targets], axis=1), inside)
+        uses = uses[np.isin(uses, inside)]
+        first_uses = uses[np.sort(np.unique(uses, return_index=True)[1])]
+        return Graph(self._parts.restricted_to(first_uses))
 
     def updated(
         self,

@@ -31,7 +31,7 @@ class Resolution:
         self.step = step
         self._exact_step = Fraction(repr(step))
         self._numerator, self._denominator = self._exact_step.as_integer_ratio()
-        self._units_per_length = self._denominator / self._numerator
+        self.units_per_length = self._denominator / self._numerator
 
     def holds(self, distance: Fraction) -> bool:
         # The other half is room for lengths that were rounded up.
@@ -39,7 +39,7 @@ class Resolution:
 
     def to_units(self, length: float) -> int:
         """Round to whole units. Whatever lies past every distance becomes `MAX_UNITS`."""
-        scaled = length * self._units_per_length
+        scaled = length * self.units_per_length
         if scaled >= MAX_UNITS:
             return MAX_UNITS
         nearest = round(scaled)
@@ -49,7 +49,7 @@ class Resolution:
 
     def array_to_units(self, lengths: Floats) -> Longs:
         with np.errstate(over="ignore"):
-            scaled = np.minimum(lengths * self._units_per_length, MAX_UNITS)
+            scaled = np.minimum(lengths * self.units_per_length, MAX_UNITS)
         nearest = np.rint(scaled)
         units: Longs = nearest.astype(np.int64)
         doubtful = 0.5 - np.abs(scaled - nearest) <= scaled * _PRODUCT_ERROR
@@ -63,6 +63,13 @@ class Resolution:
             return units * self._numerator / self._denominator
         except OverflowError:
             return math.inf
+
+    def array_to_lengths(self, units: Longs) -> Floats:
+        if not (divisor := self.exact_divisor):
+            return np.array(list(map(self.to_length, units.tolist())), np.float64)
+        lengths, inexact = units / divisor, units >= 2**53
+        lengths[inexact] = list(map(self.to_length, units[inexact].tolist()))
+        return lengths
 
     @property
     def exact_divisor(self) -> float:

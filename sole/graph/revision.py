@@ -49,11 +49,11 @@ def revise(old: GraphParts, batch: Batch, limits: Limits) -> Revision:
     """Removals come first, and name what the graph has now. The time goes by the batch's size."""
     closed = checked_pairs(batch.remove, "remove", old.vertices)
     removed = sorted(set(column(batch.remove_vertices, "remove_vertices", old.vertices.number)))
-    _check_present(old, closed)
     severed = old.edges.at(removed)
     draft = _Draft(old.vertices, limits)
     draft.remove(removed, severed)
     opened = draft.vertices.number_edges(iterate(batch.set, "set"), draft.checked_edge)
+    _check_present(old, closed)
 
     ends = np.array(closed + [edge[:2] for edge in severed], np.int32).reshape(-1, 2)
     sources, targets = np.append(ends[:, 0], opened[0]), np.append(ends[:, 1], opened[1])

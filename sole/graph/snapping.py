@@ -51,7 +51,7 @@ class Snapper:
             [(whole, trees.hidden), (later, frozenset())]
             for whole, later in zip(trees.whole, extra, strict=True)
         ]
-        self._has_segments = any(map(len, trees.whole + extra))
+        self._has_segments = any(map(len, extra)) or sum(map(len, trees.whole)) > len(trees.hidden)
         self._finder = Finder(
             tiers, graph.vertices, graph.edges.directed, _STEPS_PER_METRE[graph.snap]
         )

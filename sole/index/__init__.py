@@ -1,8 +1,9 @@
 """`Index`: its calls, its parts and memory budget, and how it follows changes of edges.
 
-`index` checks each call's arguments, and `locating` turns locations into numbers. `state` has the
-lock, the budget and the `contents`, which `updating` replaces whole. `window` is all that an
-observer, such as the watches, sees.
+`index` and `queries` check each call's arguments, `locating` turns locations into numbers, and
+`answering` and `measuring` find the answers. `state` has the lock, the budget and the `contents`,
+which `updating` replaces whole. `window` is all that an observer, such as the watches, sees, and
+`layers` puts other sets of points on the same network.
 """
 
 # Pickles name `_restore` here.

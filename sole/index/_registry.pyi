@@ -4,7 +4,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sole.arrays import Ints, Longs, Spot
+from sole.arrays import Ints, Reach, Reaches, Spot
 from sole.checks.ids import Id
 from sole.graph._vertices import Vertices
 from sole.graph.resolution import Resolution
@@ -20,9 +20,13 @@ class Registry:
     def __init__(self, store: Store, resolution: Resolution, numeric: bool) -> None: ...
     def facility(self, text: str, vertices: Vertices) -> Facility: ...
     def effects(
-        self, found: list[tuple[int, int]], vertices: Vertices, approach: int
+        self,
+        found: list[tuple[int, int]],
+        vertices: Vertices,
+        approach: int,
+        values: list[float] | None = None,
     ) -> list[Effect]: ...
-    def standing(self, text: str) -> tuple[Spot, Any, float, int, str | None] | None: ...
+    def standing(self, text: str) -> tuple[Spot, Any, float, float, str | None, bool] | None: ...
     def columns(self, texts: list[str]) -> tuple[NDArray[np.void], list[Any], list[str | None]]: ...
     def touching(self, vertices: Iterable[int]) -> list[str]: ...
     def widest(self, numbers: Ints) -> float: ...
@@ -33,9 +37,8 @@ class Registry:
         spot: Spot,
         weight: Any,
         radius: float,
-        units: int,
         snap_distance: float,
-        approach: int,
+        reach: Reach,
         name: str | None,
     ) -> None: ...
     def put_many(
@@ -44,7 +47,7 @@ class Registry:
         entries: NDArray[np.void],
         weights: list[Any],
         names: list[str | None],
-        units: Longs,
+        reaches: Reaches,
     ) -> None: ...
     def remove(self, text: str) -> None: ...
     def remove_many(self, texts: list[str]) -> None: ...

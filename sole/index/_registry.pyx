@@ -10,7 +10,7 @@ import numpy as np
 
 from sole.arrays import SPOT
 from sole.places import Place
-from sole.results import Effect, EffectAtPlace, Facility, FacilityWithExtras
+from sole.results import Effect, EffectWithExtras, Facility, FacilityWithExtras
 
 cimport cython
 from cpython.list cimport PyList_GET_ITEM
@@ -32,7 +32,6 @@ cdef struct Entry:
     Spot spot
     double weight  # unless the weights are objects
     double radius, snap_distance
-    int64_t approach  # the snap distance in units
     int32_t category
     int32_t id_is_int
 
@@ -43,7 +42,6 @@ ENTRY = np.dtype(
         ("weight", "f8"),
         ("radius", "f8"),
         ("snap_distance", "f8"),
-        ("approach", "i8"),
         ("category", "i4"),
         ("id_is_int", "i4"),
     ]
@@ -88,8 +86,11 @@ cdef class Registry:
             facility.snap_distance = entry.snap_distance
         return facility
 
-    def effects(self, list found, Vertices vertices, int64_t approach):
-        """Describe the pairs of a number and a distance that the store found for a query."""
+    def effects(self, list found, Vertices vertices, int64_t approach, list values=None):
+        """Describe the pairs of a number and a distance that the store found for a query.
+
+        `approach` is the query's, and `values` are the faded weights.
+        """
         cdef Py_ssize_t number
         cdef int64_t units
         # These are seldom in the cache, so ask for them all before waiting for any.
@@ -100,25 +101,30 @@ cdef class Registry:
             prefetch(vertices.table.keys + self.entries[number].spot.source)
         cdef list effects = []
         for number, units in found:
-            units += approach + self.entries[number].approach
+            units += approach
             if self.divisor and units < EXACT_AS_FLOAT:
                 fields = self.describe(number, vertices, units / self.divisor)
             else:
                 fields = self.describe(number, vertices, self.to_length(units))
-            if self.entries[number].spot.target < 0:
+            if self.entries[number].spot.target < 0 and values is None:
                 effects.append(new_tuple(Effect, fields))
-            else:
-                effects.append(effect := new_tuple(EffectAtPlace, fields))
+                continue
+            effect = new_tuple(EffectWithExtras, fields)
+            if self.entries[number].spot.target >= 0:
                 effect.place = place_of(self.entries[number].spot, vertices)
+            if values is not None:
+                effect.value = values[len(effects)]
+            effects.append(effect)
         return effects
 
     def standing(self, str text):
-        """Its spot, weight, radius, approach and category, or None if there is no such facility."""
+        """The fields of its `Standing`, or None if there is no such facility."""
         if (number := self.numbers.get(text)) is None:
             return None
         cdef const Entry* entry = &self.entries[<Py_ssize_t>number]
         spot = entry.spot.source, entry.spot.target, entry.spot.fraction
-        return spot, self.weight(number), entry.radius, entry.approach, self.category_names[entry.category]
+        name = self.category_names[entry.category]
+        return spot, self.weight(number), entry.radius, entry.snap_distance, name, entry.id_is_int
 
     def columns(self, list texts):
         """The entries, weights and categories of these facilities, as `put_many` takes them."""
@@ -154,8 +160,7 @@ cdef class Registry:
             radius = max(radius, self.entries[number].radius)
         return radius
 
-    def put(self, facility, str text, tuple spot, weight, double radius, units, double snap_distance, int64_t approach, name):
-        """`units` is the radius less the approach."""
+    def put(self, facility, str text, tuple spot, weight, double radius, double snap_distance, reach, name):
         number = self.numbers.get(text)
         if number is None:
             number = self.unused_number(0)
@@ -163,14 +168,14 @@ cdef class Registry:
         if category is None:
             category = self.number_categories([name])[name]
         self.reserve(1)
-        self.store.put(number, text, spot, weight, units, category)
+        self.store.put(number, text, spot, weight, reach, category)
         self.count_in(name, category)
         cdef Entry entry = Entry(
-            Spot(spot[0], spot[1], spot[2]), 0, radius, snap_distance, approach, category, type(facility) is int
+            Spot(spot[0], spot[1], spot[2]), 0, radius, snap_distance, category, type(facility) is int
         )
         self.enter(number, text, entry, weight)
 
-    def put_many(self, list texts, entry_array, list weights, list names, units):
+    def put_many(self, list texts, entry_array, list weights, list names, reaches):
         """The texts are distinct. The entries need no weights and no categories."""
         cdef int32_t[::1] numbers = np.empty(len(texts), np.int32)
         cdef Entry[::1] entries = entry_array
@@ -183,7 +188,7 @@ cdef class Registry:
             new_count += number is None
         self.reserve(new_count)
         self.store.put_many(
-            numbers.base, texts, entry_array["spot"].copy(), weights, units, entry_array["category"].copy()
+            numbers.base, texts, entry_array["spot"].copy(), weights, reaches, entry_array["category"].copy()
         )
         for i in range(len(texts)):
             self.count_in(names[i], entries[i].category)

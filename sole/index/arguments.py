@@ -14,7 +14,7 @@ from sole.errors import InvalidInputError, LimitExceededError
 from sole.numeric._cells import COMBINES
 from sole.results import Weight
 
-Order = Literal["highest", "lowest"]
+Order = Literal["highest", "lowest", "nearest"]
 Combine = str | Callable[[Weight, Weight], Weight]
 # One name or several. Among several, None stands for the facilities without a category.
 Categories = str | Iterable[str | None]
@@ -51,8 +51,10 @@ def check_top(k: int, order: object, limit: int) -> None:
         raise InvalidInputError(f"k must be a whole number, 0 or more, not {quote(k)}")
     if k > limit:
         raise LimitExceededError(f"k is {quote(k)}; the limit is {limit:,}")
-    if order not in ("highest", "lowest"):
-        raise InvalidInputError(f"order must be 'highest' or 'lowest', not {quote(order)}")
+    if order not in ("highest", "lowest", "nearest"):
+        raise InvalidInputError(
+            f"order must be 'highest' or 'lowest' weight, or 'nearest', not {quote(order)}"
+        )
 
 
 def radius_column(radii: Iterable[float] | float, count: int) -> list[float]:

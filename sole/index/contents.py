@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from sole.arrays import Spot
 from sole.decomposition import Decomposition
+from sole.decomposition._probe import Probe
 from sole.decomposition.repair import Repairer
 from sole.graph import Graph
 from sole.graph._vertices import Vertices
@@ -11,7 +11,7 @@ from sole.graph.parts import GraphParts
 from sole.graph.snapping import snapper_bytes
 from sole.index._registry import Registry
 from sole.index.locating import Locator
-from sole.results import Effect, Facility
+from sole.results import Facility
 from sole.store import Asked, Store
 from sole.supplied import SuppliedDecomposition
 
@@ -29,6 +29,7 @@ class Contents:
     decomposition: Decomposition
     repairer: Repairer | None  # from the first change of edges
     locator: Locator
+    probe: Probe  # for distances between two locations
     store: Store
     registry: Registry
     network_bytes: int
@@ -38,12 +39,6 @@ class Contents:
             return self.registry.all_categories
         known = self.registry.categories
         return tuple(sorted([known[name] for name in names if name in known]))
-
-    def top(
-        self, spot: Spot, radius: int, approach: int, k: int, lowest: bool, names: Names
-    ) -> list[Effect]:
-        found = self.store.top(spot, radius - approach, k, lowest, self.category_numbers(names))
-        return self.registry.effects(found, self.vertices, approach)
 
     def facility(self, text: str) -> Facility:
         return self.registry.facility(text, self.vertices)

@@ -1,18 +1,16 @@
-"""The index: facilities come and go, and sums and top-k are answered exactly."""
+"""The index, and the calls that change it. `queries` has those that ask."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sole.checks.batches import column, iterate
 from sole.checks.ids import Id, id_text, new_id, plain_id, plain_new_ids, quote
 from sole.checks.numbers import extent, finite_number
-from sole.errors import InvalidInputError, SoleError, SumOverflowError, UnknownFacilityError
+from sole.errors import InvalidInputError, SoleError, UnknownFacilityError
 from sole.graph import Graph
 from sole.graph.revision import Batch, Points, Rows
 from sole.index._registry import ENTRY
@@ -22,29 +20,26 @@ from sole.index.arguments import (
     Categories,
     Combine,
     Degrees,
-    Order,
-    asked_categories,
     category_column,
     check_combine,
-    check_top,
     new_category,
     radius_column,
     require,
     weight_column,
 )
 from sole.index.locating import describe, listed
+from sole.index.queries import Queries
 from sole.index.state import IndexState
 from sole.index.updating import change_edges
 from sole.limits import DEFAULT_LIMITS, NO_LIMITS, Limits, checked_limits
 from sole.places import MAX_SNAP_DISTANCE, Location, Snap
-from sole.results import EdgeUpdate, Effect, Facility, Tally, Weight, whereabouts
+from sole.results import EdgeUpdate, Facility, Weight, whereabouts
 from sole.supplied import SuppliedDecomposition
 
-_PLAIN = (int, float)
 _LARGE_BATCH = 50_000
 
 
-class Index:
+class Index(Queries):
     """The facilities on a graph. Threads may share one; their calls take turns.
 
     Wherever a call takes a vertex it takes a `Place` too, or on a graph with coordinates `lat` and
@@ -110,20 +105,6 @@ class Index:
     def limits(self, limits: Limits) -> None:
         self._state.set_limits(checked_limits(limits))
 
-    def snap(self, lat: float, lon: float, max_snap_distance: float = MAX_SNAP_DISTANCE) -> Snap:
-        """The nearest vertex or place, as `graph.snap` says, and the metres to it.
-
-        Past the maximum, raises `TooFarError`. Takes O(log n) steps.
-        """
-        return self._state.contents.locator.snap(None, lat, lon, max_snap_distance)
-
-    def snap_many(
-        self, lat: Degrees, lon: Degrees, max_snap_distance: float = MAX_SNAP_DISTANCE
-    ) -> list[Snap | None]:
-        """As `snap` for each point, but faster, and with None for one that lies too far."""
-        lats, lons = list(iterate(lat, "lat")), list(iterate(lon, "lon"))
-        return self._state.contents.locator.snap_many(lats, lons, max_snap_distance)
-
     def add(
         self,
         vertex: Location | None = None,
@@ -157,9 +138,8 @@ class Index:
                 state.check_room(1)
             for observer in state.observers:
                 observer.facilities_changing((text,))
-            registry.put(
-                facility, text, spot, weight, radius, units - approach, metres, approach, category
-            )
+            reach = units - approach, approach, radius * state.units_per_length
+            registry.put(facility, text, spot, weight, radius, metres, reach, category)
         return snap
 
     def add_many(
@@ -195,8 +175,8 @@ class Index:
         names = category_column(categories, count, id_bytes)
         last_rows = dict(zip(map(str, ids), range(count), strict=True))
         with state.lock:
-            located = state.contents.locator.locate_many(locations)
-            entries["spot"], entries["snap_distance"], entries["approach"] = located
+            locator = state.contents.locator
+            entries["spot"], entries["snap_distance"] = locator.locate_many(locations)
             if len(last_rows) < count:
                 rows = list(last_rows.values())
                 entries, weights = entries[rows], [weights[row] for row in rows]
@@ -204,11 +184,12 @@ class Index:
             registry = state.contents.registry
             state.check_categories(set(names) - {None})
             state.check_room(len(last_rows) - sum(map(registry.numbers.__contains__, last_rows)))
+            reaches = locator.reaches(entries["radius"], entries["snap_distance"])
             for observer in state.observers:
                 observer.facilities_changing(last_rows)
-            registry.put_many(list(last_rows), entries, weights, names, state.reaches(entries))
+            registry.put_many(list(last_rows), entries, weights, names, reaches)
         if count > _LARGE_BATCH:
-            del entries, located, locations, ids, weights, names, last_rows
+            del entries, reaches, locations, ids, weights, names, last_rows
             trim_heap()
 
     def remove(
@@ -277,90 +258,6 @@ class Index:
         with self._state.lock:
             return change_edges(self._state, batch)
 
-    def sum(
-        self,
-        vertex: Location | None = None,
-        radius: float = 0,
-        *,
-        categories: Categories | None = None,
-        lat: float | None = None,
-        lon: float | None = None,
-        max_snap_distance: float = MAX_SNAP_DISTANCE,
-    ) -> Weight | None:
-        """Combine the weights of the facilities that reach within `radius` of a location.
-
-        Where none does, "sum" gives 0 and the other combines give None.
-        """
-        return self._tally(vertex, radius, categories, lat, lon, max_snap_distance)[0]
-
-    def tally(
-        self,
-        vertex: Location | None = None,
-        radius: float = 0,
-        *,
-        categories: Categories | None = None,
-        lat: float | None = None,
-        lon: float | None = None,
-        max_snap_distance: float = MAX_SNAP_DISTANCE,
-    ) -> Tally:
-        """As `sum`, with the number of facilities that reach."""
-        tally = self._tally(vertex, radius, categories, lat, lon, max_snap_distance)
-        return tuple.__new__(Tally, tally)  # This takes half the time of Tally(...).
-
-    def sum_many(
-        self,
-        vertices: Iterable[Location] | None = None,
-        radius: Iterable[float] | float = 0,
-        *,
-        categories: Categories | None = None,
-        lat: Degrees | None = None,
-        lon: Degrees | None = None,
-        max_snap_distance: float = MAX_SNAP_DISTANCE,
-    ) -> NDArray[Any]:
-        """The sum at each location, with one radius or one for each.
-
-        A named combine gives floats, with NaN for None. A function gives an array of objects.
-        """
-        state, locations = self._state, listed(vertices, lat, lon, max_snap_distance)
-        radii = np.array(radius_column(radius, locations.size), dtype=np.float64)
-        units, names = state.resolution.array_to_units(radii), asked_categories(categories)
-        with state.lock:
-            contents = state.contents
-            spots, _, approaches = contents.locator.locate_many(locations)
-            asked = contents.category_numbers(names)
-            values, counts = contents.store.tally_many(spots, units - approaches, asked)
-        if not state.numeric:
-            return values
-        if not np.isfinite(values).all():
-            raise self._overflow(contents.locator.name(spots[np.isfinite(values).argmin()].item()))
-        if state.combine != "sum":
-            values[counts == 0] = math.nan
-        return values
-
-    def top(
-        self,
-        vertex: Location | None = None,
-        k: int = MISSING,
-        radius: float = 0,
-        order: Order = "highest",
-        *,
-        categories: Categories | None = None,
-        lat: float | None = None,
-        lon: float | None = None,
-        max_snap_distance: float = MAX_SNAP_DISTANCE,
-    ) -> list[Effect]:
-        """The k facilities of highest or lowest weight that reach. Ties go by id, as text."""
-        state = self._state
-        units = 0 if type(radius) in _PLAIN and radius == 0 else state.query_units(radius)
-        names = None if categories is None else asked_categories(categories)
-        check_top(k, order, state.limits.k)
-        with state.lock:
-            contents = state.contents
-            if vertex is None or lat is not None or lon is not None:
-                vertex = contents.locator.snap(vertex, lat, lon, max_snap_distance)
-            spot, _, approach = contents.locator.locate(vertex)
-            return contents.top(spot, units, approach, k, order == "lowest", names)
-
     def facility(self, facility: Id) -> Facility:
         """The facility of this id, or `UnknownFacilityError`."""
         with self._state.lock:
@@ -398,37 +295,6 @@ class Index:
         if text not in self._state.contents.registry.numbers:
             raise UnknownFacilityError(f"there is no facility {quote(facility)}")
         return text
-
-    def _tally(
-        self,
-        vertex: Location | None,
-        radius: float,
-        categories: Categories | None,
-        lat: float | None,
-        lon: float | None,
-        max_snap_distance: float,
-    ) -> tuple[Weight | None, int]:
-        state = self._state
-        units = 0 if type(radius) in _PLAIN and radius == 0 else state.query_units(radius)
-        names = None if categories is None else asked_categories(categories)
-        with state.lock:
-            contents = state.contents
-            if vertex is None or lat is not None or lon is not None:
-                vertex = contents.locator.snap(vertex, lat, lon, max_snap_distance)
-            spot, _, approach = contents.locator.locate(vertex)
-            asked = contents.registry.all_categories
-            if names is not None:
-                asked = contents.category_numbers(names)
-            value, count = tally = contents.store.tally(spot, units - approach, asked)
-        if state.numeric and not math.isfinite(value):
-            raise self._overflow(vertex)
-        return tally if count or state.combine == "sum" else (None, 0)
-
-    def _overflow(self, location: Location) -> SumOverflowError:
-        return SumOverflowError(
-            f"the {self.combine} of the weights that reach {describe(location)} "
-            "is too large for a 64-bit float"
-        )
 
 
 def state_of(index: Index) -> IndexState:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sole.arrays import NO_VERTEX, SPOT, Floats, Longs, Spot, Spots
+from sole.arrays import NO_VERTEX, REACH, SPOT, Floats, Longs, Reaches, Spot, Spots
 from sole.checks.batches import column, iterate
 from sole.checks.ids import Id, quote
 from sole.checks.numbers import extent, finite_number
@@ -30,16 +30,23 @@ class Locations(NamedTuple):
     size: int
     given: list[Any] | None = None
     degrees: tuple[list[Any], list[Any], object] = ([], [], None)
+    what: str = "vertices"
 
 
-def listed(vertices: object, lat: object, lon: object, max_distance: object) -> Locations:
+def listed(
+    vertices: object,
+    lat: object = None,
+    lon: object = None,
+    max_distance: object = None,
+    what: str = "vertices",
+) -> Locations:
     """A caller's generator may call the index, so it must be read before the lock is taken."""
     check_stand_in(vertices, lat, lon)
     if isinstance(vertices, Place | Snap):
-        raise InvalidInputError(f"vertices must be a sequence of locations, not {quote(vertices)}")
+        raise InvalidInputError(f"{what} must be a sequence of locations, not {quote(vertices)}")
     if vertices is not None:
-        given = list(iterate(vertices, "vertices"))
-        return Locations(len(given), given)
+        given = list(iterate(vertices, what))
+        return Locations(len(given), given, what=what)
     lats, lons = list(iterate(lat, "lat")), list(iterate(lon, "lon"))
     if len(lats) != len(lons):
         raise InvalidInputError(f"there are {len(lats):,} values of lat but {len(lons):,} of lon")
@@ -56,6 +63,13 @@ def _without_approach(location: Location) -> Id | Place:
     if isinstance(location, Snap):
         return location.place or location.vertex
     return location.at if isinstance(location, Kept) else location
+
+
+def _too_long(at: Location) -> InvalidInputError:
+    return InvalidInputError(
+        f"the edge of {describe(at)} is too long to measure along at the graph's resolution; "
+        "close a street by removing it, not by a huge length"
+    )
 
 
 class Locator:
@@ -88,22 +102,41 @@ class Locator:
         if not self._graph.approach:
             return spot, 0.0, 0
         metres = extent(location[1], "a snap distance")
-        units = self._graph.resolution.to_units(metres / self._metres_per_length)
-        return spot, metres, self._checked_approach(units)
+        return spot, metres, self.approach(metres)
 
-    def locate_many(self, locations: Locations) -> tuple[Spots, Floats, Longs]:
+    def approach(self, metres: float) -> int:
+        units = self._graph.resolution.to_units(metres / self._metres_per_length)
+        return self._checked_approach(units)
+
+    def approaches(self, metres: Floats) -> Longs:
+        units = self._graph.resolution.array_to_units(metres / self._metres_per_length)
+        self._checked_approach(units.max(initial=0))
+        return units
+
+    def reaches(self, radii: Floats, metres: Floats) -> Reaches:
+        resolution, reaches = self._graph.resolution, np.empty(len(radii), REACH)
+        reaches["approach"] = self.approaches(metres)
+        reaches["radius"] = resolution.array_to_units(radii) - reaches["approach"]
+        with np.errstate(over="ignore"):
+            reaches["unbounded"] = radii * resolution.units_per_length
+        return reaches
+
+    def locate_many(self, locations: Locations) -> tuple[Spots, Floats]:
+        """The spots, and the metres of each approach."""
         spots, metres = np.zeros(locations.size, SPOT), np.zeros(locations.size)
         if locations.given is None:
             spots, walked = self.snapper.snap_many(*locations.degrees, strict=True)
             metres = walked if self._graph.approach else metres
+            places = spots[spots["target"] != NO_VERTEX]
+            lengths = self._groups.lengths_of(places["source"].copy(), places["target"].copy())
+            for spot in places[lengths > MAX_UNITS // 2][:1].tolist():
+                raise _too_long(self.name(spot))
         elif (numbers := self._graph.vertices.plain_numbers(locations.given)) is not None:
             spots["source"], spots["target"] = numbers, NO_VERTEX
         else:
-            located = column(locations.given, "vertices", self.locate)
+            located = column(locations.given, locations.what, self.locate)
             spots[:], metres[:] = [each[0] for each in located], [each[1] for each in located]
-        units = self._graph.resolution.array_to_units(metres / self._metres_per_length)
-        self._checked_approach(units.max(initial=0))
-        return spots, metres, units
+        return spots, metres
 
     def name(self, spot: Spot) -> Id | Place:
         source, target, fraction = spot
@@ -133,9 +166,7 @@ class Locator:
         if must_be_open and (length := self._groups.length(source, target)) > MAX_UNITS // 2:
             if length == CLOSED:
                 raise no_such_edge(at.source, at.target, self._graph.edges.directed)
-            raise InvalidInputError(
-                f"the edge of {describe(at)} is too long to measure along at the graph's resolution"
-            )
+            raise _too_long(at)
         if 0 < fraction < 1:
             return source, target, fraction
         return target if fraction else source, NO_VERTEX, 0.0

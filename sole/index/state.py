@@ -5,12 +5,12 @@ import threading
 from collections.abc import Callable, Collection, Iterable
 from typing import Any, Protocol
 
-import numpy as np
-from numpy.typing import NDArray
-
-from sole.arrays import Ints, Longs
+from sole.arrays import Ints
+from sole.checks.decay import checked_decay
 from sole.checks.numbers import extent
 from sole.decomposition import decompose
+from sole.decomposition._probe import Probe
+from sole.errors import InvalidInputError
 from sole.graph import Graph, parts_of
 from sole.graph.snapping import Snapper
 from sole.index._registry import Registry
@@ -19,6 +19,7 @@ from sole.index.arguments import Combine
 from sole.index.contents import Contents, graph_bytes
 from sole.index.locating import Locator
 from sole.limits import Limits, check_count, check_memory
+from sole.numeric._fading import Fading
 from sole.numeric._store import NumericStore
 from sole.results import Weight
 from sole.semigroup import SemigroupStore
@@ -26,7 +27,7 @@ from sole.store import Store
 from sole.supplied import SuppliedDecomposition, separator_tree
 
 _REGISTRY_BYTES_PER_FACILITY = 280
-_INDEX_BYTES = 16_000  # the buffers and objects of even the smallest
+_INDEX_BYTES = 24_000  # the buffers and objects of even the smallest
 _LARGE_GRAPH = 50_000
 
 
@@ -67,6 +68,7 @@ class IndexState:
         check_count("vertices", graph.vertex_count, limits.vertices)
         self.combine, self.key, self.numeric = combine, key, isinstance(combine, str)
         self.limits, self.resolution = limits, parts_of(graph).resolution
+        self.units_per_length = self.resolution.units_per_length
         self.portable = os.environ.get("SOLE_SIMD") == "off"
         self.observers: list[Observer] = []
         self.lock = threading.Lock()
@@ -102,6 +104,7 @@ class IndexState:
             decomposition,
             None,
             locator,
+            Probe(geometry),
             store,
             registry,
             size_bytes,
@@ -119,10 +122,13 @@ class IndexState:
     def query_units(self, radius: float) -> int:
         return self.resolution.to_units(extent(radius, "radius"))
 
-    def reaches(self, entries: NDArray[np.void]) -> Longs:
-        """How far along the network these facilities reach, in units."""
-        units: Longs = self.resolution.array_to_units(entries["radius"]) - entries["approach"]
-        return units
+    def fading(self, decay: object) -> Fading | None:
+        if decay is None:
+            return None
+        checked = checked_decay(decay)
+        if not self.numeric:
+            raise InvalidInputError("decay multiplies weights, so it needs a named combine")
+        return Fading(checked, self.resolution)
 
     def memory_bytes(self, contents: Contents | None = None, new_count: int = 0) -> int:
         """With so many more facilities. Each has room kept for it, or what it really takes."""

@@ -99,7 +99,8 @@ def _rebuild(state: IndexState, revision: Revision, gone: list[str]) -> None:
     if revision.renumbered:
         for end in ("source", "target"):
             entries["spot"][end] = _renumbered(entries["spot"][end], old, new)
-    new.registry.put_many(texts, entries, weights, names, state.reaches(entries))
+    reaches = new.locator.reaches(entries["radius"], entries["snap_distance"])
+    new.registry.put_many(texts, entries, weights, names, reaches)
     state.contents = new
     for observer in list(state.observers):
         observer.rebuilt(revision.removed)

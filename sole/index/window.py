@@ -3,33 +3,29 @@
 from typing import Any, NamedTuple
 
 from sole.arrays import Spot
+from sole.checks.numbers import extent
 from sole.graph import Graph
+from sole.index import answering
+from sole.index.answering import Question
+from sole.index.arguments import Order
 from sole.index.contents import Names
 from sole.index.index import Index, state_of
 from sole.index.state import Observer
 from sole.limits import Limits
 from sole.numeric._store import NumericStore
 from sole.places import Kept, Location
-from sole.results import Effect, Weight
+from sole.results import Effect, Stats, Weight
 
 
 class Standing(NamedTuple):
-    """A facility as far as a query can tell, but for its id."""
+    """All of a facility that can show in an answer, given its id's text."""
 
     spot: Spot
     weight: Weight
     radius: float
-    approach: int
+    snap_distance: float
     category: str | None
-
-
-class Question(NamedTuple):
-    """Where a query stands and what it takes. The radius and the approach are in units."""
-
-    spot: Spot
-    radius: int
-    approach: int
-    categories: Names
+    id_is_int: bool
 
 
 class Window:
@@ -54,27 +50,39 @@ class Window:
     def detach(self, observer: Observer) -> None:
         self._state.observers.remove(observer)
 
-    def locate(self, location: Location) -> tuple[Spot, int, Kept]:
-        """Its spot, its approach, and how to ask for it again once the numbers have changed."""
-        locator = self._state.contents.locator
-        spot, metres, approach = locator.locate(location)
-        return spot, approach, Kept(locator.name(spot), metres)
+    def question(
+        self, location: Location, radius: float, names: Names, decay: object
+    ) -> tuple[Kept, Question]:
+        """The first is how to find its spot again, once the numbers have changed."""
+        state, radius = self._state, extent(radius, "radius")
+        spot, metres, approach = state.contents.locator.locate(location)
+        reach = self.to_units(radius) - approach, approach, radius * state.units_per_length
+        kept = Kept(state.contents.locator.name(spot), metres)
+        return kept, Question(spot, reach, names, state.fading(decay))
+
+    def spot(self, location: Kept) -> Spot:
+        return self._state.contents.locator.locate(location)[0]
+
+    def network_radius(self, standing: Standing) -> int:
+        """What its approach leaves of its radius, in units."""
+        units, metres = self.to_units(standing.radius), standing.snap_distance
+        return units - self._state.contents.locator.approach(metres) if metres else units
 
     def standing(self, text: str) -> Standing | None:
         fields = self._state.contents.registry.standing(text)
         return None if fields is None else tuple.__new__(Standing, fields)
 
     def tally(self, question: Question) -> tuple[Any, int]:
-        (spot, radius, approach, names), contents = question, self._state.contents
-        return contents.store.tally(spot, radius - approach, contents.category_numbers(names))
+        return answering.tally(self._state.contents, question)
 
     def weights(self, question: Question) -> list[Weight]:
-        (spot, radius, approach, names), contents = question, self._state.contents
-        return contents.store.weights(spot, radius - approach, contents.category_numbers(names))
+        return answering.weights(self._state.contents, question)
 
-    def top(self, question: Question, k: int, lowest: bool) -> list[Effect]:
-        spot, radius, approach, names = question
-        return self._state.contents.top(spot, radius, approach, k, lowest, names)
+    def stats(self, question: Question) -> Stats:
+        return answering.stats(self._state.contents, question)
+
+    def top(self, question: Question, k: int, order: Order) -> list[Effect]:
+        return answering.top(self._state.contents, question, k, order)
 
     def mirror(self) -> NumericStore:
         """An empty store in which queries are kept, and facilities ask."""

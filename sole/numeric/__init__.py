@@ -30,8 +30,9 @@ Each node keeps its points in a balanced tree of **blocks**, with 32 **slots** t
    looks past the horizon widens it first. With one dimension, and at a site, it hides nothing.
 
 `_tree.pxd` has the layout. `_build` and `_update` change a tree, both `halving` sets of `points`
-and keeping `summaries`. `_sum`, `_top` and `listing` read one by `sifting`, with the loops of
-`kernels.h`.
+and keeping `summaries`. A query follows a `_route`, and reads its trees by `sifting`, with the
+loops of `kernels.h`: `_sum` and `_hits` in one `_sweep`, `_top` best first. `_measuring` has the
+queries that need each facility's distance, and `_store` the others.
 
 ## The arrays, and their size
 
@@ -39,7 +40,7 @@ For m facilities, each under d nodes and stored in s of their trees, with c coor
 
 | what | one for each | bytes |
 | --- | --- | --- |
-| records | facility | 124 m |
+| records | facility | 140 m |
 | pointers to leaves | facility and node above it | 8 d m |
 | leaves, 7/8 full when built | point | (14 s + 2 c) m / (7/8) |
 | inner blocks | 28 leaves, and any tree of more than 32 points | 1,728 + 128 a dimension, each |

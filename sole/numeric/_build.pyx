@@ -62,7 +62,7 @@ cdef int build_root(
     cdef int32_t i, size = 0
     cdef int64_t widest = 0
     for i in range(0 if is_exact(tree) else count):
-        widest = max(widest, tree.forest.facilities[candidates[i]].radius)
+        widest = max(widest, tree.forest.facilities[candidates[i]].reach.radius)
     tree.root.shift = fitting_shift(tree, 2 * widest)
     for i in range(count):
         if i + AHEAD < count:

@@ -3,7 +3,7 @@ from libc.stdint cimport int32_t, int64_t
 from sole.decomposition._hierarchy cimport MAX_DEPTH
 from sole.decomposition._positions cimport Geometry, Spot
 from sole.numeric._nodes cimport Node
-from sole.numeric._tree cimport Forest, Tree
+from sole.numeric._tree cimport Forest, Reach, Tree
 
 
 cdef class Cells:
@@ -16,13 +16,14 @@ cdef class Cells:
     cdef int32_t size, numbered, room, category_count
     # Over all the weights so far: the largest in size, the lowest, and the finest binary digit.
     cdef double heaviest, lowest, grain
+    cdef int64_t narrowest  # radius so far
     cdef bint torn  # stays set if a change fails part-way
     cdef readonly int64_t bytes_per_facility
     cdef public int64_t memory_limit_bytes
 
     cdef int begin_change(self) except -1 nogil
     cdef int record(
-        self, int32_t facility, str text, Spot spot, double weight, int64_t radius, int32_t category
+        self, int32_t facility, str text, Spot spot, double weight, Reach reach, int32_t category
     ) except -1
     cdef void note_weight(self, double weight) noexcept
     cdef int reserve(self, int32_t facility, int32_t category) except -1

@@ -1,6 +1,6 @@
 from types import SimpleNamespace
 
-from sole.arrays import Ints, Longs, Spot, Spots
+from sole.arrays import Ints, Reach, Reaches, Spot, Spots
 from sole.decomposition._positions import Geometry
 
 COMBINES: tuple[str, ...]
@@ -16,7 +16,7 @@ class Cells:
         self, geometry: Geometry, combine: str, portable: bool, reverse: bool = False
     ) -> None: ...
     def put(
-        self, facility: int, text: str, spot: Spot, weight: float, radius: int, category: int
+        self, facility: int, text: str, spot: Spot, weight: float, reach: Reach, category: int
     ) -> None: ...
     def put_many(
         self,
@@ -24,7 +24,7 @@ class Cells:
         texts: list[str],
         spots: Spots,
         weights: list[float],
-        radii: Longs,
+        reaches: Reaches,
         categories: Ints,
     ) -> None: ...
     def remove(self, facility: int) -> None: ...

@@ -25,7 +25,7 @@ LONGEST_LIST = MOST_LISTED
 
 cdef enum:
     VACANT = -1  # as a category
-    RECORD_BYTES = 124  # with its entries in `listed` and `texts`, and its leaves' allocation
+    RECORD_BYTES = 140  # with its entries in `listed` and `texts`, and its leaves' allocation
 
 
 cdef class Cells:
@@ -72,10 +72,10 @@ cdef class Cells:
     def allocated_bytes(self):
         return self.forest.allocated_bytes + <int64_t>self.numbered * RECORD_BYTES
 
-    def put(self, int32_t facility, str text, tuple spot, double weight, int64_t radius, int32_t category):
+    def put(self, int32_t facility, str text, tuple spot, double weight, tuple reach, int32_t category):
         self.begin_change()
         self.take_out(facility)
-        self.record(facility, text, Spot(spot[0], spot[1], spot[2]), weight, radius, category)
+        self.record(facility, text, Spot(spot[0], spot[1], spot[2]), weight, Reach(reach[0], reach[1], reach[2]), category)
         add_facility(&self.forest, &self.tops[category], facility, self.trees)
         self.torn = False
 
@@ -85,7 +85,7 @@ cdef class Cells:
         list texts,
         const Spot[::1] spots,
         list weights,
-        const int64_t[::1] radii,
+        const Reach[::1] reaches,
         const int32_t[::1] categories,
     ):
         cdef Py_ssize_t i
@@ -93,7 +93,7 @@ cdef class Cells:
         self.begin_change()
         for i in range(facilities.shape[0]):
             prefetch_spots(self.forest.space, &spots[i], facilities.shape[0] - i)
-            self.record(facilities[i], texts[i], spots[i], weights[i], radii[i], categories[i])
+            self.record(facilities[i], texts[i], spots[i], weights[i], reaches[i], categories[i])
         if 3 * facilities.shape[0] > self.size:
             self.build_all()
         else:
@@ -165,7 +165,7 @@ cdef class Cells:
         return 0
 
     cdef int record(
-        self, int32_t facility, str text, Spot spot, double weight, int64_t radius, int32_t category
+        self, int32_t facility, str text, Spot spot, double weight, Reach reach, int32_t category
     ) except -1:
         self.reserve(facility, category)
         self.texts[facility] = text
@@ -173,7 +173,8 @@ cdef class Cells:
         cdef Py_ssize_t text_bytes
         locate_spot(self.forest.space, spot, self.forest.way, &record.position)
         record.text = PyUnicode_AsUTF8AndSize(text, &text_bytes)
-        record.text_bytes, record.weight, record.radius, record.category = text_bytes, weight, radius, category
+        record.text_bytes, record.weight, record.reach, record.category = text_bytes, weight, reach, category
+        self.narrowest = min(self.narrowest, reach.radius) if self.size else reach.radius
         self.size += 1
         self.note_weight(weight)
         return 0

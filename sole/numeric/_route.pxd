@@ -31,13 +31,17 @@ cdef class Router(Cells):
     cdef Neighbour* neighbours
     cdef int32_t asked_count, asked_room, tree_count, tree_room, neighbour_count, neighbour_room
 
+    cdef object by_rank(self, const Spot[::1] spots)
     cdef int ask(self, tuple categories) except -1
     cdef int route(self, Spot spot, int64_t radius, int order) except -1 nogil
+    cdef int find_cells(self, Spot spot, int64_t radius) except -1 nogil
+    cdef int open_tree(self, Tree* tree, int64_t radius, int order) except -1 nogil
+    cdef int meet_bottoms(self) except -1 nogil
     cdef int descend(self, Node* node, Bottom* bottom) except -1 nogil
     cdef int meet_list(self, Node* node, int level) except -1 nogil
     cdef int meet_sites(self, Node* group, int level) except -1 nogil
     cdef Tree* next_tree(self, Node* node, int level) except NULL nogil
-    cdef int see_past_horizon(self, Tree* tree) except -1 nogil
+    cdef int see_past_horizon(self, Tree* tree, int64_t radius) except -1 nogil
     cdef void prefetch_neighbours(self) noexcept nogil
     cdef int64_t distance(self, int32_t facility) noexcept nogil
     cdef bint reaches(self, int32_t facility) noexcept nogil

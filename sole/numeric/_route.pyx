@@ -5,6 +5,8 @@ meets each facility once. Waiting for memory is most of its time, so each step h
 later one will read.
 """
 
+import numpy as np
+
 from libc.stdint cimport uint32_t
 from libc.stdlib cimport free
 
@@ -36,6 +38,14 @@ cdef class Router(Cells):
         free(self.path)
         free(self.neighbours)
 
+    cdef object by_rank(self, const Spot[::1] spots):
+        """The order in which to answer a batch: neighbours in rank read much the same blocks."""
+        cdef int32_t[::1] ranks = np.empty(spots.shape[0], np.int32)
+        cdef Py_ssize_t i
+        for i in range(spots.shape[0]):
+            ranks[i] = self.forest.space.layout.seats[spots[i].source].rank
+        return np.argsort(ranks)
+
     cdef int ask(self, tuple categories) except -1:
         """Name the categories of the next queries."""
         cdef int32_t category
@@ -51,21 +61,32 @@ cdef class Router(Cells):
 
     cdef int route(self, Spot spot, int64_t radius, int order) except -1 nogil:
         cdef int32_t i, kept = 0
-        cdef Tree* tree
+        self.find_cells(spot, radius)
+        for i in range(self.tree_count):
+            if self.open_tree(&self.path[i], radius, order):
+                self.path[kept], kept = self.path[i], kept + 1
+        self.tree_count = kept
+        return self.meet_bottoms()
+
+    cdef int find_cells(self, Spot spot, int64_t radius) except -1 nogil:
+        cdef int32_t i
         check_whole(self.torn)
         self.probe.aim(spot)
         self.probe.locate()
         self.radius, self.tree_count, self.neighbour_count = radius, 0, 0
         for i in range(self.asked_count):
             self.descend(&self.tops[self.asked[i]], &self.bottoms[i])
-        for i in range(self.tree_count):
-            tree = &self.path[i]
-            tree.onward = self.probe.distances(tree.level + 1)
-            if radius > tree.root.horizon:
-                self.see_past_horizon(tree)
-            if tree.root.block != NULL and prefetch_root(tree, radius, order):
-                self.path[kept], kept = tree[0], kept + 1
-        self.tree_count = kept
+        return 0
+
+    cdef inline int open_tree(self, Tree* tree, int64_t radius, int order) except -1 nogil:
+        """Make a cell's tree ready for a query of this radius, and say if it is worth asking."""
+        tree.onward = self.probe.distances(tree.level + 1)
+        if radius > tree.root.horizon:
+            self.see_past_horizon(tree, radius)
+        return tree.root.block != NULL and prefetch_root(tree, radius, order)
+
+    cdef int meet_bottoms(self) except -1 nogil:
+        cdef int32_t i
         for i in range(self.asked_count):
             if self.bottoms[i].node.children == NULL:
                 self.meet_list(self.bottoms[i].node, self.bottoms[i].level)
@@ -143,12 +164,12 @@ cdef class Router(Cells):
         self.tree_count += 1
         return &self.path[self.tree_count - 1]
 
-    cdef int see_past_horizon(self, Tree* tree) except -1 nogil:
+    cdef int see_past_horizon(self, Tree* tree, int64_t radius) except -1 nogil:
         """The horizon at least doubles, so a cell is built anew only a few times in its life."""
-        cdef int64_t horizon = max(self.radius, 2 * tree.root.horizon)
+        cdef int64_t horizon = max(radius, 2 * tree.root.horizon)
         cdef int dimension
         for dimension in range(tree.width):
-            if self.radius - tree.onward[dimension] > tree.root.horizon:
+            if radius - tree.onward[dimension] > tree.root.horizon:
                 self.begin_change()
                 tree.root.horizon = horizon if horizon < self.forest.longest else OPEN
                 build(tree, self.listed, list_node(<Node*>tree.root, self.listed) - self.listed)
@@ -166,7 +187,7 @@ cdef class Router(Cells):
         return self.probe.from_position(&self.forest.facilities[facility].position)
 
     cdef bint reaches(self, int32_t facility) noexcept nogil:
-        return self.distance(facility) <= self.forest.facilities[facility].radius + self.radius
+        return self.distance(facility) <= self.forest.facilities[facility].reach.radius + self.radius
 
     cdef int settle_ties(self) except -1 nogil:
         """Turn a tree exact before settling its ties one by one becomes a scan of its facilities."""

@@ -1,8 +1,8 @@
 from sole.arrays import Floats, Longs, Spot, Spots
-from sole.numeric._cells import Cells
+from sole.numeric._measuring import Measurer
 from sole.store import Asked
 
-class NumericStore(Cells):
+class NumericStore(Measurer):
     def tally(self, spot: Spot, radius: int, categories: Asked) -> tuple[float, int]: ...
     def tally_many(self, spots: Spots, radii: Longs, categories: Asked) -> tuple[Floats, Longs]: ...
     def top(

@@ -1,4 +1,4 @@
-"""The compiled store: the queries, each of which follows a `_route` through the `_cells`."""
+"""The compiled store: the queries that take whole slots at once, and so need few distances."""
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from libc.stdlib cimport free
 
 from sole.decomposition._positions cimport Spot
 from sole.memory cimport resize
-from sole.numeric._route cimport Neighbour, Router
-from sole.numeric._sum cimport SumSearch
+from sole.numeric._measuring cimport Measurer
+from sole.numeric._route cimport Neighbour
+from sole.numeric._sum cimport SumSweep
 from sole.numeric._top cimport Lead, TopSearch
 from sole.numeric._tree cimport HIGHEST, LOWEST, SUM, UNORDERED
 from sole.numeric.listing cimport list_tree
@@ -25,15 +26,15 @@ cdef double EPSILON = 2.0**-52
 
 
 @cython.final
-cdef class NumericStore(Router):
-    cdef SumSearch sums
+cdef class NumericStore(Measurer):
+    cdef SumSweep sums
     cdef TopSearch search
     cdef Lead* found
     cdef Py_ssize_t found_room
 
     def __init__(self, geometry, combine, portable, reverse=False):
         super().__init__(geometry, combine, portable, reverse)
-        self.sums, self.search = SumSearch(), TopSearch()
+        self.sums, self.search = SumSweep(), TopSearch()
 
     def __dealloc__(self):
         free(self.found)
@@ -46,15 +47,11 @@ cdef class NumericStore(Router):
 
     def tally_many(self, const Spot[::1] spots, const int64_t[::1] radii, tuple categories):
         self.ask(categories)
-        cdef int32_t[::1] ranks = np.empty(spots.shape[0], np.int32)
         cdef double[::1] values = np.empty(spots.shape[0])
         cdef int64_t[::1] counts = np.empty(spots.shape[0], np.int64)
         cdef Tally tally
         cdef int64_t turn, i
-        for i in range(spots.shape[0]):
-            ranks[i] = self.forest.space.layout.seats[spots[i].source].rank
-        # Neighbours in rank read much the same blocks.
-        cdef const int64_t[::1] by_rank = np.argsort(ranks)
+        cdef const int64_t[::1] by_rank = self.by_rank(spots)
         with nogil:
             for turn in range(by_rank.shape[0]):
                 i = by_rank[turn]
@@ -99,7 +96,8 @@ cdef class NumericStore(Router):
         return self.route(Spot(spot[0], spot[1], spot[2]), radius, order)
 
     cdef int64_t found_distance(self, const Lead* found) noexcept nogil:
-        return self.search.distance(found, False) if found.block != NULL else self.distance(found.facility)
+        cdef int64_t approach = self.forest.facilities[found.facility].reach.approach
+        return approach + (self.search.distance(found, False) if found.block != NULL else self.distance(found.facility))
 
     cdef inline double weight(self, const Neighbour* neighbour) noexcept nogil:
         return neighbour.weight if neighbour.sure else self.forest.facilities[neighbour.facility].weight

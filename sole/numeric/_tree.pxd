@@ -53,9 +53,15 @@ cdef struct Branches:
     int32_t first_facilities[2][FANOUT]
 
 
+# As `sole.arrays.Reach`.
+cdef struct Reach:
+    int64_t radius, approach
+    double unbounded
+
+
 cdef struct Facility:
     Position position
-    int64_t radius
+    Reach reach
     double weight
     const char* text  # the id in UTF-8, which breaks ties
     Block** leaves  # by level: where it is stored, or NULL

@@ -24,7 +24,7 @@ cdef enum:
 cdef int insert(Tree* tree, int32_t facility) except -1 nogil:
     if is_exact(tree):
         return insert_point(tree, facility, <int64_t*>tree.forest.scratch)
-    cdef int64_t radius = tree.forest.facilities[facility].radius
+    cdef int64_t radius = tree.forest.facilities[facility].reach.radius
     if tree.root.block == NULL:
         tree.root.shift = fitting_shift(tree, 2 * radius)
     insert_point(tree, facility, <int16_t*>tree.forest.scratch)

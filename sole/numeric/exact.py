@@ -37,6 +37,10 @@ def exact_sum(weights: list[float]) -> float:
     return from_grains(sum_in_grains(weights))
 
 
+def exact_mean(weights: list[float]) -> float:
+    return sum_in_grains(weights) / (len(weights) << _GRAIN_BITS)
+
+
 def product(weights: list[float]) -> float:
     ratios = [weight.as_integer_ratio() for weight in weights]
     halvings = sum(denominator.bit_length() - 1 for _, denominator in ratios)

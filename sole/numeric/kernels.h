@@ -64,6 +64,7 @@ typedef struct {
     Split (*masked_split_sum)(const double *values, const double *rests, uint32_t mask);
     int32_t (*masked_count)(const int32_t *counts, uint32_t mask);
     uint32_t (*extremes)(const double *values, int slots, uint32_t mask, int lowest);
+    void (*best_tests)(const int16_t *columns, int slots, int shift, Test *tests, int count);
     void (*fit_narrow)(const int16_t *upper, const int16_t *lower, int width, const int16_t *high,
                        const int16_t *low, uint64_t *growth, uint64_t *extent);
     void (*fit_exact)(const int64_t *upper, const int64_t *lower, int width, const int64_t *high,
@@ -104,6 +105,32 @@ typedef struct {
         }                                                                                         \
     }
 
+/* In a sifted leaf, leave each slot only in those tests that it may pass by the most. A narrow
+ * coordinate and a need are each known to one step, unless the coordinate lies at a limit. */
+#define DEFINE_BEST_TESTS(name, attributes)                                                       \
+    attributes static void name(const int16_t *columns, int slots, int shift, Test *tests,        \
+                                int count) {                                                      \
+        int32_t most[FANOUT] = {0};                                                               \
+        for (Test *test = tests; test < tests + count; test++) {                                  \
+            const int16_t *column = columns + (int64_t)test->dimension * slots;                   \
+            int64_t need = test->need >> shift;                                                   \
+            if (need < -(1 << 30) || need > 1 << 30) return;                                      \
+            for (int slot = 0; test->passed && slot < FANOUT; slot++) {                           \
+                int32_t spare = column[slot] > -32767 ? column[slot] - (int32_t)need : 0;         \
+                most[slot] = spare > most[slot] ? spare : most[slot];                             \
+            }                                                                                     \
+        }                                                                                         \
+        for (Test *test = tests; test < tests + count; test++) {                                  \
+            const int16_t *column = columns + (int64_t)test->dimension * slots;                   \
+            int32_t need = (int32_t)(test->need >> shift);                                        \
+            uint32_t close = 0;                                                                   \
+            for (int slot = 0; test->passed && slot < FANOUT; slot++)                             \
+                close |= (uint32_t)((column[slot] - need + 1 >= most[slot]) |                     \
+                                    (column[slot] == 32766)) << slot;                             \
+            test->passed &= close;                                                                \
+        }                                                                                         \
+    }
+
 #define DEFINE_AT_LEAST(name, Lane)                                                               \
     static inline uint32_t name(const Lane *column, int slots, Lane need) {                       \
         uint32_t mask = 0;                                                                        \
@@ -116,6 +143,7 @@ DEFINE_AT_LEAST(at_least_narrow, int16_t)
 DEFINE_AT_LEAST(at_least_exact, int64_t)
 DEFINE_SIFT(sift_narrow, PORTABLE, int16_t, at_least_narrow, maybe, sure)
 DEFINE_SIFT(sift_exact, PORTABLE, int64_t, at_least_exact, need, need)
+DEFINE_BEST_TESTS(best_tests, PORTABLE)
 DEFINE_FIT(fit_narrow, PORTABLE, int16_t, uint32_t)
 DEFINE_FIT(fit_exact, PORTABLE, int64_t, uint64_t)
 
@@ -155,7 +183,7 @@ static uint32_t extremes(const double *values, int slots, uint32_t mask, int low
 
 static inline Kernels portable_kernels(void) {
     return (Kernels){"portable", sift_narrow, sift_exact, masked_sum, masked_split_sum,
-                     masked_count, extremes, fit_narrow, fit_exact};
+                     masked_count, extremes, best_tests, fit_narrow, fit_exact};
 }
 
 #if defined(__x86_64__) && defined(__GNUC__)
@@ -249,14 +277,15 @@ AVX2 static uint32_t extremes_avx2(const double *values, int slots, uint32_t mas
 }
 
 DEFINE_SIFT(sift_exact_avx2, AVX2, int64_t, at_least_exact_avx2, need, need)
+DEFINE_BEST_TESTS(best_tests_avx2, AVX2)
 DEFINE_FIT(fit_narrow_avx2, AVX2, int16_t, uint32_t)
 DEFINE_FIT(fit_exact_avx2, AVX2, int64_t, uint64_t)
 
 static inline Kernels fastest_kernels(void) {
     if (!__builtin_cpu_supports("avx2")) return portable_kernels();
     return (Kernels){"avx2", sift_narrow_avx2, sift_exact_avx2, masked_sum_avx2,
-                     masked_split_sum_avx2, masked_count_avx2, extremes_avx2, fit_narrow_avx2,
-                     fit_exact_avx2};
+                     masked_split_sum_avx2, masked_count_avx2, extremes_avx2, best_tests_avx2,
+                     fit_narrow_avx2, fit_exact_avx2};
 }
 #else
 #define fastest_kernels portable_kernels

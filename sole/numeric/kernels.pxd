@@ -31,6 +31,7 @@ cdef extern from "sole/numeric/kernels.h" nogil:
         Split (*masked_split_sum)(const double*, const double*, uint32_t) noexcept nogil
         int32_t (*masked_count)(const int32_t*, uint32_t) noexcept nogil
         uint32_t (*extremes)(const double*, int, uint32_t, bint) noexcept nogil
+        void (*best_tests)(const int16_t*, int, int, Test*, int) noexcept nogil
         void (*fit_narrow)(
             const int16_t*, const int16_t*, int, const int16_t*, const int16_t*, uint64_t*, uint64_t*
         ) noexcept nogil

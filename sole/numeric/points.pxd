@@ -39,7 +39,7 @@ cdef inline void measure_facility(
 cdef inline bint locate(Tree* tree, int32_t facility, Lane* point) noexcept nogil:
     """Work out a facility's point, and say whether it belongs in the tree."""
     cdef int64_t* distances = tree.forest.distances
-    cdef int64_t radius = tree.forest.facilities[facility].radius, horizon = tree.root.horizon
+    cdef int64_t radius = tree.forest.facilities[facility].reach.radius, horizon = tree.root.horizon
     cdef int dimension, width = tree.width, shift = tree.root.shift
     measure_facility(tree, &tree.forest.facilities[facility], 0, width, distances)
     cdef int64_t coordinate, farthest = -horizon - 1

@@ -102,6 +102,6 @@ cdef inline bint passes_exactly(
     for i in range(count):
         if tests[i].passed >> slot & 1:
             measure_facility(tree, facility, tests[i].dimension, 1, &distance)
-            if facility.radius - distance >= tests[i].need:
+            if facility.reach.radius - distance >= tests[i].need:
                 return True
     return False

@@ -11,13 +11,14 @@ group. Only those on its own link can reach it without passing an end, and they 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from heapq import nsmallest
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sole.arrays import Ints, Longs, Spot, Spots
+from sole.arrays import Ints, Longs, Reach, Reaches, Spot, Spots
 from sole.checks.ids import quote
 from sole.decomposition._positions import Geometry
 from sole.decomposition._probe import Probe
@@ -48,7 +49,7 @@ class _Facility:
     text: str
     spot: Spot
     weight: Any
-    radius: int
+    reach: Reach
     category: int
     key: Any
     rank: int = 0
@@ -101,9 +102,9 @@ class SemigroupStore:
         return self._context.visits
 
     def put(
-        self, facility: int, text: str, spot: Spot, weight: Any, radius: int, category: int
+        self, facility: int, text: str, spot: Spot, weight: Any, reach: Reach, category: int
     ) -> None:
-        added = _Facility(facility, text, spot, weight, radius, category, self._key_of(weight))
+        added = _Facility(facility, text, spot, weight, reach, category, self._key_of(weight))
         self._change([facility], [added])
 
     def put_many(
@@ -112,7 +113,7 @@ class SemigroupStore:
         texts: list[str],
         spots: Spots,
         weights: list[Any],
-        radii: Longs,
+        reaches: Reaches,
         categories: Ints,
     ) -> None:
         numbers = facilities.tolist()
@@ -122,7 +123,7 @@ class SemigroupStore:
             texts,
             spots.tolist(),
             weights,
-            radii.tolist(),
+            reaches.tolist(),
             categories.tolist(),
             keys,
             strict=True,
@@ -166,7 +167,13 @@ class SemigroupStore:
     ) -> list[tuple[int, int]]:
         self._rank_the_rest()
         frontier = self._frontier(spot, radius, categories, LOWEST if lowest else HIGHEST)
-        return [(point.facility, self._distance(point)) for point in frontier.take(k)]
+        return [(point.facility, self._trip(point)) for point in frontier.take(k)]
+
+    def nearest(self, spot: Spot, radius: int, k: int, categories: Asked) -> list[tuple[int, int]]:
+        """It measures all that reach."""
+        points = self._frontier(spot, radius, categories, HIGHEST).take(len(self._facilities))
+        trips = nsmallest(k, [(self._trip(point), point.text, point.facility) for point in points])
+        return [(facility, distance) for distance, _, facility in trips]
 
     def weights(self, spot: Spot, radius: int, categories: Asked) -> list[Any]:
         # Unranked facilities come last, but they come.
@@ -219,8 +226,11 @@ class SemigroupStore:
         """To the last query."""
         return self._inward.distance(self._facility(point.facility).spot)
 
+    def _trip(self, point: Point) -> int:
+        return self._distance(point) + self._facility(point.facility).reach[1]
+
     def _reaches(self, point: Point, radius: int) -> bool:
-        return self._distance(point) <= self._facility(point.facility).radius + radius
+        return self._distance(point) <= self._facility(point.facility).reach[0] + radius
 
     def _rank_the_rest(self) -> None:
         """The keys that kept a facility out of the chain may have gone since it came."""
@@ -288,7 +298,7 @@ class SemigroupStore:
 
     def _place(self, facility: _Facility, chain: ranking.Chain) -> ranking.Chain:
         """Give a new facility its points and, if its key fits the order, its link in the chain."""
-        text, weight, radius = facility.text, facility.weight, facility.radius
+        text, weight, radius = facility.text, facility.weight, facility.reach[0]
         link = ranking.link(facility.key, text)
         try:
             chain = chain.insert(link)

@@ -6,17 +6,19 @@ from functools import partial
 from typing import Any, cast
 
 from sole.checks.batches import column, fields
+from sole.checks.decay import DecayArgument
 from sole.checks.ids import Id, id_text, new_id, plain_id, quote
 from sole.checks.numbers import finite_number
 from sole.errors import InvalidInputError, SoleError, UnknownWatchError
 from sole.index import Index
+from sole.index.answering import Question
 from sole.index.arguments import Categories, Order, asked_categories, check_top, new_category
-from sole.index.window import Question, Window
+from sole.index.window import Window
 from sole.limits import check_count
 from sole.places import Kept, Location
-from sole.results import Answer, Effect, Tally, WatchChanges
+from sole.results import Answer, Effect, Stats, Tally, WatchChanges
 from sole.watches.finder import Finder
-from sole.watches.queries import SumWatch, TopWatch, Watch, same
+from sole.watches.queries import StatsWatch, SumWatch, TopWatch, Watch, same
 
 
 class Watches:
@@ -39,13 +41,31 @@ class Watches:
         self._finder = Finder(self._index)
 
     def add_sum(
-        self, watch: Id, vertex: Location, radius: float = 0, categories: Categories | None = None
+        self,
+        watch: Id,
+        vertex: Location,
+        radius: float = 0,
+        categories: Categories | None = None,
+        *,
+        decay: DecayArgument | None = None,
     ) -> Tally:
         """Watch a sum, replacing any watch of the same id, and return its first answer.
 
         A value that is too large for a float is given as an infinity.
         """
-        return cast(Tally, self._add(SumWatch, watch, vertex, radius, categories))
+        return cast(Tally, self._add(SumWatch, watch, vertex, radius, categories, decay))
+
+    def add_stats(
+        self,
+        watch: Id,
+        vertex: Location,
+        radius: float = 0,
+        categories: Categories | None = None,
+        *,
+        decay: DecayArgument | None = None,
+    ) -> Stats:
+        """As `add_sum`, for what `Index.stats` gives."""
+        return cast(Stats, self._add(StatsWatch, watch, vertex, radius, categories, decay))
 
     def add_top(
         self,
@@ -55,11 +75,13 @@ class Watches:
         radius: float = 0,
         order: Order = "highest",
         categories: Categories | None = None,
+        *,
+        decay: DecayArgument | None = None,
     ) -> list[Effect]:
         """Watch a top-k, replacing any watch of the same id, and return its first answer."""
         check_top(k, order, self._index.limits.k)
-        make = partial(TopWatch, k=int(k), lowest=order == "lowest")
-        return cast(list[Effect], self._add(make, watch, vertex, radius, categories))
+        make = partial(TopWatch, k=int(k), order=order)
+        return cast(list[Effect], self._add(make, watch, vertex, radius, categories, decay))
 
     def restore(self, watch: Id, answer: Iterable[Any]) -> None:
         """Take an answer as the last reported, so that `changes` gives any that differs from it."""
@@ -67,6 +89,8 @@ class Watches:
             found = self._finder.watches[self._finder.numbers[self._known_text(watch)]]
             if isinstance(found, SumWatch):
                 found.last = Tally(*fields(answer, 2, "a value and a count"))
+            elif isinstance(found, StatsWatch):
+                found.last = Stats(*fields(answer, len(Stats._fields), "the fields of Stats"))
             else:
                 found.last = column(answer, "answer", self._effect)
             self._finder.candidates.add(found)
@@ -123,16 +147,16 @@ class Watches:
         location: Location,
         radius: float,
         categories: Categories | None,
+        decay: DecayArgument | None,
     ) -> Answer:
         index, finder, names = self._index, self._finder, asked_categories(categories)
         if names is not None:
             # Unlike a query's, these are kept.
             named = [new_category(each, index.limits.id_bytes) for each in names - {None}]
             check_count("categories", len(named), index.limits.categories)
-        name, units = new_id(name, "watch", index.limits.id_bytes), index.to_units(radius)
+        name = new_id(name, "watch", index.limits.id_bytes)
         with index.lock:
-            spot, approach, kept = index.locate(location)
-            watch = make(name, kept, Question(spot, units, approach, names))
+            watch = make(name, *index.question(location, radius, names, decay))
             finder.keep_in_step()
             finder.check_room(watch)
             finder.catch_up()  # The first answer has the pending changes in it already.

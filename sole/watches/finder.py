@@ -11,7 +11,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from sole.arrays import NO_VERTEX, SPOT, Ints
+from sole.arrays import NO_VERTEX, REACH, SPOT, Ints
 from sole.checks.ids import Id, id_text
 from sole.errors import UnknownVertexError
 from sole.graph import Graph
@@ -63,8 +63,7 @@ class Finder:
         self.numbers[text], self.watches[number] = number, watch
         self._watch_bytes += watch.size_bytes
         self.ended.pop(text, None)
-        spot, radius, approach, _ = watch.question
-        self._store.put(number, text, spot, 0, radius - approach, 0)
+        self._store.put(number, text, watch.question.spot, 0, watch.question.reach, 0)
         self._measure()
 
     def remove(self, text: str) -> None:
@@ -141,7 +140,7 @@ class Finder:
         self._end_on(removed)
         for watch in list(self.watches.values()):
             try:
-                watch.question = watch.question._replace(spot=self._index.locate(watch.location)[0])
+                watch.question = watch.question._replace(spot=self._index.spot(watch.location))
             except UnknownVertexError:
                 self._end(watch)
         if self.watches:
@@ -154,7 +153,7 @@ class Finder:
                 list(numbers),
                 np.array([question.spot for question in questions], SPOT),
                 [0.0] * len(watches),
-                np.array([question.radius - question.approach for question in questions], np.int64),
+                np.array([question.reach for question in questions], REACH),
                 np.zeros(len(watches), np.int32),
             )
             self._store, self._graph, self._vacant = store, self._index.graph, []
@@ -167,8 +166,8 @@ class Finder:
         self.memory_bytes = self._watch_bytes + max(reserved, self._store.allocated_bytes)
 
     def _tell(self, standing: Standing, sign: int) -> None:
-        spot, weight, radius, approach, category = standing
-        units = self._index.to_units(radius) - approach
+        spot, weight, _, _, category, _ = standing
+        units = self._index.network_radius(standing)
         if reached := self._store.reaching(spot, units, _ONE_CATEGORY):
             grains = to_grains(weight) if self._index.numeric else None
             for watch in map(self.watches.__getitem__, reached):

@@ -1,9 +1,10 @@
-"""The two kinds of watch: how each finds its answer, and which changes may alter it.
+"""The kinds of watch: how each finds its answer, and which changes may alter it.
 
 A watch's answer depends only on the facilities that reach, and never on the order in which their
 weights are combined. So a difference between two answers is always a real one.
 """
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from functools import reduce
@@ -12,10 +13,12 @@ from typing import Any
 import numpy as np
 
 from sole.checks.ids import Id
-from sole.index.window import Question, Window
+from sole.index.answering import Question
+from sole.index.arguments import Order
+from sole.index.window import Window
 from sole.numeric import exact
 from sole.places import Kept
-from sole.results import Answer, Effect, Tally, Weight
+from sole.results import Answer, Effect, Stats, Tally, Weight
 
 _BYTES_PER_WATCH = 1100
 _BYTES_PER_EFFECT = 240
@@ -32,7 +35,12 @@ class Watch(ABC):
     @property
     def size_bytes(self) -> int:
         names = self.question.categories or ()
-        return _BYTES_PER_WATCH + sum(_BYTES_PER_NAME + len(name or "") for name in names)
+        fading_bytes = self.question.fading.memory_bytes if self.question.fading else 0
+        return (
+            _BYTES_PER_WATCH
+            + fading_bytes
+            + sum(_BYTES_PER_NAME + len(name or "") for name in names)
+        )
 
     @abstractmethod
     def answer(self, index: Window) -> Answer: ...
@@ -65,6 +73,8 @@ class SumWatch(Watch):
 
     def answer(self, index: Window) -> Tally:
         combine = index.combine
+        if combine == "sum" and self.question.fading:
+            return Tally(*index.tally(self.question))
         if combine == "sum":
             if self._grains is None:
                 weights = index.weights(self.question)
@@ -75,27 +85,39 @@ class SumWatch(Watch):
             return Tally(value if count else None, count)
         if not (weights := index.weights(self.question)):
             return Tally(None, 0)
+        if isinstance(combine, str) and not all(map(math.isfinite, weights)):
+            return Tally(math.inf, len(weights))  # A faded weight has overflowed.
         value = exact.product(weights) if isinstance(combine, str) else reduce(combine, weights)
         return Tally(value, len(weights))
 
 
 @dataclass(slots=True, eq=False)
+class StatsWatch(Watch):
+    def notice(self, weight: Weight, grains: int | None, sign: int) -> bool:
+        return True
+
+    def answer(self, index: Window) -> Stats:
+        return index.stats(self.question)
+
+
+@dataclass(slots=True, eq=False)
 class TopWatch(Watch):
     k: int
-    lowest: bool
+    order: Order
 
     @property
     def size_bytes(self) -> int:
         return super(TopWatch, self).size_bytes + self.k * _BYTES_PER_EFFECT
 
     def notice(self, weight: Weight, grains: int | None, sign: int) -> bool:
-        if grains is None or not 0 < self.k <= len(self.last):
+        by_weight = self.order != "nearest" and not self.question.fading
+        if grains is None or not by_weight or not 0 < self.k <= len(self.last):
             return True
         worst = self.last[-1].weight
-        return bool(weight <= worst if self.lowest else weight >= worst)
+        return bool(weight <= worst if self.order == "lowest" else weight >= worst)
 
     def answer(self, index: Window) -> list[Effect]:
-        return index.top(self.question, self.k, self.lowest)
+        return index.top(self.question, self.k, self.order)
 
 
 def same(one: Any, other: Any) -> bool:

@@ -11,8 +11,8 @@ from pydantic import ValidationError
 
 from sole import Effect, Graph, InvalidInputError, Tally
 from sole.index.arguments import Categories, Order
-from sole.places import Place, Snap, at_place, make_snap
-from sole.results import Answer, EffectAtPlace
+from sole.places import Place, Snap, make_snap, with_extras
+from sole.results import Answer, EffectWithExtras
 from streams.client.connection import Connection
 from streams.client.fields import (
     by_text,
@@ -381,7 +381,11 @@ def _effects(answer: TopAnswer) -> list[Effect]:
 
 def _effect(row: RankedFacility) -> Effect:
     fields = row.facility, row.vertex, row.weight, row.radius, row.distance
-    return Effect(*fields) if row.place is None else at_place(EffectAtPlace, fields, row.place)
+    return (
+        Effect(*fields)
+        if row.place is None
+        else with_extras(EffectWithExtras, fields, place=row.place)
+    )
 
 
 def _override(settings: Settings | None, **options: str | None) -> Settings:

@@ -10,7 +10,7 @@ from pydantic_core import to_json
 from sole.checks.ids import shorten
 from sole.errors import LimitExceededError, SumOverflowError
 from sole.places import Place, Snap
-from sole.results import EffectAtPlace
+from sole.results import EffectWithExtras
 from streams.messages.incoming import Change, Id, SumQuery, TopQuery
 from streams.messages.refusals import Refusal
 
@@ -61,7 +61,7 @@ def encode_top(
         facilities.append(
             {"facility": name, "vertex": at, "weight": weight, "radius": radius, "distance": away}
         )
-        if type(effect) is EffectAtPlace:
+        if type(effect) is EffectWithExtras:
             facilities[-1]["place"] = effect.place
     fields = {
         "id": query.id,

@@ -183,8 +183,13 @@ class Town:
             return {"set": [self.closed.pop(rng.choice([-1, rng.randrange(len(self.closed))]))]}
         if kind < 0.7:
             return self.dead_end()
-        if kind < 0.82:
+        if kind < 0.78:
             return self.split()
+        if kind < 0.82:  # Two ways take the place of one.
+            batch, new = self.split(), next(self.fresh)
+            source, target = batch["set"][0][0], batch["set"][1][1]
+            batch["set"] += [(source, new, length(rng)), (new, target, length(rng))]
+            return batch
         if kind < 0.88:
             return {"remove_vertices": [edge[0]]}
         if kind < 0.91:

@@ -107,6 +107,15 @@ def test_a_new_junction_or_an_edge_across_a_separator_rebuilds():
     assert index.facility("stop").category == "transit"
 
 
+def test_two_new_ways_in_place_of_one_edge_both_count():
+    for names in ("xy", "yx"):
+        index = Index(Graph.from_edges([(i, (i + 1) % 6, 10) for i in range(6)]))
+        index.add(2, "shop", 1, 100)
+        ways = [(end, new, {"x": 1, "y": 20}[new]) for new in names for end in (2, 3)]
+        index.update_edges(remove=[(2, 3)], set=ways)
+        assert [index.top(vertex, 1)[0].distance for vertex in (3, "x", "y")] == [2, 1, 20]
+
+
 def test_distances_may_grow_far_past_the_longest_so_far():
     index = town()
     index.add("a", "mast", 100, 1_000_008)
@@ -122,6 +131,9 @@ def test_snapping_forgets_a_removed_vertex():
     assert (index.graph.coordinates, index.graph.credit) == ({"b": (60.001, 25)}, "a survey")
     with pytest.raises(TooFarError):
         index.snap(60, 25, 50)
+    index.update_edges(remove_vertices=["b"])
+    with pytest.raises(InvalidInputError, match="no coordinates"):
+        index.snap(60, 25)
 
 
 @pytest.mark.parametrize(
@@ -133,6 +145,7 @@ def test_snapping_forgets_a_removed_vertex():
         ({"remove_vertices": ["c", "z"]}, UnknownVertexError, "'z'"),
         ({"remove_vertices": "c"}, InvalidInputError, "sequence"),
         ({"set": [("a", "x", 1), ("a", "b", -1)]}, InvalidInputError, r"set\[1\].*length"),
+        ({"set": [("a", "b", -1)], "remove": [("a", "c")]}, InvalidInputError, "length"),
         ({"set": [("a", "b", 1e12)]}, InvalidInputError, "resolution"),
         ({"set": [("a", "x" * 300, 1)]}, LimitExceededError, "bytes"),
         ({"set": [("a", "x", 1), ("a", "y", 1)]}, LimitExceededError, "7 vertices"),

@@ -143,3 +143,13 @@ def test_an_edge_too_long_for_the_resolution_takes_no_place():
     index = Index(Graph.from_edges([*ROAD, ("a", "c", 1e200)]))
     with pytest.raises(InvalidInputError, match="too long"):
         index.sum(Place("a", "c", 0.5))
+
+
+def test_an_edge_that_is_made_too_long_is_closed_to_its_places():
+    at = {"a": (0, 0), "b": (0, 0.001), "c": (0.001, 0)}
+    index = Index(Graph.from_edges([*ROAD, ("a", "c", 1)], coordinates=at, snap="edge"))
+    index.add(SCHOOL, "school", 1, 1e9)
+    index.update_edges(set=[("a", "b", 1e12)])
+    assert index.top("a", 1) == []
+    with pytest.raises(InvalidInputError, match="too long"):
+        index.sum_many(lat=[-0.0001], lon=[0.0005])

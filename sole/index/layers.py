@@ -1,0 +1,77 @@
+"""Fixed sets of weighted points that share one index's network, for a study with many sums."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sole.arrays import SPOT, Floats, Ints, Longs
+from sole.errors import SumOverflowError
+from sole.index import answering
+from sole.index.index import Index, state_of
+from sole.index.locating import listed
+from sole.numeric._store import NumericStore
+from sole.places import Location
+
+# Rows of a spot, and the metres of its approach.
+Located = NDArray[np.void]
+_LOCATED = np.dtype([("spot", SPOT), ("metres", np.float64)])
+_ONE_CATEGORY = (0,)
+
+
+def locate(index: Index, locations: Iterable[Location]) -> Located:
+    given = listed(locations)
+    located = np.empty(given.size, _LOCATED)
+    located["spot"], located["metres"] = state_of(index).contents.locator.locate_many(given)
+    return located
+
+
+class Layer:
+    """It answers one thread at a time, but several can run at once. The index's edges must stay.
+
+    Weights and radii have been checked. `ids` break ties. With `reverse`, distances run from the
+    query to the points.
+    """
+
+    def __init__(
+        self,
+        index: Index,
+        at: Located,
+        weights: Floats,
+        radii: Floats,
+        ids: list[str] | None = None,
+        *,
+        reverse: bool = False,
+    ) -> None:
+        self._state = state = state_of(index)
+        self._locator, count = state.contents.locator, len(at)
+        geometry = state.contents.decomposition.geometry
+        self._store = NumericStore(geometry, "sum", state.portable, reverse)
+        self._store.memory_limit_bytes = state.contents.store.memory_limit_bytes
+        state.check_room(count)
+        self._store.put_many(
+            np.arange(count, dtype=np.int32),
+            [""] * count if ids is None else list(ids),
+            at["spot"].copy(),
+            np.asarray(weights, np.float64).tolist(),
+            self._locator.reaches(radii, at["metres"]),
+            np.zeros(count, np.int32),
+        )
+
+    def sums(self, at: Located, radii: Floats, decay: object = None) -> tuple[Floats, Longs]:
+        """The sum at each location, and how many points reach it."""
+        reaches, fading = self._locator.reaches(radii, at["metres"]), self._state.fading(decay)
+        sums = answering.tally_many(self._store, at["spot"].copy(), reaches, _ONE_CATEGORY, fading)
+        if not np.isfinite(sums[0]).all():
+            raise SumOverflowError("a sum of the weights is too large for a 64-bit float")
+        return sums
+
+    def nearest(self, at: Located, radii: Floats) -> tuple[Ints, Floats]:
+        """The row of the nearest point that reaches and its distance, or -1 and infinity."""
+        reaches = self._locator.reaches(radii, at["metres"])
+        rows, units = self._store.nearest_many(
+            at["spot"].copy(), reaches["radius"].copy(), _ONE_CATEGORY
+        )
+        distances = self._state.resolution.array_to_lengths(units + reaches["approach"])
+        return rows, np.where(rows < 0, math.inf, distances)

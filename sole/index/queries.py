@@ -1,0 +1,280 @@
+"""The calls of an index that ask. They check their arguments, and `answering` does the rest."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sole.arrays import Floats
+from sole.checks.batches import iterate
+from sole.checks.decay import DecayArgument
+from sole.checks.numbers import extent
+from sole.errors import InvalidInputError, SumOverflowError
+from sole.index import answering, measuring
+from sole.index.answering import Question
+from sole.index.arguments import (
+    MISSING,
+    Categories,
+    Degrees,
+    Order,
+    asked_categories,
+    check_top,
+    radius_column,
+    require,
+)
+from sole.index.contents import Names
+from sole.index.locating import describe, listed
+from sole.index.state import IndexState
+from sole.places import MAX_SNAP_DISTANCE, Location, Snap
+from sole.results import Effect, Stats, Stretch, Tally, Weight
+
+_PLAIN = (int, float)
+
+
+class Queries:
+    _state: IndexState
+
+    def snap(self, lat: float, lon: float, max_snap_distance: float = MAX_SNAP_DISTANCE) -> Snap:
+        """The nearest vertex or place, as `graph.snap` says, and the metres to it.
+
+        Past the maximum, raises `TooFarError`. Takes O(log n) steps.
+        """
+        return self._state.contents.locator.snap(None, lat, lon, max_snap_distance)
+
+    def snap_many(
+        self, lat: Degrees, lon: Degrees, max_snap_distance: float = MAX_SNAP_DISTANCE
+    ) -> list[Snap | None]:
+        """As `snap` for each point, but faster, and with None for one that lies too far."""
+        lats, lons = list(iterate(lat, "lat")), list(iterate(lon, "lon"))
+        return self._state.contents.locator.snap_many(lats, lons, max_snap_distance)
+
+    def sum(
+        self,
+        vertex: Location | None = None,
+        radius: float = 0,
+        *,
+        categories: Categories | None = None,
+        decay: DecayArgument | None = None,
+        lat: float | None = None,
+        lon: float | None = None,
+        max_snap_distance: float = MAX_SNAP_DISTANCE,
+    ) -> Weight | None:
+        """Combine the weights of the facilities that reach within `radius` of a location.
+
+        Where none does, "sum" gives 0 and the other combines give None. With `decay`, each weight
+        first fades with its distance, and the time goes by the number that reach.
+        """
+        return self._tally(vertex, radius, categories, decay, lat, lon, max_snap_distance)[0]
+
+    def tally(
+        self,
+        vertex: Location | None = None,
+        radius: float = 0,
+        *,
+        categories: Categories | None = None,
+        decay: DecayArgument | None = None,
+        lat: float | None = None,
+        lon: float | None = None,
+        max_snap_distance: float = MAX_SNAP_DISTANCE,
+    ) -> Tally:
+        """As `sum`, with the number of facilities that reach."""
+        tally = self._tally(vertex, radius, categories, decay, lat, lon, max_snap_distance)
+        return tuple.__new__(Tally, tally)  # This takes half the time of Tally(...).
+
+    def sum_many(
+        self,
+        vertices: Iterable[Location] | None = None,
+        radius: Iterable[float] | float = 0,
+        *,
+        categories: Categories | None = None,
+        decay: DecayArgument | None = None,
+        lat: Degrees | None = None,
+        lon: Degrees | None = None,
+        max_snap_distance: float = MAX_SNAP_DISTANCE,
+    ) -> NDArray[Any]:
+        """The sum at each location, with one radius or one for each.
+
+        A named combine gives floats, with NaN for None. A function gives an array of objects.
+        """
+        state, locations = self._state, listed(vertices, lat, lon, max_snap_distance)
+        radii = np.array(radius_column(radius, locations.size), dtype=np.float64)
+        names, fading = asked_categories(categories), state.fading(decay)
+        with state.lock:
+            contents = state.contents
+            spots, metres = contents.locator.locate_many(locations)
+            reaches, asked = (
+                contents.locator.reaches(radii, metres),
+                contents.category_numbers(names),
+            )
+            values, counts = answering.tally_many(contents.store, spots, reaches, asked, fading)
+        if not state.numeric:
+            return values
+        if not np.isfinite(values).all():
+            raise self._overflow(contents.locator.name(spots[np.isfinite(values).argmin()].item()))
+        if state.combine != "sum":
+            values[counts == 0] = math.nan
+        return values
+
+    def top(
+        self,
+        vertex: Location | None = None,
+        k: int = MISSING,
+        radius: float = 0,
+        order: Order = "highest",
+        *,
+        categories: Categories | None = None,
+        decay: DecayArgument | None = None,
+        lat: float | None = None,
+        lon: float | None = None,
+        max_snap_distance: float = MAX_SNAP_DISTANCE,
+    ) -> list[Effect]:
+        """Of the facilities that reach, the k of "highest" or "lowest" weight, or the "nearest".
+
+        Ties go by id, as text. With `decay`, each has its faded weight as `value`, and ranks by
+        that. For the k nearest of all, give a radius past every distance.
+
+        >>> from sole import Graph, Index
+        >>> index = Index(Graph.from_edges([("a", "b", 5), ("b", "c", 3)]))
+        >>> index.add_many(["a", "c"], ["school", "clinic"], [10, 4], 0)
+        >>> [each.facility for each in index.top("b", 2, radius=1e9, order="nearest")]
+        ['clinic', 'school']
+        >>> [each.value for each in index.top("b", 2, radius=8, decay="linear")]
+        [3.75, 2.5]
+        """
+        state = self._state
+        names = None if categories is None else asked_categories(categories)
+        check_top(k, order, state.limits.k)
+        with state.lock:
+            question = self._question(vertex, radius, names, decay, lat, lon, max_snap_distance)
+            effects = answering.top(state.contents, question, k, order)
+        if decay is not None and any(each.value in (math.inf, -math.inf) for each in effects):
+            raise SumOverflowError("a faded weight is too large for a 64-bit float")
+        return effects
+
+    def stats(
+        self,
+        vertex: Location | None = None,
+        radius: float = 0,
+        *,
+        categories: Categories | None = None,
+        decay: DecayArgument | None = None,
+        lat: float | None = None,
+        lon: float | None = None,
+        max_snap_distance: float = MAX_SNAP_DISTANCE,
+    ) -> Stats:
+        """The count, sum, mean, extremes, median and deviation of the weights that reach.
+
+        They must be numbers. The time goes by how many they are.
+        """
+        state, names = self._state, asked_categories(categories)
+        with state.lock:
+            question = self._question(vertex, radius, names, decay, lat, lon, max_snap_distance)
+            stats = answering.stats(state.contents, question)
+            if not math.isfinite(stats.sum):
+                raise self._overflow(state.contents.locator.name(question.spot), "sum")
+        return stats
+
+    def distance(self, source: Location, target: Location) -> float | None:
+        """Along the network, or None if there is no path. It takes about as long as a short sum.
+
+        >>> from sole import Graph, Index, Place
+        >>> index = Index(Graph.from_edges([("a", "b", 5), ("b", "c", 3)]))
+        >>> index.distance(Place("a", "b", 0.2), "c")
+        7.0
+        """
+        with self._state.lock:
+            return measuring.distance(self._state, source, target)
+
+    def distance_many(self, sources: Iterable[Location], targets: Iterable[Location]) -> Floats:
+        """From each source to the target beside it, with infinity where there is no path."""
+        starts, ends = listed(sources, what="sources"), listed(targets, what="targets")
+        if starts.size != ends.size:
+            raise InvalidInputError(f"there are {starts.size:,} sources but {ends.size:,} targets")
+        with self._state.lock:
+            return measuring.distance_many(self._state, starts, ends)
+
+    def catchment(
+        self,
+        vertex: Location | None = None,
+        radius: float = MISSING,
+        *,
+        lat: float | None = None,
+        lon: float | None = None,
+        max_snap_distance: float = MAX_SNAP_DISTANCE,
+    ) -> list[Stretch]:
+        """The stretches of edges that a facility here would reach. The time goes by their number.
+
+        On a directed graph each arc has its own. Of parallel edges the shortest is meant.
+
+        >>> from sole import Graph, Index
+        >>> index = Index(Graph.from_edges([("a", "b", 5), ("b", "c", 4)]))
+        >>> list(map(tuple, index.catchment("a", 6)))
+        [('a', 'b', 0.0, 1.0), ('b', 'c', 0.0, 0.25)]
+        """
+        require(radius=radius)
+        with self._state.lock:
+            question = self._question(vertex, radius, None, None, lat, lon, max_snap_distance)
+            return measuring.catchment(self._state, question.spot, question.reach[0])
+
+    def _question(
+        self,
+        vertex: Location | None,
+        radius: float,
+        names: Names,
+        decay: DecayArgument | None,
+        lat: float | None,
+        lon: float | None,
+        max_snap_distance: float,
+    ) -> Question:
+        state = self._state
+        radius, locator = extent(radius, "radius"), state.contents.locator
+        if vertex is None or lat is not None or lon is not None:
+            vertex = locator.snap(vertex, lat, lon, max_snap_distance)
+        spot, _, approach = locator.locate(vertex)
+        units = state.resolution.to_units(radius) if radius else 0
+        reach = units - approach, approach, radius * state.units_per_length
+        return tuple.__new__(
+            Question, (spot, reach, names, None if decay is None else state.fading(decay))
+        )
+
+    def _tally(
+        self,
+        vertex: Location | None,
+        radius: float,
+        categories: Categories | None,
+        decay: DecayArgument | None,
+        lat: float | None,
+        lon: float | None,
+        max_snap_distance: float,
+    ) -> tuple[Weight | None, int]:
+        state = self._state
+        names = None if categories is None else asked_categories(categories)
+        with state.lock:
+            contents = state.contents
+            if vertex is None or lat is not None or lon is not None:
+                vertex = contents.locator.snap(vertex, lat, lon, max_snap_distance)
+            if decay is None:  # The commonest call of all goes straight to the store.
+                units = 0 if type(radius) in _PLAIN and radius == 0 else state.query_units(radius)
+                spot, _, approach = contents.locator.locate(vertex)
+                asked = (
+                    contents.registry.all_categories
+                    if names is None
+                    else contents.category_numbers(names)
+                )
+                value, count = tally = contents.store.tally(spot, units - approach, asked)
+            else:
+                question = self._question(
+                    vertex, radius, names, decay, None, None, max_snap_distance
+                )
+                value, count = tally = answering.tally(contents, question)
+        if state.numeric and not math.isfinite(value):
+            raise self._overflow(vertex)
+        return tally if count or state.combine == "sum" else (None, 0)
+
+    def _overflow(self, location: Location, what: str | None = None) -> SumOverflowError:
+        return SumOverflowError(
+            f"the {what or self._state.combine} of the weights that reach {describe(location)} "
+            "is too large for a 64-bit float"
+        )
