@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sole.graph.graph import parts_of
 from sole.maps import margins
 from sole.maps.palette import BACKGROUND, INK, LEVELS, UNREACHED, Scale
-from sole.maps.projection import between, project
+from sole.maps.projection import between, degrees_of, project
 from sole.maps.stretches import stretches
 from sole.maps.survey import Survey
 
@@ -34,7 +34,7 @@ _STYLE = {
 
 
 def draw(survey: Survey, path: Path, title: str) -> None:
-    points = project(survey.degrees())
+    points = project(degrees_of(survey.graph))
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure, axes, metres_per_inch = _frame(points[~np.isnan(points[:, 0])])
@@ -110,7 +110,7 @@ def _draw_streets(
     colours = scale.colours()
     for level in np.unique(levels).astype(int):
         x, y = strokes[levels == level].reshape(-1, 2).T
-        colour = UNREACHED if level < 0 else colours(level)
+        colour = UNREACHED if level < 0 else colours[level]
         axes.plot(x, y, color=colour, linewidth=width * (0.8 if level < 0 else 1))
 
 

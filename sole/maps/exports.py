@@ -8,7 +8,7 @@ from typing import Any
 from sole.checks.ids import Id
 from sole.files.tables import output
 from sole.graph.graph import parts_of
-from sole.maps.projection import between, project
+from sole.maps.projection import between, degrees_of, project
 from sole.maps.stretches import stretches
 from sole.maps.survey import Survey
 from sole.results import Tally
@@ -42,7 +42,7 @@ def write_geojson(survey: Survey, path: Path) -> None:
 
 
 def write_streets(survey: Survey, path: Path) -> None:
-    degrees, id_of = survey.degrees(), parts_of(survey.graph).vertices.id_of
+    degrees, id_of = degrees_of(survey.graph), parts_of(survey.graph).vertices.id_of
     found = stretches(survey, project(degrees), _TOLERANCE_M)
     tails, heads = degrees[found.sources, ::-1], degrees[found.targets, ::-1]
     heads[:, 0] -= 360 * ((heads[:, 0] - tails[:, 0]) / 360).round()  # The short way round.

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from sole.maps.palette import FAINT_INK, INK, LEVELS, UNREACHED, Scale
+from sole.maps.palette import FAINT_INK, INK, UNREACHED, Scale
 from sole.maps.survey import Survey
 
 SIDE, TOP, BOTTOM = 0.4, 1.05, 1.55
@@ -47,7 +48,7 @@ def draw_legend(
     label = f"{_NOUNS[survey.combine]} of the weights that reach"
     _write(figure, SIDE, _BAR_BOTTOM + _BAR_HEIGHT + 0.1, label, size=9.5)
     bar = add_axes(figure, SIDE, _BAR_BOTTOM, _BAR_WIDTH, _BAR_HEIGHT)
-    bar.imshow([np.arange(LEVELS)], cmap=scale.colours(), aspect="auto", interpolation="nearest")
+    bar.imshow([to_rgba_array(scale.colours())], aspect="auto", interpolation="nearest")
     ticks = scale.ticks()
     for tick, share in zip(ticks, scale.shares(np.array(ticks)), strict=True):
         x = SIDE + share * _BAR_WIDTH

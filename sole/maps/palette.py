@@ -1,10 +1,9 @@
 """The colours of a map, and which value gets which."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from matplotlib.colors import Colormap, LinearSegmentedColormap
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 BACKGROUND = "#10141c"
@@ -39,15 +38,24 @@ class Scale:
         return (np.clip(values, self.low, self.high) - self.low) / (self.high - self.low)
 
     def ticks(self) -> list[float]:
-        ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(self.low, self.high)
-        return [float(tick) for tick in ticks if self.low <= tick <= self.high]
+        """Round values, with at most six steps between them."""
+        least = max((self.high - self.low) / 6, 1 / _LARGEST)
+        decade = 10.0 ** math.floor(math.log10(least))
+        step = next(each * decade for each in (1, 2, 5, 10, 20) if each * decade >= least)
+        first, last = math.ceil(self.low / step - 1e-9), math.floor(self.high / step + 1e-9)
+        return [number * step for number in range(first, last + 1)]
 
-    def colours(self) -> Colormap:
-        values = np.linspace(self.low, self.high, LEVELS)
-        above = LinearSegmentedColormap.from_list("above", _ABOVE)
-        below = LinearSegmentedColormap.from_list("below", _BELOW)
-        steps = [
-            below(value / self.low) if value < 0 else above(value / (self.high or 1))
-            for value in values
+    def colours(self) -> list[str]:
+        """One for each level, from the lowest."""
+        return [
+            _blend(_BELOW, value / self.low)
+            if value < 0
+            else _blend(_ABOVE, value / (self.high or 1))
+            for value in np.linspace(self.low, self.high, LEVELS)
         ]
-        return LinearSegmentedColormap.from_list("values", steps, LEVELS)
+
+
+def _blend(ramp: tuple[str, ...], share: float) -> str:
+    channels = zip(*(bytes.fromhex(colour[1:]) for colour in ramp), strict=True)
+    stops = np.linspace(0, 1, len(ramp))
+    return "#" + bytes(round(np.interp(share, stops, each)) for each in channels).hex()

@@ -1,19 +1,40 @@
 """Flattens the part of the globe that a graph covers."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sole.arrays import Floats
+from sole.graph import Graph
+from sole.graph.edges import key_pairs, pair_keys
+from sole.graph.graph import parts_of
 from sole.graph.sphere import EARTH_RADIUS_M
 
 
-def project(degrees: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Rows of (lat, lon) as metres east and north of their centre. NaN stays NaN.
+def degrees_of(graph: Graph) -> Floats:
+    """A row of `(lat, lon)` for each vertex number, with NaN where there is none."""
+    parts = parts_of(graph)
+    rows, numbers = np.full((parts.vertices.span, 2), np.nan), parts.vertices.numbers()
+    if parts.coordinates is not None:
+        rows[numbers] = parts.coordinates.degrees(numbers)
+    return rows
 
-    The projection is azimuthal equidistant, so the antimeridian and the poles tear nothing.
+
+def street_lines(graph: Graph, points: Floats) -> Floats:
+    """The two ends of each street that has `points` for both, once."""
+    edges = parts_of(graph).edges.flat()
+    ends = key_pairs(np.unique(pair_keys(edges.sources, edges.targets, False)))
+    lines = points[np.column_stack(ends)]
+    drawn: Floats = lines[~np.isnan(lines).any(axis=(1, 2))]
+    return drawn
+
+
+def project(degrees: Floats, about: Floats | None = None) -> Floats:
+    """Rows of (lat, lon) as metres east and north of the centre of `about`, or of their own.
+
+    NaN stays NaN. The projection is azimuthal equidistant, so the antimeridian and the poles tear
+    nothing.
     """
-    lat, lon = np.radians(degrees).T
-    points = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]).T
-    x, y, z = np.nanmean(points, axis=0)
+    points = _on_sphere(degrees)
+    x, y, z = np.nansum(points if about is None else _on_sphere(about), axis=0)
     lat0, lon0 = np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)
     east = np.array([-np.sin(lon0), np.cos(lon0), 0])
     up = np.array([np.cos(lat0) * np.cos(lon0), np.cos(lat0) * np.sin(lon0), np.sin(lat0)])
@@ -23,8 +44,11 @@ def project(degrees: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.column_stack([away_m * np.sin(bearing), away_m * np.cos(bearing)])
 
 
-def between(
-    starts: NDArray[np.float64], ends: NDArray[np.float64], fractions: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def _on_sphere(degrees: Floats) -> Floats:
+    lat, lon = np.radians(degrees).T
+    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+def between(starts: Floats, ends: Floats, fractions: Floats) -> Floats:
     """For each row, the point that lies this fraction of the way from its start to its end."""
     return starts + (ends - starts) * fractions[:, np.newaxis]

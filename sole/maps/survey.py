@@ -7,7 +7,6 @@ import numpy as np
 from sole.arrays import NO_VERTEX, SPOT, Floats, Ints, Longs
 from sole.errors import InvalidInputError, SumOverflowError
 from sole.graph import Graph
-from sole.graph.graph import parts_of
 from sole.index import Index
 from sole.index.index import state_of
 from sole.results import Facility
@@ -20,14 +19,6 @@ class Survey(NamedTuple):
     radius: float
     facilities: list[Facility]
     credit: str | None
-
-    def degrees(self) -> Floats:
-        """A row of `(lat, lon)` for each vertex number, with NaN where there is none."""
-        parts = parts_of(self.graph)
-        rows, numbers = np.full((parts.vertices.span, 2), np.nan), parts.vertices.numbers()
-        if parts.coordinates is not None:
-            rows[numbers] = parts.coordinates.degrees(numbers)
-        return rows
 
     def tallies(
         self, sources: Ints, targets: Ints, fractions: Floats | float, radii: Longs | int

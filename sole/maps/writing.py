@@ -2,12 +2,12 @@
 
 import os
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from sole.errors import InvalidInputError, option
 from sole.files.extras import require
 from sole.graph.units import length_in
 from sole.index import Index
+from sole.maps.drafts import drafting
 from sole.maps.exports import write_csv, write_geojson, write_streets
 from sole.maps.survey import survey
 
@@ -35,20 +35,15 @@ def write_map(
         raise InvalidInputError("the graph has no coordinates, so its values can go only to a .csv")
     radius = length_in(lambda: index.graph.unit, radius, option("radius"))
     found = survey(index, radius, credit)
-    try:
-        with TemporaryDirectory(prefix=".sole-", dir=target.parent) as folder:
-            draft = Path(folder, f"map{suffix}")
-            if suffix in _PICTURES:
-                from sole.maps.drawing import draw
+    with drafting(target) as draft:
+        if suffix in _PICTURES:
+            from sole.maps.drawing import draw
 
-                draw(found, draft, title)
-            elif streets:
-                write_streets(found, draft)
-            else:
-                _EXPORTS[suffix](found, draft)
-            draft.replace(target)
-    except OSError as error:
-        raise InvalidInputError(f"cannot write {target}: {error.strerror or error}") from None
+            draw(found, draft, title)
+        elif streets:
+            write_streets(found, draft)
+        else:
+            _EXPORTS[suffix](found, draft)
 
 
 def check_target(path: str | os.PathLike[str], streets: bool = False) -> Path:

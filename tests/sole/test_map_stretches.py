@@ -11,7 +11,7 @@ from matplotlib.image import imread
 
 from sole import Graph, Index, InvalidInputError, Place
 from sole.maps import write_map
-from sole.maps.palette import INK, LEVELS, Scale
+from sole.maps.palette import INK, Scale
 from tests.place_oracle import PlaceOracle
 
 ROAD = {"a": (10, 20), "b": (10, 20.01)}
@@ -103,7 +103,7 @@ def test_a_picture_shows_the_facility_and_its_reach_inside_the_edge(tmp_path):
         _, columns = np.nonzero((np.abs(band - to_rgb(colour)) < 0.01).all(axis=2))
         return (np.array([columns.min(), columns.max()]) - 100) / (pixels.shape[1] - 200)
 
-    assert along(Scale(0, 1).colours()(LEVELS - 1)) == pytest.approx([0.2, 0.4], abs=0.005)
+    assert along(Scale(0, 1).colours()[-1]) == pytest.approx([0.2, 0.4], abs=0.005)
     assert along(INK).mean() == pytest.approx(0.3, abs=0.005)
 
 

@@ -14,7 +14,7 @@ from matplotlib.image import imread
 from sole import Graph, Index, InvalidInputError, SoleError
 from sole.graph.sphere import great_circle
 from sole.maps import write_map
-from sole.maps.palette import LEVELS, UNREACHED, Scale
+from sole.maps.palette import UNREACHED, Scale
 from sole.maps.projection import project
 
 EDGES = [("=west", "mid", 100), ("mid", -7, 100), (-7, "unplaced", 1)]
@@ -66,7 +66,7 @@ def test_each_street_has_the_colour_of_its_value(tmp_path):
         _, columns = np.nonzero((np.abs(middle - to_rgb(colour)) < 0.01).all(axis=2))
         return np.median(columns) / pixels.shape[1]
 
-    found = [where(colours(LEVELS - 1)), where(colours(0)), where(UNREACHED)]
+    found = [where(colours[-1]), where(colours[0]), where(UNREACHED)]
     assert found == pytest.approx([0.16, 0.5, 0.84], abs=0.04)
 
 
