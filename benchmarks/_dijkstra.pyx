@@ -4,6 +4,7 @@
 import numpy as np
 
 cimport cython
+from libc.math cimport exp
 from libc.stdint cimport int32_t, int64_t
 
 cdef enum:
@@ -65,8 +66,15 @@ cdef class Dijkstra:
         self.heap = np.empty(2 * adjacency.nnz + 1, np.dtype("i8,i4", align=True))
         self.reached = np.empty(len(order), np.int32)
 
-    cdef void run(self, int32_t source, int64_t limit) noexcept:
-        """List the vertices within the limit in `reached`, each with its distance."""
+    def distance(self, int32_t source, int32_t target):
+        self.run(self.numbers[source], FAR - 1, self.numbers[target])
+        return self.vertices[self.numbers[target]].distance / 1e9
+
+    cdef void run(self, int32_t source, int64_t limit, int32_t target=NONE, int wanted=0) noexcept:
+        """List the vertices within the limit in `reached`, each with its distance.
+
+        It stops early at the target, or once so many vertices with a facility are settled.
+        """
         cdef Vertex* vertices = &self.vertices[0]
         cdef const Arc* arcs = &self.arcs[0]
         cdef int32_t* reached = &self.reached[0]
@@ -81,6 +89,12 @@ cdef class Dijkstra:
             nearest = self.pop()
             if nearest.distance > vertices[nearest.vertex].distance:
                 continue
+            if target != NONE and nearest.distance >= vertices[target].distance:
+                break
+            if wanted and vertices[nearest.vertex].first_facility != NONE:
+                wanted -= 1
+                if not wanted:
+                    break
             for i in range(vertices[nearest.vertex].first_arc, vertices[nearest.vertex + 1].first_arc):
                 arc, tail, distance = i, nearest.vertex, nearest.distance
                 while True:
@@ -94,13 +108,14 @@ cdef class Dijkstra:
                     vertices[head].distance = distance
                     arc = vertices[head].first_arc
                     onward = vertices[head + 1].first_arc - arc - 1
-                    if onward != 1:
-                        if onward:
-                            self.push(Entry(distance, head))
+                    if onward > 1 or wanted and vertices[head].first_facility != NONE:
+                        self.push(Entry(distance, head))
+                        break
+                    if not onward:
                         break
                     arc += arcs[arc].head == tail
                     tail = head
-        self.reached_count = count
+        self.reached_count, self.heap_size = count, 0
 
     cdef inline void push(self, Entry entry) noexcept:
         cdef Entry* heap = &self.heap[0]
@@ -166,6 +181,39 @@ cdef class Search:
                     total += self.facilities[facility].weight
                 facility = self.facilities[facility].next
         return total
+
+    def faded_sum(self, int32_t vertex, double sigma):
+        """Gaussian, or linear if sigma is 0."""
+        self.graph.run(self.graph.numbers[vertex], self.largest_radius)
+        cdef const Vertex* place
+        cdef int32_t i, facility
+        cdef double total = 0, distance, factor
+        for i in range(self.graph.reached_count):
+            place = &self.graph.vertices[self.graph.reached[i]]
+            facility, distance = place.first_facility, place.distance
+            while facility != NONE:
+                if place.distance <= self.facilities[facility].radius:
+                    if sigma:
+                        factor = exp(-0.5e-18 * distance * distance / (sigma * sigma))
+                    else:
+                        factor = 1 - distance / self.facilities[facility].radius
+                    total += self.facilities[facility].weight * factor
+                facility = self.facilities[facility].next
+        return total
+
+    def nearest(self, int32_t vertex, int k):
+        """The k least distances."""
+        self.graph.run(self.graph.numbers[vertex], FAR - 1, NONE, k)
+        cdef const Vertex* place
+        cdef int32_t i, facility
+        cdef list distances = []
+        for i in range(self.graph.reached_count):
+            place = &self.graph.vertices[self.graph.reached[i]]
+            facility = place.first_facility
+            while facility != NONE:
+                distances.append(place.distance / 1e9)
+                facility = self.facilities[facility].next
+        return sorted(distances)[:k]
 
     def top(self, int32_t vertex, Py_ssize_t k):
         """The k highest weights."""

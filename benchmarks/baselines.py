@@ -13,17 +13,19 @@ pyximport.install(build_dir="build/benchmarks", setup_args={"script_args": ["--q
 _compiled = importlib.import_module("benchmarks._dijkstra")
 
 
-def _graph(network: Network) -> Any:
+def plain_search(network: Network) -> Any:
     adjacency = network.adjacency()
     return _compiled.Dijkstra(adjacency, reverse_cuthill_mckee(adjacency, symmetric_mode=True))
 
 
 def search(network: Network, facilities: Facilities, id_count: int | None = None) -> Any:
-    return _filled(_compiled.Search(_graph(network), id_count or len(facilities.ids)), facilities)
+    return _filled(
+        _compiled.Search(plain_search(network), id_count or len(facilities.ids)), facilities
+    )
 
 
 def push(network: Network, facilities: Facilities, id_count: int) -> Any:
-    return _filled(_compiled.Push(_graph(network), id_count), facilities)
+    return _filled(_compiled.Push(plain_search(network), id_count), facilities)
 
 
 def _filled(baseline: Any, facilities: Facilities) -> Any:

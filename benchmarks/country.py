@@ -7,10 +7,10 @@ from statistics import median
 import numpy as np
 
 from benchmarks import baselines, loads
-from benchmarks.loads import FACILITIES, Facilities, Network
+from benchmarks.loads import FACILITIES, Network
 from benchmarks.report import Row, compare, faster, within
 from benchmarks.timing import once, side_by_side
-from sole import Index, Limits
+from sole import Limits
 
 CITIES = 20
 QUERIES = 20_000
@@ -27,9 +27,9 @@ def rows() -> Iterator[Row]:
         loads.scatter(places, CITIES * FACILITIES, "mixed"),
     )
 
-    before_s, _ = once(partial(_built, city, few))
-    country_s, index = once(partial(_built, network, many))
-    after_s, small = once(partial(_built, city, few))
+    before_s, _ = once(partial(loads.indexed, city, few))
+    country_s, index = once(partial(loads.indexed, network, many))
+    after_s, small = once(partial(loads.indexed, city, few))
     yield within(f"{CITIES} Moscows: build", country_s, "one", (before_s + after_s) / 2, 30)
     yield within(
         f"{CITIES} Moscows: memory_bytes",
@@ -54,9 +54,3 @@ def rows() -> Iterator[Row]:
     ).edges()
     seconds = [once(partial(index.update_edges, set=[edge])).seconds for edge in edges]
     yield faster(f"{CITIES} Moscows: change a length, median", median(seconds), "build", country_s)
-
-
-def _built(network: Network, facilities: Facilities) -> Index:
-    index = Index(network.graph())
-    index.add_many(*facilities)
-    return index

@@ -1,59 +1,56 @@
-"""The sum at every vertex of Amsterdam with equal radii, beside Pandana. Each has one thread."""
+"""The sum at every vertex of Amsterdam with equal radii, beside Pandana at its best."""
 
-import contextlib
-import os
-import sys
 from collections.abc import Iterator
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from benchmarks import loads
 from benchmarks.report import Row, compare, faster
+from benchmarks.rival import pandana_network, silence
 from benchmarks.timing import once
 
-RADIUS = 3_000
+# For a faded sum, from edges in memory to answers.
+TARGETS = {800: 2, 3_000: 10}
 # Pandana rounds lengths and distances, so it errs either way at the boundary.
 PANDANA_ERROR = 0.1
+DECAYS = {"flat": None, "linear": "linear", "exp": "exponential"}
 
 
 def rows() -> Iterator[Row]:
     network = loads.streets("amsterdam")
     vertices = np.arange(network.vertex_count)
-    facilities = loads.scatter(vertices, loads.FACILITIES, "mixed")._replace(radii=RADIUS)
-    index = loads.indexed(network, facilities)
-    ours = once(lambda: index.sum_many(vertices))
-    with _silence():
-        pandana = _pandana(network, facilities)
-        theirs = once(lambda: pandana.aggregate(RADIUS, type="sum", decay="flat"))
+    facilities = loads.scatter(vertices, loads.FACILITIES, "mixed")
+    for radius, target in TARGETS.items():
+        build_s, index = once(partial(loads.indexed, network, facilities._replace(radii=radius)))
+        ours = {
+            name: once(partial(index.sum_many, vertices, decay=decay))
+            for name, decay in DECAYS.items()
+        }
+        with silence():
+            their_build_s, pandana = once(partial(pandana_network, network, facilities))
+            aggregate = partial(pandana.aggregate, radius, type="sum")
+            direct_s = once(partial(aggregate, decay="linear")).seconds
+            precompute_s = once(partial(pandana.precompute, radius)).seconds
+            theirs = {name: once(partial(aggregate, decay=name)) for name in DECAYS}
+        del pandana, aggregate
 
-    index.add_many(*facilities._replace(radii=RADIUS - PANDANA_ERROR))
-    least, most = index.sum_many(vertices), index.sum_many(vertices, 2 * PANDANA_ERROR)
-    for answers in (theirs.answers.to_numpy(), ours.answers):
-        compare("Pandana", answers, np.clip(answers, least, most))
-    yield faster("every vertex of Amsterdam", ours.seconds, "Pandana", theirs.seconds, 5)
+        index.add_many(*facilities._replace(radii=radius - PANDANA_ERROR))
+        least, most = (index.sum_many(vertices, more) for more in (0, 2 * PANDANA_ERROR))
+        compare("flat sums", ours["flat"].answers, np.clip(ours["flat"].answers, least, most))
+        # Those on the boundary may count or not, and every other's factor may be a little off.
+        for name in DECAYS:
+            allowed = most - least + most * PANDANA_ERROR / radius * (name != "flat")
+            agree = abs(theirs[name].answers.to_numpy() - ours[name].answers) <= allowed
+            compare(f"Pandana, {name}", agree, np.ones(len(agree), bool))
 
-
-def _pandana(network: loads.Network, facilities: loads.Facilities) -> Any:
-    os.environ["OMP_NUM_THREADS"] = "1"  # read as the library loads
-    import pandana
-    from pandas import DataFrame, Series
-
-    nowhere = Series(np.zeros(network.vertex_count))
-    ends = Series(network.sources), Series(network.targets)
-    built = pandana.Network(nowhere, nowhere, *ends, DataFrame({"length": network.lengths}))
-    built.set(Series(facilities.vertices), variable=Series(facilities.weights))
-    return built
-
-
-@contextlib.contextmanager
-def _silence() -> Iterator[None]:
-    """Pandana's C++ prints its progress, which would land in the table."""
-    output = os.dup(sys.stdout.fileno())
-    with open(os.devnull, "w") as sink:  # noqa: PTH123
-        os.dup2(sink.fileno(), sys.stdout.fileno())
-    try:
-        yield
-    finally:
-        os.dup2(output, sys.stdout.fileno())
-        os.close(output)
+        what = f"every vertex of Amsterdam, {radius:,} m"
+        yield faster(what, ours["flat"].seconds, "Pandana, precomputed", theirs["flat"].seconds)
+        their_s = their_build_s + min(direct_s, precompute_s + theirs["linear"].seconds)
+        yield faster(
+            f"{what}, linear, from the edges",
+            build_s + ours["linear"].seconds,
+            "Pandana",
+            their_s,
+            target,
+        )

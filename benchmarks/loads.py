@@ -163,6 +163,6 @@ def visits(places: Longs, count: int) -> list[int]:
 
 
 def indexed(network: Network, facilities: Facilities) -> Index:
-    index = Index(Graph.from_edges(network.edges()))
+    index = Index(network.graph())
     index.add_many(*facilities)
     return index
