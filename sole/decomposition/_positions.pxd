@@ -18,11 +18,11 @@ cdef struct Spot:
 
 # A spot in its group, with distances that all run one way: OUT from it, or IN to it.
 cdef struct Position:
+    int64_t ends[2]  # along a link, to its LOWER member and to the UPPER
     int32_t rank
     int32_t site  # twice the member's number at its vertex, and one more along its link
     int32_t doors[2]  # ranks; the second may be NOWHERE
     int64_t via[2]  # to each door
-    int64_t ends[2]  # along a link, to its LOWER member and to the UPPER
 
 
 # All that it takes to measure.

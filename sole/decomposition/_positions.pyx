@@ -59,7 +59,7 @@ cdef void locate_member(const Space* space, int32_t rank, int32_t member, int wa
     cdef int64_t distance = 0
     while members[near].name >= 0:
         distance, near = plus(distance, members[near].lengths[UP ^ way]), members[near].parent
-    position[0] = Position(rank, 2 * member, [~members[near].name, NOWHERE], [distance, NO_PATH], [0, 0])
+    position[0] = Position([0, 0], rank, 2 * member, [~members[near].name, NOWHERE], [distance, NO_PATH])
     if near != member and far:
         position.doors[1], position.via[1] = ~members[far].name, walk(members, member, far, way)
 

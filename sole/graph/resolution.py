@@ -45,6 +45,8 @@ class Resolution:
         nearest = round(scaled)
         if 0.5 - abs(scaled - nearest) > scaled * _PRODUCT_ERROR:
             return nearest
+        if self._numerator == 1 and length < 2**53 and length % 1 == 0:
+            return int(length) * self._denominator
         return round(Fraction(repr(length)) / self._exact_step)
 
     def array_to_units(self, lengths: Floats) -> Longs:

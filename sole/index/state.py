@@ -3,6 +3,8 @@
 import os
 import threading
 from collections.abc import Callable, Collection, Iterable
+from contextlib import suppress
+from functools import lru_cache
 from typing import Any, Protocol
 
 from sole.arrays import Ints
@@ -12,6 +14,7 @@ from sole.decomposition import decompose
 from sole.decomposition._probe import Probe
 from sole.errors import InvalidInputError
 from sole.graph import Graph, parts_of
+from sole.graph.resolution import Resolution
 from sole.graph.snapping import Snapper
 from sole.index._registry import Registry
 from sole.index.allocator import trim_heap
@@ -29,6 +32,12 @@ from sole.supplied import SuppliedDecomposition, separator_tree
 _REGISTRY_BYTES_PER_FACILITY = 280
 _INDEX_BYTES = 24_000  # the buffers and objects of even the smallest
 _LARGE_GRAPH = 50_000
+
+
+@lru_cache(maxsize=64, typed=True)
+def _recent_fading(resolution: Resolution, /, **decay: object) -> Fading:
+    """Checking a decay takes a fifth as long as a short faded sum."""
+    return Fading(checked_decay(decay), resolution)
 
 
 class Observer(Protocol):
@@ -125,10 +134,15 @@ class IndexState:
     def fading(self, decay: object) -> Fading | None:
         if decay is None:
             return None
-        checked = checked_decay(decay)
+        fading = None
+        if type(decay) is str or (type(decay) is dict and "steps" not in decay):
+            with suppress(TypeError):  # It has a part that cannot be a key.
+                given = decay if type(decay) is dict else {"kind": decay}
+                fading = _recent_fading(self.resolution, **given)
+        fading = fading or Fading(checked_decay(decay), self.resolution)
         if not self.numeric:
             raise InvalidInputError("decay multiplies weights, so it needs a named combine")
-        return Fading(checked, self.resolution)
+        return fading
 
     def memory_bytes(self, contents: Contents | None = None, new_count: int = 0) -> int:
         """With so many more facilities. Each has room kept for it, or what it really takes."""

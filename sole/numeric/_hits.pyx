@@ -11,11 +11,10 @@ from libc.stdlib cimport free
 from sole.decomposition._positions cimport prefetch_column
 from sole.decomposition.no_path cimport NO_PATH
 from sole.memory cimport resize
-from sole.numeric._tree cimport Block, Facility, facilities, is_exact, upper
+from sole.numeric._tree cimport Block, facilities, is_exact, prefetch_record, upper
 from sole.numeric.kernels cimport FANOUT, Test, bit_count, lowest_bit
 from sole.numeric.points cimport measure_facility
 from sole.numeric.sifting cimport may_reach
-from sole.prefetch cimport prefetch_bytes
 
 cdef enum:
     AHEAD = 12  # crossings between asking for a record, asking for its rows, and reading those
@@ -77,7 +76,7 @@ cdef class HitSweep(Sweep):
         cdef int64_t i, there, count = self.crossing_count
         for i in range(-2 * AHEAD, count):
             if i + 2 * AHEAD < count:
-                prefetch_bytes(&forest.facilities[self.crossings[i + 2 * AHEAD].facility], sizeof(Facility))
+                prefetch_record(&forest.facilities[self.crossings[i + 2 * AHEAD].facility])
             if 0 <= i + AHEAD < count:
                 crossing = &self.crossings[i + AHEAD]
                 if crossing.tree.columns != NULL:

@@ -8,6 +8,7 @@ from libc.math cimport fabs, isfinite, ldexp
 
 from sole.decomposition.no_path cimport NO_PATH
 from sole.numeric._tree cimport HIGHEST, LOWEST, SUM, UNORDERED, Facility, precedes
+from sole.numeric.kernels cimport Split, add_split
 from sole.numeric.summaries cimport merge
 
 cdef enum:
@@ -114,14 +115,18 @@ cdef class Measurer(Router):
     cdef int combine_values(self, Tally* tally) except -1 nogil:
         """A sum is rounded once, so that it does not depend on the order of the hits."""
         cdef double size = 0, doubt
+        cdef const Hit* hits = self.sweep.hits
         cdef int64_t i, count = self.sweep.hit_count
-        tally[0] = Tally(0, 0, 0, 0)
-        for i in range(count):
-            merge(self.forest.combine, tally, Tally(self.sweep.hits[i].value, 0, 0, 1))
-            size += fabs(self.sweep.hits[i].value)
+        cdef Split total = Split(0, 0)
         if self.forest.combine != SUM:
+            tally[0] = Tally(0, 0, 0, 0)
+            for i in range(count):
+                merge(self.forest.combine, tally, Tally(hits[i].value, 0, 0, 1))
             tally.value = ldexp(tally.value, max(-9999, min(tally.exponent, 9999)))
             return 0
+        for i in range(count):
+            total, size = add_split(total, Split(hits[i].value, 0)), size + fabs(hits[i].value)
+        tally[0] = Tally(total.value, total.rest, 0, count)
         doubt = count * EPSILON * count * EPSILON * size if count > 2 else 0
         if tally.value + (tally.rest - doubt) == tally.value + (tally.rest + doubt) and isfinite(size):
             tally.value += tally.rest
@@ -141,30 +146,29 @@ cdef class Measurer(Router):
         """Ask the nearest cells first. Once k are known, the others are asked with a radius just
         large enough to find whatever could be nearer than the last of those.
         """
-        cdef int64_t narrowed, gap
+        cdef int64_t gap, bound = NO_PATH
         cdef int32_t i, j
         cdef Tree* tree
         self.find_cells(spot, radius)
-        self.meet_bottoms()
         self.sweep.hit_count = 0
+        if k == 0:
+            return 0
+        self.meet_bottoms()
         self.hit_neighbours()
         self.add_approaches(0)
         for i in range(self.tree_count - 1, -1, -1):
-            tree, narrowed = &self.path[i], radius
-            if self.sweep.hit_count >= k:
+            if self.sweep.hit_count > k or self.sweep.hit_count == k and bound == NO_PATH:
                 self.keep_best(k, NEAREST)
-                if k == 0:
-                    break
-                narrowed = min(radius, self.sweep.hits[k - 1].distance - self.narrowest)
+                bound = self.sweep.hits[k - 1].distance
+                radius = min(radius, bound - self.narrowest)
+            tree = &self.path[i]
             if tree.columns != NULL:
                 tree.onward, gap = self.probe.distances(tree.level + 1), NO_PATH
                 for j in range(tree.width):
                     gap = min(gap, tree.onward[j])
-                if self.sweep.hit_count >= k and gap > self.sweep.hits[k - 1].distance:
+                if gap > bound or not self.open_tree(tree, radius, UNORDERED):
                     continue
-                if not self.open_tree(tree, narrowed, UNORDERED):
-                    continue
-            self.hit_tree(tree, narrowed)
+            self.hit_tree(tree, radius)
         self.keep_best(k, NEAREST)
         return self.settle_ties()
 

@@ -16,7 +16,7 @@ from sole.memory cimport resize
 from sole.numeric._build cimport build, rebuild
 from sole.numeric._cells cimport check_whole
 from sole.numeric._nodes cimport NO_SITE, is_group, list_node
-from sole.numeric._tree cimport CACHE_LINE, MAX_HEIGHT, OPEN, Block, facilities, totals, tree_of
+from sole.numeric._tree cimport CACHE_LINE, MAX_HEIGHT, OPEN, Block, facilities, prefetch_record, totals, tree_of
 from sole.numeric.kernels cimport lowest_bit
 from sole.numeric.sifting cimport first_tests, prefetch_root, sift
 from sole.prefetch cimport prefetch, prefetch_bytes
@@ -133,7 +133,7 @@ cdef class Router(Cells):
                 if self.neighbours[j].facility == node.listed[i]:
                     break
             else:
-                prefetch_bytes(&self.forest.facilities[node.listed[i]], CACHE_LINE + 1)
+                prefetch_record(&self.forest.facilities[node.listed[i]])
                 end[0] = Neighbour(0, node.listed[i], False)
                 end += 1
         self.neighbour_count = first + node.count

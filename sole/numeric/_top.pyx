@@ -4,12 +4,12 @@ cimport cython
 from libc.stdint cimport int16_t
 from libc.stdlib cimport free
 
-from sole.decomposition._positions cimport Position, prefetch_column, prefetch_starts
+from sole.decomposition._positions cimport prefetch_column, prefetch_starts
 from sole.decomposition.no_path cimport NO_PATH
 from sole.memory cimport resize
 from sole.numeric._tree cimport (
     Facility, branches, columns_offset, first_facilities, first_weights, is_exact, precedes,
-    prefetch_firsts, upper,
+    prefetch_firsts, prefetch_record, upper,
 )
 from sole.numeric.kernels cimport FANOUT
 from sole.numeric.points cimport HIGHEST_NARROW, LOWEST_NARROW, measure_facility
@@ -104,7 +104,7 @@ cdef class TopSearch:
         if lead.block.height:
             prefetch(&branches(lead.block).children[lead.slot])
         else:
-            prefetch_bytes(&self.forest.facilities[lead.facility], sizeof(Position))
+            prefetch_record(&self.forest.facilities[lead.facility])
 
     cdef inline int push(self, Lead lead) except -1 nogil:
         if self.lead_count == self.lead_room:

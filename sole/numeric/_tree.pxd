@@ -6,7 +6,7 @@ from libc.string cimport memcmp
 from sole.decomposition._hierarchy cimport Column
 from sole.decomposition._positions cimport Position, Space
 from sole.numeric.kernels cimport FANOUT, Kernels, bit_count
-from sole.prefetch cimport prefetch_bytes
+from sole.prefetch cimport prefetch, prefetch_bytes
 
 cdef enum:
     MAX_HEIGHT = 12  # blocks below the root are a quarter full, and there are under 2^31 points
@@ -59,6 +59,7 @@ cdef struct Reach:
     double unbounded
 
 
+# What a query reads, from the position's rank to the weight, takes 64 bytes.
 cdef struct Facility:
     Position position
     Reach reach
@@ -126,6 +127,11 @@ cdef inline bint is_exact(const Tree* tree) noexcept nogil:
 
 cdef inline Block** leaf_of(const Tree* tree, int32_t facility) noexcept nogil:
     return &tree.forest.facilities[facility].leaves[tree.level]
+
+
+cdef inline void prefetch_record(const Facility* facility) noexcept nogil:
+    prefetch(&facility.position.rank)
+    prefetch(&facility.weight)
 
 
 cdef inline bint is_full(const Block* block) noexcept nogil:
