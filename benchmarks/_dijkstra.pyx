@@ -95,7 +95,9 @@ cdef class Dijkstra:
                 wanted -= 1
                 if not wanted:
                     break
-            for i in range(vertices[nearest.vertex].first_arc, vertices[nearest.vertex + 1].first_arc):
+            for i in range(
+                vertices[nearest.vertex].first_arc, vertices[nearest.vertex + 1].first_arc
+            ):
                 arc, tail, distance = i, nearest.vertex, nearest.distance
                 while True:
                     head = arcs[arc].head
@@ -251,7 +253,9 @@ cdef class Push:
         self.totals = np.zeros(len(graph.numbers))
 
     def add(self, int32_t vertex, int32_t facility, double weight, double radius):
-        self.facilities[facility] = Facility(to_units(radius), weight, NONE, self.graph.numbers[vertex])
+        self.facilities[facility] = Facility(
+            to_units(radius), weight, NONE, self.graph.numbers[vertex]
+        )
         self.spread(&self.facilities[facility], weight)
 
     def remove(self, int32_t facility):

@@ -49,7 +49,9 @@ cdef inline int32_t own_column(const Rows* rows, int32_t rank) noexcept nogil:
 
 cdef inline Door door_of(const Rows* rows, int32_t rank, int way) noexcept nogil:
     cdef int32_t own = own_column(rows, rank)
-    return Door(rows.entries[way] + rows.starts[rank], rows.entries[1 - way] + own, rows.starts, own)
+    return Door(
+        rows.entries[way] + rows.starts[rank], rows.entries[1 - way] + own, rows.starts, own
+    )
 
 
 cdef inline int64_t door_distance(const Door* door, Column to) noexcept nogil:

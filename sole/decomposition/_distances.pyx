@@ -14,7 +14,9 @@ from sole.decomposition.no_path cimport NO_PATH
 cdef class Distances:
     def __init__(self, Hierarchy hierarchy, elimination, edges, units):
         """The edges join ranks."""
-        cdef int64_t[::1] starts = np.append(0, np.cumsum(hierarchy.own_columns + 1, dtype=np.int64))
+        cdef int64_t[::1] starts = np.append(
+            0, np.cumsum(hierarchy.own_columns + 1, dtype=np.int64)
+        )
         cdef int64_t[::1] outward = np.empty(hierarchy.distance_count + 1, np.int64)
         cdef int64_t[::1] inward = np.empty_like(outward) if edges.directed else outward
         self.hierarchy, self.arrays = hierarchy, (starts, outward, inward)
@@ -30,9 +32,11 @@ cdef class Distances:
 cdef class Filler:
     def __init__(self, Distances distances, shortcuts):
         self.distances, self.shortcuts = distances, shortcuts
-        self.ranks, self.above = distances.hierarchy.top_down[::-1].copy(), distances.hierarchy.above
+        self.ranks = distances.hierarchy.top_down[::-1].copy()
+        self.above = distances.hierarchy.above
         longest_row = np.max(distances.hierarchy.own_columns, initial=0) + 1
-        self.owners, self.owner_starts = np.empty(longest_row, np.int32), np.empty(longest_row, np.int64)
+        self.owners = np.empty(longest_row, np.int32)
+        self.owner_starts = np.empty(longest_row, np.int64)
 
     cdef void fill_all(self) noexcept nogil:
         cdef Rows* rows = &self.distances.rows

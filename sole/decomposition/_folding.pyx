@@ -30,7 +30,9 @@ cdef class Folding:
         # A tree's rows are short anyway, and unfolded it keeps the bounds of the paper's Theorem 1.
         roots = component_roots(count, lows, highs)
         has_cycle = np.bincount(roots[lows], minlength=count) >= np.bincount(roots, minlength=count)
-        kinds = self.kinds = np.where(has_cycle[roots] & bool(fold), UNDECIDED, JUNCTION).astype(np.uint8)
+        kinds = self.kinds = np.where(
+            has_cycle[roots] & bool(fold), UNDECIDED, JUNCTION
+        ).astype(np.uint8)
         with nogil:
             self.fold_dead_ends()
             self.fold_chains()
@@ -95,11 +97,14 @@ cdef class Folding:
         """A dead end or a loop has its junction at both ends."""
         cdef const int32_t[::1] junctions = self.junctions
         room = np.diff(self.incidence.starts)[self.junctions].sum()
-        cdef int32_t[:, ::1] ends = np.empty((room, 2), np.int32), links = np.empty((room, 2), np.int32)
+        cdef int32_t[:, ::1] ends = np.empty((room, 2), np.int32)
+        cdef int32_t[:, ::1] links = np.empty((room, 2), np.int32)
         cdef int32_t junction, first, last, end
         cdef int64_t entry, count = 0
         for junction in junctions:
-            for entry in range(self.incidence.starts[junction], self.incidence.starts[junction + 1]):
+            for entry in range(
+                self.incidence.starts[junction], self.incidence.starts[junction + 1]
+            ):
                 first = last = self.incidence.rows[entry]
                 end = other_end(self.incidence, first, junction)
                 while self.kinds[end] == CHAIN:

@@ -60,7 +60,9 @@ cdef class Groups:
     cdef int store(self, int32_t rank, const Member* members, int32_t size) except -1
     cdef int reserve_seats(self, int32_t count) except -1
     cdef int note_reader(self, int32_t door, int32_t rank) except -1
-    cdef void call_up_behind(self, int32_t door, int32_t first, int32_t end, Agenda agenda) noexcept nogil
+    cdef void call_up_behind(
+        self, int32_t door, int32_t first, int32_t end, Agenda agenda
+    ) noexcept nogil
 
 
 cdef Link find_link(const Layout* layout, int32_t source, int32_t target) noexcept nogil

@@ -11,6 +11,7 @@ from sole.errors import LimitExceededError
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy
 
+from sole.decomposition._distances cimport OUT
 from sole.decomposition._folding cimport Folding
 from sole.decomposition._hierarchy cimport Hierarchy
 from sole.decomposition.no_path cimport NO_PATH, plus
@@ -82,7 +83,9 @@ cdef class Groups:
             units[i] = arc_length(&self.layout, sources[i], targets[i])
         return units.base
 
-    def set_lengths(self, const int32_t[::1] sources, const int32_t[::1] targets, const int64_t[::1] units):
+    def set_lengths(
+        self, const int32_t[::1] sources, const int32_t[::1] targets, const int64_t[::1] units
+    ):
         """An arc that has no link is passed over."""
         cdef Link link
         cdef Member* member
@@ -107,7 +110,10 @@ cdef class Groups:
         for rank in ranks:
             members, total = self.layout.groups[rank].members, 0
             for far in range(1, self.layout.groups[rank].size):
-                total = plus(total, max(members[far].lengths[UP] % NO_PATH, members[far].lengths[DOWN] % NO_PATH))
+                total = plus(
+                    total,
+                    max(members[far].lengths[UP] % NO_PATH, members[far].lengths[DOWN] % NO_PATH)
+                )
                 if members[far].far != far:
                     continue
                 near = members[far].parent
@@ -116,7 +122,8 @@ cdef class Groups:
                 if members[near].name != members[far].name:
                     tails[count] = heads[count + 1] = ~members[near].name
                     heads[count] = tails[count + 1] = ~members[far].name
-                    units[count], units[count + 1] = walk(members, near, far, 0), walk(members, far, near, 0)
+                    units[count] = walk(members, near, far, OUT)
+                    units[count + 1] = walk(members, far, near, OUT)
                     count += 1 + self.layout.directed
             self.longest = max(self.longest, total)
         return tails.base[:count].copy(), heads.base[:count].copy(), units.base[:count].copy()
@@ -176,7 +183,9 @@ cdef class Groups:
         self.reader_count += 1
         return 0
 
-    cdef void call_up_behind(self, int32_t door, int32_t first, int32_t end, Agenda agenda) noexcept nogil:
+    cdef void call_up_behind(
+        self, int32_t door, int32_t first, int32_t end, Agenda agenda
+    ) noexcept nogil:
         """Add the groups in a range of ranks that have this door."""
         cdef int32_t reader = self.layout.groups[door].first_reader
         if first <= door < end:
@@ -206,7 +215,8 @@ cdef class Planter:
         homes_array = np.where(ones == others, ones, hierarchy.homes(ones, others))
         cdef const int32_t[::1] homes = homes_array
         cdef const int64_t[::1] by_home = np.argsort(homes_array, kind="stable")
-        cdef const int32_t[:, ::1] ranks = end_ranks, ends = self.folding.ends, links = self.folding.first_links
+        cdef const int32_t[:, ::1] ranks = end_ranks, ends = self.folding.ends
+        cdef const int32_t[:, ::1] links = self.folding.first_links
         cdef int64_t turn = 0, branch
         cdef int32_t rank, near, parent, member
         for rank in range(self.groups.count):
@@ -215,7 +225,7 @@ cdef class Planter:
             while turn < by_home.shape[0] and homes[by_home[turn]] == rank:
                 branch, turn = by_home[turn], turn + 1
                 near, parent = ranks[branch, 0] != rank, 0
-                if ranks[branch, near] != rank:  # Under some supplied trees, neither end is at home.
+                if ranks[branch, near] != rank:  # Under a supplied tree, both ends may be away.
                     parent = self.append(~ranks[branch, near], 0, NO_LINK)
                 member, self.far = self.size, 0
                 self.hang(parent, ends[branch, near], links[branch, near])
@@ -227,7 +237,9 @@ cdef class Planter:
         """Add the member that a link leads to from a vertex, and all that lies behind it."""
         cdef int32_t vertex = other_end(self.folding.incidence, link, start)
         cdef Seat seat = self.groups.layout.seats[vertex]
-        cdef int32_t name = LOOP if vertex == start else vertex if seat.rank == NOWHERE else ~seat.rank
+        cdef int32_t name = vertex if seat.rank == NOWHERE else ~seat.rank
+        if vertex == start:
+            name = LOOP
         cdef int32_t member = self.append(name, parent, 0)
         cdef int64_t entry
         self.members[member].lengths[UP] = self.lengths[link, vertex > start]
@@ -235,7 +247,9 @@ cdef class Planter:
         if name < 0:
             self.far = member
         elif name != LOOP:
-            for entry in range(self.folding.incidence.starts[vertex], self.folding.incidence.starts[vertex + 1]):
+            for entry in range(
+                self.folding.incidence.starts[vertex], self.folding.incidence.starts[vertex + 1]
+            ):
                 if self.folding.incidence.rows[entry] != link:
                     self.hang(member, vertex, self.folding.incidence.rows[entry])
         return 0
@@ -263,10 +277,14 @@ cdef Link find_link(const Layout* layout, int32_t source, int32_t target) noexce
     if one.member or other.member:
         return search(layout, one.rank if one.member else other.rank, source_name, target_name)
     cdef bint first = layout.tops[one.rank] <= layout.tops[other.rank]
-    return search(layout, layout.top_ranks[one.rank if first else other.rank], source_name, target_name)
+    return search(
+        layout, layout.top_ranks[one.rank if first else other.rank], source_name, target_name
+    )
 
 
-cdef inline Link search(const Layout* layout, int32_t rank, int32_t source, int32_t target) noexcept nogil:
+cdef inline Link search(
+    const Layout* layout, int32_t rank, int32_t source, int32_t target
+) noexcept nogil:
     """The ends go by their names as members."""
     cdef const Member* members = layout.groups[rank].members
     cdef int32_t i, name
@@ -290,7 +308,9 @@ cdef int64_t walk(const Member* members, int32_t start, int32_t end, int way) no
     cdef int64_t distance = 0
     while start != end:
         if start > end:
-            distance, start = plus(distance, members[start].lengths[UP ^ way]), members[start].parent
+            distance, start = plus(
+                distance, members[start].lengths[UP ^ way]
+            ), members[start].parent
         else:
             distance, end = plus(distance, members[end].lengths[DOWN ^ way]), members[end].parent
     return distance

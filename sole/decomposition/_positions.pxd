@@ -46,14 +46,21 @@ cdef class Geometry:
 
 cdef int32_t rank_of(const Space* space, Spot spot) noexcept nogil
 cdef int locate_spot(const Space* space, Spot spot, int way, Position* position) except -1 nogil
-cdef void locate_member(const Space* space, int32_t rank, int32_t member, int way, Position* position) noexcept nogil
+cdef void locate_member(
+    const Space* space, int32_t rank, int32_t member, int way, Position* position
+) noexcept nogil
 cdef int32_t end_member(const Space* space, int32_t rank, int32_t site, int end) noexcept nogil
-cdef void measure(const Space* space, const Position* position, int way, const Column* columns, int width, int64_t* distances) noexcept nogil
+cdef void measure(
+    const Space* space, const Position* position, int way, const Column* columns, int width,
+    int64_t* distances
+) noexcept nogil
 cdef void prefetch_row(const Space* space, int32_t rank, int way) noexcept nogil
 
 
-cdef inline void prefetch_spots(const Space* space, const Spot* coming, Py_ssize_t count) noexcept nogil:
-    """While a list of spots is located, ask for each link of the chain from a seat to its members."""
+cdef inline void prefetch_spots(
+    const Space* space, const Spot* coming, Py_ssize_t count
+) noexcept nogil:
+    """While a list of spots is located, ask ahead for each step from a seat to its members."""
     cdef const Layout* layout = space.layout
     if count > 12:
         prefetch(&layout.seats[coming[12].source])
@@ -66,13 +73,17 @@ cdef inline void prefetch_starts(const Space* space, const Position* position) n
     prefetch(space.rows.starts + max(position.doors[1], 0))
 
 
-cdef inline void prefetch_column(const Space* space, const Position* position, int way, Column to) noexcept nogil:
+cdef inline void prefetch_column(
+    const Space* space, const Position* position, int way, Column to
+) noexcept nogil:
     cdef int i
     for i in range(1 + (position.doors[1] >= 0)):
         prefetch(space.rows.entries[way] + space.rows.starts[position.doors[i]] + to.column)
 
 
-cdef inline void prefetch_rows(const Space* space, const Position* position, int way) noexcept nogil:
+cdef inline void prefetch_rows(
+    const Space* space, const Position* position, int way
+) noexcept nogil:
     prefetch_row(space, position.doors[0], way)
     if position.doors[1] >= 0:
         prefetch_row(space, position.doors[1], way)
@@ -90,5 +101,8 @@ cdef inline Cell half(const Space* space, const Cell* cell, int side) noexcept n
     """The cell has more than one junction."""
     cdef const Cut* cut = &space.cuts[cell.cut]
     if side:
-        return Cell(space.columns + cut.start, cut.width, cut.middle, cell.end, cell.cut + cut.middle - cell.first)
+        return Cell(
+            space.columns + cut.start, cut.width, cut.middle, cell.end,
+            cell.cut + cut.middle - cell.first
+        )
     return Cell(space.columns + cut.start, cut.width, cell.first, cut.middle, cell.cut + 1)

@@ -20,7 +20,8 @@ cdef class Geometry:
         self.hierarchy, self.distances, self.groups = hierarchy, distances, groups
         cdef const Column* columns = &hierarchy.columns[0]
         self.space = Space(
-            distances.rows, &groups.layout, &hierarchy.cuts[0], columns, columns + hierarchy.own_start, hierarchy.count
+            distances.rows, &groups.layout, &hierarchy.cuts[0], columns,
+            columns + hierarchy.own_start, hierarchy.count
         )
 
     cdef int64_t longest(self) noexcept:
@@ -46,28 +47,39 @@ cdef int locate_spot(const Space* space, Spot spot, int way, Position* position)
         link = find_link(space.layout, spot.source, spot.target)
         if link.seat.rank != NOWHERE:
             return locate_along(space, link, spot.fraction, way, position)
-    locate_member(space, space.layout.seats[spot.source].rank, space.layout.seats[spot.source].member, way, position)
+    locate_member(
+        space, space.layout.seats[spot.source].rank, space.layout.seats[spot.source].member, way,
+        position
+    )
     if spot.target != NOWHERE:  # Its edge has gone: it waits beside its source, with no way out.
         position.site += 1
         position.via[0] = position.via[1] = position.ends[LOWER] = position.ends[UPPER] = NO_PATH
     return 0
 
 
-cdef void locate_member(const Space* space, int32_t rank, int32_t member, int way, Position* position) noexcept nogil:
+cdef void locate_member(
+    const Space* space, int32_t rank, int32_t member, int way, Position* position
+) noexcept nogil:
     cdef const Member* members = space.layout.groups[rank].members
     cdef int32_t near = member, far = members[member].far
     cdef int64_t distance = 0
     while members[near].name >= 0:
         distance, near = plus(distance, members[near].lengths[UP ^ way]), members[near].parent
-    position[0] = Position([0, 0], rank, 2 * member, [~members[near].name, NOWHERE], [distance, NO_PATH])
+    position[0] = Position(
+        [0, 0], rank, 2 * member, [~members[near].name, NOWHERE], [distance, NO_PATH]
+    )
     if near != member and far:
         position.doors[1], position.via[1] = ~members[far].name, walk(members, member, far, way)
 
 
-cdef int locate_along(const Space* space, Link link, double fraction, int way, Position* position) except -1 nogil:
+cdef int locate_along(
+    const Space* space, Link link, double fraction, int way, Position* position
+) except -1 nogil:
     cdef int32_t rank = link.seat.rank, member = link.seat.member
     cdef const Member* members = space.layout.groups[rank].members
-    cdef int64_t[2] lengths = [measurable(members[member].lengths[0]), measurable(members[member].lengths[1])]
+    cdef int64_t[2] lengths = [
+        measurable(members[member].lengths[0]), measurable(members[member].lengths[1])
+    ]
     cdef int64_t[2] gone  # how far along each arc the place lies
     gone[link.forward] = share(lengths[link.forward], fraction, False)
     if space.layout.directed:
@@ -82,7 +94,9 @@ cdef int locate_along(const Space* space, Link link, double fraction, int way, P
         if lengths[arc] == NO_PATH:
             position.ends[arc ^ (way == OUT)] = NO_PATH
         else:
-            position.ends[arc ^ (way == OUT)] = lengths[arc] - gone[arc] if way == OUT else gone[arc]
+            position.ends[arc ^ (way == OUT)] = (
+                lengths[arc] - gone[arc] if way == OUT else gone[arc]
+            )
 
     cdef int32_t far = members[member].far, lower = end_member(space, rank, position.site, LOWER)
     cdef int64_t to_parent = position.ends[UPPER]
@@ -122,11 +136,16 @@ cdef int64_t share(int64_t length, double fraction, bint from_the_end) except -1
 
 cdef exact_share(length, fraction, bint from_the_end):
     numerator, denominator = Decimal(repr(fraction)).as_integer_ratio()
-    whole, rest = divmod(length * (denominator - numerator if from_the_end else numerator), denominator)
+    whole, rest = divmod(
+        length * (denominator - numerator if from_the_end else numerator), denominator
+    )
     return whole + (2 * rest + whole % 2 > denominator)
 
 
-cdef void measure(const Space* space, const Position* position, int way, const Column* columns, int width, int64_t* distances) noexcept nogil:
+cdef void measure(
+    const Space* space, const Position* position, int way, const Column* columns, int width,
+    int64_t* distances
+) noexcept nogil:
     """The distances between a position and a separator above its cell, by the better door."""
     cdef Door one = door_of(&space.rows, position.doors[0], way), other = one
     cdef int64_t via_one = position.via[0], via_other = position.via[1]
@@ -139,7 +158,10 @@ cdef void measure(const Space* space, const Position* position, int way, const C
         if column <= in_both:
             distances[j] = min(via_one + one.row[column], via_other + other.row[column], NO_PATH)
         else:
-            distances[j] = min(via_one + door_distance(&one, columns[j]), via_other + door_distance(&other, columns[j]), NO_PATH)
+            distances[j] = min(
+                via_one + door_distance(&one, columns[j]),
+                via_other + door_distance(&other, columns[j]), NO_PATH
+            )
 
 
 cdef void prefetch_row(const Space* space, int32_t rank, int way) noexcept nogil:

@@ -12,7 +12,8 @@ from libc.string cimport memset
 from sole.decomposition._distances cimport IN, OUT, Door, door_distance, door_of
 from sole.decomposition._groups cimport DOWN, NOWHERE, UP, Member, walk
 from sole.decomposition._positions cimport (
-    LOWER, UPPER, end_member, half, locate_member, locate_spot, measure, prefetch_row, prefetch_spots, rank_of, side_of, whole_graph,
+    LOWER, UPPER, end_member, half, locate_member, locate_spot, measure, prefetch_row,
+    prefetch_spots, rank_of, side_of, whole_graph,
 )
 from sole.decomposition.no_path cimport NO_PATH
 from sole.prefetch cimport prefetch, prefetch_bytes
@@ -32,13 +33,15 @@ cdef class Probe:
         return self.position.rank, self.position.site
 
     def cells(self, bint siblings):
-        """Each cell that holds the probe, or its sibling: a number, and the separator's distances."""
+        """Each cell that holds the probe, or its sibling: a number, and its distances."""
         cdef int level = 0, j
         cdef const Cell* cell = self.cell(0)
         cdef const int64_t* distances
         cells = []
         while cell.end - cell.first > 1:
-            number = 2 * <int64_t>cell.cut + (side_of(self.space, cell, self.position.rank) ^ siblings)
+            number = 2 * <int64_t>cell.cut + (
+                side_of(self.space, cell, self.position.rank) ^ siblings
+            )
             level += 1
             cell, distances = self.cell(level), self.distances(level)
             if cell.width:  # An empty separator parts two components: nothing reaches across it.
@@ -93,13 +96,15 @@ cdef class Probe:
         return 0
 
     cdef const Cell* cell(self, int level) noexcept nogil:
-        """Below the cell of one junction comes the same again, with that junction as its separator."""
+        """Below the cell of one junction comes one more, with that junction as its separator."""
         cdef Level* last
         cdef Cell cell
         while self.depth <= level:
             last = &self.levels[self.depth - 1]
             if last.cell.end - last.cell.first > 1:
-                cell = half(self.space, &last.cell, side_of(self.space, &last.cell, self.position.rank))
+                cell = half(
+                    self.space, &last.cell, side_of(self.space, &last.cell, self.position.rank)
+                )
             else:
                 cell = Cell(self.space.own_columns + self.position.rank, 1, 0, 0, 0)
             self.levels[self.depth] = Level(cell, last.distances + last.cell.width, False)
@@ -110,7 +115,10 @@ cdef class Probe:
         """`cell` has been asked for this level."""
         cdef Level* known = &self.levels[level]
         if not known.measured:
-            measure(self.space, &self.position, self.way, known.cell.columns, known.cell.width, known.distances)
+            measure(
+                self.space, &self.position, self.way, known.cell.columns, known.cell.width,
+                known.distances
+            )
             known.measured = True
         return known.distances
 
@@ -151,10 +159,13 @@ cdef class Probe:
     cdef int64_t from_end(self, int32_t site, int end) noexcept nogil:
         cdef Position position
         cdef int32_t rank = self.position.rank
-        locate_member(self.space, rank, end_member(self.space, rank, site, end), 1 - self.way, &position)
+        locate_member(
+            self.space, rank, end_member(self.space, rank, site, end), 1 - self.way, &position
+        )
         return self.from_position(&position)
 
     cdef int64_t from_position(self, const Position* position) noexcept nogil:
+        cdef int32_t member
         cdef bint same_group = position.rank == self.position.rank
         if same_group and position.site == self.position.site and position.site & 1:
             return self.along_link(position)
@@ -164,18 +175,20 @@ cdef class Probe:
             if position.via[i] < shortest:
                 shortest = min(shortest, position.via[i] + self.from_door(position.doors[i]))
         for i in range(1 + position.site % 2 if same_group else 0):
-            shortest = min(
-                shortest, position.ends[i] + self.within_group(end_member(self.space, position.rank, position.site, i))
-            )
+            member = end_member(self.space, position.rank, position.site, i)
+            shortest = min(shortest, position.ends[i] + self.within_group(member))
         return shortest
 
     cdef int64_t along_link(self, const Position* position) noexcept nogil:
         """From a place on the probe's own link: straight along either arc, or round by an end."""
-        cdef const Member* member = &self.space.layout.groups[position.rank].members[position.site >> 1]
+        cdef const Member* members = self.space.layout.groups[position.rank].members
+        cdef const Member* member = &members[position.site >> 1]
         cdef int64_t shortest = NO_PATH, direct
         cdef int end
         if self.end_distances[0] < 0:
-            self.end_distances[:] = [self.from_end(position.site, LOWER), self.from_end(position.site, UPPER)]
+            self.end_distances[:] = [
+                self.from_end(position.site, LOWER), self.from_end(position.site, UPPER)
+            ]
         for end in range(2):
             shortest = min(shortest, position.ends[end] + self.end_distances[end])
             if position.ends[end] < NO_PATH and self.position.ends[1 - end] < NO_PATH:

@@ -31,12 +31,16 @@ cdef class Refiller(Filler):
         cdef int32_t count = self.ranks.shape[0], position, rank
         self.live, self.groups, self.spans = shortcuts, groups, distances.hierarchy.spans
         self.due, self.stale, self.noted = Agenda(count), Agenda(count), Agenda(count)
-        self.lowest, self.noted_from = np.array(shortcuts.positions), np.full(count, INT32_MAX, np.int32)
+        self.lowest, self.noted_from = np.array(shortcuts.positions), np.full(
+            count, INT32_MAX, np.int32
+        )
         self.new_row = np.empty(self.owners.shape[0], np.int64)
         for position in range(count):
             rank = self.ranks[position]
             if self.above[rank] >= 0:
-                self.lowest[self.above[rank]] = min(self.lowest[self.above[rank]], self.lowest[rank])
+                self.lowest[self.above[rank]] = min(
+                    self.lowest[self.above[rank]], self.lowest[rank]
+                )
 
     def refill(self):
         """After `set_lengths`. Returns the ranks of the groups that may have new distances."""
@@ -68,7 +72,10 @@ cdef class Refiller(Filler):
             if row[column] != self.new_row[column]:
                 row[column] = self.new_row[column]
                 self.note(rank, position, 0, 0, INT32_MAX)
-                self.note(self.owners[column], position, self.lowest[rank], self.spans[rank, 0], self.spans[rank, 1])
+                self.note(
+                    self.owners[column], position, self.lowest[rank], self.spans[rank, 0],
+                    self.spans[rank, 1]
+                )
 
     cdef inline void note(
         self, int32_t rank, int32_t position, int32_t lowest, int32_t first, int32_t end

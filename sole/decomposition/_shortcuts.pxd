@@ -26,7 +26,9 @@ cdef class LiveShortcuts(Shortcuts):
     cdef void settle(self, Agenda changed) noexcept nogil
     cdef void settle_all(self) noexcept nogil
     cdef bint measure_again(self, int32_t vertex) noexcept nogil
-    cdef void call_up_lower(self, int32_t vertex, int32_t first, int32_t end, Agenda agenda) noexcept nogil
+    cdef void call_up_lower(
+        self, int32_t vertex, int32_t first, int32_t end, Agenda agenda
+    ) noexcept nogil
 
 
 cdef inline void shorten(int64_t* distance, int64_t candidate) noexcept nogil:

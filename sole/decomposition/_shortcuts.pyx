@@ -38,7 +38,9 @@ cdef class Shortcuts:
 
     cdef int64_t find(self, int32_t low, int32_t high) noexcept nogil:
         cdef int64_t first = self.starts[low]
-        return first + first_at_least(&self.neighbours[0] + first, self.starts[low + 1] - first, high)
+        return first + first_at_least(
+            &self.neighbours[0] + first, self.starts[low + 1] - first, high
+        )
 
     cdef void bypass(self, int64_t low, int64_t end) noexcept nogil:
         """Offer one upper neighbour of a vertex the ways through it to the higher ones."""
@@ -84,7 +86,9 @@ cdef class LiveShortcuts(Shortcuts):
                 return False
         return True
 
-    def set_lengths(self, const int32_t[::1] tails, const int32_t[::1] heads, const int64_t[::1] units):
+    def set_lengths(
+        self, const int32_t[::1] tails, const int32_t[::1] heads, const int64_t[::1] units
+    ):
         """The arcs take the place of all between their ends. `settle` must follow."""
         cdef Py_ssize_t i
         for i in range(units.shape[0]):
@@ -131,7 +135,9 @@ cdef class LiveShortcuts(Shortcuts):
                 self.due.add(self.neighbours[arc])
         return changed
 
-    cdef void call_up_lower(self, int32_t vertex, int32_t first, int32_t end, Agenda agenda) noexcept nogil:
+    cdef void call_up_lower(
+        self, int32_t vertex, int32_t first, int32_t end, Agenda agenda
+    ) noexcept nogil:
         """Add a vertex's lower neighbours within a range of positions."""
         cdef int64_t entry = self.lower_starts[vertex], last = self.lower_starts[vertex + 1]
         entry += first_at_least(&self.lower_neighbours[0] + entry, last - entry, first)
@@ -140,7 +146,9 @@ cdef class LiveShortcuts(Shortcuts):
             entry += 1
 
 
-cdef inline int64_t first_at_least(const int32_t* ascending, int64_t count, int32_t value) noexcept nogil:
+cdef inline int64_t first_at_least(
+    const int32_t* ascending, int64_t count, int32_t value
+) noexcept nogil:
     cdef int64_t first = 0, middle
     while first < count:
         middle = (first + count) // 2

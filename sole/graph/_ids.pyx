@@ -100,7 +100,10 @@ cdef class IdTable:
         while self.slots[slot] != ABSENT:
             held = self.name_of(self.slots[slot])
             if (held.text == NULL) == (name.text == NULL) and held.size == name.size:
-                if held.value == name.value and not (name.size and memcmp(held.text, name.text, name.size)):
+                if (
+                    held.value == name.value and not (name.size
+                    and memcmp(held.text, name.text, name.size))
+                ):
                     break
             slot = slot + 1 if slot + 1 < self.slot_count else 0
         return &self.slots[slot]

@@ -6,7 +6,9 @@ cdef class Incidence:
     cdef int64_t[::1] starts  # by vertex
     cdef int32_t[::1] rows
 
-    cdef int32_t match(self, int32_t source, int32_t target, bint directed, uint8_t* marks) noexcept nogil
+    cdef int32_t match(
+        self, int32_t source, int32_t target, bint directed, uint8_t* marks
+    ) noexcept nogil
 
 
 cdef inline int32_t other_end(Incidence edges, int32_t row, int32_t vertex) noexcept nogil:

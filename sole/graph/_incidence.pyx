@@ -40,12 +40,15 @@ cdef class Incidence:
             self.match(sources[i], targets[i], directed, &marks[0])
         return marks.base[: self.sources.shape[0]].view(bool)
 
-    cdef int32_t match(self, int32_t source, int32_t target, bint directed, uint8_t* marks) noexcept nogil:
+    cdef int32_t match(
+        self, int32_t source, int32_t target, bint directed, uint8_t* marks
+    ) noexcept nogil:
         if max(source, target) >= self.starts.shape[0] - 1:
             return 0
         cdef int32_t end = source, count = 0, row
         cdef int64_t entry
-        if self.starts[target + 1] - self.starts[target] < self.starts[source + 1] - self.starts[source]:
+        cdef const int64_t* starts = &self.starts[0]
+        if starts[target + 1] - starts[target] < starts[source + 1] - starts[source]:
             end = target  # A hub's list is never searched for its neighbour.
         for entry in range(self.starts[end], self.starts[end + 1]):
             row = self.rows[entry]

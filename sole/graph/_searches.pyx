@@ -71,6 +71,7 @@ cdef class Frontier:
     cdef void rise(self, Py_ssize_t hole, double distance, int32_t vertex) noexcept nogil:
         cdef Py_ssize_t parent = (hole - 1) // 2
         while hole and distance < self.distances[parent]:
-            self.distances[hole], self.vertices[hole] = self.distances[parent], self.vertices[parent]
+            self.distances[hole] = self.distances[parent]
+            self.vertices[hole] = self.vertices[parent]
             hole, parent = parent, (parent - 1) // 2
         self.distances[hole], self.vertices[hole] = distance, vertex

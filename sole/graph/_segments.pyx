@@ -83,12 +83,16 @@ cdef class Segments:
                 if level:
                     box = self.boxes[self.level_starts[level - 1] + child]
                 else:
-                    box = box_round(self.points[self.ends[child, 0]], self.points[self.ends[child, 1]])
+                    box = box_round(
+                        self.points[self.ends[child, 0]], self.points[self.ends[child, 1]]
+                    )
                 parent = &self.boxes[self.level_starts[level] + child // FANOUT]
                 parent[0] = joined(parent[0], box) if child % FANOUT else box
 
     cdef inline int64_t children_below(self, int level) noexcept nogil:
-        return self.level_starts[level] - self.level_starts[level - 1] if level else self.ends.shape[0]
+        if level == 0:
+            return self.ends.shape[0]
+        return self.level_starts[level] - self.level_starts[level - 1]
 
 
 @cython.final
@@ -110,7 +114,9 @@ cdef class Finder:
     def nearest(self, double lat, double lon, double limit_m):
         """`(source, target, fraction, metres)`, or None."""
         cdef Found found = self.find(lat, lon, limit_m)
-        return None if found.source < 0 else (found.source, found.target, found.fraction, found.metres)
+        return None if found.source < 0 else (
+            found.source, found.target, found.fraction, found.metres
+        )
 
     def least_distance(self, double lat, double lon, double limit_m):
         """The metres to the nearest segment of any tier, or infinity past the limit."""
@@ -156,7 +162,9 @@ cdef class Finder:
                 self.consider(segments, hidden, first + i, here, best)
             return 0
         for i in range(count):
-            gaps[i] = squared_gap(&segments.boxes[segments.level_starts[level - 1] + first + i], here)
+            gaps[i] = squared_gap(
+                &segments.boxes[segments.level_starts[level - 1] + first + i], here
+            )
         while True:
             nearest = 0
             for i in range(1, count):
@@ -172,7 +180,9 @@ cdef class Finder:
         """In radii: nothing farther by a straight line, which is never the longer, can even tie."""
         return (best.metres + 2 / self.steps_per_metre) / RADIUS_M
 
-    cdef int consider(self, Segments segments, hidden, int64_t segment, Vector here, Found* best) except -1:
+    cdef int consider(
+        self, Segments segments, hidden, int64_t segment, Vector here, Found* best
+    ) except -1:
         cdef int32_t start = segments.ends[segment, 0], end = segments.ends[segment, 1]
         cdef bint turned = comes_before(segments.points[end], segments.points[start])
         cdef Vector one = segments.points[end if turned else start]
@@ -185,11 +195,16 @@ cdef class Finder:
             return 0
         if not self.directed and self.text(found.target) < self.text(found.source):
             found.source, found.target, turned = found.target, found.source, not turned
-        if found.metres == best.metres and best.source >= 0 and self.texts(best) <= self.texts(&found):
+        if (
+            found.metres == best.metres and best.source >= 0
+            and self.texts(best) <= self.texts(&found)
+        ):
             return 0
         # Where the two ends coincide, the source is taken whichever way the segment is stored.
         turned &= comes_before(one, other)
-        found.fraction = (1e9 - rint(found.fraction * 1e9) if turned else rint(found.fraction * 1e9)) / 1e9
+        found.fraction = (
+            1e9 - rint(found.fraction * 1e9) if turned else rint(found.fraction * 1e9)
+        ) / 1e9
         best[0] = found
         return 0
 
@@ -202,7 +217,8 @@ cdef class Finder:
 
 cdef bint project(Vector here, Vector one, Vector other, double bound, Found* found) noexcept nogil:
     """Set the fraction and the metres of a segment's nearest point, unless it is past the bound."""
-    cdef Vector along = minus(other, one), from_one = minus(here, one), from_other = minus(here, other)
+    cdef Vector along = minus(other, one)
+    cdef Vector from_one = minus(here, one), from_other = minus(here, other)
     cdef Vector normal = cross(one, along), ahead = cross(normal, one)
     cdef double sine, size
     if dot(from_one, ahead) > 0 and dot(from_other, cross(normal, other)) < 0:
@@ -211,7 +227,9 @@ cdef bint project(Vector here, Vector one, Vector other, double bound, Found* fo
         if sine > bound:
             return False
         found.metres = RADIUS_M * asin(min(sine, 1.0))
-        found.fraction = atan2(dot(from_one, ahead) / size, dot(here, one)) / atan2(size, dot(one, other))
+        found.fraction = atan2(
+            dot(from_one, ahead) / size, dot(here, one)
+        ) / atan2(size, dot(one, other))
         return True
     found.fraction = dot(from_other, from_other) < dot(from_one, from_one)
     size = min(dot(from_one, from_one), dot(from_other, from_other))
@@ -229,7 +247,9 @@ cdef inline Vector in_space(double lat, double lon) noexcept nogil:
 cdef inline Box box_round(Vector one, Vector other) noexcept nogil:
     cdef double bulge = dot(minus(one, other), minus(one, other)) / 4  # of the arc over its chord
     cdef Box box = joined(Box(one, one), Box(other, other))
-    return Box(minus(box.low, Vector(bulge, bulge, bulge)), minus(box.high, Vector(-bulge, -bulge, -bulge)))
+    return Box(
+        minus(box.low, Vector(bulge, bulge, bulge)), minus(box.high, Vector(-bulge, -bulge, -bulge))
+    )
 
 
 cdef inline Box joined(Box a, Box b) noexcept nogil:
@@ -241,7 +261,9 @@ cdef inline Box joined(Box a, Box b) noexcept nogil:
 
 cdef inline double squared_gap(const Box* box, Vector point) noexcept nogil:
     cdef Vector below = minus(box.low, point), above = minus(point, box.high)
-    cdef Vector gap = Vector(max(below.x, above.x, 0.0), max(below.y, above.y, 0.0), max(below.z, above.z, 0.0))
+    cdef Vector gap = Vector(
+        max(below.x, above.x, 0.0), max(below.y, above.y, 0.0), max(below.z, above.z, 0.0)
+    )
     return dot(gap, gap)
 
 

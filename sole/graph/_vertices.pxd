@@ -5,7 +5,7 @@ from sole.graph._ids cimport IdTable
 
 cdef class Vertices:
     cdef IdTable table
-    cdef readonly dict changed  # by number, the latest last: the vertex's id, or None if it has gone
+    cdef readonly dict changed  # by number, the latest last: its id, or None if it has gone
     cdef dict later  # by the id's text: the latest number of each changed vertex
     cdef dict old_neighbours  # by the number of a vertex that has gone: the texts of their ids
     cdef readonly int32_t count, span

@@ -131,7 +131,10 @@ cdef class Vertices:
             return ABSENT if self.changed and number in self.changed else number
         if self.count >= most:
             return ABSENT
-        if type(vertex) is int and id_bytes > 18 or str(vertex).isascii() and len(str(vertex)) <= id_bytes:
+        if (
+            type(vertex) is int and id_bytes > 18
+            or str(vertex).isascii() and len(str(vertex)) <= id_bytes
+        ):
             number = self.table.append(vertex)
             self.count = self.span = self.table.count
         return number

@@ -147,7 +147,10 @@ cdef class Registry:
         texts = []
         for number in range(len(self.texts) if wanted else 0):
             spot = self.entries[number].spot
-            if (sieve[spot.source & 4095] or sieve[spot.target & 4095]) and self.texts[number] is not None:
+            if (
+                (sieve[spot.source & 4095] or sieve[spot.target & 4095])
+                and self.texts[number] is not None
+            ):
                 if spot.source in wanted or spot.target in wanted:
                     texts.append(self.texts[number])
         return texts
@@ -160,7 +163,10 @@ cdef class Registry:
             radius = max(radius, self.entries[number].radius)
         return radius
 
-    def put(self, facility, str text, tuple spot, weight, double radius, double snap_distance, reach, name):
+    def put(
+        self, facility, str text, tuple spot, weight, double radius, double snap_distance, reach,
+        name
+    ):
         number = self.numbers.get(text)
         if number is None:
             number = self.unused_number(0)
@@ -171,7 +177,8 @@ cdef class Registry:
         self.store.put(number, text, spot, weight, reach, category)
         self.count_in(name, category)
         cdef Entry entry = Entry(
-            Spot(spot[0], spot[1], spot[2]), 0, radius, snap_distance, category, type(facility) is int
+            Spot(spot[0], spot[1], spot[2]), 0, radius, snap_distance, category,
+            type(facility) is int
         )
         self.enter(number, text, entry, weight)
 
@@ -188,7 +195,8 @@ cdef class Registry:
             new_count += number is None
         self.reserve(new_count)
         self.store.put_many(
-            numbers.base, texts, entry_array["spot"].copy(), weights, reaches, entry_array["category"].copy()
+            numbers.base, texts, entry_array["spot"].copy(), weights, reaches,
+            entry_array["category"].copy()
         )
         for i in range(len(texts)):
             self.count_in(names[i], entries[i].category)
@@ -222,7 +230,9 @@ cdef class Registry:
         facility = self.texts[number]
         if entry.id_is_int:
             facility = integer_of(facility)
-        vertex = vertices.id_of(entry.spot.source if entry.spot.fraction <= 0.5 else entry.spot.target)
+        vertex = vertices.id_of(
+            entry.spot.source if entry.spot.fraction <= 0.5 else entry.spot.target
+        )
         return facility, vertex, self.weight(number), entry.radius, last_field
 
     cdef object weight(self, Py_ssize_t number):
@@ -306,4 +316,6 @@ cdef object integer_of(str text):
 
 
 cdef object place_of(Spot spot, Vertices vertices):
-    return new_tuple(Place, (vertices.id_of(spot.source), vertices.id_of(spot.target), spot.fraction))
+    return new_tuple(
+        Place, (vertices.id_of(spot.source), vertices.id_of(spot.target), spot.fraction)
+    )

@@ -85,7 +85,9 @@ cdef int build_root(
 cdef int fill(Tree* tree, Block* block, Lane* points, Item* items, int32_t count) except -1 nogil:
     cdef int32_t i
     if block.height:
-        return add_children(tree, block, points, items, count, (count - 1) // room(block.height) + 1)
+        return add_children(
+            tree, block, points, items, count, (count - 1) // room(block.height) + 1
+        )
     for i in range(count):
         place(tree, block, items[i].name, points + <int64_t>items[i].point * tree.width)
     return 0

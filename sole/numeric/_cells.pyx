@@ -10,11 +10,14 @@ from libc.math cimport INFINITY, fabs, frexp, ldexp
 from libc.stdlib cimport free
 
 from sole.decomposition._distances cimport IN, OUT
-from sole.decomposition._positions cimport Position, locate_spot, prefetch_rows, prefetch_spots, whole_graph
+from sole.decomposition._positions cimport (
+    Position, locate_spot, prefetch_rows, prefetch_spots, whole_graph,
+)
 from sole.memory cimport resize
 from sole.numeric._inspect cimport copy_node
 from sole.numeric._nodes cimport (
-    MOST_LISTED, NO_SITE, add_facility, blank_node, empty_node, fill_node, list_ranks, remove_facility, trees_of,
+    MOST_LISTED, NO_SITE, add_facility, blank_node, empty_node, fill_node, list_ranks,
+    remove_facility, trees_of,
 )
 from sole.numeric._tree cimport OPEN, SUM, Block, Combine, Facility
 from sole.numeric.kernels cimport FANOUT, fastest_kernels, portable_kernels
@@ -72,10 +75,15 @@ cdef class Cells:
     def allocated_bytes(self):
         return self.forest.allocated_bytes + <int64_t>self.numbered * RECORD_BYTES
 
-    def put(self, int32_t facility, str text, tuple spot, double weight, tuple reach, int32_t category):
+    def put(
+        self, int32_t facility, str text, tuple spot, double weight, tuple reach, int32_t category
+    ):
         self.begin_change()
         self.take_out(facility)
-        self.record(facility, text, Spot(spot[0], spot[1], spot[2]), weight, Reach(reach[0], reach[1], reach[2]), category)
+        self.record(
+            facility, text, Spot(spot[0], spot[1], spot[2]), weight,
+            Reach(reach[0], reach[1], reach[2]), category
+        )
         add_facility(&self.forest, &self.tops[category], facility, self.trees)
         self.torn = False
 
@@ -121,7 +129,8 @@ cdef class Cells:
         cdef int32_t category
         for category in range(self.category_count):
             end = list_ranks(
-                &self.forest, &self.tops[category], whole_graph(self.forest.space), &ranks[0], ranks.shape[0], end
+                &self.forest, &self.tops[category], whole_graph(self.forest.space), &ranks[0],
+                ranks.shape[0], end
             )
         return np.array([self.listed[i] for i in range(end - self.listed)], np.int32)
 
@@ -139,15 +148,22 @@ cdef class Cells:
             for i in range(stale.shape[0]):
                 record = &self.forest.facilities[stale[i]]
                 locate_spot(self.forest.space, spots[i], self.forest.way, &position)
-                if not anew and (position.rank != record.position.rank or position.site != record.position.site):
+                if (
+                    not anew and (position.rank != record.position.rank
+                    or position.site != record.position.site)
+                ):
                     remove_facility(&self.forest, self.top_of(stale[i]), stale[i], self.trees)
                     self.listed[moved], moved = stale[i], moved + 1
                 record.position = position
             for i in range(moved):
                 add_facility(&self.forest, self.top_of(self.listed[i]), self.listed[i], self.trees)
             for i in range(0 if anew else stale.shape[0]):
-                prefetch_rows(self.forest.space, &self.forest.facilities[stale[i]].position, self.forest.way)
-                for level in range(trees_of(&self.forest, self.top_of(stale[i]), stale[i], self.trees, nodes)):
+                prefetch_rows(
+                    self.forest.space, &self.forest.facilities[stale[i]].position, self.forest.way
+                )
+                for level in range(
+                    trees_of(&self.forest, self.top_of(stale[i]), stale[i], self.trees, nodes)
+                ):
                     relocate(&self.trees[level], stale[i])
         if anew:
             self.build_all()
@@ -173,7 +189,8 @@ cdef class Cells:
         cdef Py_ssize_t text_bytes
         locate_spot(self.forest.space, spot, self.forest.way, &record.position)
         record.text = PyUnicode_AsUTF8AndSize(text, &text_bytes)
-        record.text_bytes, record.weight, record.reach, record.category = text_bytes, weight, reach, category
+        record.text_bytes, record.category = text_bytes, category
+        record.weight, record.reach = weight, reach
         self.narrowest = min(self.narrowest, reach.radius) if self.size else reach.radius
         self.size += 1
         self.note_weight(weight)
@@ -227,7 +244,8 @@ cdef class Cells:
         for i in range(self.numbered):
             keys[i] = VACANT
             if self.forest.facilities[i].category != VACANT:
-                keys[i] = <int64_t>self.forest.facilities[i].category << 32 | self.forest.facilities[i].position.rank
+                keys[i] = <int64_t>self.forest.facilities[i].category << 32
+                keys[i] |= self.forest.facilities[i].position.rank
         # The method, unlike the function, runs no bytecode, so Ctrl-C waits for the change to end.
         cdef int32_t[::1] by_key = keys.base.argsort()[self.numbered - self.size :].astype(np.int32)
         with nogil:
@@ -236,6 +254,9 @@ cdef class Cells:
                 while end < self.size and self.forest.facilities[by_key[end]].category == i:
                     end += 1
                 empty_node(&self.forest, &self.tops[i])
-                fill_node(&self.forest, &self.tops[i], whole_graph(self.forest.space), 0, &by_key[0] + first, end - first)
+                fill_node(
+                    &self.forest, &self.tops[i], whole_graph(self.forest.space), 0,
+                    &by_key[0] + first, end - first
+                )
                 first = end
         return 0

@@ -23,7 +23,9 @@ cdef class Fading:
         if self.kind == BY_HALVES and not parameters:
             self.kind = BY_SHARE
         elif self.kind == STEPS:  # Their ends are rounded as radii are, so the boundary counts.
-            self.step_ends = np.array([resolution.to_units(end) for end in parameters[::2]], np.int64)
+            self.step_ends = np.array(
+                [resolution.to_units(end) for end in parameters[::2]], np.int64
+            )
             self.step_factors = np.array([*parameters[1::2], 0.0])
         elif parameters:
             self.first, self.second = parameters[0], parameters[len(parameters) - 1]

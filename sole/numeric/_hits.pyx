@@ -11,7 +11,7 @@ from libc.stdlib cimport free
 from sole.decomposition._positions cimport prefetch_column
 from sole.decomposition.no_path cimport NO_PATH
 from sole.memory cimport resize
-from sole.numeric._tree cimport Block, facilities, is_exact, prefetch_record, upper
+from sole.numeric._tree cimport Block, facilities, is_exact, onward_of, prefetch_record, upper
 from sole.numeric.kernels cimport FANOUT, Test, bit_count, lowest_bit
 from sole.numeric.points cimport measure_facility
 from sole.numeric.sifting cimport may_reach
@@ -44,18 +44,24 @@ cdef class HitSweep(Sweep):
             hit[0], hit_of[slot] = Hit(NO_PATH, 0, facilities(block)[slot]), hit - self.hits
             hit += 1
         if not is_exact(tree):
-            tree.forest.kernels.best_tests(<int16_t*>upper(block), block.slots, tree.root.shift, tests, count)
+            tree.forest.kernels.best_tests(
+                <int16_t*>upper(block), block.slots, tree.root.shift, tests, count
+            )
         if self.crossing_count + FANOUT * count > self.crossing_room:
-            resize(<void**>&self.crossings, 2 * (self.crossing_count + FANOUT * count) * sizeof(Crossing))
+            resize(
+                <void**>&self.crossings,
+                2 * (self.crossing_count + FANOUT * count) * sizeof(Crossing)
+            )
             self.crossing_room = 2 * (self.crossing_count + FANOUT * count)
         cdef Crossing* crossing = self.crossings + self.crossing_count
-        cdef const int64_t* onward = tree.onward if tree.columns != NULL else &tree.onward_from_ends[0]
+        cdef const int64_t* onward = onward_of(tree)
         for i in range(count):
             slots = tests[i].passed & reaching
             while slots:
                 slot, slots = lowest_bit(slots), slots & (slots - 1)
                 crossing[0] = Crossing(
-                    tree, onward[tests[i].dimension], hit_of[slot], facilities(block)[slot], tests[i].dimension
+                    tree, onward[tests[i].dimension], hit_of[slot], facilities(block)[slot],
+                    tests[i].dimension
                 )
                 crossing += 1
         self.crossing_count = crossing - self.crossings
@@ -86,6 +92,11 @@ cdef class HitSweep(Sweep):
                     )
             if i >= 0:
                 crossing = &self.crossings[i]
-                measure_facility(crossing.tree, &forest.facilities[crossing.facility], crossing.dimension, 1, &there)
-                self.hits[crossing.hit].distance = min(self.hits[crossing.hit].distance, there + crossing.onward)
+                measure_facility(
+                    crossing.tree, &forest.facilities[crossing.facility], crossing.dimension, 1,
+                    &there
+                )
+                self.hits[crossing.hit].distance = min(
+                    self.hits[crossing.hit].distance, there + crossing.onward
+                )
         self.crossing_count = 0

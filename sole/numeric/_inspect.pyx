@@ -22,7 +22,10 @@ cdef object copy_node(Forest* forest, Node* node, Cell cell, int level):
         tree=copy_tree(&tree),
         listed=[node.listed[i] for i in range(node.count if node.children == NULL else 0)],
         children=[
-            copy_node(forest, &node.children[i], cell if is_group(&cell) else half(forest.space, &cell, i), level + 1)
+            copy_node(
+                forest, &node.children[i],
+                cell if is_group(&cell) else half(forest.space, &cell, i), level + 1
+            )
             for i in range(node.room if node.children != NULL else 0)
         ],
     )
@@ -61,7 +64,8 @@ cdef object copy_block(Tree* tree, Block* block):
     copy.lower = copy_columns(tree, block, lower(tree, block), used)
     copy.counts = [branches(block).counts[slot] for slot in used]
     copy.exponents = [
-        branches(block).extras.exponents[slot] if tree.forest.combine == PRODUCT else 0 for slot in used
+        branches(block).extras.exponents[slot] if tree.forest.combine == PRODUCT else 0
+        for slot in used
     ]
     copy.highest = copy_firsts(block, HIGHEST, used)
     copy.lowest = copy_firsts(block, LOWEST, used)

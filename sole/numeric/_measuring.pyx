@@ -30,7 +30,9 @@ cdef class Measurer(Router):
         self.combine_values(&tally)
         return tally.value, tally.count
 
-    def faded_tally_many(self, const Spot[::1] spots, const Reach[::1] reaches, tuple categories, Fading fading):
+    def faded_tally_many(
+        self, const Spot[::1] spots, const Reach[::1] reaches, tuple categories, Fading fading
+    ):
         self.ask(categories)
         cdef double[::1] values = np.empty(spots.shape[0])
         cdef int64_t[::1] counts = np.empty(spots.shape[0], np.int64)
@@ -50,11 +52,15 @@ cdef class Measurer(Router):
         self.fade_all(Spot(spot[0], spot[1], spot[2]), Reach(reach[0], reach[1], reach[2]), fading)
         return self.values()
 
-    def faded_top(self, tuple spot, tuple reach, Py_ssize_t k, str order, tuple categories, Fading fading):
+    def faded_top(
+        self, tuple spot, tuple reach, Py_ssize_t k, str order, tuple categories, Fading fading
+    ):
         """The pairs that `top` gives, and their faded weights."""
         self.ask(categories)
         self.fade_all(Spot(spot[0], spot[1], spot[2]), Reach(reach[0], reach[1], reach[2]), fading)
-        self.keep_best(k, NEAREST if order == "nearest" else LOWEST if order == "lowest" else HIGHEST)
+        self.keep_best(
+            k, NEAREST if order == "nearest" else LOWEST if order == "lowest" else HIGHEST
+        )
         return self.pairs(), self.values()
 
     def nearest(self, tuple spot, int64_t radius, Py_ssize_t k, tuple categories):
@@ -74,7 +80,8 @@ cdef class Measurer(Router):
                 i = by_rank[turn]
                 self.find_nearest(spots[i], radii[i], 1)
                 if self.sweep.hit_count:
-                    facilities[i], distances[i] = self.sweep.hits[0].facility, self.sweep.hits[0].distance
+                    facilities[i] = self.sweep.hits[0].facility
+                    distances[i] = self.sweep.hits[0].distance
         return facilities.base, distances.base
 
     cdef int fade_all(self, Spot spot, Reach reach, Fading fading) except -1 nogil:
@@ -128,7 +135,10 @@ cdef class Measurer(Router):
             total, size = add_split(total, Split(hits[i].value, 0)), size + fabs(hits[i].value)
         tally[0] = Tally(total.value, total.rest, 0, count)
         doubt = count * EPSILON * count * EPSILON * size if count > 2 else 0
-        if tally.value + (tally.rest - doubt) == tally.value + (tally.rest + doubt) and isfinite(size):
+        if (
+            tally.value + (tally.rest - doubt) == tally.value + (tally.rest + doubt)
+            and isfinite(size)
+        ):
             tally.value += tally.rest
         else:
             with gil:
@@ -140,7 +150,8 @@ cdef class Measurer(Router):
         return [self.sweep.hits[i].value for i in range(self.sweep.hit_count)]
 
     cdef list pairs(self):
-        return [(self.sweep.hits[i].facility, self.sweep.hits[i].distance) for i in range(self.sweep.hit_count)]
+        cdef const Hit* hits = self.sweep.hits
+        return [(hits[i].facility, hits[i].distance) for i in range(self.sweep.hit_count)]
 
     cdef int find_nearest(self, Spot spot, int64_t radius, int64_t k) except -1 nogil:
         """Ask the nearest cells first. Once k are known, the others are asked with a radius just
@@ -214,14 +225,17 @@ cdef class Measurer(Router):
 
     cdef inline bint before(self, const Hit* one, const Hit* other, int order) noexcept nogil:
         if order != NEAREST:
-            return precedes(&self.forest, order, one.value, one.facility, other.value, other.facility)
+            return precedes(
+                &self.forest, order, one.value, one.facility, other.value, other.facility
+            )
         if one.distance != other.distance:
             return one.distance < other.distance
         return precedes(&self.forest, LOWEST, 0, one.facility, 0, other.facility)
 
 
 cdef inline double whole_radius(const Reach* reach) noexcept nogil:
-    return reach.radius + reach.approach if reach.radius + reach.approach < MAX_UNITS else reach.unbounded
+    cdef int64_t units = reach.radius + reach.approach
+    return units if units < MAX_UNITS else reach.unbounded
 
 
 cdef inline void swap(Hit* hits, int64_t one, int64_t other) noexcept nogil:

@@ -21,12 +21,17 @@ cdef struct Node:
 
 cdef int add_facility(Forest* forest, Node* top, int32_t facility, Tree* trees) except -1 nogil
 cdef int remove_facility(Forest* forest, Node* top, int32_t facility, Tree* trees) except -1 nogil
-cdef int trees_of(Forest* forest, Node* top, int32_t facility, Tree* trees, Node** nodes) noexcept nogil
-cdef int fill_node(Forest* forest, Node* node, Cell cell, int level, int32_t* facilities, int32_t count) except -1 nogil
+cdef int trees_of(
+    Forest* forest, Node* top, int32_t facility, Tree* trees, Node** nodes
+) noexcept nogil
+cdef int fill_node(
+    Forest* forest, Node* node, Cell cell, int level, int32_t* facilities, int32_t count
+) except -1 nogil
 cdef void empty_node(Forest* forest, Node* node) noexcept nogil
 cdef int32_t* list_node(const Node* node, int32_t* output) noexcept nogil
 cdef int32_t* list_ranks(
-    const Forest* forest, const Node* node, Cell cell, const int32_t* ranks, int32_t count, int32_t* output
+    const Forest* forest, const Node* node, Cell cell, const int32_t* ranks, int32_t count,
+    int32_t* output
 ) noexcept nogil
 
 

@@ -22,7 +22,9 @@ cdef enum:
     ALLOCATION_BYTES = 16
 
 
-cdef int trees_of(Forest* forest, Node* top, int32_t facility, Tree* trees, Node** nodes) noexcept nogil:
+cdef int trees_of(
+    Forest* forest, Node* top, int32_t facility, Tree* trees, Node** nodes
+) noexcept nogil:
     """List the trees on a facility's way down, and return their number.
 
     `nodes` gets one more, since it starts with the top, which has no tree. The last is a divided
@@ -94,7 +96,9 @@ cdef int remove_facility(Forest* forest, Node* top, int32_t facility, Tree* tree
     return 0
 
 
-cdef int fill_node(Forest* forest, Node* node, Cell cell, int level, int32_t* facilities, int32_t count) except -1 nogil:
+cdef int fill_node(
+    Forest* forest, Node* node, Cell cell, int level, int32_t* facilities, int32_t count
+) except -1 nogil:
     """Give an empty node all its facilities at once. Its own tree is left to the caller."""
     cdef int32_t i, taken
     cdef Node* child
@@ -153,7 +157,8 @@ cdef int32_t* list_node(const Node* node, int32_t* output) noexcept nogil:
 
 
 cdef int32_t* list_ranks(
-    const Forest* forest, const Node* node, Cell cell, const int32_t* ranks, int32_t count, int32_t* output
+    const Forest* forest, const Node* node, Cell cell, const int32_t* ranks, int32_t count,
+    int32_t* output
 ) noexcept nogil:
     """Write the facilities in the groups of these ascending ranks, which all lie in the cell."""
     cdef int32_t i, j, left = 0
@@ -170,8 +175,12 @@ cdef int32_t* list_ranks(
         return output
     while left < count and not side_of(forest.space, &cell, ranks[left]):
         left += 1
-    output = list_ranks(forest, &node.children[0], half(forest.space, &cell, 0), ranks, left, output)
-    return list_ranks(forest, &node.children[1], half(forest.space, &cell, 1), ranks + left, count - left, output)
+    output = list_ranks(
+        forest, &node.children[0], half(forest.space, &cell, 0), ranks, left, output
+    )
+    return list_ranks(
+        forest, &node.children[1], half(forest.space, &cell, 1), ranks + left, count - left, output
+    )
 
 
 cdef int enlist(Forest* forest, Node* node, int32_t facility, int levels) except -1 nogil:
@@ -180,7 +189,9 @@ cdef int enlist(Forest* forest, Node* node, int32_t facility, int levels) except
     cdef int32_t room = max(2 * node.room, 6)
     if node.count == node.room:
         resize(<void**>&node.listed, room * sizeof(int32_t))
-        forest.allocated_bytes += (room - node.room) * sizeof(int32_t) + (0 if node.room else ALLOCATION_BYTES)
+        forest.allocated_bytes += (room - node.room) * sizeof(int32_t) + (
+            0 if node.room else ALLOCATION_BYTES
+        )
         node.room = room
     if levels > record.levels:
         resize(<void**>&record.leaves, levels * sizeof(Block*))
@@ -244,14 +255,19 @@ cdef void drop_site(Forest* forest, Node* group, Node* site) noexcept nogil:
     forest.allocated_bytes -= sizeof(Node)
 
 
-cdef int32_t gather(const Forest* forest, int32_t* facilities, int32_t count, const Cell* cell, int32_t site) noexcept nogil:
+cdef int32_t gather(
+    const Forest* forest, int32_t* facilities, int32_t count, const Cell* cell, int32_t site
+) noexcept nogil:
     """Move those in a cell, or else on a site, to the front, and return how many they are."""
     cdef int32_t i, taken = 0
     cdef const Facility* record
     for i in range(count):
         prefetch(&forest.facilities[facilities[min(i + AHEAD, count - 1)]])
         record = &forest.facilities[facilities[i]]
-        if record.position.site == site or site == NO_SITE and cell.first <= record.position.rank < cell.end:
+        if (
+            record.position.site == site or site == NO_SITE
+            and cell.first <= record.position.rank < cell.end
+        ):
             facilities[taken], facilities[i] = facilities[i], facilities[taken]
             taken += 1
     return taken

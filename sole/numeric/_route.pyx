@@ -16,7 +16,9 @@ from sole.memory cimport resize
 from sole.numeric._build cimport build, rebuild
 from sole.numeric._cells cimport check_whole
 from sole.numeric._nodes cimport NO_SITE, is_group, list_node
-from sole.numeric._tree cimport CACHE_LINE, MAX_HEIGHT, OPEN, Block, facilities, prefetch_record, totals, tree_of
+from sole.numeric._tree cimport (
+    CACHE_LINE, MAX_HEIGHT, OPEN, Block, facilities, prefetch_record, totals, tree_of,
+)
 from sole.numeric.kernels cimport lowest_bit
 from sole.numeric.sifting cimport first_tests, prefetch_root, sift
 from sole.prefetch cimport prefetch, prefetch_bytes
@@ -29,7 +31,9 @@ cdef class Router(Cells):
     def __init__(self, geometry, combine, portable, reverse=False):
         super().__init__(geometry, combine, portable, reverse)
         self.probe = Probe(geometry, reverse)
-        resize(<void**>&self.tests, (MAX_HEIGHT + 1) * sizeof(Test) * (geometry.hierarchy.width + 2))
+        resize(
+            <void**>&self.tests, (MAX_HEIGHT + 1) * sizeof(Test) * (geometry.hierarchy.width + 2)
+        )
 
     def __dealloc__(self):
         free(self.tests)
@@ -111,7 +115,7 @@ cdef class Router(Cells):
         return 0
 
     cdef int meet_list(self, Node* node, int level) except -1 nogil:
-        """Most reach even by way of their cell's separator, which its own tree tells at a glance."""
+        """Most reach even by way of their cell's separator, which its tree tells at a glance."""
         cdef int32_t first = self.neighbour_count, i, j, sure_end
         cdef Block* leaf = node.root.block
         cdef uint32_t slots = 0
@@ -120,12 +124,17 @@ cdef class Router(Cells):
             resize(<void**>&self.neighbours, 2 * <size_t>(first + node.count) * sizeof(Neighbour))
             self.neighbour_room = 2 * (first + node.count)
         cdef Neighbour* end = self.neighbours + first
-        if leaf != NULL and node.site == NO_SITE and leaf.height == 0 and self.radius <= node.root.horizon:
+        if (
+            leaf != NULL and node.site == NO_SITE
+            and leaf.height == 0 and self.radius <= node.root.horizon
+        ):
             tree = tree_of(&self.forest, &node.root, self.probe.cell(level).columns, level - 1)
             tree.onward = self.probe.distances(level)
             slots = sift(&tree, leaf, self.tests, first_tests(&tree, self.radius, self.tests)).sure
         while slots:
-            end[0] = Neighbour(totals(leaf)[lowest_bit(slots)], facilities(leaf)[lowest_bit(slots)], True)
+            end[0] = Neighbour(
+                totals(leaf)[lowest_bit(slots)], facilities(leaf)[lowest_bit(slots)], True
+            )
             end, slots = end + 1, slots & (slots - 1)
         sure_end = end - self.neighbours
         for i in range(node.count if sure_end - first < node.count else 0):
@@ -147,7 +156,8 @@ cdef class Router(Cells):
         for i in range(group.room):
             node = &group.children[i]
             if node.site == self.probe.position.site and node.site & 1:
-                self.meet_list(node, level + 1)  # A path along the query's own link passes neither end.
+                # A path along the query's own link passes neither end.
+                self.meet_list(node, level + 1)
             else:
                 tree = self.next_tree(node, level)
                 for end in range(tree.width):
@@ -181,22 +191,27 @@ cdef class Router(Cells):
         cdef int32_t i
         for i in range(min(self.neighbour_count, 64)):
             if not self.neighbours[i].sure:
-                self.probe.prefetch_from(&self.forest.facilities[self.neighbours[i].facility].position)
+                self.probe.prefetch_from(
+                    &self.forest.facilities[self.neighbours[i].facility].position
+                )
 
     cdef int64_t distance(self, int32_t facility) noexcept nogil:
         return self.probe.from_position(&self.forest.facilities[facility].position)
 
     cdef bint reaches(self, int32_t facility) noexcept nogil:
-        return self.distance(facility) <= self.forest.facilities[facility].reach.radius + self.radius
+        cdef int64_t radius = self.forest.facilities[facility].reach.radius
+        return self.distance(facility) <= radius + self.radius
 
     cdef int settle_ties(self) except -1 nogil:
-        """Turn a tree exact before settling its ties one by one becomes a scan of its facilities."""
+        """Turn a tree exact before settling its ties one by one becomes a scan."""
+        cdef int64_t extra_bytes
         cdef Tree* tree
         cdef int32_t i
         for i in range(self.tree_count):
             tree = &self.path[i]
             if tree.excess_ties > MANY_TIES and not tree.root.many_ties:
-                if self.forest.allocated_bytes + 16 * <int64_t>tree.root.size * tree.width <= self.memory_limit_bytes:
+                extra_bytes = 16 * <int64_t>tree.root.size * tree.width
+                if self.forest.allocated_bytes + extra_bytes <= self.memory_limit_bytes:
                     self.begin_change()
                     rebuild(tree, True)
                     self.torn = False

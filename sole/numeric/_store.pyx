@@ -78,7 +78,9 @@ cdef class NumericStore(Measurer):
         for i in range(count):
             if self.found[i].block != NULL:
                 self.search.distance(&self.found[i], True)
-        answer = [(self.found[i].facility, self.found_distance(&self.found[i])) for i in range(count)]
+        answer = [
+            (self.found[i].facility, self.found_distance(&self.found[i])) for i in range(count)
+        ]
         self.settle_ties()
         return answer
 
@@ -97,10 +99,14 @@ cdef class NumericStore(Measurer):
 
     cdef int64_t found_distance(self, const Lead* found) noexcept nogil:
         cdef int64_t approach = self.forest.facilities[found.facility].reach.approach
-        return approach + (self.search.distance(found, False) if found.block != NULL else self.distance(found.facility))
+        if found.block == NULL:
+            return approach + self.distance(found.facility)
+        return approach + self.search.distance(found, False)
 
     cdef inline double weight(self, const Neighbour* neighbour) noexcept nogil:
-        return neighbour.weight if neighbour.sure else self.forest.facilities[neighbour.facility].weight
+        if neighbour.sure:
+            return neighbour.weight
+        return self.forest.facilities[neighbour.facility].weight
 
     cdef Py_ssize_t list_reaching(self) except -1:
         """Fill `listed`, and return the count."""
@@ -146,8 +152,12 @@ cdef class NumericStore(Measurer):
         Only the additions of the rests round. None does if they all fit above the finest digit of
         any weight, and otherwise their error matters only next to a tie.
         """
-        cdef double steps = (ADDITIONS_IN_A_TREE + self.sums.additions + self.neighbour_count) * EPSILON
-        cdef double largest_rest = steps * (tally.count * self.heaviest if self.lowest else tally.value)
+        cdef double steps = (
+            ADDITIONS_IN_A_TREE + self.sums.additions + self.neighbour_count
+        ) * EPSILON
+        cdef double largest_rest = steps * (
+            tally.count * self.heaviest if self.lowest else tally.value
+        )
         if not isfinite(tally.value + tally.rest):
             return False
         if largest_rest * EPSILON < self.grain:

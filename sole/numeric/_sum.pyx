@@ -1,4 +1,4 @@
-"""The combined weight of the facilities that reach a query. A slot that surely does counts whole."""
+"""The combined weight of the facilities that reach a query. A sure slot counts whole."""
 
 cimport cython
 

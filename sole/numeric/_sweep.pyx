@@ -41,7 +41,9 @@ cdef class Sweep:
                 slot = lowest_bit(parent.undecided)
                 parent.undecided &= parent.undecided - 1
                 tests = self.spare_tests(parent.test_count)
-                count = tests_for_child(self.tests + parent.first_test, parent.test_count, slot, tests)
+                count = tests_for_child(
+                    self.tests + parent.first_test, parent.test_count, slot, tests
+                )
                 self.enter(parent.tree, branches(parent.block).children[slot], count)
         return 0
 
@@ -54,7 +56,9 @@ cdef class Sweep:
             if self.queue_count == self.queue_room:
                 resize(<void**>&self.queue, (2 * self.queue_room + 64) * sizeof(Pending))
                 self.queue_room = 2 * self.queue_room + 64
-            self.queue[self.queue_count] = Pending(tree, block, self.test_count, test_count, undecided)
+            self.queue[self.queue_count] = Pending(
+                tree, block, self.test_count, test_count, undecided
+            )
             self.queue_count += 1
             self.test_count += test_count
         return 0

@@ -61,7 +61,8 @@ cdef class TopSearch:
                 return 1
             self.reserve_tests(lead.test_count)
             count = tests_for_child(
-                self.tests + lead.first_test, lead.test_count, lead.slot, self.tests + self.test_count
+                self.tests + lead.first_test, lead.test_count, lead.slot,
+                self.tests + self.test_count
             )
             self.enter(lead.tree, branches(lead.block).children[lead.slot], count)
         return 0
@@ -82,7 +83,10 @@ cdef class TopSearch:
                 measure_facility(found.tree, facility, tests[i].dimension, 1, &there)
                 shortest = min(shortest, there + tests[i].need + self.radius)
             elif found.tree.columns != NULL:
-                prefetch_column(self.forest.space, &facility.position, self.forest.way, found.tree.columns[tests[i].dimension])
+                prefetch_column(
+                    self.forest.space, &facility.position, self.forest.way,
+                    found.tree.columns[tests[i].dimension]
+                )
         return shortest
 
     cdef int enter(self, Tree* tree, Block* block, int test_count) except -1 nogil:
@@ -122,7 +126,10 @@ cdef class TopSearch:
         """Put a lead in the place of the heap's first."""
         cdef int64_t hole = 0, child = 1
         while child < self.lead_count:
-            if child + 1 < self.lead_count and self.before(&self.heap[child + 1], &self.heap[child]):
+            if (
+                child + 1 < self.lead_count
+                and self.before(&self.heap[child + 1], &self.heap[child])
+            ):
                 child += 1
             if not self.before(&self.heap[child], lead):
                 break
@@ -131,7 +138,9 @@ cdef class TopSearch:
         self.heap[hole] = lead[0]
 
     cdef inline bint before(self, const Lead* one, const Lead* other) noexcept nogil:
-        return precedes(self.forest, self.order, one.weight, one.facility, other.weight, other.facility)
+        return precedes(
+            self.forest, self.order, one.weight, one.facility, other.weight, other.facility
+        )
 
     cdef int reserve_tests(self, int count) except -1 nogil:
         cdef int64_t needed = self.test_count + count + 1

@@ -117,8 +117,14 @@ cdef void clear(Tree* tree) noexcept nogil
 cdef int32_t* list_facilities(Block* block, int32_t* output) noexcept nogil
 
 
-cdef inline Tree tree_of(Forest* forest, Root* root, const Column* columns, int level) noexcept nogil:
+cdef inline Tree tree_of(
+    Forest* forest, Root* root, const Column* columns, int level
+) noexcept nogil:
     return Tree(forest, root, columns, root.width, level, 0, NULL, [0, 0])
+
+
+cdef inline const int64_t* onward_of(const Tree* tree) noexcept nogil:
+    return tree.onward if tree.columns != NULL else &tree.onward_from_ends[0]
 
 
 cdef inline bint is_exact(const Tree* tree) noexcept nogil:
@@ -149,13 +155,15 @@ cdef inline Branches* branches(const Block* block) noexcept nogil:
 
 cdef inline void prefetch_branches(const Forest* forest, const Block* block) noexcept nogil:
     """Ask for an inner block's totals, counts and children, to arrive while its boxes are read."""
-    cdef const char* start = <char*>branches(block) if forest.rounding else <char*>branches(block).totals
+    cdef const char* start = <char*>branches(block) + (0 if forest.rounding else sizeof(Extras))
     prefetch_bytes(start, <char*>branches(block).first_weights - start)
 
 
 cdef inline double* totals(const Block* block) noexcept nogil:
     """A leaf's weights, or an inner block's combined weights."""
-    return &branches(block).totals[0] if block.height else <double*>(<char*>block + header_bytes(block.slots))
+    return &branches(block).totals[0] if block.height else <double*>(
+        <char*>block + header_bytes(block.slots)
+    )
 
 
 cdef inline int32_t* facilities(const Block* leaf) noexcept nogil:

@@ -8,7 +8,8 @@ from sole.numeric.kernels cimport allocate_aligned, free_aligned, lowest_bit
 
 
 cdef size_t size_bytes(const Tree* tree, int height, int slots) noexcept nogil:
-    cdef size_t size = columns_offset(height, slots) + columns_bytes(tree, slots) * (2 if height else 1)
+    cdef size_t size = columns_offset(height, slots)
+    size += columns_bytes(tree, slots) * (2 if height else 1)
     # The last narrow column is read as if it were of full size.
     return size if is_exact(tree) else size + (FANOUT - slots) * sizeof(int16_t)
 

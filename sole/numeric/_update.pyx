@@ -148,7 +148,10 @@ cdef Block* best_child(
     while slots:
         slot = lowest_bit(slots)
         slots &= slots - 1
-        if growth[slot] < growth[best] or growth[slot] == growth[best] and extent[slot] < extent[best]:
+        if (
+            growth[slot] < growth[best] or growth[slot] == growth[best]
+            and extent[slot] < extent[best]
+        ):
             best = slot
     return branches(block).children[best]
 

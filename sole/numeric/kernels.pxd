@@ -33,10 +33,12 @@ cdef extern from "sole/numeric/kernels.h" nogil:
         uint32_t (*extremes)(const double*, int, uint32_t, bint) noexcept nogil
         void (*best_tests)(const int16_t*, int, int, Test*, int) noexcept nogil
         void (*fit_narrow)(
-            const int16_t*, const int16_t*, int, const int16_t*, const int16_t*, uint64_t*, uint64_t*
+            const int16_t*, const int16_t*, int, const int16_t*, const int16_t*, uint64_t*,
+            uint64_t*
         ) noexcept nogil
         void (*fit_exact)(
-            const int64_t*, const int64_t*, int, const int64_t*, const int64_t*, uint64_t*, uint64_t*
+            const int64_t*, const int64_t*, int, const int64_t*, const int64_t*, uint64_t*,
+            uint64_t*
         ) noexcept nogil
 
     Kernels portable_kernels()

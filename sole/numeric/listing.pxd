@@ -7,7 +7,9 @@ from sole.numeric.kernels cimport Test, Verdict, lowest_bit
 from sole.numeric.sifting cimport first_tests, sift, tests_for_child
 
 
-cdef inline int32_t* list_tree(Tree* tree, int64_t radius, Test* tests, int32_t* output) noexcept nogil:
+cdef inline int32_t* list_tree(
+    Tree* tree, int64_t radius, Test* tests, int32_t* output
+) noexcept nogil:
     """Return where the output ends. `tests` has room for the cell's width at each height."""
     cdef int count = first_tests(tree, radius, tests) if tree.root.block != NULL else 0
     return list_block(tree, tree.root.block, tests, count, output) if count else output

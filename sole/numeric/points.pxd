@@ -30,7 +30,10 @@ cdef inline void measure_facility(
     """Its distances in some of the tree's dimensions."""
     cdef int j
     if tree.columns != NULL:
-        measure(tree.forest.space, &facility.position, tree.forest.way, tree.columns + first, count, distances)
+        measure(
+            tree.forest.space, &facility.position, tree.forest.way, tree.columns + first, count,
+            distances
+        )
     else:
         for j in range(count):
             distances[j] = facility.position.ends[first + j]

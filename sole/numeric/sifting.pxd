@@ -3,7 +3,7 @@
 from libc.stdint cimport int16_t, int64_t, uint32_t
 
 from sole.numeric._tree cimport (
-    UNORDERED, Block, Facility, Tree, facilities, is_exact, lower, prefetch_branches,
+    UNORDERED, Block, Facility, Tree, facilities, is_exact, lower, onward_of, prefetch_branches,
     prefetch_firsts, totals, upper,
 )
 from sole.numeric.kernels cimport Test, Verdict, lowest_bit
@@ -14,7 +14,9 @@ from sole.prefetch cimport prefetch, prefetch_bytes
 cdef inline bint prefetch_root(const Tree* tree, int64_t radius, int order) noexcept nogil:
     """Ask for the columns that `first_tests` will name, and say if there are any."""
     cdef const Block* block = tree.root.block
-    cdef size_t column_bytes = block.slots * (sizeof(int64_t) if is_exact(tree) else sizeof(int16_t))
+    cdef size_t column_bytes = block.slots * (
+        sizeof(int64_t) if is_exact(tree) else sizeof(int16_t)
+    )
     cdef char* highs = upper(block)
     cdef char* lows = lower(tree, block) if order == UNORDERED else highs
     cdef int64_t farthest = tree.root.farthest + radius
@@ -37,7 +39,7 @@ cdef inline int first_tests(const Tree* tree, int64_t radius, Test* tests) noexc
     """Write a test for each dimension in which a facility might pass, and return how many."""
     cdef int shift = tree.root.shift, count = 0, dimension
     cdef int64_t need, farthest = tree.root.farthest
-    cdef const int64_t* onward = tree.onward if tree.columns != NULL else &tree.onward_from_ends[0]
+    cdef const int64_t* onward = onward_of(tree)
     for dimension in range(tree.width):
         need = onward[dimension] - radius
         tests[count].need, tests[count].dimension = need, dimension
@@ -45,7 +47,9 @@ cdef inline int first_tests(const Tree* tree, int64_t radius, Test* tests) noexc
     for dimension in range(count):
         need = tests[dimension].need
         tests[dimension].maybe = within(need >> shift, LOWEST_NARROW, HIGHEST_NARROW)
-        tests[dimension].sure = within(((need - 1) >> shift) + 1, LOWEST_NARROW + 1, HIGHEST_NARROW + 1)
+        tests[dimension].sure = within(
+            ((need - 1) >> shift) + 1, LOWEST_NARROW + 1, HIGHEST_NARROW + 1
+        )
     return count
 
 
@@ -63,7 +67,9 @@ cdef inline Verdict sift(Tree* tree, const Block* block, Test* tests, int count)
     return sift_between(tree, block, lower(tree, block), tests, count)
 
 
-cdef inline uint32_t may_reach(Tree* tree, const Block* block, Test* tests, int count) noexcept nogil:
+cdef inline uint32_t may_reach(
+    Tree* tree, const Block* block, Test* tests, int count
+) noexcept nogil:
     """A verdict's `maybe` alone, which leaves the lower bounds unread."""
     return sift_between(tree, block, upper(block), tests, count).maybe
 

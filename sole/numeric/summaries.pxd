@@ -62,7 +62,8 @@ cdef inline Tally fold(const Forest* forest, const Block* block, uint32_t slots)
         slots &= slots - 1
         one.value = totals(block)[slot]
         if block.height:
-            one.exponent, one.count = branches(block).extras.exponents[slot], branches(block).counts[slot]
+            one.exponent = branches(block).extras.exponents[slot]
+            one.count = branches(block).counts[slot]
         merge(forest.combine, &tally, one)
     return tally
 
