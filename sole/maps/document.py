@@ -21,6 +21,7 @@ from sole.maps.palette import BACKGROUND, FAINT_INK, INK, Scale
 _LARGEST_EXACT = 2**53  # A browser would round a larger whole number, which may be an id.
 _MISSING = ("<NA>", "NaT")  # How pandas prints its blanks.
 
+Shape = Literal["line", "dot", "ring", "triangle"]
 Cell = float | str | None
 
 
@@ -31,7 +32,7 @@ class Layer(NamedTuple):
     wherever it has one.
     """
 
-    shape: Literal["line", "dot", "ring", "triangle"]
+    shape: Shape
     xy: Floats
     colour: str
     key: str = ""

@@ -1,10 +1,15 @@
 """The values at vertices or along streets, for a spreadsheet or a GIS."""
 
 import json
+import math
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from sole.arrays import Floats, Ints
 from sole.checks.ids import Id
 from sole.files.tables import output
 from sole.graph.graph import parts_of
@@ -38,26 +43,33 @@ def write_geojson(survey: Survey, path: Path) -> None:
         geometry = point and {"type": "Point", "coordinates": point[::-1]}
         return geometry, {"vertex": vertex, **tally._asdict()}
 
-    _write_features(survey, path, (feature(*each) for each in _tallies(survey)))
+    write_features(path, (feature(*each) for each in _tallies(survey)), survey.credit)
 
 
 def write_streets(survey: Survey, path: Path) -> None:
     degrees, id_of = degrees_of(survey.graph), parts_of(survey.graph).vertices.id_of
     found = stretches(survey, project(degrees), _TOLERANCE_M)
-    tails, heads = degrees[found.sources, ::-1], degrees[found.targets, ::-1]
-    heads[:, 0] -= 360 * ((heads[:, 0] - tails[:, 0]) / 360).round()  # The short way round.
-    ends = [between(tails, heads, each).round(9) for each in (found.starts, found.ends)]
-    columns: list[Any] = [*found, *ends]
+    geometries = line_geometries(degrees, found.sources, found.targets, found.starts, found.ends)
 
     def features() -> Iterator[Feature]:
-        for row in zip(*(column.tolist() for column in columns), strict=True):
-            source, target, start, end, value, count, *line = row
+        for geometry, *row in zip(geometries, *(each.tolist() for each in found), strict=True):
+            source, target, start, end, value, count = row
             value = value if count or survey.combine == "sum" else None
             street = {"source": id_of(source), "target": id_of(target), "start": start, "end": end}
-            geometry = {"type": "LineString", "coordinates": line}
             yield geometry, street | {"value": value, "count": count}
 
-    _write_features(survey, path, features())
+    write_features(path, features(), survey.credit)
+
+
+def line_geometries(
+    degrees: Floats, sources: Ints, targets: Ints, starts: Floats, ends: Floats
+) -> Iterator[object]:
+    """One for each stretch, or None where an end has no coordinates."""
+    tails, heads = degrees[sources, ::-1], degrees[targets, ::-1]
+    heads[:, 0] -= 360 * ((heads[:, 0] - tails[:, 0]) / 360).round()  # The short way round.
+    lines = np.stack([between(tails, heads, each).round(9) for each in (starts, ends)], 1)
+    for line in lines.tolist():
+        yield None if math.isnan(line[0][0]) else {"type": "LineString", "coordinates": line}
 
 
 def _points(survey: Survey) -> dict[Id, tuple[float, float]]:
@@ -66,13 +78,14 @@ def _points(survey: Survey) -> dict[Id, tuple[float, float]]:
 
 
 def _tallies(survey: Survey) -> Iterator[tuple[Id, Tally]]:
-    return ((each, survey.index.tally(each, survey.radius)) for each in survey.graph.vertices)
+    tally = partial(survey.index.tally, radius=survey.radius, decay=survey.decay)
+    return ((each, tally(each)) for each in survey.graph.vertices)
 
 
-def _write_features(survey: Survey, path: Path, features: Iterable[Feature]) -> None:
-    credit = f'"attribution": {json.dumps(survey.credit)}, ' if survey.credit else ""
+def write_features(path: Path, features: Iterable[Feature], credit: str | None) -> None:
+    attribution = f'"attribution": {json.dumps(credit)}, ' if credit else ""
     with path.open("w", encoding="utf-8") as file:
-        file.write(f'{{"type": "FeatureCollection", {credit}"features": [')
+        file.write(f'{{"type": "FeatureCollection", {attribution}"features": [')
         for number, (geometry, properties) in enumerate(features):
             feature = {"type": "Feature", "geometry": geometry, "properties": properties}
             file.write(("," if number else "") + "\n" + json.dumps(feature))

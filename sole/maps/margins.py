@@ -9,16 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from numpy.typing import NDArray
 
-from sole.maps.palette import FAINT_INK, INK, UNREACHED, Scale
-from sole.maps.survey import Survey
+from sole.maps.palette import FAINT_INK, INK, Scale
 
 SIDE, TOP, BOTTOM = 0.4, 1.05, 1.55
 LEAST_WIDTH = 5.6
 
 _BAR_WIDTH, _BAR_HEIGHT, _BAR_BOTTOM = 3.3, 0.12, 0.95
-_NOUNS = {"sum": "Sum", "min": "Lowest", "max": "Highest", "product": "Product"}
+
+Key = tuple[str, str, str]
+"""A text, and the marker and the colour that it explains."""
 
 
 def add_axes(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
@@ -28,25 +28,16 @@ def add_axes(figure: Figure, left: float, bottom: float, width: float, height: f
     return axes
 
 
-def draw_heading(figure: Figure, survey: Survey, title: str) -> None:
+def draw_title(figure: Figure, title: str, summary: str) -> None:
     width, height = figure.get_size_inches()
-    shown = _plain(title) or "Effects along the network"
-    heading = _write(figure, SIDE, height - 0.55, shown[:120], size=18, weight="bold")
+    heading = _write(figure, SIDE, height - 0.55, _plain(title)[:120], size=18, weight="bold")
     if (excess := heading.get_window_extent().width / figure.dpi / (width - 2 * SIDE)) > 1:
         heading.set_fontsize(18 / excess)
-    count, vertices = len(survey.facilities), survey.graph.vertex_count
-    facilities = "1 facility" if count == 1 else f"{count:,} facilities"
-    summary = f"{facilities} on {'1 vertex' if vertices == 1 else f'{vertices:,} vertices'}"
-    if survey.radius:
-        summary += f", each query with radius {survey.radius:,g} {survey.graph.unit or ''}".rstrip()
     _write(figure, SIDE, height - 0.82, summary, size=10, color=FAINT_INK)
 
 
-def draw_legend(
-    figure: Figure, survey: Survey, scale: Scale, weights: NDArray[np.float64], unreached: bool
-) -> None:
-    label = f"{_NOUNS[survey.combine]} of the weights that reach"
-    _write(figure, SIDE, _BAR_BOTTOM + _BAR_HEIGHT + 0.1, label, size=9.5)
+def draw_colour_bar(figure: Figure, scale: Scale, label: str) -> None:
+    _write(figure, SIDE, _BAR_BOTTOM + _BAR_HEIGHT + 0.1, _plain(label), size=9.5)
     bar = add_axes(figure, SIDE, _BAR_BOTTOM, _BAR_WIDTH, _BAR_HEIGHT)
     bar.imshow([to_rgba_array(scale.colours())], aspect="auto", interpolation="nearest")
     ticks = scale.ticks()
@@ -55,13 +46,10 @@ def draw_legend(
         _line(figure, [x, x], [_BAR_BOTTOM - 0.04, _BAR_BOTTOM], color=FAINT_INK, linewidth=0.6)
         _write(figure, x, _BAR_BOTTOM - 0.18, f"{tick:,g}", ha="center", color=FAINT_INK)
 
-    keys = [
-        ((weights >= 0).any(), "facility, sized by weight", "o", INK),
-        ((weights < 0).any(), "facility of negative weight", "v", INK),
-        (unreached, "nothing reaches", "_", UNREACHED),
-    ]
+
+def draw_keys(figure: Figure, keys: list[Key]) -> None:
     x, y = figure.get_figwidth() - SIDE - 1.75, _BAR_BOTTOM + _BAR_HEIGHT + 0.1
-    for _, text, marker, colour in filter(lambda key: key[0], keys):
+    for text, marker, colour in keys:
         shape = {"markersize": 9, "markeredgewidth": 2} if marker == "_" else {"markersize": 5}
         _line(figure, [x], [y + 0.04], marker=marker, color=colour, **shape)
         _write(figure, x + 0.14, y, text)

@@ -1,23 +1,27 @@
-"""The rows of a table as points among the streets, on a page that opens offline."""
+"""Pages that open offline: of a table's rows among the streets, or of a scene."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import compress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sole.arrays import Floats
 from sole.errors import InvalidInputError
 from sole.graph import Graph
-from sole.maps.document import Layer, document
+from sole.maps.document import Layer, Shape, document
 from sole.maps.drafts import drafting
-from sole.maps.palette import FAINT_INK, UNREACHED
+from sole.maps.palette import FAINT_INK, INK, UNREACHED
 from sole.maps.projection import degrees_of, project, street_lines
-from sole.maps.wording import counted
+from sole.maps.scene import Scene
+from sole.maps.wording import NEGATIVE, counted
 
 _NEAR_M = 2_000
+
+Flags = NDArray[np.bool_]
 
 
 def write_page(
@@ -45,15 +49,40 @@ def write_page(
     summary = counted(len(points), "row", "rows")
     if left_off := len(placed) - len(points):
         summary += f", and {left_off:,} more with no coordinates, not shown"
-    shown = {name: compress(cells, placed.tolist()) for name, cells in columns.items()}
     layers = [
         Layer("line", streets, UNREACHED),
-        Layer("ring", points, FAINT_INK, "no value", shown, colour_by),
+        Layer("ring", points, FAINT_INK, "no value", _rows(columns, placed), colour_by),
     ]
     credit = graph.credit if credit is None else credit
     text = document(layers, _in_sight(points, streets), title, summary, credit)
     with drafting(Path(path)) as draft:
         draft.write_text(text, encoding="utf-8")
+
+
+def write_scene(scene: Scene, path: Path) -> None:
+    strokes, markers = scene.strokes, scene.markers
+    reached, sizes = ~np.isnan(strokes.values), np.sqrt(markers.shares())
+    columns = _rows({strokes.label: strokes.values.tolist(), **strokes.details}, reached)
+    layers = [
+        Layer("line", strokes.ends[~reached], UNREACHED, strokes.label_of_nan),
+        Layer("line", strokes.ends[reached], UNREACHED, "", columns, strokes.label),
+    ]
+    kinds: list[tuple[Shape, str, Flags]] = [
+        ("triangle", NEGATIVE, markers.weights < 0),
+        ("dot", markers.label, markers.weights >= 0),
+    ]
+    layers += [
+        Layer(
+            shape, markers.points[rows], INK, key, _rows(markers.details, rows), sizes=sizes[rows]
+        )
+        for shape, key, rows in kinds
+    ]
+    text = document(layers, scene.in_sight, scene.title, scene.summary, scene.credit)
+    path.write_text(text, encoding="utf-8")
+
+
+def _rows(columns: Mapping[str, Sequence[Any]], kept: Flags) -> dict[str, Iterable[Any]]:
+    return {name: compress(cells, kept.tolist()) for name, cells in columns.items()}
 
 
 def _in_sight(points: Floats, streets: Floats) -> Floats:

@@ -1,12 +1,18 @@
 """Flattens the part of the globe that a graph covers."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sole.arrays import Floats
+from sole.checks.ids import Id
 from sole.graph import Graph
 from sole.graph.edges import key_pairs, pair_keys
 from sole.graph.graph import parts_of
 from sole.graph.sphere import EARTH_RADIUS_M
+from sole.places import Place
+
+LEAST_SPAN_M = 100
 
 
 def degrees_of(graph: Graph) -> Floats:
@@ -25,6 +31,20 @@ def street_lines(graph: Graph, points: Floats) -> Floats:
     lines = points[np.column_stack(ends)]
     drawn: Floats = lines[~np.isnan(lines).any(axis=(1, 2))]
     return drawn
+
+
+def points_at(graph: Graph, points: Floats, spots: Sequence[Id | Place]) -> Floats:
+    """Where these vertices and places lie among the vertices' `points`."""
+    number = parts_of(graph).vertices.number
+    places = [at if isinstance(at, Place) else Place(at, at, 0.0) for at in spots]
+    tails = points[[number(place.source) for place in places]]
+    heads = points[[number(place.target) for place in places]]
+    return between(tails, heads, np.array([place.fraction for place in places]))
+
+
+def span_m(points: Floats) -> float:
+    """The longer side of a map of these points."""
+    return float(np.ptp(points, axis=0).max(initial=LEAST_SPAN_M)) if len(points) else LEAST_SPAN_M
 
 
 def project(degrees: Floats, about: Floats | None = None) -> Floats:

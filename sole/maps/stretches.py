@@ -3,8 +3,12 @@
 Reach enters an arc at its tail. So the facilities that get `x` along it are those that reach the
 tail with a query radius shorter by `x`. Their number only falls as `x` grows, and halving finds
 where it does. A facility that stands on the street itself adds cuts of its own.
+
+With a decay the value also changes between those cuts, so the pieces are halved until each is
+within a shade: a hundredth of the largest value.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +19,11 @@ from sole.graph.graph import parts_of
 from sole.graph.resolution import MAX_UNITS
 from sole.graph.units import metres_walked
 from sole.maps.survey import Survey
+
+_SHADE = 0.01
+
+Cuts = list[tuple[Longs, Floats]]
+"""Batches of streets, each with a fraction."""
 
 
 class Stretches(NamedTuple):
@@ -56,28 +65,35 @@ def stretches(survey: Survey, points: Floats, tolerance: float) -> Stretches:
         *_cuts_from_tails(survey, arcs, radius, drawn / tolerance),
         *_cuts_from_within(survey, arcs),
     ]
+    # An edge too long for the resolution has no places, and takes the values of its ends.
+    is_too_long = arcs.units[firsts] > MAX_UNITS // 2
+
+    def tallies(streets: Longs, fractions: Floats) -> tuple[Floats, Longs]:
+        fractions = np.where(is_too_long[streets], fractions.round(), fractions)
+        return survey.tallies(sources[streets], targets[streets], fractions)
+
+    streets, starts, ends = _between(cuts)
+    if survey.decay:
+        cuts += _cuts_as_it_fades(tallies, streets, starts, ends, drawn[firsts] / tolerance)
+        streets, starts, ends = _between(cuts)
+    values, counts = tallies(streets, (starts + ends) / 2)
+    opens = starts == 0
+    opens[1:] |= (values[1:] != values[:-1]) | (counts[1:] != counts[:-1])
+    streets, starts, ends = streets[opens], starts[opens], ends[np.roll(opens, -1)]
+    values, counts = values[opens], counts[opens]
+    if survey.decay:  # Two sides of a dip may be equal, and the middle of both is not.
+        joined = ~np.roll(opens, -1)[opens]
+        values[joined] = tallies(streets[joined], (starts + ends)[joined] / 2)[0]
+    return Stretches(sources[streets], targets[streets], starts, ends, values, counts)
+
+
+def _between(cuts: Cuts) -> tuple[Longs, Floats, Floats]:
+    """The street, start and end of each piece, in order."""
     streets, fractions = map(np.concatenate, zip(*cuts, strict=True))
     order = np.lexsort((fractions, streets))
     streets, fractions = streets[order], np.clip(fractions[order], 0, 1)
     rows = np.flatnonzero(fractions[:-1] < fractions[1:])
-    streets, starts, ends = streets[rows], fractions[rows], fractions[rows + 1]
-
-    middles = (starts + ends) / 2
-    # An edge too long for the resolution has no places, and takes the values of its ends.
-    middles = np.where(arcs.units[firsts][streets] > MAX_UNITS // 2, middles.round(), middles)
-    values, counts = survey.tallies(sources[streets], targets[streets], middles, radius)
-    survey.refuse_overflow(values)
-    opens = starts == 0
-    opens[1:] |= (values[1:] != values[:-1]) | (counts[1:] != counts[:-1])
-    streets, closes = streets[opens], np.roll(opens, -1)
-    return Stretches(
-        sources[streets],
-        targets[streets],
-        starts[opens],
-        ends[closes],
-        values[opens],
-        counts[opens],
-    )
+    return streets[rows], fractions[rows], fractions[rows + 1]
 
 
 def _arcs(survey: Survey, points: Floats) -> tuple[_Arcs, Longs]:
@@ -105,14 +121,12 @@ def _each_way(edges: Edges) -> tuple[Ints, Ints, Floats]:
     return np.append(sources, targets), np.append(targets, sources), np.tile(lengths, 2)
 
 
-def _cuts_from_tails(
-    survey: Survey, arcs: _Arcs, radius: int, steps: Floats
-) -> list[tuple[Longs, Floats]]:
+def _cuts_from_tails(survey: Survey, arcs: _Arcs, radius: int, steps: Floats) -> Cuts:
     """`steps` is each arc's length in tolerances. All arcs are halved together."""
 
     def count(rows: Longs, fractions: Floats) -> Longs:
         gone = (np.minimum(arcs.units[rows], MAX_UNITS // 2) * fractions).astype(np.int64)
-        return survey.tallies(arcs.tails[rows], arcs.tails[rows], 0.0, radius - gone)[1]
+        return survey.counts(arcs.tails[rows], radius - gone)
 
     rows = np.flatnonzero(steps > 1)
     starts, width, cuts = np.zeros(len(rows)), 1.0, []
@@ -130,7 +144,7 @@ def _cuts_from_tails(
     return cuts
 
 
-def _cuts_from_within(survey: Survey, arcs: _Arcs) -> list[tuple[Longs, Floats]]:
+def _cuts_from_within(survey: Survey, arcs: _Arcs) -> Cuts:
     """Where each facility at a place stands, and where its reach ends along each of its arcs."""
     parts = parts_of(survey.graph)
     number, per_unit = parts.vertices.number, metres_walked(parts.unit or "m")
@@ -151,4 +165,32 @@ def _cuts_from_within(survey: Survey, arcs: _Arcs) -> list[tuple[Longs, Floats]]
         is_open = keys[rows] == wanted
         ends = along + reaches / np.maximum(arcs.units[rows], 1)
         cuts += [arcs.cuts(rows[is_open], each[is_open]) for each in (along, np.minimum(ends, 1))]
+    return cuts
+
+
+def _cuts_as_it_fades(
+    tallies: Callable[[Longs, Floats], tuple[Floats, Longs]],
+    streets: Longs,
+    starts: Floats,
+    ends: Floats,
+    steps: Floats,
+) -> Cuts:
+    """`steps` is each street's length in tolerances. All pieces are halved together."""
+    cuts, largest = [], 0.0
+    while (is_long := (ends - starts) * steps[streets] > 1).any():
+        streets, starts, ends = streets[is_long], starts[is_long], ends[is_long]
+        # A cut may be half a tolerance off, so the ends are read that far inside.
+        middles, inset = (starts + ends) / 2, 0.5 / steps[streets]
+        values = np.array(
+            [tallies(streets, at)[0] for at in (starts + inset, middles, ends - inset)]
+        )
+        largest = max(largest, np.abs(values).max())
+        uneven = np.ptp(values * 0.5, axis=0) > 0.5 * _SHADE * largest  # Halves cannot overflow.
+        streets, starts, middles, ends = (each[uneven] for each in (streets, starts, middles, ends))
+        cuts.append((streets, middles))
+        streets, starts, ends = (
+            np.tile(streets, 2),
+            np.append(starts, middles),
+            np.append(middles, ends),
+        )
     return cuts

@@ -1,13 +1,18 @@
 """What a map is made from: an index, and the question that is put to it everywhere."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
-from sole.arrays import NO_VERTEX, SPOT, Floats, Ints, Longs
+from sole.arrays import NO_VERTEX, SPOT, Floats, Ints, Longs, Spots
+from sole.checks.decay import DecayArgument, checked_decay
 from sole.errors import InvalidInputError, SumOverflowError
 from sole.graph import Graph
 from sole.index import Index
+from sole.index.answering import tally_many
+from sole.index.contents import Contents
 from sole.index.index import state_of
 from sole.results import Facility
 
@@ -17,35 +22,55 @@ class Survey(NamedTuple):
     graph: Graph
     combine: str
     radius: float
+    decay: DecayArgument | None
     facilities: list[Facility]
     credit: str | None
 
     def tallies(
-        self, sources: Ints, targets: Ints, fractions: Floats | float, radii: Longs | int
+        self, sources: Ints, targets: Ints, fractions: Floats | float
     ) -> tuple[Floats, Longs]:
-        """Asks the store itself, which takes arrays, and radii in units that may be negative."""
-        spots = np.zeros(len(sources), SPOT)
-        inside = (fractions > 0) & (fractions < 1)
-        spots["source"] = np.where(fractions == 1, targets, sources)
-        spots["target"] = np.where(inside, targets, NO_VERTEX)
-        spots["fraction"] = np.where(inside, fractions, 0)
-        state, units = state_of(self.index), np.full(len(spots), radii, np.int64)
-        with state.lock:
-            if (contents := state.contents).graph is not self.graph:
-                raise InvalidInputError("the index's edges changed while its map was being made")
-            return contents.store.tally_many(spots, units, contents.category_numbers(None))
-
-    def refuse_overflow(self, values: Floats) -> None:
+        """The answers at these places, whose ends are vertex numbers."""
+        spots, size = _spots(sources, targets, fractions), len(sources)
+        with self._contents() as contents:
+            reaches = contents.locator.reaches(np.full(size, self.radius), np.zeros(size))
+            fading, asked = state_of(self.index).fading(self.decay), contents.category_numbers(None)
+            values, counts = tally_many(contents.store, spots, reaches, asked, fading)
         if not np.isfinite(values).all():
             raise SumOverflowError(
                 f"the {self.combine} of the weights that reach a street "
                 "is too large for a 64-bit float"
             )
+        return values, counts
+
+    def counts(self, vertices: Ints, radii: Longs) -> Longs:
+        """How many reach each vertex, with radii in units that may be negative."""
+        spots = _spots(vertices, vertices, 0.0)
+        with self._contents() as contents:
+            return contents.store.tally_many(spots, radii, contents.category_numbers(None))[1]
+
+    @contextmanager
+    def _contents(self) -> Iterator[Contents]:
+        state = state_of(self.index)
+        with state.lock:
+            if state.contents.graph is not self.graph:
+                raise InvalidInputError("the index's edges changed while its map was being made")
+            yield state.contents
 
 
-def survey(index: Index, radius: float, credit: str | None) -> Survey:
+def survey(index: Index, radius: float, decay: DecayArgument | None, credit: str | None) -> Survey:
     if not isinstance(index.combine, str):
         raise InvalidInputError("a map needs numbers, so the index must have a named combine")
+    if decay is not None:
+        checked_decay(decay)
     graph = index.graph
     credit = graph.credit if credit is None else credit
-    return Survey(index, graph, index.combine, radius, list(index.facilities()), credit)
+    return Survey(index, graph, index.combine, radius, decay, list(index.facilities()), credit)
+
+
+def _spots(sources: Ints, targets: Ints, fractions: Floats | float) -> Spots:
+    spots = np.zeros(len(sources), SPOT)
+    inside = (fractions > 0) & (fractions < 1)
+    spots["source"] = np.where(fractions == 1, targets, sources)
+    spots["target"] = np.where(inside, targets, NO_VERTEX)
+    spots["fraction"] = np.where(inside, fractions, 0)
+    return spots

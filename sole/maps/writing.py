@@ -3,15 +3,20 @@
 import os
 from pathlib import Path
 
+from sole.checks.decay import DecayArgument
 from sole.errors import InvalidInputError, option
 from sole.files.extras import require
 from sole.graph.units import length_in
 from sole.index import Index
 from sole.maps.drafts import drafting
 from sole.maps.exports import write_csv, write_geojson, write_streets
+from sole.maps.page import write_scene
+from sole.maps.scene import Scene, scene_of
 from sole.maps.survey import survey
 
-_PICTURES = (".png", ".svg")
+# How many tolerances span a map. In a picture one is two pixels, and a page can be zoomed.
+_FINENESS = {".png": 1000, ".svg": 1000, ".html": 4000}
+DRAWN = tuple(_FINENESS)
 _EXPORTS = {".geojson": write_geojson, ".csv": write_csv}
 
 
@@ -23,23 +28,22 @@ def write_map(
     title: str = "",
     credit: str | None = None,
     streets: bool = False,
+    decay: DecayArgument | None = None,
 ) -> None:
-    """Draw the sum along every street (.png, .svg), or export it by vertex (.geojson, .csv).
+    """Draw the sum along every street (.png, .svg, .html), or export it (.geojson, .csv).
 
-    `radius` is that of each query. `credit` replaces the graph's own. With `streets`, a .geojson
-    holds lines, cut where the sum changes.
+    `radius` and `decay` are those of each query. `credit` replaces the graph's own. An export
+    holds the vertices or, with `streets`, a .geojson holds lines, cut where the sum changes.
     """
     target = check_target(path, streets)
     suffix = target.suffix.lower()
     if suffix != ".csv" and not index.graph.coordinates:
         raise InvalidInputError("the graph has no coordinates, so its values can go only to a .csv")
     radius = length_in(lambda: index.graph.unit, radius, option("radius"))
-    found = survey(index, radius, credit)
+    found = survey(index, radius, decay, credit)
     with drafting(target) as draft:
-        if suffix in _PICTURES:
-            from sole.maps.drawing import draw
-
-            draw(found, draft, title)
+        if suffix in DRAWN:
+            draw_scene(scene_of(found, title, _FINENESS[suffix]), draft)
         elif streets:
             write_streets(found, draft)
         else:
@@ -49,13 +53,26 @@ def write_map(
 def check_target(path: str | os.PathLike[str], streets: bool = False) -> Path:
     """Refuses a file that `write_map` could not write, before any long work is done."""
     target = Path(path)
-    if target.suffix.lower() in _PICTURES:
-        require("matplotlib", "map")
-    elif target.suffix.lower() not in _EXPORTS:
-        known = ", ".join([*_PICTURES, *_EXPORTS])
-        raise InvalidInputError(f"cannot write {target}: its name must end in one of {known}")
+    check_ending(target, (*DRAWN, *_EXPORTS))
     if streets and target.suffix.lower() == ".csv":
         raise InvalidInputError(f"a .csv holds only vertices; {option('streets')} needs a .geojson")
+    return target
+
+
+def check_ending(target: Path, known: tuple[str, ...]) -> None:
+    if target.suffix.lower() not in known:
+        listed = ", ".join(known)
+        raise InvalidInputError(f"cannot write {target}: its name must end in one of {listed}")
+    if target.suffix.lower() in (".png", ".svg"):
+        require("matplotlib", "map")
     if not target.parent.is_dir():
         raise InvalidInputError(f"cannot write {target}: there is no folder {target.parent}")
-    return target
+
+
+def draw_scene(scene: Scene, path: Path) -> None:
+    if path.suffix == ".html":
+        write_scene(scene, path)
+    else:
+        from sole.maps.drawing import draw
+
+        draw(scene, path)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from streams.cli.decay import DecayFlag, decay_in
 from streams.cli.failures import counted, printable
 from streams.cli.lengths import length_option
 from streams.cli.load import Combine
@@ -37,7 +38,9 @@ def map_(
     *,
     output: Annotated[
         Path,
-        typer.Option("--output", "-o", metavar="FILE", help="A .png, .svg, .geojson or .csv."),
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="A .png, .svg, .html, .geojson or .csv."
+        ),
     ],
     title: Annotated[str | None, typer.Option(help="The heading.", show_default="GRAPH")] = None,
     query_radius: Annotated[str, length_option("Added to every facility's radius.")] = "0",
@@ -45,6 +48,7 @@ def map_(
         bool, typer.Option("--streets", help="In a .geojson, lines cut where the value changes.")
     ] = False,
     categories: CategoryNames = None,
+    decay: DecayFlag = None,
     facilities: Annotated[Path | None, _offline("A table or a layer of points.", "FILE")] = None,
     weight: Annotated[float | None, _offline("The weight of rows with none.")] = None,
     radius: Annotated[
@@ -84,7 +88,7 @@ def map_(
         from sole import Index
         from sole.files.facilities import read_facilities
 
-        _keep_inputs(output, Path(graph), facilities, network.nodes)
+        keep_inputs(output, Path(graph), facilities, network.nodes)
         # A bad table should fail before a large network is read, unless its radii need the unit.
         read_network = cache(partial(network.read, Path(graph)))
         rows = reading.read(
@@ -101,6 +105,7 @@ def map_(
             _add_rows(index, rows, max_snap_distance)
         graph = Path(graph).name.partition(".")[0]
 
+    fading = decay_in(decay, lambda: index.graph.unit)
     if categories:  # The index is this command's own copy.
         others = (each for each in index.facilities() if each.category not in categories)
         index.remove_many([each.facility for each in others])
@@ -112,6 +117,7 @@ def map_(
             title=title or graph,
             credit=network.credit,
             streets=streets,
+            decay=fading,
         )
     _report(output, index, offset, as_json)
 
@@ -127,7 +133,7 @@ def _read_live(graph: str, kafka: KafkaFlags) -> "tuple[Index, int]":
         raise
 
 
-def _keep_inputs(output: Path, *inputs: Path | None) -> None:
+def keep_inputs(output: Path, *inputs: Path | None) -> None:
     if output.exists() and any(each and each.exists() and each.samefile(output) for each in inputs):
         raise typer.BadParameter("it would overwrite a file that is read", param_hint="--output")
 

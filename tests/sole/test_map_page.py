@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sole import Graph, InvalidInputError
+from sole import Graph, Index, InvalidInputError, Place
+from sole.maps import write_map
 from sole.maps.page import write_page
 
 HOSTILE = "</script><img src=x onerror=alert(1)><!-- $data \u2028 \ud800 &amp;"
@@ -139,3 +140,14 @@ def test_a_refused_page_leaves_no_file(page, tmp_path, columns, cause):
 def test_a_page_needs_no_matplotlib():
     code = "import sys, sole.maps.page; print('matplotlib' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
+
+
+def test_a_map_of_an_index_has_its_streets_and_its_facilities(tmp_path):
+    index = Index(STREET)
+    index.add(Place("a", "b", 0.5), "<b>", -3, 11.1, category="bar")
+    write_map(index, tmp_path / "out.HTML", title="Noise")
+    found = Page(tmp_path / "out.HTML")
+    assert sorted(found.xy(1)[::2]) == pytest.approx([-11.1, 11.1], abs=0.05)
+    assert found.cells(1) == {"Sum of the weights that reach": [-3], "Facilities that reach": [1]}
+    assert list(found.cells(2).values()) == [["<b>"], [-3], [11.1], ["bar"]]
+    assert (len(found.xy(0)), found.xy(3), found.data["title"]) == (8, [], "Noise")

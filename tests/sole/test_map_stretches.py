@@ -17,8 +17,8 @@ from tests.place_oracle import PlaceOracle
 ROAD = {"a": (10, 20), "b": (10, 20.01)}
 
 
-def stretches_of(index, tmp_path, radius=0):
-    write_map(index, tmp_path / "out.geojson", radius, streets=True)
+def stretches_of(index, tmp_path, radius=0, decay=None):
+    write_map(index, tmp_path / "out.geojson", radius, streets=True, decay=decay)
     features = json.loads((tmp_path / "out.geojson").read_text())["features"]
     return [each["properties"] | {"line": each["geometry"]["coordinates"]} for each in features]
 
@@ -110,3 +110,33 @@ def test_a_picture_shows_the_facility_and_its_reach_inside_the_edge(tmp_path):
 def test_a_table_has_no_streets(tmp_path):
     with pytest.raises(InvalidInputError, match=r"`streets` needs a \.geojson"):
         write_map(road([("a", "b", 1)]), tmp_path / "out.csv", streets=True)
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize(
+    ("decay", "factor"),
+    [
+        ("linear", lambda away: 1 - away / 300),
+        ({"kind": "gaussian", "sigma": 5}, lambda away: np.exp(-(away**2) / 50)),
+        (
+            {"kind": "steps", "steps": [[70, 1], [200, 0.5]]},
+            lambda d: (d <= 70) / 2 + (d <= 200) / 2,
+        ),
+    ],
+)
+def test_a_faded_street_shades_smoothly_and_ends_where_reach_does(
+    tmp_path, decay, factor, directed
+):
+    index = road([("a", "b", 1000)], directed)
+    index.add(Place("a", "b", 0.4), "school", -8, 250)
+    found = stretches_of(index, tmp_path, 50, decay)
+    reached = [each for each in found if each["count"]]
+    assert (reached[0]["start"], reached[-1]["end"]) == pytest.approx(
+        (0.4 if directed else 0.1, 0.7), abs=1e-5
+    )
+    assert len(found) < 600
+    for each in (each for each in reached if each["end"] - each["start"] > 4e-5):
+        along = np.linspace(each["start"] + 1e-5, each["end"] - 1e-5, 5)
+        expected = -8 * factor(np.abs(along - 0.4) * 1000)
+        assert each["value"] == pytest.approx(expected[2], abs=1e-4)
+        assert each["value"] == pytest.approx(expected, abs=0.081)

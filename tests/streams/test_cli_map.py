@@ -38,7 +38,13 @@ def values():
 
 @pytest.mark.parametrize(
     ("flags", "expected"),
-    [("", [10, 8, -2]), ("--combine min", [10, -2, -2]), ("--query-radius 100", [8, 8, 8])],
+    [
+        ("", [10, 8, -2]),
+        ("--combine min", [10, -2, -2]),
+        ("--query-radius 100", [8, 8, 8]),
+        ("--query-radius 100 --decay linear", [10, 4, -2]),
+        ("--unit m --decay steps:0.05km=1,100=0.25", [10, 2, -2]),
+    ],
 )
 def test_every_vertex_gets_its_value(sole_map, flags, expected):
     assert sole_map(f"{FROM_FILES} places.csv -o out.csv {flags}")[0] == 0

@@ -1,7 +1,7 @@
 // A map on a canvas: layers of lines and points that can be panned, zoomed and picked.
 // It knows nothing of the page around it. Coordinates are metres east and north.
 
-const SHAPES_PER_FRAME = 6000;
+const SHAPES_PER_FRAME = 10000;
 const LINES_PER_PATH = 100; // Browsers stroke many short paths faster than one long one.
 const REST_MS = 90;
 const MOST_PIXELS_PER_METRE = 40;
@@ -119,13 +119,13 @@ export class Lines extends Layer {
 }
 
 /**
- * Points, with two numbers of `xy` for each. They shrink in a crowd. `sizes` scales each one, and
- * a negative size makes a triangle. With `hollow`, those of level 0 are rings.
+ * Points, with two numbers of `xy` for each. They shrink in a crowd. `sizes` scales each one.
+ * `shape` is "dot", "triangle" or "ring", which is a dot at every level but 0.
  */
 export class Points extends Layer {
-  constructor(xy, colour, { rim, sizes = null, hollow = false }) {
+  constructor(xy, colour, { rim, sizes = null, shape = "dot" }) {
     super(xy, xy.length / 2, colour);
-    Object.assign(this, { rim, sizes, hollow, spacing: spacingOf(xy) });
+    Object.assign(this, { rim, sizes, shape, spacing: spacingOf(xy) });
   }
 
   height(level) {
@@ -133,7 +133,8 @@ export class Points extends Layer {
   }
 
   radius(view) {
-    return clamp(1.25 * Math.sqrt(this.spacing * view.zoom) - 0.5, 0.9, 7);
+    const least = clamp(60 / Math.sqrt(this.count), 0.9, 5);
+    return clamp(1.25 * Math.sqrt(this.spacing * view.zoom) - 0.5, least, 7);
   }
 
   *draw(pen, view) {
@@ -149,9 +150,9 @@ export class Points extends Layer {
       if (radius < 1.6) {
         pen.fillRect(x - size, y - size, 2 * size, 2 * size);
       } else {
-        const isRing = this.hollow && levels[i] === 0;
+        const isRing = this.shape === "ring" && levels[i] === 0;
         pen.beginPath();
-        if (size < 0) traceTriangle(pen, x, y, -1.3 * size);
+        if (this.shape === "triangle") traceTriangle(pen, x, y, 1.3 * size);
         else pen.arc(x, y, isRing ? 0.75 * size : size, 0, 2 * Math.PI);
         if (!isRing) pen.fill();
         pen.strokeStyle = isRing ? palette[0] : this.rim;
@@ -186,7 +187,9 @@ function spacingOf(xy) {
     const sorted = xy.filter((_, i) => i % 2 === axis).sort();
     return sorted[Math.floor(count * 0.75)] - sorted[Math.floor(count * 0.25)];
   };
-  return Math.sqrt((4 * spread(0) * spread(1)) / count) || Infinity;
+  const [across, up] = [2 * spread(0), 2 * spread(1)];
+  const alongOneLine = Math.max(across, up) / count;
+  return Math.max(Math.sqrt((across * up) / count), alongOneLine) || Infinity;
 }
 
 /**

@@ -20,8 +20,8 @@ function floats(base64) {
 }
 
 function shapesOf({ shape, xy, colour, sizes, columns }) {
-  if (shape === "line") return new Lines(floats(xy), colour, columns.length ? 1.15 : 0.6);
-  const style = { rim: theme.background, sizes: sizes && floats(sizes), hollow: shape === "ring" };
+  if (shape === "line") return new Lines(floats(xy), colour, columns.length ? 1.15 : 0.85);
+  const style = { rim: theme.background, sizes: sizes && floats(sizes), shape };
   return new Points(floats(xy), colour, style);
 }
 
@@ -38,6 +38,7 @@ function colourBy(number) {
   coloured.colourBy = number;
   coloured.shapes.colour([coloured.colour, ...colours], levels);
   map.redraw();
+  byId("map").setAttribute("aria-busy", true);
 
   byId("ramp").style.background = `linear-gradient(to right, ${colours})`;
   const labels = ticks.map((at) => element("span", tickText(at), { left: `${100 * share(at)}%` }));
@@ -75,7 +76,8 @@ let taps = 0;
 function showTip(at) {
   const tip = byId("tip");
   for (const layer of at ? layers.filter((each) => each.columns.length).reverse() : []) {
-    const found = map.pick(layer.shapes, at.left, at.top, at.slack);
+    const nearest = map.pick(layer.shapes, at.left, at.top, at.slack);
+    const found = layer.shape === "line" ? nearest.slice(0, 1) : nearest; // Lines share their ends.
     if (!found.length) continue;
     if (at.tapped && !tip.hidden) taps++;
     const turn = taps % found.length;

@@ -1,0 +1,108 @@
+"""`sole catchment`, which needs no Kafka."""
+
+import json
+import sys
+from pathlib import Path
+
+import pytest
+
+from streams.cli import main
+from tests.sole.test_map_page import Page
+from tests.sole.test_maps import texts
+
+EDGES = "a,b,100\nb,c,100\nc,unplaced,100\n"
+FILES = {
+    "roads.csv": f"source,target,length_m\n{EDGES}",
+    "bare.csv": f"source,target,length\n{EDGES}",
+    "timed.csv": f"source,target,minutes\n{EDGES}",
+    "nodes.csv": "id,lat,lon\na,0,179.999\nb,0,180\nc,0,-179.999\n",
+}
+
+
+@pytest.fixture
+def catchment(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for name, text in FILES.items():
+        Path(name).write_text(text)
+
+    def run(arguments, output="out.geojson"):
+        words = ["catchment", *arguments.split(), "--nodes", "nodes.csv", "-o", output]
+        monkeypatch.setattr(sys, "argv", ["sole", *words])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        out, err = capsys.readouterr()
+        return ended.value.code, " ".join(
+            err.replace("│", " ").split()
+        ) if ended.value.code else out
+
+    return run
+
+
+def features():
+    return json.loads(Path("out.geojson").read_text())["features"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        ("roads.csv a --radius 0.15km", [("a", "b", 0, 1), ("b", "c", 0, 0.5)]),
+        ("roads.csv a --radius 0", []),
+        ("roads.csv a --radius 36s --speed 5", [("a", "b", 0, 0.5)]),
+        ("timed.csv a --radius 50min", [("a", "b", 0, 0.5)]),
+        ("timed.csv a --radius 0.5h", [("a", "b", 0, 0.3)]),
+        ("bare.csv --place a,b,0.5 --radius 20", [("a", "b", 0.3, 0.7)]),
+        ("roads.csv --lat 0.0001 --lon 179.9995 --radius 20", [("a", "b", 0.3, 0.7)]),
+        (
+            "roads.csv --lat 0.0001 --lon 179.9995 --radius 20 --approach",
+            [("a", "b", 0.411, 0.589)],
+        ),
+        ("roads.csv b --radius 20 --directed", [("b", "c", 0, 0.2)]),
+        ("roads.csv b --radius 20 --directed --reverse", [("b", "a", 0, 0.2)]),
+    ],
+)
+def test_geojson_holds_the_stretches_in_reach(catchment, arguments, expected):
+    assert catchment(arguments)[0] == 0
+    found = [tuple(each["properties"].values()) for each in features()]
+    assert found == [pytest.approx(each, abs=1e-3) for each in expected]
+
+
+def test_lines_go_the_short_way_round_and_need_coordinates(catchment):
+    code, said = catchment("roads.csv c --radius 50 --json")
+    assert (code, json.loads(said)["stretches"]) == (0, 2)
+    street, unplaced = (each["geometry"] for each in features())
+    assert (street["coordinates"], unplaced) == ([[180.0005, 0], [180.001, 0]], None)
+
+
+def test_a_page_colours_by_distance_as_far_as_the_radius(catchment):
+    assert catchment("roads.csv a --radius 150", "out.html")[0] == 0
+    page = Page(Path("out.html"))
+    west, xy = page.xy(3)[0], page.xy(1)
+    middles = [((x0 + x1) / 2 - west) / 1.112 for x0, x1 in zip(xy[::4], xy[2::4], strict=True)]
+    assert page.cells(1)["Distance from the start (m)"] == pytest.approx(middles, abs=0.05)
+    assert (min(middles), max(middles)) == pytest.approx((0, 150), abs=0.5)
+
+
+def test_a_picture_says_what_it_shows(catchment):
+    assert (
+        catchment("timed.csv b --radius 1h --directed --reverse --title <$x$>", "out.svg")[0] == 0
+    )
+    assert {"<$x$>", "The streets within 1 h", "Time to the end (h)"} <= set(texts("out.svg"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "output", "code", "cause"),
+    [
+        ("bare.csv a --radius 5min", "out.html", 1, "the graph has no unit"),
+        ("roads.csv a --radius 5min", "out.html", 1, "--speed"),
+        ("roads.csv z --radius 5", "out.html", 1, "'z'"),
+        ("roads.csv unplaced --radius 5", "out.html", 1, "has no coordinates"),
+        ("roads.csv --lat 1 --lon 180 --radius 5", "out.html", 1, "within 500 m"),
+        ("roads.csv a --radius 5", "out.csv", 1, "must end in one of"),
+        ("roads.csv a --radius -5", "out.html", 2, "cannot be negative"),
+        ("roads.csv --radius 5", "out.html", 2, "give a vertex"),
+    ],
+)
+def test_a_refusal_names_its_cause_and_writes_nothing(catchment, arguments, output, code, cause):
+    ended, said = catchment(arguments, output)
+    assert (ended, Path(output).exists()) == (code, False)
+    assert cause in said
