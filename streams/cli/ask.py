@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streams.cli.lengths import QueryRadius, in_live_unit, live_unit
+from streams.cli.decay import DecayFlag, decay_in
+from streams.cli.lengths import QueryRadius, live_unit, radius_in
 from streams.cli.options import flag_groups
 from streams.cli.places import place_columns, place_text, tell_snap
 from streams.cli.requests import (
@@ -30,12 +31,18 @@ if TYPE_CHECKING:
 
 Fields = dict[str, Any]
 
-_ID_COLUMNS = ("id", "place", "facility", "vertex", "at")
+_ID_COLUMNS = ("id", "place", "facility", "vertex", "at", "source", "target")
+STATISTICS = ["sum", "mean", "min", "max", "median", "std"]
+
+StatsFlag = Annotated[
+    bool, typer.Option("--stats", help="Add the weights' sum, mean, min, max, median and std.")
+]
 
 
 class Order(StrEnum):
     HIGHEST = "highest"
     LOWEST = "lowest"
+    NEAREST = "nearest"
 
 
 @dataclass
@@ -51,6 +58,7 @@ class QueryFlags:
     ] = None
     radius: QueryRadius = "0"
     categories: CategoryNames = None
+    decay: DecayFlag = None
 
     def __post_init__(self) -> None:
         """`sole add` takes its file with no flag, so people try the same here."""
@@ -89,6 +97,8 @@ class OutputFlags:
 def sum_(
     graph: GraphId,
     query: QueryFlags,
+    *,
+    stats: StatsFlag = False,
     point: PointFlags,
     output: OutputFlags,
     kafka: KafkaFlags,
@@ -100,13 +110,14 @@ def sum_(
 
     sole sum town b --radius 2 --category school --category stop
 
-    sole sum helsinki --lat 60.1699 --lon 24.9384
+    sole sum helsinki --lat 60.1699 --lon 24.9384 --decay gaussian:400m --stats
 
     sole sum helsinki --file homes.xlsx --csv > values.csv
     """
-    answers = _ask("sum", graph, {}, query, point, kafka, reading)
-    rows = [_row(answer) | {"facilities": answer["count"]} for answer in answers]
-    names = [*_if_any("id", rows), "vertex", "value", "facilities", *_if_any("snap_distance", rows)]
+    answers = _ask("sum", graph, {"stats": True} if stats else {}, query, point, kafka, reading)
+    rows = [_row(each) | each.get("stats", {}) | {"facilities": each["count"]} for each in answers]
+    values = ["value", "facilities", *(STATISTICS if stats else ())]
+    names = [*_if_any("id", rows), "vertex", *values, *_if_any("snap_distance", rows)]
     output.show(answers, names, rows)
 
 
@@ -116,13 +127,13 @@ def top(
     query: QueryFlags,
     *,
     k: Annotated[int, typer.Option("-k", metavar="K", help="How many to list at most.")] = 10,
-    order: Annotated[Order, typer.Option(help="Which weights come first.")] = Order.HIGHEST,
+    order: Annotated[Order, typer.Option(help="Which come first.")] = Order.HIGHEST,
     point: PointFlags,
     output: OutputFlags,
     kafka: KafkaFlags,
     reading: FileFlags,
 ) -> None:
-    """List the facilities that reach a place, by weight.
+    """List the facilities that reach a place, by weight or by distance.
 
     Examples:
 
@@ -130,10 +141,17 @@ def top(
 
     sole top helsinki --lat 60.1699 --lon 24.9384 --json
 
-    sole top helsinki --file homes.csv -k 1 --csv > best.csv
+    sole top helsinki --file homes.csv -k 1 --order nearest --radius 5km --csv > nearest.csv
     """
     answers = _ask("top", graph, {"k": k, "order": order.value}, query, point, kafka, reading)
-    names = ["facility", "vertex", "weight", "radius", "distance"]
+    names = [
+        "facility",
+        "vertex",
+        "weight",
+        *(["value"] if query.decay else []),
+        "radius",
+        "distance",
+    ]
     if query.file is not None:
         rows = [row for answer in answers for row in _ranked(answer)]
         names = ["id", "place", *_if_any("snap_distance", rows), "rank", *names]
@@ -162,9 +180,12 @@ def _ask(
     """The answers' fields. Those to a file's rows have the rows' ids."""
     if query.categories:
         shared = shared | {"categories": query.categories}
+    unit = live_unit(graph, kafka)
+    if query.decay is not None:
+        shared = shared | {"decay": decay_in(query.decay, unit)}
     if query.file is None:
         reading.refuse()
-        place, radius = point.location(query.vertex), in_live_unit(query.radius, graph, kafka)
+        place, radius = point.location(query.vertex), radius_in(query.radius, unit)
         return [reply_fields(kafka.send(op=op, graph=graph, radius=radius, **place, **shared))]
 
     from sole.files.facilities import read_queries
@@ -174,9 +195,7 @@ def _ask(
         return {"radius": record.fields["radius"], **place, **shared}
 
     refuse_beside_file(vertex=query.vertex, place=point.place, lat=point.lat, lon=point.lon)
-    rows = reading.read(
-        read_queries, query.file, radius=query.radius, graph_unit=live_unit(graph, kafka)
-    )
+    rows = reading.read(read_queries, query.file, radius=query.radius, graph_unit=unit)
     answers = kafka.run(lambda client: rows.send(client, op, graph, fields_of, "Asking"))
     rows.finish("No answer is shown.")
     return [
@@ -237,10 +256,10 @@ def _if_any(name: str, rows: list[Fields]) -> list[str]:
 def cell(row: Fields, name: str) -> str:
     value = row.get(name)
     if value is None:
-        return "none" if name == "value" else ""
+        return "none" if name in row and name in ("value", "distance") else ""
     if name in _ID_COLUMNS:
         return id_cell(value)
     if name == "distance":  # Six digits, or all the whole ones.
         return f"{value:.{max(6, len(f'{value:.0f}'))}g}"
     # Fifteen digits hide a float's noise, as in 0.1 + 0.2. `--json` gives every digit.
-    return f"{value:.0f} m" if name == "snap_distance" else f"{value:.15g}"
+    return f"{value:.0f} m" if name.endswith("snap_distance") else f"{value:.15g}"

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from streams.cli.failures import counted
-from streams.cli.lengths import in_live_unit, length_option, live_unit
+from streams.cli.lengths import length_option, live_unit, radius_in
 from streams.cli.options import flag_groups
 from streams.cli.places import tell_snap
 from streams.cli.requests import AsJson, GraphId, KafkaFlags, PointFlags, print_json
@@ -16,7 +16,7 @@ from streams.cli.rows import FileFlags, Rows, place_of, refuse_beside_file
 if TYPE_CHECKING:
     from sole.files.facilities import Record
     from streams.client import Client
-    from streams.messages import Receipt, SumAnswer, TopAnswer
+    from streams.client.replies import Success
 
 File = Annotated[
     Path | None,
@@ -67,7 +67,7 @@ def add(
     if file is None:
         reading.refuse()
         fields = _required(facility=facility, weight=weight, radius=radius) | point.location(vertex)
-        fields["radius"] = in_live_unit(fields["radius"], graph, kafka)
+        fields["radius"] = radius_in(fields["radius"], live_unit(graph, kafka))
         receipt = kafka.send(op="add", graph=graph, **fields, **optional)
         print_receipt(f"Added {facility!r} to {graph!r}", receipt, as_json)
         return
@@ -146,7 +146,7 @@ def _required(**flags: object) -> dict[str, Any]:
     return flags
 
 
-def print_receipt(done: str, receipt: "Receipt | SumAnswer | TopAnswer", as_json: bool) -> None:
+def print_receipt(done: str, receipt: "Success", as_json: bool) -> None:
     if as_json:
         print_json(receipt)
         return

@@ -43,7 +43,9 @@ def decay_in(text: str | None, unit: "GraphUnit") -> Decay | None:
     try:
         checked_decay(decay)
     except InvalidInputError as error:
-        raise InvalidInputError(f"--decay {text}: {error}") from None
+        assert isinstance(decay, dict)
+        cause = str(error).partition("; write")[0]  # The library's example is no flag.
+        raise InvalidInputError(f"{cause}; write {_EXAMPLES[decay['kind']]}, say") from None
     return decay
 
 

@@ -1,6 +1,5 @@
 """Flags that take a length with or without a unit, and the unit of a live graph."""
 
-import logging
 from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,8 +9,6 @@ from streams.cli.requests import KafkaFlags
 
 if TYPE_CHECKING:
     from sole.graph.units import GraphUnit
-
-log = logging.getLogger("sole.files")
 
 
 def length_option(help: str, **details: Any) -> Any:
@@ -34,23 +31,27 @@ QueryRadius = Annotated[str, length_option("Added to every facility's radius, as
 
 
 def live_unit(graph: str, kafka: KafkaFlags) -> "GraphUnit":
-    """It comes from a snapshot, since the status may still tell of a graph that was replaced."""
-    from streams.errors import UnavailableError
+    """A worker is asked, since the status may still tell of a graph that was replaced."""
+    from sole.errors import InvalidInputError
+    from streams.messages import UnitAnswer
 
     def unit() -> str | None:
         try:
-            return kafka.snapshot(graph).index.graph.unit
-        except UnavailableError as error:  # A login may be allowed to send, but not to read these.
-            log.warning("The graph's unit could not be read: %s", error)
-            return None
+            answer = kafka.send(op="unit", graph=graph)
+        except InvalidInputError as error:
+            if "unknown op" not in str(error):
+                raise
+            return None  # The first release has no such query, and its graphs have no unit.
+        assert isinstance(answer, UnitAnswer)
+        return answer.unit
 
     return cache(unit)
 
 
-def in_live_unit(radius: str, graph: str, kafka: KafkaFlags) -> float:
+def radius_in(radius: str, graph_unit: "GraphUnit") -> float:
     """A bare number goes as it is, to be checked with the rest of its message."""
     from sole.errors import option
     from sole.graph.units import length_in, parse_amount
 
     amount, unit = parse_amount(radius, option("radius"))
-    return amount if unit is None else length_in(live_unit(graph, kafka), radius, option("radius"))
+    return amount if unit is None else length_in(graph_unit, radius, option("radius"))

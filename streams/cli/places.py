@@ -30,10 +30,10 @@ def number(text: str, flag: str, what: str) -> float:
         raise typer.BadParameter(f"{text!r} is not a {what}", param_hint=flag) from None
 
 
-def parse_place(text: str) -> tuple[str, str, float]:
-    source, target, fraction = cells(text, "--place", PLACE_FORM)
-    if not 0 <= (share := number(fraction, "--place", "fraction")) <= 1:
-        raise typer.BadParameter(f"a fraction is from 0 to 1, not {fraction}", param_hint="--place")
+def parse_place(text: str, flag: str = "--place") -> tuple[str, str, float]:
+    source, target, fraction = cells(text, flag, PLACE_FORM)
+    if not 0 <= (share := number(fraction, flag, "fraction")) <= 1:
+        raise typer.BadParameter(f"a fraction is from 0 to 1, not {fraction}", param_hint=flag)
     return source, target, share
 
 

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from pydantic import BaseModel
 
     from streams.client import Client
+    from streams.client.replies import Success
     from streams.client.snapshot import Snapshot
-    from streams.messages import Receipt, SumAnswer, TopAnswer
     from streams.settings import Settings
 
 DEFAULT_TIMEOUT = 10.0
@@ -33,6 +33,9 @@ CategoryNames = Annotated[
     list[str] | None,
     typer.Option("--category", metavar="NAME", help="Count only this category. Can be repeated."),
 ]
+MaxSnapDistance = Annotated[
+    float | None, typer.Option(metavar="METRES", min=0, help="How far it may snap (500).")
+]
 Timeout = Annotated[
     float, typer.Option(metavar="SECONDS", min=0.001, help="How long to wait for a reply.")
 ]
@@ -47,7 +50,7 @@ class KafkaFlags:
     def run(self, work: "Callable[[Client], Awaitable[_Result]]") -> _Result:
         return with_client(work, self.broker, self.prefix, self.timeout)
 
-    def send(self, **message: Any) -> "Receipt | SumAnswer | TopAnswer":
+    def send(self, **message: Any) -> "Success":
         """The reply to one message. A refusal is raised."""
         return self.run(lambda client: client.request(message))
 
@@ -71,10 +74,7 @@ class PointFlags:
         float | None, typer.Option(metavar="DEGREES", help="With --lon, a point to snap.")
     ] = None
     lon: Annotated[float | None, typer.Option(metavar="DEGREES", help="Goes with --lat.")] = None
-    max_snap_distance: Annotated[
-        float | None,
-        typer.Option(metavar="METRES", min=0, help="How far it may snap (500)."),
-    ] = None
+    max_snap_distance: MaxSnapDistance = None
 
     def location(self, vertex: str | None, required: bool = True) -> dict[str, Any]:
         """The fields of a message that name its location."""

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streams.cli.ask import Fields, Order, cell
+from streams.cli.ask import STATISTICS, Fields, Order, StatsFlag, cell
+from streams.cli.decay import DecayFlag, decay_in
 from streams.cli.failures import counted, printable
-from streams.cli.lengths import QueryRadius, in_live_unit
+from streams.cli.lengths import QueryRadius, live_unit, radius_in
 from streams.cli.options import flag_groups
 from streams.cli.requests import AsJson, CategoryNames, GraphId, KafkaFlags, PointFlags, print_json
 from streams.cli.signals import until_interrupted
@@ -32,6 +33,8 @@ def watch(
     ] = None,
     radius: QueryRadius = "0",
     categories: CategoryNames = None,
+    decay: DecayFlag = None,
+    stats: StatsFlag = False,
     point: PointFlags,
     as_json: AsJson = False,
     kafka: KafkaFlags,
@@ -49,9 +52,16 @@ def watch(
         query |= {"op": "top", "k": k, "order": (order or Order.HIGHEST).value}
     elif order is not None:
         raise typer.BadParameter("--order goes with -k")
+    if stats:
+        if k is not None:
+            raise typer.BadParameter("--stats goes with a sum, not with -k")
+        query["stats"] = True
     if categories:
         query["categories"] = categories
-    query["radius"] = in_live_unit(radius, graph, kafka)
+    unit = live_unit(graph, kafka)
+    query["radius"] = radius_in(radius, unit)
+    if decay is not None:
+        query["decay"] = decay_in(decay, unit)
 
     async def follow(client: "Client") -> None:
         async with aclosing(client.request_watch(graph, query)) as updates:
@@ -71,9 +81,15 @@ def _describe(update: "Update") -> str:
         return printable(f"the watch has ended ({update.closed})")
     if isinstance(update, SumAnswer):
         facilities = counted(update.count, "facility", "facilities")
-        return f"{cell(dict(update), 'value')} from {facilities}"
-    listed = (
-        f"{cell(row, 'facility')} (weight {cell(row, 'weight')}, {cell(row, 'distance')} away)"
-        for row in map(dict, update.facilities)
-    )
-    return ", ".join(listed) or "no facility"
+        line = f"{cell(dict(update), 'value')} from {facilities}"
+        if update.stats and update.count:
+            stats = dict(update.stats)
+            line += f" ({', '.join(f'{name} {cell(stats, name)}' for name in STATISTICS)})"
+        return line
+    return ", ".join(_describe_facility(dict(each)) for each in update.facilities) or "no facility"
+
+
+def _describe_facility(row: Fields) -> str:
+    faded = "" if row["value"] is None else f" faded to {cell(row, 'value')}"
+    weight, distance = cell(row, "weight"), cell(row, "distance")
+    return f"{cell(row, 'facility')} (weight {weight}{faded}, {distance} away)"

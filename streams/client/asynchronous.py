@@ -9,24 +9,37 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import ValidationError
 
-from sole import Effect, Graph, InvalidInputError, Tally
+from sole import Effect, Graph, InvalidInputError, Stats, Tally
+from sole.checks.decay import DecayArgument
 from sole.index.arguments import Categories, Order
-from sole.places import Place, Snap, make_snap, with_extras
-from sole.results import Answer, EffectWithExtras
+from sole.places import Place, Snap, make_snap
+from sole.results import Answer
+from streams.client.answers import as_answer, as_effects, as_stats, as_tally
 from streams.client.connection import Connection
 from streams.client.fields import (
+    as_decay,
+    as_end,
     by_text,
     category_list,
+    end_column,
     given,
     graph_fields,
     place_columns,
     place_fields,
     query_fields,
 )
-from streams.client.replies import Reply, Update, as_error
-from streams.client.requests import Request, RequestWriter, as_list, one_or_each, rows
-from streams.messages import ErrorReport, Id, Receipt, SumAnswer, TopAnswer, WatchClosed, quote
-from streams.messages.outgoing import RankedFacility
+from streams.client.replies import Reply, Success, Update, as_error
+from streams.client.requests import QUERY_OPS, Request, RequestWriter, as_list, one_or_each, rows
+from streams.messages import (
+    DistanceAnswer,
+    ErrorReport,
+    Id,
+    Receipt,
+    SumAnswer,
+    TopAnswer,
+    WatchClosed,
+    quote,
+)
 from streams.settings import Settings
 
 DEFAULT_TIMEOUT = 30.0
@@ -34,7 +47,7 @@ DEFAULT_TIMEOUT = 30.0
 # A worker builds a graph's index before it sends the receipt, so a large one is given longer.
 _GRAPH_BYTES_PER_SECOND = 100_000
 
-_Expected = TypeVar("_Expected", Receipt, SumAnswer, TopAnswer)
+_Expected = TypeVar("_Expected", Receipt, SumAnswer, TopAnswer, DistanceAnswer)
 
 
 class Client:
@@ -194,13 +207,14 @@ class Client:
         radius: float = 0,
         *,
         categories: Categories | None = None,
+        decay: DecayArgument | None = None,
         lat: float | None = None,
         lon: float | None = None,
         max_snap_distance: float | None = None,
     ) -> float | None:
         """The combined weight that reaches a vertex. With none: 0 for a sum, or else None."""
         place = place_fields(vertex, lat, lon, max_snap_distance)
-        query = query_fields(radius, categories, **place)
+        query = query_fields(radius, categories, decay, **place)
         return (await self._call(SumAnswer, op="sum", graph=graph, **query)).value
 
     async def tally(
@@ -210,14 +224,32 @@ class Client:
         radius: float = 0,
         *,
         categories: Categories | None = None,
+        decay: DecayArgument | None = None,
         lat: float | None = None,
         lon: float | None = None,
         max_snap_distance: float | None = None,
     ) -> Tally:
         """What `sum` gives, and how many facilities it combines."""
         place = place_fields(vertex, lat, lon, max_snap_distance)
-        query = query_fields(radius, categories, **place)
-        return _tally(await self._call(SumAnswer, op="sum", graph=graph, **query))
+        query = query_fields(radius, categories, decay, **place)
+        return as_tally(await self._call(SumAnswer, op="sum", graph=graph, **query))
+
+    async def stats(
+        self,
+        graph: str,
+        vertex: Id | Place | Snap | None = None,
+        radius: float = 0,
+        *,
+        categories: Categories | None = None,
+        decay: DecayArgument | None = None,
+        lat: float | None = None,
+        lon: float | None = None,
+        max_snap_distance: float | None = None,
+    ) -> Stats:
+        """The count, sum, mean, min, max, median and std of the weights that reach."""
+        place = place_fields(vertex, lat, lon, max_snap_distance)
+        query = query_fields(radius, categories, decay, stats=True, **place)
+        return as_stats(await self._call(SumAnswer, op="sum", graph=graph, **query))
 
     async def top(
         self,
@@ -228,14 +260,22 @@ class Client:
         order: Order = "highest",
         *,
         categories: Categories | None = None,
+        decay: DecayArgument | None = None,
         lat: float | None = None,
         lon: float | None = None,
         max_snap_distance: float | None = None,
     ) -> list[Effect]:
-        """The first `k` by weight of the facilities that reach a vertex. `k` is required."""
+        """The first `k` by weight or distance of the facilities that reach. `k` is required."""
         place = place_fields(vertex, lat, lon, max_snap_distance)
-        query = query_fields(radius, categories, k=k, order=order, **place)
-        return _effects(await self._call(TopAnswer, op="top", graph=graph, **query))
+        query = query_fields(radius, categories, decay, k=k, order=order, **place)
+        return as_effects(await self._call(TopAnswer, op="top", graph=graph, **query))
+
+    async def distance(
+        self, graph: str, source: Id | Place | Snap, target: Id | Place | Snap
+    ) -> float | None:
+        """The length of the shortest path from `source` to `target`, or None if there is none."""
+        ends = {"source": as_end(source), "target": as_end(target)}
+        return (await self._call(DistanceAnswer, op="distance", graph=graph, **ends)).value
 
     async def watch(
         self,
@@ -246,22 +286,26 @@ class Client:
         order: Order = "highest",
         *,
         categories: Categories | None = None,
+        decay: DecayArgument | None = None,
+        stats: bool = False,
         lat: float | None = None,
         lon: float | None = None,
         max_snap_distance: float | None = None,
     ) -> AsyncGenerator[Answer, None]:
         """What `tally` gives or, with `k`, what `top` gives: now, and again whenever it changes.
 
-        The loop ends if the graph, the vertex or an end of the place goes. Leaving it ends
-        the watch.
+        With `stats`, it follows what `stats` gives. The loop ends if the graph, the vertex or an
+        end of the place goes. Leaving it ends the watch.
         """
+        if stats and k is not None:
+            raise InvalidInputError("a watch follows `stats` or the top `k`, not both")
         place = place_fields(vertex, lat, lon, max_snap_distance)
         kind = {"op": "sum"} if k is None else {"op": "top", "k": k, "order": order}
-        query = kind | query_fields(radius, categories, **place)
+        query = kind | query_fields(radius, categories, decay, stats=stats or None, **place)
         async with aclosing(self.request_watch(graph, query)) as updates:
             async for update in updates:
                 if not isinstance(update, WatchClosed):
-                    yield _tally(update) if isinstance(update, SumAnswer) else _effects(update)
+                    yield as_answer(update)
 
     async def snap(
         self, graph: str, lat: float, lon: float, max_snap_distance: float | None = None
@@ -314,6 +358,7 @@ class Client:
         radius: Iterable[float] | float = 0,
         *,
         categories: Categories | None = None,
+        decay: DecayArgument | None = None,
         lat: Iterable[float] | None = None,
         lon: Iterable[float] | None = None,
         max_snap_distance: float | None = None,
@@ -323,10 +368,21 @@ class Client:
         columns["radius"] = one_or_each("radius", radius, count)
         if categories is not None:
             columns["categories"] = [category_list(categories)] * count
+        if decay is not None:
+            columns["decay"] = [as_decay(decay)] * count
         answers = await self._call_many("sum", graph, **columns)
         return np.array([_expect(SumAnswer, answer).value for answer in answers], dtype=np.float64)
 
-    async def request(self, message: Mapping[str, Any]) -> Receipt | SumAnswer | TopAnswer:
+    async def distance_many(
+        self, graph: str, sources: Iterable[Id | Place | Snap], targets: Iterable[Id | Place | Snap]
+    ) -> NDArray[np.float64]:
+        """The `distance` from each source to the target beside it, with inf in place of None."""
+        ends = {"source": end_column("sources", sources), "target": end_column("targets", targets)}
+        answers = await self._call_many("distance", graph, **ends)
+        values = (_expect(DistanceAnswer, answer).value for answer in answers)
+        return np.array([np.inf if value is None else value for value in values], dtype=np.float64)
+
+    async def request(self, message: Mapping[str, Any]) -> Success:
         """Sends one message under an id of the client's, and returns the whole reply."""
         (reply,) = await self._exchange(self._writer.single(message))
         if isinstance(reply, ErrorReport):
@@ -352,7 +408,7 @@ class Client:
         if refused:
             position, first = refused[0]
             outcome = f"{len(refused):,} of {len(replies):,} refused"
-            if len(refused) < len(replies) and op != "sum":
+            if len(refused) < len(replies) and op not in QUERY_OPS:
                 outcome += ", the others applied"
             raise as_error(first.code, f"item {position}: {first.message} ({outcome})")
         return replies
@@ -369,23 +425,6 @@ def _expect(expected: type[_Expected], reply: Reply) -> _Expected:
         raise as_error(reply.code, reply.message)
     assert isinstance(reply, expected)
     return reply
-
-
-def _tally(answer: SumAnswer) -> Tally:
-    return Tally(answer.value, answer.count)
-
-
-def _effects(answer: TopAnswer) -> list[Effect]:
-    return list(map(_effect, answer.facilities))
-
-
-def _effect(row: RankedFacility) -> Effect:
-    fields = row.facility, row.vertex, row.weight, row.radius, row.distance
-    return (
-        Effect(*fields)
-        if row.place is None
-        else with_extras(EffectWithExtras, fields, place=row.place)
-    )
 
 
 def _override(settings: Settings | None, **options: str | None) -> Settings:

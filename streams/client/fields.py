@@ -43,8 +43,26 @@ def _naming(location: object) -> dict[str, Any]:
     return {"place" if isinstance(location, Place) else "vertex": location}
 
 
-def query_fields(radius: object, categories: object, **more: object) -> dict[str, Any]:
-    return {"radius": radius, **given(categories=category_list(categories), **more)}
+def as_end(location: object) -> object:
+    """An end of a `distance`. Only a `Snap` needs more than one field."""
+    return _naming(location) if isinstance(location, Snap) else location
+
+
+def end_column(name: str, locations: object) -> list[object]:
+    if isinstance(locations, Place | Snap):
+        raise InvalidInputError(f"{name} must be a sequence of locations, not {quote(locations)}")
+    return list(map(as_end, as_list(name, locations)))
+
+
+def query_fields(
+    radius: object, categories: object, decay: object, **more: object
+) -> dict[str, Any]:
+    optional = given(categories=category_list(categories), decay=as_decay(decay), **more)
+    return {"radius": radius, **optional}
+
+
+def as_decay(decay: object) -> object:
+    return dict(decay) if isinstance(decay, Mapping) else decay
 
 
 def category_list(categories: object) -> list[Any] | None:

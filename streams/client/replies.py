@@ -5,9 +5,9 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from time import monotonic
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import Field, TypeAdapter, ValidationError
 
 from sole.errors import (
     InvalidInputError,
@@ -21,15 +21,27 @@ from sole.errors import (
     UnknownWatchError,
 )
 from streams.errors import UnknownGraphError
-from streams.messages import ErrorReport, Id, Receipt, SumAnswer, TopAnswer, WatchClosed
+from streams.messages import (
+    DistanceAnswer,
+    ErrorReport,
+    Id,
+    Receipt,
+    SumAnswer,
+    TopAnswer,
+    UnitAnswer,
+    WatchClosed,
+)
 from streams.settings import Topics
 
 log = logging.getLogger(__name__)
 
-Reply = SumAnswer | TopAnswer | Receipt | ErrorReport
+Success = SumAnswer | TopAnswer | DistanceAnswer | UnitAnswer | Receipt
+Reply = Success | ErrorReport
 Update = SumAnswer | TopAnswer | WatchClosed
 
-_SUMS = TypeAdapter[Any](SumAnswer | list[SumAnswer] | WatchClosed)
+_IN_TURN = Field(union_mode="left_to_right")  # Or each would be tried, even after one had fitted.
+_OnSums = Annotated[SumAnswer | DistanceAnswer | UnitAnswer, _IN_TURN]
+_SUMS = TypeAdapter[Any](Annotated[_OnSums | list[_OnSums] | WatchClosed, _IN_TURN])
 _TOPS = TypeAdapter[Any](TopAnswer | list[TopAnswer] | WatchClosed)
 _RECEIPTS = TypeAdapter[Any](Receipt | list[Receipt])
 _REPORTS = TypeAdapter[Any](ErrorReport | list[ErrorReport])
@@ -121,7 +133,7 @@ class Feed:
             self.standing = False
             self._queue.put_nowait(reply)
         # A worker that takes over repeats the answers since the last checkpoint.
-        elif not isinstance(reply, Receipt) and reply.offset > self._offset:
+        elif isinstance(reply, SumAnswer | TopAnswer) and reply.offset > self._offset:
             self._offset = reply.offset
             self._queue.put_nowait(reply)
 

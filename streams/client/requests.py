@@ -14,6 +14,8 @@ from streams.messages import Refusal, pack_arrays, parse_record, quote, split_gr
 
 Fields = Mapping[str, Any]
 
+QUERY_OPS = ("sum", "top", "distance", "unit")
+
 
 @dataclass(frozen=True, slots=True)
 class Request:
@@ -26,7 +28,7 @@ class Request:
 
     @property
     def is_query(self) -> bool:
-        return self.op in ("sum", "top")
+        return self.op in QUERY_OPS
 
 
 class RequestWriter:

@@ -3,15 +3,15 @@
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate
-from math import inf
+from math import inf, isfinite
 
 from pydantic_core import to_json
 
 from sole.checks.ids import shorten
 from sole.errors import LimitExceededError, SumOverflowError
-from sole.places import Place, Snap
-from sole.results import EffectWithExtras
-from streams.messages.incoming import Change, Id, SumQuery, TopQuery
+from sole.places import Place, Snap, WithExtras
+from sole.results import Stats
+from streams.messages.incoming import Change, DistanceQuery, Id, SumQuery, TopQuery, UnitQuery
 from streams.messages.refusals import Refusal
 
 _BRACKET_BYTES = len(b"[]")
@@ -28,6 +28,7 @@ def encode_sum(
     count: int,
     offset: int,
     snap: Site | None = None,
+    stats: Stats | None = None,
 ) -> bytes:
     """A `SumAnswer`. `vertex` is the query's, spelt as the graph defined it."""
     answer = {
@@ -38,7 +39,37 @@ def encode_sum(
         "count": count,
         "offset": offset,
     }
-    return to_json(answer if snap is None else _sited(answer, snap))
+    fields = answer if snap is None else _sited(answer, snap)
+    return to_json(fields if stats is None else {**fields, "stats": _named(stats)})
+
+
+def _named(stats: Stats) -> dict[str, float | None]:
+    named = stats._asdict()
+    for name, value in named.items():
+        if value is not None and not isfinite(value):
+            raise SumOverflowError(f"the {name} of the weights is too large for a 64-bit float")
+    return named
+
+
+def encode_distance(
+    query: DistanceQuery, source: Id | Site, target: Id | Site, value: float | None, offset: int
+) -> bytes:
+    """A `DistanceAnswer`. The ends are the query's, spelt as the graph defined them."""
+    if value == inf:
+        raise SumOverflowError("the distance is too large for a 64-bit float")
+    ends = {"source": source, "target": target}
+    answer = {"id": query.id, "graph": query.graph, **ends, "value": value, "offset": offset}
+    for name, end in ends.items():
+        if isinstance(end, Site):
+            fields = _sited({}, end)
+            answer[name] = fields.pop("vertex")
+            answer |= {f"{name}_{field}": each for field, each in fields.items()}
+    return to_json(answer)
+
+
+def encode_unit(query: UnitQuery, unit: str | None, offset: int) -> bytes:
+    """A `UnitAnswer`."""
+    return to_json({"id": query.id, "graph": query.graph, "unit": unit, "offset": offset})
 
 
 def encode_top(
@@ -61,8 +92,8 @@ def encode_top(
         facilities.append(
             {"facility": name, "vertex": at, "weight": weight, "radius": radius, "distance": away}
         )
-        if type(effect) is EffectWithExtras:
-            facilities[-1]["place"] = effect.place
+        if isinstance(effect, WithExtras):
+            facilities[-1] |= _extras(effect)
     fields = {
         "id": query.id,
         "graph": query.graph,
@@ -78,6 +109,13 @@ def encode_top(
             f"k={_count_that_fits(facilities, excess_bytes)} would fit"
         )
     return answer
+
+
+def _extras(effect: WithExtras) -> dict[str, object]:
+    if effect.value is not None and not isfinite(effect.value):
+        raise SumOverflowError("a facility's faded weight is too large for a 64-bit float")
+    extras = {"place": effect.place, "value": effect.value}
+    return {name: each for name, each in extras.items() if each is not None}
 
 
 def _count_that_fits(facilities: Sequence[object], excess_bytes: int) -> int:

@@ -2,10 +2,20 @@
 
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, FailFast, Field, GetPydanticSchema, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Discriminator,
+    FailFast,
+    Field,
+    GetPydanticSchema,
+    Tag,
+    model_validator,
+)
 from pydantic_core import PydanticCustomError, core_schema
 
 from sole.places import MAX_SNAP_DISTANCE, Place
+from streams.messages.decay import Decay
 
 # A plain union would report one mistake twice, once for each of its types.
 _ID_SCHEMA = core_schema.union_schema(
@@ -179,6 +189,8 @@ class SumQuestion(Placed):
     op: Literal["sum"] = "sum"
     radius: Distance = 0.0
     categories: Categories | None = None
+    decay: Decay | None = None
+    stats: bool = False
 
 
 class TopQuestion(Placed):
@@ -187,8 +199,9 @@ class TopQuestion(Placed):
     op: Literal["top"] = "top"
     k: int = Field(ge=0)
     radius: Distance = 0.0
-    order: Literal["highest", "lowest"] = "highest"
+    order: Literal["highest", "lowest", "nearest"] = "highest"
     categories: Categories | None = None
+    decay: Decay | None = None
 
 
 class SumQuery(SumQuestion, Located):
@@ -196,7 +209,38 @@ class SumQuery(SumQuestion, Located):
 
 
 class TopQuery(TopQuestion, Located):
-    """Asks for the first `k` by weight of the facilities that reach a location."""
+    """Asks for the first `k`, by weight or by distance, of the facilities that reach a location."""
+
+
+def _form_of(end: object) -> str:
+    if isinstance(end, dict | Placed):
+        return "fields"
+    return "place" if isinstance(end, list | tuple) else "vertex"
+
+
+# Telling the form first lets a mistake be reported once, not once for each form.
+End = Annotated[
+    Annotated[Id, Tag("vertex")]
+    | Annotated[PlaceArray, Tag("place")]
+    | Annotated[Placed, Tag("fields")],
+    Discriminator(_form_of),
+]
+
+
+class DistanceQuery(BaseMessage):
+    """Asks for the length of the shortest path. An end is a vertex, a place, or their fields."""
+
+    id_fields = ("graph", "id", "source", "target")
+
+    op: Literal["distance"] = "distance"
+    source: End
+    target: End
+
+
+class UnitQuery(BaseMessage):
+    """Asks what the graph's lengths are in."""
+
+    op: Literal["unit"] = "unit"
 
 
 Question = SumQuestion | TopQuestion
@@ -228,5 +272,5 @@ Change = (
     | Unwatch
     | Tick
 )
-Query = SumQuery | TopQuery
+Query = SumQuery | TopQuery | DistanceQuery | UnitQuery
 Message = Change | Query

@@ -22,6 +22,18 @@ class _Outgoing(BaseModel):
     model_config = ConfigDict(strict=True, allow_inf_nan=False, frozen=True)
 
 
+class Statistics(_Outgoing):
+    """Of the weights that reach. Where none does, all but `count` and `sum` are null."""
+
+    count: int
+    sum: float
+    mean: float | None
+    min: float | None
+    max: float | None
+    median: float | None
+    std: float | None
+
+
 class SumAnswer(_Outgoing):
     """The combined weight of the `count` facilities that reach `vertex`, as of `offset`."""
 
@@ -33,10 +45,35 @@ class SumAnswer(_Outgoing):
     offset: int
     place: _PlaceIfAny = None
     snap_distance: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
+    stats: Annotated[Statistics | None, _LEFT_OUT_IF_NONE] = None
+
+
+class DistanceAnswer(_Outgoing):
+    """The length of the shortest path from `source` to `target`, or null if there is none."""
+
+    id: Id | None
+    graph: str
+    source: Id
+    target: Id
+    value: float | None
+    offset: int
+    source_place: _PlaceIfAny = None
+    source_snap_distance: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
+    target_place: _PlaceIfAny = None
+    target_snap_distance: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
+
+
+class UnitAnswer(_Outgoing):
+    """What the graph's lengths are in as of `offset`, or null if it was not told."""
+
+    id: Id | None
+    graph: str
+    unit: str | None
+    offset: int
 
 
 class RankedFacility(_Outgoing):
-    """A facility that reaches the vertex asked about, from `distance` away."""
+    """A facility that reaches the query from `distance` away. `value` is its faded weight."""
 
     facility: Id
     vertex: Id
@@ -44,10 +81,11 @@ class RankedFacility(_Outgoing):
     radius: float
     distance: float
     place: _PlaceIfAny = None
+    value: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
 
 
 class TopAnswer(_Outgoing):
-    """The first facilities by weight that reach `vertex`, as of `offset`."""
+    """The first facilities, in the order asked for, that reach `vertex`, as of `offset`."""
 
     id: Id | None
     graph: str

@@ -17,6 +17,7 @@ from streams.messages.incoming import (
     AddFacility,
     Id,
     Message,
+    Placed,
     Query,
     RemoveFacility,
     SumQuery,
@@ -113,6 +114,8 @@ def _wrong_graph(graph: str, record_graph: str | None, key: bytes | None) -> str
 def _refuse_long_id(message: Message, limits: Limits) -> Refusal | None:
     for field in message.id_fields:
         value = getattr(message, field)
+        if isinstance(value, Placed):
+            value = value.place or value.vertex
         if isinstance(value, Place):
             value = max(value.source, value.target, key=lambda end: len(str(end).encode()))
         if value is not None and (size := len(str(value).encode())) > limits.id_bytes:

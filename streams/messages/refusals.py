@@ -51,7 +51,11 @@ def _describe_mistake(mistake: ErrorDetails) -> str:
     path = mistake["loc"][1:]  # The first step is the message's op.
     if path[:1] == ("query",):
         path = ("query", *path[2:])  # As is the step into a watch's query.
+    elif path[:1] in (("source",), ("target",)):
+        path = (path[0], *path[2:])  # And the form of a distance's end.
     match mistake["type"]:
+        case "decay":
+            return mistake["msg"]
         case "json_invalid":
             return f"not valid JSON: {context['error']}"
         case "union_tag_not_found":
@@ -61,7 +65,7 @@ def _describe_mistake(mistake: ErrorDetails) -> str:
         case "dict_type" if not path:
             return f"a message must be a JSON object, not {_show(value)}"
         case "extra_forbidden":
-            return f"unknown field {quote(path[-1])}" + (" in the query" if path[1:] else "")
+            return f"unknown field {quote(path[-1])}" + (f" in the {path[0]}" if path[1:] else "")
         case "missing" if len(path) == 1:
             return f"missing field {quote(path[0])}"
     if not path:

@@ -7,6 +7,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
 
 from streams.messages import (
+    DistanceAnswer,
     ErrorReport,
     Message,
     Query,
@@ -14,6 +15,7 @@ from streams.messages import (
     Receipt,
     SumAnswer,
     TopAnswer,
+    UnitAnswer,
     WatchClosed,
 )
 from streams.messages.incoming import Placed
@@ -23,14 +25,15 @@ Json = dict[str, Any]
 Models = tuple[type[BaseModel], ...]
 
 _INCOMING: Models = get_args(Message)
-_OUTGOING: Models = (SumAnswer, TopAnswer, WatchClosed, Receipt, ErrorReport)
+_ON_SUMS: Models = (SumAnswer, DistanceAnswer, UnitAnswer, WatchClosed)
+_OUTGOING: Models = (*_ON_SUMS, TopAnswer, Receipt, ErrorReport)
 _KEY = {"type": "string", "description": "The graph's id."}
 
 # By their names in `Topics`.
 _CHANNELS: dict[str, tuple[Models, str]] = {
     "events": (_INCOMING, "Changes, and queries to be answered at exactly their place in the log."),
     "queries": (get_args(Query), "Queries, which see every event acknowledged before them."),
-    "sums": ((SumAnswer, WatchClosed), "The answers to sum queries and watches."),
+    "sums": (_ON_SUMS, "The answers to sum, distance and unit queries, and to watches of sums."),
     "tops": ((TopAnswer, WatchClosed), "The answers to top queries and watches."),
     "receipts": ((Receipt,), "A receipt for each applied change that carried an id."),
     "errors": ((ErrorReport,), "A report for each refused message."),
@@ -115,6 +118,7 @@ def _definitions(base: str) -> Json:
         del definition["properties"]["op"]["default"]
         if issubclass(model, Placed):
             _add_place_rule(definition, model.needs_place)
+    _add_place_rule(definitions[Placed.__name__], needs_place=True)
     # Pydantic writes OpenAPI's form of this keyword, which AsyncAPI does not allow.
     del definitions["Watch"]["properties"]["query"]["discriminator"]
     return definitions

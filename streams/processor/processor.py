@@ -15,9 +15,9 @@ from sole import Index
 from streams.messages import (
     AddFacility,
     DefineGraph,
+    DistanceQuery,
     DropGraph,
     GraphPart,
-    Id,
     ParsedRecord,
     Query,
     Refusal,
@@ -25,19 +25,18 @@ from streams.messages import (
     SumQuery,
     Tick,
     TopQuery,
+    UnitQuery,
     Unwatch,
     UpdateEdges,
     Watch,
-    encode_sum,
-    encode_top,
 )
-from streams.messages.encoding import Site
+from streams.messages.encoding import encode_unit
+from streams.processor.answers import answer_distance, answer_sum, answer_top
 from streams.processor.budget import Budget
 from streams.processor.changelog import Entry, Tables, decode, encode_key, encode_value, reading
 from streams.processor.changes import Changes, in_lots
 from streams.processor.clock import LogClock
 from streams.processor.graphs import Graphs
-from streams.processor.locations import site_of
 from streams.processor.records import Forward, Job, Outputs, Record, SendNow, Step
 from streams.processor.replies import MAX_UNSENT_BYTES, Replies
 from streams.processor.routing import Router
@@ -149,6 +148,8 @@ class Processor:
                     replies.refuse(message)
                 elif isinstance(message, Watch | Unwatch):
                     changes.apply_small(message, (record.offset, number), sent_ms, outputs)
+                elif isinstance(message, Query):
+                    self._answer(message, record.offset)
                 elif isinstance(message, Tick):
                     replies.confirm(message, record.offset)
                 elif isinstance(message, DefineGraph | GraphPart | DropGraph | UpdateEdges):
@@ -173,10 +174,10 @@ class Processor:
             parsed, source = admitted
             replies.begin(parsed, source)
             for message in parsed.items:
-                if type(message) is SumQuery or type(message) is TopQuery:
-                    self._answer(message, offset)
-                elif isinstance(message, Refusal):
+                if type(message) is Refusal:
                     replies.refuse(message)
+                elif isinstance(message, Query):
+                    self._answer(message, offset)
                 if replies.unsent_bytes >= MAX_UNSENT_BYTES:
                     yield replies.hand_over(outputs)
             replies.end(outputs)
@@ -212,24 +213,16 @@ class Processor:
         replies = self._replies
         try:
             index = self._graphs.index(query.graph)
-            at: Id | Site
-            if (vertex := query.vertex) is not None and query.snap_distance is None:
-                at = vertex = index.graph.spelling(vertex)
-                site = None
-            else:
-                site = site_of(query, index)
-                assert site is not None
-                at, vertex = site, site.vertex
-            if isinstance(query, SumQuery):
-                value, count = index.tally(at, query.radius, categories=query.categories)
-                answer = encode_sum(query, vertex, value, count, offset, site)
-                replies.add(replies.topics.sums, answer)
-            else:
-                effects = index.top(
-                    at, query.k, query.radius, query.order, categories=query.categories
+            if type(query) is SumQuery:
+                replies.add(replies.topics.sums, answer_sum(query, index, offset))
+            elif isinstance(query, TopQuery):
+                replies.add(
+                    replies.topics.tops, answer_top(query, index, offset, replies.max_bytes)
                 )
-                answer = encode_top(query, vertex, effects, offset, replies.max_bytes, site)
-                replies.add(replies.topics.tops, answer)
+            elif isinstance(query, DistanceQuery):
+                replies.add(replies.topics.sums, answer_distance(query, index, offset))
+            elif isinstance(query, UnitQuery):
+                replies.add(replies.topics.sums, encode_unit(query, index.graph.unit, offset))
         except Exception as error:
             replies.refuse(replies.explain(query, error))
 
@@ -244,14 +237,14 @@ class Processor:
         replies, watched = self._replies, self._watching.by_graph[name]
         if watched.is_shaken:
             watched.is_shaken = False
-            job = Job(watched.watches.changes)
+            job = Job(watched.changed)
             yield job
-            answers = job.result().answers
+            changed = job.result()
         else:
-            answers = watched.watches.changes().answers
-        if answers:
+            changed = watched.changed()
+        if changed:
             replies.begin(ParsedRecord(name, [], False), replies.source)
-            yield from in_lots(self._watching.tell(watched, answers, offset), replies, outputs)
+            yield from in_lots(self._watching.tell(watched, changed, offset), replies, outputs)
             replies.end(outputs)
 
 

@@ -5,22 +5,16 @@ right one for the state saved. A recovery works that answer out again, and so mi
 """
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
 
 from pydantic import TypeAdapter
 from pydantic_core import to_json
 
-from sole import Index, LimitExceededError, Place, Snap, SoleError, SumOverflowError, Tally, Watches
+from sole import Index, LimitExceededError, Place, Snap, SoleError, SumOverflowError, Tally
 from sole.checks.ids import id_text
 from sole.limits import NO_LIMITS
-from sole.places import Kept, Location
-from sole.results import Answer
 from streams.messages import (
-    Id,
-    Query,
     Refusal,
-    SumQuery,
     TopQuery,
     Unwatch,
     Watch,
@@ -32,6 +26,7 @@ from streams.messages.outgoing import ClosingReason
 from streams.processor.budget import Budget
 from streams.processor.building import held_to
 from streams.processor.changelog import (
+    FADING_VERSION,
     FIRST_VERSION,
     PLACES_VERSION,
     Entry,
@@ -40,60 +35,16 @@ from streams.processor.changelog import (
     encode_value,
 )
 from streams.processor.graphs import Graphs
-from streams.processor.locations import has_ends, named_site, site_of
+from streams.processor.locations import named_site, site_of
 from streams.processor.records import MAX_COPY_BYTES
 from streams.processor.replies import Replies
+from streams.processor.standing import GraphWatches, Standing, WatchedQuery
 
 _WATCH_BYTES = 1_500  # Beside what the index counts.
 _EFFECT_BYTES = 300
-_read_query = TypeAdapter[Query](Query).validate_json
+_read_query = TypeAdapter[WatchedQuery](WatchedQuery).validate_json
 _SNAPPING = {"lat", "lon", "max_snap_distance", "snap_distance"}
-
-
-@dataclass(slots=True)
-class _Standing:
-    query: Query
-    """Names its vertex or place, even if that was found by `lat` and `lon`."""
-    snap_distance: float | None
-    size_bytes: int
-    last: Answer
-
-
-class GraphWatches:
-    def __init__(self, index: Index) -> None:
-        self.index = index
-        self.watches = Watches(index)
-        self.standing: dict[str, _Standing] = {}  # By the id's text.
-        self.is_shaken = False
-        """Any number of answers may have changed, so finding them is slow."""
-
-    def add(
-        self, query: Query, snap_distance: float | None, size_bytes: int, site: Site | None = None
-    ) -> _Standing:
-        """A new watch gives its `site`, whose edge must be there. An old one can do without."""
-        id, watches = query.id, self.watches
-        assert id is not None
-        at: Location = site or Kept(_location(query), snap_distance or 0.0)
-        answer: Answer
-        if isinstance(query, SumQuery):
-            answer = watches.add_sum(id, at, query.radius, query.categories)
-        else:
-            answer = watches.add_top(id, at, query.k, query.radius, query.order, query.categories)
-        added = self.standing[id_text(id)] = _Standing(query, snap_distance, size_bytes, answer)
-        return added
-
-    def moved_to(self, index: Index) -> "GraphWatches":
-        """Those whose vertices the index has, owing any answer that differs there. It is slow."""
-        moved = GraphWatches(index)
-        moved.is_shaken = True
-        with held_to(NO_LIMITS, index):
-            for text, old in self.standing.items():
-                if has_ends(index.graph, _location(old.query)):
-                    new = moved.add(old.query, old.snap_distance, old.size_bytes)
-                    if new.last != old.last:
-                        new.last = old.last
-                        moved.watches.restore(text, old.last)
-        return moved
+_SINCE_FADING = {"decay", "stats"}  # Stored only if used, since the first release refuses them.
 
 
 class Watching:
@@ -145,12 +96,12 @@ class Watching:
         return site
 
     def stop(self, message: Unwatch, offset: int) -> None:
-        self._of(message.graph).watches.remove(message.id)
+        self._of(message.graph).remove(message.id)
         self._close(message.graph, id_text(message.id), "unwatch", offset)
 
     def drop(self, name: str, offset: int) -> Iterator[None]:
         if watched := self.by_graph.get(name):
-            watched.watches.clear()  # The index and its watches hold each other.
+            watched.clear()
             for text in sorted(watched.standing):
                 self._close(name, text, "drop", offset)
                 yield
@@ -158,14 +109,14 @@ class Watching:
     def close_stranded(self, name: str, offset: int) -> Iterator[None]:
         """Closes the watches from which an `edges` message has taken the vertex or an end."""
         if watched := self.by_graph.get(name):
-            for text in sorted(text for text in watched.standing if text not in watched.watches):
+            for text in watched.stranded():
                 self._close(name, text, "vertex_removed", offset)
                 yield
 
     def replace(self, name: str, moved: GraphWatches, offset: int) -> Iterator[None]:
         """Goes on with the watches that have moved to a new index, and closes the others."""
         old = self.by_graph[name]
-        old.watches.clear()
+        old.clear()
         for text in sorted(old.standing.keys() - moved.standing.keys()):
             self._close(name, text, "vertex_removed", offset)
             yield
@@ -173,11 +124,9 @@ class Watching:
             self.by_graph[name] = moved
 
     def tell(
-        self, watched: GraphWatches, answers: Mapping[Id, Answer], offset: int
+        self, watched: GraphWatches, changed: Iterable[Standing], offset: int
     ) -> Iterator[None]:
-        for id, answer in answers.items():
-            standing = watched.standing[id_text(id)]
-            standing.last = answer
+        for standing in changed:
             self._say(standing, watched.index, offset)
             yield
 
@@ -200,15 +149,15 @@ class Watching:
         self._budget.charge(self._partition, -closed.size_bytes)
         self._say_closed(closed.query, reason, offset)
 
-    def _say_closed(self, query: Query, reason: ClosingReason, offset: int) -> None:
+    def _say_closed(self, query: WatchedQuery, reason: ClosingReason, offset: int) -> None:
         closing = {"id": query.id, "graph": query.graph, "offset": offset, "closed": reason}
         topics = self._replies.topics
         self._replies.add(topics.sums if query.op == "sum" else topics.tops, to_json(closing))
 
-    def _say(self, standing: _Standing, index: Index, offset: int) -> None:
+    def _say(self, standing: Standing, index: Index, offset: int) -> None:
         """An answer that cannot be written is reported in its place, and the watch goes on."""
         replies, query, answer = self._replies, standing.query, standing.last
-        at, graph = _location(query), index.graph
+        at, graph = standing.location, index.graph
         site = named_site(at, standing.snap_distance, graph)
         vertex = graph.spelling(at.vertex if isinstance(at, Place) else at)
         try:
@@ -220,12 +169,13 @@ class Watching:
             total, count = Tally(*answer)
             if total is not None and math.isinf(total):
                 raise SumOverflowError("the watched value is too large for a 64-bit float")
-            replies.add(replies.topics.sums, encode_sum(query, vertex, total, count, offset, site))
+            value = encode_sum(query, vertex, total, count, offset, site, standing.last_stats)
+            replies.add(replies.topics.sums, value)
         except SoleError as error:
             replies.refuse(Refusal.of(query, error))
 
 
-def _query_of(message: Watch, site: Site | None, index: Index) -> Query:
+def _query_of(message: Watch, site: Site | None, index: Index) -> WatchedQuery:
     fields = message.query.model_dump(exclude=_SNAPPING | {"vertex", "place"})
     if fields["categories"]:
         fields["categories"] = list(dict.fromkeys(fields["categories"]))
@@ -239,19 +189,18 @@ def _query_of(message: Watch, site: Site | None, index: Index) -> Query:
     return _read_query(to_json(fields | {"graph": message.graph, "id": message.id}))
 
 
-def _location(query: Query) -> Id | Place:
-    at = query.place or query.vertex
-    assert at is not None
-    return at
-
-
 def _key(name: str, text: str) -> bytes:
     return encode_key("watch", name, text)
 
 
-def _encode(query: Query, snap_distance: float | None) -> bytes:
+def _encode(query: WatchedQuery, snap_distance: float | None) -> bytes:
     fields = query.model_dump(exclude=_SNAPPING | {"vertex" if query.place else "place"})
+    for name in _SINCE_FADING:
+        if not fields.get(name):
+            fields.pop(name, None)
     version = PLACES_VERSION if query.place else FIRST_VERSION
+    if fields.keys() & _SINCE_FADING or fields.get("order") == "nearest":
+        version = FADING_VERSION
     return encode_value(version, query=fields, snap_distance=snap_distance)
 
 

@@ -1,7 +1,7 @@
 import asyncio
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import aclosing, closing
 
 import numpy as np
 import pytest
@@ -10,8 +10,11 @@ from confluent_kafka.admin import AdminClient, NewTopic
 from sole import (
     Effect,
     Graph,
+    Index,
     InvalidInputError,
     LimitExceededError,
+    Place,
+    Snap,
     SumOverflowError,
     UnknownFacilityError,
     UnknownVertexError,
@@ -54,6 +57,30 @@ async def test_batches_take_one_value_or_one_for_each(client, town):
     assert list(await client.sum_many(town, ["b", "c"], radius=np.array(3))) == [12, 12]
     with pytest.raises(InvalidInputError, match="differ in length"):
         await client.sum_many(town, ["b"], radius=[1, 2])
+
+
+async def test_fading_statistics_and_distances_are_those_of_an_index(client):
+    town, graph = unique("town"), Graph.from_edges(EDGES, directed=True, unit="m", approach=True)
+    index, along = Index(graph), Place("b", "c", 0.5)
+    await client.define(town, graph)
+    for facility in [("a", "school", 10, 9), (Place("a", "b", 0.5), "bar", 3, 7)]:
+        index.add(*facility)
+        await client.add(town, *facility)
+
+    decay = {"kind": "gaussian", "sigma": np.float32(4)}
+    for verb, arguments in {"sum": [], "tally": [], "stats": [], "top": [2, 0, "nearest"]}.items():
+        answer = await getattr(client, verb)(town, along, *arguments, decay=decay)
+        assert repr(answer) == repr(getattr(index, verb)(along, *arguments, decay=decay))
+    sums = await client.sum_many(town, ["b", along], decay="linear")
+    assert list(sums) == list(index.sum_many(["b", along], decay="linear"))
+    async with aclosing(client.watch(town, "b", decay=decay, stats=True)) as updates:
+        assert await anext(updates) == index.stats("b", decay=decay)
+
+    assert [await client.distance(town, *ends) for ends in ("ac", "ca")] == [8, None]
+    distances = await client.distance_many(town, ["a", "c", Snap("a", 2)], [along, "a", "b"])
+    assert list(distances) == [6.5, np.inf, 7]
+    with pytest.raises(UnknownVertexError, match=r"item 1: .*\(1 of 2 refused\)"):
+        await client.distance_many(town, ["a", "z"], ["b", "b"])
 
 
 async def test_the_verbs(client, town):

@@ -62,3 +62,26 @@ def test_radii_are_converted_to_the_unit_of_the_latest_load(run):
         run("sum", "b --radius 15min")
     run("load", "roads.csv --unit min --speed 5")
     assert run("sum", "b --radius 0.25h").split()[4] == "11"
+
+
+def test_fading_nearest_and_statistics(run):
+    run("add", "--facility shop --vertex c --weight 4 --radius 1")
+    steps = "--decay steps:600m=1,1=0.5"
+    assert run("sum", f"b {steps} --stats --csv").splitlines() == [
+        "vertex,value,facilities,sum,mean,min,max,median,std",
+        "b,9.0,2,9.0,4.5,4.0,5.0,4.5,0.5",
+    ]
+    Path("homes.csv").write_text("id,vertex\nhome,b")
+    assert run("top", f"homes.csv -k 1 --order nearest {steps}").split() == [
+        *(["id", "place", "facility", "vertex", "rank", "weight", "value", "radius", "distance"]),
+        *(["home", "b", "shop", "c", "1", "4", "4", "1", "0.5"]),
+    ]
+
+
+def test_distances(run):
+    assert run("distance", "a c").split() == ["source", "target", "distance", "a", "c", "1.5"]
+    assert run("distance", "c --from-place a,b,0.25").split()[3:] == ["a,b,0.25", "c", "1.25"]
+    (row,) = csv.DictReader(run("distance", "a --to-point 0,0.014 --csv").splitlines())
+    assert (row["distance"], row["target_place_fraction"]) == ("1.4", "0.8")
+    run("edges", "--remove a,b")
+    assert run("distance", "a c").split()[-1] == "none"

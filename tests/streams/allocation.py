@@ -6,18 +6,18 @@ from unittest.mock import patch
 from weakref import WeakSet
 
 from sole import Index, Watches
-from streams.processor import building, changes, pages, processor, replies, routing, watching
+from streams.processor import answers, building, changes, pages, replies, routing, watching
 
 _METHODS = {
-    Index: "__init__ add add_many remove remove_many update_edges tally top",
-    Watches: "add_sum add_top remove changes",
+    Index: "__init__ add add_many remove remove_many update_edges tally top stats distance",
+    Watches: "add_sum add_top add_stats remove changes",
 }
 _FUNCTIONS = {
     routing: "parse_record",
     changes: "assemble_graph",
     building: "encode_definition",
     pages: "encode_value",
-    processor: "encode_sum encode_top",
+    answers: "encode_sum encode_top encode_distance",
     replies: "encode_receipt encode_error",
     watching: "encode_sum encode_top",
 }

@@ -7,13 +7,36 @@ from itertools import zip_longest
 
 from streams.processor.routing import ORIGIN_HEADER
 from tests.streams.model import Model
-from tests.streams.processing import add, define, drop, edges, remove, top, total, unwatch, watch
+from tests.streams.processing import (
+    add,
+    define,
+    distance,
+    drop,
+    edges,
+    remove,
+    top,
+    total,
+    unit,
+    unwatch,
+    watch,
+)
 
 VERTICES = 8
 FACILITIES = 10
 STREETS = [[0, 1], [1, 2], [2, 3], [3, 1]]
 """Places lie along these, which graphs often have, and often lose and regain."""
 CATEGORIES = [None, "school", "stop"]
+STEPS = {"kind": "steps", "steps": [[1, 1], [2.5, 0.5], [6, 0.25]]}
+"""Its factors are exact, so rounding cannot settle a tie in a top-k otherwise than the model."""
+DECAYS = [
+    "linear",
+    "exponential",
+    {"kind": "exponential", "half": 3},
+    {"kind": "gaussian", "sigma": 4},
+    {"kind": "power", "exponent": 1.5, "floor": 2},
+    {"kind": "logistic", "middle": 3, "width": 2},
+    STEPS,
+]
 WATCH_IDS = {"sum-1": "sum", "sum-2": "sum", "top-1": "top", "top-2": "top"}
 """Each keeps to one kind of query, since the order of replies is known only within a topic."""
 
@@ -41,13 +64,25 @@ def random_location(random):
     return at | ({"snap_distance": random.randrange(3)} if random.random() < 0.3 else {})
 
 
-def random_query(random, graph, op=None):
+def random_end(random):
+    fields = random_location(random)
+    return fields if "snap_distance" in fields else fields.get("place", fields.get("vertex"))
+
+
+def random_query(random, graph, watched_op=None):
+    op = watched_op or random.choices(["sum", "top", "distance", "unit"], [8, 8, 3, 1])[0]
+    if op == "unit":
+        return unit(graph)
+    if op == "distance":
+        return distance(random_end(random), random_end(random), graph)
     fields = {**random_location(random), "radius": random.randrange(4)}
+    if random.random() < 0.3:  # Nor may rounding decide whether a watch's answer has changed.
+        fields["decay"] = random.choice(DECAYS) if op == "sum" and not watched_op else STEPS
     if random.random() < 0.25:
         fields["categories"] = random.sample(CATEGORIES, random.randint(1, 2))
-    if (op or random.choice(["sum", "top"])) == "sum":
-        return total(graph, **fields)
-    return top(graph, k=3, order=random.choice(["highest", "lowest"]), **fields)
+    if op == "sum":
+        return total(graph, **fields, **({"stats": True} if random.random() < 0.3 else {}))
+    return top(graph, k=3, order=random.choice(["highest", "lowest", "nearest"]), **fields)
 
 
 def random_event(random, graph):

@@ -1,13 +1,23 @@
 """What a graph's messages should do, worked out in the plainest way and with plain Dijkstra."""
 
+import math
+
 from sole import Effect, Place
-from tests.oracle import Oracle, ranked
+from tests.oracle import Oracle
 from tests.place_oracle import PlaceOracle
+from tests.streams.formulas import factor, near, stats
 
 
 def named(message):
     """Its vertex or place as sent, or None."""
     return Place(*message["place"]) if "place" in message else message.get("vertex")
+
+
+def as_message(end):
+    """The fields that an end of a `distance` stands for."""
+    if isinstance(end, dict):
+        return end
+    return {"place" if isinstance(end, list) else "vertex": end}
 
 
 def location(message):
@@ -95,12 +105,12 @@ class Model:
             self._close([message["id"]], "unwatch")
         elif op == "remove":
             return self._remove(message)
-        elif not ends(at) <= {*self.definition["vertices"]}:
-            return {"code": "unknown_vertex"}
-        elif isinstance(at, Place) and self._pair(at) not in map(
-            self._pair, self.definition["edges"]
-        ):
-            return {"code": "unknown_edge"}
+        elif op == "distance":
+            return self._measure(message)
+        elif op == "unit":
+            return {"unit": self.definition.get("unit")}
+        elif refusal := self._refusal_at(at):
+            return refusal
         elif op == "add":
             until_ms = time_ms + round(message["ttl"] * 1000) if "ttl" in message else float("inf")
             self.facilities[message["facility"]] = message | {
@@ -167,28 +177,67 @@ class Model:
             self.told.append((id, {"closed": reason}))
 
     def _answer(self, query):
-        effects, asked = self._effects(query), echo(query)
+        effects, asked, decay = self._effects(query), echo(query), query.get("decay")
+
+        def faded(effect):
+            return effect.weight * factor(decay, effect.distance, effect.radius + query["radius"])
+
         if query["op"] == "sum":
-            value, count = Oracle([], combine=self.definition["combine"]).tally_of(effects)
-            return asked | {"value": value, "count": count}
-        first = ranked(effects, query["order"])[: query["k"]]
-        return asked | {"facilities": [each._asdict() | as_fields(each.vertex) for each in first]}
+            oracle = Oracle([], combine=self.definition["combine"])
+            value, count = oracle.tally_of([each._replace(weight=faded(each)) for each in effects])
+            asked |= {"stats": stats(list(map(faded, effects)))} if query.get("stats") else {}
+            return asked | {"value": near(value) if decay else value, "count": count}
+
+        def rank(effect):
+            by = {"highest": -faded(effect), "lowest": faded(effect), "nearest": effect.distance}
+            return by[query["order"]], str(effect.facility)
+
+        def listed(effect):
+            value = {"value": near(faded(effect))} if decay else {}
+            return effect._asdict() | as_fields(effect.vertex) | value
+
+        return asked | {"facilities": list(map(listed, sorted(effects, key=rank)[: query["k"]]))}
 
     def _effects(self, query):
-        """Each has its place where its vertex would be. Lengths here are multiples of a quarter."""
-        oracle = PlaceOracle(self.definition["edges"], self.definition["directed"], resolution=0.25)
-        categories, effects = query.get("categories"), []
+        """Each has its place where its vertex would be."""
+        categories = query.get("categories")
         facilities = [
             each
             for each in self.facilities.values()
             if categories is None or each.get("category") in categories
         ]
-        sources = list(map(location, facilities))
-        quarters = oracle.distances(sources, location(query))
-        for each, at, between in zip(facilities, sources, quarters, strict=True):
-            distance = each["snap_distance"] + between / 4 + self._approach(query)
-            if distance <= each["radius"] + query["radius"]:
-                effects.append(
-                    Effect(each["facility"], at, each["weight"], each["radius"], distance)
-                )
-        return effects
+        return [
+            Effect(each["facility"], location(each), each["weight"], each["radius"], distance)
+            for each, distance in zip(facilities, self._distances(facilities, query), strict=True)
+            if distance <= each["radius"] + query["radius"]
+        ]
+
+    def _measure(self, message):
+        source, target = as_message(message["source"]), as_message(message["target"])
+        if refusals := list(filter(None, map(self._refusal_at, [named(source), named(target)]))):
+            return refusals[0] if refusals[0] == refusals[-1] else {"code": ...}
+        (distance,) = self._distances([source], target)
+        echoes = {
+            end if name == "vertex" else f"{end}_{name}": value
+            for end, located in (("source", source), ("target", target))
+            for name, value in echo(located).items()
+        }
+        return echoes | {"value": None if distance == math.inf else distance}
+
+    def _distances(self, sources, target):
+        """With the approaches. Lengths here are multiples of a quarter."""
+        oracle = PlaceOracle(self.definition["edges"], self.definition["directed"], resolution=0.25)
+        quarters = oracle.distances(list(map(location, sources)), location(target))
+        return [
+            self._approach(source) + between / 4 + self._approach(target)
+            for source, between in zip(sources, quarters, strict=True)
+        ]
+
+    def _refusal_at(self, at):
+        if not ends(at) <= {*self.definition["vertices"]}:
+            return {"code": "unknown_vertex"}
+        if isinstance(at, Place) and self._pair(at) not in map(
+            self._pair, self.definition["edges"]
+        ):
+            return {"code": "unknown_edge"}
+        return None

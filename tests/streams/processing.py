@@ -42,6 +42,14 @@ def top(graph="town", **fields):
     return {"op": "top", "graph": graph, **_on("b", {"k": 100} | fields)}
 
 
+def distance(source, target, graph="town", **fields):
+    return {"op": "distance", "graph": graph, "source": source, "target": target, **fields}
+
+
+def unit(graph="town"):
+    return {"op": "unit", "graph": graph}
+
+
 def edges(graph="town", **fields):
     return {"op": "edges", "graph": graph, **fields}
 

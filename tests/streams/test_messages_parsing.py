@@ -57,7 +57,7 @@ def test_ids_stay_as_they_were_sent(id):
         ({"graph": "g", "id": "q"}, "missing field 'op'"),
         ({**TOP, "k": True}, "k should be a valid integer, not true"),
         ({**TOP, "k": -1}, "k should be greater than or equal to 0"),
-        ({**TOP, "order": "best"}, "order should be 'highest' or 'lowest'"),
+        ({**TOP, "order": "best"}, "order should be 'highest', 'lowest' or 'nearest'"),
         ({**ADD, "weight": False}, "weight should be a valid number, not false"),
         ({**ADD, "weight": float("nan")}, "weight should be a finite number"),
         ({**ADD, "weight": 10**400}, "weight should be a finite number"),

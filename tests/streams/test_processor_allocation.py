@@ -12,6 +12,7 @@ from tests.streams.processing import (
     add,
     as_bytes,
     define,
+    distance,
     edges,
     path,
     remove,
@@ -24,10 +25,10 @@ from tests.streams.processing import (
 HISTORY = [
     define(id=1),
     [add("f", id=2), add("brief", ttl=1), add("gone"), remove("gone"), remove("absent")],
-    [watch("sum", total()), watch("top", top())],
+    [watch("sum", total(stats=True)), watch("top", top())],
     edges(set=[["a", "b", 4]], id=3),
     *split_graph(as_bytes(define(edges=[["a", "b", 1], *path(60)])), "town", 4, 300),
-    [add("g", weight=2), total(), top(), unwatch("sum")],
+    [add("g", weight=2), total(stats=True), top(), distance("a", "b"), unwatch("sum")],
 ]
 
 

@@ -10,7 +10,19 @@ from typer.testing import CliRunner
 
 from streams.cli import app
 from streams.messages import Refusal, parse_record
-from tests.streams.processing import Host, add, define, drop, edges, remove, top, total
+from tests.streams.histories import DECAYS
+from tests.streams.processing import (
+    Host,
+    add,
+    define,
+    distance,
+    drop,
+    edges,
+    remove,
+    top,
+    total,
+    unit,
+)
 
 HERE = {"vertex": None, "lat": 60.17, "lon": 24.94}
 ALONG = ["a", "b", 0.25]
@@ -31,6 +43,10 @@ GOOD = [
     {"op": "unwatch", "graph": "town", "id": 6},
     define(unit="m", snap="edge", approach=True, second_choice=[["a", "b"]]),
     [add("inn", id=9, place=ALONG), top(place=ALONG), total(place=ALONG, snap_distance=2)],
+    [total(decay=decay, stats=True) for decay in [*DECAYS, {"kind": "linear"}, None]],
+    top(decay="linear", order="nearest"),
+    distance("a", ALONG),
+    [distance({"place": ALONG, "snap_distance": 2}, {"vertex": "c"}), total(), unit()],
     remove("van", vertex="a", snap_distance=2),
     edges(set=[["c", "d", 1]], remove_vertices=["b"], coordinates={"d": [60.17, 24.94]}),
     drop(id=5),
@@ -50,6 +66,20 @@ BAD = [
     total(place=["a", "b", 1.5]),
     total(place={"source": "a", "target": "b", "fraction": 0.5}),
     remove("bar", snap_distance=1),
+    total(decay="gaussian"),
+    total(decay={"kind": "gaussian", "sigma": 0}),
+    total(decay={"kind": "gaussian", "sigma": "1"}),
+    total(decay={"kind": "gaussian", "sigma": True}),
+    total(decay={"kind": "linear", "half": 1}),
+    total(decay={"kind": "steps", "steps": []}),
+    total(decay={"kind": "steps", "steps": [[1]]}),
+    total(decay={"kind": "steps", "steps": ["12"]}),
+    total(stats=1),
+    top(stats=True),
+    distance("a", None),
+    distance("a", {}),
+    distance("a", {"lat": 60.17}),
+    distance("a", [60.17, 24.94]),
     define(snap="street"),
     define(unit="yd"),
     remove("bar", lat=60.17),
