@@ -12,6 +12,7 @@ from collections.abc import Callable
 import typer
 
 from streams.cli import ask, change, demo, edges, inspect, load, schema, serve, status, watch
+from streams.cli.catchment import catchment
 from streams.cli.failures import NoteHandler, report_failure
 from streams.cli.map import map_
 
@@ -33,6 +34,7 @@ def _register(panel: str, *commands: Callable[..., None]) -> None:
         app.command(command.__name__.rstrip("_"), rich_help_panel=panel)(command)
 
 
+_register("Study", catchment)
 _register("Run", demo.demo, serve.up, serve.broker, serve.worker)
 _register("Change", load.load, change.add, change.remove, edges.edges)
 _register(
