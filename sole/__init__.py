@@ -16,6 +16,7 @@ from sole.index import Index
 from sole.limits import Limits
 from sole.places import Place, Snap
 from sole.results import EdgeUpdate, Effect, Facility, Stats, Stretch, Tally, WatchChanges
+from sole.study import score
 from sole.supplied import BranchDecomposition, SeparatorDecomposition, TreeDecomposition
 from sole.watches import Watches
 
@@ -45,4 +46,5 @@ __all__ = [
     "UnknownWatchError",
     "WatchChanges",
     "Watches",
+    "score",
 ]

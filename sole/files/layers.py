@@ -1,4 +1,4 @@
-"""The features of a GeoJSON file, a shapefile or a GeoPackage.
+"""The features of a GeoJSON file, a shapefile, a GeoPackage or a GeoPandas frame.
 
 GDAL picks its driver by a file's content, and some drivers open whatever other files and addresses
 the content names. So it gets only files that start like a shapefile or a GeoPackage. GeoJSON, whose
@@ -8,7 +8,7 @@ the content names. So it gets only files that start like a shapefile or a GeoPac
 import json
 import warnings
 from collections.abc import Mapping, Sequence
-from os import PathLike
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +21,7 @@ from sole.files.errors import FileError
 from sole.files.extras import require
 from sole.files.geodesy import WGS84, example_crs
 from sole.files.opening import format_suffix, open_binary, read_bytes, unpacked_path
+from sole.files.tables.typed import pandas_columns
 
 _SIGNATURES = {".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite format 3\0"}
 
@@ -34,8 +35,17 @@ class Layer(NamedTuple):
     columns: Mapping[str, Sequence[Any]]
 
 
+def is_geo_frame(source: object) -> bool:
+    """Whether it is a GeoSeries, or a GeoDataFrame that has its geometry."""
+    return hasattr(type(source), "to_crs") and hasattr(source, "geometry")
+
+
+def name_of(source: Any) -> str:
+    return "data frame" if is_geo_frame(source) else fspath(source)
+
+
 def read_layer(
-    path: str | PathLike[str],
+    source: Any,
     layer: str | None = None,
     crs: str | None = None,
     *,
@@ -46,14 +56,26 @@ def read_layer(
 
     `crs` overrides the file's own. `encoding` is for text in a file that does not mark its own.
     """
-    if format_suffix(path) in _SIGNATURES:
+    path = name_of(source)
+    if is_geo_frame(source):
+        found = _from_frame(source)
+    elif format_suffix(path) in _SIGNATURES:
         found = _read_with_gdal(path, layer, kind, encoding)
     else:
         found = _read_geojson(path, encoding)
     if not (crs or found.crs):
-        problem = "names no coordinate system (a shapefile's is in its .prj file)"
+        problem = "names no coordinate system"
+        if not is_geo_frame(source):
+            problem += " (a shapefile's is in its .prj file)"
         raise FileError(path, f"{problem}; give one like {example_crs()}")
     return found._replace(crs=crs or found.crs)
+
+
+def _from_frame(frame: Any) -> Layer:
+    columns = dict(zip(*pandas_columns(frame), strict=True)) if hasattr(frame, "columns") else {}
+    columns.pop(str(frame.geometry.name), None)
+    crs = frame.crs.to_string() if frame.crs else ""
+    return Layer("data frame", crs, frame.geometry.to_numpy(), columns)
 
 
 def _read_with_gdal(

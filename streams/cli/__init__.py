@@ -13,8 +13,10 @@ import typer
 
 from streams.cli import ask, change, demo, edges, inspect, load, schema, serve, status, watch
 from streams.cli.catchment import catchment
+from streams.cli.distance import distance
 from streams.cli.failures import NoteHandler, report_failure
 from streams.cli.map import map_
+from streams.cli.score import score
 
 app = typer.Typer(
     help="Exact sum and top-k of facilities' effects along a network, live over Kafka.",
@@ -34,12 +36,11 @@ def _register(panel: str, *commands: Callable[..., None]) -> None:
         app.command(command.__name__.rstrip("_"), rich_help_panel=panel)(command)
 
 
-_register("Study", catchment)
+_register("Study", score, catchment)
 _register("Run", demo.demo, serve.up, serve.broker, serve.worker)
 _register("Change", load.load, change.add, change.remove, edges.edges)
-_register(
-    "Ask", ask.sum_, ask.top, watch.watch, map_, status.status, inspect.inspect, schema.schema
-)
+_register("Ask", ask.sum_, ask.top, distance, watch.watch)
+_register("Ask", map_, status.status, inspect.inspect, schema.schema)
 
 
 def main() -> None:

@@ -1,30 +1,26 @@
-"""The commands of the tutorial and the README, as they are printed."""
+"""The commands for Kafka in the tutorial and the README, as they are printed."""
 
 import csv
 import json
-import os
 import re
 import shlex
 import shutil
 from pathlib import Path
 
-import osmium
 import pytest
 from confluent_kafka import Consumer, Producer, TopicPartition
 from typer.testing import CliRunner
 
 from sole import Graph
 from streams.cli import app
-from streams.demo.town import load_helsinki
 from streams.local import LocalWorker
+from tests.helsinki import REAL_DATA, helsinki_extract
 from tests.stack.addresses import AddressOracle, tally
 from tests.stack.harness import PARTITIONS, fresh_settings, wait_until
 
 ROOT = Path(__file__).parents[2]
 README = (ROOT / "README.md").read_text("utf-8")
 TUTORIAL = (ROOT / "docs/tutorial.md").read_text("utf-8")
-REAL_DATA = os.environ.get("SOLE_TEST_DATA")
-EXTRACT = "Helsinki.osm.pbf"
 PNG = b"\x89PNG"
 
 
@@ -42,11 +38,7 @@ def own_stack(broker, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def extract(tmp_path_factory):
-    if REAL_DATA:
-        return Path(REAL_DATA, "formats", EXTRACT).resolve()
-    path = tmp_path_factory.mktemp("extract") / EXTRACT
-    write_extract(path)
-    return path
+    return helsinki_extract(tmp_path_factory.mktemp("extract"))
 
 
 @pytest.fixture
@@ -65,16 +57,6 @@ def run(own_stack, extract, tmp_path, monkeypatch):
     return run
 
 
-def write_extract(path):
-    town = load_helsinki()
-    with osmium.SimpleWriter(str(path)) as writer:
-        for vertex, (lat, lon) in town.coordinates.items():
-            writer.add_node(osmium.osm.mutable.Node(id=vertex + 1, location=(lon, lat)))
-        for number, (u, v, _) in enumerate(town.edges, 1):
-            tags = {"highway": "footway"}
-            writer.add_way(osmium.osm.mutable.Way(id=number, nodes=[u + 1, v + 1], tags=tags))
-
-
 @pytest.fixture(scope="module")
 def by_dijkstra(extract):
     """What reaches the museum, the nearer end of its edge, and what reaches that vertex."""
@@ -91,7 +73,7 @@ def without_offsets(text):
 
 
 def test_the_tutorial(run, by_dijkstra):
-    steps = re.findall(r"^\$ (sole .*)\n([^$`]*)", TUTORIAL, re.MULTILINE)
+    steps = re.findall(r"^\$ (sole (?!score).*)\n([^$`]*)", TUTORIAL, re.MULTILINE)
     outputs = [run(line) for line, _ in steps]
     if REAL_DATA:
         shown = [without_offsets(text) for _, text in steps]
@@ -111,7 +93,8 @@ def test_the_tutorial(run, by_dijkstra):
 
 
 def test_the_readmes_own_files(run, by_dijkstra):
-    _, added, total, _, status = map(run, re.findall(r"^sole .*", README, re.MULTILINE))
+    lines = re.findall(r"^sole (?!score).*", README, re.MULTILINE)
+    _, added, total, _, status = map(run, lines)
     assert added.startswith("Added 26 facilities")
     assert tuple(map(float, total.split()[5:7])) == tally(by_dijkstra[0])
     assert Path("helsinki.png").read_bytes().startswith(PNG)

@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -55,6 +56,15 @@ class EdgeList(NamedTuple):
     notes: dict[str, str]
     unit: str | None
     speeds: Speeds | None
+
+
+def names_its_edges(frame: Any, options: Mapping[str, Any]) -> bool:
+    """Whether a pandas frame's columns, or the options for it, make it an edge list."""
+    if options.keys() & {"nodes", "source_column", "target_column"}:
+        return True
+    roles = set(_EDGES.matches([*getattr(frame, "columns", ()), *frame.index.names]))
+    has_lengths = "length" in roles or "length_column" in options
+    return hasattr(frame, "columns") and {"source", "target"} <= roles and has_lengths
 
 
 def read_edge_list(

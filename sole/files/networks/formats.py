@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import logging
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
@@ -9,8 +10,9 @@ from typing import Any
 
 from sole.errors import InvalidInputError, option
 from sole.files.errors import FileError
+from sole.files.layers import is_geo_frame
 from sole.files.networks.dimacs import read_gr
-from sole.files.networks.edge_lists import EdgeList, read_edge_list
+from sole.files.networks.edge_lists import EdgeList, names_its_edges, read_edge_list
 from sole.files.networks.graphml import read_graphml
 from sole.files.networks.lines import read_lines
 from sole.files.networks.osm import read_osm
@@ -18,6 +20,8 @@ from sole.files.networks.parsed import Network
 from sole.files.opening import format_suffix
 from sole.files.tables.table import is_table
 from sole.limits import DEFAULT_LIMITS, Limits, checked_limits
+
+log = logging.getLogger(__name__)
 
 Reader = Callable[..., Network | EdgeList]
 
@@ -44,10 +48,10 @@ def read_network(
 ) -> Network:
     """Read a file, a GMNS folder or a data frame. An option of None counts as not given."""
     is_path = isinstance(source, str | PathLike)
-    name, reader = _format_of(source) if is_path else _EDGE_LIST
+    given = {key: value for key, value in options.items() if value is not None}
+    name, reader = _format_of(source) if is_path else _format_of_frame(source, given)
     taken = list(inspect.signature(reader).parameters)[1:]
     shared = {"skipped": skipped, "limits": checked_limits(limits)}
-    given = {key: value for key, value in options.items() if value is not None}
     for key in given:
         if key not in taken:
             others = ", ".join(option(each) for each in taken if each not in shared)
@@ -62,6 +66,20 @@ def read_network(
         cause += "".join(f"; {topic}: {note}" for topic, note in read.notes.items())
         raise FileError(source if is_path else "data frame", f"holds no usable edges{cause}")
     return dataclasses.replace(read, notes={"format": name, **read.notes})
+
+
+def _format_of_frame(frame: Any, options: dict[str, Any]) -> tuple[str, Reader]:
+    if not is_geo_frame(frame):
+        return _EDGE_LIST
+    if not names_its_edges(frame, options):
+        return "GeoPandas", read_lines
+    if "nodes" not in options:
+        log.warning(
+            "The data frame names its edges' ends, so it is read as an edge list, with no "
+            "coordinates. Give %s, or read its `.geometry` as lines.",
+            option("nodes"),
+        )
+    return _EDGE_LIST
 
 
 def _format_of(path: str | PathLike[str]) -> tuple[str, Reader]:

@@ -11,7 +11,7 @@ from sole.errors import InvalidInputError, option
 from sole.files.errors import FileError, reject
 from sole.files.extras import require
 from sole.files.geodesy import crs_name, metres_between, on_earth, to_degrees
-from sole.files.layers import Layer, read_layer
+from sole.files.layers import Layer, name_of, read_layer
 from sole.files.networks.measures import parse_speed
 from sole.files.networks.parsed import OSM_CREDIT, Network, parse_length
 from sole.graph.units import unit_in_name
@@ -22,7 +22,7 @@ _OSM_COLUMNS = {"osm_id", "osmid", "@id"}
 
 
 def read_lines(
-    path: str | PathLike[str],
+    source: Any,
     *,
     directed: bool | None = None,
     skipped: list[FileError] | None = None,
@@ -32,10 +32,10 @@ def read_lines(
     encoding: str | None = None,
     speed_column: str | None = None,
 ) -> Network:
-    shapely = require("shapely", "geo")
+    shapely, path = require("shapely", "geo"), name_of(source)
     # Latin-1 decodes any bytes, and no text is used unless a column is named.
     encoding = encoding or (None if length_column or speed_column else "latin-1")
-    found = read_layer(path, layer, crs, kind="Line", encoding=encoding)
+    found = read_layer(source, layer, crs, kind="Line", encoding=encoding)
     column = None if length_column is None else _find_column(path, found, length_column)
     lines, stated = _usable_lines(path, found, column, skipped)
     speeds = None if speed_column is None else _speeds(path, found, speed_column, lines, skipped)

@@ -54,6 +54,13 @@ class Grid:
     item: str | None = None
     """What a row is called, in a format that has no lines."""
     delimiter: str | None = None
+    is_sheet: bool = False
+    shapeless: dict[int, str] = field(default_factory=dict)
+    """Why these features of a layer have no point."""
+    size: int | None = None
+    """The number of rows, empty ones included, in a format where they are no mere spacing."""
+    arrow: Any = None
+    """The table as Arrow read it, with its columns' types."""
 
     def error(self, problem: str, line: int, column: str | int | None = None) -> FileError:
         if self.item is None:

@@ -1,11 +1,11 @@
 """A layer of points, as a table."""
 
 from os import PathLike
+from typing import Any
 
-from sole.files.errors import reject
-from sole.files.layers import read_layer
+from sole.files.layers import name_of, read_layer
 from sole.files.opening import format_suffix
-from sole.files.tables.layout import Grid, Skipped
+from sole.files.tables.layout import Grid
 
 X_COLUMN, Y_COLUMN = "geometry x", "geometry y"
 
@@ -15,19 +15,21 @@ def is_layer(path: str | PathLike[str]) -> bool:
 
 
 def read_points(
-    path: str, layer: str | None, crs: str | None, encoding: str | None, skipped: Skipped
+    source: Any, layer: str | None, crs: str | None, encoding: str | None
 ) -> tuple[Grid, str]:
     """Each point's attributes and coordinates, and the system that those are in."""
-    found = read_layer(path, layer, crs, kind="Point", encoding=encoding)
-    grid = Grid(path, [], [X_COLUMN, Y_COLUMN, *found.columns], item="feature")
+    found = read_layer(source, layer, crs, kind="Point", encoding=encoding)
+    grid = Grid(name_of(source), [], [X_COLUMN, Y_COLUMN, *found.columns], item="feature")
     features = zip(found.geometries, *found.columns.values(), strict=True)
     for number, (shape, *cells) in enumerate(features, 1):
         if shape is not None and shape.geom_type == "MultiPoint" and len(shape.geoms) == 1:
             shape = shape.geoms[0]
+        x = y = None
         if shape is None or shape.is_empty:
-            reject(grid.error("its geometry is missing or malformed", number), skipped)
+            grid.shapeless[number] = "its geometry is missing or malformed"
         elif shape.geom_type != "Point":
-            reject(grid.error(f"is a {shape.geom_type}, not a point", number), skipped)
+            grid.shapeless[number] = f"is a {shape.geom_type}, not a point"
         else:
-            grid.rows.append((number, [shape.x, shape.y, *cells]))
+            x, y = shape.x, shape.y
+        grid.rows.append((number, [x, y, *cells]))
     return grid, found.crs

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -46,7 +46,18 @@ DEFAULT_OPTIONS = TableOptions()
 
 _JSON_LINES = {".jsonl", ".ndjson"}
 _OTHERS = {".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet"}
-_NUMBER_ROLES = {"length", "weight", "radius", "lat", "lon", "x", "y", "speed", "fraction"}
+_NUMBER_ROLES = {
+    "length",
+    "weight",
+    "radius",
+    "lat",
+    "lon",
+    "x",
+    "y",
+    "speed",
+    "fraction",
+    "demand",
+}
 
 _Value = TypeVar("_Value")
 
@@ -63,7 +74,7 @@ class Table:
             raise FileError(grid.path, "is empty")
         self.path = grid.path
         self.error = grid.error
-        self._grid = grid
+        self.grid = grid
         self._hint = layout.hint
         self._decimal = options.decimal
         self._names = split_header(grid, layout, options.header)
@@ -86,14 +97,35 @@ class Table:
 
     def read(self, convert: Callable[[Row], _Value], skipped: Skipped) -> Iterator[_Value]:
         """`convert(row)` for each row. A `FileError` that it raises makes the row a bad one."""
-        for row in self._grid.rows:
+        for outcome in self.attempts(convert):
+            if isinstance(outcome, FileError):
+                reject(outcome, skipped)
+            else:
+                yield outcome
+
+    def attempts(self, convert: Callable[[Row], _Value]) -> Iterator[_Value | FileError]:
+        """As `read`, with the error in the place of each bad row."""
+        for row in self.grid.rows:
             try:
                 self._check_width(row)
                 yield convert(row)
             except _AmbiguousNumberError:
                 raise
             except FileError as error:
-                reject(error, skipped)
+                yield error.with_traceback(None)
+
+    @property
+    def names(self) -> list[str]:
+        """Of all the columns. Without a header they go by number."""
+        return self._names or [f"column_{number + 1}" for number in range(self._width)]
+
+    def number_roles(self) -> dict[int, str]:
+        """The roles that hold numbers, by their columns' positions."""
+        return {at: role for role, at in self._positions.items() if _holds_numbers(role)}
+
+    def check_geometry(self, row: Row) -> None:
+        if row[0] in self.grid.shapeless:
+            raise self.error(self.grid.shapeless[row[0]], row[0])
 
     def has(self, row: Row, role: str) -> bool:
         return not values.is_empty(self._cell(row, role))
@@ -174,12 +206,12 @@ class Table:
         if number is not None or not isinstance(cell, str):
             return number
         # With no proof, 1.234 is a fraction, unless semicolons hint that 1,234 is one.
-        usual = "," if self._grid.delimiter == ";" else "."
+        usual = "," if self.grid.delimiter == ";" else "."
         marks = self._proven_marks or ({usual} if usual in cell else set())
         if len(marks) != 1:
             return None
         number = values.readings(cell)[min(marks)]
-        if not (self._proven_marks or self._has_guessed or self._grid.delimiter == ","):
+        if not (self._proven_marks or self._has_guessed or self.grid.delimiter == ","):
             self._has_guessed = True
             note = "%s: %s is read as a fraction. If it means thousands, give %s"
             log.warning(
@@ -189,8 +221,8 @@ class Table:
 
     @cached_property
     def _proven_marks(self) -> set[str]:
-        roles: Sequence[str] = [role for role in self._positions if role in _NUMBER_ROLES]
-        cells = (self._cell(row, role) for row in self._grid.rows for role in roles)
+        roles = self.number_roles().values()
+        cells = (self._cell(row, role) for row in self.grid.rows for role in roles)
         return values.proven_marks(map(_without_unit, cells))
 
 
@@ -219,6 +251,11 @@ def _read_file(path: str, layout: Layout, options: TableOptions, skipped: Skippe
     if format_suffix(path) == ".parquet":
         return read_parquet(path, data)
     return read_delimited(path, data, layout, options)
+
+
+def _holds_numbers(role: str) -> bool:
+    """Where a table has several of a kind, their roles are as "jobs weight"."""
+    return role.rpartition(" ")[2] in _NUMBER_ROLES
 
 
 def _without_unit(cell: object) -> object:

@@ -5,6 +5,7 @@ import re
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from sole.checks.ids import quote
@@ -39,7 +40,7 @@ def read_workbook(path: str, data: bytes, layout: Layout, sheet: str | None) -> 
         raise FileError(path, f"has the sheets {quote(fitting)}; choose one with {option('sheet')}")
     if not fitting:
         return Grid(path, [])
-    return Grid(path, sheets[fitting[0]], item=f"sheet {quote(fitting[0])}, row")
+    return Grid(path, sheets[fitting[0]], item=f"sheet {quote(fitting[0])}, row", is_sheet=True)
 
 
 def read_parquet(path: str, data: bytes) -> Grid:
@@ -56,19 +57,24 @@ def read_parquet(path: str, data: bytes) -> Grid:
 def read_frame(frame: Any) -> Grid:
     """A pandas frame, with its named index as columns, or any frame that Arrow can take."""
     if hasattr(frame, "reset_index") and hasattr(frame, "columns"):
-        if any(name is not None and name not in frame.columns for name in frame.index.names):
-            frame = frame.reset_index(allow_duplicates=True)
-        columns = [_from_pandas(column) for _, column in frame.items()]
-        return from_columns("data frame", frame.columns, columns)
+        return from_columns("data frame", *pandas_columns(frame))
     if hasattr(frame, "__arrow_c_stream__"):
         return _from_arrow("data frame", require("pyarrow", "tables").table(frame))
     raise InvalidInputError(f"expected a path or a data frame, not {quote(frame)}")
 
 
+def pandas_columns(frame: Any) -> tuple[list[str], list[list[Any]]]:
+    """The names and the cells, with None for those that are missing."""
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    return list(map(str, frame.columns)), [_from_pandas(column) for _, column in frame.items()]
+
+
 def from_columns(
     path: str, names: Sequence[Any], columns: Sequence[Sequence[Any]], item: str = "row"
 ) -> Grid:
-    return Grid(path, _filled_rows(list(zip(*columns, strict=True))), list(map(str, names)), item)
+    rows = list(zip(*columns, strict=True))
+    return Grid(path, _filled_rows(rows), list(map(str, names)), item, size=len(rows))
 
 
 def _from_pandas(column: Any) -> list[Any]:
@@ -83,7 +89,7 @@ def _from_arrow(path: str, table: Any) -> Grid:
         (column.cast("string").cast("double") if column.type == "float" else column).to_pylist()
         for column in table.columns
     ]
-    return from_columns(path, table.column_names, columns)
+    return replace(from_columns(path, table.column_names, columns), arrow=table)
 
 
 def _filled_rows(rows: Sequence[Sequence[Any]]) -> list[Row]:

@@ -1,0 +1,139 @@
+"""`sole.score`: a study of data frames."""
+
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sole.checks.decay import checked_decay
+from sole.checks.ids import quote
+from sole.errors import InvalidInputError, option
+from sole.files.errors import FileError
+from sole.files.extras import require
+from sole.files.tables.table import TableOptions
+from sole.graph import Graph
+from sole.index import Index
+from sole.limits import DEFAULT_LIMITS, Limits
+from sole.places import MAX_SNAP_DISTANCE
+from sole.study.inputs import Question, Source, read_inputs
+from sole.study.network import RadiusUnits, network_for
+from sole.study.scoring import conduct
+from sole.study.summary import facts, omissions
+
+log = logging.getLogger("sole.files.study")
+
+
+def score(
+    network: Any,
+    facilities: Any,
+    at: Any,
+    *,
+    radius: float | str | None = None,
+    weights: str | Sequence[str] | None = None,
+    weight: float | None = None,
+    decay: str | Mapping[str, Any] | None = None,
+    nearest: bool = False,
+    by_category: bool = False,
+    per: str | None = None,
+    from_facility: bool = False,
+    query_radius: float | str = 0,
+    categories: str | Sequence[str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    at_columns: Mapping[str, str] | None = None,
+    crs: str | None = None,
+    at_crs: str | None = None,
+    max_snap_distance: float = MAX_SNAP_DISTANCE,
+    skip_invalid: bool = False,
+    threads: int | None = None,
+    limits: Limits = DEFAULT_LIMITS,
+    **options: Any,
+) -> Any:
+    """A copy of the frame `at`, with the sum of each of the `weights` that reach each row.
+
+    `facilities` and `at` are pandas or GeoPandas frames, or files. `network` is a `Graph`, used as
+    it is, or whatever `Graph.read` takes, with its `options`. That is read with `snap="edge"`, with
+    the approach if its unit is known, and in time if a radius is a time.
+
+    The trip runs from each row to the facilities, unless `from_facility`. `nearest` adds the
+    nearest facility that reaches, and `by_category` adds columns for each category. `per` names a
+    column of `at`, and first divides each weight by the demand there that its facility reaches.
+
+    A row that cannot be placed stays, with the cause under `problem`. Such a facility is left out,
+    with a logged warning. docs/studies.md has the rest.
+    """
+    pandas = require("pandas", "frames")
+    if not isinstance(at, pandas.DataFrame | str | os.PathLike) and not hasattr(at, "to_frame"):
+        raise InvalidInputError(f"{option('at')} must be a pandas frame or a file, not {quote(at)}")
+    if decay is not None:
+        checked_decay(decay)
+    at = at.to_frame(at.name or "geometry") if isinstance(at, pandas.Series) else at
+    skipped: list[FileError] | None = [] if skip_invalid else None
+    question = Question(
+        radius=radius,
+        query_radius=query_radius,
+        weights=_names(weights) or (),
+        weight=weight,
+        categories=_names(categories),
+        nearest=nearest,
+        by_category=by_category,
+        per=None if per is None else str(per),
+        from_facility=from_facility,
+    )
+    inputs = read_inputs(
+        question,
+        partial(_graph, network, options, limits, skipped),
+        Source(facilities, TableOptions(columns or {}), crs),
+        Source(at, TableOptions(at_columns or {}), at_crs),
+        skipped,
+    )
+    if skipped:
+        log.warning("Bad rows left out: %d. The first: %s", len(skipped), skipped[0])
+    index = Index(inputs.graph, limits=limits)
+    study = conduct(inputs, index, decay, max_snap_distance, threads)
+    for line in omissions(study):
+        log.warning("%s", line)
+
+    if not isinstance(at, pandas.DataFrame):
+        from sole.study.writing import own_columns
+
+        own = own_columns(study, with_degrees=True, typed=True)
+        at = pandas.DataFrame(dict(enumerate(cells for _, cells in own)))
+        at.columns = [name for name, _ in own]
+    new = {name: _for_pandas(pandas, column) for name, column in study.columns.items()}
+    scored = pandas.concat([at, pandas.DataFrame(new, index=at.index)], axis=1)
+    scored.attrs = at.attrs | {"sole": facts(study)}
+    return scored
+
+
+def _names(names: str | Sequence[str] | None) -> list[str] | None:
+    return None if names is None else [names] if isinstance(names, str) else list(map(str, names))
+
+
+def _graph(
+    network: Any,
+    options: dict[str, Any],
+    limits: Limits,
+    skipped: list[FileError] | None,
+    radii: RadiusUnits,
+) -> Graph:
+    if "reverse" in options:
+        raise InvalidInputError(f"the trip's direction is set by {option('from_facility')}")
+    if not isinstance(network, Graph):
+        return network_for(network, radii, limits=limits, skipped=skipped, **options)
+    if options:
+        raise InvalidInputError(
+            f"{option(min(options))} is no argument of score. "
+            "A Graph is used as it is; give the options for reading one to Graph.read"
+        )
+    return network
+
+
+def _for_pandas(pandas: Any, column: Any) -> Any:
+    if column.dtype.kind == "f":
+        return column.filled(np.nan)
+    if column.dtype.kind == "i":
+        return pandas.arrays.IntegerArray(column.filled(0), np.ma.getmaskarray(column))
+    return np.fromiter(column.tolist(), object, len(column))

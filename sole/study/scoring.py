@@ -1,0 +1,184 @@
+"""Works out a study's new columns. All of them share one decomposition and one snapping."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sole.arrays import Floats
+from sole.checks.ids import quote
+from sole.errors import InvalidInputError, SumOverflowError
+from sole.files.tables.output import unused_name
+from sole.index import Index
+from sole.index.layers import Layer, Located
+from sole.limits import check_count
+from sole.places import MAX_SNAP_DISTANCE
+from sole.study import cores
+from sole.study.cores import Answers, Job
+from sole.study.inputs import Inputs
+from sole.study.placing import Placed, place
+
+log = logging.getLogger("sole.files.study")
+
+Progress = Callable[[str, int | None], AbstractContextManager[Callable[[int], None]]]
+"""Opens a step with its number of parts, and gives a function that counts those done."""
+
+Columns = dict[str, "np.ma.MaskedArray[Any, Any]"]
+"""By name, with the empty cells masked."""
+
+
+class Study(NamedTuple):
+    inputs: Inputs
+    columns: Columns
+    facilities: Placed
+    rows: Placed
+    unclaimed: NDArray[np.bool_]
+    """For each facility, whether `per` found no demand to share it among."""
+
+
+class _Points(NamedTuple):
+    """Those rows of a table that are placed."""
+
+    at: Located
+    radii: Floats
+
+
+@contextmanager
+def _unseen(description: str, total: int | None) -> Iterator[Callable[[int], None]]:
+    yield lambda steps: None
+
+
+def conduct(
+    inputs: Inputs,
+    index: Index,
+    decay: Any = None,
+    max_snap_distance: float = MAX_SNAP_DISTANCE,
+    threads: int | None = None,
+    progress: Progress = _unseen,
+) -> Study:
+    threads = cores.thread_count(threads)
+    with progress("Placing the rows", None):
+        facilities = place(index, [each.where for each in inputs.facilities], max_snap_distance)
+        _require_some(inputs, facilities)
+        rows = place(index, inputs.rows.where, max_snap_distance)
+    scorer = _Scorer(inputs, index, facilities, rows, decay, threads, progress)
+    unclaimed = np.zeros(len(inputs.facilities), bool)
+    if inputs.question.per is not None:
+        unclaimed[facilities.is_placed] = scorer.share_weights(inputs.rows.demand[rows.is_placed])
+    columns = [(name, _spread(values, rows.is_placed)) for name, values in scorer.columns()]
+    columns.append(("snap_distance", np.ma.masked_invalid(rows.snap_distances)))
+    columns.append(("problem", np.ma.array(np.array(rows.problems, object), mask=rows.is_placed)))
+    return Study(inputs, _named_apart(columns, inputs), facilities, rows, unclaimed)
+
+
+class _Scorer:
+    def __init__(
+        self,
+        inputs: Inputs,
+        index: Index,
+        facilities: Placed,
+        rows: Placed,
+        decay: Any,
+        threads: int,
+        progress: Progress,
+    ) -> None:
+        self._question, self._index, self._decay = inputs.question, index, decay
+        self._threads, self._progress = threads, progress
+        placed = [inputs.facilities[each] for each in np.flatnonzero(facilities.is_placed)]
+        self._facilities = _Points(facilities.at, np.array([each.radius for each in placed]))
+        self._rows = _Points(rows.at, inputs.rows.radii[rows.is_placed])
+        self._weights = np.array([each.weights for each in placed]).T
+        self._ids = np.fromiter((each.id for each in placed), object, len(placed))
+        self._groups = {"": np.arange(len(placed))}
+        if inputs.question.by_category:
+            # A category keeps its columns even if none of its facilities is placed.
+            names = sorted({each.category or "" for each in inputs.facilities} - {""})
+            check_count("categories", len(names), index.limits.categories)
+            categories = np.array([each.category for each in placed], object)
+            self._groups |= {f"_{name}": np.flatnonzero(categories == name) for name in names}
+
+    def share_weights(self, demand: Floats) -> NDArray[np.bool_]:
+        """Divide each weight by the demand that its facility reaches. Tells which reach none."""
+        at, radii = self._rows
+        reverse = self._question.from_facility
+        build = partial(Layer, self._index, at, demand, radii, reverse=reverse)
+        job = Job(len(demand), build, partial(self._sums, self._facilities))
+        ((reached, _),) = self._run("Adding up the demand", [job], self._facilities)
+        with np.errstate(over="ignore"):
+            self._weights = self._weights / np.where(reached > 0, reached, np.inf)
+        if not np.isfinite(self._weights).all():
+            raise SumOverflowError("a weight divided by its demand is too large for a 64-bit float")
+        return ~(reached > 0)
+
+    def columns(self) -> Iterator[tuple[str, Any]]:
+        """For the rows that are placed: the columns of all facilities, then of each category."""
+        jobs = []
+        for members in self._groups.values():
+            for number, weights in enumerate(self._weights):
+                with_nearest = self._question.nearest and number == 0
+                build = partial(self._layer, members, weights, with_nearest)
+                jobs.append(Job(len(members), build, partial(self._ask, with_nearest)))
+        answers = iter(self._run("Scoring", jobs, self._rows))
+        sums = [f"sum_{name}" for name in self._question.weights] or ["sum"]
+        for suffix, members in self._groups.items():
+            found = [next(answers) for _ in sums]
+            _, counts, *nearest = found[0]
+            for name, (values, *_) in zip(sums, found, strict=True):
+                yield name + suffix, values
+            yield "count" + suffix, counts
+            if nearest:
+                which, distances = nearest
+                ids = np.append(self._ids[members], [None])[which]
+                yield "nearest_facility" + suffix, np.ma.array(ids, mask=which < 0)
+                yield "nearest_distance" + suffix, np.ma.array(distances, mask=which < 0)
+
+    def _layer(self, members: NDArray[np.intp], weights: Floats, with_ids: bool) -> Layer:
+        at, radii = self._facilities.at[members], self._facilities.radii[members]
+        ids = list(map(str, self._ids[members])) if with_ids else None
+        reverse = not self._question.from_facility
+        return Layer(self._index, at, weights[members], radii, ids, reverse=reverse)
+
+    def _sums(self, points: _Points, layer: Layer, batch: slice) -> Answers:
+        return layer.sums(points.at[batch], points.radii[batch], self._decay)
+
+    def _ask(self, with_nearest: bool, layer: Layer, batch: slice) -> Answers:
+        at, radii = self._rows
+        nearest = layer.nearest(at[batch], radii[batch]) if with_nearest else ()
+        return *self._sums(self._rows, layer, batch), *nearest
+
+    def _run(self, description: str, jobs: list[Job], points: _Points) -> list[Answers]:
+        with self._progress(description, len(jobs) * len(points.radii)) as advance:
+            return cores.run(jobs, len(points.radii), self._threads, advance)
+
+
+def _require_some(inputs: Inputs, facilities: Placed) -> None:
+    """A table of zeros would look like an answer."""
+    table = inputs.facility_table
+    if not inputs.facilities:
+        raise InvalidInputError(f"{table.path} has no facilities to use")
+    if not facilities.is_placed.any():
+        first = table.error(str(facilities.problems[0]), inputs.facilities[0].line)
+        raise InvalidInputError(f"no facility can be placed. The first: {first}")
+
+
+def _spread(values: Any, is_placed: NDArray[np.bool_]) -> Any:
+    column = np.ma.array(np.zeros(len(is_placed), values.dtype), mask=True)
+    column[is_placed] = values
+    return column
+
+
+def _named_apart(columns: Iterable[tuple[str, Any]], inputs: Inputs) -> Columns:
+    """The table's own columns keep their names."""
+    table, named = inputs.rows.table, {}
+    taken = {name.casefold() for name in table.names}
+    for wanted, column in columns:
+        named[name := unused_name(wanted, taken)] = column
+        if name != wanted:
+            log.warning(
+                "There is a column %s already, so the new one is %s.", *map(quote, (wanted, name))
+            )
+    return named

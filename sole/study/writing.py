@@ -1,0 +1,111 @@
+"""A study's table as a file, whose name tells its format. It is written whole or not at all."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from sole.arrays import Floats
+from sole.errors import InvalidInputError
+from sole.files.extras import require
+from sole.files.tables import output, typed_output
+from sole.files.tables.columns import Column, table_columns
+from sole.files.tables.output import unused_name
+from sole.files.tables.point_layers import X_COLUMN, Y_COLUMN
+from sole.graph import Graph
+from sole.maps.drafts import drafting
+from sole.maps.page import write_page
+from sole.study.placing import degrees
+from sole.study.scoring import Study
+
+TABLES = (".csv", ".xlsx", ".parquet")
+
+_MAPS = (".geojson", ".gpkg", ".png", ".html")
+_NEEDS = {
+    ".xlsx": [("xlsxwriter", "tables")],
+    ".parquet": [("pyarrow", "tables")],
+    ".gpkg": [("pyogrio", "geo"), ("shapely", "geo")],
+    ".png": [("matplotlib", "map")],
+}
+
+
+def check_target(target: Path, inputs: Iterable[Path]) -> None:
+    """Refuses a file that could not be written, before any long work is done."""
+    if target.suffix.lower() not in TABLES + _MAPS:
+        known = ", ".join(TABLES + _MAPS)
+        raise InvalidInputError(f"cannot write {target}: its name must end in one of {known}")
+    if not target.parent.is_dir():
+        raise InvalidInputError(f"cannot write {target}: there is no folder {target.parent}")
+    if target.exists() and any(each.exists() and each.samefile(target) for each in inputs):
+        raise InvalidInputError(f"cannot write {target}: it would overwrite a file that is read")
+    for module, extra in _NEEDS.get(target.suffix.lower(), ()):
+        require(module, extra)
+
+
+def check_fit(target: Path, graph: Graph, row_count: int) -> None:
+    """As `check_target`, once the files are read."""
+    if target.suffix.lower() in _MAPS and not graph.coordinates:
+        known = ", ".join(TABLES)
+        raise InvalidInputError(
+            f"the graph has no coordinates, so the result can go only to {known}"
+        )
+    if target.suffix.lower() == ".xlsx":
+        typed_output.check_sheet_size(row_count)
+
+
+def write_study(study: Study, target: Path, title: str) -> None:
+    suffix, graph = target.suffix.lower(), study.inputs.graph
+    own = own_columns(study, with_degrees=suffix in TABLES, typed=suffix != ".csv")
+    new = [(name, column.tolist()) for name, column in study.columns.items()]
+    with drafting(target) as draft:
+        if suffix == ".csv":
+            output.write_columns(draft, own + new)
+        elif suffix == ".xlsx":
+            typed_output.write_workbook(draft, own + new)
+        elif suffix == ".parquet":
+            original = study.inputs.rows.table.grid.arrow
+            kept = own if original is None else []
+            typed_output.write_parquet(draft, [*kept, *study.columns.items()], original)
+        elif suffix == ".gpkg":
+            columns = [*own, *study.columns.items()]
+            typed_output.write_geopackage(draft, columns, _points(study), target.stem, graph.credit)
+        elif suffix == ".geojson":
+            typed_output.write_geojson(draft, own + new, _points(study), graph.credit)
+        elif suffix == ".html":
+            lats, lons = _points(study).T
+            shown = typed_output.plain_columns(own + new)
+            write_page(
+                draft,
+                graph,
+                lats,
+                lons,
+                shown,
+                colour_by=new[0][0],
+                title=title,
+                credit=graph.credit,
+            )
+        else:
+            from sole.study.picture import draw
+
+            draw(draft, graph, _points(study), *next(iter(study.columns.items())), title)
+
+
+def own_columns(study: Study, with_degrees: bool, typed: bool) -> list[Column]:
+    """Those of the scored table. A layer's geometry becomes `lat` and `lon` if `with_degrees`.
+
+    If `typed`, a text file's columns of numbers become numbers.
+    """
+    table = study.inputs.rows.table
+    columns = table_columns(table, typed)
+    if table.names[:2] != [X_COLUMN, Y_COLUMN]:
+        return columns
+    if not with_degrees:
+        return columns[2:]
+    taken = {name.casefold() for name in [*table.names, *study.columns]}
+    names = [unused_name(name, taken) for name in ("lat", "lon")]
+    cells = [
+        [each if each == each else None for each in axis] for axis in _points(study).T.tolist()
+    ]
+    return columns[2:] + list(zip(names, cells, strict=True))
+
+
+def _points(study: Study) -> Floats:
+    return degrees(study.inputs.graph, study.inputs.rows.where)
