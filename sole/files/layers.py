@@ -6,6 +6,7 @@ the content names. So it gets only files that start like a shapefile or a GeoPac
 """
 
 import json
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from os import PathLike, fspath
@@ -97,10 +98,20 @@ def _read_with_gdal(
             )
         except (RuntimeError, UnicodeError) as error:  # pyogrio's own are RuntimeErrors.
             raise FileError(path, f"cannot be read: {error}") from None
-    columns = {key: each.tolist() for key, each in zip(about["fields"], values, strict=True)}
+    columns = dict(zip(about["fields"], map(_cells, values, about["dtypes"]), strict=True))
     with np.errstate(invalid="ignore"):
         geometries = shapely.from_wkb(shapes, on_invalid="ignore")
     return Layer(name, about["crs"] or "", geometries, columns)
+
+
+def _cells(values: Any, declared: str) -> list[Any]:
+    """pyogrio gives NaN for a null, and so floats for whole numbers or flags that have one."""
+    cells: list[Any] = values.tolist()
+    if values.dtype.kind != "f":
+        return cells
+    is_exact = not (np.abs(values) >= 2**53).any()
+    kind = bool if declared == "bool" else int if "int" in declared and is_exact else float
+    return [None if math.isnan(cell) else kind(cell) for cell in cells]
 
 
 def _choose_layer(

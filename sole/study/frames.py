@@ -20,7 +20,7 @@ from sole.limits import DEFAULT_LIMITS, Limits
 from sole.places import MAX_SNAP_DISTANCE
 from sole.study.inputs import Question, Source, read_inputs
 from sole.study.network import RadiusUnits, network_for
-from sole.study.scoring import conduct
+from sole.study.scoring import Study, conduct
 from sole.study.summary import facts, omissions
 
 log = logging.getLogger("sole.files.study")
@@ -65,7 +65,7 @@ def score(
     with a logged warning. docs/studies.md has the rest.
     """
     pandas = require("pandas", "frames")
-    if not isinstance(at, pandas.DataFrame | str | os.PathLike) and not hasattr(at, "to_frame"):
+    if not isinstance(at, pandas.DataFrame | pandas.Series | str | os.PathLike):
         raise InvalidInputError(f"{option('at')} must be a pandas frame or a file, not {quote(at)}")
     if decay is not None:
         checked_decay(decay)
@@ -85,8 +85,8 @@ def score(
     inputs = read_inputs(
         question,
         partial(_graph, network, options, limits, skipped),
-        Source(facilities, TableOptions(columns or {}), crs),
-        Source(at, TableOptions(at_columns or {}), at_crs),
+        _source(facilities, columns, crs),
+        _source(at, at_columns, at_crs),
         skipped,
     )
     if skipped:
@@ -97,11 +97,7 @@ def score(
         log.warning("%s", line)
 
     if not isinstance(at, pandas.DataFrame):
-        from sole.study.writing import own_columns
-
-        own = own_columns(study, with_degrees=True, typed=True)
-        at = pandas.DataFrame(dict(enumerate(cells for _, cells in own)))
-        at.columns = [name for name, _ in own]
+        at = _as_frame(pandas, study)
     new = {name: _for_pandas(pandas, column) for name, column in study.columns.items()}
     scored = pandas.concat([at, pandas.DataFrame(new, index=at.index)], axis=1)
     scored.attrs = at.attrs | {"sole": facts(study)}
@@ -109,7 +105,14 @@ def score(
 
 
 def _names(names: str | Sequence[str] | None) -> list[str] | None:
-    return None if names is None else [names] if isinstance(names, str) else list(map(str, names))
+    if names is None:
+        return None
+    return [str(names)] if np.isscalar(names) else list(map(str, names))
+
+
+def _source(data: Any, columns: Mapping[str, str] | None, crs: str | None) -> Source:
+    names = {role: str(name) for role, name in (columns or {}).items()}
+    return Source(data, TableOptions(names), crs)
 
 
 def _graph(
@@ -129,6 +132,14 @@ def _graph(
             "A Graph is used as it is; give the options for reading one to Graph.read"
         )
     return network
+
+
+def _as_frame(pandas: Any, study: Study) -> Any:
+    """The table that was read from a file."""
+    from sole.study.writing import own_columns  # It brings in the maps.
+
+    names, columns = zip(*own_columns(study, with_degrees=True, typed=True), strict=True)
+    return pandas.DataFrame(dict(enumerate(columns))).set_axis(names, axis=1)
 
 
 def _for_pandas(pandas: Any, column: Any) -> Any:

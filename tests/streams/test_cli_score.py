@@ -154,6 +154,8 @@ def test_a_layer_has_every_row_and_can_be_scored_again(output):
     ]
     score(f"--at {output} --weights jobs --radius 9km")
     assert column("sum_jobs_2") == ["10.0", "10.0", "", ""]
+    assert column("count") == ["1", "0", "", ""]
+    assert column("snap_distance") == ["0.0", "0.0", "", ""]
     assert column("lat_2") == ["0.0", "0.009", "3.0", ""]
 
 

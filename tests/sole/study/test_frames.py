@@ -109,6 +109,12 @@ def test_a_result_can_be_scored_again():
     assert (twice["sum"].tolist(), twice["sum_2"].tolist()) == ([10, 0], [11, 11])
 
 
+def test_a_column_may_be_named_by_a_number():
+    shops, homes = SHOPS.rename(columns={"weight": 2020}), HOMES.rename(columns={"vertex": 0})
+    scored = sole.score(ROAD, shops, homes, radius=5, weights=2020, at_columns={"vertex": 0})
+    assert scored.sum_2020.tolist() == [10, 11]
+
+
 def test_no_rows_give_no_rows():
     scored = sole.score(ROAD, SHOPS, HOMES[:0], radius=1)
     assert (len(scored), list(scored)) == (
