@@ -12,6 +12,7 @@ from sole.files.tables.values import is_number
 
 # A spreadsheet set to another delimiter starts a cell after a semicolon, a tab or a line break.
 _FORMULA_START = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@])""")
+_SUSPECTS = frozenset("-=+@\r")
 
 
 def write_csv(file: TextIO, names: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
@@ -53,7 +54,7 @@ def unused_name(name: str, taken: set[str]) -> str:
 
 
 def _inert(cell: object) -> object:
-    if not isinstance(cell, str):
+    if not isinstance(cell, str) or _SUSPECTS.isdisjoint(cell):
         return cell
     # The writer would leave a lone carriage return unquoted.
     return _FORMULA_START.sub("'", re.sub(r"\r\n?", "\n", cell))
