@@ -49,7 +49,7 @@ cdef class IdTable:
     cpdef int32_t find(self, plain) except -2:
         cdef Name name
         try:
-            owner = read_name(plain, &name)
+            _owner = read_name(plain, &name)
         except UnicodeEncodeError:
             return ABSENT
         return self.slot_of(&name)[0]
@@ -57,7 +57,7 @@ cdef class IdTable:
     cpdef int32_t append(self, plain) except -1:
         """Give a new id the next number."""
         cdef Name name
-        owner = read_name(plain, &name)
+        _owner = read_name(plain, &name)
         cdef int64_t key = name.value * 4 + name.is_str
         cdef int32_t size = name.size
         if self.count == self.key_room:

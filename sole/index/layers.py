@@ -47,7 +47,7 @@ class Layer:
         self._state = state = state_of(index)
         self._locator, count = state.contents.locator, len(at)
         geometry = state.contents.decomposition.geometry
-        self._store = NumericStore(geometry, "sum", state.portable, reverse)
+        self._store = NumericStore(geometry, str(state.combine), state.portable, reverse)
         self._store.memory_limit_bytes = state.contents.store.memory_limit_bytes
         state.check_room(count)
         self._store.put_many(

@@ -41,6 +41,7 @@ def score(
     from_facility: bool = False,
     query_radius: float | str = 0,
     categories: str | Sequence[str] | None = None,
+    combine: str = "sum",
     columns: Mapping[str, str] | None = None,
     at_columns: Mapping[str, str] | None = None,
     crs: str | None = None,
@@ -81,6 +82,7 @@ def score(
         by_category=by_category,
         per=None if per is None else str(per),
         from_facility=from_facility,
+        combine=combine,
     )
     inputs = read_inputs(
         question,
@@ -91,7 +93,7 @@ def score(
     )
     if skipped:
         log.warning("Bad rows left out: %d. The first: %s", len(skipped), skipped[0])
-    index = Index(inputs.graph, limits=limits)
+    index = Index(inputs.graph, combine, limits=limits)
     study = conduct(inputs, index, decay, max_snap_distance, threads)
     for line in omissions(study):
         log.warning("%s", line)

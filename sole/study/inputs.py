@@ -71,12 +71,19 @@ class Question:
     by_category: bool = False
     per: str | None = None
     from_facility: bool = False
+    combine: str = "sum"
 
     def __post_init__(self) -> None:
         if len(set(self.weights)) < len(self.weights) or not all(self.weights):
             raise InvalidInputError(
                 f"{option('weights')} must name each column once, not {quote(list(self.weights))}"
             )
+        if self.combine not in ("sum", "min", "max", "product"):
+            raise InvalidInputError(
+                f"a study's combine is 'sum', 'min', 'max' or 'product', not {quote(self.combine)}"
+            )
+        if self.per is not None and self.combine != "sum":
+            raise InvalidInputError(f"{option('per')} adds up, so leave out {option('combine')}")
 
 
 class Facility(NamedTuple):

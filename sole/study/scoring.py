@@ -128,7 +128,8 @@ class _Scorer:
             found = [next(answers) for _ in sums]
             _, counts, *nearest = found[0]
             for name, (values, *_) in zip(sums, found, strict=True):
-                yield name + suffix, values
+                is_undefined = (counts == 0) & (self._index.combine != "sum")
+                yield name + suffix, np.ma.array(values, mask=is_undefined)
             yield "count" + suffix, counts
             if nearest:
                 which, distances = nearest

@@ -10,6 +10,7 @@ import typer
 from streams.cli.decay import DecayFlag, decay_in
 from streams.cli.failures import counted, printable, report_skipped
 from streams.cli.lengths import QueryRadius, length_option
+from streams.cli.load import Combine
 from streams.cli.network_flags import NetworkFile
 from streams.cli.options import flag_groups
 from streams.cli.progress import progress
@@ -69,6 +70,7 @@ def score(
     ] = False,
     query_radius: QueryRadius = "0",
     categories: CategoryNames = None,
+    combine: Annotated[Combine, typer.Option(help="How weights are combined.")] = Combine.SUM,
     max_snap_distance: Annotated[
         float, typer.Option(metavar="METRES", help="How far a row may lie from the network.")
     ] = 500,
@@ -110,6 +112,7 @@ def score(
         by_category=by_category,
         per=per,
         from_facility=from_facility,
+        combine=combine.value,
     )
     bad: list[FileError] = []
     sources = source_of(facilities, reading), source_of(at, rows.as_file_flags())
@@ -121,7 +124,7 @@ def score(
     check_fit(output, graph, len(inputs.rows.where))
     fading = decay_in(decay, lambda: graph.unit)
     with progress("Building the index"):
-        index = Index(graph)
+        index = Index(graph, combine.value)
     study = conduct(inputs, index, fading, max_snap_distance, threads, progress)
     with progress(f"Writing {output.name}"):
         write_study(study, output, title or at.name.partition(".")[0])

@@ -115,6 +115,13 @@ def test_a_column_may_be_named_by_a_number():
     assert scored.sum_2020.tolist() == [10, 11]
 
 
+@pytest.mark.parametrize(("combine", "both"), [("min", 2), ("max", 10), ("product", 20)])
+def test_another_combine_is_empty_where_nothing_reaches(combine, both):
+    shops = SHOPS.assign(vertex="c", weight=[10, 2])
+    scored = sole.score(ROAD, shops, HOMES, radius=3, combine=combine)
+    assert scored["sum"].fillna(-1).tolist() == [-1, both]
+
+
 def test_no_rows_give_no_rows():
     scored = sole.score(ROAD, SHOPS, HOMES[:0], radius=1)
     assert (len(scored), list(scored)) == (
