@@ -147,6 +147,9 @@ def _required(**flags: object) -> dict[str, Any]:
 
 
 def print_receipt(done: str, receipt: "Success", as_json: bool) -> None:
+    from streams.messages import Receipt
+
+    assert isinstance(receipt, Receipt)
     if as_json:
         print_json(receipt)
         return

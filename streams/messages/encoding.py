@@ -58,7 +58,8 @@ def encode_distance(
     if value == inf:
         raise SumOverflowError("the distance is too large for a 64-bit float")
     ends = {"source": source, "target": target}
-    answer = {"id": query.id, "graph": query.graph, **ends, "value": value, "offset": offset}
+    answer: dict[str, object] = {"id": query.id, "graph": query.graph, **ends}
+    answer |= {"value": value, "offset": offset}
     for name, end in ends.items():
         if isinstance(end, Site):
             fields = _sited({}, end)

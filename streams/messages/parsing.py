@@ -70,7 +70,11 @@ def parse_record(
             may_hold_long_id = _may_hold_long_item(value, len(items), limits.id_bytes)
         else:
             items = [message := _validate_message(value)]
-            is_usual = type(message) is SumQuery or (type(message) in _USUAL and not queries_only)
+            is_usual = (
+                type(message) is SumQuery
+                or (type(message) in _USUAL and not queries_only)
+                or (type(message) is TopQuery and message.k <= limits.k)
+            )
             if is_usual and not may_hold_long_id and key == (name := message.graph).encode():
                 return tuple.__new__(ParsedRecord, (name, items, False))  # Passes all tests below.
     except ValidationError as error:

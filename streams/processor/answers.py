@@ -8,7 +8,11 @@ from streams.processor.locations import named_site, site_of
 
 
 def answer_sum(query: SumQuery, index: Index, offset: int) -> bytes:
-    vertex, site = _locate(query, index)
+    site: Site | None = None
+    if (vertex := query.vertex) is not None and query.snap_distance is None:
+        vertex = index.graph.spelling(vertex)  # The commonest query is spared a call.
+    else:
+        vertex, site = _locate(query, index)
     at, radius, categories, decay = site or vertex, query.radius, query.categories, query.decay
     value, count = index.tally(at, radius, categories=categories, decay=decay)
     stats = index.stats(at, radius, categories=categories, decay=decay) if query.stats else None

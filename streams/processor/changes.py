@@ -72,7 +72,7 @@ class Changes:
         sent_ms: int,
         outputs: Outputs,
     ) -> None:
-        if self._verdicts.by_item and self._was_refused(message, item):
+        if item in self._verdicts.by_item and self._was_refused(message, item):
             return
         site = None
         try:

@@ -67,8 +67,9 @@ class Graphs:
             size_bytes = hosted.index.memory_bytes
             if deadlines := self.deadlines.get(hosted.name):
                 size_bytes += deadlines.memory_bytes
-            self._budget.charge(self._partition, size_bytes - hosted.charged_bytes)
-            hosted.charged_bytes = size_bytes
+            if size_bytes != hosted.charged_bytes:
+                self._budget.charge(self._partition, size_bytes - hosted.charged_bytes)
+                hosted.charged_bytes = size_bytes
 
     def limits_for_building(self, name: str, *, budgeted: bool) -> Limits:
         """A new index may take what is free, and what the one that it replaces will set free."""
@@ -108,7 +109,7 @@ class Graphs:
     def add(self, message: AddFacility, sent_ms: int, budgeted: bool) -> Site | None:
         self.charge_budget()
         hosted = self._find(message.graph)
-        index = hosted.index
+        index, facility = hosted.index, message.facility
         at: Id | Site | None = message.vertex
         site = None
         if at is None or message.snap_distance is not None:
@@ -116,8 +117,8 @@ class Graphs:
         assert at is not None
         if budgeted and self._budget.free_bytes <= 0 and has_ends(index.graph, at):
             self._refuse_growth(message, index)
-        index.add(at, message.facility, message.weight, message.radius, category=message.category)
-        text = id_text(message.facility)
+        index.add(at, facility, message.weight, message.radius, category=message.category)
+        text = id_text(facility)
         self._changed_facilities[hosted.name][text] = True
         if (ttl := message.ttl) is not None:
             self._set_deadline(hosted.name, text, deadline_ms(sent_ms, ttl))

@@ -148,7 +148,7 @@ class Processor:
                     replies.refuse(message)
                 elif isinstance(message, Watch | Unwatch):
                     changes.apply_small(message, (record.offset, number), sent_ms, outputs)
-                elif isinstance(message, Query):
+                elif isinstance(message, DistanceQuery | UnitQuery):
                     self._answer(message, record.offset)
                 elif isinstance(message, Tick):
                     replies.confirm(message, record.offset)
@@ -174,9 +174,11 @@ class Processor:
             parsed, source = admitted
             replies.begin(parsed, source)
             for message in parsed.items:
-                if type(message) is Refusal:
+                if type(message) is SumQuery or type(message) is TopQuery:
+                    self._answer(message, offset)  # `isinstance` is slow with pydantic's classes.
+                elif isinstance(message, Refusal):
                     replies.refuse(message)
-                elif isinstance(message, Query):
+                elif isinstance(message, DistanceQuery | UnitQuery):
                     self._answer(message, offset)
                 if replies.unsent_bytes >= MAX_UNSENT_BYTES:
                     yield replies.hand_over(outputs)

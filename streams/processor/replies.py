@@ -77,9 +77,13 @@ class Replies:
         return SendNow()
 
     def end(self, outputs: Outputs) -> None:
-        if self._pending:
+        _, items, is_array = self._record
+        if is_array or self._pending_codes:
             self._pack(outputs)
-        outputs.message_count += len(self._record.items)
+        elif self._pending:
+            outputs.replies += self._pending
+            self._pending.clear()
+        outputs.message_count += len(items)
         self._record = _NO_RECORD  # It may hold a whole graph.
 
     def _pack(self, outputs: Outputs) -> None:

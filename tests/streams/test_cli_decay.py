@@ -1,4 +1,7 @@
-"""The spellings of --decay, and flags that are refused before anything is sent."""
+"""The flags for fading, statistics and distances, as far as they need no Kafka."""
+
+import json
+from unittest.mock import Mock
 
 import pytest
 from typer.testing import CliRunner
@@ -6,6 +9,10 @@ from typer.testing import CliRunner
 from sole import InvalidInputError
 from streams.cli import app
 from streams.cli.decay import decay_in
+from streams.cli.lengths import live_unit
+from streams.cli.watch import _describe
+from streams.messages import SumAnswer, TopAnswer
+from tests.streams.processing import Host, add, define, top, total
 
 
 @pytest.mark.parametrize(
@@ -62,3 +69,25 @@ def test_a_wrong_flag_needs_no_kafka(command, words):
     result = CliRunner().invoke(app, command.split(), env={"COLUMNS": "200"})
     assert result.exit_code == 2
     assert words in result.output
+
+
+def test_a_worker_that_cannot_be_asked_for_the_unit_has_graphs_with_none():
+    (refusal,) = Host().ask({"op": "of a later release", "graph": "town"})
+    kafka = Mock(send=Mock(side_effect=InvalidInputError(refusal["message"])))
+    assert live_unit("town", kafka)() is None
+    kafka.send.side_effect = InvalidInputError("graph is too short")
+    with pytest.raises(InvalidInputError):
+        live_unit("", kafka)()
+
+
+def test_a_watch_prints_statistics_and_faded_weights():
+    host = Host()
+    host.send([define(), add("inn", weight=4, radius=10)])
+
+    def printed(kind, query):
+        return _describe(kind.model_validate_json(json.dumps(host.ask(query)[0])))
+
+    assert printed(SumAnswer, total(stats=True)) == (
+        "4 from 1 facility (sum 4, mean 4, min 4, max 4, median 4, std 0)"
+    )
+    assert printed(TopAnswer, top(decay="linear")) == "inn (weight 4 faded to 2, 5 away)"

@@ -128,7 +128,7 @@ def test_a_graph_changes_after_each_write_of_its_checkpoint(monkeypatch, changes
 
 def test_hundreds_of_random_faults():
     """`make soak` runs many more storms, from fresh seeds."""
-    assert too_rare(weather(range(6)), 6) == []
+    assert too_rare(weather(range(8)), 8) == []
 
 
 def test_a_seed_gives_the_same_run_again():
