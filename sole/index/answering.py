@@ -51,7 +51,8 @@ def weights(contents: Contents, question: Question) -> list[Weight]:
 
 
 def top(contents: Contents, question: Question, k: int, order: Order) -> list[Effect]:
-    (spot, reach, names, fading), store, values = question, contents.store, None
+    spot, reach, names, fading = question
+    store, values = contents.store, None
     asked = contents.registry.all_categories if names is None else contents.category_numbers(names)
     if fading is not None:
         found, values = cast(NumericStore, store).faded_top(

@@ -229,7 +229,9 @@ class Queries:
         max_snap_distance: float,
     ) -> Question:
         state = self._state
-        radius, locator = extent(radius, "radius"), state.contents.locator
+        locator = state.contents.locator
+        if type(radius) not in _PLAIN or radius:
+            radius = extent(radius, "radius")
         if vertex is None or lat is not None or lon is not None:
             vertex = locator.snap(vertex, lat, lon, max_snap_distance)
         spot, _, approach = locator.locate(vertex)

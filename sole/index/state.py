@@ -146,13 +146,15 @@ class IndexState:
 
     def memory_bytes(self, contents: Contents | None = None, new_count: int = 0) -> int:
         """With so many more facilities. Each has room kept for it, or what it really takes."""
-        contents = contents or self.contents
+        if contents is None:
+            contents = self.contents
         store, size_bytes = contents.store, contents.network_bytes
         for observer in self.observers:
             size_bytes += observer.memory_bytes
         each_bytes = store.bytes_per_facility + _REGISTRY_BYTES_PER_FACILITY
         kept_bytes, taken_bytes = len(contents.registry.numbers) * each_bytes, store.allocated_bytes
-        return size_bytes + new_count * each_bytes + max(kept_bytes, taken_bytes)
+        size_bytes += kept_bytes if kept_bytes > taken_bytes else taken_bytes
+        return size_bytes + new_count * each_bytes
 
     def check_categories(self, names: Iterable[str | None]) -> None:
         known = self.contents.registry.categories

@@ -7,12 +7,13 @@ import numpy as np
 from sole.arrays import Floats, Ints
 from sole.checks.ids import Id
 from sole.errors import InvalidInputError
+from sole.files.tables.typed_output import write_features
 from sole.graph import Graph
 from sole.graph.graph import parts_of
 from sole.graph.units import SECONDS
 from sole.index import Index
 from sole.maps.drafts import drafting
-from sole.maps.exports import line_geometries, write_features
+from sole.maps.exports import line_geometries
 from sole.maps.projection import between, degrees_of, points_at, project, span_m, street_lines
 from sole.maps.scene import Markers, Scene, Strokes
 from sole.maps.writing import DRAWN, check_ending, draw_scene

@@ -1,8 +1,7 @@
 """The values at vertices or along streets, for a spreadsheet or a GIS."""
 
-import json
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ import numpy as np
 from sole.arrays import Floats, Ints
 from sole.checks.ids import Id
 from sole.files.tables import output
+from sole.files.tables.typed_output import write_features
 from sole.graph.graph import parts_of
 from sole.maps.projection import between, degrees_of, project
 from sole.maps.stretches import stretches
@@ -80,13 +80,3 @@ def _points(survey: Survey) -> dict[Id, tuple[float, float]]:
 def _tallies(survey: Survey) -> Iterator[tuple[Id, Tally]]:
     tally = partial(survey.index.tally, radius=survey.radius, decay=survey.decay)
     return ((each, tally(each)) for each in survey.graph.vertices)
-
-
-def write_features(path: Path, features: Iterable[Feature], credit: str | None) -> None:
-    attribution = f'"attribution": {json.dumps(credit)}, ' if credit else ""
-    with path.open("w", encoding="utf-8") as file:
-        file.write(f'{{"type": "FeatureCollection", {attribution}"features": [')
-        for number, (geometry, properties) in enumerate(features):
-            feature = {"type": "Feature", "geometry": geometry, "properties": properties}
-            file.write(("," if number else "") + "\n" + json.dumps(feature))
-        file.write("\n]}\n")
