@@ -230,12 +230,11 @@ def _facility_reader(
         return f"{stem}-{numbers[row[0]]}" if labels is None else labels[row[0] - 1]
 
     def read(row: Row) -> tuple[Any, ...]:
-        category = str(table.id(row, "category")) if table.has(row, "category") else None
         weights = [
             table.number(row, role) if weight is None or table.has(row, role) else weight
             for role in roles or ["weight"]
         ]
-        return row[0], id_of(row), category, radius_of(row), weights
+        return row[0], id_of(row), _category(table, row), radius_of(row), weights
 
     return read
 
@@ -247,20 +246,27 @@ def _read_facilities(
     categories: Sequence[str] | None,
     skipped: Skipped,
 ) -> list[Facility]:
+    """A row of another category changes no answer, so its faults do not matter."""
+    kinds = list(table.attempts(partial(_category, table)))
+    known = {kind for kind in kinds if isinstance(kind, str)}
     found = []
-    for location, rest in zip(table.attempts(where), table.attempts(read_rest), strict=True):
+    rows = zip(kinds, table.attempts(where), table.attempts(read_rest), strict=True)
+    for kind, location, rest in rows:
+        if not (categories is None or kind in categories or isinstance(kind, FileError)):
+            continue
         if isinstance(rest, FileError):
             reject(rest, skipped)
         else:
             found.append(Facility(location, *rest))
-    if categories is None:
-        return found
-    known = {each.category for each in found if each.category is not None}
-    for name in categories:
+    for name in categories or ():
         if name not in known:
             problem = f"has no facility of category {quote(name)}, only {quote(sorted(known))}"
             raise FileError(table.path, problem)
-    return [each for each in found if each.category in categories]
+    return found
+
+
+def _category(table: Table, row: Row) -> str | None:
+    return str(table.id(row, "category")) if table.has(row, "category") else None
 
 
 def _read_rows(

@@ -157,6 +157,13 @@ def test_a_bad_question_is_refused(options, message):
         sole.score(ROAD, SHOPS, HOMES, **{"radius": 5} | options)
 
 
+def test_a_gap_in_another_category_does_not_stop_a_study():
+    shops = SHOPS.assign(category=["food", "news"], weight=[10, None])
+    assert sole.score(ROAD, shops, HOMES, radius=9, categories="food")["sum"].tolist() == [10, 10]
+    with pytest.raises(InvalidInputError, match=r"row 2.*weight is missing"):
+        sole.score(ROAD, shops, HOMES, radius=9, categories="news")
+
+
 def test_a_sum_too_large_is_refused():
     with pytest.raises(SumOverflowError):
         sole.score(ROAD, SHOPS.assign(weight=1e308), HOMES, radius=9)
