@@ -101,14 +101,18 @@ class GraphWatches:
         with held_to(NO_LIMITS, index):
             for text, old in self.standing.items():
                 if has_ends(index.graph, old.location):
-                    new = moved.add(old.query, old.snap_distance, old.size_bytes)
-                    if new.last != old.last:
-                        new.last = old.last
-                        moved._watches.restore(text, old.last)
-                    if moved._stats and old.last_stats and new.last_stats != old.last_stats:
-                        new.last_stats = old.last_stats
-                        moved._stats.restore(text, old.last_stats)
+                    moved.take_over(text, old)
         return moved
+
+    def take_over(self, text: str, old: Standing) -> None:
+        """Add another index's watch, as if it had last answered here what it did there."""
+        new = self.add(old.query, old.snap_distance, old.size_bytes)
+        if new.last != old.last:
+            new.last = old.last
+            self._watches.restore(text, old.last)
+        if self._stats and old.last_stats and new.last_stats != old.last_stats:
+            new.last_stats = old.last_stats
+            self._stats.restore(text, old.last_stats)
 
     def _remove_stats(self, id: Id) -> None:
         if self._stats and id in self._stats:

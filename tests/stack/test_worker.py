@@ -11,6 +11,7 @@ import pytest
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from streams.local.process import ChildProcess
+from streams.processor.changelog import FORMAT_VERSION
 from streams.worker.topics import ensure_topics
 from tests.stack.harness import PARTITIONS, free_port, listening_hosts, unique
 from tests.stack.plain_clients import AiokafkaProducer, ConfluentProducer, ReplyReader
@@ -134,10 +135,10 @@ def test_events_deleted_unread_are_reported(settings, start_worker, producer):
 
 def test_a_newer_changelog_stops_the_worker(settings, start_worker, producer):
     asyncio.run(ensure_topics(settings))
-    producer.send(f"{settings.prefix}.changelog.facilities", '["town","f"]', {"v": 2})
+    producer.send(f"{settings.prefix}.changelog.facilities", '["town","f"]', {"v": FORMAT_VERSION + 1})
     worker = start_worker(settings)
     assert worker.wait(60) == 1
-    assert "format version 2" in worker.log.splitlines()[-1]
+    assert f"format version {FORMAT_VERSION + 1}" in worker.log.splitlines()[-1]
 
 
 def test_topics_that_differ_in_partitions_stop_the_worker(settings, start_worker):

@@ -50,7 +50,7 @@ def test_what_is_used_is_still_there(owner, use):
 def uses_private_parts(file):
     return any(
         isinstance(node, ast.Attribute)
-        and re.fullmatch(r"_(?!replace$|asdict$|fields$)[a-z]\w*", node.attr)
+        and re.fullmatch(r"_(?!replace$|asdict$|fields$|make$)[a-z]\w*", node.attr)
         and ast.unparse(node.value) != "self"
         for node in ast.walk(ast.parse(file.read_bytes()))
     )
