@@ -135,7 +135,9 @@ def test_events_deleted_unread_are_reported(settings, start_worker, producer):
 
 def test_a_newer_changelog_stops_the_worker(settings, start_worker, producer):
     asyncio.run(ensure_topics(settings))
-    producer.send(f"{settings.prefix}.changelog.facilities", '["town","f"]', {"v": FORMAT_VERSION + 1})
+    producer.send(
+        f"{settings.prefix}.changelog.facilities", '["town","f"]', {"v": FORMAT_VERSION + 1}
+    )
     worker = start_worker(settings)
     assert worker.wait(60) == 1
     assert f"format version {FORMAT_VERSION + 1}" in worker.log.splitlines()[-1]
