@@ -65,6 +65,7 @@ def read_facilities(
     category: str | None = None,
     ttl: float | None = None,
     graph_unit: GraphUnit = lambda: None,
+    on_open: Callable[[Table], None] = lambda table: None,
     crs: str | None = None,
     layer: str | None = None,
     options: TableOptions = DEFAULT_OPTIONS,
@@ -74,16 +75,18 @@ def read_facilities(
 
     A row may also have a `category` and a `ttl`. The arguments of those four names stand in for a
     missing column or an empty cell. A radius that has a unit is converted to the graph's.
+    `on_open` sees the table before `graph_unit` is called.
     """
     if ttl is not None and finite_number(ttl, option("ttl")) <= 0:
         raise InvalidInputError(_BAD_TTL.format(option("ttl"), ttl))
+    table, crs = open_located(source, _FACILITIES, crs, layer, options, skipped)
+    on_open(table)
     defaults = {
         "weight": None if weight is None else finite_number(weight, option("weight")),
         "radius": None if radius is None else length_in(graph_unit, radius, option("radius")),
         "category": category,
         "ttl": ttl,
     }
-    table, crs = open_located(source, _FACILITIES, crs, layer, options, skipped)
     place_of = place_reader(table, crs)
     for role, default in defaults.items():
         if default is None and role not in _OPTIONAL:

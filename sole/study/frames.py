@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from sole.checks.decay import checked_decay
 from sole.checks.ids import quote
 from sole.errors import InvalidInputError, option
 from sole.files.errors import FileError
 from sole.files.extras import require
 from sole.files.tables.table import TableOptions
 from sole.graph import Graph
+from sole.graph.decay_units import plain_decay
 from sole.index import Index
 from sole.limits import DEFAULT_LIMITS, Limits
 from sole.places import MAX_SNAP_DISTANCE
@@ -68,8 +68,6 @@ def score(
     pandas = require("pandas", "frames")
     if not isinstance(at, pandas.DataFrame | pandas.Series | str | os.PathLike):
         raise InvalidInputError(f"{option('at')} must be a pandas frame or a file, not {quote(at)}")
-    if decay is not None:
-        checked_decay(decay)
     at = at.to_frame(at.name or "geometry") if isinstance(at, pandas.Series) else at
     skipped: list[FileError] | None = [] if skip_invalid else None
     question = Question(
@@ -77,6 +75,7 @@ def score(
         query_radius=query_radius,
         weights=_names(weights) or (),
         weight=weight,
+        decay=decay,
         categories=_names(categories),
         nearest=nearest,
         by_category=by_category,
@@ -93,8 +92,9 @@ def score(
     )
     if skipped:
         log.warning("Bad rows left out: %d. The first: %s", len(skipped), skipped[0])
+    fading = plain_decay(decay, lambda: inputs.graph.unit)
     index = Index(inputs.graph, combine, limits=limits)
-    study = conduct(inputs, index, decay, max_snap_distance, threads)
+    study = conduct(inputs, index, fading, max_snap_distance, threads)
     for line in omissions(study):
         log.warning("%s", line)
 

@@ -6,7 +6,7 @@ in `placing`. Any other fault that would change the answers makes a bad row.
 
 import logging
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from contextvars import copy_context
 from dataclasses import dataclass, fields, replace
@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sole.arrays import Floats
+from sole.checks.decay import DecayArgument
 from sole.checks.ids import Id, quote
 from sole.checks.numbers import finite_number
 from sole.errors import InvalidInputError, option, options_spelled
@@ -32,9 +33,9 @@ from sole.files.tables.located import (
 )
 from sole.files.tables.table import DEFAULT_OPTIONS, Layout, Row, Skipped, Table, TableOptions
 from sole.graph import Graph
-from sole.graph.units import SECONDS, GraphUnit, length_in, parse_amount, unit_in_name
+from sole.graph.units import GraphUnit, length_in
 from sole.places import Place
-from sole.study.network import RadiusUnits
+from sole.study.network import RadiusUnits, radius_units
 
 log = logging.getLogger("sole.files.study")
 
@@ -66,6 +67,7 @@ class Question:
     query_radius: float | str = 0
     weights: Sequence[str] = ()
     weight: float | None = None
+    decay: DecayArgument | None = None
     categories: Sequence[str] | None = None
     nearest: bool = False
     by_category: bool = False
@@ -137,7 +139,10 @@ def read_inputs(
     _restore_empty_rows(rows)
 
     # A bad table should fail before a large network is read, unless its radii need the unit.
-    graph = cache(lambda: network(_radius_units(question, [table, rows])))
+    units = radius_units(
+        [table, rows], question.decay, radius=question.radius, query_radius=question.query_radius
+    )
+    graph = cache(partial(network, units))
     labels = getattr(facilities.data, "index", None) if hasattr(facilities.data, "iloc") else None
     read = _facility_reader(table, question, list(weights), labels, lambda: graph().unit)
     found = _read_facilities(table, facility_at, read, question.categories, skipped)
@@ -182,24 +187,15 @@ def _open(
 
 
 def _restore_empty_rows(table: Table) -> None:
-    if (size := table.grid.size) is not None:
-        filled = dict(table.grid.rows)
-        table.grid.rows = [(line, filled.get(line, ())) for line in range(1, size + 1)]
-
-
-def _radius_units(question: Question, tables: Iterable[Table]) -> RadiusUnits:
-    units: dict[str | None, str] = {}  # Each with the name of a radius that is in it.
-    for name, flag in (("radius", question.radius), ("query_radius", question.query_radius)):
-        amount, unit = parse_amount(flag, option(name)) if isinstance(flag, str) else (flag, None)
-        if amount or unit:
-            units.setdefault(unit, option(name))
-    for table in tables:
-        if "radius" in table:
-            named = unit_in_name(table.column("radius"))
-            for amount, unit in table.read(partial(table.amount, role="radius"), skipped=[]):
-                if amount or unit or named:
-                    units.setdefault(unit or named, f"a radius in {table.path}")
-    return RadiusUnits(next((unit for unit in units if unit in SECONDS), None), units.get(None))
+    """Each keeps its place, so that the result lines up with the input."""
+    grid = table.grid
+    filled = dict(grid.rows)
+    if grid.size is not None:
+        grid.rows = [(line, filled.get(line, ())) for line in range(1, grid.size + 1)]
+    elif filled:
+        last = max(filled)
+        lines = [*filled, *(line for line in grid.empty_lines if line < last)]
+        grid.rows = [(line, filled.get(line, ())) for line in sorted(lines)]
 
 
 def _facility_reader(

@@ -1,7 +1,6 @@
 """The catchment command."""
 
 import json
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,27 +9,16 @@ import typer
 from streams.cli.failures import counted, printable
 from streams.cli.lengths import length_option
 from streams.cli.map import keep_inputs
-from streams.cli.network_flags import NetworkFile, NetworkFlags, SnapTo
+from streams.cli.network_flags import NetworkFile
 from streams.cli.options import flag_groups
 from streams.cli.places import tell_snap
 from streams.cli.progress import progress
 from streams.cli.requests import AsJson, PointFlags
+from streams.cli.study_flags import AddressNetworkFlags
 
 if TYPE_CHECKING:
-    from sole import Graph, Index
+    from sole import Index
     from sole.maps.catchment import Origin
-
-
-@dataclass(frozen=True)
-class EdgeNetworkFlags(NetworkFlags):
-    snap: Annotated[
-        SnapTo,
-        typer.Option(
-            help="Snap points to the nearest vertex or edge.",
-            metavar="TO",
-            rich_help_panel="Reading the network",
-        ),
-    ] = SnapTo.EDGE
 
 
 @flag_groups
@@ -48,7 +36,7 @@ def catchment(
     title: Annotated[str | None, typer.Option(help="The heading.", show_default="FILE")] = None,
     point: PointFlags,
     as_json: AsJson = False,
-    network: EdgeNetworkFlags,
+    network: AddressNetworkFlags,
 ) -> None:
     """Draw the streets within reach of one place. Needs no Kafka.
 
@@ -60,14 +48,14 @@ def catchment(
     from sole.errors import option
     from sole.graph.units import length_in, parse_amount
     from sole.maps.catchment import check_catchment_target, write_catchment
+    from sole.study.network import radius_units
 
-    amount, unit = parse_amount(radius, "a radius")
-    if amount < 0:
+    if parse_amount(radius, "a radius")[0] < 0:
         raise typer.BadParameter("it cannot be negative", param_hint="--radius")
     fields = point.location(vertex)
     check_catchment_target(output)
     keep_inputs(output, file, network.nodes)
-    graph = _read(network, file, unit)
+    graph = network.read(file, radius_units(radius=radius))
     reach = length_in(lambda: graph.unit, radius, option("radius"))
     with progress("Building the index"):
         index = Index(graph)
@@ -85,17 +73,6 @@ def catchment(
         within = f"{reach:,g} {graph.unit or ''}".rstrip()
         stretches = counted(len(found), "stretch", "stretches")
         typer.echo(printable(f"Wrote {output}: {stretches} of street within {within}."))
-
-
-def _read(network: NetworkFlags, file: Path, radius_unit: str | None) -> "Graph":
-    """A radius in time makes travel times of known lengths. It never says what bare ones are."""
-    from sole.graph.units import SECONDS
-
-    if network.unit is None and radius_unit in SECONDS:
-        graph, notes = replace(network, unit=radius_unit).read_with_notes(file)
-        if "converted" in notes:
-            return graph
-    return network.read(file)
 
 
 def _locate(index: "Index", fields: dict[str, Any]) -> "Origin":

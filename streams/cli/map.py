@@ -20,6 +20,7 @@ from streams.cli.spelling import preferring
 
 if TYPE_CHECKING:
     from sole import Index
+    from sole.files.tables.table import Table
 
 _PANEL = "Without Kafka"
 _UNWRITTEN = "Nothing was written."
@@ -87,10 +88,13 @@ def map_(
     else:
         from sole import Index
         from sole.files.facilities import read_facilities
+        from sole.study.network import radius_units
 
         keep_inputs(output, Path(graph), facilities, network.nodes)
         # A bad table should fail before a large network is read, unless its radii need the unit.
-        read_network = cache(partial(network.read, Path(graph)))
+        tables: list[Table] = []
+        units = partial(radius_units, tables, decay, radius=radius, query_radius=query_radius)
+        read_network = cache(lambda: network.read(Path(graph), units()))
         rows = reading.read(
             read_facilities,
             facilities,
@@ -98,6 +102,7 @@ def map_(
             weight=weight,
             radius=radius,
             graph_unit=lambda: read_network().unit,
+            on_open=tables.append,
         )
         found = read_network()
         with progress("Building the index"):

@@ -20,6 +20,7 @@ from streams.cli.spelling import preferring
 if TYPE_CHECKING:
     from sole import Graph
     from sole.files.errors import FileError
+    from sole.study.network import RadiusUnits
 
 NetworkFile = Annotated[
     Path,
@@ -117,22 +118,26 @@ class NetworkFlags:
     header: Header = None
     skip_invalid: SkipInvalid = False
 
-    def read(self, path: Path) -> "Graph":
-        return self.read_with_notes(path)[0]
+    def read(self, path: Path, radii: "RadiusUnits | None" = None) -> "Graph":
+        return self.read_with_notes(path, radii)[0]
 
-    def read_with_notes(self, path: Path) -> "tuple[Graph, dict[str, str]]":
-        """The graph, and how the file was read, by topic."""
+    def read_with_notes(
+        self, path: Path, radii: "RadiusUnits | None" = None
+    ) -> "tuple[Graph, dict[str, str]]":
+        """The graph, and how the file was read, by topic. `radii` may ask for travel times."""
         from sole.files.networks import read_network
+        from sole.study.network import RadiusUnits, counts_approach, in_unit_for
 
         options = {name: value for name, value in vars(self).items() if name not in _OF_ANY_GRAPH}
         skipped: list[FileError] | None = [] if self.skip_invalid else None
         with progress("Reading the network"), preferring("network_"):
             network = read_network(path, skipped=skipped, **options)
-            network = network.in_unit(self.unit, self.speed)
+            network = in_unit_for(network, radii or RadiusUnits(None, None), self.unit, self.speed)
+            approach = counts_approach(network, self.approach)
             if self.credit is not None:
                 network = dataclasses.replace(network, credit=self.credit)
             whole = network.to_graph(
-                self.reverse, self.resolution, snap=self.snap.value, approach=self.approach
+                self.reverse, self.resolution, snap=self.snap.value, approach=approach
             )
             graph = whole.largest_component() if self.largest_component else whole
         if self.reverse and not graph.directed:

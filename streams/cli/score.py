@@ -107,6 +107,7 @@ def score(
         query_radius=query_radius,
         weights=[name.strip() for listed in weights or () for name in listed.split(",")],
         weight=weight,
+        decay=decay,
         categories=categories or None,
         nearest=nearest,
         by_category=by_category,

@@ -33,7 +33,9 @@ def _of_at(name: str, metavar: str | None = None, names: str | None = None) -> A
 
 
 @dataclass(frozen=True)
-class StudyNetworkFlags(NetworkFlags):
+class AddressNetworkFlags(NetworkFlags):
+    """With the defaults that suit addresses, which `sole catchment` shares."""
+
     snap: Annotated[
         SnapTo, _of_network("--snap", "Snap points to the nearest vertex or edge.", metavar="TO")
     ] = SnapTo.EDGE
@@ -45,6 +47,10 @@ class StudyNetworkFlags(NetworkFlags):
             show_default="if the unit is known",
         ),
     ] = None  # type: ignore[assignment]  # None leaves it to the unit
+
+
+@dataclass(frozen=True)
+class StudyNetworkFlags(AddressNetworkFlags):
     reverse: Annotated[
         bool, _of_network("--reverse", "Measure the trip to a facility, as is the default here.")
     ] = False

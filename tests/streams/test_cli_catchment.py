@@ -51,7 +51,9 @@ def features():
         ("timed.csv a --radius 50min", [("a", "b", 0, 0.5)]),
         ("timed.csv a --radius 0.5h", [("a", "b", 0, 0.3)]),
         ("bare.csv --place a,b,0.5 --radius 20", [("a", "b", 0.3, 0.7)]),
-        ("roads.csv --lat 0.0001 --lon 179.9995 --radius 20", [("a", "b", 0.3, 0.7)]),
+        ("roads.csv --lat 0.0001 --lon 179.9995 --radius 20 --no-approach", [("a", "b", 0.3, 0.7)]),
+        ("bare.csv --lat 0.0001 --lon 179.9995 --radius 20", [("a", "b", 0.3, 0.7)]),
+        ("roads.csv --lat 0.0001 --lon 179.9995 --radius 20", [("a", "b", 0.411, 0.589)]),
         (
             "roads.csv --lat 0.0001 --lon 179.9995 --radius 20 --approach",
             [("a", "b", 0.411, 0.589)],
@@ -86,7 +88,7 @@ def test_a_picture_says_what_it_shows(catchment):
     assert (
         catchment("timed.csv b --radius 1h --directed --reverse --title <$x$>", "out.svg")[0] == 0
     )
-    assert {"<$x$>", "The streets within 1 h", "Time to the end (h)"} <= set(texts("out.svg"))
+    assert {"<$x$>", "The streets within 60 min", "Time to the end (min)"} <= set(texts("out.svg"))
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,9 @@ from streams.cli import main
 
 FILES = {
     "roads.csv": "source,target,length\na,b,100\nb,c,100\n",
+    "metres.csv": "source,target,length_m\na,b,100\nb,c,100\n",
+    "timed.csv": "vertex,weight,radius\na,10,1 min\nc,-2,60s\n",
+    "bare.csv": "vertex,weight,radius\na,10,100\n",
     "nodes.csv": "id,lat,lon\na,60.17,24.94\nb,60.171,24.94\nc,60.172,24.94\n",
     "places.csv": "name,lat,lon,weight\nschool,60.1701,24.94,10\nbar,60.172,24.94,-2\n",
     "kinds.csv": "name,vertex,weight,category,ttl\nschool,a,10,,\nbar,c,-2,pub,60\n",
@@ -89,3 +92,18 @@ def test_a_mistake_is_explained_and_changes_no_file(sole_map, arguments, code, r
     assert ended == code
     assert reason in complaint
     assert {path.name: path.read_text() for path in Path().iterdir()} == FILES
+
+
+IN_TIME = "metres.csv --nodes nodes.csv --speed 5 -o out.csv --facilities"
+
+
+@pytest.mark.parametrize("flags", ["places.csv --radius 1min", "timed.csv"])
+def test_a_radius_in_time_makes_travel_times(sole_map, flags):
+    assert sole_map(f"{IN_TIME} {flags} --query-radius 30s")[0] == 0
+    assert values() == [10, 8, -2]
+
+
+@pytest.mark.parametrize("flags", ["bare.csv --radius 1min", "timed.csv --decay gaussian:400"])
+def test_a_bare_length_beside_a_radius_in_time_is_refused(sole_map, flags):
+    code, said = sole_map(f"{IN_TIME} {flags}")
+    assert (code, "has no unit" in said) == (1, True)

@@ -199,3 +199,27 @@ def test_a_radius_in_time_never_makes_bare_lengths_times():
     Path("net.csv").write_text("from,to,length\na,b,1\nb,c,1\n")
     with pytest.raises(SoleError, match="the graph has no unit"):
         score("--radius 5min")
+
+
+def test_a_bare_decay_beside_a_radius_in_time_needs_the_unit():
+    flags = "--weights jobs --radius 20min --speed 6 --decay exponential:10"
+    with pytest.raises(SoleError, match=r"has no unit.*--decay exponential:5min"):
+        score(flags)
+    score(f"{flags} --unit min")
+    assert float(column("sum_jobs")[0]) == pytest.approx(5)
+
+
+@pytest.mark.parametrize("output", ["out.csv", "out.xlsx", "out.parquet", "out.geojson"])
+def test_a_row_of_only_delimiters_keeps_its_place(output):
+    Path("homes.csv").write_text(",,\nid,lat,lon\n,,\nx,0,-1\n\n, ,\ny,0,-1\n,,\n")
+    assert "Could not place 2 of 4 rows" in score("--radius 1km", output)
+    if output == "out.csv":
+        assert (column("id"), column("count")) == (["", "x", "", "y"], ["", "1", "", "1"])
+        assert column("problem") == ["the lat is missing", ""] * 2
+
+
+def test_the_approach_parts_a_row_from_a_facility_at_the_same_point():
+    for name in ("homes.csv", "shops.csv"):
+        Path(name).write_text("lat,lon\n-0.0001,-0.995\n")
+    score("--radius 1km --nearest")
+    assert float(column("nearest_distance")[0]) == pytest.approx(22.2, abs=0.2)

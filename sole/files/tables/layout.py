@@ -59,6 +59,8 @@ class Grid:
     """Why these features of a layer have no point."""
     size: int | None = None
     """The number of rows, empty ones included, in a format where they are no mere spacing."""
+    empty_lines: list[int] = field(default_factory=list)
+    """The lines of a text file that hold only delimiters."""
     arrow: Any = None
     """The table as Arrow read it, with its columns' types."""
 
@@ -134,9 +136,9 @@ def split_header(grid: Grid, layout: Layout, header: bool | None) -> list[str] |
         if not header:
             if start:
                 log.warning("%s: line %d is taken for the first row.", grid.path, head[start][0])
-            del grid.rows[:start]
+            _cut_head(grid, start)
             return None
-    del grid.rows[: start + 1]
+    _cut_head(grid, start + 1)
     names = ["" if is_empty(cell) else str(cell).strip() for cell in head[start][1]]
     if grid.delimiter == " " and names[0] == "#" and len(names) > usual_width(head[start + 1 :]):
         del names[0]  # NumPy writes its header as a comment.
@@ -183,6 +185,12 @@ def usual_width(rows: Sequence[Row]) -> int:
         for _, cells in rows
     )
     return max(counts, key=lambda width: (counts[width], width), default=0)
+
+
+def _cut_head(grid: Grid, count: int) -> None:
+    if count:
+        grid.empty_lines = [line for line in grid.empty_lines if line > grid.rows[count - 1][0]]
+        del grid.rows[:count]
 
 
 def _key(name: object) -> str:

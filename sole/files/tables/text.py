@@ -38,7 +38,10 @@ def read_delimited(path: str, data: bytes, layout: Layout, options: TableOptions
     except FileError:  # Being strict finds unclosed quotes, but also minds spaces after one.
         text = re.sub(rf'" +(?=[{re.escape(delimiter)}\r\n]|\Z)', '"', text)
         rows = list(_rows(path, text, delimiter, strict=True))
-    return Grid(path, rows, delimiter=delimiter)
+    filled = [row for row in rows if _is_filled(row)]
+    has_gaps = len(filled) < len(rows) and delimiter != " "  # A line of spaces is a blank one.
+    empty = [row[0] for row in rows if not _is_filled(row)] if has_gaps else []
+    return Grid(path, filled, delimiter=delimiter, empty_lines=empty)
 
 
 def read_json_lines(path: str, options: TableOptions, skipped: Skipped) -> Grid:
@@ -69,7 +72,7 @@ def _find_delimiter(path: str, sample: str, layout: Layout) -> str:
     """
 
     def fit(delimiter: str) -> tuple[int, bool, int]:
-        rows = list(islice(_rows(path, sample, delimiter, strict=False), HEAD_ROWS))
+        rows = list(islice(filter(_is_filled, _rows(path, sample, delimiter, False)), HEAD_ROWS))
         width = usual_width(rows)
         regular = sum(len(cells) >= width > 1 for _, cells in rows)
         return layout.best_score(rows), width == len(layout.order) > 1, regular
@@ -79,13 +82,17 @@ def _find_delimiter(path: str, sample: str, layout: Layout) -> str:
     return best if best in sample else ","
 
 
+def _is_filled(row: Row) -> bool:
+    return bool("".join(row[1]).strip())
+
+
 def _rows(path: str, text: str, delimiter: str, strict: bool) -> Iterator[Row]:
     lines = io.StringIO(text, newline="")
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
     line = 1
     try:
         for cells in reader:
-            if "".join(cells).strip():
+            if len(cells) > 1 or "".join(cells).strip():
                 yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:

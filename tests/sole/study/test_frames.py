@@ -172,3 +172,27 @@ def test_a_sum_too_large_is_refused():
 def test_importing_sole_loads_no_extra():
     code = "import sys, sole; sys.exit(bool({'pandas', 'shapely', 'pyarrow'} & {*sys.modules}))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def score_in_time(decay):
+    roads = pd.DataFrame({"source": ["a", "b"], "target": ["b", "c"], "length_m": [500, 5000]})
+    return sole.score(roads, SHOPS, HOMES, radius="10 min", speed=6, decay=decay)
+
+
+@pytest.mark.parametrize(
+    "decay",
+    [
+        "exponential:5min",
+        {"kind": "exponential", "half": "300 s"},
+        {"kind": "power", "exponent": 1, "floor": "2.5 min"},
+        {"kind": "steps", "steps": [(0, 1), ("6 min", 0.5)]},
+    ],
+)
+def test_a_decays_distances_take_units(decay):
+    assert list(score_in_time(decay)["sum"]) == pytest.approx([10, 5])
+
+
+@pytest.mark.parametrize("decay", ["gaussian:400", {"kind": "gaussian", "sigma": 400}])
+def test_a_bare_decay_beside_a_radius_in_time_is_refused(decay):
+    with pytest.raises(InvalidInputError, match=r"has no unit.*decay=.gaussian:5min"):
+        score_in_time(decay)
