@@ -79,10 +79,11 @@ def read_facilities(
     """
     if ttl is not None and finite_number(ttl, option("ttl")) <= 0:
         raise InvalidInputError(_BAD_TTL.format(option("ttl"), ttl))
+    weight = None if weight is None else finite_number(weight, option("weight"))
     table, crs = open_located(source, _FACILITIES, crs, layer, options, skipped)
     on_open(table)
     defaults = {
-        "weight": None if weight is None else finite_number(weight, option("weight")),
+        "weight": weight,
         "radius": None if radius is None else length_in(graph_unit, radius, option("radius")),
         "category": category,
         "ttl": ttl,
