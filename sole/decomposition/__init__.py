@@ -48,7 +48,7 @@ For n vertices, e links and j junctions, whose rows have r columns on average:
 | seats | vertex | 8 n |
 | cuts, separators, groups and their readers | junction | about 180 j |
 
-Moscow's streets have e = 1.1 n, j = 0.14 n and r of about 180. That makes 200 + 30 + 8 + 25 bytes a
+Moscow's streets have e = 1.1 n, j = 0.18 n and r = 134. That makes 192 + 30 + 8 + 32 bytes a
 vertex, of which the rows are three quarters.
 """
 

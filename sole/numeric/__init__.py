@@ -44,7 +44,7 @@ For m facilities, each under d nodes and stored in s of their trees, with c coor
 | pointers to leaves | facility and node above it | 8 d m |
 | leaves, 7/8 full when built | point | (14 s + 2 c) m / (7/8) |
 | inner blocks | 28 leaves, and any tree of more than 32 points | 1,728 + 128 a dimension, each |
-| nodes | about 5 facilities | 72 each |
+| nodes | cell or site that is in use | 72 each |
 
-On Moscow with 100,000 facilities and radii up to 10 km, d is about 14, s 9 and c 110.
+On Moscow with 100,000 facilities and radii up to 10 km, all that comes to about 820 bytes each.
 """
