@@ -14,7 +14,9 @@ test: lint
 
 # Leaves out Kafka, the real networks and the longest sweeps.
 test-fast: LEFT_OUT := stack streams/test_simulated_faults.py sole/semigroup \
-  sole/numeric/test_growth.py sole/numeric/test_invariants.py
+  sole/numeric/test_growth.py sole/numeric/test_invariants.py \
+  sole/test_against_dijkstra.py sole/test_changes_against_dijkstra.py \
+  sole/test_places_against_dijkstra.py
 test-fast: $(INSTALLED)
 	env -u SOLE_TEST_DATA $(BIN)/pytest --numprocesses 2 -r fE $(LEFT_OUT:%=--ignore tests/%)
 
