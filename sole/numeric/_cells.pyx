@@ -22,6 +22,7 @@ from sole.numeric._nodes cimport (
 from sole.numeric._tree cimport OPEN, SUM, Block, Combine, Facility
 from sole.numeric.kernels cimport FANOUT, fastest_kernels, portable_kernels
 from sole.numeric.moving cimport relocate
+from sole.numeric.zero cimport with_plain_zero
 
 COMBINES = ("sum", "min", "max", "product")
 LONGEST_LIST = MOST_LISTED
@@ -190,7 +191,7 @@ cdef class Cells:
         locate_spot(self.forest.space, spot, self.forest.way, &record.position)
         record.text = PyUnicode_AsUTF8AndSize(text, &text_bytes)
         record.text_bytes, record.category = text_bytes, category
-        record.weight, record.reach = weight, reach
+        record.weight, record.reach = with_plain_zero(weight), reach
         self.narrowest = min(self.narrowest, reach.radius) if self.size else reach.radius
         self.size += 1
         self.note_weight(weight)

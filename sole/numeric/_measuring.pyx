@@ -13,6 +13,7 @@ from sole.numeric._fading cimport whole_radius
 from sole.numeric._tree cimport HIGHEST, LOWEST, SUM, UNORDERED, Facility, precedes
 from sole.numeric.kernels cimport Split, add_split
 from sole.numeric.summaries cimport EPSILON, merge, rounds_alike
+from sole.numeric.zero cimport with_plain_zero
 from sole.prefetch cimport prefetch
 
 cdef enum:
@@ -135,6 +136,7 @@ cdef class Measurer(Router):
     cdef int fade_route(self, Reach reach, Fading fading) except -1 nogil:
         cdef const Facility* facility
         cdef Hit* hit
+        cdef double factor
         cdef int64_t i
         self.sweep.start()
         self.sweep.hit_count = 0
@@ -151,9 +153,10 @@ cdef class Measurer(Router):
                 prefetch(&self.forest.facilities[hit[AHEAD].facility].reach)
             facility = &self.forest.facilities[hit.facility]
             hit.distance += facility.reach.approach
-            hit.value = facility.weight * fading.factor(
+            factor = fading.factor(
                 hit.distance + reach.approach, whole_radius(&facility.reach) + whole_radius(&reach)
             )
+            hit.value = with_plain_zero(facility.weight * factor)
         return 0
 
     cdef int hit_neighbours(self) except -1 nogil:

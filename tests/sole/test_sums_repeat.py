@@ -47,3 +47,16 @@ def test_a_sum_overflows_only_if_the_exact_one_does():
     index.remove_many([2, 3])
     with pytest.raises(SumOverflowError):
         index.sum("a")
+
+
+@pytest.mark.parametrize("combine", ["min", "max"])
+@pytest.mark.parametrize(
+    ("weights", "decay"), [([0.0, -0.0], None), ([5, -5], {"kind": "steps", "steps": [[1, 1]]})]
+)
+@pytest.mark.parametrize("step", [1, -1])
+def test_the_sign_of_a_zero_does_not_depend_on_which_came_first(combine, weights, decay, step):
+    index = Index(Graph.from_edges([("a", "b", 2)]), combine)
+    for facility, weight in list(enumerate(weights))[::step]:
+        index.add("a", facility, weight, 2)
+    stats = index.stats("b", decay=decay)
+    assert repr((index.sum("b", decay=decay), stats.min, stats.max)) == "(0.0, 0.0, 0.0)"
