@@ -61,9 +61,7 @@ class Asking:
             await self._turns.until(lambda: self._held_bytes < MAX_WAITING_BYTES)
             batches = await inbox.take()
             # Read your writes: these queries were sent before the end is asked for.
-            held = _Held(
-                batches, await self._link.events_end(), sum(map(Batch.size_bytes, batches))
-            )
+            held = _Held(batches, await self._events_end(), sum(map(Batch.size_bytes, batches)))
             self._held.append(held)
             self._held_bytes += held.size_bytes
             self._offer(held)
@@ -99,6 +97,17 @@ class Asking:
         while True:
             await asyncio.sleep(interval_s)
             await self._tick()
+
+    async def _events_end(self) -> int:
+        """A log never gets shorter. The recovery that follows the error settles the doubt."""
+        events = self._processor.events
+        position = events.position  # Before asking, since it may move on meanwhile.
+        if (end := await self._link.events_end()) < position:
+            raise RuntimeError(
+                f"{events.topic} ends at offset {end}, but was read up to {position}: "
+                "the topic was cut short or made anew"
+            )
+        return end
 
     def _offer(self, held: _Held) -> None:
         for batch in held.batches if self._scout else ():

@@ -105,6 +105,19 @@ def test_events_that_come_after_a_silence_wait_for_the_check(monkeypatch):
     simulate(run())
 
 
+def test_no_query_is_answered_once_the_events_end_before_those_applied():
+    async def run():
+        logs, owner, events = await running("events")
+        owner.starved.add(events)  # No fetch tells of it, and the idle check is not due.
+        refill(logs, events, 0)
+        logs.append(logs.topics.queries, 0, total())
+        with pytest.raises(RuntimeError, match="made anew"):
+            await owner.run_until(lambda: logs.replies or owner.link.unacknowledged)
+        assert logs.replies == owner.link.unacknowledged == []
+
+    simulate(run())
+
+
 @pytest.mark.parametrize("events_remain", [False, True])
 def test_with_all_changelogs_gone_the_events_are_replayed_if_they_remain(events_remain):
     async def run():
