@@ -5,10 +5,12 @@ They serve to stop a client whose broker is gone, to tell that a consumer is joi
 to read whatever Kafka may have stored.
 """
 
+import asyncio
 import threading
 import weakref
 from collections.abc import Iterator
-from functools import cache, wraps
+from contextlib import contextmanager
+from functools import wraps
 from typing import Any, NamedTuple
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
@@ -24,6 +26,7 @@ from streams.kafka.unpacking import Unreadable, unpacked_bytes
 _MAX_UNPACKED_PER_FETCH_BYTES = 8 * 2**20
 
 _tolerant_thread = threading.local()
+_contains_abort_marker = PartitionRecords._contains_abort_marker
 
 
 def is_joining(consumer: AIOKafkaConsumer) -> bool:
@@ -37,8 +40,11 @@ def request_rejoin(consumer: AIOKafkaConsumer) -> None:
 async def abandon_producer(producer: AIOKafkaProducer) -> None:
     """Closes it without waiting for what it has yet to send."""
     producer._closed = True
-    await producer._sender.close()
-    await producer.client.close()
+    if sending := producer._sender.sender_task:
+        sending.cancel()
+    await producer.client.close()  # The sender waits for its requests, and this ends them.
+    if sending:
+        await asyncio.wait([sending])
 
 
 async def close_connections(consumer: AIOKafkaConsumer) -> None:
@@ -47,16 +53,15 @@ async def close_connections(consumer: AIOKafkaConsumer) -> None:
 
 def tolerate_emptied_markers() -> None:
     """Compaction can leave a transaction marker's batch empty, and aiokafka fails on reading it."""
-    contains_abort_marker = PartitionRecords._contains_abort_marker
+    PartitionRecords._contains_abort_marker = _contains_abort_marker_if_any
 
-    @wraps(contains_abort_marker)
-    def contains_abort_marker_if_any(records: PartitionRecords, batch: Any) -> bool:
-        try:
-            return bool(contains_abort_marker(records, batch))
-        except KafkaError:
-            return False
 
-    PartitionRecords._contains_abort_marker = contains_abort_marker_if_any
+@wraps(_contains_abort_marker)
+def _contains_abort_marker_if_any(records: PartitionRecords, batch: Any) -> bool:
+    try:
+        return bool(_contains_abort_marker(records, batch))
+    except KafkaError:
+        return False
 
 
 def as_read(value: bytes) -> bytes:
@@ -179,18 +184,18 @@ def tolerate_any_batch() -> None:
     aiokafka_fetcher.MemoryRecords = _LenientRecords
 
 
-def tolerate_batches_in_this_thread() -> None:
-    """For a user's process, whose own consumers must read as they did."""
-    _tolerant_thread.is_on = True
-    _tolerate_by_thread()
-
-
-@cache
-def _tolerate_by_thread() -> None:
-    usual = aiokafka_fetcher.MemoryRecords
-
-    def records(data: bytes) -> Any:
-        return _LenientRecords(data) if getattr(_tolerant_thread, "is_on", False) else usual(data)
-
-    aiokafka_fetcher.MemoryRecords = records
+@contextmanager
+def tolerating_batches() -> Iterator[None]:
+    """In this thread alone: for a user's process, whose own consumers must read as they did."""
     tolerate_emptied_markers()
+    if aiokafka_fetcher.MemoryRecords is MemoryRecords:
+        aiokafka_fetcher.MemoryRecords = _records_for_this_thread
+    _tolerant_thread.blocks = getattr(_tolerant_thread, "blocks", 0) + 1
+    try:
+        yield
+    finally:
+        _tolerant_thread.blocks -= 1
+
+
+def _records_for_this_thread(data: bytes) -> Any:
+    return _LenientRecords(data) if getattr(_tolerant_thread, "blocks", 0) else MemoryRecords(data)

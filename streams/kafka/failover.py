@@ -23,6 +23,7 @@ from aiokafka.cluster import ClusterMetadata
 from aiokafka.conn import AIOKafkaConnection, CloseReason, create_conn
 from aiokafka.errors import (
     KafkaConnectionError,
+    KafkaError,
     MetadataEmptyBrokerList,
     NodeNotReadyError,
     for_code,
@@ -48,6 +49,7 @@ _left_at: dict[tuple[str, int], float] = {}
 class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
     _get_conn_lock = nullcontext()  # One for all brokers. `_connecting` keeps them apart.
     _sync_task: asyncio.Task[None] | None
+    _md_update_fut: asyncio.Future[bool] | None
 
     def set_up(self, settings: Settings) -> None:
         """In place of `__init__`, since `brokers` makes one out of aiokafka's own client."""
@@ -57,6 +59,7 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
         self._connecting: dict[tuple[int, int], asyncio.Task[None]] = {}
         self._heard_at: dict[int, float] = {}
         self._updated_at = time.monotonic()
+        self._is_closed = False
 
     async def bootstrap(self) -> None:
         attempts = [partial(self._metadata_at, host, port, []) for host, port, _ in self.hosts]
@@ -69,29 +72,58 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
             await self._ask_any(self._members(), MetadataRequest([]))
 
     async def close(self) -> None:
-        """Closing in good order needs the broker: to take what is unsent, and to end TLS."""
-        for connecting in self._connecting.values():
-            connecting.cancel()
-        transports = [each._writer.transport for each in self._conns.values() if each._writer]
+        """For good, so that aiokafka's tasks that still retry come to an end.
+
+        Closing in good order needs the broker: to take what is unsent, and to end TLS.
+        """
+        self._is_closed = True
+        tasks = [*self._connecting.values(), *filter(None, [self._sync_task])]
+        for task in tasks:
+            task.cancel()
+        if self._md_update_fut is not None:
+            self._md_update_fut.set_result(False)
+            self._md_update_fut = None
+        transports = {each: each._writer.transport for each in self._conns.values() if each._writer}
+        closings = {each.close(CloseReason.SHUTDOWN): transports[each] for each in transports}
         try:
-            async with asyncio.timeout(self._overdue_s):
-                await super().close()
-        except TimeoutError:
-            for transport in transports:
-                transport.abort()
+            if tasks or closings:
+                await asyncio.wait([*tasks, *closings], timeout=self._overdue_s)
         finally:
-            self._conns.clear()
+            for closing, transport in closings.items():
+                if not closing.done():
+                    transport.abort()
+
+    def force_metadata_update(self) -> asyncio.Future[bool]:
+        updated: asyncio.Future[bool]
+        if self._is_closed:
+            (updated := self._loop.create_future()).set_result(False)
+        else:
+            updated = super().force_metadata_update()
+        return updated
 
     async def send(self, node_id: int, request: Any, *, group: int = 0) -> Any:
+        self._check_open()
         if isinstance(request, HeartbeatRequest):
             group = _HEARTBEAT_GROUP
         with self._watching(node_id):
             return await self._ask(node_id, request, group)
 
     async def _ask(self, node_id: int, request: Any, group: int = 0) -> Any:
-        response = await super().send(node_id, request, group=group)
+        asked_at = time.monotonic()
+        try:
+            response = await super().send(node_id, request, group=group)
+        except asyncio.CancelledError:
+            # A consumer's deadline ends before the request's, which would close a dead socket.
+            is_dead = time.monotonic() - asked_at > self._request_timeout_ms / 1000 / 2
+            if is_dead and (connection := self._conns.get((node_id, group))):
+                hang_up(connection)
+            raise
         self._heard_at[node_id] = time.monotonic()
         return response
+
+    def _check_open(self) -> None:
+        if self._is_closed:
+            raise KafkaError("the client is closed")  # Nobody retries after this one.
 
     # 1. Leaving a broker that the cluster has dropped.
 
@@ -126,6 +158,8 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
                 hang_up(connection)
 
     async def _get_conn(self, node_id: int, *, group: int = 0) -> AIOKafkaConnection | None:
+        if self._is_closed:
+            return None
         key = node_id, group
         if key not in self._conns or not self._conns[key].connected():
             if key not in self._connecting:
@@ -141,6 +175,7 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
                     await super()._get_conn(node_id, group=group)
         except TimeoutError:
             logger.error("broker %s took no connection within SOLE_CONNECT_TIMEOUT_MS", node_id)
+            self.force_metadata_update()  # The limit may be too short for it to become overdue.
 
     # 2. Asking whichever broker answers.
 
@@ -148,6 +183,7 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
         return self._likeliest_first(self._members())[0]
 
     async def coordinator_lookup(self, coordinator_type: int, coordinator_key: str) -> int:
+        self._check_open()
         request = FindCoordinatorRequest(coordinator_key, coordinator_type)
         response = await self._ask_any(self._members(), request)
         if response.error_code:

@@ -9,42 +9,26 @@ the old one. A new leader needs no check: until its high watermark has caught up
 error, and aiokafka asks again (KIP-207).
 """
 
-import asyncio
-import time
 from collections import defaultdict
 from collections.abc import Collection
 from typing import Any
 
 from aiokafka import TopicPartition
-from aiokafka.client import ConnectionGroup
 from aiokafka.errors import NotLeaderForPartitionError, OffsetOutOfRangeError
 from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.protocol.offset import OffsetRequest
 
-from streams.kafka.failover import FailoverClient, hang_up, metadata_request
+from streams.kafka.failover import FailoverClient, metadata_request
 
 
 class LeaderCheckingClient(FailoverClient):
     async def _ask(self, node_id: int, request: Any, group: int = 0) -> Any:
         if isinstance(request, OffsetRequest):
-            return await self._list_offsets(node_id, request)
+            await self._confirm_leader(node_id, _asked_about(request))
         response = await super()._ask(node_id, request, group)
         if isinstance(request, FetchRequest) and (logs := _out_of_range(response)):
             await self._confirm_leader(node_id, logs)
         return response
-
-    async def _list_offsets(self, node_id: int, request: OffsetRequest) -> Any:
-        logs = [TopicPartition(topic, n) for topic, asked in request._topics for n, _ in asked]
-        await self._confirm_leader(node_id, logs)
-        asked_at = time.monotonic()
-        try:
-            return await super()._ask(node_id, request)
-        except asyncio.CancelledError:
-            # The consumer's deadline ends before the request's, which would close a dead socket.
-            is_dead = time.monotonic() - asked_at > self._request_timeout_ms / 1000 / 2
-            if is_dead and (connection := self._conns.get((node_id, ConnectionGroup.DEFAULT))):
-                hang_up(connection)
-            raise
 
     async def _confirm_leader(self, node_id: int, logs: Collection[TopicPartition]) -> None:
         if any(self._witnesses(node_id, log) == frozenset() for log in logs):
@@ -77,6 +61,10 @@ def _led_by(node_id: int, metadata: Any) -> set[TopicPartition]:
         for _, number, leader, *_ in partitions
         if leader == node_id
     }
+
+
+def _asked_about(request: OffsetRequest) -> list[TopicPartition]:
+    return [TopicPartition(topic, n) for topic, asked in request._topics for n, _ in asked]
 
 
 def _out_of_range(fetched: Any) -> list[TopicPartition]:

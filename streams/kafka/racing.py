@@ -31,7 +31,7 @@ async def first_answer(attempts: Iterable[Callable[[], Awaitable[T]]], head_star
             for attempt in ended:
                 try:
                     return attempt.result()
-                except (KafkaError, OSError) as error:
+                except (KafkaError, OSError, ValueError) as error:  # The last, for a bad name.
                     failure = error
     finally:
         for attempt in running:

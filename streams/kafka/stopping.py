@@ -12,11 +12,12 @@ _FLUSH_SECONDS = 2
 async def stop_producer(producer: AIOKafkaProducer) -> None:
     try:
         await asyncio.wait_for(producer.flush(), _FLUSH_SECONDS)
-    except TimeoutError:
-        # An idempotent producer retries for ever, and `stop` would wait for it.
+        await asyncio.wait_for(producer.stop(), _FLUSH_SECONDS)
+    except BaseException as error:
+        # It retries records and the steps of a transaction for ever, and `stop` waits for that.
         await abandon_producer(producer)
-    else:
-        await producer.stop()
+        if not isinstance(error, TimeoutError):
+            raise
 
 
 async def stop_consumer(consumer: AIOKafkaConsumer) -> None:

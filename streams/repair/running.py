@@ -19,7 +19,7 @@ from streams.client.connection import CLIENT_ID, check_topics
 from streams.client.status import Status, partition_counts, read_status
 from streams.errors import UnavailableError
 from streams.following import KafkaSource
-from streams.kafka.aiokafka_internals import tolerate_any_batch, tolerate_emptied_markers
+from streams.kafka.aiokafka_internals import tolerating_batches
 from streams.kafka.security import client_options, explain_failure
 from streams.kafka.stopping import stop_consumer, stop_producer
 from streams.processor import Entry, Tables, UnreadableChangelogError
@@ -48,8 +48,6 @@ async def recover(
     read_from: ReadFrom | None = None,
 ) -> Report:
     """Changes nothing if any plan `needs` a flag. `timeout` is for each step, not for all."""
-    tolerate_emptied_markers()
-    tolerate_any_batch()
     status = await read_status(settings, timeout)
     if status.workers:
         hosts = ", ".join(sorted({worker.host for worker in status.workers}))
@@ -59,6 +57,7 @@ async def recover(
         )
     try:
         async with AsyncExitStack() as resources:
+            resources.enter_context(tolerating_batches())
             partitions = await _connect(settings, timeout, resources)
             for partition in () if dry_run else partitions:
                 await partition.fence(resources)

@@ -20,7 +20,7 @@ from streams.client.connection import check_topics
 from streams.client.status import partition_counts
 from streams.errors import UnavailableError, UnknownGraphError
 from streams.following import KafkaSource
-from streams.kafka.aiokafka_internals import tolerate_batches_in_this_thread
+from streams.kafka.aiokafka_internals import tolerating_batches
 from streams.kafka.security import client_options, explain_failure
 from streams.kafka.stopping import stop_consumer
 from streams.messages import home_partition, quote
@@ -103,8 +103,7 @@ class _MirrorThread(threading.Thread):
         self._task = self._loop.create_task(self._keep_running())
 
     def run(self) -> None:
-        tolerate_batches_in_this_thread()
-        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+        with tolerating_batches(), asyncio.Runner(loop_factory=lambda: self._loop) as runner:
             runner.run(asyncio.wait([self._task]))
 
     def stop(self) -> None:

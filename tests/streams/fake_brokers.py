@@ -39,6 +39,9 @@ class FakeBroker:
         self.node, self._cluster = node, cluster
         self.leader, self.members, self.replicas, self.end = 1, NODES, NODES, 5
         """The leader is every coordinator too."""
+        self.topics = TOPICS
+        self.stable_end = None
+        """Where an open transaction begins, if there is one."""
         self.awake = asyncio.Event()
         self.awake.set()
         self.delay_s = 0
@@ -83,7 +86,7 @@ class FakeBroker:
         brokers = [(node, HOST, self._cluster[node].port, None) for node in self.members]
         in_sync = [node for node in self.replicas if node in self.members]
         partition = (0, LOG.partition, self.leader, self.replicas, in_sync)
-        topics = [(0, topic, False, [partition]) for topic in TOPICS]
+        topics = [(0, topic, False, [partition]) for topic in self.topics]
         return MetadataResponse_v1(brokers, self.leader, topics)
 
     def _offsets(self, code):
@@ -95,7 +98,7 @@ class FakeBroker:
         records = b""
         if not code and offset > self.end:
             code = OffsetOutOfRangeError.errno
-        elif not code and offset < self.end:
+        elif not code and offset < (self.stable_end or self.end):
             batch = DefaultRecordBatchBuilder(2, 0, 0, -1, -1, -1, 1000)
             batch.append(0, 1, None, b"from %d" % self.node, [])
             records = offset.to_bytes(8) + bytes(batch.build())[8:]

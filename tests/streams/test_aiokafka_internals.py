@@ -5,6 +5,7 @@ import errno
 import inspect
 import mmap
 import re
+from concurrent.futures import ThreadPoolExecutor
 from inspect import unwrap
 from pathlib import Path
 from types import SimpleNamespace
@@ -54,7 +55,9 @@ CLIENT_USERS = AIOKafkaConsumer, AIOKafkaProducer, AIOKafkaAdminClient
         (AIOKafkaClient, "async def close(self)"),
         (AIOKafkaProducer.__init__, "self._sender = Sender("),
         (AIOKafkaProducer.stop, "if self._closed:"),
-        (Sender, "async def close(self)"),
+        (Sender._sender_routine, "for task in tasks:"),
+        (AIOKafkaClient._maybe_wait_metadata, "await asyncio.shield(self._md_update_fut)"),
+        (AIOKafkaConnection.close, "return self._closed_fut"),
         *((user.__init__, "bootstrap_servers=bootstrap_servers,") for user in CLIENT_USERS),
         (AIOKafkaClient.__init__, "self._bootstrap_servers = bootstrap_servers"),
         (AIOKafkaClient.bootstrap, "self._sync_task = create_task(self._md_synchronizer())"),
@@ -98,7 +101,9 @@ def test_a_marker_that_compaction_emptied_is_read_past(monkeypatch):
     monkeypatch.setattr(PartitionRecords, "_contains_abort_marker", original)
     with pytest.raises(KafkaError):  # Once this stops failing, the patch can go.
         original(None, iter([]))
-    aiokafka_internals.tolerate_emptied_markers()
+    for _ in range(2):
+        aiokafka_internals.tolerate_emptied_markers()
+    assert PartitionRecords._contains_abort_marker.__wrapped__ is original
     assert not PartitionRecords._contains_abort_marker(None, iter([]))
     assert PartitionRecords._contains_abort_marker(None, iter([SimpleNamespace(key=bytes(4))]))
 
@@ -125,6 +130,18 @@ def packed(offset, value, codec=0):
     builder = DefaultRecordBatchBuilder(2, codec, 0, -1, -1, -1, 1000)
     builder.append(0, 1, b"key", value, [])
     return offset.to_bytes(8) + bytes(builder.build())[8:]
+
+
+def test_a_damaged_batch_is_tolerated_only_within_the_block_and_its_thread(monkeypatch):
+    def is_tolerated():
+        batch = fetcher.MemoryRecords(packed(0, b"value").replace(b"value", b"va1ue")).next_batch()
+        return batch.validate_crc()
+
+    monkeypatch.setattr(fetcher, "MemoryRecords", MemoryRecords)
+    with aiokafka_internals.tolerating_batches(), ThreadPoolExecutor(1) as other:
+        assert is_tolerated()
+        assert not other.submit(is_tolerated).result()
+    assert not is_tolerated()
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 """A broker that goes silent, or wakes with old news. No timeout may be what ends a wait here."""
 
 import asyncio
-from contextlib import aclosing, asynccontextmanager
+from contextlib import suppress
 
 import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
@@ -15,76 +15,36 @@ from aiokafka.errors import (
 )
 from aiokafka.protocol.coordination import FindCoordinatorRequest
 from aiokafka.protocol.group import HeartbeatRequest
-from aiokafka.protocol.produce import ProduceRequest
 
-from streams.following import KafkaSource
 from streams.kafka.security import client_options
-from streams.kafka.stopping import stop_consumer, stop_producer
-from streams.settings import Settings
+from streams.kafka.stopping import stop_producer
 from tests.streams.fake_brokers import (
     COORDINATOR,
     FETCH,
     LOG,
     METADATA,
-    NODES,
     OFFSETS,
     PRODUCE,
     TOPICS,
     VERSIONS,
     fake_cluster,
 )
-
-NEVER_MS = 600_000
-PATIENCE_S = 20
+from tests.streams.fake_clients import (
+    NEVER_MS,
+    PATIENCE_S,
+    options_for,
+    settings_for,
+    source_of,
+    started,
+    until,
+    value_at,
+)
 
 
 @pytest.fixture
 async def cluster():
     async with fake_cluster() as cluster:
         yield cluster
-
-
-def settings_for(cluster, nodes=NODES, **changes):
-    limits = {"overdue_ms": 40, "connect_timeout_ms": NEVER_MS, "request_timeout_ms": NEVER_MS}
-    return Settings(broker=cluster.address_of(*nodes), prefix="sole", **limits | changes)
-
-
-def options_for(cluster, nodes=NODES, **changes):
-    return client_options(settings_for(cluster, nodes, **changes), "test")
-
-
-@asynccontextmanager
-async def started(kind, options, **more):
-    client = kind(**options, **more)
-    stop = {AIOKafkaConsumer: stop_consumer, AIOKafkaProducer: stop_producer}.get(kind)
-    try:
-        async with asyncio.timeout(PATIENCE_S):
-            await (client.bootstrap() if kind is AIOKafkaClient else client.start())
-            yield client
-    finally:
-        await (stop(client) if stop else client.close())
-
-
-@asynccontextmanager
-async def source_of(cluster):
-    """One that has already asked node 1 where the log ends, and read from it."""
-    options = options_for(cluster)
-    async with (
-        started(AIOKafkaConsumer, options) as offsets,
-        aclosing(KafkaSource(settings_for(cluster), 0, options, offsets)) as source,
-    ):
-        assert await source.ends(LOG.topic) == {LOG.topic: 5}
-        assert await value_at(source, 4) == b"from 1"
-        yield source
-
-
-async def value_at(source, offset):
-    return (await source.read(LOG.topic, offset, most=1)).records[0].value
-
-
-async def until(condition):
-    while not condition():
-        await asyncio.sleep(0.002)
 
 
 async def across_a_freeze(cluster, work, kind):
@@ -124,17 +84,6 @@ async def test_what_one_client_has_learnt_spares_another_the_wait(cluster):
         await producer.send_and_wait(LOG.topic, b"first")
         await across_a_freeze(cluster, source.ends(LOG.topic), OFFSETS)
         assert (await producer.send_and_wait(LOG.topic, b"second")).offset == 9
-
-
-async def test_closing_does_not_wait_for_a_frozen_broker_to_take_what_is_unsent(cluster):
-    async with started(AIOKafkaClient, options_for(cluster)) as client:
-        assert await client.ready(1)
-        cluster[1].awake.clear()
-        large = ProduceRequest(None, 1, 1000, [(LOG.topic, [(0, bytes(8 * 2**20))])])
-        sends = asyncio.gather(*(client.send(1, large) for _ in range(4)), return_exceptions=True)
-        await until(lambda: cluster[1].asked[PRODUCE])
-        await client.close()
-        assert {type(each) for each in await sends} == {KafkaConnectionError}
 
 
 async def test_a_transactional_producer_starts_with_the_next_coordinator(cluster):
@@ -203,6 +152,15 @@ async def test_a_bootstrap_address_leads_on_when_every_known_broker_is_frozen(cl
         assert await consumer.end_offsets([LOG]) == {LOG: 9}
 
 
+async def test_a_bootstrap_address_that_is_no_host_name_is_passed_over(cluster):
+    settings = settings_for(cluster)
+    misspelt = settings.model_copy(update={"broker": f"{settings.broker},two..dots:9092"})
+    async with started(AIOKafkaClient, client_options(misspelt, "test")) as client:
+        for broker in cluster.values():
+            broker.delay_s = 0.1
+        assert await client.force_metadata_update()
+
+
 async def test_a_slow_broker_that_is_still_in_the_cluster_is_waited_for(cluster):
     async with source_of(cluster) as source:
         for broker in cluster.values():
@@ -219,12 +177,28 @@ async def test_a_connect_ends_at_its_limit(cluster):
             pass
 
 
-async def test_a_dead_socket_to_a_living_leader_is_replaced(cluster):
-    cluster[1].held.add(OFFSETS)
+async def test_a_connect_that_ends_before_it_is_overdue_still_leads_to_the_next_leader(cluster):
+    options = options_for(cluster, [2], overdue_ms=400, connect_timeout_ms=200)
+    cluster[1].awake.clear()
+    async with started(AIOKafkaProducer, options, enable_idempotence=True) as producer:
+        await producer.partitions_for(LOG.topic)  # It takes node 1 for the leader.
+        cluster.drop_the_leader()
+        assert (await producer.send_and_wait(LOG.topic, b"first")).offset == 9
+
+
+@pytest.mark.parametrize(("node", "kind"), [(1, OFFSETS), (2, METADATA)], ids=["leader", "witness"])
+async def test_a_dead_socket_to_a_living_broker_is_replaced(cluster, node, kind):
+    for broker in cluster.values():
+        broker.replicas = (1, 2)
     async with started(AIOKafkaConsumer, options_for(cluster, request_timeout_ms=1000)) as consumer:
-        with pytest.raises(KafkaTimeoutError):
-            await consumer.end_offsets([LOG])
-        cluster[1].held.clear()
+        await consumer.end_offsets([LOG])
+        cluster[node].held.add(kind)
+        asked = cluster[node].asked[kind]
+        asking = asyncio.create_task(consumer.end_offsets([LOG]))
+        await until(lambda: cluster[node].asked[kind] > asked)
+        cluster[node].held.clear()  # For new connections.
+        with suppress(KafkaTimeoutError):
+            await asking
         assert await consumer.end_offsets([LOG]) == {LOG: 5}
 
 

@@ -5,7 +5,6 @@ import json
 from contextlib import closing, suppress
 
 import pytest
-from aiokafka.consumer import fetcher
 from confluent_kafka import KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
@@ -103,8 +102,7 @@ class Site:
 
 
 @pytest.fixture
-def site(settings, start_worker, monkeypatch):
-    monkeypatch.setattr(fetcher, "MemoryRecords", fetcher.MemoryRecords)  # The command patches it.
+def site(settings, start_worker):
     site = Site(settings, start_worker)
     site.start()
     return site
