@@ -1,17 +1,11 @@
-"""A copy of a live graph's index, rebuilt from the changelogs. It costs the workers nothing.
-
-A checkpoint is one transaction over three topics, which a reader gets piece by piece. So reading
-goes on until all three are read to their ends at once: any transaction of which a piece was read
-has by then been read whole.
-"""
+"""A copy of a live graph's index, rebuilt from the changelogs. It costs the workers nothing."""
 
 import asyncio
 from collections.abc import Iterable
-from contextlib import AsyncExitStack
-from functools import cache
+from contextlib import AsyncExitStack, aclosing
 from typing import NamedTuple
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import AIOKafkaConsumer
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaConnectionError, KafkaError
 
@@ -19,7 +13,8 @@ from sole import Index
 from streams.client.connection import CLIENT_ID, check_topics
 from streams.client.status import partition_counts
 from streams.errors import NoAnswerError, UnavailableError, UnknownGraphError
-from streams.kafka.aiokafka_internals import tolerate_emptied_markers
+from streams.following import KafkaSource, read_until_whole
+from streams.kafka.aiokafka_internals import tolerating_batches
 from streams.kafka.security import client_options, explain_failure
 from streams.kafka.stopping import stop_consumer
 from streams.messages import home_partition, quote
@@ -34,11 +29,10 @@ from streams.processor.changelog import (
     stored_position,
 )
 from streams.processor.digests import check_whole, checksum, digest_of
+from streams.processor.following import AstrayError
 from streams.settings import Settings
 
-_FETCH_WAIT_MS = 50
-_FETCH_BYTES = 4 * 2**20
-_tolerate_emptied_markers_once = cache(tolerate_emptied_markers)
+_POLL_S = 0.05
 
 
 class Snapshot(NamedTuple):
@@ -84,9 +78,9 @@ class StoredGraph:
 
 async def read_snapshot(settings: Settings, graph: str, timeout: float) -> Snapshot:
     """The graph with every event that Kafka had before the call. Joins no group, writes nothing."""
-    _tolerate_emptied_markers_once()
     try:
-        stored = await _read_tables(settings, graph, timeout)
+        with tolerating_batches():
+            stored = await _read_tables(settings, graph, timeout)
         if not stored.tables.graphs:
             raise UnknownGraphError(f"there is no graph {quote(graph)}")
         ((_, index),) = rebuild(stored.tables)
@@ -95,7 +89,7 @@ async def read_snapshot(settings: Settings, graph: str, timeout: float) -> Snaps
         raise
     except (KafkaConnectionError, OSError) as error:
         raise await explain_failure(settings) from error
-    except (KafkaError, UnreadableChangelogError) as error:
+    except (KafkaError, UnreadableChangelogError, AstrayError) as error:
         raise UnavailableError(f"cannot read graph {quote(graph)}: {error}") from error
 
 
@@ -105,62 +99,48 @@ async def _read_tables(settings: Settings, graph: str, timeout: float) -> Stored
         # Only a consumer of uncommitted records is told where a log really ends.
         offsets = AIOKafkaConsumer(**options)
         resources.push_async_callback(stop_consumer, offsets)
-        reader = AIOKafkaConsumer(
-            **options,
-            isolation_level="read_committed",
-            auto_offset_reset="earliest",
-            fetch_max_wait_ms=_FETCH_WAIT_MS,
-            max_partition_fetch_bytes=_FETCH_BYTES,
-        )
-        resources.push_async_callback(stop_consumer, reader)
         admin = AIOKafkaAdminClient(**options)
         resources.push_async_callback(admin.close)
         events = settings.topics.events
         async with asyncio.timeout(timeout):
-            for client in (admin, offsets, reader):
-                await client.start()
+            await admin.start()
+            await offsets.start()
             counts = await partition_counts(admin)
             needed = [events, *map(settings.changelog_topic, Tables._fields)]
             check_topics(settings, needed, counts)
             number = home_partition(graph, counts[events])
-            log = TopicPartition(events, number)
-            end = (await offsets.end_offsets([log]))[log]
-        logs = [TopicPartition(topic, number) for topic in needed[1:]]
+            source = KafkaSource(settings, number, options, offsets)
+            await resources.enter_async_context(aclosing(source))
+            end = (await source.ends(events))[events]
         try:
-            stored = await _follow(reader, offsets, logs, graph, end, timeout)
+            stored = await _follow(source, graph, end, timeout)
         except TimeoutError:
             raise NoAnswerError(
                 f"no checkpoint of graph {quote(graph)} caught up with {events} within "
                 f"{timeout:g} s; check that `sole worker` is running with prefix "
                 f"{settings.prefix!r}, or allow more time"
             ) from None
-        if stored.position > (await offsets.end_offsets([log]))[log]:
+        if stored.position > (await asyncio.wait_for(source.ends(events), timeout))[events]:
             raise LostStateError(f"{events}[{number}] was cut short or made anew")
         return stored
 
 
-async def _follow(
-    reader: AIOKafkaConsumer,
-    offsets: AIOKafkaConsumer,
-    logs: list[TopicPartition],
-    graph: str,
-    events_end: int,
-    timeout: float,
-) -> StoredGraph:
+async def _follow(source: KafkaSource, graph: str, events_end: int, timeout: float) -> StoredGraph:
     """The graph's entries at a checkpoint that covers the events before `events_end`."""
     stored = StoredGraph(graph)
-    names = dict(zip(logs, Tables._fields, strict=True))
-    reader.assign(logs)
+
+    def take(entries: list[Entry]) -> None:
+        stored.update(entries)
+        if any(source.changelog_positions[topic] < end for topic, end in backlog.items()):
+            # A long changelog is no sign of trouble.
+            deadline.reschedule(asyncio.get_running_loop().time() + timeout)
+
     async with asyncio.timeout(timeout) as deadline:
-        backlog = await offsets.end_offsets(logs)
+        backlog = await source.changelog_ends()
         while True:
-            for log, records in (await reader.getmany(timeout_ms=_FETCH_WAIT_MS)).items():
-                stored.update((names[log], each.key, each.value) for each in records if each.key)
-                if records[0].offset < backlog[log]:  # A long changelog is no sign of trouble.
-                    deadline.reschedule(asyncio.get_running_loop().time() + timeout)
+            await read_until_whole(source, take)
             if stored.position >= events_end or not stored.has_checkpoint:
-                positions = {log: await reader.position(log) for log in logs}
-                if positions == await offsets.end_offsets(logs):
-                    stored.check_whole()
-                    if stored.position >= events_end:
-                        return stored
+                stored.check_whole()
+            if stored.position >= events_end:
+                return stored
+            await asyncio.sleep(_POLL_S)

@@ -1,7 +1,7 @@
 """Restores a partition's last checkpoint, and then follows its events. It writes nothing."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable
 from typing import Protocol
 
 from streams.processor import Budget, Entry, Job, Step, Tables
@@ -18,19 +18,27 @@ class Source(Protocol):
     def changelog_entries(self) -> AsyncIterator[list[Entry]]:
         """Those that no earlier call gave, up to where each changelog now ends."""
 
-    async def read(self, topic: str, start: int) -> Batch:
-        """The next committed records of an input topic, as soon as there are any."""
+    async def read(self, topic: str, start: int, *, is_there: bool = False) -> Batch:
+        """The next committed records of an input topic, as soon as there are any.
+
+        With `is_there`, a log that ends at `start` is not waited for, but is out of range.
+        """
 
 
 async def read_checkpoint(source: Source) -> Tables:
+    tables = Tables({}, {}, {})
+    await read_until_whole(source, tables.update)
+    return tables
+
+
+async def read_until_whole(source: Source, take: Callable[[list[Entry]], None]) -> None:
     """A checkpoint comes piece by piece, and is whole once a round of reading finds no more."""
-    tables, is_whole = Tables({}, {}, {}), False
+    is_whole = False
     while not is_whole:
         is_whole = True
         async for entries in source.changelog_entries():
-            tables.update(entries)
+            take(entries)
             is_whole = is_whole and not entries
-    return tables
 
 
 class Follower:
@@ -78,7 +86,7 @@ class Follower:
         return processor
 
     async def _read(self, start: int, end: int) -> Batch:
-        batch = await self._source.read(self.processor.events.topic, start)
+        batch = await self._source.read(self.processor.events.topic, start, is_there=True)
         if batch.out_of_range or batch.unreadable:
             raise AstrayError(f"the events from offset {start} cannot be read")
         return batch.before(end)

@@ -1,6 +1,7 @@
 """One partition's logs on real Kafka, read from any offset and in no consumer group."""
 
 import asyncio
+import time
 from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -20,6 +21,7 @@ from streams.settings import Settings
 _FETCH_WAIT_MS = 30
 # aiokafka does not wake its reader for a transaction's marker, which is how a changelog ends.
 _POLL_MS = 10
+_DOUBT_S = 1.0  # A record that should be there is waited for this long before Kafka is asked why.
 
 
 class KafkaSource:
@@ -38,7 +40,8 @@ class KafkaSource:
         self._number = number
         self._options = options
         self._offsets = offsets
-        self._topics = [settings.topics.events, settings.topics.queries, *self.changelog_positions]
+        # Not the queries until they are read: aiokafka keeps asking for a topic that ACLs hide.
+        self._topics = {settings.topics.events, *self.changelog_positions}
         self._consumer: AIOKafkaConsumer | None = None
         self._reading = asyncio.Lock()
 
@@ -88,18 +91,29 @@ class KafkaSource:
     async def read(
         self, topic: str, start: int, most: int | None = None, *, is_there: bool = False
     ) -> Batch:
-        """`is_there` tells that the log goes on past `start`, if only with a marker."""
+        """`is_there` tells that the log goes on past `start`, if only with a marker.
+
+        If it no longer does, the batch is out of range and ends where the log now does.
+        """
         poll_ms = _POLL_MS if is_there else self._wait_ms
         log = TopicPartition(topic, self._number)
         async with self._reading:
             consumer = self._consumer or await self._connect()
+            if topic not in self._topics:
+                self._topics.add(topic)
+                self._assign(consumer)
             consumer.seek(log, start)
             consumer.resume(log)
+            checked_at = time.monotonic()
             try:
                 while True:
                     fetched = await consumer.getmany(log, timeout_ms=poll_ms, max_records=most)
                     if (end := await consumer.position(log)) > start:
                         return first_batch(start, end, fetched.get(log, ()))
+                    if is_there and time.monotonic() - checked_at > _DOUBT_S:
+                        if (end := (await self.ends(topic))[topic]) <= start:
+                            return Batch(start, end, (), out_of_range=True)
+                        checked_at = time.monotonic()
             except OffsetOutOfRangeError:
                 beginning = (await consumer.beginning_offsets([log]))[log]
                 return Batch(start, beginning, (), out_of_range=True)
@@ -120,12 +134,15 @@ class KafkaSource:
         except BaseException:
             await stop_consumer(consumer)
             raise
+        self._assign(consumer)
+        self._consumer = consumer
+        return consumer
+
+    def _assign(self, consumer: AIOKafkaConsumer) -> None:
         consumer.assign([TopicPartition(topic, self._number) for topic in self._topics])
         for log in consumer.assignment():
             consumer.seek(log, 0)
             consumer.pause(log)
-        self._consumer = consumer
-        return consumer
 
 
 def first_batch(start: int, end: int, records: Sequence[Record]) -> Batch:

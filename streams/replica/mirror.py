@@ -94,7 +94,8 @@ class Mirror:
         topic = processor.events.topic
         (end,) = (await events.ends(topic)).values()
         if (last := processor.events.last) and (
-            last.offset >= end or not last.is_kept_in(await events.read(topic, last.offset))
+            last.offset >= end
+            or not last.is_kept_in(await events.read(topic, last.offset, is_there=True))
         ):
             raise AstrayError(f"{topic}[{self._number}] was cut short or made anew")
         self.position = processor.events.position

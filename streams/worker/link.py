@@ -11,6 +11,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.errors import InvalidTransactionTimeout
 
 from streams.following import KafkaSource
+from streams.kafka.stopping import stop_producer
 from streams.messages import home_partition
 from streams.processor import Entry, Forward, Reply, Tables
 from streams.processor.batches import Batch
@@ -24,7 +25,6 @@ logger = logging.getLogger(__name__)
 # The first is long enough for the largest graph. The next owner need not wait for it, since fencing
 # aborts. The others are for brokers that allow less, and do not say how much.
 _TRANSACTION_TIMEOUTS_S = (600, 300, 120, 60, 30, 10, 5)
-_CLOSE_S = 2.0
 
 _Row = tuple[bytes | None, bytes | None, list[tuple[str, bytes]] | None]
 """A key, value and headers."""
@@ -63,10 +63,8 @@ class KafkaLink:
             for table in self._changelogs:
                 self._app.close_partition(table, self._number)
             self._tables = Tables({}, {}, {})
-            with suppress(Exception):  # A producer that has failed may fail again, or hang.
-                stops = asyncio.gather(self._outputs.stop(), self._changelog.stop())
-                await asyncio.wait_for(stops, _CLOSE_S)
-            await asyncio.gather(self._outputs.client.close(), self._changelog.client.close())
+            stops = stop_producer(self._outputs), stop_producer(self._changelog)
+            await asyncio.gather(*stops, return_exceptions=True)  # One that failed may fail again.
             await asyncio.gather(self._source.aclose(), self._scouts_source.aclose())
 
     async def fence(self) -> None:
@@ -151,7 +149,7 @@ class KafkaLink:
     async def look_up(self, topic: str, offset: int) -> Batch:
         if (end := (await self._source.ends(topic))[topic]) <= offset:
             return Batch(offset, end, (), out_of_range=True)
-        return await self._source.read(topic, offset, most=1)
+        return await self._source.read(topic, offset, most=1, is_there=True)
 
     async def check_changelogs(self) -> None:
         await self._source.changelog_ends()

@@ -262,7 +262,9 @@ class Source:
     async def ends(self, *topics):
         return {topic: len(self.logs.logs[topic, self.number]) for topic in topics}
 
-    async def read(self, topic, start):
+    async def read(self, topic, start, *, is_there=False):
+        if is_there:
+            return self.logs.batch(topic, self.number, start)
         return await self.logs.read(topic, self.number, start)
 
 
