@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
-COMPILED_SOURCES := $(shell find sole -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
+COMPILED_SOURCES := $(shell find sole streams -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 
 .PHONY: demo test test-fast bench test-docker soak asan lint clean
 
@@ -64,4 +64,4 @@ $(INSTALLED)-bench: pyproject.toml constraints.txt | $(INSTALLED)
 
 clean:
 	rm -rf .venv build dist *.egg-info
-	find sole -name '*.so' -delete
+	find sole streams -name '*.so' -delete

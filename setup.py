@@ -1,4 +1,4 @@
-"""Compiles every .pyx file under sole/. All else is declared in pyproject.toml."""
+"""Compiles every .pyx file of the packages. All else is declared in pyproject.toml."""
 
 import os
 from pathlib import Path
@@ -19,7 +19,8 @@ extensions = [
         depends=HEADERS,
         extra_compile_args=OPTIONS,
     )
-    for source in sorted(Path("sole").rglob("*.pyx"))
+    for package in ("sole", "streams")
+    for source in sorted(Path(package).rglob("*.pyx"))
 ]
 
 setup(

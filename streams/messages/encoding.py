@@ -194,6 +194,10 @@ def pack_arrays(items: Iterable[bytes], max_bytes: int) -> Iterator[bytes]:
 
     An item too large to share an array gets one to itself.
     """
+    items = list(items)
+    if items and sum(map(len, items)) + len(items) + 1 <= max_bytes:
+        yield b"[%b]" % b",".join(items)
+        return
     array: list[bytes] = []
     size = 1  # The opening bracket. Each item then brings a comma or the closing one.
     for item in items:

@@ -46,6 +46,10 @@ class ParsedRecord(NamedTuple):
     items: list[Message | Refusal]
     is_array: bool
 
+    @property
+    def message_count(self) -> int:
+        return len(self.items)
+
 
 def parse_record(
     value: bytes | None,

@@ -14,7 +14,7 @@ from streams.processor.routing import Router
 
 class Ahead:
     def __init__(self, events: Router) -> None:
-        self.positions: dict[str | None, int] = {}
+        self.positions: dict[str, int] = {}
         self.waived_before: dict[str, int] = {}
         """The waivers of earlier owners."""
         self._events = events
@@ -44,7 +44,7 @@ class Ahead:
         """Forgets the graphs that the others have caught up with."""
         position = self._events.position
         for graph, ahead in list(self.positions.items()):
-            if graph is not None and ahead <= position:
+            if ahead <= position:
                 del self.positions[graph], self._events.unread_before[graph.encode()]
         entries: list[Entry] = []
         for graph in list(self._waivers):

@@ -1,6 +1,6 @@
 """Hands each message of an admitted record to what applies or answers it."""
 
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator, Sequence
 
 from streams.messages import (
     AddFacility,
@@ -8,6 +8,7 @@ from streams.messages import (
     DistanceQuery,
     DropGraph,
     GraphPart,
+    Message,
     ParsedRecord,
     Query,
     Refusal,
@@ -20,21 +21,25 @@ from streams.messages import (
     UpdateEdges,
     Watch,
 )
+from streams.messages._plain import PlainRecord
 from streams.messages.encoding import encode_unit
+from streams.processor._shortcut import Shortcut
 from streams.processor.answers import answer_distance, answer_sum, answer_top
 from streams.processor.changes import Changes, in_lots
 from streams.processor.clock import LogClock
 from streams.processor.graphs import Graphs
-from streams.processor.records import PAUSE, Job, Outputs, RecordAddress, Step
+from streams.processor.records import PAUSE, Job, Messages, Outputs, Record, RecordAddress, Step
 from streams.processor.replies import MAX_UNSENT_BYTES, Replies
+from streams.processor.routing import Router
 from streams.processor.scouting import Admitted
 from streams.processor.standing import GraphWatches, Standing
+from streams.processor.verdicts import Item, Verdicts
 from streams.processor.watching import Watching
 
-MESSAGES_BETWEEN_PAUSES = 16
+MESSAGES_BETWEEN_PAUSES = 32
 """They take at most about a millisecond."""
 
-Asked = tuple[int, ParsedRecord, RecordAddress]
+Asked = tuple[int, Messages, RecordAddress]
 """The offset of the events at which a record of queries is answered, its messages and source."""
 
 
@@ -53,6 +58,7 @@ class Applier:
         graphs: Graphs,
         changes: Changes,
         watching: Watching,
+        verdicts: Verdicts,
         replies: Replies,
         clock: LogClock,
     ) -> None:
@@ -65,10 +71,11 @@ class Applier:
         self._watching = watching
         self._replies = replies
         self._clock = clock
+        self._shortcut = Shortcut(graphs, verdicts, replies)
+        self._until_pause = MESSAGES_BETWEEN_PAUSES
 
     def apply(self, records: Iterable[Admitted], outputs: Outputs) -> Iterator[Step]:
-        replies, changes, count = self._replies, self._changes, 0
-        timed, watched = self._graphs.deadlines, self._watching.by_graph
+        replies, timed, watched = self._replies, self._graphs.deadlines, self._watching.by_graph
         leased = self._watching.deadlines
         replies.unsent_bytes = 0
         for offset, parsed, source, sent_ms, volume in records:
@@ -79,51 +86,96 @@ class Applier:
             replies.begin(parsed, source)
             if timed and parsed.graph in timed and timed[parsed.graph].any_due(sent_ms):
                 yield from self._expire(parsed.graph, sent_ms, outputs)
-            for number, message in enumerate(parsed.items):
-                if type(message) is AddFacility or type(message) is RemoveFacility:
-                    changes.apply_small(message, (offset, number), sent_ms, outputs, is_promised)
-                elif type(message) is SumQuery or type(message) is TopQuery:
-                    self._answer(message, offset)
-                elif isinstance(message, Refusal):
-                    replies.refuse(message)
-                elif isinstance(message, Watch | Unwatch):
-                    changes.apply_small(message, (offset, number), sent_ms, outputs)
-                elif isinstance(message, DistanceQuery | UnitQuery):
-                    self._answer(message, offset)
-                elif isinstance(message, Tick):
-                    replies.confirm(message, offset)
-                elif isinstance(message, DefineGraph | GraphPart | DropGraph | UpdateEdges):
-                    now_ms = self._clock.now_ms
-                    yield from changes.apply_large(message, (offset, number), now_ms, outputs)
-                if replies.unsent_bytes >= MAX_UNSENT_BYTES:
-                    yield replies.hand_over(outputs)
-                if (count := count + 1) == MESSAGES_BETWEEN_PAUSES:
-                    count = 0
-                    yield PAUSE
+            yield from self._go_through(parsed, offset, outputs, sent_ms, is_promised)
             replies.end(outputs)
             if watched and parsed.graph in watched and self.answers:
                 yield from self._tell_watches(parsed.graph, offset, outputs)
         self._graphs.charge_budget()
 
     def answer(self, records: Iterable[Asked], outputs: Outputs) -> Iterator[Step]:
-        replies, count = self._replies, 0
+        replies = self._replies
         replies.unsent_bytes = 0
         for offset, parsed, source in records:
             replies.begin(parsed, source)
-            for message in parsed.items:
-                if type(message) is SumQuery or type(message) is TopQuery:
-                    self._answer(message, offset)  # `isinstance` is slow with pydantic's classes.
-                elif isinstance(message, Refusal):
-                    replies.refuse(message)
-                elif isinstance(message, DistanceQuery | UnitQuery):
-                    self._answer(message, offset)
-                if replies.unsent_bytes >= MAX_UNSENT_BYTES:
-                    yield replies.hand_over(outputs)
-                if (count := count + 1) == MESSAGES_BETWEEN_PAUSES:
-                    count = 0
-                    yield PAUSE
+            yield from self._go_through(parsed, offset, outputs)
             replies.end(outputs)
         self._graphs.charge_budget()
+
+    def run_on(
+        self,
+        last: PlainRecord,
+        records: Sequence[Record],
+        first: int,
+        router: Router,
+        outputs: Outputs,
+        answered_at: int | None = None,
+    ) -> int:
+        """Between records: takes those from `first` on that are like the last, and counts them.
+
+        Most of a single message's time would go to its record, so these are not even admitted.
+        """
+        name, clock = last.graph, self._clock if answered_at is None else None
+        if clock and (name in self._watching.by_graph or name in self._graphs.deadlines):
+            return 0  # There is more to do around each event.
+        run = records[first : first + self._until_pause - 1]  # The next record brings the pause.
+        if not run or run[0].key != records[first - 1].key:
+            return 0
+        count = self._shortcut.take_records(
+            last, run, answered_at, self.answers, router, clock, outputs
+        )
+        self._until_pause -= count
+        return count
+
+    def _go_through(
+        self,
+        parsed: Messages,
+        offset: int,
+        outputs: Outputs,
+        sent_ms: int = 0,
+        is_promised: bool = False,
+    ) -> Iterator[Step]:
+        replies, number, end = self._replies, 0, parsed.message_count
+        while number < end:
+            count = 0
+            if type(parsed) is PlainRecord:
+                most = self._until_pause
+                count = self._shortcut.take_messages(parsed, number, most, offset, self.answers)
+            if not count:
+                count, message, item = 1, parsed.items[number], (offset, number)
+                if large := self._take(message, item, sent_ms, is_promised, outputs):
+                    yield from large
+            number += count
+            if replies.unsent_bytes >= MAX_UNSENT_BYTES:
+                yield replies.hand_over(outputs)
+            self._until_pause -= count
+            if self._until_pause <= 0:
+                self._until_pause = MESSAGES_BETWEEN_PAUSES
+                yield PAUSE
+
+    def _take(
+        self,
+        message: Message | Refusal,
+        item: Item,
+        sent_ms: int,
+        is_promised: bool,
+        outputs: Outputs,
+    ) -> Iterator[Step] | None:
+        """Deals with a message, or else returns the steps by which a large change is made."""
+        if type(message) is AddFacility or type(message) is RemoveFacility:
+            self._changes.apply_small(message, item, sent_ms, outputs, is_promised)
+        elif type(message) is SumQuery or type(message) is TopQuery:
+            self._answer(message, item[0])  # `isinstance` is slow with pydantic's classes.
+        elif isinstance(message, Refusal):
+            self._replies.refuse(message)
+        elif isinstance(message, Watch | Unwatch):
+            self._changes.apply_small(message, item, sent_ms, outputs)
+        elif isinstance(message, DistanceQuery | UnitQuery):
+            self._answer(message, item[0])
+        elif isinstance(message, Tick):
+            self._replies.confirm(message, item[0])
+        elif isinstance(message, DefineGraph | GraphPart | DropGraph | UpdateEdges):
+            return self._changes.apply_large(message, item, self._clock.now_ms, outputs)
+        return None
 
     def _answer(self, query: Query, offset: int) -> None:
         if not self.answers:

@@ -20,6 +20,7 @@ from streams.processor.locations import has_ends, site_of
 from streams.processor.pages import Pages
 
 EXPIRED_AT_ONCE = 1_000
+_AMPLE_BYTES = 64 * 2**20
 
 
 @dataclass(slots=True, eq=False)
@@ -48,7 +49,7 @@ class Graphs:
                 self.deadlines[name] = Deadlines(deadlines)
         self._definitions = Definitions(tables.graphs)
         # Whether each id is there, in the order of change: those that come together often go so.
-        self._changed_facilities: dict[str, dict[str, bool]] = defaultdict(dict)
+        self.changed_facilities: dict[str, dict[str, bool]] = defaultdict(dict)
 
     def __len__(self) -> int:
         return len(self._hosted)
@@ -76,6 +77,12 @@ class Graphs:
                 self._budget.charge(self._partition, size_bytes - hosted.charged_bytes)
                 hosted.charged_bytes = size_bytes
 
+    def has_ample_room(self, name: str) -> bool:
+        """Whether a few dozen facilities can go to that graph without a look at the budget."""
+        self.charge_budget()
+        self._used.add(self._hosted[name])
+        return self._budget.free_bytes >= _AMPLE_BYTES
+
     def limits_for_building(self, name: str, *, budgeted: bool) -> Limits:
         """A new index may take what is free, and what the one that it replaces will set free."""
         if not budgeted:
@@ -95,7 +102,7 @@ class Graphs:
         self._definitions.define(name, built.parts)
         self._note_gone(name, (id_text(each.facility) for each in built.displaced))
         for facility in built.altered:
-            self._changed_facilities[name][id_text(facility.facility)] = True
+            self.changed_facilities[name][id_text(facility.facility)] = True
         self.charge_budget()
 
     def note_update(self, message: UpdateEdges, displaced: list[Facility]) -> None:
@@ -107,7 +114,7 @@ class Graphs:
 
     def drop(self, name: str) -> None:
         self._release(name)
-        self._changed_facilities[name] = dict.fromkeys(self._pages.get(name, ()), False)
+        self.changed_facilities[name] = dict.fromkeys(self._pages.get(name, ()), False)
         self._definitions.define(name, [])
         self.deadlines.pop(name, None)
 
@@ -128,7 +135,7 @@ class Graphs:
             self._refuse_growth(message, index)
         index.add(at, facility, message.weight, message.radius, category=message.category)
         text = id_text(facility)
-        self._changed_facilities[hosted.name][text] = True
+        self.changed_facilities[hosted.name][text] = True
         if (ttl := message.ttl) is not None:
             self._set_deadline(hosted.name, text, deadline_ms(sent_ms, ttl))
         elif hosted.name in self.deadlines:
@@ -142,7 +149,7 @@ class Graphs:
             site = site_of(message, index)
         index.remove(message.facility, site or message.vertex)
         name, text = message.graph, id_text(message.facility)
-        self._changed_facilities[name][text] = False
+        self.changed_facilities[name][text] = False
         if name in self.deadlines:
             self._set_deadline(name, text, None)
         return site
@@ -158,15 +165,15 @@ class Graphs:
     def checkpoint(self) -> list[Entry]:
         """The entries that bring the tables up to date."""
         entries = list(self._definitions.checkpoint(self.index))
-        for name, facilities in self._changed_facilities.items():
+        for name, facilities in self.changed_facilities.items():
             entries.extend(self._facility_entries(name, facilities))
-        self._changed_facilities.clear()
+        self.changed_facilities.clear()
         return entries
 
     def forget_changes(self) -> None:
         """For a follower, since it is the owner who stores them."""
         self._definitions.forget_changes()
-        self._changed_facilities.clear()
+        self.changed_facilities.clear()
 
     def forget_pages(self) -> None:
         """For a reader, which will never store any."""
@@ -187,7 +194,7 @@ class Graphs:
 
     def _note_gone(self, name: str, texts: Iterable[str]) -> None:
         for text in texts:
-            self._changed_facilities[name][text] = False
+            self.changed_facilities[name][text] = False
             if name in self.deadlines:
                 self._set_deadline(name, text, None)
 

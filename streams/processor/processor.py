@@ -15,6 +15,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from sole import Index
 from streams.messages import Refusal, Tick
+from streams.messages._plain import PlainRecord
 from streams.processor.ahead import Ahead
 from streams.processor.applying import Applier, Asked
 from streams.processor.budget import Budget
@@ -79,7 +80,9 @@ class Processor:
             settings.limits, budget, graphs, self._uploads, watching, self._verdicts, replies
         )
         self._changes.waived_before = self._ahead.waived_before
-        self._applier = Applier(graphs, self._changes, watching, replies, self._clock)
+        self._applier = Applier(
+            graphs, self._changes, watching, self._verdicts, replies, self._clock
+        )
         self._restore_progress()
 
     def _restore_progress(self) -> None:
@@ -226,9 +229,11 @@ class Processor:
             self._ahead.restore_waiver(graph, offset)
         self._ahead.take_over(events_end)
 
-    def _in_turn(self, records: Iterable[Record], outputs: Outputs) -> Iterator[Admitted]:
+    def _in_turn(self, records: Sequence[Record], outputs: Outputs) -> Iterator[Admitted]:
         events, clock, hand, ahead = self.events, self._clock, self._hand, self._ahead.positions
-        for record in records:
+        taken = 0
+        while taken < len(records):
+            record, taken = records[taken], taken + 1
             admitted = events.admit(record, outputs)
             sent_ms = events.sent_ms
             if sent_ms != clock.latest_ms and clock.observe(sent_ms) and self._uploads:
@@ -237,17 +242,23 @@ class Processor:
             if admitted is None:
                 continue
             parsed, source = admitted
-            if not ahead or record.offset >= ahead.get(parsed.graph, 0):
+            if not ahead or record.offset >= ahead.get(parsed.graph or "", 0):
                 hand.graph, hand.offset = parsed.graph, record.offset
                 yield hand.offset, parsed, source, sent_ms, events.volume
+                if type(parsed) is PlainRecord and not self._uploads:
+                    taken += self._applier.run_on(parsed, records, taken, events, outputs)
 
-    def _asked_in_turn(self, records: Iterable[Record], outputs: Outputs) -> Iterator[Asked]:
+    def _asked_in_turn(self, records: Sequence[Record], outputs: Outputs) -> Iterator[Asked]:
         position, ahead, answered = self.events.position, self._ahead.positions, self._answered
-        for record in records:
-            admitted = self.queries.admit(record, outputs)
+        queries, run_on, taken = self.queries, self._applier.run_on, 0
+        while taken < len(records):
+            record, taken = records[taken], taken + 1
+            admitted = queries.admit(record, outputs)
             if answered and record.offset in answered:
                 answered.remove(record.offset)
             elif admitted is not None:
                 parsed, source = admitted
-                end = max(position, ahead.get(parsed.graph, 0)) if ahead else position
+                end = max(position, ahead.get(parsed.graph or "", 0)) if ahead else position
                 yield end - 1, parsed, source
+                if type(parsed) is PlainRecord and not answered:
+                    taken += run_on(parsed, records, taken, queries, outputs, end - 1)

@@ -6,6 +6,8 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
+from streams.messages import ParsedRecord
+from streams.messages._plain import PlainRecord
 from streams.processor.changelog import Entry
 
 T = TypeVar("T")
@@ -28,6 +30,9 @@ class Record(Protocol):
     @property
     def headers(self) -> Sequence[tuple[str, bytes | None]]: ...
 
+
+Messages = ParsedRecord | PlainRecord
+"""A record's value, once it is read."""
 
 RecordAddress = tuple[str, int, int]
 """The topic, partition and offset at which a producer wrote a record."""

@@ -16,7 +16,7 @@ from streams.messages import (
     pack_arrays,
 )
 from streams.messages.encoding import Site
-from streams.processor.records import Outputs, RecordAddress, Reply, SendNow
+from streams.processor.records import Messages, Outputs, RecordAddress, Reply, SendNow
 from streams.settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -35,13 +35,13 @@ class Replies:
         self.topics = settings.topics
         self.max_bytes = settings.max_record_bytes
         self.source: RecordAddress = ("", 0, 0)
+        self.pending: list[Reply] = []
         self.unsent_bytes = 0
-        self._record = _NO_RECORD
+        self._record: Messages = _NO_RECORD
         self._key: bytes | None = None
-        self._pending: list[Reply] = []
         self._pending_codes: list[str] = []
 
-    def begin(self, record: ParsedRecord, source: RecordAddress) -> None:
+    def begin(self, record: Messages, source: RecordAddress) -> None:
         self._record, self.source = record, source
         self._key = None if record.graph is None else record.graph.encode()
 
@@ -49,14 +49,14 @@ class Replies:
     def set_aside(self) -> Iterator[None]:
         """Lets other records be replied to in the middle of one."""
         record, key, source = self._record, self._key, self.source
-        pending = self._pending, self._pending_codes, self.unsent_bytes
-        self._pending, self._pending_codes = [], []
+        pending = self.pending, self._pending_codes, self.unsent_bytes
+        self.pending, self._pending_codes = [], []
         yield
         self._record, self._key, self.source = record, key, source
-        self._pending, self._pending_codes, self.unsent_bytes = pending
+        self.pending, self._pending_codes, self.unsent_bytes = pending
 
     def add(self, topic: str, value: bytes) -> None:
-        self._pending.append((topic, self._key, value))
+        self.pending.append((topic, self._key, value))
         self.unsent_bytes += len(value)
 
     def confirm(
@@ -75,7 +75,7 @@ class Replies:
 
     def explain(self, message: Message, error: Exception) -> Refusal:
         """The refusal for whatever a message raised, unless memory ran out."""
-        _raise_if_out_of_memory(error)
+        raise_if_out_of_memory(error)
         if isinstance(error, SoleError):
             return Refusal.of(message, error)
         logger.error("a message at %s[%d] offset %d failed", *self.source, exc_info=error)
@@ -89,18 +89,17 @@ class Replies:
         return SendNow()
 
     def end(self, outputs: Outputs) -> None:
-        _, items, is_array = self._record
-        if is_array or self._pending_codes:
+        if self._record.is_array or self._pending_codes:
             self._pack(outputs)
-        elif self._pending:
-            outputs.replies += self._pending
-            self._pending.clear()
-        outputs.message_count += len(items)
+        elif self.pending:
+            outputs.replies += self.pending
+            self.pending.clear()
+        outputs.message_count += self._record.message_count
         self._record = _NO_RECORD  # It may hold a whole graph.
 
     def _pack(self, outputs: Outputs) -> None:
-        outputs.replies += self._in_arrays() if self._record.is_array else self._pending
-        self._pending.clear()
+        outputs.replies += self._in_arrays() if self._record.is_array else self.pending
+        self.pending.clear()
         if self._pending_codes:
             outputs.error_counts.update(self._pending_codes)
             self._pending_codes.clear()
@@ -108,7 +107,7 @@ class Replies:
     def _in_arrays(self) -> Iterator[Reply]:
         """An array gets arrays back, except that each error is always a record of its own."""
         by_topic = defaultdict(list)
-        for topic, _, value in self._pending:
+        for topic, _, value in self.pending:
             by_topic[topic].append(value)
         for error in by_topic.pop(self.topics.errors, ()):
             yield self.topics.errors, self._key, error
@@ -123,9 +122,9 @@ class Replies:
         outputs.error_counts[refusal.code] += 1
 
 
-def _raise_if_out_of_memory(error: BaseException) -> None:
+def raise_if_out_of_memory(error: BaseException) -> None:
     """That says nothing of the message, and may have left an index half changed."""
     if isinstance(error, MemoryError):
         raise error
     if error.__cause__ is not None:  # A library may wrap it in an error of its own.
-        _raise_if_out_of_memory(error.__cause__)
+        raise_if_out_of_memory(error.__cause__)

@@ -18,9 +18,17 @@ from zlib import crc32
 
 from sole import LimitExceededError
 from streams.messages import ParsedRecord, Refusal, home_partition, parse_record
+from streams.messages._plain import read_plain
 from streams.processor.batches import Batch
 from streams.processor.changelog import Fields
-from streams.processor.records import MAX_COPY_BYTES, Forward, Outputs, Record, RecordAddress
+from streams.processor.records import (
+    MAX_COPY_BYTES,
+    Forward,
+    Messages,
+    Outputs,
+    Record,
+    RecordAddress,
+)
 from streams.settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -111,7 +119,7 @@ class Router:
         fork._repeating, fork._warns = set(), False
         return fork
 
-    def admit(self, record: Record, outputs: Outputs) -> tuple[ParsedRecord, RecordAddress] | None:
+    def admit(self, record: Record, outputs: Outputs) -> tuple[Messages, RecordAddress] | None:
         """The record's messages and its source, unless it is a repeat or is forwarded instead."""
         source = self.topic, self._partition, record.offset
         self.sent_ms = record.timestamp
@@ -155,7 +163,7 @@ class Router:
     def _is_home(self, graph: str) -> bool:
         return home_partition(graph, self._partitions) == self._partition
 
-    def _parse(self, record: Record) -> ParsedRecord:
+    def _parse(self, record: Record) -> Messages:
         if self.unread_before and record.offset < self.unread_before.get(record.key, 0):
             return ParsedRecord(self.graph_named_by(record.key), [], False)
         if (size_bytes := len(record.value or b"")) > self._max_value_bytes:
@@ -167,6 +175,8 @@ class Router:
             return ParsedRecord(
                 None, [Refusal(LimitExceededError.code, reason, None, graph)], False
             )
+        if plain := read_plain(record.value, record.key, self._limits, self._queries_only):
+            return plain
         return parse_record(record.value, record.key, self._limits, queries_only=self._queries_only)
 
     def _origin(self, record: Record) -> _Origin | None:
@@ -202,9 +212,9 @@ class Router:
             "partition: send smaller ones, or partition by murmur2"
         )
         parsed = self._parse(record)
-        return parsed._replace(
-            items=[
-                Refusal(LimitExceededError.code, reason, item.id, item.graph)
-                for item in parsed.items
-            ]
+        code = LimitExceededError.code
+        return ParsedRecord(
+            parsed.graph,
+            [Refusal(code, reason, item.id, item.graph) for item in parsed.items],
+            parsed.is_array,
         )

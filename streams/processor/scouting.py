@@ -21,14 +21,14 @@ from streams.messages import DefineGraph, DropGraph, GraphPart, ParsedRecord, Up
 from streams.processor.ahead import Ahead
 from streams.processor.batches import TURN_BYTES
 from streams.processor.graphs import Graphs
-from streams.processor.records import Outputs, Record, RecordAddress
+from streams.processor.records import Messages, Outputs, Record, RecordAddress
 from streams.processor.routing import Router
 
 MAX_GRAPHS_AHEAD = 200
 """They are all named in one record of the changelog."""
 _SMALL_GRAPH = 10_000  # vertices, of which even a rebuild is quick
 
-Admitted = tuple[int, ParsedRecord, RecordAddress, int, int]
+Admitted = tuple[int, Messages, RecordAddress, int, int]
 """A record's offset, messages, source and time, and the events' volume up to its end."""
 
 
@@ -110,8 +110,9 @@ class Scout:
             or self._graphs.index_or_none(graph) is None
         )
 
-    def _is_quick(self, graph: str, parsed: ParsedRecord) -> bool:
-        ahead, kinds = self._ahead.positions, set(map(type, parsed.items))
+    def _is_quick(self, graph: str, parsed: Messages) -> bool:
+        ahead = self._ahead.positions
+        kinds = set(map(type, parsed.items)) if isinstance(parsed, ParsedRecord) else set()
         if kinds & {DefineGraph, GraphPart, DropGraph}:
             return False
         if UpdateEdges in kinds and self._graphs.index(graph).graph.vertex_count > _SMALL_GRAPH:

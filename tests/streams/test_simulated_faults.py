@@ -217,7 +217,7 @@ BUGS = {
     "parts are never deleted": (Uploads, "checkpoint", without_deletions, FINAL),
     "a failed allocation is a verdict": (
         replies,
-        "_raise_if_out_of_memory",
+        "raise_if_out_of_memory",
         with_no_effect(),
         NO_FALSE_ERROR,
     ),
