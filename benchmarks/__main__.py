@@ -8,7 +8,7 @@ from benchmarks.report import HEADER, Row
 
 # Each is a module or a package beside this file, whose `rows()` yields its rows.
 LIBRARY = [
-    *("queries", "places", "fading", "changes", "roadworks", "everywhere"),
+    *("buckets", "queries", "places", "fading", "changes", "roadworks", "everywhere"),
     *("scaling", "country", "memory", "build", "watches", "study"),
 ]
 GROUPS = [*LIBRARY, "stream"]

@@ -1,31 +1,57 @@
-"""What the index is measured against. `_dijkstra.pyx` is compiled on first use."""
+"""What the index is measured against."""
 
-import importlib
 from typing import Any
 
 import numpy as np
-import pyximport
-from scipy.sparse.csgraph import dijkstra, reverse_cuthill_mckee
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import depth_first_order, dijkstra, reverse_cuthill_mckee
 
+from benchmarks.compiling import compiled
 from benchmarks.loads import Facilities, Network
-
-pyximport.install(build_dir="build/benchmarks", setup_args={"script_args": ["--quiet"]})
-_compiled = importlib.import_module("benchmarks._dijkstra")
 
 
 def plain_search(network: Network) -> Any:
     adjacency = network.adjacency()
-    return _compiled.Dijkstra(adjacency, reverse_cuthill_mckee(adjacency, symmetric_mode=True))
+    return compiled("_dijkstra").Dijkstra(
+        adjacency, reverse_cuthill_mckee(adjacency, symmetric_mode=True)
+    )
 
 
 def search(network: Network, facilities: Facilities, id_count: int | None = None) -> Any:
     return _filled(
-        _compiled.Search(plain_search(network), id_count or len(facilities.ids)), facilities
+        compiled("_dijkstra").Search(plain_search(network), id_count or len(facilities.ids)),
+        facilities,
     )
 
 
 def push(network: Network, facilities: Facilities, id_count: int) -> Any:
-    return _filled(_compiled.Push(plain_search(network), id_count), facilities)
+    return _filled(compiled("_dijkstra").Push(plain_search(network), id_count), facilities)
+
+
+class Hierarchy:
+    """A contraction hierarchy, numbered so that a climb stays close together in memory."""
+
+    def __init__(self, network: Network) -> None:
+        adjacency, count = network.adjacency(), network.vertex_count
+        rows = adjacency.indptr, adjacency.indices, np.rint(adjacency.data * 1e9).astype(np.int64)
+        contracted = compiled("_contraction").contract(*(each.tolist() for each in rows))
+        tails, heads, lengths, order = (np.array(each, np.int64) for each in contracted)
+
+        # Each vertex hangs from the lowest that it leads up to, or else from a common root.
+        lowest = np.full(count, count)
+        np.minimum.at(lowest, tails, np.argsort(order)[heads])
+        hanging = np.append(order, count)[lowest], np.arange(count)
+        tree = csr_array((np.ones(count), hanging), (count + 1,) * 2)
+        numbers = np.argsort(depth_first_order(tree, count, return_predecessors=False)[1:])
+
+        arcs = np.lexsort((lengths, numbers[tails]))
+        firsts = np.searchsorted(numbers[tails[arcs]], np.arange(count + 1))
+        self._columns = numbers, firsts, numbers[heads[arcs]], lengths[arcs]
+
+    def buckets(self, facilities: Facilities, id_count: int | None = None) -> Any:
+        columns = (each.tolist() for each in self._columns)
+        empty = compiled("_buckets").Buckets(*columns, id_count or len(facilities.ids))
+        return _filled(empty, facilities)
 
 
 def _filled(baseline: Any, facilities: Facilities) -> Any:

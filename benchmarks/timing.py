@@ -2,8 +2,12 @@
 
 import gc
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
+from itertools import starmap
+from math import ceil
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -49,6 +53,24 @@ def side_by_side(*contenders: tuple[Callable[[Any], Any], Sequence[Any]]) -> lis
             answers[i] = answers[i] or [None] * len(arguments)
             answers[i][turn::ROUNDS] = answered
     return [Timed(median(each), given) for each, given in zip(means, answers, strict=True)]
+
+
+@collector_paused()
+def churn(
+    methods: Sequence[Any], rows: Sequence[tuple[Any, ...]], ids: Sequence[int]
+) -> list[float]:
+    """Add each row and remove an id after it. Gives each method's mean time for one call.
+
+    They take turns. Every round counts, since a method may put work off until a later one.
+    """
+    seconds = [0.0] * len(methods)
+    size = ceil(len(rows) / (2 * ROUNDS))
+    for first in range(0, len(rows), size):
+        added, removed = rows[first : first + size], ids[first : first + size]
+        for i, method in enumerate(methods):
+            steps = zip(starmap(method.add, added), map(method.remove, removed), strict=True)
+            seconds[i] += once(partial(deque, steps, 0)).seconds
+    return [each / (2 * len(rows)) for each in seconds]
 
 
 def each_call(calls: Sequence[tuple[Callable[..., Any], tuple[Any, ...]]]) -> list[Timed]:
