@@ -16,7 +16,7 @@ import time
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from aiokafka.client import AIOKafkaClient, ConnectionGroup
 from aiokafka.cluster import ClusterMetadata
@@ -94,12 +94,11 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
                     transport.abort()
 
     def force_metadata_update(self) -> asyncio.Future[bool]:
-        updated: asyncio.Future[bool]
-        if self._is_closed:
-            (updated := self._loop.create_future()).set_result(False)
-        else:
-            updated = super().force_metadata_update()
-        return updated
+        if not self._is_closed:
+            return cast(asyncio.Future[bool], super().force_metadata_update())
+        refused: asyncio.Future[bool] = self._loop.create_future()
+        refused.set_result(False)
+        return refused
 
     async def send(self, node_id: int, request: Any, *, group: int = 0) -> Any:
         self._check_open()
