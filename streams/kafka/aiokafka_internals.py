@@ -41,10 +41,12 @@ async def abandon_producer(producer: AIOKafkaProducer) -> None:
     """Closes it without waiting for what it has yet to send."""
     producer._closed = True
     if sending := producer._sender.sender_task:
+        # Or asyncio would log each failed delivery, since nobody awaits them any more.
+        sending.remove_done_callback(producer._sender._fail_all)
         sending.cancel()
     await producer.client.close()  # The sender waits for its requests, and this ends them.
     if sending:
-        await asyncio.wait([sending])
+        await asyncio.gather(sending, return_exceptions=True)
 
 
 async def close_connections(consumer: AIOKafkaConsumer) -> None:

@@ -55,6 +55,7 @@ CLIENT_USERS = AIOKafkaConsumer, AIOKafkaProducer, AIOKafkaAdminClient
         (AIOKafkaClient, "async def close(self)"),
         (AIOKafkaProducer.__init__, "self._sender = Sender("),
         (AIOKafkaProducer.stop, "if self._closed:"),
+        (Sender.start, "self._sender_task.add_done_callback(self._fail_all)"),
         (Sender._sender_routine, "for task in tasks:"),
         (AIOKafkaClient._maybe_wait_metadata, "await asyncio.shield(self._md_update_fut)"),
         (AIOKafkaConnection.close, "return self._closed_fut"),

@@ -94,7 +94,8 @@ async def test_a_producer_stops_while_it_seeks_its_coordinator(cluster, monkeypa
             broker.asked.clear()
         producer._sender._coordinators.clear()
         await producer.begin_transaction()
-        await producer.send(LOG.topic, b"first")
+        delivery = await producer.send(LOG.topic, b"first")
         await until(lambda: all(broker.asked for broker in cluster.values()))
         await stop_producer(producer)
         await until(lambda: not client_tasks())
+        assert not delivery.done(), "a failure that nobody awaits would be logged"
