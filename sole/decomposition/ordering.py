@@ -4,6 +4,7 @@ import pickle
 import subprocess
 import sys
 import threading
+from array import array
 
 import numpy as np
 import pymetis
@@ -58,9 +59,11 @@ def _nested_dissection(vertex_count: int, sources: Ints, targets: Ints) -> Ints:
 
 
 def _dissect_in_another_process(starts: Longs, neighbours: Longs) -> Ints:
+    # NumPy's own arrays would make it import NumPy, which doubles the time that it takes to start.
+    arrays = [array("q", each.astype(np.int64).tobytes()) for each in (starts, neighbours)]
     metis = subprocess.run(
         [sys.executable, "-P", "-c", _METIS_PROGRAM],
-        input=pickle.dumps((starts, neighbours)),
+        input=pickle.dumps(arrays),
         capture_output=True,
         check=False,
     )

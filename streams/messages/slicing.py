@@ -20,6 +20,8 @@ from streams.messages.refusals import Refusal
 
 SLICE_ITEMS = 500
 SMALL_BYTES = 2**20
+_SLICE_CHARS = 10_000
+_EDGES_FIRST = '{"edges":['
 _LONG_FIELDS = {"edges": list, "vertices": list, "coordinates": dict, "second_choice": list}
 _POSITION = re.compile(r"^(edges|vertices|second_choice)\[(\d+)\]")
 
@@ -27,6 +29,22 @@ _POSITION = re.compile(r"^(edges|vertices|second_choice)\[(\d+)\]")
 def read_json(text: str) -> Any:
     # Python may switch threads on entering a Python function, and so at every number.
     return json.loads(text, parse_int=lambda text: int(text), parse_float=lambda text: float(text))
+
+
+def read_definition(text: str) -> Any:
+    """As `read_json` but several times faster, for a text of `write_json` with `edges` first."""
+    if not text.startswith(_EDGES_FIRST):
+        return read_json(text)
+    edges, start = [], len(_EDGES_FIRST)
+    while (end := text.find("],[", start + _SLICE_CHARS) + 1) > 0:
+        try:
+            edges += json.loads(f"[{text[start:end]}]")
+        except ValueError:  # That was within an id, or past the last edge.
+            break
+        start = end + 1
+    fields = read_json(_EDGES_FIRST + text[start:])
+    fields["edges"][:0] = edges
+    return fields
 
 
 def write_json(fields: Mapping[str, Any]) -> bytes:

@@ -15,7 +15,7 @@ from pydantic_core import from_json
 from sole import Graph, Index
 from sole.graph import parts_of
 from streams.messages import UpdateEdges
-from streams.messages.slicing import read_json, write_json
+from streams.messages.slicing import read_definition, read_json, write_json
 from streams.processor.changelog import (
     FIRST_VERSION,
     PLACES_VERSION,
@@ -68,7 +68,7 @@ def read_definitions(table: Mapping[bytes, bytes]) -> Iterator[tuple[str, Fields
         if rest:
             raise lacking_parts(name)
         with reading(f"graph {name!r}"):
-            definition, *later_ones = map(read_json, [text, *lines])
+            definition, later_ones = read_definition(text), list(map(read_json, lines))
         yield name, definition, later_ones
 
 

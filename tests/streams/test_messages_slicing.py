@@ -70,3 +70,12 @@ def test_reading_enters_python_for_every_edge():
         sys.setprofile(None)
     assert edges == path(100)
     assert events.count("call") >= 100
+
+
+@pytest.mark.parametrize("chars", [0, 5, 20, 1000])
+@pytest.mark.parametrize("id", [7, "a", "],[", '"],["', "]]"])
+def test_a_definition_is_read_the_same_wherever_it_is_cut(monkeypatch, chars, id):
+    monkeypatch.setattr(slicing, "_SLICE_CHARS", chars)
+    edges = [[0, 1, 0.1], [1, 2, 1e-9], [2, 3, 5.0], [3, id, 1.0], [id, 10**30, 2.0], [4, 5, 6.0]]
+    definition = {"edges": edges, "vertices": [id], "second_choice": [[0, 1], [1, 2], [3, id]]}
+    assert slicing.read_definition(slicing.write_json(definition).decode()) == definition
