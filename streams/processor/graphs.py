@@ -1,7 +1,7 @@
 """One partition's indexes: what they take of the budget, and what changed since the checkpoint."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from pydantic_core import from_json
@@ -18,8 +18,11 @@ from streams.processor.definitions import Definitions
 from streams.processor.expiry import Deadlines, deadline_ms
 from streams.processor.locations import has_ends, site_of
 from streams.processor.pages import Pages
+from streams.processor.records import Job
 
 EXPIRED_AT_ONCE = 1_000
+MANY_CHANGES = 5_000
+"""Writing the pages of so many takes some 20 ms."""
 _AMPLE_BYTES = 64 * 2**20
 
 
@@ -50,6 +53,7 @@ class Graphs:
         self._definitions = Definitions(tables.graphs)
         # Whether each id is there, in the order of change: those that come together often go so.
         self.changed_facilities: dict[str, dict[str, bool]] = defaultdict(dict)
+        self._written_early: list[Entry] = []
 
     def __len__(self) -> int:
         return len(self._hosted)
@@ -162,9 +166,21 @@ class Graphs:
         self._note_gone(name, due)
         return deadlines.any_due(time_ms)
 
+    def most_changed(self, besides: Container[str]) -> str | None:
+        """The graph with the most facilities to store, if those are many."""
+        counts = {name: len(each) for name, each in self.changed_facilities.items()}
+        many = [name for name in counts if counts[name] >= MANY_CHANGES and name not in besides]
+        return max(many, key=counts.__getitem__, default=None)
+
+    def write_early(self, name: str) -> Job[None]:
+        """One graph's pages for the next checkpoint, until which that graph must not change."""
+        entries = self._facility_entries(name, self.changed_facilities.pop(name))
+        return Job(lambda: self._written_early.extend(entries))
+
     def checkpoint(self) -> list[Entry]:
         """The entries that bring the tables up to date."""
-        entries = list(self._definitions.checkpoint(self.index))
+        entries = [*self._definitions.checkpoint(self.index), *self._written_early]
+        self._written_early.clear()
         for name, facilities in self.changed_facilities.items():
             entries.extend(self._facility_entries(name, facilities))
         self.changed_facilities.clear()

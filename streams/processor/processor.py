@@ -182,6 +182,14 @@ class Processor:
         self._verdicts.refusal_count += router is self.events  # A replica may have read them.
         return reason
 
+    def prepare_checkpoint(self) -> Iterator[Step]:
+        """The slow part of a `checkpoint` that follows at once. A scout may go on meanwhile."""
+        if name := self._graphs.most_changed(besides=self._ahead.positions):
+            self._hand.graph, self._hand.offset = name, self.events.position - 1
+            yield (job := self._graphs.write_early(name))
+            job.result()
+            self._hand.offset = -1
+
     def checkpoint(self) -> list[Entry]:
         """Everything that changed since the last call. It must be stored whole or not at all."""
         entries = [*self._graphs.checkpoint(), *self._checkpoint_progress()]

@@ -248,7 +248,9 @@ class Partition:
             await self._check(self._saved_marks)
 
     async def _take_changes(self) -> list[Entry]:
-        """In a thread, since dropping a graph changes each of its facilities."""
+        """In threads, since a bulk load or a drop changes many facilities."""
+        steps = self._processor.prepare_checkpoint()
+        await self._turns.carry_out(steps, Outputs(), gives_way=True)
         return await asyncio.to_thread(self._processor.checkpoint)
 
     async def _check(self, marks: Mapping[str, Mark | None]) -> None:

@@ -7,7 +7,7 @@ from collections import Counter
 from contextlib import contextmanager
 from unittest.mock import patch
 
-from streams.processor import Processor, applying, definitions, pages, routing
+from streams.processor import Processor, applying, definitions, graphs, pages, routing
 from streams.processor.ahead import Ahead
 from streams.worker import scouting, standby, turns
 from tests.streams.allocation import AllocationError, failing_allocations
@@ -76,6 +76,7 @@ def eager_scouts_and_standbys(faults):
         patch.multiple(standby, POLL_S=0.002, FIRST_RETRY_S=0.002, LONGEST_RETRY_S=0.002),
         patch.object(standby.logger, "warning", astray),
         patch.object(turns, "_SLICE_S", 0),
+        patch.object(graphs, "MANY_CHANGES", 2),
         patch.object(applying, "MESSAGES_BETWEEN_PAUSES", 2),
         patch.object(Ahead, "waive", counted("applied ahead", Ahead.waive)),
         patch.object(Processor, "answer_ahead", counted("answered ahead", Processor.answer_ahead)),

@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from streams.processor import Job, Outputs, changelog
+from streams.processor import Job, Outputs, changelog, graphs
 from streams.processor.changelog import POSITION_KEY
 from streams.worker import scouting, turns
 from tests.streams.processing import Host, Record, add, as_bytes, define, path, total, watch
@@ -72,6 +72,33 @@ def test_changes_watches_queries_and_expiry_do_not_wait_for_another_graphs_build
         }
 
     simulate(run())
+
+
+def test_a_checkpoint_of_many_facilities_holds_up_no_other_graph(building, monkeypatch):
+    async def run():
+        logs = Logs()
+        send(logs, define(), define("city"))
+        owner = Owner(logs, 0)
+        await owner.run_until(logs.is_done)
+        monkeypatch.setattr(graphs, "MANY_CHANGES", 1)
+        building.add("pages")
+        send(logs, add("c", "city", id="c"))
+        await owner.run_until(lambda: "c" in replies(owner))
+        saving = asyncio.create_task(owner.partition.save())
+        await owner.run_until(lambda: not owner.partition._processor._graphs.changed_facilities)
+        send(logs, add("d", "city", id="d"), add("f"))
+        send(logs, total(id="meanwhile"), topic="queries")
+        await owner.run_until(lambda: "meanwhile" in replies(owner))
+        assert replies(owner)["meanwhile"]["count"] == 1
+        assert "d" not in replies(owner)
+        assert not saving.done()
+        building.clear()
+        await owner.run_until(logs.is_done)
+        await owner.kill()
+        return logs
+
+    host = Host(tables=simulate(run()).tables[0], events=[None] * 5)
+    assert (host.facilities("city"), host.facilities()) == (["c", "d"], ["f"])
 
 
 def test_a_change_accepted_ahead_passes_a_new_owners_smaller_budget(building):
