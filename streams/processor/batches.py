@@ -1,7 +1,8 @@
 """A run of a log's records, as they come from Kafka."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby
+from itertools import accumulate, groupby
 from typing import NamedTuple
 
 from streams.processor.records import Record
@@ -11,11 +12,19 @@ TURN_BYTES = 64 * 2**10
 RECORD_OVERHEAD_BYTES = 32  # So that records with no value count too.
 
 
-def _size_bytes(record: Record) -> int:
-    size_bytes = len(record.key or b"") + len(record.value or b"") + RECORD_OVERHEAD_BYTES
-    for name, value in record.headers:
-        size_bytes += len(name) + len(value or b"") + RECORD_OVERHEAD_BYTES
-    return size_bytes
+def _sizes_bytes(records: Sequence[Record]) -> list[int]:
+    return [
+        len(record.key or b"")
+        + len(record.value or b"")
+        + RECORD_OVERHEAD_BYTES
+        + (_header_bytes(record) if record.headers else 0)
+        for record in records
+    ]
+
+
+def _header_bytes(record: Record) -> int:
+    headers = record.headers
+    return sum(len(name) + len(value or b"") + RECORD_OVERHEAD_BYTES for name, value in headers)
 
 
 class Batch(NamedTuple):
@@ -37,21 +46,21 @@ class Batch(NamedTuple):
     def measured(self) -> "Batch":
         if len(self.sizes_bytes) == len(self.records):
             return self
-        return self._replace(sizes_bytes=list(map(_size_bytes, self.records)))
+        return self._replace(sizes_bytes=_sizes_bytes(self.records))
 
     def size_bytes(self) -> int:
         return sum(self.measured().sizes_bytes)
 
     def split(self, max_bytes: int) -> Iterator[tuple["Batch", int]]:
         """Consecutive batches with their sizes, each ending once it has reached `max_bytes`."""
-        start, first, size_bytes = self.start, 0, 0
-        for number, record_bytes in enumerate(self.measured().sizes_bytes):
-            if size_bytes >= max_bytes:
-                end = self.records[number].offset
-                yield Batch(start, end, self.records[first:number]), size_bytes
-                start, first, size_bytes = end, number, 0
-            size_bytes += record_bytes
-        yield self._replace(start=start, records=self.records[first:], sizes_bytes=()), size_bytes
+        records, start, first = self.records, self.start, 0
+        totals = list(accumulate(self.measured().sizes_bytes, initial=0))
+        while (number := bisect_left(totals, totals[first] + max_bytes)) < len(records):
+            end = records[number].offset
+            yield Batch(start, end, records[first:number]), totals[number] - totals[first]
+            start, first = end, number
+        rest = self._replace(start=start, records=records[first:], sizes_bytes=())
+        yield rest, totals[-1] - totals[first]
 
     def before(self, end: int) -> "Batch":
         """Without the records from that offset on."""

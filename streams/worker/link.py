@@ -5,6 +5,7 @@ import logging
 from collections import defaultdict, deque
 from collections.abc import AsyncIterator, Iterable, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
+from itertools import chain, repeat
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
@@ -110,16 +111,16 @@ class KafkaLink:
         self._tables.update(entries)
 
     async def publish(self, replies: Sequence[Reply]) -> None:
-        by_key: dict[tuple[str, bytes | None], list[_Row]] = defaultdict(list)
+        by_key: dict[tuple[str, bytes | None], list[bytes]] = defaultdict(list)
         for topic, key, value in replies:
-            by_key[topic, key].append((key, value, None))
-        rows: dict[tuple[str, int], list[_Row]] = defaultdict(list)
-        for (topic, key), key_rows in by_key.items():
+            by_key[topic, key].append(value)
+        rows: dict[tuple[str, int], list[Iterable[_Row]]] = defaultdict(list)
+        for (topic, key), values in by_key.items():
             count = self._counts[topic]
             partition = home_partition(key.decode(), count) if key else self._number % count
-            rows[topic, partition].extend(key_rows)
-        for (topic, partition), partition_rows in rows.items():
-            for batch in _batches(self._outputs, partition_rows):
+            rows[topic, partition].append(zip(repeat(key), values, repeat(None)))
+        for (topic, partition), runs in rows.items():
+            for batch in _batches(self._outputs, chain(*runs)):
                 delivery = await self._outputs.send_batch(batch, topic, partition=partition)
                 self._unacknowledged.append(delivery)
         while self._unacknowledged and self._unacknowledged[0].done():
