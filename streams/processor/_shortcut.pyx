@@ -136,9 +136,9 @@ cdef class Shortcut:
             self.spelling = self.index.graph.spelling
         asked = decoded(query.vertex)
         vertex = self.spelling(asked)
-        tally = self.index.tally(vertex, query.radius)
+        value, count = <tuple>self.index.tally(vertex, query.radius)
         respelt = None if type(vertex) is type(asked) else vertex
-        self.write(self.sums_topic, sum_answer(query, respelt, tally[0], tally[1], offset))
+        self.write(self.sums_topic, sum_answer(query, respelt, value, count, offset))
 
     cdef inline write(self, str topic, bytes reply):
         self.written.append((topic, self.key, reply))
