@@ -20,9 +20,10 @@ test-fast: LEFT_OUT := stack streams/test_simulated_faults.py sole/semigroup \
 test-fast: $(INSTALLED)
 	env -u SOLE_TEST_DATA $(BIN)/pytest --numprocesses 2 -r fE $(LEFT_OUT:%=--ignore tests/%)
 
-# `make bench ONLY='queries memory'` runs some of the groups.
+# `make bench ONLY='queries memory'` runs some of the groups, NETWORK=FILE runs them on that
+# network, and STRICT=1 makes a missed target fail.
 bench: $(INSTALLED)-bench
-	$(BIN)/python -m benchmarks $(ONLY)
+	$(BIN)/python -m benchmarks $(ONLY) $(if $(NETWORK),--network "$$NETWORK") $(if $(filter-out 0,$(STRICT)),--strict)
 
 soak: $(INSTALLED)
 	$(BIN)/pytest -m soak

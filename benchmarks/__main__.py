@@ -1,42 +1,58 @@
-"""Run groups of benchmarks and print a Markdown table. The status is 1 if a target is missed."""
+"""Run groups of benchmarks and print a Markdown table.
+
+The status is 0 if all answers agree, 1 if any differ, and 2 for a bad argument or network.
+"""
 
 import argparse
 import importlib
-from pathlib import Path
+from collections.abc import Iterator, Sequence
 
-from benchmarks.report import HEADER, Row
+from benchmarks import running
+from benchmarks.cities import Cities
+from benchmarks.running import Job
 
-# Each is a module or a package beside this file, whose `rows()` yields its rows.
-LIBRARY = [
-    *("buckets", "queries", "places", "fading", "changes", "roadworks", "everywhere"),
-    *("scaling", "country", "memory", "build", "watches", "study"),
-]
-GROUPS = [*LIBRARY, "stream"]
+LARGE, SMALL, BOTH = ["large"], ["small"], ["large", "small"]
+# Each is a module or a package beside this file, whose `rows(city)` is run on these networks.
+LIBRARY = {
+    "buckets": BOTH,
+    "queries": BOTH,
+    "threads": BOTH,
+    "places": LARGE,
+    "fading": LARGE,
+    "changes": LARGE,
+    "roadworks": LARGE,
+    "everywhere": SMALL,
+    "scaling": BOTH,
+    "tree": LARGE,
+    "country": LARGE,
+    "memory": LARGE,
+    "build": LARGE,
+    "categories": BOTH,
+    "watches": BOTH,
+    "study": LARGE,
+}
+GROUPS = LIBRARY | {"stream": LARGE}
 
 
-def main() -> None:
+def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument(
         "groups", nargs="*", help=f"any of {', '.join(GROUPS)}; 'library' is all but the last"
     )
-    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the speed-ups")
-    arguments = parser.parse_args()
-    names = arguments.groups or GROUPS
+    options = running.parse(parser, arguments)
+    names = options.groups or GROUPS
     groups = [group for name in names for group in (LIBRARY if name == "library" else [name])]
     if unknown := set(groups) - set(GROUPS):
         parser.error(f"there is no group {min(unknown)!r}")
+    return running.run(_jobs(groups, running.cities(parser, options)), options)
 
-    rows: list[Row] = []
-    print(HEADER, flush=True)
+
+def _jobs(groups: Sequence[str], cities: Cities) -> Iterator[Job]:
     for group in groups:
-        for row in importlib.import_module(f"benchmarks.{group}").rows():
-            print(row, flush=True)
-            rows.append(row)
-    if arguments.plot:
-        importlib.import_module("benchmarks.plot").draw(rows, arguments.plot)
-    if missed := [row.name for row in rows if not row.met]:
-        raise SystemExit(f"Short of the target: {'; '.join(missed)}")
+        rows = importlib.import_module(f"benchmarks.{group}").rows
+        for city in dict.fromkeys(getattr(cities, size) for size in GROUPS[group]):
+            yield Job(group, city, rows(city))
 
 
 if __name__ == "__main__":
-    main()
+    raise SystemExit(main())

@@ -1,4 +1,5 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, initializedcheck=False
+# cython: binding=False, always_allow_keywords=False
 """The two ways to answer without an index: search at each query, or push at each change."""
 
 import numpy as np
@@ -68,7 +69,7 @@ cdef class Dijkstra:
 
     def distance(self, int32_t source, int32_t target):
         self.run(self.numbers[source], FAR - 1, self.numbers[target])
-        return self.vertices[self.numbers[target]].distance / 1e9
+        return <object>self.vertices[self.numbers[target]].distance / 1_000_000_000
 
     cdef void run(self, int32_t source, int64_t limit, int32_t target=NONE, int wanted=0) noexcept:
         """List the vertices within the limit in `reached`, each with its distance.

@@ -4,28 +4,24 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import depth_first_order, dijkstra, reverse_cuthill_mckee
+from scipy.sparse.csgraph import depth_first_order, dijkstra
 
+from benchmarks.cities import City
 from benchmarks.compiling import compiled
 from benchmarks.loads import Facilities, Network
 
 
-def plain_search(network: Network) -> Any:
-    adjacency = network.adjacency()
-    return compiled("_dijkstra").Dijkstra(
-        adjacency, reverse_cuthill_mckee(adjacency, symmetric_mode=True)
-    )
+def plain_search(city: City) -> Any:
+    return compiled("_dijkstra").Dijkstra(city.adjacency, city.local_order)
 
 
-def search(network: Network, facilities: Facilities, id_count: int | None = None) -> Any:
-    return _filled(
-        compiled("_dijkstra").Search(plain_search(network), id_count or len(facilities.ids)),
-        facilities,
-    )
+def search(city: City, facilities: Facilities, id_count: int | None = None) -> Any:
+    empty = compiled("_dijkstra").Search(plain_search(city), id_count or len(facilities.ids))
+    return filled(empty, facilities)
 
 
-def push(network: Network, facilities: Facilities, id_count: int) -> Any:
-    return _filled(compiled("_dijkstra").Push(plain_search(network), id_count), facilities)
+def push(city: City, facilities: Facilities, id_count: int) -> Any:
+    return filled(compiled("_dijkstra").Push(plain_search(city), id_count), facilities)
 
 
 class Hierarchy:
@@ -48,21 +44,20 @@ class Hierarchy:
         firsts = np.searchsorted(numbers[tails[arcs]], np.arange(count + 1))
         self._columns = numbers, firsts, numbers[heads[arcs]], lengths[arcs]
 
-    def buckets(self, facilities: Facilities, id_count: int | None = None) -> Any:
-        columns = (each.tolist() for each in self._columns)
-        empty = compiled("_buckets").Buckets(*columns, id_count or len(facilities.ids))
-        return _filled(empty, facilities)
+    def buckets(self, id_count: int) -> Any:
+        """Empty, for facilities whose ids are below the count."""
+        return compiled("_buckets").Buckets(*(each.tolist() for each in self._columns), id_count)
 
 
-def _filled(baseline: Any, facilities: Facilities) -> Any:
+def filled(baseline: Any, facilities: Facilities) -> Any:
     for row in facilities.rows():
         baseline.add(*row)
     return baseline
 
 
 class ScipySearch:
-    def __init__(self, network: Network, facilities: Facilities) -> None:
-        self._adjacency = network.adjacency()
+    def __init__(self, city: City, facilities: Facilities) -> None:
+        self._adjacency = city.adjacency.copy()
         self._adjacency.data = np.rint(self._adjacency.data * 1e9)
         self._facilities, self._radii = facilities, np.rint(facilities.radii * 1e9)
         self._limit = self._radii.max()

@@ -1,34 +1,63 @@
-"""Sums and changes beside the strongest rival: buckets on a contraction hierarchy."""
+"""Sums, changes, builds and memory beside buckets on a contraction hierarchy."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from benchmarks import baselines, loads
-from benchmarks.report import Row, compare, faster
-from benchmarks.timing import churn, side_by_side
+from benchmarks.cities import City
+from benchmarks.compiling import compiled
+from benchmarks.report import Row, compare, faster, within
+from benchmarks.timing import churn, once, side_by_side
+from sole import Index
 
-# For each load: the targets for a sum and for a change, and the number of queries.
-LOADS = {"walk": (1.2, 0.9, 50_000), "mixed": (3.5, 1.8, 20_000), "wide": (9, 9, 5_000)}
+SUM_TARGETS = {"walk": 1.2, "mixed": 3.5, "wide": 9}
+CHANGE_TARGETS = {"walk": 0.9, "mixed": 1.8, "wide": 9}
+QUERIES = {"walk": 50_000, "mixed": 20_000, "wide": 5_000}
+# A step adds a facility and removes the oldest. These are timed once all have been replaced.
+STEPS = 50_000
+CHECKED = 1_000
+SEARCHED = 20
 
 
-def rows() -> Iterator[Row]:
-    for name in ("moscow", "amsterdam"):
-        network, count = loads.streets(name), loads.FACILITIES
-        hierarchy, places = baselines.Hierarchy(network), network.largest_component()
-        for load, (sum_target, change_target, queries) in LOADS.items():
-            everyone = loads.scatter(places, 5 * count // 2, load)
-            index = loads.indexed(network, everyone.part(0, count))
-            buckets = hierarchy.buckets(everyone.part(0, count), len(everyone.ids))
-            vertices = loads.visits(places, queries)
-            ours, theirs = side_by_side((index.sum, vertices), (buckets.sum, vertices))
-            compare(f"sum, {load}", ours.answers, theirs.answers)
-            yield faster(
-                f"{name}: sum, {load}", ours.seconds, "buckets", theirs.seconds, sum_target
-            )
-            added, ids = everyone.part(count, None).rows(), everyone.ids.tolist()
-            churn([index, buckets], added[:count], ids[:count])
-            ours_s, theirs_s = churn([index, buckets], added[count:], ids[count : len(added)])
-            asked = vertices[:1_000]
-            compare("after churn", list(map(index.sum, asked)), list(map(buckets.sum, asked)))
-            yield faster(
-                f"{name}: add and remove, {load}", ours_s, "buckets", theirs_s, change_target
-            )
+def rows(city: City) -> Iterator[Row]:
+    compiled("_contraction"), compiled("_buckets")  # before any clock starts
+    our_s, index = once(lambda: Index(city.network.graph()))
+    their_s, hierarchy = once(partial(baselines.Hierarchy, city.network))
+    yield within("build, with no facilities", our_s, "buckets", their_s)
+    sizes = [
+        each.memory_bytes / city.network.vertex_count for each in (index, hierarchy.buckets(0))
+    ]
+    yield within("memory_bytes a vertex", sizes[0], "buckets", sizes[1], unit="B")
+    for load in loads.RADII:
+        yield from _under(load, city, hierarchy)
+
+
+def _under(load: str, city: City, hierarchy: baselines.Hierarchy) -> Iterator[Row]:
+    count = city.facility_count
+    everyone = loads.scatter(city.places, 2 * count + city.scaled(STEPS), load)
+    first = everyone.part(0, count)
+    both = index, buckets = Index(city.graph), hierarchy.buckets(len(everyone.ids))
+    empty_bytes = [each.memory_bytes for each in both]
+    our_s = once(partial(index.add_many, *first)).seconds
+    their_s = once(partial(baselines.filled, buckets, first)).seconds
+    yield within(f"adding {count:,} facilities, {load}", our_s, "buckets", their_s)
+    ours, theirs = (
+        each.memory_bytes - empty for each, empty in zip(both, empty_bytes, strict=True)
+    )
+    what = f"memory_bytes a facility, {load}"
+    yield within(what, ours / count, "buckets", theirs / count, unit="B")
+
+    vertices = city.visits(QUERIES[load])
+    ours, theirs = side_by_side((index.sum, vertices), (buckets.sum, vertices))
+    compare(f"sum, {load}", ours.answers, theirs.answers)
+    yield faster(f"sum, {load}", ours.seconds, "buckets", theirs.seconds, SUM_TARGETS[load])
+
+    added, ids = everyone.part(count, None).rows(), everyone.ids.tolist()
+    churn(both, added[:count], ids[:count])
+    our_s, their_s = churn(both, added[count:], ids[count : len(added)])
+    asked = city.visits(CHECKED)
+    sums = list(map(buckets.sum, asked))
+    compare(f"sum after churn, {load}", list(map(index.sum, asked)), sums)
+    search = baselines.search(city, everyone.part(-count, None), len(ids))
+    compare(f"buckets and search, {load}", sums[:SEARCHED], list(map(search.sum, asked[:SEARCHED])))
+    yield faster(f"add and remove, {load}", our_s, "buckets", their_s, CHANGE_TARGETS[load])

@@ -1,11 +1,12 @@
-"""From Moscow's list of edges to an index, beside METIS ordering the whole graph and no more."""
+"""From a list of edges to an index, beside METIS ordering the whole graph and no more."""
 
 from collections.abc import Iterator
 from statistics import median
 
 import pymetis
 
-from benchmarks import baselines, loads
+from benchmarks import baselines
+from benchmarks.cities import City
 from benchmarks.report import Row, compare, within
 from benchmarks.timing import once
 from sole import Graph, Index
@@ -13,12 +14,11 @@ from sole import Graph, Index
 ROUNDS = 3
 
 
-def rows() -> Iterator[Row]:
-    network = loads.streets("moscow")
-    edges, adjacency, places = network.edges(), network.adjacency(), network.largest_component()
+def rows(city: City) -> Iterator[Row]:
+    edges, adjacency = city.network.edges(), city.adjacency
     neighbours = pymetis.CSRAdjacency(adjacency.indptr.astype(int), adjacency.indices.astype(int))
-    facilities = loads.scatter(places, loads.FACILITIES, "mixed")
-    vertices, search = loads.visits(places, 20), baselines.search(network, facilities)
+    facilities = city.facilities("mixed")
+    vertices, search = city.visits(20), baselines.search(city, facilities)
 
     def measure() -> tuple[float, float, float]:
         metis_s, _ = once(lambda: pymetis.nested_dissection(neighbours))
@@ -28,5 +28,5 @@ def rows() -> Iterator[Row]:
         return metis_s, empty_s, empty_s + filling_s
 
     metis_s, empty_s, full_s = map(median, zip(*(measure() for _ in range(ROUNDS)), strict=True))
-    yield within("Moscow's build", empty_s, "METIS", metis_s, 3)
+    yield within("build", empty_s, "METIS", metis_s, 3)
     yield within("the same with its facilities", full_s, "METIS", metis_s, 3)

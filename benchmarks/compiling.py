@@ -10,6 +10,9 @@ from types import ModuleType
 
 from Cython.Build import cythonize
 from setuptools import Distribution, Extension
+from setuptools.errors import CCompilerError, ExecError
+
+from benchmarks.report import LeftOutError
 
 ROOT = Path(__file__).parents[1]
 BUILD = str(ROOT / "build" / "benchmarks")
@@ -31,7 +34,10 @@ def compiled(name: str) -> ModuleType:
         build = Distribution({"ext_modules": extensions}).get_command_obj("build_ext")
         build.build_lib = build.build_temp = BUILD
         build.ensure_finalized()
-        build.run()
+        try:
+            build.run()
+        except (CCompilerError, ExecError) as error:
+            raise LeftOutError(f"{name}.pyx needs GCC or Clang, with C++: {error}") from None
     spec = importlib.util.spec_from_file_location(extension.name, build.get_outputs()[0])
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)

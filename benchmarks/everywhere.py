@@ -1,27 +1,34 @@
-"""The sum at every vertex of Amsterdam with equal radii, beside Pandana at its best."""
+"""The sum at every vertex with equal radii, beside Pandana at its best."""
 
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+from scipy.sparse.csgraph import dijkstra
 
 from benchmarks import loads
-from benchmarks.report import Row, compare, faster
-from benchmarks.rival import pandana_network, silence
+from benchmarks.cities import City
+from benchmarks.report import LeftOutError, Row, compare, faster
+from benchmarks.rival import pandana_network, require_pandana, silence
 from benchmarks.timing import once
 
 # For a faded sum, from edges in memory to answers.
 TARGETS = {800: 2, 3_000: 10}
 # Pandana rounds lengths and distances, so it errs either way at the boundary.
 PANDANA_ERROR = 0.1
+# It keeps each vertex's total in 32 bits.
+PANDANA_ROUNDING = 2**-24
+# Of vertices within the radius of one another. `precompute` keeps them all, at 8 bytes or more.
+MOST_PAIRS = 5e8
 DECAYS = {"flat": None, "linear": "linear", "exp": "exponential"}
 
 
-def rows() -> Iterator[Row]:
-    network = loads.streets("amsterdam")
-    vertices = np.arange(network.vertex_count)
-    facilities = loads.scatter(vertices, loads.FACILITIES, "mixed")
+def rows(city: City) -> Iterator[Row]:
+    require_pandana()
+    network, vertices = city.network, np.arange(city.network.vertex_count)
+    facilities = loads.scatter(vertices, city.facility_count, "mixed")
     for radius, target in TARGETS.items():
+        _check_room(city, radius)
         build_s, index = once(partial(loads.indexed, network, facilities._replace(radii=radius)))
         ours = {
             name: once(partial(index.sum_many, vertices, decay=decay))
@@ -41,11 +48,13 @@ def rows() -> Iterator[Row]:
         # Those on the boundary may count or not, and every other's factor may be a little off.
         for name in DECAYS:
             allowed = most - least + most * PANDANA_ERROR / radius * (name != "flat")
+            allowed += most * PANDANA_ROUNDING
             agree = abs(theirs[name].answers.to_numpy() - ours[name].answers) <= allowed
             compare(f"Pandana, {name}", agree, np.ones(len(agree), bool))
 
-        what = f"every vertex of Amsterdam, {radius:,} m"
-        yield faster(what, ours["flat"].seconds, "Pandana, precomputed", theirs["flat"].seconds)
+        what = f"every vertex, {radius:,} m"
+        for name, title in ("flat", what), ("linear", f"{what}, linear"):
+            yield faster(title, ours[name].seconds, "Pandana, precomputed", theirs[name].seconds)
         their_s = their_build_s + min(direct_s, precompute_s + theirs["linear"].seconds)
         yield faster(
             f"{what}, linear, from the edges",
@@ -54,3 +63,10 @@ def rows() -> Iterator[Row]:
             their_s,
             target,
         )
+
+
+def _check_room(city: City, radius: float) -> None:
+    distances = dijkstra(city.adjacency, indices=city.visits(20), limit=radius)
+    pairs = np.isfinite(distances).sum(axis=1).mean() * city.network.vertex_count
+    if pairs > MOST_PAIRS:
+        raise LeftOutError(f"at {radius:,} m Pandana would have to keep {pairs:.1g} distances")

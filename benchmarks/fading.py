@@ -1,4 +1,4 @@
-"""Faded sums, the nearest facilities and plain distances on Moscow's streets, beside searches."""
+"""Faded sums, the nearest facilities and plain distances, beside searches."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,26 +6,23 @@ from functools import partial
 import numpy as np
 
 from benchmarks import baselines, loads
+from benchmarks.cities import MOST_METRES, City
 from benchmarks.report import Row, compare, faster
-from benchmarks.rival import pandana_network, silence
-from benchmarks.timing import side_by_side
+from benchmarks.rival import pandana_network, require_pandana, silence
+from benchmarks.timing import ROUNDS, side_by_side
 from sole import Index
 
 # For each load: the target, how many queries the index and the search get, and a sigma.
 FADED = {"mixed": (30, 5_000, 200, 2_000), "walk": (5, 30_000, 10_000, 300)}
 PAIRS = 50_000
-PAST_EVERY_DISTANCE = 1e7
+PAST_EVERY_DISTANCE = MOST_METRES
 
 
-def rows() -> Iterator[Row]:
-    network = loads.streets("moscow")
-    places = network.largest_component()
-    for load, (target, count, searches, sigma) in FADED.items():
-        facilities, vertices = (
-            loads.scatter(places, loads.FACILITIES, load),
-            loads.visits(places, count),
-        )
-        index, search = loads.indexed(network, facilities), baselines.search(network, facilities)
+def rows(city: City) -> Iterator[Row]:
+    for load, (target, count, search_count, sigma) in FADED.items():
+        facilities, vertices = city.facilities(load), city.visits(count)
+        index, search = city.indexed(facilities), baselines.search(city, facilities)
+        searches = city.scaled(search_count)
         for name, decay in ("linear", "linear"), ("gaussian", {"kind": "gaussian", "sigma": sigma}):
             ours, theirs = side_by_side(
                 (partial(index.sum, decay=decay), vertices),
@@ -37,14 +34,15 @@ def rows() -> Iterator[Row]:
                 f"faded sum, {name}, {load}", ours.seconds, "search", theirs.seconds, target
             )
 
-    facilities = loads.scatter(places, 1_000, "mixed")
-    index = loads.indexed(network, facilities)
-    yield _nearest(index, baselines.search(network, facilities), loads.visits(places, 20_000))
-    yield from _distances(index, network, np.random.default_rng(5).choice(places, (PAIRS, 2)))
+    facilities = loads.scatter(city.places, 1_000, "mixed")
+    index = city.indexed(facilities)
+    yield _nearest(index, baselines.search(city, facilities), city.visits(20_000))
+    pairs = np.random.default_rng(5).choice(city.places, (city.scaled(PAIRS), 2))
+    yield from _distances(index, city, pairs)
 
 
 def _nearest(index: Index, search, vertices: list[int]) -> Row:
-    searched = vertices[:2_000]
+    searched = vertices[: len(vertices) // 10]
     ours, theirs = side_by_side(
         (lambda vertex: len(index.top(vertex, 10, PAST_EVERY_DISTANCE, "nearest")), vertices),
         (lambda vertex: search.nearest(vertex, 10), searched),
@@ -54,8 +52,8 @@ def _nearest(index: Index, search, vertices: list[int]) -> Row:
     return faster("10 nearest of 1,000", ours.seconds, "search", theirs.seconds, 20)
 
 
-def _distances(index: Index, network: loads.Network, pairs: np.ndarray) -> Iterator[Row]:
-    search, listed = baselines.plain_search(network), pairs.tolist()
+def _distances(index: Index, city: City, pairs: np.ndarray) -> Iterator[Row]:
+    search, listed = baselines.plain_search(city), pairs.tolist()
     ours, theirs = side_by_side(
         (lambda pair: index.distance(*pair), listed),
         (lambda pair: search.distance(*pair), listed[:150]),
@@ -63,13 +61,16 @@ def _distances(index: Index, network: loads.Network, pairs: np.ndarray) -> Itera
     compare("distance", ours.answers[:150], theirs.answers)
     yield faster("distance", ours.seconds, "search", theirs.seconds, 1_000)
 
-    batches = [batch.T for batch in np.split(pairs, 5)]
+    require_pandana()
+    batches = [batch.T for batch in np.split(pairs, ROUNDS)]
     with silence():
-        pandana = pandana_network(network)
+        pandana = pandana_network(city.network)
         ours, theirs = side_by_side(
             (lambda ends: index.distance_many(*ends), batches),
             (lambda ends: pandana.shortest_path_lengths(*ends), batches),
         )
     agree = np.isclose(ours.answers, theirs.answers, rtol=1e-4, atol=0.1).ravel()
-    compare("Pandana's distances", agree, np.ones(PAIRS, bool))
-    yield faster(f"distance_many of {PAIRS // 5:,}", ours.seconds, "Pandana", theirs.seconds, 3)
+    compare("Pandana's distances", agree, np.ones(len(pairs), bool))
+    yield faster(
+        f"distance_many of {len(pairs) // ROUNDS:,}", ours.seconds, "Pandana", theirs.seconds, 3
+    )

@@ -1,4 +1,4 @@
-"""Resident memory of Moscow's index, in a fresh process that holds little else."""
+"""Resident memory of an index, in a fresh process that holds little else."""
 
 import gc
 import multiprocessing
@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 import psutil
 
-from benchmarks import baselines, loads
-from benchmarks.loads import FACILITIES, Facilities
-from benchmarks.report import Row, compare, within
+from benchmarks import baselines, generated, loads
+from benchmarks.cities import City
+from benchmarks.loads import Facilities
+from benchmarks.report import LeftOutError, Row, compare, within
 from sole import Index
 from sole.index.allocator import trim_heap
 
@@ -21,24 +22,25 @@ from sole.index.allocator import trim_heap
 TURNOVERS = 14
 
 
-def rows() -> Iterator[Row]:
-    network = loads.streets("moscow")
-    places = network.largest_component()
-    everyone = loads.scatter(places, (1 + TURNOVERS) * FACILITIES, "mixed")
-    vertices = loads.visits(places, 50)
-    resident, sums = _in_fresh_process(_measure, [*network, *everyone], vertices)
-    search = baselines.search(network, everyone.part(-FACILITIES, None), len(everyone.ids))
+def rows(city: City) -> Iterator[Row]:
+    network, count, vertices = city.network, city.facility_count, city.visits(50)
+    everyone = loads.scatter(city.places, (1 + TURNOVERS) * count, "mixed")
+    resident, sums = _in_fresh_process(_measure, [*network, *everyone], count, vertices)
+    search = baselines.search(city, everyone.part(-count, None), len(everyone.ids))
     compare("sum after churn", sums, [search.sum(vertex) for vertex in vertices])
 
     before, empty, *filled = resident
-    *churned, widened = ((each - empty) / FACILITIES for each in filled)
+    if min(filled) <= empty:
+        raise LeftOutError("the index is too small to show in the process's resident memory")
+    *churned, widened = ((each - empty) / count for each in filled)
     vertex_bytes = (empty - before) / network.vertex_count
     yield within("memory a vertex", vertex_bytes, "allowed", 350, 1, "B")
-    dense_bytes = _in_fresh_process(_vertex_bytes, list(loads.thinned(network, 1 / 3)))
+    dense_bytes = _in_fresh_process(_vertex_bytes, list(generated.thinned(network, 1 / 3)))
     yield within("the same, where a third are junctions", dense_bytes, "allowed", 600, 1, "B")
-    plan, degrees = loads.street_plan(970)
+    plan, degrees = generated.street_plan(city.scaled(generated.PLAN_SIDE))
     bare, located = (_in_fresh_process(_vertex_bytes, [*plan, *more]) for more in ([], [degrees]))
-    yield within("coordinates and snapping, a vertex", located - bare, "allowed", 80, 1, "B")
+    row = within("coordinates and snapping, a vertex", located - bare, "allowed", 80, 1, "B")
+    yield row.on("street plan")
     yield within("memory a facility", churned[0], "allowed", 1_100, 1, "B")
     yield within("after 10x churn", churned[10], "allowed", 3_000, 1, "B")
     yield within("after 10x churn", churned[10], "freshly built", churned[0], 1.01, "B")
@@ -66,21 +68,21 @@ def _vertex_bytes(arrays: Path) -> float:
     return (process.memory_info().rss - before) / index.graph.vertex_count
 
 
-def _measure(arrays: Path, vertices: list[int]) -> tuple[list[int], list[float]]:
+def _measure(arrays: Path, count: int, vertices: list[int]) -> tuple[list[int], list[float]]:
     columns = list(np.load(arrays).values())
     network, everyone = loads.Network(*columns[:3]), Facilities(*columns[3:])
     process = psutil.Process()
     resident = [process.memory_info().rss]
     index = Index(network.graph())
     resident.append(process.memory_info().rss)
-    index.add_many(*everyone.part(0, FACILITIES))
+    index.add_many(*everyone.part(0, count))
     resident.append(process.memory_info().rss)
-    for first in range(FACILITIES, len(everyone.ids), FACILITIES):
-        newcomers = everyone.part(first, first + FACILITIES)
+    for first in range(count, len(everyone.ids), count):
+        newcomers = everyone.part(first, first + count)
         for vertex, facility, weight, radius in zip(
             *(each.data for each in newcomers), strict=True
         ):
-            index.remove(facility - FACILITIES)
+            index.remove(facility - count)
             index.add(vertex, facility, weight, radius)
         resident.append(process.memory_info().rss)
     sums = [index.sum(vertex) for vertex in vertices]

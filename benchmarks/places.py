@@ -5,11 +5,11 @@ from functools import partial
 from statistics import median
 
 import numpy as np
-import shapely
 
-from benchmarks import baselines, loads
+from benchmarks import baselines, generated
+from benchmarks.cities import City
 from benchmarks.loads import Network
-from benchmarks.report import Row, compare, within
+from benchmarks.report import LeftOutError, Row, compare, within
 from benchmarks.timing import ROUNDS, collector_paused, once, side_by_side
 from sole import Index, Place
 from sole.graph.sphere import EARTH_RADIUS_M
@@ -19,32 +19,31 @@ SEARCHES = 100
 POINTS = 100_000
 
 
-def rows() -> Iterator[Row]:
-    network = loads.streets("moscow")
-    vertices = network.largest_component()
-    chosen = _distinct_edges(network, vertices)
+def rows(city: City) -> Iterator[Row]:
+    chosen = _random_edges(city)
     places = [Place(source, target, 0.25) for source, target, _ in chosen]
+    cut = City(city.name, _cut(city.network, chosen[:SEARCHES]))
     for load in ("walk", "mixed"):
-        facilities = loads.scatter(vertices, loads.FACILITIES, load)
-        index = loads.indexed(network, facilities)
+        facilities = city.facilities(load)
+        index = city.indexed(facilities)
         at_places, at_vertices = side_by_side(
-            (index.sum, places), (index.sum, loads.visits(vertices, QUERIES))
+            (index.sum, places), (index.sum, city.visits(QUERIES))
         )
-        search = baselines.search(_cut(network, chosen[:SEARCHES]), facilities)
-        searched = [search.sum(network.vertex_count + row) for row in range(SEARCHES)]
+        search = baselines.search(cut, facilities)
+        searched = [search.sum(city.network.vertex_count + row) for row in range(SEARCHES)]
         compare("sum at a place", at_places.answers[:SEARCHES], searched)
         yield within(
             f"sum at a place, {load}", at_places.seconds, "at a vertex", at_vertices.seconds, 1.3
         )
-    yield _snapping()
+    yield _snapping(city.scaled(POINTS), city.scaled(generated.PLAN_SIDE))
 
 
-def _distinct_edges(network: Network, vertices: np.ndarray) -> list[tuple[int, int, float]]:
-    adjacency = network.adjacency().tocoo()
-    sources, targets = adjacency.coords
-    rows = np.flatnonzero((sources < targets) & np.isin(sources, vertices))
-    rows = np.random.default_rng(3).choice(rows, QUERIES, replace=False)
-    return Network(sources[rows], targets[rows], adjacency.data[rows]).edges()
+def _random_edges(city: City) -> list[tuple[int, int, float]]:
+    """All distinct, if there are enough."""
+    edges, count = city.network.simple(), city.scaled(QUERIES)
+    rows = np.flatnonzero(np.isin(edges.sources, city.places))
+    rows = np.random.default_rng(3).choice(rows, count, replace=count > len(rows))
+    return Network(*(column[rows] for column in edges)).edges()
 
 
 def _cut(network: Network, edges: list[tuple[int, int, float]]) -> Network:
@@ -58,11 +57,15 @@ def _cut(network: Network, edges: list[tuple[int, int, float]]) -> Network:
 
 
 @collector_paused()
-def _snapping() -> Row:
+def _snapping(count: int, side: int) -> Row:
     """Shapely gets a plane, and only names each edge. Its tree is built beforehand, as ours is."""
-    network, degrees = loads.street_plan(970)
+    try:
+        import shapely
+    except ImportError:
+        raise LeftOutError("it needs Shapely, which the extra 'bench' installs") from None
+    network, degrees = generated.street_plan(side)
     index = Index(network.graph(coordinates=dict(enumerate(degrees.tolist())), snap="edge"))
-    points = np.random.default_rng(4).uniform(degrees.min(axis=0), degrees.max(axis=0), (POINTS, 2))
+    points = np.random.default_rng(4).uniform(degrees.min(axis=0), degrees.max(axis=0), (count, 2))
 
     def flat(rows: np.ndarray) -> np.ndarray:
         lat, lon = np.radians(rows).T
@@ -77,6 +80,7 @@ def _snapping() -> Row:
     snaps, nearest = (each.answers for each in turns[0])
     metres = shapely.distance(shapes, lines[nearest]) * np.cos(np.radians(points[:, 0]))
     agree = np.isclose([snap.distance for snap in snaps], metres, rtol=0, atol=0.005)
-    compare("snap distances, to 5 mm", agree.tolist(), [True] * POINTS)
+    compare("snap distances, to 5 mm", agree.tolist(), [True] * count)
     ours_s, theirs_s = (median(each.seconds for each in side) for side in zip(*turns, strict=True))
-    return within(f"snapping {POINTS:,} points to edges", ours_s, "Shapely", theirs_s, 1)
+    row = within(f"snapping {count:,} points to edges", ours_s, "Shapely", theirs_s, 1)
+    return row.on("street plan")

@@ -1,30 +1,28 @@
-"""Sum and top-10 on Moscow's streets, beside a search from the query."""
+"""Sum and top-10, beside a search from the query."""
 
 from collections.abc import Iterator
 
-from benchmarks import baselines, loads
+from benchmarks import baselines
+from benchmarks.cities import City
 from benchmarks.report import Row, compare, faster
 from benchmarks.timing import side_by_side
 
 QUERIES = 50_000
-SUM_TARGETS = {"walk": 8, "mixed": 100, "wide": 100}
+SUM_TARGETS = {"walk": 8, "mixed": 600, "wide": 100}
 # A search is slow, so it gets only the first of the queries.
 SEARCHES = {"walk": 20_000, "mixed": 500, "wide": 150}
 
 
-def rows() -> Iterator[Row]:
-    network = loads.streets("moscow")
-    places = network.largest_component()
-    vertices = loads.visits(places, QUERIES)
+def rows(city: City) -> Iterator[Row]:
+    vertices = city.visits(QUERIES)
     for load, target in SUM_TARGETS.items():
-        facilities = loads.scatter(places, loads.FACILITIES, load)
-        index = loads.indexed(network, facilities)
-        search = baselines.search(network, facilities)
-        searched = vertices[: SEARCHES[load]]
+        facilities = city.facilities(load)
+        index, search = city.indexed(facilities), baselines.search(city, facilities)
+        searched = vertices[: city.scaled(SEARCHES[load])]
         ours, *searches = side_by_side(
             (index.sum, vertices),
             (search.sum, searched),
-            (baselines.ScipySearch(network, facilities).sum, searched[:150]),
+            (baselines.ScipySearch(city, facilities).sum, searched[:150]),
         )
         for each in searches:
             compare(f"sum, {load}", ours.answers[: len(each.answers)], each.answers)

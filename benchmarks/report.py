@@ -1,12 +1,17 @@
 """A row of the report: two measurements from one run, their ratio, and the ratio's target."""
 
+import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 Unit = Literal["s", "/s", "B"]
 
-HEADER = "| what | SOLE | against | ratio | target | met |\n|" + " --- |" * 6
+HEADER = "| network | what | SOLE | against | ratio | target | met |\n|" + " --- |" * 7
+
+
+class LeftOutError(Exception):
+    """The rest of a group cannot run here. The other groups go on."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,11 @@ class Row:
     ratio: float
     target: float | None
     at_most: bool = False
+    network: str = ""
+
+    def on(self, network: str) -> "Row":
+        """For a row that makes its own network. The others are named after their group's."""
+        return replace(self, network=self.network or network)
 
     @property
     def met(self) -> bool:
@@ -35,6 +45,7 @@ class Row:
             sign = "≤" if self.at_most else "≥"
             verdict = [f"{sign} {self.target:g}x", "yes" if self.met else "**no**"]
         cells = [
+            self.network.replace("|", r"\|"),
             self.name,
             quantity(self.measured, self.unit),
             f"{self.against}: {quantity(self.baseline, self.unit)}",
@@ -73,10 +84,19 @@ def within(
 def compare(what: str, answers: Sequence[object], expected: Sequence[object]) -> None:
     """End the run unless the answers are the very same: a wrong answer has no speed."""
     if len(answers) != len(expected) or not len(answers):
-        raise SystemExit(f"{what}: {len(answers):,} answers, against {len(expected):,}")
+        raise SystemExit(
+            f"The answers differ. {what}: {len(answers):,} answers, against {len(expected):,}"
+        )
     for position, (answer, right) in enumerate(zip(answers, expected, strict=True)):
         if answer != right:
-            raise SystemExit(f"{what}: answer {position:,} is {answer!r}, against {right!r}")
+            raise SystemExit(
+                f"The answers differ. {what}: answer {position:,} is {answer!r}, against {right!r}"
+            )
+
+
+def note(text: str) -> None:
+    """On standard error, so that the table stays whole."""
+    print(text, file=sys.stderr, flush=True)
 
 
 def figure(value: float) -> str:

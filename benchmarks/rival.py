@@ -9,10 +9,22 @@ from typing import Any
 import numpy as np
 
 from benchmarks import loads
+from benchmarks.report import LeftOutError
+
+
+def require_pandana() -> None:
+    """Before any clock starts, so that the import is not timed."""
+    os.environ["OMP_NUM_THREADS"] = "1"  # read as the library loads
+    try:
+        import pandana  # noqa: F401
+    except ImportError as error:
+        raise LeftOutError(
+            f"it needs Pandana, which the extra 'bench' installs ({error})"
+        ) from None
 
 
 def pandana_network(network: loads.Network, facilities: loads.Facilities | None = None) -> Any:
-    os.environ["OMP_NUM_THREADS"] = "1"  # read as the library loads
+    """Each vertex gets one total, which Pandana adds up sooner than a list of weights."""
     import pandana
     from pandas import DataFrame, Series
 
@@ -20,7 +32,9 @@ def pandana_network(network: loads.Network, facilities: loads.Facilities | None 
     ends = Series(network.sources), Series(network.targets)
     built = pandana.Network(nowhere, nowhere, *ends, DataFrame({"length": network.lengths}))
     if facilities:
-        built.set(Series(facilities.vertices), variable=Series(facilities.weights))
+        totals = np.bincount(facilities.vertices, facilities.weights)
+        vertices = np.flatnonzero(totals)
+        built.set(Series(vertices), variable=Series(totals[vertices]))
     return built
 
 

@@ -1,4 +1,4 @@
-"""Single closures and changes of length on Moscow's streets, beside building the index anew."""
+"""Single closures and changes of length, beside building the index anew."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,9 +6,10 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks import baselines, loads
-from benchmarks.loads import FACILITIES, Facilities, Network
-from benchmarks.report import Row, compare, faster
+from benchmarks import baselines
+from benchmarks.cities import City
+from benchmarks.loads import Facilities, Network
+from benchmarks.report import LeftOutError, Row, compare, faster
 from benchmarks.timing import once
 from sole import Graph, Index
 
@@ -18,15 +19,15 @@ QUERIES = 20_000
 SEARCHES = 100
 
 
-def rows() -> Iterator[Row]:
-    network = loads.streets("moscow")
-    places = network.largest_component()
-    facilities = loads.scatter(places, FACILITIES, "mixed")
-    index = loads.indexed(network, facilities)
+def rows(city: City) -> Iterator[Row]:
+    network, facilities = city.network, city.facilities("mixed")
+    index = city.indexed(facilities)
 
     rng = np.random.default_rng(2)
     distinct = list({frozenset(edge[:2]): edge for edge in network.edges()}.values())
-    chosen = [distinct[row] for row in rng.choice(len(distinct), 1 + 2 * CHANGES, replace=False)]
+    if len(distinct) < 1 + 2 * (count := city.scaled(CHANGES)):
+        raise LeftOutError(f"the network has too few edges to close {count} and change as many")
+    chosen = [distinct[row] for row in rng.choice(len(distinct), 1 + 2 * count, replace=False)]
     first_s = once(partial(index.update_edges, remove=[chosen.pop()[:2]])).seconds
     closures, changes = [], []
     for closed, (source, target, length) in zip(chosen[::2], chosen[1::2], strict=True):
@@ -34,11 +35,13 @@ def rows() -> Iterator[Row]:
         closures.append(once(partial(index.update_edges, remove=[closed[:2]])).seconds)
         changes.append(once(partial(index.update_edges, set=[changed])).seconds)
 
-    vertices = loads.visits(places, QUERIES) + [end for edge in chosen for end in edge[:2]]
+    vertices = city.visits(QUERIES) + [end for edge in chosen for end in edge[:2]]
     sums = index.sum_many(vertices).tolist()
     rebuild_s = median(_rebuild_s(index.graph, facilities, vertices, sums) for _ in range(REBUILDS))
     now = Network(*map(np.array, zip(*index.graph.edges(), strict=True)))
-    search = baselines.search(now, facilities, FACILITIES)
+    last = network.vertex_count - 1  # A loop keeps it in the network, whatever was closed.
+    looped = Network(*map(np.append, now, (last, last, 0)))
+    search = baselines.search(City(city.name, looped), facilities)
     compare("search", sums[-SEARCHES:], [search.sum(vertex) for vertex in vertices[-SEARCHES:]])
 
     for name, seconds, target in (

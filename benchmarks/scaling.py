@@ -1,30 +1,27 @@
-"""How much slower each operation gets from 100,000 facilities to 1,000,000."""
+"""How much slower each operation gets with ten times the facilities."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from benchmarks import baselines, loads
+from benchmarks.cities import City
 from benchmarks.report import Row, compare, within
 from benchmarks.timing import side_by_side
 from sole import Index
 
-COUNTS = (loads.FACILITIES, 10 * loads.FACILITIES)
 CALLS = 20_000
 CHECKED = 10
 
 
-def rows() -> Iterator[Row]:
-    targets = dict.fromkeys(["add", "sum", "top-10", "remove"], 2.5)
-    yield from _growth("tree", loads.random_tree(1_000_000), targets)
-    yield from _growth("Moscow", loads.streets("moscow"), {"sum": 6})
+def rows(city: City) -> Iterator[Row]:
+    return growth(city, city.facility_count, {"sum": 3.5})
 
 
-def _growth(name: str, network: loads.Network, targets: dict[str, float]) -> Iterator[Row]:
-    places = network.largest_component()
-    held = [loads.scatter(places, count, "mixed") for count in COUNTS]
-    indexes = [loads.indexed(network, facilities) for facilities in held]
-    vertices = loads.visits(places, CALLS)
-    added = loads.scatter(places, CALLS, "mixed", seed=2, first_id=max(COUNTS))
+def growth(city: City, count: int, targets: dict[str, float]) -> Iterator[Row]:
+    held = [loads.scatter(city.places, each, "mixed") for each in (count, 10 * count)]
+    indexes = [city.indexed(facilities) for facilities in held]
+    vertices = city.visits(CALLS)
+    added = loads.scatter(city.places, len(vertices), "mixed", seed=2, first_id=10 * count)
     operations: dict[str, tuple[Callable[[Index], Any], list[Any]]] = {
         "add": (lambda index: lambda row: index.add(*row), added.rows()),
         "sum": (lambda index: index.sum, vertices),
@@ -35,10 +32,10 @@ def _growth(name: str, network: loads.Network, targets: dict[str, float]) -> Ite
     for operation, target in targets.items():
         bind, arguments = operations[operation]
         few, many = side_by_side(*((bind(index), arguments) for index in indexes))
-        title = f"{name}, 1,000,000 facilities: {operation}"
-        timed.append(within(title, many.seconds, "100,000", few.seconds, target))
+        title = f"{operation}, {10 * count:,} facilities"
+        timed.append(within(title, many.seconds, f"{count:,}", few.seconds, target))
     for index, facilities in zip(indexes, held, strict=True):
-        _check(name, index, baselines.search(network, facilities), vertices[:CHECKED])
+        _check(city.name, index, baselines.search(city, facilities), vertices[:CHECKED])
     yield from timed
 
 

@@ -10,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import loads
+from benchmarks import generated
+from benchmarks.cities import City
 from benchmarks.report import Row, compare, within
 from sole import Graph, Index
 
@@ -29,10 +30,12 @@ print(peak if sys.platform == "darwin" else peak * 1024)
 """
 
 
-def rows() -> Iterator[Row]:
-    network, degrees = loads.street_plan(SIDE)
+def rows(city: City) -> Iterator[Row]:
+    """The city only sets the number of rows."""
+    few = city.scaled(ROWS)
+    network, degrees = generated.street_plan(SIDE)
     rng, corners = np.random.default_rng(5), (degrees.min(axis=0), degrees.max(axis=0))
-    stands, homes = (rng.uniform(*corners, (n, 2)).round(6) for n in (FACILITIES, 10 * ROWS))
+    stands, homes = (rng.uniform(*corners, (n, 2)).round(6) for n in (FACILITIES, 10 * few))
     weights = rng.integers(0, 100, (2, FACILITIES))
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -46,7 +49,7 @@ def rows() -> Iterator[Row]:
             None, range(FACILITIES), weights[0], RADIUS_M, lat=stands[:, 0], lon=stands[:, 1]
         )
         costs = []
-        for count in (ROWS, 10 * ROWS):
+        for count in (few, 10 * few):
             _write(folder / "homes.csv", "id,lat,lon", np.arange(count), *homes[:count].T)
             costs.append(_score(folder))
             step = count // CHECKED
@@ -55,9 +58,9 @@ def rows() -> Iterator[Row]:
             expected = [index.sum(lat=lat, lon=lon) for lat, lon in homes[:count:step]]
             compare("sole score", sums[::step], expected)
     (few_s, few_bytes), (many_s, many_bytes) = costs
-    name, against = f"sole score, {10 * ROWS:,} rows", f"{ROWS:,} rows"
-    yield within(f"{name}: time", many_s, against, few_s, 12)
-    yield within(f"{name}: peak memory", many_bytes, against, few_bytes, 10, "B")
+    name, against = f"sole score, {10 * few:,} rows", f"{few:,} rows"
+    yield within(f"{name}: time", many_s, against, few_s, 12).on("street plan")
+    yield within(f"{name}: peak memory", many_bytes, against, few_bytes, 10, "B").on("street plan")
 
 
 def _write(path: Path, header: str, *columns: np.ndarray) -> None:

@@ -9,10 +9,10 @@ from itertools import count
 import numpy as np
 from pydantic_core import to_json
 
-from benchmarks.loads import streets
+from benchmarks.cities import City
 from benchmarks.report import Row, compare, within
 from benchmarks.stream.stack import PATIENCE_S, Kafka, Lane
-from benchmarks.stream.traffic import Town, moscow, values, village
+from benchmarks.stream.traffic import Town, capital, values, village
 from benchmarks.timing import collector_paused
 from streams.local import LocalWorker
 
@@ -21,9 +21,11 @@ _PER_S = 100
 _LONGEST_P99_S = 0.25
 
 
-async def takeover(kafka: Kafka) -> list[Row]:
+async def takeover(kafka: Kafka, city: City) -> list[Row]:
     async with kafka.lane(partitions=1, standbys=1) as lane:
-        owner, town = await asyncio.gather(lane.start_worker(), asyncio.to_thread(_crowded_moscow))
+        owner, town = await asyncio.gather(
+            lane.start_worker(), asyncio.to_thread(capital, city, _FACILITIES)
+        )
         await town.load(lane)
         owner.terminate()
         start = time.perf_counter()
@@ -43,32 +45,28 @@ async def takeover(kafka: Kafka) -> list[Row]:
     ]
 
 
-async def neighbours(kafka: Kafka) -> list[Row]:
+async def neighbours(kafka: Kafka, city: City) -> list[Row]:
     async with kafka.lane(partitions=1) as lane:
-        _, city, small = await asyncio.gather(
-            lane.start_worker(), asyncio.to_thread(moscow), asyncio.to_thread(village)
+        _, large, small = await asyncio.gather(
+            lane.start_worker(), asyncio.to_thread(capital, city), asyncio.to_thread(village)
         )
         await small.load(lane)
-        batches = list(lane.pack(city.name, city.first_records(lane)))
-        last = {"op": "unit", "graph": city.name, "id": "loaded"}
+        batches = list(lane.pack(large.name, large.first_records(lane)))
+        last = {"op": "unit", "graph": large.name, "id": "loaded"}
         loaded = asyncio.Event()
 
         async def load() -> None:
-            for batch in [*batches, *lane.pack(city.name, [to_json(last)])]:
+            for batch in [*batches, *lane.pack(large.name, [to_json(last)])]:
                 await lane.send(*batch)
             await loaded.wait()
 
         waits_s = await _waits_during(load(), lane, small, {"loaded": loaded})
-    what = "a small graph beside Moscow's loading"
+    what = "a small graph beside this one's loading"
     p99_s = float(np.percentile(waits_s, 99))
     return [
         within(f"{what}, p99", p99_s, "the limit", _LONGEST_P99_S, 1),
         within(f"{what}, slowest", max(waits_s), "the loading", len(waits_s) / _PER_S),
     ]
-
-
-def _crowded_moscow() -> Town:
-    return Town("moscow", streets("moscow"), _FACILITIES)
 
 
 async def _replace(owner: LocalWorker, heir: LocalWorker, number: signal.Signals) -> None:

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic_core import to_json
 
+from benchmarks.cities import City
 from benchmarks.report import Row, compare, within
 from benchmarks.stream.stack import PATIENCE_S, Kafka, Lane
-from benchmarks.stream.traffic import Message, moscow, values
+from benchmarks.stream.traffic import Message, capital, values
 from benchmarks.timing import collector_paused
 
 _PER_S = 1_000
@@ -17,10 +18,10 @@ _ROUNDS = 4
 _QUERIES = 2_500
 
 
-async def latency(kafka: Kafka) -> list[Row]:
+async def latency(kafka: Kafka, city: City) -> list[Row]:
     async with kafka.lane() as lane, kafka.lane() as bare:
         town, *_ = await asyncio.gather(
-            asyncio.to_thread(moscow), lane.start_worker(), bare.start_baseline("bare")
+            asyncio.to_thread(capital, city), lane.start_worker(), bare.start_baseline("bare")
         )
         await town.load(lane)
         worker_s, bare_s = [], []
@@ -38,7 +39,7 @@ async def latency(kafka: Kafka) -> list[Row]:
             float(np.percentile(bare_s[1:], percent)),
             target,
         )
-        for name, percent, target in [("median", 50, None), ("p99", 99, 3)]
+        for name, percent, target in [("median", 50, 1.6), ("p99", 99, 3)]
     ]
 
 

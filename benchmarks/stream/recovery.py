@@ -1,4 +1,4 @@
-"""How long a new worker takes to bring Moscow back from the changelogs."""
+"""How long a new worker takes to bring a city back from the changelogs."""
 
 import asyncio
 import re
@@ -6,16 +6,17 @@ import time
 
 from pydantic_core import to_json
 
+from benchmarks.cities import City
 from benchmarks.loads import indexed
 from benchmarks.report import Row, compare, within
 from benchmarks.stream.stack import Kafka
-from benchmarks.stream.traffic import moscow, values
+from benchmarks.stream.traffic import capital, values
 from benchmarks.timing import once
 
 
-async def recovery(kafka: Kafka) -> list[Row]:
+async def recovery(kafka: Kafka, city: City) -> list[Row]:
     async with kafka.lane() as lane:
-        worker, town = await asyncio.gather(lane.start_worker(), asyncio.to_thread(moscow))
+        worker, town = await asyncio.gather(lane.start_worker(), asyncio.to_thread(capital, city))
         await town.load(lane)
         worker.terminate()
         build_s = once(lambda: indexed(town.network, town.facilities)).seconds

@@ -10,10 +10,11 @@ from typing import Any
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from pydantic_core import from_json, to_json
 
+from benchmarks.cities import City
 from benchmarks.loads import visits
 from benchmarks.report import Row, compare, rate, within
 from benchmarks.stream.stack import Kafka, Lane
-from benchmarks.stream.traffic import ARRAY_ITEMS, Town, moscow
+from benchmarks.stream.traffic import ARRAY_ITEMS, Town, capital
 from benchmarks.timing import ROUNDS, once, side_by_side
 from streams import Replica
 
@@ -23,9 +24,9 @@ _BATCHES = 10
 _TRIPS = 400
 
 
-async def serving(kafka: Kafka) -> list[Row]:
+async def serving(kafka: Kafka, city: City) -> list[Row]:
     async with kafka.lane(partitions=1) as lane:
-        _, town = await asyncio.gather(lane.start_worker(), asyncio.to_thread(moscow))
+        _, town = await asyncio.gather(lane.start_worker(), asyncio.to_thread(capital, city))
         await town.load(lane)
         with await asyncio.to_thread(Replica, town.name, settings=lane.settings) as replica:
             rows = [_sums(replica, town), await _freshness(replica, lane, town)]

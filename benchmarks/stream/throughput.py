@@ -10,9 +10,18 @@ from statistics import median
 
 from pydantic_core import to_json
 
+from benchmarks.cities import City
 from benchmarks.report import Row, compare, rate
 from benchmarks.stream.stack import Kafka, Lane
-from benchmarks.stream.traffic import ARRAY_ITEMS, Town, in_arrays, moscow, values, village
+from benchmarks.stream.traffic import (
+    ARRAY_ITEMS,
+    VILLAGE,
+    Town,
+    capital,
+    in_arrays,
+    values,
+    village,
+)
 from streams.messages import home_partition
 
 _ROUNDS = 3
@@ -21,7 +30,7 @@ _ECHOES = 8_000
 _ARRAYED = 50_000
 
 
-async def singles(kafka: Kafka) -> list[Row]:
+async def singles(kafka: Kafka, _: City) -> list[Row]:
     town = village()
     async with kafka.lane() as lane, kafka.lane() as bare, kafka.lane() as echo:
         await asyncio.gather(
@@ -39,14 +48,14 @@ async def singles(kafka: Kafka) -> list[Row]:
     per_s, bare_per_s, echo_per_s = map(median, zip(*rounds[1:], strict=True))
     name = "stream, one message a record"
     return [
-        rate(name, per_s, "bare loop", bare_per_s, 0.4),
-        rate(name, per_s, "Faust echo", echo_per_s, 6),
+        rate(name, per_s, "bare loop", bare_per_s, 0.5).on(VILLAGE),
+        rate(name, per_s, "Faust echo", echo_per_s, 6).on(VILLAGE),
     ]
 
 
-async def arrays(kafka: Kafka) -> list[Row]:
+async def arrays(kafka: Kafka, city: City) -> list[Row]:
     async with kafka.lane() as lane:
-        _, town = await asyncio.gather(lane.start_worker(), asyncio.to_thread(moscow))
+        _, town = await asyncio.gather(lane.start_worker(), asyncio.to_thread(capital, city))
         await town.load(lane)
         rounds = []
         for size in _sizes(_ARRAYED):
@@ -58,10 +67,10 @@ async def arrays(kafka: Kafka) -> list[Row]:
             compare("arrays", values(replies), expected)
             rounds.append((size / seconds, size / library_s))
     per_s, library_per_s = map(median, zip(*rounds[1:], strict=True))
-    return [rate(f"stream, arrays of {ARRAY_ITEMS}", per_s, "library", library_per_s, 0.6)]
+    return [rate(f"stream, arrays of {ARRAY_ITEMS}", per_s, "library", library_per_s, 0.9)]
 
 
-async def workers(kafka: Kafka) -> list[Row]:
+async def workers(kafka: Kafka, _: City) -> list[Row]:
     async with kafka.lane() as one, kafka.lane() as two:
         await asyncio.gather(one.start_worker(), two.start_worker(), two.start_worker())
         names = _one_name_a_partition(one.settings.partitions)
@@ -74,7 +83,8 @@ async def workers(kafka: Kafka) -> list[Row]:
             for size in _sizes(_SINGLES)
         ]
     one_per_s, two_per_s = map(median, zip(*rounds[1:], strict=True))
-    return [rate(f"stream, two workers, {len(names)} graphs", two_per_s, "one worker", one_per_s)]
+    what = f"stream, two workers, {len(names)} graphs"
+    return [rate(what, two_per_s, "one worker", one_per_s).on(VILLAGE)]
 
 
 def _sizes(message_count: int) -> list[int]:

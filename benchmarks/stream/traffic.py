@@ -8,11 +8,14 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from benchmarks.loads import FACILITIES, Network, indexed, random_tree, scatter, streets, visits
+from benchmarks.cities import City
+from benchmarks.generated import random_tree
+from benchmarks.loads import FACILITIES, scatter, visits
 from benchmarks.stream.stack import Lane
 from streams.messages import split_graph
 
 ARRAY_ITEMS = 500
+VILLAGE = "tree of 1,000"
 
 Message = dict[str, Any]
 
@@ -20,11 +23,10 @@ Message = dict[str, Any]
 class Town:
     """A graph with its facilities, and an index that follows the messages made for it."""
 
-    def __init__(self, name: str, network: Network, facility_count: int) -> None:
-        self.name, self.network = name, network
-        self.places = network.largest_component()
+    def __init__(self, name: str, city: City, facility_count: int) -> None:
+        self.name, self.network, self.places = name, city.network, city.places
         self.facilities = scatter(self.places, facility_count, "mixed")
-        self.index = indexed(network, self.facilities)
+        self.index = city.indexed(self.facilities)
         self._ids = count()
         self._oldest = 0
 
@@ -71,12 +73,12 @@ class Town:
         return {"op": op, "graph": self.name, "id": next(self._ids), **arguments}
 
 
-def moscow() -> Town:
-    return Town("moscow", streets("moscow"), FACILITIES)
+def capital(city: City, facility_count: int = FACILITIES) -> Town:
+    return Town("capital", city, facility_count)
 
 
 def village(name: str = "village") -> Town:
-    return Town(name, random_tree(1_000), 1_000)
+    return Town(name, City(VILLAGE, random_tree(1_000)), 1_000)
 
 
 def in_arrays(messages: Sequence[Message]) -> list[bytes]:
