@@ -18,7 +18,7 @@ from libc.string cimport memcpy, memset
 from libcpp.algorithm cimport sort
 from libcpp.vector cimport vector
 
-from sole.prefetch cimport prefetch
+from sole.prefetch cimport prefetch, prefetch_bytes
 
 cdef extern from *:
     int trailing_zeros "__builtin_ctz"(unsigned) noexcept
@@ -30,7 +30,8 @@ cdef enum:
     REGION = 1024  # vertices that share pages
     # Stamping an entry is cheaper than listing it too, but all the pages must then be swept.
     PAGES_WORTH_A_SHELF = 64
-    SHELVES_AHEAD = 3
+    BLOCKS_AHEAD = 2
+    LANES = 16  # running totals, so that one addition need not wait for the last
 
 
 cdef packed struct Step:  # an upward arc, or a vertex with its distance or a slack
@@ -63,6 +64,7 @@ cdef class Buckets:
     # Room for one call
     cdef vector[Step] queue, hubs
     cdef vector[Stop] stops
+    cdef vector[BlockPointer] covered
     cdef vector[int32_t] reached, found
 
     def __init__(self, list numbers, list firsts, list heads, list lengths, id_count):
@@ -231,40 +233,42 @@ cdef class Buckets:
         return total
 
     cdef void stamp_many(self) noexcept:
+        """All the blocks are listed first, so that each can be asked for well ahead of its use."""
         cdef uint8_t* stamps = self.stamps.data()
-        cdef int32_t hub, shelf, i
-        for hub in range(<int32_t>self.hubs.size()):
-            vertex, stop = &self.vertices[self.hubs[hub].vertex], self.stops[hub]
-            if not stop.block:
-                continue
-            for shelf in range(min(SHELVES_AHEAD, stop.shelf)):
-                prefetch_members(vertex.shelves[shelf].block)
-            distance, listed, left = self.hubs[hub].length, members(stop.block), slacks(stop.block)
-            for i in range(stop.block.count):
-                stamps[listed[i] & -<int32_t>(left[i] >= distance)] = 1
-            for shelf in range(stop.shelf):
-                if shelf + SHELVES_AHEAD < stop.shelf:
-                    prefetch_members(vertex.shelves[shelf + SHELVES_AHEAD].block)
-                listed = members(vertex.shelves[shelf].block)
-                for i in range(vertex.shelves[shelf].block.count):
-                    stamps[listed[i]] = 1
+        cdef int32_t i, shelf, count = self.stops.size()
+        self.covered.clear()
+        for i in range(count):
+            if i + BLOCKS_AHEAD < count and self.stops[i + BLOCKS_AHEAD].block:
+                prefetch_entries(self.stops[i + BLOCKS_AHEAD].block)
+            if self.stops[i].block:
+                stamp_covering(stamps, self.stops[i].block, self.hubs[i].length)
+            for shelf in range(self.stops[i].shelf):
+                self.covered.push_back(self.vertices[self.hubs[i].vertex].shelves[shelf].block)
+        count = self.covered.size()
+        for i in range(count):
+            prefetch_bytes(self.covered[min(i + BLOCKS_AHEAD, count - 1)], USUAL_BYTES)
+            stamp_all(stamps, members(self.covered[i]), self.covered[i].count)
 
     cdef double sweep(self) noexcept:
         """Adds up the stamped weights, and wipes the stamps."""
         cdef uint8_t* stamps = self.stamps.data()
         cdef const double* weights = self.weights.data()
         cdef uint64_t word, stamped
-        cdef double total = 0
-        cdef int32_t page, i
+        cdef double[LANES] totals
+        cdef int32_t page, row, i
+        memset(totals, 0, sizeof(totals))
         for page in range(<int32_t>self.stamps.size() // PAGE):
             stamped = 0
             for i in range(PAGE // 8):
                 memcpy(&word, stamps + 8 * i, 8)
                 stamped |= word
             if stamped:
-                for i in range(PAGE):
-                    total += weights[i] * stamps[i]
+                for row in range(PAGE // LANES):
+                    for i in range(LANES):
+                        totals[i] += weights[row * LANES + i] * stamps[row * LANES + i]
                 memset(stamps, 0, PAGE)
             stamps += PAGE
             weights += PAGE
-        return total
+        for i in range(1, LANES):
+            totals[0] += totals[i]
+        return totals[0]

@@ -5,6 +5,7 @@ cdef enum:
     SMALLEST_BLOCK = 4
     FULL_BLOCK = 128
     ENTRY_BYTES = 12
+    USUAL_BYTES = 448  # of the slots in a block that has been split
     CHUNK_BYTES = 32 << 20
 
 
@@ -73,10 +74,32 @@ cdef inline int64_t* slacks(Block* block) noexcept:
     return <int64_t*>(members(block) + block.capacity)
 
 
-cdef inline void prefetch_members(Block* block) noexcept:
-    cdef size_t line
-    for line in range(FULL_BLOCK * sizeof(int32_t) // 64):
-        prefetch(<char*>block + 64 * line)
+cdef inline void prefetch_entries(Block* block) noexcept:
+    prefetch_bytes(members(block), block.count * sizeof(int32_t))
+    prefetch_bytes(slacks(block), block.count * sizeof(int64_t))
+
+
+cdef inline void stamp_covering(uint8_t* stamps, Block* block, int64_t distance) noexcept:
+    cdef int32_t[FULL_BLOCK] slots
+    cdef int32_t i, count, first = 0
+    while first < block.count:
+        count = min(block.count - first, FULL_BLOCK)
+        for i in range(count):
+            slots[i] = members(block)[first + i] & -<int32_t>(slacks(block)[first + i] >= distance)
+        stamp_all(stamps, slots, count)
+        first += count
+
+
+cdef inline void stamp_all(uint8_t* stamps, const int32_t* slots, int32_t count) noexcept:
+    """Four at a time, each read before any is written."""
+    cdef const int32_t* end = slots + count
+    while slots + 4 <= end:
+        first, second, third, fourth = slots[0], slots[1], slots[2], slots[3]
+        stamps[first] = stamps[second] = stamps[third] = stamps[fourth] = 1
+        slots += 4
+    while slots < end:
+        stamps[slots[0]] = 1
+        slots += 1
 
 
 cdef inline void append(Block* block, int32_t slot, int64_t slack) noexcept:
