@@ -26,7 +26,7 @@ def create_app(
         lambda number: KafkaLink(settings, number, counts, app, offsets).opened(),
         lambda number: aclosing(KafkaSource(settings, number, connection(settings), offsets)),
     )
-    app = BatchApp(settings, assignment.wanted)
+    app = BatchApp(settings, assignment.wanted, assignment.digested)
     assignor = cast(WarmAssignor, app.assignor)
     assignor.configure(settings, lambda: assignment.warm)
 

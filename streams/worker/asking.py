@@ -43,6 +43,7 @@ class Asking:
         self._now_ms = now_ms
         self._held: deque[_Held] = deque()
         self._held_bytes = 0
+        self._is_taking_in = False
         self._scout: Scout | None = None
         # While there is a scout: by graph, the queries that it may answer, with their `events_end`.
         self._early: dict[str, deque[tuple[int, Record]]] = defaultdict(deque)
@@ -60,8 +61,10 @@ class Asking:
         while True:
             await self._turns.until(lambda: self._held_bytes < MAX_WAITING_BYTES)
             batches = await inbox.take()
+            self._is_taking_in = True
             # Read your writes: these queries were sent before the end is asked for.
             held = _Held(batches, await self._events_end(), sum(map(Batch.size_bytes, batches)))
+            self._is_taking_in = False
             self._held.append(held)
             self._held_bytes += held.size_bytes
             self._offer(held)
@@ -84,6 +87,18 @@ class Asking:
             for graph in list(self._early):
                 self._take_early(graph, lambda _, record: record.offset < queries.position)
             self._turns.tell_progress()
+
+    async def until_answered(self, inbox: Inbox) -> None:
+        held, events = self._held, self._processor.events
+
+        def has_done_what_it_can() -> bool:
+            if held:
+                return events.position < held[-1].events_end
+            return inbox.is_empty and not self._is_taking_in
+
+        await self._turns.until(has_done_what_it_can)
+        if not held:
+            await self._link.flush()
 
     async def answer_ahead(self) -> None:
         """Answers for the graphs that a scout has brought far enough."""

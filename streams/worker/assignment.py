@@ -24,6 +24,7 @@ _FIRST_RETRY_S = 0.5
 _LONGEST_RETRY_S = 30.0
 _HANDOVER_S = 2.0
 _DRAIN_S = 8.0
+_DIGEST_S = 0.02
 
 
 class Assignment:
@@ -85,6 +86,21 @@ class Assignment:
         partition = self.recovered.get(number)
         if partition and partition.inboxes:
             partition.inboxes[topic].put(batch)
+
+    async def digested(self, delivered: Iterable[tuple[str, int]]) -> None:
+        """Holds back the next fetch for a moment, while queries are on their way through.
+
+        A query takes three requests to Kafka. Were each repeated as fast as it can be, with a query
+        or two at a time, they would compete for the CPU, and all be later.
+        """
+        asked = [number for topic, number in delivered if topic == self._settings.topics.queries]
+        if not asked:
+            return
+        with suppress(Exception):  # A reply that fails is for its partition to act on.
+            async with asyncio.timeout(_DIGEST_S):
+                for number in asked:
+                    if partition := self.recovered.get(number):
+                        await partition.until_answered()
 
     async def prepare_handover(self) -> None:
         """Checkpoints before a rebalance, so that a new owner has little to repeat."""

@@ -15,7 +15,15 @@ its habits are replaced:
 import asyncio
 import logging
 from collections import ChainMap
-from collections.abc import AsyncIterable, AsyncIterator, Callable, Coroutine, Mapping
+from collections.abc import (
+    AsyncIterable,
+    AsyncIterator,
+    Awaitable,
+    Callable,
+    Coroutine,
+    Iterable,
+    Mapping,
+)
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -117,16 +125,17 @@ class _Consumer(driver.Consumer):
         return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
 
     async def _drain_messages(self, fetcher: Any) -> None:
-        thread, wanted = self._thread, cast(BatchApp, self.app).wanted
+        thread, app = self._thread, cast(BatchApp, self.app)
         while not (self.should_stop or fetcher.should_stop):
             try:
-                batches = await thread.run(thread.fetching.fetch(wanted()))
+                batches = await thread.run(thread.fetching.fetch(app.wanted()))
             except KafkaError as error:
                 if not (error.retriable or isinstance(error, KafkaTimeoutError)):
                     raise
                 logger.warning("fetching failed, and is tried again: %r", error)
                 continue
             await self._hand_to_agents(batches)
+            await app.digested(batches)
 
     async def _hand_to_agents(self, batches: Mapping[tuple[str, int], Batch]) -> None:
         deliveries = []
@@ -214,13 +223,22 @@ class _BootStrategy(BootStrategy):
 
 
 class BatchApp(faust.App):
-    """A Faust app whose agents get whole batches, from the offsets that `wanted` gives."""
+    """A Faust app whose agents get whole batches, from the offsets that `wanted` gives.
+
+    After each fetch it awaits `digested`, with the topics and partitions that it has delivered.
+    """
 
     BootStrategy = _BootStrategy
 
-    def __init__(self, settings: Settings, wanted: Callable[[], Offsets]) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        wanted: Callable[[], Offsets],
+        digested: Callable[[Iterable[tuple[str, int]]], Awaitable[None]],
+    ) -> None:
         self.settings = settings
         self.wanted = wanted
+        self.digested = digested
         super().__init__(
             settings.group,
             loop=asyncio.get_running_loop(),

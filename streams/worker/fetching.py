@@ -19,7 +19,7 @@ class Fetching:
 
     def __init__(self, consumer: AIOKafkaConsumer) -> None:
         self._consumer = consumer
-        self._positions: dict[TopicPartition, int] = {}  # Of the partitions that are not paused.
+        self._positions: dict[TopicPartition, int] = {}  # Of the partitions that are wanted.
 
     def pause_all(self) -> None:
         """Call on each new assignment, so that nothing is read from the group's offsets."""
@@ -46,21 +46,21 @@ class Fetching:
             end = positions[tp] = await consumer.position(tp)
             if end > start:
                 batches[tp] = first_batch(start, end, fetched.get(tp, ()))
+        if batches:  # Or aiokafka would fetch again at once. The caller knows better when to.
+            consumer.pause(*positions.keys() & consumer.assignment())
         return batches
 
     def _steer(self, wanted: Offsets) -> dict[TopicPartition, int]:
         consumer, positions = self._consumer, self._positions
         for tp in consumer.assignment():
             offset = wanted.get(tp)
-            if offset == positions.get(tp):
-                continue
-            if offset is None:
-                consumer.pause(tp)
-                del positions[tp]
-            else:
-                consumer.seek(tp, offset)
+            if offset is not None:
+                if offset != positions.get(tp):
+                    consumer.seek(tp, offset)
+                    positions[tp] = offset
                 consumer.resume(tp)
-                positions[tp] = offset
+            elif positions.pop(tp, None) is not None:
+                consumer.pause(tp)
         return positions
 
     async def _out_of_range(

@@ -138,7 +138,9 @@ class KafkaLink:
 
     async def flush(self) -> None:
         for delivery in list(self._unacknowledged):
-            await delivery
+            if not delivery.done():
+                await asyncio.wait([delivery])  # Whoever gives up must not cancel it for others.
+            delivery.result()
 
     async def events_end(self) -> int:
         (end,) = (await self._source.ends(self._settings.topics.events)).values()

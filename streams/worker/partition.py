@@ -71,6 +71,7 @@ class Partition:
         self._meter = meter or Meter()
         self._now_ms = now_ms
         self._processor: Processor
+        self._asking: Asking | None = None
         self._turns = Turns(link)
         self._checkpoint_due = asyncio.Event()
         self._next_checkpoint = asyncio.Event()
@@ -93,7 +94,7 @@ class Partition:
         except ExceptionGroup as failures:
             raise failures.exceptions[0] from None
         finally:
-            self.inboxes = {}
+            self.inboxes, self._asking = {}, None
             # Tracebacks keep this object until a full collection, which may be long in coming.
             with suppress(AttributeError):
                 del self._processor
@@ -105,6 +106,11 @@ class Partition:
     def indexes(self) -> dict[str, Index]:
         """Each graph's index, only to be read."""
         return self._processor.indexes()
+
+    async def until_answered(self) -> None:
+        """Until Kafka has the answers to the queries so far, or those wait for events."""
+        if self._asking and self.inboxes:
+            await self._asking.until_answered(self.inboxes[self._settings.topics.queries])
 
     async def save(self) -> None:
         """Waits for a checkpoint of everything done so far."""
@@ -143,7 +149,7 @@ class Partition:
     async def _work(self) -> None:
         processor, link, turns, meter = self._processor, self._link, self._turns, self._meter
         events, queries = self.inboxes.values()
-        asking = Asking(processor, link, turns, meter, self._now_ms)
+        asking = self._asking = Asking(processor, link, turns, meter, self._now_ms)
         scouting = Scouting(processor, link, turns, meter, asking)
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._apply_events(events, scouting))
