@@ -32,7 +32,7 @@ in its separator, so the cuts of the junctions alone are cuts of the whole graph
    then every vertex is a junction.
 3. `_hierarchy` cuts the tree in half again and again: the paper's centroid decomposition.
 4. `_groups` lays out the groups, which gives the lengths between junctions.
-5. `_shortcuts` and `_distances` fill the rows.
+5. `_shortcuts` and `_distances` fill the rows, and `_gaps` notes which separators lie far away.
 
 `_positions` and `_probe` measure. When edges change, `repair` does step 5 again where it is needed
 (`_refilling`), after `regrouping` has made room for new vertices and links.
@@ -46,9 +46,9 @@ For n vertices, e links and j junctions, whose rows have r columns on average:
 | rows | junction and column | 8 j r, twice if directed |
 | members of groups | link, and junction | 24 (e + j) |
 | seats | vertex | 8 n |
-| cuts, separators, groups and their readers | junction | about 180 j |
+| cuts, separators, gaps, groups and their readers | junction | about 210 j |
 
-Moscow's streets have e = 1.1 n, j = 0.18 n and r = 134. That makes 192 + 30 + 8 + 32 bytes a
+Moscow's streets have e = 1.1 n, j = 0.18 n and r = 134. That makes 192 + 30 + 8 + 38 bytes a
 vertex, of which the rows are three quarters.
 """
 

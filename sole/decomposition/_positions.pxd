@@ -1,4 +1,4 @@
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint16_t
 
 from sole.decomposition._distances cimport Distances, Door, Rows, door_distance, door_of
 from sole.decomposition._groups cimport Groups, Layout
@@ -9,6 +9,7 @@ from sole.prefetch cimport prefetch, prefetch_bytes
 cdef enum:
     LOWER = 0
     UPPER = 1
+    GAP_LEVELS = 16  # from the top; the separators below are near anyway
 
 
 # As `sole.arrays.Spot`.
@@ -33,6 +34,7 @@ cdef struct Space:
     const Cut* cuts
     const Column* columns
     const Column* own_columns  # by rank
+    uint16_t* gaps[2]  # by way, rank and level: see `_gaps`
     int32_t count
 
 
@@ -41,6 +43,7 @@ cdef class Geometry:
     cdef readonly Hierarchy hierarchy
     cdef readonly Distances distances
     cdef readonly Groups groups
+    cdef readonly object gaps
 
     cdef int64_t longest(self) noexcept
 
@@ -54,6 +57,9 @@ cdef int32_t end_member(const Space* space, int32_t rank, int32_t site, int end)
 cdef void measure(
     const Space* space, const Position* position, int way, const Column* columns, int width,
     int64_t* distances
+) noexcept nogil
+cdef void prefetch_measure(
+    const Space* space, const Position* position, int way, const Column* columns, int width
 ) noexcept nogil
 cdef void prefetch_row(const Space* space, int32_t rank, int way) noexcept nogil
 

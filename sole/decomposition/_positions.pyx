@@ -2,6 +2,8 @@
 
 from decimal import Decimal
 
+import numpy as np
+
 from libc.math cimport fabs, rint
 
 from sole.decomposition._distances cimport OUT, Door, door_distance, door_of, own_column
@@ -19,9 +21,14 @@ cdef class Geometry:
     def __init__(self, Hierarchy hierarchy, Distances distances, Groups groups):
         self.hierarchy, self.distances, self.groups = hierarchy, distances, groups
         cdef const Column* columns = &hierarchy.columns[0]
+        self.gaps = np.zeros(
+            (1 + groups.layout.directed, hierarchy.count + 1, GAP_LEVELS), np.uint16
+        )
+        cdef uint16_t[:, :, ::1] gaps = self.gaps
         self.space = Space(
             distances.rows, &groups.layout, &hierarchy.cuts[0], columns,
-            columns + hierarchy.own_start, hierarchy.count
+            columns + hierarchy.own_start, [&gaps[0, 0, 0], &gaps[groups.layout.directed, 0, 0]],
+            hierarchy.count
         )
 
     cdef int64_t longest(self) noexcept:
@@ -162,6 +169,21 @@ cdef void measure(
                 via_one + door_distance(&one, columns[j]),
                 via_other + door_distance(&other, columns[j]), NO_PATH
             )
+
+
+cdef inline const int64_t* door_entry(const Door* door, Column to) noexcept nogil:
+    return door.row + to.column if to.column <= door.own else door.column + door.starts[to.rank]
+
+
+cdef void prefetch_measure(
+    const Space* space, const Position* position, int way, const Column* columns, int width
+) noexcept nogil:
+    cdef Door one = door_of(&space.rows, position.doors[0], way)
+    cdef Door other = door_of(&space.rows, position.doors[position.doors[1] != NOWHERE], way)
+    cdef int j
+    for j in range(width):
+        prefetch(door_entry(&one, columns[j]))
+        prefetch(door_entry(&other, columns[j]))
 
 
 cdef void prefetch_row(const Space* space, int32_t rank, int way) noexcept nogil:

@@ -10,10 +10,11 @@ cimport cython
 from libc.string cimport memset
 
 from sole.decomposition._distances cimport IN, OUT, Door, door_distance, door_of
+from sole.decomposition._gaps cimport gaps_of
 from sole.decomposition._groups cimport DOWN, NOWHERE, UP, Member, walk
 from sole.decomposition._positions cimport (
-    LOWER, UPPER, end_member, half, locate_member, locate_spot, measure, prefetch_row,
-    prefetch_spots, rank_of, side_of, whole_graph,
+    LOWER, UPPER, end_member, locate_member, locate_spot, measure, prefetch_spots,
+    prefetch_starts, rank_of, side_of, whole_graph,
 )
 from sole.decomposition.no_path cimport NO_PATH
 from sole.prefetch cimport prefetch, prefetch_bytes
@@ -83,32 +84,30 @@ cdef class Probe:
     cdef void aim(self, Spot spot) noexcept nogil:
         """This is enough for `cell`, so a caller can go down the cells while memory arrives."""
         self.spot, self.position.rank = spot, rank_of(self.space, spot)
+        prefetch(gaps_of(self.space, self.position.rank, self.way))
         self.depth, self.end_distances[0] = 1, -1
         memset(self.doors, NOWHERE, sizeof(self.doors))
         prefetch_bytes(self.space.layout.groups[self.position.rank].members, 256)
-        prefetch_row(self.space, self.position.rank, self.way)
 
     cdef int locate(self) except -1 nogil:
         """For all that measures."""
         locate_spot(self.space, self.spot, self.way, &self.position)
-        if self.position.doors[1] != NOWHERE:
-            prefetch_row(self.space, self.position.doors[1], self.way)
+        prefetch_starts(self.space, &self.position)
         return 0
 
     cdef const Cell* cell(self, int level) noexcept nogil:
         """Below the cell of one junction comes one more, with that junction as its separator."""
         cdef Level* last
-        cdef Cell cell
         while self.depth <= level:
             last = &self.levels[self.depth - 1]
             if last.cell.end - last.cell.first > 1:
-                cell = half(
-                    self.space, &last.cell, side_of(self.space, &last.cell, self.position.rank)
-                )
+                step_down(self, self.depth)
             else:
-                cell = Cell(self.space.own_columns + self.position.rank, 1, 0, 0, 0)
-            self.levels[self.depth] = Level(cell, last.distances + last.cell.width, False)
-            self.depth += 1
+                self.levels[self.depth] = Level(
+                    Cell(self.space.own_columns + self.position.rank, 1, 0, 0, 0),
+                    last.distances + last.cell.width, False
+                )
+                self.depth += 1
         return &self.levels[level].cell
 
     cdef const int64_t* distances(self, int level) noexcept nogil:

@@ -10,6 +10,7 @@ from sole.arrays import Ints, Longs
 from sole.decomposition._distances import Distances
 from sole.decomposition._elimination import Elimination
 from sole.decomposition._folding import Folding
+from sole.decomposition._gaps import measure_gaps
 from sole.decomposition._groups import Groups
 from sole.decomposition._hierarchy import Hierarchy, SeparatorTree, binary_tree
 from sole.decomposition._positions import Geometry
@@ -20,6 +21,7 @@ from sole.graph.edges import Edges
 _BYTES_PER_VERTEX = 8
 _BYTES_PER_EDGE = 24
 _HIERARCHY_BYTES_PER_JUNCTION = 130
+_GAP_BYTES_PER_JUNCTION = 32  # for each direction
 
 # What repairs keep: the separator tree, and the shortcuts listed by both of their ends.
 _REPAIR_BYTES_PER_JUNCTION = 100
@@ -50,7 +52,9 @@ def decompose(
     check_room(f"a graph of {edges.vertex_count:,} vertices", base_bytes)
     folding = Folding(make_links(edges, units), fold=tree is None)
     count = len(folding.junctions)
-    hierarchy_bytes = count * _HIERARCHY_BYTES_PER_JUNCTION
+    hierarchy_bytes = count * (
+        _HIERARCHY_BYTES_PER_JUNCTION + _GAP_BYTES_PER_JUNCTION * (1 + edges.directed)
+    )
 
     def check_width(width: int, needed_bytes: int) -> None:
         what = f"a graph whose separators are {width:,} vertices wide"
@@ -74,6 +78,7 @@ def decompose(
     row_bytes = hierarchy.distance_count * distance_bytes
     check_width(hierarchy.width, row_bytes + elimination.fill * (4 + distance_bytes))
     geometry = Geometry(hierarchy, Distances(hierarchy, elimination, arcs, lengths), groups)
+    measure_gaps(geometry, np.arange(count, dtype=np.int32))
     repair_bytes = count * _REPAIR_BYTES_PER_JUNCTION + elimination.fill * (
         _REPAIR_BYTES_PER_SHORTCUT + 2 * distance_bytes
     )

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from sole.arrays import Ints, Longs
+from sole.decomposition._gaps import measure_gaps
 from sole.decomposition._hierarchy import SeparatorTree
 from sole.decomposition._refilling import Refiller
 from sole.decomposition._shortcuts import CLOSED, LiveShortcuts
@@ -53,7 +54,9 @@ class Repairer:
         if len(new):
             self._make_room(repair, new)
         groups.set_lengths(sources, targets, repair.units)
-        return np.union1d(self._refill(repair.touched), repair.touched)
+        ranks = np.union1d(self._refill(repair.touched), repair.touched)
+        measure_gaps(self._decomposition.geometry, ranks)
+        return ranks
 
     def undo(self, repair: Repair) -> None:
         """Take back a repair, wherever it was interrupted."""
@@ -63,9 +66,10 @@ class Repairer:
             self._groups.set_lengths(repair.sources, repair.targets, repair.old_units)
         if repair.old_members:  # The shortcuts may have arcs that no group has any more.
             self._tools = self._new_tools()
-            self._tools[1].refill_all()
+            ranks = self._tools[1].refill_all()
         else:
-            self._refill(repair.touched)
+            ranks = self._refill(repair.touched)
+        measure_gaps(self._decomposition.geometry, ranks)
 
     def _make_room(self, repair: Repair, new: Longs) -> None:
         groups = self._groups

@@ -13,14 +13,16 @@ from sole.errors import UnknownVertexError
 from sole.limits import check_count
 
 cimport cython
+from cpython.long cimport PyLong_AsLongLongAndOverflow
 from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
 
 from sole.graph._ids cimport ABSENT
 
 cdef enum:
     BYTES_PER_CHANGE = 400
 
-cdef object LONG = 10**18, NEGATIVE_LONG = -(10**18)
+cdef int64_t LONG = 10**18
 
 
 @cython.final
@@ -54,6 +56,9 @@ cdef class Vertices:
         return None if number == ABSENT else number
 
     cpdef int32_t number(self, vertex) except -1:
+        cdef int32_t plain = self.quick_number(vertex, 0, 0)
+        if plain != ABSENT:
+            return plain
         number = self.find(vertex)
         if number is None:
             raise UnknownVertexError(f"the graph has no vertex {quote(plain_id(vertex, 'vertex'))}")
@@ -175,4 +180,8 @@ cdef class Vertices:
 
 
 cdef inline bint is_short_int(value) except -1:
-    return type(value) is int and NEGATIVE_LONG < value < LONG
+    cdef int overflow = 0
+    return (
+        type(value) is int and -LONG < PyLong_AsLongLongAndOverflow(value, &overflow) < LONG
+        and not overflow
+    )

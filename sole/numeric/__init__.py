@@ -33,7 +33,8 @@ Each node keeps its points in a balanced tree of **blocks**, with 32 **slots** t
 and keeping `summaries`. A query follows a `_route`, and reads its trees by `sifting`, with the
 loops of `kernels.h`: `_sum` and `_hits` in one `_sweep`, `_top` best first. `_measuring` has the
 queries that need each facility's distance, and `_store` the others. In a batch of faded sums,
-queries that lie close together share those distances, as a `_crowd`.
+queries that lie close together share those distances, as a `_crowd`. With AVX2, `_adding` takes
+most of a sum's trees off `_sum`. `_merging` serves the queries that take every category.
 
 ## The arrays, and their size
 

@@ -1,9 +1,12 @@
 from libc.stdint cimport int32_t, int64_t
 
 from sole.decomposition._hierarchy cimport MAX_DEPTH
-from sole.decomposition._positions cimport Geometry, Spot
+from sole.decomposition._positions cimport Geometry, Position, Spot
 from sole.numeric._nodes cimport Node
 from sole.numeric._tree cimport Forest, Reach, Tree
+
+cdef enum:
+    VACANT = -1  # as a category
 
 
 cdef class Cells:
@@ -18,12 +21,19 @@ cdef class Cells:
     cdef double heaviest, lowest, grain
     cdef int64_t narrowest  # radius so far
     cdef bint torn  # stays set if a change fails part-way
+    cdef bint is_view  # of another's nodes and records, which it only reads
     cdef readonly int64_t bytes_per_facility
     cdef public int64_t memory_limit_bytes
 
+    cdef int64_t taken_bytes(self) noexcept
+    cdef int put_one(
+        self, int32_t facility, str text, Spot spot, double weight, Reach reach, int32_t category
+    ) except -1
+    cdef int remove_one(self, int32_t facility) except -1
     cdef int begin_change(self) except -1 nogil
     cdef int record(
-        self, int32_t facility, str text, Spot spot, double weight, Reach reach, int32_t category
+        self, int32_t facility, str text, const Position* position, double weight, Reach reach,
+        int32_t category
     ) except -1
     cdef void note_weight(self, double weight) noexcept
     cdef int reserve(self, int32_t facility, int32_t category) except -1

@@ -10,9 +10,7 @@ from libc.math cimport INFINITY, fabs, frexp, ldexp
 from libc.stdlib cimport free
 
 from sole.decomposition._distances cimport IN, OUT
-from sole.decomposition._positions cimport (
-    Position, locate_spot, prefetch_rows, prefetch_spots, whole_graph,
-)
+from sole.decomposition._positions cimport locate_spot, prefetch_rows, prefetch_spots, whole_graph
 from sole.memory cimport resize
 from sole.numeric._inspect cimport copy_node
 from sole.numeric._nodes cimport (
@@ -28,7 +26,6 @@ COMBINES = ("sum", "min", "max", "product")
 LONGEST_LIST = MOST_LISTED
 
 cdef enum:
-    VACANT = -1  # as a category
     RECORD_BYTES = 140  # with its entries in `listed` and `texts`, and its leaves' allocation
 
 
@@ -54,14 +51,16 @@ cdef class Cells:
 
     def __dealloc__(self):
         cdef int32_t i
+        free(self.listed)
+        free(self.forest.distances)
+        free(self.forest.scratch)
+        if self.is_view:
+            return
         for i in range(self.category_count):
             empty_node(&self.forest, &self.tops[i])
         for i in range(self.numbered):
             free(self.forest.facilities[i].leaves)
         free(self.tops)
-        free(self.listed)
-        free(self.forest.distances)
-        free(self.forest.scratch)
         free(self.forest.facilities)
 
     @property
@@ -74,19 +73,15 @@ cdef class Cells:
 
     @property
     def allocated_bytes(self):
-        return self.forest.allocated_bytes + <int64_t>self.numbered * RECORD_BYTES
+        return self.taken_bytes()
 
     def put(
         self, int32_t facility, str text, tuple spot, double weight, tuple reach, int32_t category
     ):
-        self.begin_change()
-        self.take_out(facility)
-        self.record(
+        self.put_one(
             facility, text, Spot(spot[0], spot[1], spot[2]), weight,
             Reach(reach[0], reach[1], reach[2]), category
         )
-        add_facility(&self.forest, &self.tops[category], facility, self.trees)
-        self.torn = False
 
     def put_many(
         self,
@@ -97,12 +92,14 @@ cdef class Cells:
         const Reach[::1] reaches,
         const int32_t[::1] categories,
     ):
+        cdef Position position
         cdef Py_ssize_t i
         self.remove_many(facilities)
         self.begin_change()
         for i in range(facilities.shape[0]):
             prefetch_spots(self.forest.space, &spots[i], facilities.shape[0] - i)
-            self.record(facilities[i], texts[i], spots[i], weights[i], reaches[i], categories[i])
+            locate_spot(self.forest.space, spots[i], self.forest.way, &position)
+            self.record(facilities[i], texts[i], &position, weights[i], reaches[i], categories[i])
         if 3 * facilities.shape[0] > self.size:
             self.build_all()
         else:
@@ -112,9 +109,7 @@ cdef class Cells:
         self.torn = False
 
     def remove(self, int32_t facility):
-        self.begin_change()
-        self.take_out(facility)
-        self.torn = False
+        self.remove_one(facility)
 
     def remove_many(self, const int32_t[::1] facilities):
         cdef Py_ssize_t i
@@ -176,19 +171,41 @@ cdef class Cells:
         cdef Node* top = &self.tops[category] if category < self.category_count else &blank
         return copy_node(&self.forest, top, whole_graph(self.forest.space), -1)
 
+    cdef int64_t taken_bytes(self) noexcept:
+        return self.forest.allocated_bytes + <int64_t>self.numbered * RECORD_BYTES
+
+    cdef int put_one(
+        self, int32_t facility, str text, Spot spot, double weight, Reach reach, int32_t category
+    ) except -1:
+        cdef Position position
+        self.begin_change()
+        self.take_out(facility)
+        locate_spot(self.forest.space, spot, self.forest.way, &position)
+        self.record(facility, text, &position, weight, reach, category)
+        add_facility(&self.forest, &self.tops[category], facility, self.trees)
+        self.torn = False
+        return 0
+
+    cdef int remove_one(self, int32_t facility) except -1:
+        self.begin_change()
+        self.take_out(facility)
+        self.torn = False
+        return 0
+
     cdef int begin_change(self) except -1 nogil:
         check_whole(self.torn)
         self.torn = True
         return 0
 
     cdef int record(
-        self, int32_t facility, str text, Spot spot, double weight, Reach reach, int32_t category
+        self, int32_t facility, str text, const Position* position, double weight, Reach reach,
+        int32_t category
     ) except -1:
         self.reserve(facility, category)
         self.texts[facility] = text
         cdef Facility* record = &self.forest.facilities[facility]
         cdef Py_ssize_t text_bytes
-        locate_spot(self.forest.space, spot, self.forest.way, &record.position)
+        record.position = position[0]
         record.text = PyUnicode_AsUTF8AndSize(text, &text_bytes)
         record.text_bytes, record.category = text_bytes, category
         record.weight, record.reach = with_plain_zero(weight), reach

@@ -17,7 +17,7 @@ from sole.numeric.zero cimport with_plain_zero
 from sole.prefetch cimport prefetch
 
 cdef enum:
-    NEAREST = 3  # as an order
+    NEAREST = 4  # as an order
     CLOSE_RANKS = 8  # between two queries that are reached by much the same facilities
     FEW = 32  # of the nearest, up to which insertion beats a heap
     AHEAD = 8  # hits between asking for a record and reading it

@@ -4,14 +4,19 @@ A node with few facilities lists them. One with more is divided: a cell into its
 into the sites that have a facility. It is joined again once two thirds of that many are left.
 """
 
+from libc.stdint cimport uint16_t
 from libc.stdlib cimport free
+from libc.string cimport memset
 
+from sole.decomposition._gaps cimport gaps_of, is_beyond
 from sole.decomposition._hierarchy cimport MAX_DEPTH
-from sole.decomposition._positions cimport half, prefetch_rows, side_of, whole_graph
+from sole.decomposition._positions cimport (
+    half, prefetch_measure, prefetch_starts, side_of, whole_graph,
+)
 from sole.memory cimport resize
 from sole.numeric._build cimport build
 from sole.numeric._tree cimport (
-    CACHE_LINE, OPEN, Block, Facility, clear, columns_offset, leaf_of, tree_of,
+    CACHE_LINE, OPEN, Block, Facility, clear, columns_offset, tree_of,
 )
 from sole.numeric._update cimport insert, remove
 from sole.numeric.kernels cimport FANOUT
@@ -53,19 +58,29 @@ cdef int trees_of(
 cdef int add_facility(Forest* forest, Node* top, int32_t facility, Tree* trees) except -1 nogil:
     cdef Facility* record = &forest.facilities[facility]
     cdef Node* nodes[MAX_DEPTH + 2]
-    prefetch_rows(forest.space, &record.position, forest.way)
-    cdef int level, depth = trees_of(forest, top, facility, trees, nodes)
+    cdef const uint16_t* gaps = gaps_of(forest.space, record.position.rank, forest.way)
+    cdef int[MAX_DEPTH + 1] near  # the levels whose trees may take it
+    prefetch(gaps)
+    prefetch_starts(forest.space, &record.position)
+    cdef int level, depth = trees_of(forest, top, facility, trees, nodes), near_count = 0
     if nodes[depth].children != NULL:
         add_site(forest, nodes[depth], record.position.site)
         depth = trees_of(forest, top, facility, trees, nodes)
-    # Each tree would otherwise wait for its memory in turn.
     for level in range(depth):
-        if trees[level].root.block != NULL:
-            prefetch_bytes(trees[level].root.block, 4 * CACHE_LINE)
         nodes[level].count += 1
+        if not is_beyond(gaps, level, record.reach.radius + trees[level].root.horizon):
+            near[near_count], near_count = level, near_count + 1
+            if trees[level].root.block != NULL:  # Each would otherwise be waited for in turn.
+                prefetch_bytes(trees[level].root.block, 4 * CACHE_LINE)
+            if trees[level].columns != NULL:
+                prefetch_measure(
+                    forest.space, &record.position, forest.way, trees[level].columns,
+                    trees[level].width
+                )
     enlist(forest, nodes[depth], facility, depth)
-    for level in range(depth):
-        insert(&trees[level], facility)
+    memset(record.leaves, 0, depth * sizeof(Block*))
+    for level in range(near_count):
+        insert(&trees[near[level]], facility)
     if nodes[depth].count > MOST_LISTED and nodes[depth].site == NO_SITE:
         divide(forest, nodes[depth], record.position.rank, depth)
     return 0
@@ -77,11 +92,13 @@ cdef int remove_facility(Forest* forest, Node* top, int32_t facility, Tree* tree
     prefetch_bytes(record.leaves, record.levels * sizeof(Block*))
     cdef int level, depth = trees_of(forest, top, facility, trees, nodes)
     cdef Node* last = nodes[depth]
+    prefetch(last.listed)
     for level in range(depth):
-        if leaf_of(&trees[level], facility)[0] != NULL:
-            prefetch_bytes(leaf_of(&trees[level], facility)[0], columns_offset(0, FANOUT))
+        if record.leaves[level] != NULL:
+            prefetch_bytes(record.leaves[level], columns_offset(0, FANOUT))
     for level in range(depth):
-        remove(&trees[level], facility)
+        if record.leaves[level] != NULL:
+            remove(&trees[level], facility)
         nodes[level].count -= 1
     last.count -= 1
     last.listed[record.slot] = last.listed[last.count]

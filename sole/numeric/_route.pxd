@@ -25,6 +25,7 @@ cdef class Router(Cells):
     cdef Probe probe
     cdef Test* tests
     cdef int64_t radius
+    cdef bint is_stuck
     cdef int32_t* asked  # categories
     cdef Bottom* bottoms  # by asked category
     cdef Tree* path
@@ -46,3 +47,4 @@ cdef class Router(Cells):
     cdef int64_t distance(self, int32_t facility) noexcept nogil
     cdef bint reaches(self, int32_t facility) noexcept nogil
     cdef int settle_ties(self) except -1 nogil
+    cdef bint may_reshape(self) noexcept nogil

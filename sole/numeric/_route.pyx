@@ -7,17 +7,20 @@ later one will read.
 
 import numpy as np
 
-from libc.stdint cimport uint32_t
+from libc.stdint cimport uint16_t, uint32_t
 from libc.stdlib cimport free
 
+from sole.decomposition._gaps cimport gaps_of, is_beyond
 from sole.decomposition._hierarchy cimport Cell
-from sole.decomposition._positions cimport rank_of, side_of
+from sole.decomposition._positions cimport prefetch_measure, prefetch_starts, rank_of, side_of
+from sole.decomposition._probe cimport step_down
 from sole.memory cimport resize
 from sole.numeric._build cimport build, rebuild
 from sole.numeric._cells cimport check_whole
 from sole.numeric._nodes cimport NO_SITE, is_group, list_node
 from sole.numeric._tree cimport (
-    CACHE_LINE, MAX_HEIGHT, OPEN, Block, facilities, prefetch_record, totals, tree_of,
+    CACHE_LINE, FOR_ADDER, MAX_HEIGHT, OPEN, Block, facilities, is_exact,
+    prefetch_record, totals, tree_of,
 )
 from sole.numeric.kernels cimport lowest_bit
 from sole.numeric.sifting cimport first_tests, prefetch_root, sift
@@ -66,28 +69,43 @@ cdef class Router(Cells):
     cdef int route(self, Spot spot, int64_t radius, int order) except -1 nogil:
         cdef int32_t i, kept = 0
         self.find_cells(spot, radius)
+        cdef int32_t cell_count = self.tree_count
+        for i in range(cell_count):
+            prefetch_measure(
+                self.forest.space, &self.probe.position, self.probe.way, self.path[i].columns,
+                self.path[i].width
+            )
+        self.meet_bottoms()
         for i in range(self.tree_count):
-            if self.open_tree(&self.path[i], radius, order):
+            if i >= cell_count or self.open_tree(&self.path[i], radius, order):
                 self.path[kept], kept = self.path[i], kept + 1
         self.tree_count = kept
-        return self.meet_bottoms()
+        for i in range(min(self.neighbour_count, 64)):
+            if not self.neighbours[i].sure:
+                prefetch_starts(
+                    self.forest.space, &self.forest.facilities[self.neighbours[i].facility].position
+                )
+        return 0
 
     cdef int find_cells(self, Spot spot, int64_t radius) except -1 nogil:
         cdef int32_t i
         check_whole(self.torn)
         self.probe.aim(spot)
-        self.probe.locate()
         self.radius, self.tree_count, self.neighbour_count = radius, 0, 0
         for i in range(self.asked_count):
             self.descend(&self.tops[self.asked[i]], &self.bottoms[i])
-        return 0
+        return self.probe.locate()
 
     cdef inline int open_tree(self, Tree* tree, int64_t radius, int order) except -1 nogil:
         """Make a cell's tree ready for a query of this radius, and say if it is worth asking."""
         tree.onward = self.probe.distances(tree.level + 1)
         if radius > tree.root.horizon:
             self.see_past_horizon(tree, radius)
-        return tree.root.block != NULL and prefetch_root(tree, radius, order)
+        if tree.root.block == NULL:
+            return False
+        if order == FOR_ADDER and not is_exact(tree):
+            return True
+        return prefetch_root(tree, radius, order)
 
     cdef int meet_bottoms(self) except -1 nogil:
         cdef int32_t i
@@ -99,13 +117,18 @@ cdef class Router(Cells):
         return 0
 
     cdef int descend(self, Node* node, Bottom* bottom) except -1 nogil:
+        cdef int32_t rank = self.probe.position.rank
+        cdef const uint16_t* gaps = gaps_of(self.forest.space, rank, self.probe.way)
+        cdef const Cell* cell = &self.probe.levels[0].cell
+        cdef Node* sibling
         cdef int side, level = 0
-        cdef const Cell* cell = self.probe.cell(0)
         while node.children != NULL and not is_group(cell):
-            side = side_of(self.forest.space, cell, self.probe.position.rank)
-            cell = self.probe.cell(level + 1)
-            if node.children[1 - side].count and cell.width:
-                self.next_tree(&node.children[1 - side], level).columns = cell.columns
+            side = side_of(self.forest.space, cell, rank)
+            cell, sibling = step_down(self.probe, level + 1), &node.children[1 - side]
+            if sibling.count and cell.width and not is_beyond(
+                gaps, level, sibling.root.farthest + self.radius
+            ):
+                self.next_tree(sibling, level).columns = cell.columns
                 prefetch(cell.columns)
             node, level = &node.children[side], level + 1
         bottom[0] = Bottom(node, level)
@@ -164,7 +187,7 @@ cdef class Router(Cells):
                     tree.onward_from_ends[end] = self.probe.from_end(node.site, end)
         return 0
 
-    cdef Tree* next_tree(self, Node* node, int level) except NULL nogil:
+    cdef inline Tree* next_tree(self, Node* node, int level) except NULL nogil:
         if self.tree_count == self.tree_room:
             resize(<void**>&self.path, (2 * self.tree_room + 32) * sizeof(Tree))
             self.tree_room = 2 * self.tree_room + 32
@@ -179,7 +202,7 @@ cdef class Router(Cells):
         cdef int64_t horizon = max(radius, 2 * tree.root.horizon)
         cdef int dimension
         for dimension in range(tree.width):
-            if radius - tree.onward[dimension] > tree.root.horizon:
+            if radius - tree.onward[dimension] > tree.root.horizon and self.may_reshape():
                 self.begin_change()
                 tree.root.horizon = horizon if horizon < self.forest.longest else OPEN
                 build(tree, self.listed, list_node(<Node*>tree.root, self.listed) - self.listed)
@@ -211,8 +234,16 @@ cdef class Router(Cells):
             tree = &self.path[i]
             if tree.excess_ties > MANY_TIES and not tree.root.many_ties:
                 extra_bytes = 16 * <int64_t>tree.root.size * tree.width
-                if self.forest.allocated_bytes + extra_bytes <= self.memory_limit_bytes:
+                if (
+                    self.forest.allocated_bytes + extra_bytes <= self.memory_limit_bytes
+                    and self.may_reshape()
+                ):
                     self.begin_change()
                     rebuild(tree, True)
                     self.torn = False
         return 0
+
+    cdef inline bint may_reshape(self) noexcept nogil:
+        """A view may not, and must leave the query in hand to its store."""
+        self.is_stuck = self.is_view
+        return not self.is_view

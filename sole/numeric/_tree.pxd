@@ -5,7 +5,7 @@ from libc.string cimport memcmp
 
 from sole.decomposition._hierarchy cimport Column
 from sole.decomposition._positions cimport Position, Space
-from sole.numeric.kernels cimport FANOUT, Kernels, bit_count
+from sole.numeric.kernels cimport FANOUT, Kernels
 from sole.prefetch cimport prefetch, prefetch_bytes
 
 cdef enum:
@@ -17,6 +17,7 @@ cdef enum Combine:
 
 cdef enum:
     HIGHEST, LOWEST, UNORDERED
+    FOR_ADDER  # as UNORDERED, but an `Adder` will ask for the memory of the trees that it takes
 
 ctypedef fused Lane:
     int16_t
@@ -141,7 +142,7 @@ cdef inline void prefetch_record(const Facility* facility) noexcept nogil:
 
 
 cdef inline bint is_full(const Block* block) noexcept nogil:
-    return bit_count(block.used) == block.slots
+    return block.used == 0xFFFFFFFFU >> (FANOUT - block.slots)
 
 
 cdef inline size_t header_bytes(int slots) noexcept nogil:

@@ -1,6 +1,6 @@
 """Adding a facility to a cell's tree and taking one out, as an R-tree does."""
 
-from libc.stdint cimport int16_t, int64_t, uint32_t, uint64_t
+from libc.stdint cimport int16_t, int64_t, uint32_t
 
 from sole.numeric._build cimport rebuild
 from sole.numeric._tree cimport (
@@ -9,7 +9,7 @@ from sole.numeric._tree cimport (
     prefetch_branches, upper,
 )
 from sole.numeric.halving cimport Item, halve
-from sole.numeric.kernels cimport FANOUT, bit_count, lowest_bit
+from sole.numeric.kernels cimport FANOUT, Fit, bit_count, fit_exact, lowest_bit
 from sole.numeric.points cimport fitting_shift, locate
 from sole.numeric.summaries cimport (
     adopt, place, report_box, report_first, report_total, report_weights,
@@ -113,47 +113,35 @@ cdef Block* make_room(Tree* tree, Lane* high, Lane* low, int height) except NULL
     cdef Block* child
     cdef Lane* tops
     cdef Lane* bottoms
-    cdef int dimension
+    cdef Fit fit
+    cdef int dimension, width = tree.width
     tree.forest.visits += 1
     while block.height > height:
-        child = best_child(tree, block, block.used, high, low)
+        fit = best_fit(tree, block, block.used, high, low)
+        child = branches(block).children[fit.slot]
         prefetch_bytes(child, columns_offset(0, FANOUT) + columns_bytes(tree, FANOUT))
         if is_full(child):
-            child = best_child(tree, block, split(tree, child, high), high, low)
-        tops, bottoms = <Lane*>upper(block) + child.slot, <Lane*>lower(tree, block) + child.slot
-        for dimension in range(tree.width):
+            fit = best_fit(tree, block, split(tree, child, high), high, low)
+            child = branches(block).children[fit.slot]
+        tops, bottoms = <Lane*>upper(block) + fit.slot, <Lane*>lower(tree, block) + fit.slot
+        for dimension in range(width if fit.grows else 0):
             tops[dimension * FANOUT] = max(tops[dimension * FANOUT], high[dimension])
             bottoms[dimension * FANOUT] = min(bottoms[dimension * FANOUT], low[dimension])
         block = child
     return block
 
 
-cdef Block* best_child(
+cdef inline Fit best_fit(
     Tree* tree, Block* block, uint32_t slots, Lane* high, Lane* low
 ) noexcept nogil:
-    """The child whose box grows least, and of those the smallest.
-
-    In one dimension this keeps the children's ranges from overlapping.
-    """
-    cdef uint64_t[FANOUT] growth, extent
     cdef Lane* tops = <Lane*>upper(block)
     cdef Lane* bottoms = <Lane*>lower(tree, block)
     tree.forest.visits += 1
     prefetch_branches(tree.forest, block)
     if Lane is int64_t:
-        tree.forest.kernels.fit_exact(tops, bottoms, tree.width, high, low, growth, extent)
+        return fit_exact(tops, bottoms, tree.width, high, low, slots)
     else:
-        tree.forest.kernels.fit_narrow(tops, bottoms, tree.width, high, low, growth, extent)
-    cdef int slot, best = lowest_bit(slots)
-    while slots:
-        slot = lowest_bit(slots)
-        slots &= slots - 1
-        if (
-            growth[slot] < growth[best] or growth[slot] == growth[best]
-            and extent[slot] < extent[best]
-        ):
-            best = slot
-    return branches(block).children[best]
+        return tree.forest.kernels.fit_narrow(tops, bottoms, tree.width, high, low, slots)
 
 
 cdef int grow(Tree* tree, Lane* in_use) except -1 nogil:
@@ -229,10 +217,11 @@ cdef int join_neighbour(Tree* tree, Block* block, Lane* high) except -1 nogil:
     cdef Block* parent = block.parent
     cdef Lane* low = high + tree.width
     read_box(tree, parent, block.slot, high, low)
-    cdef Block* target = best_child(tree, parent, parent.used, high, low)
+    cdef Block** siblings = &branches(parent).children[0]
+    cdef Block* target = siblings[best_fit(tree, parent, parent.used, high, low).slot]
     if bit_count(target.used) + bit_count(block.used) > FANOUT:
         # The block has left a slot free in the parent.
-        target = best_child(tree, parent, split(tree, target, high), high, low)
+        target = siblings[best_fit(tree, parent, split(tree, target, high), high, low).slot]
     while block.used:
         move(tree, block, lowest_bit(block.used), target, high)
     report_weights(tree.forest, target)

@@ -12,16 +12,21 @@
 #ifdef _MSC_VER
 #include <intrin.h>
 #define lowest_bit(mask) ((int)_tzcnt_u32(mask))
-#define bit_count(mask) ((int)__popcnt(mask))
 #define allocate_aligned(size) _aligned_malloc(size, 64)
 #define free_aligned(address) _aligned_free(address)
 #else
 #include <stdlib.h>
 #define lowest_bit(mask) __builtin_ctz(mask)
-#define bit_count(mask) __builtin_popcount(mask)
 #define allocate_aligned(size) aligned_alloc(64, ((size) + 63) / 64 * 64)
 #define free_aligned(address) free(address)
 #endif
+
+/* Without a flag that not every processor could run, the built-in one is a call to a library. */
+static inline int bit_count(uint32_t mask) {
+    mask -= mask >> 1 & 0x55555555;
+    mask = (mask & 0x33333333) + (mask >> 2 & 0x33333333);
+    return ((mask + (mask >> 4)) & 0x0F0F0F0F) * 0x01010101 >> 24;
+}
 
 /* One way to reach a query: a coordinate of at least `need` in this dimension. */
 typedef struct {
@@ -55,6 +60,11 @@ static inline Split add_split(Split one, Split other) {
     return one;
 }
 
+/* The slot whose box must grow least to hold another, and whether it must at all. */
+typedef struct {
+    int slot, grows;
+} Fit;
+
 typedef Verdict (*Sift)(const void *upper, const void *lower, int slots, Test *tests, int count);
 
 typedef struct {
@@ -65,10 +75,8 @@ typedef struct {
     int32_t (*masked_count)(const int32_t *counts, uint32_t mask);
     uint32_t (*extremes)(const double *values, int slots, uint32_t mask, int lowest);
     void (*best_tests)(const int16_t *columns, int slots, int shift, Test *tests, int count);
-    void (*fit_narrow)(const int16_t *upper, const int16_t *lower, int width, const int16_t *high,
-                       const int16_t *low, uint64_t *growth, uint64_t *extent);
-    void (*fit_exact)(const int64_t *upper, const int64_t *lower, int width, const int64_t *high,
-                      const int64_t *low, uint64_t *growth, uint64_t *extent);
+    Fit (*fit_narrow)(const int16_t *upper, const int16_t *lower, int width, const int16_t *high,
+                      const int16_t *low, uint32_t slots);
 } Kernels;
 
 #define DEFINE_SIFT(name, attributes, Lane, at_least, maybe_field, sure_field)                    \
@@ -84,25 +92,31 @@ typedef struct {
         return verdict;                                                                           \
     }
 
-/* For each slot: how far its box must grow to hold the box (high, low), and how large it is. */
-#define DEFINE_FIT(name, attributes, Lane, Sum)                                                   \
-    attributes static void name(const Lane *upper, const Lane *lower, int width,                  \
-                                const Lane *high, const Lane *low, uint64_t *growth,              \
-                                uint64_t *extent) {                                               \
-        Sum grown[FANOUT] = {0}, present[FANOUT] = {0};                                           \
+/* Of boxes that grow alike, the smallest is taken. Growth past 16 bits all counts the same. */
+#define DEFINE_FIT(name, attributes)                                                              \
+    attributes static Fit name(const int16_t *upper, const int16_t *lower, int width,             \
+                               const int16_t *high, const int16_t *low, uint32_t slots) {         \
+        uint16_t growth[FANOUT] = {0}, extent[FANOUT] = {0};                                      \
+        int scale = 0; /* keeps the extents within 16 bits */                                     \
+        while ((width - 1) >> scale) scale++;                                                     \
         for (int j = 0; j < width; j++, upper += FANOUT, lower += FANOUT) {                       \
-            Lane new_top = high[j], new_bottom = low[j];                                          \
+            int16_t new_top = high[j], new_bottom = low[j];                                       \
             for (int slot = 0; slot < FANOUT; slot++) {                                           \
-                Lane top = upper[slot], bottom = lower[slot];                                     \
-                grown[slot] += (Sum)(top > new_top ? top : new_top) -                             \
-                               (Sum)(bottom < new_bottom ? bottom : new_bottom);                  \
-                present[slot] += (Sum)top - (Sum)bottom;                                          \
+                int16_t top = upper[slot], bottom = lower[slot];                                  \
+                uint16_t span = top - bottom, room = ~growth[slot];                               \
+                uint16_t grown = (top > new_top ? top : new_top) -                                \
+                                 (bottom < new_bottom ? bottom : new_bottom) - span;              \
+                growth[slot] += grown < room ? grown : room;                                      \
+                extent[slot] += span >> (scale & 15);                                             \
             }                                                                                     \
         }                                                                                         \
-        for (int slot = 0; slot < FANOUT; slot++) {                                               \
-            growth[slot] = grown[slot] - present[slot];                                           \
-            extent[slot] = present[slot];                                                         \
+        uint32_t best = UINT32_MAX;                                                               \
+        for (uint32_t slot = 0; slot < FANOUT; slot++) {                                          \
+            uint32_t key = (uint32_t)growth[slot] << 16 | (extent[slot] & -FANOUT) | slot;        \
+            key |= (slots >> slot & 1) - 1;                                                       \
+            best = key < best ? key : best;                                                       \
         }                                                                                         \
+        return (Fit){best % FANOUT, best >> 16 != 0};                                             \
     }
 
 /* In a sifted leaf, leave each slot only in those tests that it may pass by the most. A narrow
@@ -144,8 +158,26 @@ DEFINE_AT_LEAST(at_least_exact, int64_t)
 DEFINE_SIFT(sift_narrow, PORTABLE, int16_t, at_least_narrow, maybe, sure)
 DEFINE_SIFT(sift_exact, PORTABLE, int64_t, at_least_exact, need, need)
 DEFINE_BEST_TESTS(best_tests, PORTABLE)
-DEFINE_FIT(fit_narrow, PORTABLE, int16_t, uint32_t)
-DEFINE_FIT(fit_exact, PORTABLE, int64_t, uint64_t)
+DEFINE_FIT(fit_narrow, PORTABLE)
+
+/* In one dimension this keeps the children's ranges from overlapping. */
+static inline Fit fit_exact(const int64_t *upper, const int64_t *lower, int width,
+                            const int64_t *high, const int64_t *low, uint32_t slots) {
+    uint64_t least_growth = UINT64_MAX, least_extent = UINT64_MAX;
+    int best = lowest_bit(slots);
+    for (; slots; slots &= slots - 1) {
+        uint64_t growth = 0, extent = 0;
+        for (int j = 0, at = lowest_bit(slots); j < width; j++, at += FANOUT) {
+            uint64_t span = (uint64_t)upper[at] - lower[at];
+            growth += (uint64_t)(upper[at] > high[j] ? upper[at] : high[j]) -
+                      (lower[at] < low[j] ? lower[at] : low[j]) - span;
+            extent += span;
+        }
+        if (growth < least_growth || (growth == least_growth && extent < least_extent))
+            best = lowest_bit(slots), least_growth = growth, least_extent = extent;
+    }
+    return (Fit){best, 1};
+}
 
 static double masked_sum(const double *values, uint32_t mask) {
     double total = 0;
@@ -183,7 +215,7 @@ static uint32_t extremes(const double *values, int slots, uint32_t mask, int low
 
 static inline Kernels portable_kernels(void) {
     return (Kernels){"portable", sift_narrow, sift_exact, masked_sum, masked_split_sum,
-                     masked_count, extremes, best_tests, fit_narrow, fit_exact};
+                     masked_count, extremes, best_tests, fit_narrow};
 }
 
 #if defined(__x86_64__) && defined(__GNUC__)
@@ -278,14 +310,13 @@ AVX2 static uint32_t extremes_avx2(const double *values, int slots, uint32_t mas
 
 DEFINE_SIFT(sift_exact_avx2, AVX2, int64_t, at_least_exact_avx2, need, need)
 DEFINE_BEST_TESTS(best_tests_avx2, AVX2)
-DEFINE_FIT(fit_narrow_avx2, AVX2, int16_t, uint32_t)
-DEFINE_FIT(fit_exact_avx2, AVX2, int64_t, uint64_t)
+DEFINE_FIT(fit_narrow_avx2, AVX2)
 
 static inline Kernels fastest_kernels(void) {
     if (!__builtin_cpu_supports("avx2")) return portable_kernels();
     return (Kernels){"avx2", sift_narrow_avx2, sift_exact_avx2, masked_sum_avx2,
                      masked_split_sum_avx2, masked_count_avx2, extremes_avx2, best_tests_avx2,
-                     fit_narrow_avx2, fit_exact_avx2};
+                     fit_narrow_avx2};
 }
 #else
 #define fastest_kernels portable_kernels

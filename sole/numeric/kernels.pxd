@@ -1,4 +1,4 @@
-from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t, uint64_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t
 
 cdef extern from "sole/numeric/kernels.h" nogil:
     enum:
@@ -23,6 +23,10 @@ cdef extern from "sole/numeric/kernels.h" nogil:
 
     Split add_split(Split one, Split other)
 
+    ctypedef struct Fit:
+        int slot
+        bint grows
+
     ctypedef struct Kernels:
         const char* name
         Verdict (*sift_narrow)(const void*, const void*, int, Test*, int) noexcept nogil
@@ -32,14 +36,10 @@ cdef extern from "sole/numeric/kernels.h" nogil:
         int32_t (*masked_count)(const int32_t*, uint32_t) noexcept nogil
         uint32_t (*extremes)(const double*, int, uint32_t, bint) noexcept nogil
         void (*best_tests)(const int16_t*, int, int, Test*, int) noexcept nogil
-        void (*fit_narrow)(
-            const int16_t*, const int16_t*, int, const int16_t*, const int16_t*, uint64_t*,
-            uint64_t*
-        ) noexcept nogil
-        void (*fit_exact)(
-            const int64_t*, const int64_t*, int, const int64_t*, const int64_t*, uint64_t*,
-            uint64_t*
+        Fit (*fit_narrow)(
+            const int16_t*, const int16_t*, int, const int16_t*, const int16_t*, uint32_t
         ) noexcept nogil
 
+    Fit fit_exact(const int64_t*, const int64_t*, int, const int64_t*, const int64_t*, uint32_t)
     Kernels portable_kernels()
     Kernels fastest_kernels()

@@ -18,7 +18,7 @@ cdef inline bint prefetch_root(const Tree* tree, int64_t radius, int order) noex
         sizeof(int64_t) if is_exact(tree) else sizeof(int16_t)
     )
     cdef char* highs = upper(block)
-    cdef char* lows = lower(tree, block) if order == UNORDERED else highs
+    cdef char* lows = lower(tree, block) if order >= UNORDERED else highs
     cdef int64_t farthest = tree.root.farthest + radius
     cdef int dimension, count = 0
     for dimension in range(tree.width):
@@ -26,7 +26,7 @@ cdef inline bint prefetch_root(const Tree* tree, int64_t radius, int order) noex
             prefetch(highs + dimension * column_bytes)
             prefetch(lows + dimension * column_bytes)
             count += 1
-    if count and order != UNORDERED:
+    if count and order < UNORDERED:
         prefetch_firsts(block, order)
     elif count and block.height:
         prefetch_branches(tree.forest, block)
