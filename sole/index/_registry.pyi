@@ -4,10 +4,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sole.arrays import Ints, Reach, Reaches, Spot
-from sole.checks.ids import Id
+from sole.arrays import Ints, Reaches
 from sole.graph._vertices import Vertices
 from sole.graph.resolution import Resolution
+from sole.index.standing import Standing
 from sole.results import Effect, Facility
 from sole.store import Store
 
@@ -26,21 +26,10 @@ class Registry:
         approach: int,
         values: list[float] | None = None,
     ) -> list[Effect]: ...
-    def standing(self, text: str) -> tuple[Spot, Any, float, float, str | None, bool] | None: ...
+    def standing(self, text: str) -> Standing | None: ...
     def columns(self, texts: list[str]) -> tuple[NDArray[np.void], list[Any], list[str | None]]: ...
     def touching(self, vertices: Iterable[int]) -> list[str]: ...
     def widest(self, numbers: Ints) -> float: ...
-    def put(
-        self,
-        facility: Id,
-        text: str,
-        spot: Spot,
-        weight: Any,
-        radius: float,
-        snap_distance: float,
-        reach: Reach,
-        name: str | None,
-    ) -> None: ...
     def put_many(
         self,
         texts: list[str],
@@ -49,6 +38,5 @@ class Registry:
         names: list[str | None],
         reaches: Reaches,
     ) -> None: ...
-    def remove(self, text: str) -> None: ...
     def remove_many(self, texts: list[str]) -> None: ...
     def refresh(self, stale: Ints, texts: list[str]) -> None: ...

@@ -9,33 +9,20 @@ A category has a number for as long as it has a facility. That of the category N
 import numpy as np
 
 from sole.arrays import SPOT
+from sole.index.standing import Standing
 from sole.places import Place
 from sole.results import Effect, EffectWithExtras, Facility, FacilityWithExtras
 
 cimport cython
 from cpython.list cimport PyList_GET_ITEM
-from cpython.object cimport PyObject, PyTypeObject
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport uint8_t
 from libc.stdlib cimport free
 
-from sole.decomposition._positions cimport Spot
-from sole.graph._vertices cimport Vertices
 from sole.memory cimport resize
 from sole.prefetch cimport prefetch
+from sole.tuples cimport new_tuple
 
 cdef int64_t EXACT_AS_FLOAT = 2**53
-
-cdef extern from "Python.h":
-    object construct_tuple "PyTuple_Type.tp_new"(PyTypeObject*, object, PyObject*)
-
-
-cdef struct Entry:
-    Spot spot
-    double weight  # unless the weights are objects
-    double radius, snap_distance
-    int32_t category
-    int32_t id_is_int
-
 
 ENTRY = np.dtype(
     [
@@ -53,20 +40,9 @@ ENTRY = np.dtype(
 cdef class Registry:
     """Locations are kept as numbers, so what describes a facility needs the graph's `vertices`."""
 
-    cdef readonly dict numbers  # by the id's text
-    cdef readonly dict categories  # their numbers, by name
-    cdef readonly tuple all_categories  # those numbers
-    cdef Entry* entries
-    cdef Py_ssize_t room
-    cdef list texts, vacant
-    cdef list weights  # None where they are floats
-    cdef dict category_names, category_sizes  # by number
-    cdef object store, to_length
-    cdef double divisor
-
     def __init__(self, store, resolution, bint numeric):
         self.store, self.numbers, self.texts, self.vacant = store, {}, [], []
-        self.weights = None if numeric else []
+        self.weights, self.compiled = (None, store) if numeric else ([], None)
         self.to_length, self.divisor = resolution.to_length, resolution.exact_divisor
         self.categories, self.all_categories = {}, ()
         self.category_names, self.category_sizes = {}, {}
@@ -87,7 +63,7 @@ cdef class Registry:
             facility.snap_distance = entry.snap_distance
         return facility
 
-    def effects(self, list found, Vertices vertices, int64_t approach, list values=None):
+    cpdef list effects(self, list found, Vertices vertices, int64_t approach, list values=None):
         """Describe the pairs of a number and a distance that the store found for a query.
 
         `approach` is the query's, and `values` are the faded weights.
@@ -119,13 +95,16 @@ cdef class Registry:
         return effects
 
     def standing(self, str text):
-        """The fields of its `Standing`, or None if there is no such facility."""
+        """None if there is no such facility."""
         if (number := self.numbers.get(text)) is None:
             return None
         cdef const Entry* entry = &self.entries[<Py_ssize_t>number]
         spot = entry.spot.source, entry.spot.target, entry.spot.fraction
         name = self.category_names[entry.category]
-        return spot, self.weight(number), entry.radius, entry.snap_distance, name, entry.id_is_int
+        return new_tuple(
+            Standing,
+            (spot, self.weight(number), entry.radius, entry.snap_distance, name, entry.id_is_int)
+        )
 
     def columns(self, list texts):
         """The entries, weights and categories of these facilities, as `put_many` takes them."""
@@ -164,24 +143,25 @@ cdef class Registry:
             radius = max(radius, self.entries[number].radius)
         return radius
 
-    def put(
-        self, facility, str text, tuple spot, weight, double radius, double snap_distance, reach,
-        name
-    ):
-        number = self.numbers.get(text)
-        if number is None:
-            number = self.unused_number(0)
+    cdef int put(self, key, str text, Entry entry, weight, Reach reach, name) except -1:
+        """`key` is its number, or None if it is new. The entry needs no weight and no category."""
+        if key is None:
+            key = self.vacant[len(self.vacant) - 1] if self.vacant else len(self.texts)
         category = self.categories.get(name)
         if category is None:
             category = self.number_categories([name])[name]
+        entry.category = category
         self.reserve(1)
-        self.store.put(number, text, spot, weight, reach, category)
+        if self.compiled is not None:
+            self.compiled.put_one(key, text, entry.spot, weight, reach, entry.category)
+        else:
+            self.store.put(
+                key, text, (entry.spot.source, entry.spot.target, entry.spot.fraction), weight,
+                (reach.radius, reach.approach, reach.unbounded), category
+            )
         self.count_in(name, category)
-        cdef Entry entry = Entry(
-            Spot(spot[0], spot[1], spot[2]), 0, radius, snap_distance, category,
-            type(facility) is int
-        )
-        self.enter(number, text, entry, weight)
+        self.enter(key, text, entry, weight)
+        return 0
 
     def put_many(self, list texts, entry_array, list weights, list names, reaches):
         """The texts are distinct. The entries need no weights and no categories."""
@@ -204,9 +184,14 @@ cdef class Registry:
         for i in range(len(texts)):
             self.enter(numbers[i], texts[i], entries[i], weights[i])
 
-    def remove(self, str text):
-        self.store.remove(self.numbers[text])
+    cdef int remove(self, key, str text) except -1:
+        prefetch(&self.entries[<Py_ssize_t>key].category)
+        if self.compiled is not None:
+            self.compiled.remove_one(key)
+        else:
+            self.store.remove(key)
         self.strike(text)
+        return 0
 
     def remove_many(self, list texts):
         """The texts are distinct."""
@@ -303,11 +288,6 @@ cdef class Registry:
         if size == 1:
             del self.category_sizes[number], self.categories[self.category_names.pop(number)]
             self.all_categories = tuple(self.categories.values())
-
-
-cdef inline object new_tuple(type kind, tuple fields):
-    """A named tuple's own constructor is written in Python."""
-    return construct_tuple(<PyTypeObject*>kind, (fields,), NULL)
 
 
 cdef object integer_of(str text):

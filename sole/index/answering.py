@@ -1,4 +1,4 @@
-"""Answers a checked question from an index's contents. `_asking` has the commonest kinds."""
+"""Answers a checked question from an index's store. `_calls` has the commonest kinds."""
 
 import math
 from typing import Any, NamedTuple, cast
@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 
 from sole.arrays import Longs, Reach, Reaches, Spot, Spots
 from sole.checks.numbers import finite_number, plain_floats
-from sole.index.contents import Contents, Names
+from sole.index._calls import Calls
+from sole.index._lock import Lock
+from sole.index.contents import Names
 from sole.numeric._fading import Fading
 from sole.numeric._store import NumericStore
 from sole.numeric.exact import exact_mean, exact_sum
@@ -31,21 +33,35 @@ def tally_many(
     return cast(NumericStore, store).faded_tally_many(spots, reaches, asked, fading)
 
 
-def weights(contents: Contents, question: Question) -> list[Weight]:
-    (spot, reach, names, fading), store = question, contents.store
+def tally_beside_others(
+    store: Store, trees_lock: Lock, spots: Spots, reaches: Reaches, asked: Asked
+) -> tuple[NDArray[Any], Longs]:
+    """A query that looks past a horizon rebuilds a tree. From there on, the batch goes alone."""
+    assert isinstance(store, NumericStore)
+    radii, turns = reaches["radius"].copy(), store.turns(spots)
+    values, counts = np.empty(len(spots)), np.empty(len(spots), np.int64)
+    with trees_lock.shared:
+        done = store.view().tally_in_turn(spots, radii, asked, turns, values, counts)
+    if done < len(turns):
+        with trees_lock:
+            store.tally_in_turn(spots, radii, asked, turns[done:], values, counts)
+    return values, counts
+
+
+def weights(state: Calls, question: Question) -> list[Weight]:
+    spot, reach, names, fading = question
+    store, asked = state.store_for(names)
     if fading is None:
-        return store.weights(spot, reach[0], contents.category_numbers(names))
-    return cast(NumericStore, store).faded_weights(
-        spot, reach, contents.category_numbers(names), fading
-    )
+        return store.weights(spot, reach[0], asked)
+    return cast(NumericStore, store).faded_weights(spot, reach, asked, fading)
 
 
-def stats(contents: Contents, question: Question) -> Stats:
+def stats(state: Calls, question: Question) -> Stats:
     """Sorted, the weights give the same figures in whatever order they were found."""
-    found = weights(contents, question)
+    found = weights(state, question)
     if not found:
         return Stats(0, 0.0)
-    if not isinstance(contents.store, NumericStore):
+    if not state.numeric:
         found = plain_floats(found) or [
             finite_number(each, "for stats, a weight") for each in found
         ]

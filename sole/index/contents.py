@@ -2,16 +2,19 @@
 
 from dataclasses import dataclass
 
+from sole.checks.ids import Id, id_text, plain_id, quote
 from sole.decomposition import Decomposition
 from sole.decomposition._probe import Probe
 from sole.decomposition.repair import Repairer
+from sole.errors import UnknownFacilityError
 from sole.graph import Graph
 from sole.graph._vertices import Vertices
 from sole.graph.parts import GraphParts
 from sole.graph.snapping import snapper_bytes
 from sole.index._registry import Registry
-from sole.index.locating import Locator
-from sole.results import Facility
+from sole.index.locating import Locator, describe
+from sole.places import Location
+from sole.results import Facility, whereabouts
 from sole.store import Asked, Store
 from sole.supplied import SuppliedDecomposition
 
@@ -33,12 +36,27 @@ class Contents:
     store: Store
     registry: Registry
     network_bytes: int
+    facility_bytes: int  # kept for each
 
     def category_numbers(self, names: Names) -> Asked:
         if names is None:
             return self.registry.all_categories
         known = self.registry.categories
         return tuple(sorted([known[name] for name in names if name in known]))
+
+    def known_text(self, facility: object) -> str:
+        text = id_text(plain_id(facility, "facility"))
+        if text not in self.registry.numbers:
+            raise UnknownFacilityError(f"there is no facility {quote(facility)}")
+        return text
+
+    def check_stands_at(self, facility: Id, location: Location) -> None:
+        stands_at = whereabouts(self.facility(self.known_text(facility)))
+        if not self.locator.coincide(stands_at, location):
+            raise UnknownFacilityError(
+                f"facility {quote(facility)} stands on {describe(stands_at)}, "
+                f"not on {describe(location).removeprefix('vertex ')}"
+            )
 
     def facility(self, text: str) -> Facility:
         return self.registry.facility(text, self.vertices)

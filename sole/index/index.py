@@ -9,8 +9,7 @@ import numpy as np
 
 from sole.checks.batches import column, iterate
 from sole.checks.ids import Id, id_text, new_id, plain_id, plain_new_ids, quote
-from sole.checks.numbers import extent, finite_number
-from sole.errors import InvalidInputError, SoleError, UnknownFacilityError
+from sole.errors import InvalidInputError, SoleError
 from sole.graph import Graph
 from sole.graph.revision import Batch, Points, Rows
 from sole.index._registry import ENTRY
@@ -22,12 +21,11 @@ from sole.index.arguments import (
     Degrees,
     category_column,
     check_combine,
-    new_category,
     radius_column,
     require,
     weight_column,
 )
-from sole.index.locating import describe, listed
+from sole.index.locating import listed
 from sole.index.queries import Queries
 from sole.index.state import IndexState
 from sole.index.updating import change_edges
@@ -40,7 +38,7 @@ _LARGE_BATCH = 50_000
 
 
 class Index(Queries):
-    """The facilities on a graph. Threads may share one; their calls take turns.
+    """The facilities on a graph. Threads may share one; their calls take turns, except `sum_many`.
 
     Wherever a call takes a vertex it takes a `Place` too, or on a graph with coordinates `lat` and
     `lon`. A query takes all the facilities, or only those of the `categories` that it names.
@@ -118,29 +116,9 @@ class Index(Queries):
         max_snap_distance: float = MAX_SNAP_DISTANCE,
     ) -> Snap | None:
         """Place a facility, replacing any of the same id. Returns where `lat` and `lon` led."""
-        state, snap = self._state, None
-        if facility is MISSING or weight is MISSING or radius is MISSING:
-            require(facility=facility, weight=weight, radius=radius)
-        facility = new_id(facility, "facility", state.limits.id_bytes)
-        weight = finite_number(weight, "weight") if state.numeric else weight
-        radius = extent(radius, "radius")
-        if category is not None:
-            category = new_category(category, state.limits.id_bytes)
-        text, units = id_text(facility), state.resolution.to_units(radius)
-        with state.lock:
-            locator, registry = state.contents.locator, state.contents.registry
-            if vertex is None or lat is not None or lon is not None:
-                vertex = snap = locator.snap(vertex, lat, lon, max_snap_distance)
-            spot, metres, approach = locator.locate(vertex)
-            if category is not None:
-                state.check_categories([category])
-            if text not in registry.numbers:
-                state.check_room(1)
-            for observer in state.observers:
-                observer.facilities_changing((text,))
-            reach = units - approach, approach, radius * state.units_per_length
-            registry.put(facility, text, spot, weight, radius, metres, reach, category)
-        return snap
+        return self._state.add(
+            vertex, facility, weight, radius, category, lat, lon, max_snap_distance
+        )
 
     def add_many(
         self,
@@ -202,29 +180,13 @@ class Index(Queries):
         max_snap_distance: float = MAX_SNAP_DISTANCE,
     ) -> Snap | None:
         """Take a facility away. If a location is named, the facility must stand there."""
-        state, snap = self._state, None
-        with state.lock:
-            contents = state.contents
-            if lat is not None or lon is not None:
-                vertex = snap = contents.locator.snap(vertex, lat, lon, max_snap_distance)
-            text = self._known_text(facility)
-            if vertex is not None:
-                stands_at = whereabouts(contents.facility(text))
-                if not contents.locator.coincide(stands_at, vertex):
-                    raise UnknownFacilityError(
-                        f"facility {quote(facility)} stands on {describe(stands_at)}, "
-                        f"not on {describe(vertex).removeprefix('vertex ')}"
-                    )
-            for observer in state.observers:
-                observer.facilities_changing((text,))
-            contents.registry.remove(text)
-        return snap
+        return self._state.remove(facility, vertex, lat, lon, max_snap_distance)
 
     def remove_many(self, facilities: Iterable[Id]) -> None:
         """Take all the facilities away or, if one is unknown, none."""
         state, ids = self._state, list(iterate(facilities, "facilities"))
         with state.lock:
-            texts = list(dict.fromkeys(column(ids, "facilities", self._known_text)))
+            texts = list(dict.fromkeys(column(ids, "facilities", state.contents.known_text)))
             for observer in state.observers:
                 observer.facilities_changing(texts)
             state.contents.registry.remove_many(texts)
@@ -261,7 +223,8 @@ class Index(Queries):
     def facility(self, facility: Id) -> Facility:
         """The facility of this id, or `UnknownFacilityError`."""
         with self._state.lock:
-            return self._state.contents.facility(self._known_text(facility))
+            contents = self._state.contents
+            return contents.facility(contents.known_text(facility))
 
     def facilities(self) -> Iterator[Facility]:
         """The facilities as they are now, in the order of their ids as text."""
@@ -288,12 +251,6 @@ class Index(Queries):
             options = {"key": state.key, "decomposition": state.contents.supplied}
             facilities = state.contents.facilities()
             return _restore, (self.graph, state.combine, options, state.limits, facilities)
-
-    def _known_text(self, facility: object) -> str:
-        text = id_text(plain_id(facility, "facility"))
-        if text not in self._state.contents.registry.numbers:
-            raise UnknownFacilityError(f"there is no facility {quote(facility)}")
-        return text
 
 
 def state_of(index: Index) -> IndexState:

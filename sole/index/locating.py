@@ -12,7 +12,7 @@ from sole.checks.ids import Id, quote
 from sole.checks.numbers import extent, finite_number
 from sole.decomposition._groups import Groups
 from sole.decomposition._shortcuts import CLOSED
-from sole.errors import InvalidInputError
+from sole.errors import InvalidInputError, SumOverflowError
 from sole.graph.parts import GraphParts
 from sole.graph.resolution import MAX_UNITS
 from sole.graph.revision import no_such_edge
@@ -60,6 +60,13 @@ def describe(location: Location) -> str:
     """For a message."""
     at = _without_approach(location)
     return f"place {quote(tuple(at))}" if isinstance(at, Place) else f"vertex {quote(at)}"
+
+
+def overflow(combine: object, location: Location) -> SumOverflowError:
+    return SumOverflowError(
+        f"the {combine} of the weights that reach {describe(location)} "
+        "is too large for a 64-bit float"
+    )
 
 
 def _without_approach(location: Location) -> Id | Place:

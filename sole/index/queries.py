@@ -12,7 +12,6 @@ from sole.checks.batches import iterate
 from sole.checks.decay import DecayArgument
 from sole.errors import InvalidInputError, SumOverflowError
 from sole.index import answering, measuring
-from sole.index._asking import tally_at, top_at
 from sole.index.arguments import (
     MISSING,
     Categories,
@@ -23,10 +22,12 @@ from sole.index.arguments import (
     radius_column,
     require,
 )
-from sole.index.locating import Locations, describe, listed
+from sole.index.locating import Locations, listed, overflow
 from sole.index.state import IndexState
 from sole.places import MAX_SNAP_DISTANCE, Location, Snap
 from sole.results import Effect, Stats, Stretch, Tally, Weight
+
+_PARALLEL_BATCH = 64  # A smaller one is over before a view of the store has paid for itself.
 
 
 class Queries:
@@ -62,7 +63,7 @@ class Queries:
         Where none does, "sum" gives 0 and the other combines give None. With `decay`, each weight
         first fades with its distance, and the time goes by the number that reach.
         """
-        return self._tally(vertex, radius, categories, decay, lat, lon, max_snap_distance)[0]
+        return self._state.tally(vertex, radius, categories, decay, lat, lon, max_snap_distance)[0]
 
     def tally(
         self,
@@ -76,7 +77,7 @@ class Queries:
         max_snap_distance: float = MAX_SNAP_DISTANCE,
     ) -> Tally:
         """As `sum`, with the number of facilities that reach."""
-        tally = self._tally(vertex, radius, categories, decay, lat, lon, max_snap_distance)
+        tally = self._state.tally(vertex, radius, categories, decay, lat, lon, max_snap_distance)
         return tuple.__new__(Tally, tally)  # This takes half the time of Tally(...).
 
     def sum_many(
@@ -93,6 +94,7 @@ class Queries:
         """The sum at each location, with one radius or one for each.
 
         A named combine gives floats, with NaN for None. A function gives an array of objects.
+        With a named combine and no `decay`, the calls of several threads run at the same time.
         """
         locations = listed(vertices, lat, lon, max_snap_distance)
         return self._tally_many(locations, radius, categories, decay)[0]
@@ -129,7 +131,7 @@ class Queries:
         with state.lock:
             if vertex is None or lat is not None or lon is not None:
                 vertex = state.contents.locator.snap(vertex, lat, lon, max_snap_distance)
-            effects = top_at(state, vertex, radius, names, decay, k, order)
+            effects = state.answer_top(state.checked(vertex, radius, names, decay), k, order)
         if decay is not None and any(each.value in (math.inf, -math.inf) for each in effects):
             raise SumOverflowError("a faded weight is too large for a 64-bit float")
         return effects
@@ -154,9 +156,9 @@ class Queries:
             if vertex is None or lat is not None or lon is not None:
                 vertex = state.contents.locator.snap(vertex, lat, lon, max_snap_distance)
             question = state.question(vertex, radius, names, decay)
-            stats = answering.stats(state.contents, question)
+            stats = answering.stats(state, question)
             if not math.isfinite(stats.sum):
-                raise self._overflow(state.contents.locator.name(question.spot), "sum")
+                raise overflow("sum", state.contents.locator.name(question.spot))
         return stats
 
     def distance(self, source: Location, target: Location) -> float | None:
@@ -204,26 +206,6 @@ class Queries:
             question = state.question(vertex, radius, None, None)
             return measuring.catchment(state, question.spot, question.reach[0])
 
-    def _tally(
-        self,
-        vertex: Location | None,
-        radius: float,
-        categories: Categories | None,
-        decay: DecayArgument | None,
-        lat: float | None,
-        lon: float | None,
-        max_snap_distance: float,
-    ) -> tuple[Weight | None, int]:
-        state = self._state
-        names = None if categories is None else asked_categories(categories)
-        with state.lock:
-            if vertex is None or lat is not None or lon is not None:
-                vertex = state.contents.locator.snap(vertex, lat, lon, max_snap_distance)
-            value, count = tally = tally_at(state, vertex, radius, names, decay)
-        if state.numeric and not math.isfinite(value):
-            raise self._overflow(vertex)
-        return tally if count or state.combine == "sum" else (None, 0)
-
     def _tally_many(
         self,
         locations: Locations,
@@ -234,27 +216,23 @@ class Queries:
         state = self._state
         radii = np.array(radius_column(radius, locations.size), dtype=np.float64)
         names, fading = asked_categories(categories), state.fading(decay)
-        with state.lock:
-            contents = state.contents
-            spots, metres = contents.locator.locate_many(locations)
-            reaches, asked = (
-                contents.locator.reaches(radii, metres),
-                contents.category_numbers(names),
+        in_parallel = state.numeric and fading is None and locations.size >= _PARALLEL_BATCH
+        with state.lock.shared if in_parallel else state.lock:
+            locator, (store, asked) = state.contents.locator, state.store_for(names, locations.size)
+            spots, metres = locator.locate_many(locations)
+            reaches = locator.reaches(radii, metres)
+            values, counts = (
+                answering.tally_beside_others(store, state.trees_lock, spots, reaches, asked)
+                if in_parallel
+                else answering.tally_many(store, spots, reaches, asked, fading)
             )
-            values, counts = answering.tally_many(contents.store, spots, reaches, asked, fading)
         if not state.numeric:
             return values, counts
         if not np.isfinite(values).all():
-            raise self._overflow(contents.locator.name(spots[np.isfinite(values).argmin()].item()))
+            raise overflow(state.combine, locator.name(spots[np.isfinite(values).argmin()].item()))
         if state.combine != "sum":
             values[counts == 0] = math.nan
         return values, counts
-
-    def _overflow(self, location: Location, what: str | None = None) -> SumOverflowError:
-        return SumOverflowError(
-            f"the {what or self._state.combine} of the weights that reach {describe(location)} "
-            "is too large for a 64-bit float"
-        )
 
 
 def tally_many(

@@ -1,19 +1,18 @@
 """An index's lock, its memory budget, its observers, and the making of its contents."""
 
 import os
-import threading
 from collections.abc import Callable, Collection, Iterable
 from typing import Any, Protocol
 
 from sole.arrays import Ints
 from sole.checks.decay import checked_decay
-from sole.checks.numbers import extent
 from sole.decomposition import decompose
 from sole.decomposition._probe import Probe
 from sole.errors import InvalidInputError
 from sole.graph import Graph, parts_of
 from sole.graph.snapping import Snapper
-from sole.index._asking import checked
+from sole.index._calls import Calls
+from sole.index._lock import Lock
 from sole.index._registry import Registry
 from sole.index.allocator import trim_heap
 from sole.index.answering import Question
@@ -22,7 +21,7 @@ from sole.index.contents import Contents, Names, graph_bytes
 from sole.index.locating import Locator
 from sole.limits import Limits, check_count, check_memory
 from sole.numeric._fading import Fading
-from sole.numeric._store import NumericStore
+from sole.numeric._merging import MergingStore
 from sole.places import Location
 from sole.results import Weight
 from sole.semigroup import SemigroupStore
@@ -57,8 +56,8 @@ class Observer(Protocol):
         """The decomposition is new, and perhaps the numbers. `removed` has the old ones."""
 
 
-class IndexState:
-    """All but `memory_bytes` and the limits need the lock."""
+class IndexState(Calls):
+    """All that is written here needs the lock, except `memory_bytes` and the limits."""
 
     def __init__(
         self,
@@ -69,15 +68,10 @@ class IndexState:
         limits: Limits,
     ) -> None:
         check_count("vertices", graph.vertex_count, limits.vertices)
-        self.combine, self.key, self.numeric = combine, key, isinstance(combine, str)
-        self.limits, self.resolution = limits, parts_of(graph).resolution
-        self.units_per_length = self.resolution.units_per_length
+        super().__init__(combine, parts_of(graph).resolution)
+        self.key, self.limits = key, limits
         self.portable = os.environ.get("SOLE_SIMD") == "off"
-        self.observers: list[Observer] = []
-        # The last that a query gave, with their units and their `Fading`.
-        self.last_radius: tuple[float, int] = (0, 0)
-        self.last_decay: tuple[object, Fading | None] = (None, None)
-        self.lock = threading.Lock()
+        self.trees_lock = Lock()  # among the batches that share `lock`
         self.contents = self.empty_contents(graph, supplied)
         self.set_limits(limits)
 
@@ -98,7 +92,7 @@ class IndexState:
             trim_heap()
         store: Store
         if isinstance(self.combine, str):
-            store = NumericStore(geometry, self.combine, self.portable)
+            store = MergingStore(geometry, self.combine, self.portable)
         else:
             store = SemigroupStore(geometry, self.combine, self.key)
         registry = Registry(store, self.resolution, self.numeric)
@@ -114,6 +108,7 @@ class IndexState:
             store,
             registry,
             size_bytes,
+            store.bytes_per_facility + _REGISTRY_BYTES_PER_FACILITY,
         )
 
     def set_limits(self, limits: Limits) -> None:
@@ -125,11 +120,8 @@ class IndexState:
             self.limits.memory_bytes - contents.network_bytes, 2**62
         )
 
-    def query_units(self, radius: float) -> int:
-        return self.resolution.to_units(extent(radius, "radius"))
-
     def question(self, location: Location, radius: float, names: Names, decay: object) -> Question:
-        return Question(*checked(self, location, radius, names, decay))
+        return Question(*self.checked(location, radius, names, decay))
 
     def fading(self, decay: object) -> Fading | None:
         if decay is None:
@@ -146,7 +138,7 @@ class IndexState:
         store, size_bytes = contents.store, contents.network_bytes
         for observer in self.observers:
             size_bytes += observer.memory_bytes
-        each_bytes = store.bytes_per_facility + _REGISTRY_BYTES_PER_FACILITY
+        each_bytes = contents.facility_bytes
         kept_bytes, taken_bytes = len(contents.registry.numbers) * each_bytes, store.allocated_bytes
         size_bytes += kept_bytes if kept_bytes > taken_bytes else taken_bytes
         return size_bytes + new_count * each_bytes
@@ -163,6 +155,8 @@ class IndexState:
         if not new_count:
             return
         count, limits = len(self.contents.registry.numbers) + new_count, self.limits
+        if isinstance(store := self.contents.store, MergingStore):
+            store.make_room(new_count)
         if count > limits.facilities:
             check_count("facilities", count, limits.facilities)
         if (needed_bytes := self.memory_bytes(None, new_count)) > limits.memory_bytes:

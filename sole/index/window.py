@@ -1,30 +1,20 @@
 """The face that an index shows to an observer, such as its watches."""
 
-from typing import Any, NamedTuple
+from typing import Any, cast
 
 from sole.arrays import Spot
 from sole.graph import Graph
-from sole.index import _asking, answering
+from sole.index import answering
 from sole.index.answering import Question
 from sole.index.arguments import Order
 from sole.index.contents import Names
 from sole.index.index import Index, state_of
+from sole.index.standing import Standing
 from sole.index.state import Observer
 from sole.limits import Limits
 from sole.numeric._store import NumericStore
 from sole.places import Kept, Location
 from sole.results import Effect, Stats, Weight
-
-
-class Standing(NamedTuple):
-    """All of a facility that can show in an answer, given its id's text."""
-
-    spot: Spot
-    weight: Weight
-    radius: float
-    snap_distance: float
-    category: str | None
-    id_is_int: bool
 
 
 class Window:
@@ -33,7 +23,7 @@ class Window:
     def __init__(self, index: Index) -> None:
         self._state = state = state_of(index)
         self.lock, self.combine, self.numeric = state.lock, state.combine, state.numeric
-        self.to_units, self.memory_bytes = state.query_units, state.memory_bytes
+        self.to_units, self.memory_bytes = state.to_units, state.memory_bytes
 
     @property
     def graph(self) -> Graph:
@@ -60,26 +50,28 @@ class Window:
     def spot(self, location: Kept) -> Spot:
         return self._state.contents.locator.locate(location)[0]
 
-    def network_radius(self, standing: Standing) -> int:
-        """What its approach leaves of its radius, in units."""
-        units, metres = self.to_units(standing.radius), standing.snap_distance
-        return units - self._state.contents.locator.approach(metres) if metres else units
+    def approach(self, metres: float) -> int:
+        return self._state.contents.locator.approach(metres)
 
     def standing(self, text: str) -> Standing | None:
-        fields = self._state.contents.registry.standing(text)
-        return None if fields is None else tuple.__new__(Standing, fields)
+        return self._state.contents.registry.standing(text)
 
     def tally(self, question: Question) -> tuple[Any, int]:
-        return _asking.tally(self._state.contents, question)
+        return self._state.answer_tally(question)
+
+    def exact_tally(self, question: Question) -> tuple[float, float, int] | None:
+        """As `NumericStore.exact_tally`, for a sum that does not fade."""
+        store, asked = self._state.store_for(question.categories)
+        return cast(NumericStore, store).exact_tally(question.spot, question.reach[0], asked)
 
     def weights(self, question: Question) -> list[Weight]:
-        return answering.weights(self._state.contents, question)
+        return answering.weights(self._state, question)
 
     def stats(self, question: Question) -> Stats:
-        return answering.stats(self._state.contents, question)
+        return answering.stats(self._state, question)
 
     def top(self, question: Question, k: int, order: Order) -> list[Effect]:
-        return _asking.top(self._state.contents, question, k, order)
+        return self._state.answer_top(question, k, order)
 
     def mirror(self) -> NumericStore:
         """An empty store in which queries are kept, and facilities ask."""

@@ -17,6 +17,7 @@ from sole.index.window import Window
 from sole.limits import check_count
 from sole.places import Kept, Location
 from sole.results import Answer, Effect, Stats, Tally, WatchChanges
+from sole.watches._telling import changed_answers
 from sole.watches.finder import Finder
 from sole.watches.queries import StatsWatch, SumWatch, TopWatch, Watch, same
 
@@ -80,19 +81,19 @@ class Watches:
     ) -> list[Effect]:
         """Watch a top-k, replacing any watch of the same id, and return its first answer."""
         check_top(k, order, self._index.limits.k)
-        make = partial(TopWatch, k=int(k), order=order)
+        make = partial(TopWatch, k=int(k), order=order, numeric=self._index.numeric)
         return cast(list[Effect], self._add(make, watch, vertex, radius, categories, decay))
 
     def restore(self, watch: Id, answer: Iterable[Any]) -> None:
         """Take an answer as the last reported, so that `changes` gives any that differs from it."""
         with self._index.lock:
-            found = self._finder.watches[self._finder.numbers[self._known_text(watch)]]
+            found = self._finder.watch(self._known_text(watch))
             if isinstance(found, SumWatch):
-                found.last = Tally(*fields(answer, 2, "a value and a count"))
+                found.restore(Tally(*fields(answer, 2, "a value and a count")))
             elif isinstance(found, StatsWatch):
-                found.last = Stats(*fields(answer, len(Stats._fields), "the fields of Stats"))
+                found.restore(Stats(*fields(answer, len(Stats._fields), "the fields of Stats")))
             else:
-                found.last = column(answer, "answer", self._effect)
+                found.restore(column(answer, "answer", self._effect))
             self._finder.candidates.add(found)
 
     def remove(self, watch: Id) -> None:
@@ -116,17 +117,8 @@ class Watches:
             if not (finder.candidates or finder.ended):
                 return tuple.__new__(WatchChanges, ({}, []))
             equal = operator.eq if index.numeric else same
-            changed = [
-                (watch, answer)
-                for watch in finder.candidates
-                if not equal(answer := watch.answer(index), watch.last)
-            ]
-            # Only now, when no combine or key can raise any more, is anything marked as reported.
-            changed.sort(key=lambda pair: id_text(pair[0].id))
-            answers = {watch.id: _own(answer) for watch, answer in changed}
+            answers = changed_answers(finder.candidates, index, equal)
             ended = [finder.ended[text] for text in sorted(finder.ended)]
-            for watch, answer in changed:
-                watch.last = answer
             finder.candidates, finder.ended = set(), {}
             return WatchChanges(answers, ended)
 
@@ -160,9 +152,9 @@ class Watches:
             finder.keep_in_step()
             finder.check_room(watch)
             finder.catch_up()  # The first answer has the pending changes in it already.
-            watch.last = answer = watch.answer(index)
+            answer = watch.start(index)
             finder.add(watch)
-            return _own(answer)
+            return answer
 
     def _known_text(self, watch: object) -> str:
         text = id_text(plain_id(watch, "watch"))
@@ -176,8 +168,3 @@ class Watches:
         if self._index.numeric:
             finite_number(effect.weight, "weight")
         return effect
-
-
-def _own(answer: Answer) -> Answer:
-    """A list that the caller may change."""
-    return list(answer) if isinstance(answer, list) else answer

@@ -7,22 +7,25 @@ A change only notes how its facility stood before. `catch_up` later compares tha
 stands, so changes that fail or cancel out affect no watch.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from typing import cast
 
 import numpy as np
 
 from sole.arrays import NO_VERTEX, REACH, SPOT, Ints
-from sole.checks.ids import Id, id_text
+from sole.checks.ids import Id
 from sole.errors import UnknownVertexError
 from sole.graph import Graph
-from sole.index.window import Standing, Window
+from sole.index.standing import Standing
+from sole.index.window import Window
 from sole.limits import check_count, check_memory
 from sole.numeric._store import NumericStore
-from sole.numeric.exact import to_grains
+from sole.watches._telling import tell
 from sole.watches.queries import Watch
 
 _MOST_PENDING = 1024
 _ONE_CATEGORY = (0,)
+_VACANT = cast(Watch, None)
 
 
 class Finder:
@@ -30,7 +33,6 @@ class Finder:
 
     def __init__(self, index: Window) -> None:
         self.numbers: dict[str, int] = {}  # by the id's text
-        self.watches: dict[int, Watch] = {}
         self.candidates: set[Watch] = set()  # whose answers may differ from the last reported
         self.ended: dict[str, Id] = {}
         self.pending: dict[str, Standing | None] = {}
@@ -38,29 +40,36 @@ class Finder:
         self._index = index
         self._store: NumericStore
         self._graph: Graph  # whose distances the store has
+        self._by_number: list[Watch] = []
         self._vacant: list[int] = []
         self._watch_bytes = 0
 
+    def watch(self, text: str) -> Watch:
+        return self._by_number[self.numbers[text]]
+
     def check_room(self, watch: Watch) -> None:
-        index, number = self._index, self.numbers.get(id_text(watch.id))
+        index, number = self._index, self.numbers.get(watch.text)
         if number is None:
-            check_count("watches", len(self.watches) + 1, index.limits.watches)
-            store = self._store if self.watches else index.mirror()
+            check_count("watches", len(self.numbers) + 1, index.limits.watches)
+            store = self._store if self.numbers else index.mirror()
             added_bytes = watch.size_bytes + store.bytes_per_facility
         else:
-            added_bytes = watch.size_bytes - self.watches[number].size_bytes
+            added_bytes = watch.size_bytes - self._by_number[number].size_bytes
         if added_bytes > 0:
             check_memory("the watch", index.memory_bytes() + added_bytes, index.limits.memory_bytes)
 
     def add(self, watch: Watch) -> None:
-        text = id_text(watch.id)
+        text = watch.text
         if text in self.numbers:
             self.remove(text)
-        if not self.watches:
+        if not self.numbers:
             self._store, self._graph = self._index.mirror(), self._index.graph
             self._index.attach(self)
-        number = self._vacant.pop() if self._vacant else len(self.watches)
-        self.numbers[text], self.watches[number] = number, watch
+        if not self._vacant:
+            self._vacant.append(len(self._by_number))
+            self._by_number.append(_VACANT)
+        number = self._vacant.pop()
+        self.numbers[text], self._by_number[number] = number, watch
         self._watch_bytes += watch.size_bytes
         self.ended.pop(text, None)
         self._store.put(number, text, watch.question.spot, 0, watch.question.reach, 0)
@@ -69,14 +78,14 @@ class Finder:
     def remove(self, text: str) -> None:
         self._store.remove(self.numbers[text])
         number = self.numbers.pop(text)
-        watch = self.watches.pop(number)
+        watch, self._by_number[number] = self._by_number[number], _VACANT
         self._vacant.append(number)
         self._watch_bytes -= watch.size_bytes
         self.candidates.discard(watch)
         self._measure()
-        if not self.watches:
+        if not self.numbers:
             self._index.detach(self)
-            self.pending, self._vacant = {}, []
+            self.pending, self._by_number, self._vacant = {}, [], []
             del self._store, self._graph
 
     def catch_up(self) -> None:
@@ -96,7 +105,7 @@ class Finder:
             raise
 
     def facilities_changing(self, texts: Collection[str]) -> None:
-        if len(texts) > _MOST_PENDING and len(texts) > len(self.watches):
+        if len(texts) > _MOST_PENDING and len(texts) > len(self.numbers):
             self._doubt_all()
             return
         if len(self.pending) >= _MOST_PENDING and self._graph is self._index.graph:
@@ -107,7 +116,7 @@ class Finder:
 
     def keep_in_step(self) -> None:
         """Make up for a change of edges that was interrupted before it was taken here."""
-        if self.watches and self._graph is not self._index.graph:
+        if self.numbers and self._graph is not self._index.graph:
             self.rebuilt([])
 
     def edges_changing(self) -> None:
@@ -121,13 +130,13 @@ class Finder:
         the same in both graphs. So a facility as wide at that edge's end would reach the watch.
         """
         self._end_on(removed)
-        if not self.watches:
+        if not self.numbers:
             return
         moved = self._store.facilities_in(ranks)
-        spots = np.array([self.watches[number].question.spot for number in moved.tolist()], SPOT)
+        spots = np.array([self._by_number[number].question.spot for number in moved.tolist()], SPOT)
         self._store.refresh(moved, spots, np.empty(0, np.int32))
         self._doubt(moved.tolist())
-        if radius >= 0 and len(ends) > len(self.watches) + _MOST_PENDING:
+        if radius >= 0 and len(ends) > len(self.numbers) + _MOST_PENDING:
             self._doubt_all()
         elif radius >= 0:
             widest = self._index.to_units(radius)
@@ -138,15 +147,14 @@ class Finder:
     def rebuilt(self, removed: list[int]) -> None:
         self._doubt_all()
         self._end_on(removed)
-        for watch in list(self.watches.values()):
+        for watch in self._watches():
             try:
                 watch.question = watch.question._replace(spot=self._index.spot(watch.location))
             except UnknownVertexError:
                 self._end(watch)
-        if self.watches:
-            store, watches = self._index.mirror(), list(self.watches.values())
-            by_number = dict(enumerate(watches))
-            numbers = {id_text(watch.id): number for number, watch in by_number.items()}
+        if self.numbers:
+            store, watches = self._index.mirror(), self._watches()
+            numbers = {watch.text: number for number, watch in enumerate(watches)}
             questions = [watch.question for watch in watches]
             store.put_many(
                 np.arange(len(watches), dtype=np.int32),
@@ -157,40 +165,40 @@ class Finder:
                 np.zeros(len(watches), np.int32),
             )
             self._store, self._graph, self._vacant = store, self._index.graph, []
-            self.watches, self.numbers = by_number, numbers
+            self._by_number, self.numbers = watches, numbers
             self._measure()
+
+    def _watches(self) -> list[Watch]:
+        return [watch for watch in self._by_number if watch is not _VACANT]
 
     def _measure(self) -> None:
         """The index reads the result at every add, which is far more often than it changes."""
-        reserved = len(self.watches) * self._store.bytes_per_facility
+        reserved = len(self.numbers) * self._store.bytes_per_facility
         self.memory_bytes = self._watch_bytes + max(reserved, self._store.allocated_bytes)
 
     def _tell(self, standing: Standing, sign: int) -> None:
-        spot, weight, _, _, category, _ = standing
-        units = self._index.network_radius(standing)
+        spot, weight, radius, metres, category, _ = standing
+        units = self._index.to_units(radius) - (self._index.approach(metres) if metres else 0)
         if reached := self._store.reaching(spot, units, _ONE_CATEGORY):
-            grains = to_grains(weight) if self._index.numeric else None
-            for watch in map(self.watches.__getitem__, reached):
-                names = watch.question.categories
-                if (names is None or category in names) and watch.notice(weight, grains, sign):
-                    self.candidates.add(watch)
+            number = weight if self._index.numeric else None
+            tell(self._by_number, reached, category, number, sign, self.candidates)
 
-    def _doubt(self, numbers: Collection[int]) -> None:
-        for watch in map(self.watches.__getitem__, numbers):
+    def _doubt(self, numbers: Iterable[int]) -> None:
+        for watch in map(self._by_number.__getitem__, numbers):
             watch.forget()
             self.candidates.add(watch)
 
     def _doubt_all(self) -> None:
-        self._doubt(self.watches)
+        self._doubt(self.numbers.values())
         self.pending.clear()
 
     def _end_on(self, vertices: list[int]) -> None:
         """Even where the same change has defined the vertex again."""
         if gone := set(vertices):
-            for watch in list(self.watches.values()):
+            for watch in self._watches():
                 if not gone.isdisjoint(watch.question.spot[:2]):
                     self._end(watch)
 
     def _end(self, watch: Watch) -> None:
-        self.remove(id_text(watch.id))
-        self.ended[id_text(watch.id)] = watch.id
+        self.remove(watch.text)
+        self.ended[watch.text] = watch.id

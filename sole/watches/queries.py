@@ -5,8 +5,6 @@ weights are combined. So a difference between two answers is always a real one.
 """
 
 import math
-from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
 
@@ -18,19 +16,20 @@ from sole.index.arguments import Order
 from sole.index.window import Window
 from sole.numeric import exact
 from sole.places import Kept
-from sole.results import Answer, Effect, Stats, Tally, Weight
+from sole.results import Answer, Effect, Stats, Tally
+from sole.watches._telling import Listener
 
 _BYTES_PER_WATCH = 1100
 _BYTES_PER_EFFECT = 240
 _BYTES_PER_NAME = 120
 
 
-@dataclass(slots=True, eq=False)
-class Watch(ABC):
-    id: Id
-    location: Kept
-    question: Question
-    last: Any = field(default=None, init=False)  # the answer last reported
+class Watch(Listener):
+    __slots__ = ("location", "question")
+
+    def __init__(self, id: Id, location: Kept, question: Question) -> None:
+        super().__init__(id, question.categories)
+        self.location, self.question = location, question
 
     @property
     def size_bytes(self) -> int:
@@ -42,44 +41,23 @@ class Watch(ABC):
             + sum(_BYTES_PER_NAME + len(name or "") for name in names)
         )
 
-    @abstractmethod
-    def answer(self, index: Window) -> Answer: ...
+    def answer(self, index: Window) -> Answer:
+        raise NotImplementedError
 
-    @abstractmethod
-    def notice(self, weight: Weight, grains: int | None, sign: int) -> bool:
-        """A facility that reaches has come (+1) or gone (-1). Says if the answer may differ.
-
-        `grains` is the weight as `exact` counts it, or None if the combine is a function.
-        """
-
-    def forget(self) -> None:  # noqa: B027
-        """There have been changes that `notice` was not told of."""
+    def reported(self, answer: Any) -> None:
+        """From now on, what counts is whether an answer differs from this one."""
 
 
-@dataclass(slots=True, eq=False)
 class SumWatch(Watch):
-    # Under "sum", the exact total and count. Whole numbers can be subtracted without a trace.
-    _grains: int | None = field(default=None, init=False)
-    _count: int = field(default=0, init=False)
-
-    def notice(self, weight: Weight, grains: int | None, sign: int) -> bool:
-        if self._grains is not None and grains is not None:
-            self._grains += sign * grains
-            self._count += sign
-        return True
-
-    def forget(self) -> None:
-        self._grains = None
+    __slots__ = ()
 
     def answer(self, index: Window) -> Tally:
         combine = index.combine
-        if combine == "sum" and self.question.fading:
-            return Tally(*index.tally(self.question))
         if combine == "sum":
-            if self._grains is None:
-                weights = index.weights(self.question)
-                self._count, self._grains = len(weights), exact.sum_in_grains(weights)
-            return Tally(exact.from_grains(self._grains), self._count)
+            if self.question.fading or not (total := index.exact_tally(self.question)):
+                return Tally(*index.tally(self.question))
+            self.run_from(*total)
+            return Tally(total[0] + total[1], total[2])
         if combine in ("min", "max"):
             value, count = index.tally(self.question)
             return Tally(value if count else None, count)
@@ -91,33 +69,36 @@ class SumWatch(Watch):
         return Tally(value, len(weights))
 
 
-@dataclass(slots=True, eq=False)
 class StatsWatch(Watch):
-    def notice(self, weight: Weight, grains: int | None, sign: int) -> bool:
-        return True
+    __slots__ = ()
 
     def answer(self, index: Window) -> Stats:
         return index.stats(self.question)
 
 
-@dataclass(slots=True, eq=False)
 class TopWatch(Watch):
-    k: int
-    order: Order
+    __slots__ = ("_is_by_weight", "k", "order")
+
+    def __init__(
+        self, id: Id, location: Kept, question: Question, *, k: int, order: Order, numeric: bool
+    ) -> None:
+        super().__init__(id, location, question)
+        self.k, self.order = k, order
+        self._is_by_weight = numeric and order != "nearest" and not question.fading
 
     @property
     def size_bytes(self) -> int:
-        return super(TopWatch, self).size_bytes + self.k * _BYTES_PER_EFFECT
-
-    def notice(self, weight: Weight, grains: int | None, sign: int) -> bool:
-        by_weight = self.order != "nearest" and not self.question.fading
-        if grains is None or not by_weight or not 0 < self.k <= len(self.last):
-            return True
-        worst = self.last[-1].weight
-        return bool(weight <= worst if self.order == "lowest" else weight >= worst)
+        return super().size_bytes + self.k * _BYTES_PER_EFFECT
 
     def answer(self, index: Window) -> list[Effect]:
         return index.top(self.question, self.k, self.order)
+
+    def reported(self, answer: list[Effect]) -> None:
+        is_full = self._is_by_weight and 0 < self.k <= len(answer)
+        if self.order == "lowest":
+            self.heaviest = answer[-1].weight if is_full else math.inf
+        else:
+            self.lightest = answer[-1].weight if is_full else -math.inf
 
 
 def same(one: Any, other: Any) -> bool:

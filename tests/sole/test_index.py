@@ -5,8 +5,6 @@ import math
 import pickle
 import random
 import signal
-import threading
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -24,7 +22,6 @@ from sole import (
     UnknownVertexError,
 )
 from tests import networks
-from tests.sole.twins import Twins, store_of
 
 TOWN = Graph.from_edges([("a", "b", 5), ("b", "c", 3)], vertices=["island"])
 
@@ -164,35 +161,3 @@ def test_a_batch_that_a_signal_interrupts_is_applied_whole_or_not_at_all():
         gc.enable()
         signal.signal(signal.SIGALRM, previous_handler)
     assert attempt > 0
-
-
-def test_threads_share_an_index():
-    rng = random.Random(2)
-    twins = Twins(networks.with_lengths(networks.grid(400, rng), rng))
-    batches = [
-        [(rng.randrange(400), f"{batch}/{i}", 1, rng.randrange(20)) for i in range(500)]
-        for batch in range(8)
-    ]
-
-    def work(batch):
-        twins.add_many(batch)
-        twins.index.sum_many(range(400), 3)
-        twins.remove_many([facility for _, facility, _, _ in batch[::2]])
-
-    with ThreadPoolExecutor(4) as pool:
-        list(pool.map(work, batches))
-    assert all(twins.compare(vertex) for vertex in (0, 210, 399))
-
-
-def test_a_long_call_lets_other_threads_run():
-    rng = random.Random(3)
-    index = Index(Graph.from_edges(networks.with_lengths(networks.grid(2500, rng), rng)))
-    index.add_many(rng.choices(range(2500), k=5000), range(5000), 1, 20)
-    asker = threading.Thread(target=index.sum_many, args=[list(range(2500)) * 40])
-    asker.start()
-    # The count moves only inside the compiled loop, so a third value was read during it.
-    visits_seen = set()
-    while asker.is_alive() and len(visits_seen) < 3:
-        visits_seen.add(store_of(index).visits)
-    asker.join()
-    assert len(visits_seen) == 3

@@ -1,0 +1,279 @@
+"""The way of a single call from its arguments to its store, compiled since it is so often taken.
+
+Whatever is at all unusual is left to the checks that are written in Python.
+"""
+
+from sole.arrays import NO_VERTEX as PYTHONS_NO_VERTEX
+from sole.checks.ids import new_id
+from sole.checks.numbers import extent, finite_number
+from sole.index.arguments import MISSING, asked_categories, new_category, require
+from sole.index.locating import overflow
+
+from cpython.float cimport PyFloat_AS_DOUBLE
+from cpython.long cimport PyLong_AsLongLongAndOverflow
+from libc.math cimport fabs, isfinite, rint
+from libc.stdint cimport int32_t, int64_t
+
+from sole.decomposition._positions cimport Spot
+from sole.graph._vertices cimport Vertices
+from sole.index._lock cimport Lock
+from sole.index._registry cimport Entry, Registry
+from sole.numeric._merging cimport MergingStore
+from sole.numeric._store cimport NumericStore
+from sole.numeric._tree cimport Reach
+from sole.numeric.summaries cimport Tally
+
+cdef int32_t NO_VERTEX = PYTHONS_NO_VERTEX
+cdef int64_t LARGEST_PLAIN = 10**15
+cdef double PRODUCT_ERROR = 2.0**-50  # as in `Resolution`
+cdef tuple ONE_CATEGORY = (0,)
+cdef object missing = MISSING
+
+
+cdef class Calls:
+    """The base of `IndexState`. It keeps at hand what it needs of the contents and the limits."""
+
+    cdef readonly Lock lock
+    cdef readonly list observers
+    cdef readonly object combine, resolution
+    cdef readonly bint numeric
+    cdef object _contents, _limits
+    cdef Vertices vertices
+    cdef Registry registry
+    cdef MergingStore compiled  # the store, or None if it is the one in Python
+    cdef double units_per_length
+    cdef int64_t network_bytes, facility_bytes, budget_bytes, most_facilities, id_bytes
+    # The last that a call gave, with their units and their `Fading`.
+    cdef double last_radius
+    cdef int64_t last_units
+    cdef object last_decay, last_fading
+
+    def __init__(self, combine, resolution):
+        self.lock, self.observers = Lock(), []
+        self.combine, self.numeric = combine, isinstance(combine, str)
+        self.resolution, self.units_per_length = resolution, resolution.units_per_length
+
+    @property
+    def contents(self):
+        return self._contents
+
+    @contents.setter
+    def contents(self, contents):
+        self._contents = contents
+        self.vertices, self.registry = contents.vertices, contents.registry
+        self.compiled = contents.store if self.numeric else None
+        self.network_bytes, self.facility_bytes = contents.network_bytes, contents.facility_bytes
+
+    @property
+    def limits(self):
+        return self._limits
+
+    @limits.setter
+    def limits(self, limits):
+        self.budget_bytes, self.most_facilities, self.id_bytes = [
+            min(each, 2**62) for each in (limits.memory_bytes, limits.facilities, limits.id_bytes)
+        ]
+        self._limits = limits
+
+    def add(self, vertex, facility, weight, radius, category, lat, lon, max_snap_distance):
+        cdef Entry entry
+        cdef Reach reach
+        snap = None
+        if facility is missing or weight is missing or radius is missing:
+            require(facility=facility, weight=weight, radius=radius)
+        text = plain_text(facility, self.id_bytes)
+        if text is None:
+            text = str(facility := new_id(facility, "facility", self._limits.id_bytes))
+        if self.numeric and not (type(weight) is float and isfinite(PyFloat_AS_DOUBLE(weight))):
+            weight = float(weight) if is_plain_size(weight) else finite_number(weight, "weight")
+        entry.radius, entry.id_is_int = checked_radius(radius), type(facility) is int
+        if category is not None:
+            category = new_category(category, self._limits.id_bytes)
+        self.lock.take()
+        try:
+            if vertex is None or lat is not None or lon is not None:
+                vertex = snap = self._contents.locator.snap(vertex, lat, lon, max_snap_distance)
+            entry.snap_distance = self.locate(vertex, entry.radius, &entry.spot, &reach)
+            if category is not None and category not in self.registry.categories:
+                self.check_categories([category])
+            number = self.registry.numbers.get(text)
+            if number is None and not self.has_ample_room():
+                self.check_room(1)
+            for observer in self.observers:
+                observer.facilities_changing((text,))
+            self.registry.put(number, text, entry, weight, reach, category)
+        finally:
+            self.lock.give_back()
+        return snap
+
+    def remove(self, facility, vertex, lat, lon, max_snap_distance):
+        snap = None
+        self.lock.take()
+        try:
+            if lat is not None or lon is not None:
+                vertex = snap = self._contents.locator.snap(vertex, lat, lon, max_snap_distance)
+            text = plain_text(facility, LARGEST_PLAIN)
+            if (number := self.registry.numbers.get(text)) is None:
+                text = self._contents.known_text(facility)
+                number = self.registry.numbers[text]
+            if vertex is not None:
+                self._contents.check_stands_at(facility, vertex)
+            for observer in self.observers:
+                observer.facilities_changing((text,))
+            self.registry.remove(number, text)
+        finally:
+            self.lock.give_back()
+        return snap
+
+    def tally(self, vertex, radius, categories, decay, lat, lon, max_snap_distance):
+        cdef Spot spot
+        cdef Reach reach
+        names = None if categories is None else asked_categories(categories)
+        self.lock.take()
+        try:
+            if vertex is None or lat is not None or lon is not None:
+                vertex = self._contents.locator.snap(vertex, lat, lon, max_snap_distance)
+            self.locate(vertex, checked_radius(radius), &spot, &reach)
+            value, count = tally = self.tally_at(spot, reach, names, self.fading_of(decay))
+        finally:
+            self.lock.give_back()
+        if self.numeric and not isfinite(value):
+            raise overflow(self.combine, vertex)
+        return tally if count or self.combine == "sum" else (None, 0)
+
+    # All that follows needs the lock.
+
+    def checked(self, location, radius, names, decay):
+        """The fields of a `Question`."""
+        cdef Spot spot
+        cdef Reach reach
+        self.locate(location, checked_radius(radius), &spot, &reach)
+        return as_tuple(spot), reach_as_tuple(reach), names, self.fading_of(decay)
+
+    def answer_tally(self, question):
+        spot, reach, names, fading = question
+        return self.tally_at(
+            Spot(spot[0], spot[1], spot[2]), Reach(reach[0], reach[1], reach[2]), names, fading
+        )
+
+    def answer_top(self, question, k, order):
+        spot, reach, names, fading = question
+        (store, asked), values = self.store_for(names), None
+        if fading is not None:
+            found, values = store.faded_top(spot, reach, k, str(order), asked, fading)
+        elif order == "nearest":
+            found = store.nearest(spot, reach[0], k, asked)
+        else:
+            found = store.top(spot, reach[0], k, order == "lowest", asked)
+        return self.registry.effects(found, self.vertices, reach[1], values)
+
+    cpdef tuple store_for(self, names, int64_t queries=1):
+        """The store that is quickest for so many queries of these categories, and their numbers."""
+        cdef tuple everything = self.registry.all_categories
+        cdef tuple asked = everything if names is None else self._contents.category_numbers(names)
+        if self.compiled is None:
+            return self.registry.store, asked
+        if len(asked) == len(everything) > 1:
+            if (merged := self.compiled.merged_store(queries)) is not None:
+                return merged, ONE_CATEGORY
+        return self.compiled, asked
+
+    cdef tuple tally_at(self, Spot spot, Reach reach, names, fading):
+        cdef Tally tally
+        store, asked = self.store_for(names)
+        if fading is not None:
+            return store.faded_tally(as_tuple(spot), reach_as_tuple(reach), asked, fading)
+        if not self.numeric:
+            return store.tally(as_tuple(spot), reach.radius, asked)
+        (<NumericStore>store).ask(asked)
+        (<NumericStore>store).add_up(spot, reach.radius, &tally)
+        return tally.value, tally.count
+
+    cdef double locate(self, location, double radius, Spot* spot, Reach* reach) except -1:
+        """Returns the metres of the approach."""
+        cdef double metres = 0
+        reach.approach = 0
+        if isinstance(location, tuple):
+            (spot.source, spot.target, spot.fraction), metres, reach.approach = (
+                self._contents.locator.locate(location)
+            )
+        else:
+            spot[0] = Spot(self.vertices.number(location), NO_VERTEX, 0)
+        reach.radius = self.to_units(radius) - reach.approach
+        reach.unbounded = radius * self.units_per_length
+        return metres
+
+    cpdef int64_t to_units(self, double radius) except -1:
+        """As `Resolution.to_units`, which decides whatever is long or close to a half."""
+        cdef double scaled = radius * self.units_per_length
+        if 0.5 - fabs(scaled - rint(scaled)) > scaled * PRODUCT_ERROR:
+            return <int64_t>rint(scaled)
+        if radius != self.last_radius:
+            self.last_units, self.last_radius = self.resolution.to_units(radius), radius
+        return self.last_units
+
+    cdef bint has_ample_room(self) except -1:
+        """For one more facility, by a count that errs on the safe side of `check_room`'s."""
+        if self.compiled is None or len(self.registry.numbers) >= self.most_facilities:
+            return False
+        cdef int64_t size_bytes = self.network_bytes + self.compiled.taken_bytes()
+        for observer in self.observers:
+            size_bytes += observer.memory_bytes
+        size_bytes += (len(self.registry.numbers) + 1) * self.facility_bytes
+        return size_bytes <= self.budget_bytes
+
+    cdef fading_of(self, decay):
+        """Checking a decay takes a fifth as long as a short faded sum, and most repeat the last."""
+        if decay is None:
+            return None
+        if decay is self.last_decay or (
+            type(decay) is dict and type(self.last_decay) is dict
+            and is_same(decay, self.last_decay)
+        ):
+            return self.last_fading
+        fading = self.fading(decay)
+        if type(decay) is str:
+            self.last_decay, self.last_fading = decay, fading
+        elif type(decay) is dict and set(map(type, decay.values())) <= {str, int, float}:
+            self.last_decay, self.last_fading = decay.copy(), fading
+        return fading
+
+
+cdef inline bint is_plain_size(number) except -1:
+    """Whether it is a built-in int from 0 up to where floats are still exact."""
+    cdef int overflow  # It makes the value -1.
+    return (
+        type(number) is int and 0 <= PyLong_AsLongLongAndOverflow(number, &overflow) < LARGEST_PLAIN
+    )
+
+
+cdef inline double checked_radius(radius) except -1:
+    if type(radius) is float and 0 <= PyFloat_AS_DOUBLE(radius) < LARGEST_PLAIN:
+        return PyFloat_AS_DOUBLE(radius)
+    return radius if is_plain_size(radius) else extent(radius, "radius")
+
+
+cdef inline str plain_text(id, int64_t limit_bytes):
+    """The text of an id that `new_id` would surely pass, or else None."""
+    if is_plain_size(id):
+        id = str(id)
+    elif type(id) is not str or not (<str>id).isascii():
+        return None
+    return id if len(<str>id) <= limit_bytes else None
+
+
+cdef inline tuple as_tuple(Spot spot):
+    return spot.source, spot.target, spot.fraction
+
+
+cdef inline tuple reach_as_tuple(Reach reach):
+    return reach.radius, reach.approach, reach.unbounded
+
+
+cdef bint is_same(dict decay, dict plain) except -1:
+    """Equality would not do, since True equals 1."""
+    for name, value in plain.items():
+        given = decay.get(name)
+        if type(given) is not type(value) or given != value:
+            return False
+    return len(decay) == len(plain)

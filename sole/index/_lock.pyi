@@ -1,0 +1,6 @@
+from contextlib import AbstractContextManager
+
+class Lock:
+    shared: AbstractContextManager[None, None]
+    def __enter__(self) -> None: ...
+    def __exit__(self, kind: object, error: object, traceback: object) -> None: ...

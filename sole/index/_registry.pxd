@@ -1,0 +1,41 @@
+from libc.stdint cimport int32_t, int64_t
+
+from sole.decomposition._positions cimport Spot
+from sole.graph._vertices cimport Vertices
+from sole.numeric._cells cimport Cells
+from sole.numeric._tree cimport Reach
+
+
+cdef struct Entry:
+    Spot spot
+    double weight  # unless the weights are objects
+    double radius, snap_distance
+    int32_t category
+    int32_t id_is_int
+
+
+cdef class Registry:
+    cdef readonly dict numbers  # by the id's text
+    cdef readonly dict categories  # their numbers, by name
+    cdef readonly tuple all_categories  # those numbers
+    cdef Entry* entries
+    cdef Py_ssize_t room
+    cdef list texts, vacant
+    cdef list weights  # None where they are floats
+    cdef dict category_names, category_sizes  # by number
+    cdef object store, to_length
+    cdef double divisor
+    cdef Cells compiled  # the store again, or None if it is the one in Python
+
+    cpdef list effects(self, list found, Vertices vertices, int64_t approach, list values=*)
+    cdef int put(self, key, str text, Entry entry, weight, Reach reach, name) except -1
+    cdef int remove(self, key, str text) except -1
+    cdef object describe(self, type kind, Py_ssize_t number, Vertices vertices, last_field)
+    cdef object weight(self, Py_ssize_t number)
+    cdef Py_ssize_t unused_number(self, Py_ssize_t turn) except -1
+    cdef int reserve(self, Py_ssize_t more) except -1
+    cdef enter(self, key, str text, Entry entry, weight)
+    cdef strike(self, str text)
+    cdef dict number_categories(self, list names)
+    cdef count_in(self, name, number)
+    cdef count_out(self, number)

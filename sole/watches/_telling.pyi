@@ -1,0 +1,30 @@
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from sole.checks.ids import Id
+from sole.index.contents import Names
+from sole.index.window import Window
+from sole.results import Answer
+
+class Listener:
+    id: Id
+    text: str
+    lightest: float
+    heaviest: float
+    def __init__(self, id: Id, categories: Names) -> None: ...
+    def run_from(self, value: float, rest: float, count: int) -> None: ...
+    def forget(self) -> None: ...
+    def restore(self, answer: Answer) -> None: ...
+    def start(self, index: Window) -> Answer: ...
+
+def tell(
+    watches: Sequence[Listener | None],
+    reached: list[int],
+    category: str | None,
+    weight: float | None,
+    sign: int,
+    candidates: set[Any],
+) -> None: ...
+def changed_answers(
+    candidates: set[Any], index: Window, equal: Callable[[Any, Any], bool]
+) -> dict[Id, Answer]: ...
