@@ -86,6 +86,8 @@ def parse_graph(text: bytes, limits: Limits) -> ParsedRecord:
             if isinstance(read, Refusal):
                 return _refused(_counted_from(number * SLICE_ITEMS, read.message))
             extend(getattr(read, name))
+        while isinstance(items, list) and items:  # Freeing them all at once holds the GIL too.
+            del items[-SLICE_ITEMS:]
     return parsed._replace(items=[message.model_copy(update=valid)])
 
 

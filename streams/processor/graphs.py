@@ -21,8 +21,8 @@ from streams.processor.pages import Pages
 from streams.processor.records import Job
 
 EXPIRED_AT_ONCE = 1_000
-MANY_CHANGES = 5_000
-"""Writing the pages of so many takes some 20 ms."""
+MANY_CHANGES = 1_000
+"""Writing the pages of so many takes a few milliseconds."""
 _AMPLE_BYTES = 64 * 2**20
 
 
