@@ -1,12 +1,18 @@
-# Splitting a set of points in two, across the dimension in which they vary most.
+# Splitting a set of points in two, across the direction in which they vary most.
+#
+# Distances to neighbouring separator vertices rise and fall together. So a cut across all those
+# dimensions at once gives thinner boxes than a cut across one, and a sum meets a quarter fewer.
 
-from libc.stdint cimport int32_t, int64_t, uint32_t
+from libc.math cimport fabs
+from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t
 
 from sole.numeric._tree cimport Lane
 
 cdef enum:
-    SAMPLE = 24
+    SAMPLE = 32
     STRIP = 64
+    MOST_SLANTED = 256  # dimensions; with factors of at most `STEEPEST`, a key then fits 32 bits
+    STEEPEST = 127
 
 
 cdef struct Item:
@@ -20,10 +26,51 @@ cdef inline void halve(
 ) noexcept nogil:
     """Reorder the items so that the first `left_count` lie on one side of the rest."""
     cdef int dimension = most_varied(points, width, items, count) if width > 1 else 0
-    cdef int32_t i
+    cdef int16_t[MOST_SLANTED] factors
+    cdef const Lane* point
+    cdef int32_t i, key
+    cdef int j
+    cdef bint slanted = Lane is int16_t and 1 < width <= MOST_SLANTED
+    if slanted:
+        slanted = find_slant(points, width, items, count, dimension, factors)
     for i in range(count):
-        items[i].key = points[<int64_t>items[i].point * width + dimension]
+        point, key = points + <int64_t>items[i].point * width, 0
+        for j in range(width if slanted else 0):
+            key += <int16_t>point[j] * factors[j]
+        items[i].key = key if slanted else point[dimension]
     select(items, count, left_count)
+
+
+cdef inline bint find_slant(
+    const Lane* points, int width, const Item* items, int32_t count, int dimension, int16_t* factors
+) noexcept nogil:
+    """How much each dimension goes along with one, in a sample. False if that one never varies."""
+    cdef float[MOST_SLANTED] covariances
+    cdef float mean = 0, deviation, largest = 0
+    cdef int samples = min(count, <int>SAMPLE), sample, j
+    cdef const Lane* origin = sampled(points, width, items, count, 0)
+    cdef const Lane* point
+    for sample in range(samples):
+        mean += sampled(points, width, items, count, sample)[dimension]
+    for j in range(width):
+        covariances[j] = 0
+    for sample in range(samples):
+        point = sampled(points, width, items, count, sample)
+        deviation = point[dimension] - mean / samples
+        for j in range(width):
+            covariances[j] += deviation * (point[j] - origin[j])
+    for j in range(width):
+        largest = max(largest, <float>fabs(covariances[j]))
+    for j in range(width if largest else 0):
+        factors[j] = <int16_t>(covariances[j] / largest * <int>STEEPEST)
+    return largest > 0
+
+
+cdef inline const Lane* sampled(
+    const Lane* points, int width, const Item* items, int32_t count, int sample
+) noexcept nogil:
+    cdef int32_t item = sample if count <= SAMPLE else <int64_t>sample * count // <int>SAMPLE
+    return points + <int64_t>items[item].point * width
 
 
 cdef inline int most_varied(
@@ -39,7 +86,7 @@ cdef inline int most_varied(
         for j in range(strip):
             sums[j] = squares[j] = 0
         for sample in range(samples):
-            point = points + <int64_t>items[<int64_t>sample * count // samples].point * width
+            point = sampled(points, width, items, count, sample)
             for j in range(strip):
                 value = point[first + j] - origin[first + j]
                 sums[j] += value
