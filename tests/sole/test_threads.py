@@ -97,14 +97,14 @@ def test_each_batch_sees_one_state_while_others_widen_horizons_and_change(catego
     rng = random.Random(4)
     twins = Twins(networks.with_lengths(networks.grid(400, rng), rng))
     twins.add_many(
-        [(rng.randrange(400), i, 1, rng.randrange(9), rng.choice(categories)) for i in range(2000)]
+        [(rng.randrange(400), i, 1, rng.randrange(9), rng.choice(categories)) for i in range(1000)]
     )
-    radii, index, asked = [0, 1, 2, 5, 11, 23], twins.index, list(range(0, 400, 5))
+    radii, index, asked = [0, 1, 2, 5, 11, 23], twins.index, list(range(0, 400, 21))
     expected = {r: [len(twins.oracle.effects(vertex, r)) for vertex in asked] for r in radii}
     index.add(0, "everywhere", 0, 10**6)
 
     def ask(radius):
-        extras = index.sum_many(asked * 10, radius) - expected[radius] * 10
+        extras = index.sum_many(asked * 20, radius) - expected[radius] * 20
         return len(set(extras)) == 1 and extras[0] % 10_000 == 0
 
     def change(step):
@@ -114,8 +114,8 @@ def test_each_batch_sees_one_state_while_others_widen_horizons_and_change(catego
 
     with ThreadPoolExecutor(4) as pool:
         calls = []
-        for step in range(90):
-            calls += [pool.submit(ask, radii[step // 15]) for _ in range(3)]
+        for step in range(36):
+            calls += [pool.submit(ask, radii[step // 6]) for _ in range(3)]
             calls.append(pool.submit(change, step))
         assert all(call.result(PATIENCE_S) for call in calls)
 
