@@ -103,8 +103,15 @@ def read_plain(value, key, limits, bint queries_only):
 
 cdef bint ends_at(bytes value, const char* at) except -1:
     """Whether a scan that came to `at` has read all of it, and it is UTF-8."""
-    if at != PyBytes_AS_STRING(value) + len(value):
+    cdef const char* start = PyBytes_AS_STRING(value)
+    cdef unsigned char bits = 0
+    cdef Py_ssize_t i
+    if at != start + len(value):
         return False
+    for i in range(at - start):
+        bits |= <unsigned char>start[i]
+    if bits < 0x80:
+        return True
     try:
         value.decode()
     except UnicodeDecodeError:

@@ -36,8 +36,8 @@ from streams.processor.standing import GraphWatches, Standing
 from streams.processor.verdicts import Item, Verdicts
 from streams.processor.watching import Watching
 
-MESSAGES_BETWEEN_PAUSES = 32
-"""They take at most about a millisecond."""
+MESSAGES_BETWEEN_PAUSES = 64
+"""They take about a millisecond."""
 
 Asked = tuple[int, Messages, RecordAddress]
 """The offset of the events at which a record of queries is answered, its messages and source."""
