@@ -218,9 +218,11 @@ class Queries:
         names, fading = asked_categories(categories), state.fading(decay)
         in_parallel = state.numeric and fading is None and locations.size >= _PARALLEL_BATCH
         with state.lock.shared if in_parallel else state.lock:
-            locator, (store, asked) = state.contents.locator, state.store_for(names, locations.size)
+            locator = state.contents.locator
             spots, metres = locator.locate_many(locations)
             reaches = locator.reaches(radii, metres)
+            with state.trees_lock.shared:  # A store looks torn while a batch rebuilds a tree.
+                store, asked = state.store_for(names, locations.size)
             values, counts = (
                 answering.tally_beside_others(store, state.trees_lock, spots, reaches, asked)
                 if in_parallel
