@@ -16,8 +16,8 @@ class Store(Protocol):
     A radius has had the approach taken off, so it can be below 0. A place whose edge is closed or
     gone is accepted, and has no path.
 
-    The index checks all arguments and makes one call at a time. It numbers facilities without
-    gaps, and uses a vacant number again. A change takes effect whole or not at all.
+    The index checks all arguments and makes one of these calls at a time. It numbers facilities
+    without gaps, and uses a vacant number again. A change takes effect whole or not at all.
     """
 
     memory_limit_bytes: int

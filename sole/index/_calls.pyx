@@ -71,7 +71,8 @@ cdef class Calls:
     @limits.setter
     def limits(self, limits):
         self.budget_bytes, self.most_facilities, self.id_bytes = [
-            min(each, 2**62) for each in (limits.memory_bytes, limits.facilities, limits.id_bytes)
+            max(-1, min(2**62, each))
+            for each in (limits.memory_bytes, limits.facilities, limits.id_bytes)
         ]
         self._limits = limits
 
@@ -112,7 +113,7 @@ cdef class Calls:
         try:
             if lat is not None or lon is not None:
                 vertex = snap = self._contents.locator.snap(vertex, lat, lon, max_snap_distance)
-            text = plain_text(facility, LARGEST_PLAIN)
+            text = plain_text(facility, self.id_bytes)
             if (number := self.registry.numbers.get(text)) is None:
                 text = self._contents.known_text(facility)
                 number = self.registry.numbers[text]

@@ -155,8 +155,6 @@ class IndexState(Calls):
         if not new_count:
             return
         count, limits = len(self.contents.registry.numbers) + new_count, self.limits
-        if isinstance(store := self.contents.store, MergingStore):
-            store.make_room(new_count)
         if count > limits.facilities:
             check_count("facilities", count, limits.facilities)
         if (needed_bytes := self.memory_bytes(None, new_count)) > limits.memory_bytes:

@@ -10,14 +10,14 @@ from sole.decomposition._positions cimport locate_spot, whole_graph
 from sole.decomposition.no_path cimport NO_PATH
 from sole.numeric._cells cimport check_whole
 from sole.numeric._fading cimport whole_radius
-from sole.numeric._tree cimport HIGHEST, LOWEST, SUM, UNORDERED, Facility, precedes
+from sole.numeric._tree cimport FOR_ADDER, HIGHEST, LOWEST, SUM, UNORDERED, Facility, precedes
 from sole.numeric.kernels cimport Split, add_split
 from sole.numeric.summaries cimport EPSILON, merge, rounds_alike
 from sole.numeric.zero cimport with_plain_zero
 from sole.prefetch cimport prefetch
 
 cdef enum:
-    NEAREST = 4  # as an order
+    NEAREST = FOR_ADDER + 1  # as an order
     CLOSE_RANKS = 8  # between two queries that are reached by much the same facilities
     FEW = 32  # of the nearest, up to which insertion beats a heap
     AHEAD = 8  # hits between asking for a record and reading it

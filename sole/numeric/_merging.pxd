@@ -10,7 +10,7 @@ cdef class MergingStore(NumericStore):
     cdef bint is_copying
 
     cpdef NumericStore merged_store(self, int64_t queries)
-    cdef bint has_room_to_merge(self, int64_t more) noexcept
+    cdef bint has_room_to_merge(self) noexcept
     cdef int copy_more(self, int64_t count) except -1
     cdef int copy_record(self, int32_t facility) except -1
     cdef int follow(self, int32_t facility) except -1

@@ -3,6 +3,7 @@
 Each category has trees of its own, so that a small one does not pay for a large one. But a query
 over ten would then ask ten times as many trees. The copy is a cache: such queries fill it, a few
 facilities each so that none waits long, and it goes when they get rare or memory gets short.
+It does not count against the budget, or a query could get a change refused.
 """
 
 from sole.numeric._cells import COMBINES
@@ -48,18 +49,13 @@ cdef class MergingStore(NumericStore):
             except MemoryError:
                 pass
 
-    def make_room(self, int64_t more):
-        """Drop the copy if it would leave too little of the budget to so many more facilities."""
-        if not self.has_room_to_merge(more):
-            self.merged = None
-
     cpdef NumericStore merged_store(self, int64_t queries):
         """For so many queries: the copy, with all in category 0, or None while it is not whole."""
         check_whole(self.torn)
         if self.is_copying:  # Batches run side by side, and a long build lets go of the GIL.
             return None
         self.unpaid_changes = max(0, self.unpaid_changes - queries * CHANGES_FOR_A_QUERY)
-        if not self.has_room_to_merge(0) or self.merged is not None and self.merged.torn:
+        if not self.has_room_to_merge() or self.merged is not None and self.merged.torn:
             self.merged = None
         elif self.merged is None or self.copied != ALL:
             self.is_copying = True
@@ -71,11 +67,6 @@ cdef class MergingStore(NumericStore):
                 self.is_copying = False
         return self.merged if self.copied == ALL else None
 
-    cdef int64_t taken_bytes(self) noexcept:
-        return NumericStore.taken_bytes(self) + (
-            0 if self.merged is None else self.merged.taken_bytes()
-        )
-
     cdef int put_one(
         self, int32_t facility, str text, Spot spot, double weight, Reach reach, int32_t category
     ) except -1:
@@ -86,9 +77,9 @@ cdef class MergingStore(NumericStore):
         NumericStore.remove_one(self, facility)
         return self.follow(facility)
 
-    cdef bint has_room_to_merge(self, int64_t more) noexcept:
-        """The two together leave half the budget free, so the copy costs nobody a refusal."""
-        return 4 * (self.numbered + more) * self.bytes_per_facility <= self.memory_limit_bytes
+    cdef bint has_room_to_merge(self) noexcept:
+        """Whether the two together would leave half the budget free."""
+        return 4 * self.numbered * self.bytes_per_facility <= self.memory_limit_bytes
 
     cdef int copy_more(self, int64_t count) except -1:
         if self.merged is None:
@@ -120,7 +111,7 @@ cdef class MergingStore(NumericStore):
         if self.merged is None:
             return 0
         self.unpaid_changes += 1
-        if self.merged.torn or self.unpaid_changes > self.numbered or not self.has_room_to_merge(0):
+        if self.merged.torn or self.unpaid_changes > self.numbered or not self.has_room_to_merge():
             self.merged = None
         elif facility < self.copied:
             try:

@@ -244,6 +244,6 @@ cdef class Router(Cells):
         return 0
 
     cdef inline bint may_reshape(self) noexcept nogil:
-        """A view may not, and must leave the query in hand to its store."""
+        """A view may not. It is stuck from then on, and leaves the query in hand to its store."""
         self.is_stuck = self.is_view
         return not self.is_view

@@ -9,8 +9,8 @@ from sole.results import Answer
 class Listener:
     id: Id
     text: str
-    lightest: float
-    heaviest: float
+    full_size: int
+    wants_lowest: bool
     def __init__(self, id: Id, categories: Names) -> None: ...
     def run_from(self, value: float, rest: float, count: int) -> None: ...
     def forget(self) -> None: ...

@@ -21,7 +21,9 @@ cdef object by_text = attrgetter("text")
 
 cdef class Listener:
     cdef readonly object id, text, categories
-    cdef public double lightest, heaviest  # of the weights that can alter its answer
+    cdef public Py_ssize_t full_size  # of a top-k that goes by weight, or else 0
+    cdef public bint wants_lowest
+    cdef double lightest, heaviest  # of the weights that can alter its answer
     cdef bint is_running
     cdef Split total  # exact, while it is running
     cdef int64_t count
@@ -42,9 +44,15 @@ cdef class Listener:
         """There have been changes that it was not told of."""
         self.is_running = False
 
-    def restore(self, answer):
-        self.last_answer = answer
-        self.reported(answer)
+    cpdef restore(self, answer):
+        """Take an answer as the last reported."""
+        self.last_answer, self.lightest, self.heaviest = answer, -INFINITY, INFINITY
+        if not self.full_size or len(answer) < self.full_size:
+            return
+        if self.wants_lowest:
+            self.heaviest = answer[len(answer) - 1].weight
+        else:
+            self.lightest = answer[len(answer) - 1].weight
 
     def start(self, index):
         """Returns the first answer."""
@@ -105,6 +113,7 @@ def changed_answers(set candidates, index, equal):
     """Those that differ from the last reported, by id in the order of its text."""
     cdef Listener watch
     cdef list changed = [watch for watch in candidates if watch.has_news(index, equal)]
-    # Only now, when no combine or key can raise any more, is anything marked as reported.
+    # Only now, when no combine or key can raise any more, is anything marked as reported. No
+    # bytecode runs from here on, so Ctrl-C cannot stop that half way.
     changed.sort(key=by_text)
     return {watch.id: watch.report() for watch in changed}

@@ -44,9 +44,6 @@ class Watch(Listener):
     def answer(self, index: Window) -> Answer:
         raise NotImplementedError
 
-    def reported(self, answer: Any) -> None:
-        """From now on, what counts is whether an answer differs from this one."""
-
 
 class SumWatch(Watch):
     __slots__ = ()
@@ -77,14 +74,15 @@ class StatsWatch(Watch):
 
 
 class TopWatch(Watch):
-    __slots__ = ("_is_by_weight", "k", "order")
+    __slots__ = ("k", "order")
 
     def __init__(
         self, id: Id, location: Kept, question: Question, *, k: int, order: Order, numeric: bool
     ) -> None:
         super().__init__(id, location, question)
         self.k, self.order = k, order
-        self._is_by_weight = numeric and order != "nearest" and not question.fading
+        if numeric and order != "nearest" and not question.fading:
+            self.full_size, self.wants_lowest = k, order == "lowest"
 
     @property
     def size_bytes(self) -> int:
@@ -92,13 +90,6 @@ class TopWatch(Watch):
 
     def answer(self, index: Window) -> list[Effect]:
         return index.top(self.question, self.k, self.order)
-
-    def reported(self, answer: list[Effect]) -> None:
-        is_full = self._is_by_weight and 0 < self.k <= len(answer)
-        if self.order == "lowest":
-            self.heaviest = answer[-1].weight if is_full else math.inf
-        else:
-            self.lightest = answer[-1].weight if is_full else -math.inf
 
 
 def same(one: Any, other: Any) -> bool:

@@ -93,27 +93,25 @@ def test_all_categories_then_cost_far_less_than_all_but_one():
 
 def test_queries_of_some_categories_make_no_copy():
     index = town()
-    before_bytes = store_of(index).allocated_bytes
     index.sum_many(range(400), categories=NAMES[1:])
-    assert store_of(index).allocated_bytes == before_bytes
+    assert not is_merged(index)
 
 
-def test_the_copy_counts_as_memory_and_goes_when_only_changes_come():
+@pytest.mark.parametrize(("changes", "stays"), [(COUNT, True), (COUNT + 1, False)])
+def test_the_copy_goes_when_only_changes_come(changes, stays):
     index = town()
-    bare_bytes = store_of(index).allocated_bytes
     index.sum_many(range(400))
-    assert store_of(index).allocated_bytes > 1.5 * bare_bytes
-    for step in range(COUNT + 1):
+    for step in range(changes):
         index.add(step % 400, 0, 1, 1)
-    assert store_of(index).allocated_bytes < 1.1 * bare_bytes
+    assert is_merged(index) == stays
 
 
-def test_the_copy_costs_no_facility_its_room():
-    plain, asked = town(), town()
-    asked.sum_many(range(400))
-    plain.add(0, "last", 1, 1)
-    asked.limits = Limits(memory_bytes=plain.memory_bytes)
-    asked.add(0, "last", 1, 1)
-    asked.sum_many(range(400))
-    assert asked.memory_bytes == plain.memory_bytes
-    assert not is_merged(asked)
+def test_the_copy_takes_none_of_the_budget_and_goes_when_that_gets_short():
+    index = town()
+    bare_bytes = index.memory_bytes, store_of(index).allocated_bytes
+    index.sum_many(range(400))
+    assert is_merged(index)
+    assert (index.memory_bytes, store_of(index).allocated_bytes) == bare_bytes
+    index.limits = Limits(memory_bytes=2 * index.memory_bytes)
+    index.sum_many(range(400))
+    assert not is_merged(index)
