@@ -26,6 +26,7 @@ logger = logging.getLogger(__name__)
 # The first is long enough for the largest graph. The next owner need not wait for it, since fencing
 # aborts. The others are for brokers that allow less, and do not say how much.
 _TRANSACTION_TIMEOUTS_S = (600, 300, 120, 60, 30, 10, 5)
+_SCOUTS_FETCH_BYTES = 4 * 2**20  # Queries wait while a scout passes a whole upload.
 
 _Row = tuple[bytes | None, bytes | None, list[tuple[str, bytes]] | None]
 """A key, value and headers."""
@@ -47,7 +48,8 @@ class KafkaLink:
         self._counts = counts
         self._app = app
         self._source = KafkaSource(settings, number, connection(settings), offsets)
-        self._scouts_source = KafkaSource(settings, number, connection(settings), offsets)
+        hurried = connection(settings) | {"max_partition_fetch_bytes": _SCOUTS_FETCH_BYTES}
+        self._scouts_source = KafkaSource(settings, number, hurried, offsets)
         self._changelogs = changelog_topics(settings)
         self._tables = Tables({}, {}, {})
         self._unacknowledged: deque[asyncio.Future[Any]] = deque()

@@ -12,6 +12,7 @@ from streams.worker.turns import Turns
 
 PATIENCE_S = 0.03
 """A partition that is busy for longer may be holding up a graph."""
+_STRETCH_BYTES = 2**20  # In each, a graph may have a turn's worth of records and not be left.
 _REST_S = 0.5  # Where every graph is busy, a scout would only read all the events twice.
 
 
@@ -55,15 +56,19 @@ class Scouting:
         while scout.has_work:
             if (batch := await self._read_on(scout)) is None:
                 return True
-            async with self._turns.aside():
-                if self._turns.are_over or batch.out_of_range:
-                    return False
-                outputs = Outputs()
-                admitted = scout.admit(batch.records, batch.end, outputs)
-                await self._turns.carry_out(self._processor.apply_ahead(admitted, outputs), outputs)
-                self._meter.count_outputs(self._processor.events.topic, outputs)
-            self._turns.tell_progress()
+            for stretch, _ in batch.split(_STRETCH_BYTES):
+                async with self._turns.aside():
+                    if self._turns.are_over or batch.out_of_range:
+                        return False
+                    await self._apply(scout, stretch)
+                self._turns.tell_progress()
         return False
+
+    async def _apply(self, scout: Scout, stretch: Batch) -> None:
+        outputs = Outputs()
+        admitted = scout.admit(stretch.records, stretch.end, outputs)
+        await self._turns.carry_out(self._processor.apply_ahead(admitted, outputs), outputs)
+        self._meter.count_outputs(self._processor.events.topic, outputs)
 
     async def _read_on(self, scout: Scout) -> Batch | None:
         """None once the partition is idle, and has caught up."""

@@ -72,7 +72,7 @@ def eager_scouts_and_standbys(faults):
             faults[f"{ASTRAY}: {error!r}"] += 1
 
     with (
-        patch.multiple(scouting, PATIENCE_S=0.0005, _REST_S=0.002),
+        patch.multiple(scouting, PATIENCE_S=0.0005, _REST_S=0.002, _STRETCH_BYTES=1000),
         patch.multiple(standby, POLL_S=0.002, FIRST_RETRY_S=0.002, LONGEST_RETRY_S=0.002),
         patch.object(standby.logger, "warning", astray),
         patch.object(turns, "_SLICE_S", 0),
