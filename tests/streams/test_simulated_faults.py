@@ -16,6 +16,7 @@ from streams.processor.scouting import Scout
 from streams.processor.uploads import Uploads
 from streams.processor.watching import Watching
 from streams.replica.views import GraphView
+from streams.worker.asking import Asking
 from tests.streams import storms
 from tests.streams.cluster import GRAPHS, Cluster
 from tests.streams.histories import ANSWERED, EXACT, FINAL, NO_FALSE_ERROR, WATCHED, BrokenRuleError
@@ -203,7 +204,7 @@ def position_last(store):
 BUGS = {
     "a checkpoint is two transactions": (Link, "store", position_last, NO_FALSE_ERROR),
     "a checkpoint waits for no reply": (Link, "flush", awaited(with_no_effect()), ANSWERED),
-    "a query waits for no event": (Link, "events_end", awaited(with_no_effect(0)), EXACT),
+    "a query waits for no event": (Asking, "_events_end", awaited(with_no_effect(0)), EXACT),
     "a zombie may write": (Link, "check_epoch", with_no_effect(), EXACT),
     "repeats are applied": (Router, "_note_if_new", with_no_effect(True), EXACT),
     "an answer names the wrong offset": (Applier, "_answer", off_by_one, EXACT),
