@@ -54,8 +54,9 @@ def test_a_bad_watch_is_refused_like_a_bad_query(server):
 
 def test_an_event_costs_no_query_for_the_watches_that_it_does_not_touch(server, monkeypatch):
     with ExitStack() as stack:
-        far = [stack.enter_context(server.watch("vertex=a")) for _ in range(10)]
-        near = stack.enter_context(server.watch("vertex=7"))
+        faded = "decay=steps:1000=1"  # A plain sum keeps a running total, and never needs a query.
+        far = [stack.enter_context(server.watch(f"vertex=a&{faded}")) for _ in range(10)]
+        near = stack.enter_context(server.watch(f"vertex=7&{faded}"))
         assert [value(each)[0] for each in (*far, near)] == [10] * 10 + [3]
         asked, answer = [], SumWatch.answer
         monkeypatch.setattr(SumWatch, "answer", lambda *given: asked.append(1) or answer(*given))
