@@ -289,7 +289,9 @@ cdef inline Text text_of(bytes text) noexcept:
 
 
 cdef inline Text digits(int64_t number, char* room) noexcept:
-    """It is not negative."""
+    """The only negative one is -1: the offset while the events topic is empty."""
+    if number == -1:
+        return literal("-1")
     cdef char* first = room + NUMBER_BYTES
     while number or first == room + NUMBER_BYTES:
         first -= 1

@@ -37,7 +37,7 @@ from streams.processor.verdicts import Item, Verdicts
 from streams.processor.watching import Watching
 
 MESSAGES_BETWEEN_PAUSES = 64
-"""They take about a millisecond."""
+"""Plain ones take about a millisecond, and as many new watches about ten."""
 
 Asked = tuple[int, Messages, RecordAddress]
 """The offset of the events at which a record of queries is answered, its messages and source."""

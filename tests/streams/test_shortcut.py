@@ -11,6 +11,7 @@ from sole import Index
 from sole.limits import DEFAULT_LIMITS
 from streams.messages._plain import read_plain
 from streams.processor import Job, Outputs, applying, routing
+from streams.processor.changelog import POSITION_KEY, encode_value, stored_position
 from tests.streams.processing import (
     Host,
     Record,
@@ -175,6 +176,16 @@ def test_many_replies_are_cut_into_the_same_records():
     with without_shortcut():
         expected = effects(history)
     assert effects(history) == expected
+
+
+def test_a_plain_sum_names_offset_minus_one_while_a_new_events_topic_is_empty():
+    host = Host()
+    host.send(define())
+    host.checkpoint()
+    fields = stored_position(host.tables.progress)
+    fields["events"] = {"position": 0, "forwarded": [], "last": None}  # as `sole recover` does
+    host.tables.progress[POSITION_KEY] = encode_value(**fields)
+    assert Host(tables=host.tables).ask(total(), b"town")[0]["offset"] == -1
 
 
 def test_a_full_budget_refuses_a_plain_facility():
