@@ -15,7 +15,6 @@ CHANGE_TARGETS = {"walk": 0.9, "mixed": 1.8, "wide": 9}
 QUERIES = {"walk": 50_000, "mixed": 20_000, "wide": 5_000}
 # A step adds a facility and removes the oldest. These are timed once all have been replaced.
 STEPS = 50_000
-CHECKED = 1_000
 SEARCHED = 20
 
 
@@ -55,9 +54,10 @@ def _under(load: str, city: City, hierarchy: baselines.Hierarchy) -> Iterator[Ro
     added, ids = everyone.part(count, None).rows(), everyone.ids.tolist()
     churn(both, added[:count], ids[:count])
     our_s, their_s = churn(both, added[count:], ids[count : len(added)])
-    asked = city.visits(CHECKED)
-    sums = list(map(buckets.sum, asked))
-    compare(f"sum after churn, {load}", list(map(index.sum, asked)), sums)
+    ours, theirs = side_by_side((index.sum, vertices), (buckets.sum, vertices))
+    compare(f"sum after churn, {load}", ours.answers, theirs.answers)
     search = baselines.search(city, everyone.part(-count, None), len(ids))
-    compare(f"buckets and search, {load}", sums[:SEARCHED], list(map(search.sum, asked[:SEARCHED])))
+    searched = list(map(search.sum, vertices[:SEARCHED]))
+    compare(f"buckets and search, {load}", theirs.answers[:SEARCHED], searched)
     yield faster(f"add and remove, {load}", our_s, "buckets", their_s, CHANGE_TARGETS[load])
+    yield faster(f"sum after churn, {load}", ours.seconds, "buckets", theirs.seconds)

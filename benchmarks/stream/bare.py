@@ -1,4 +1,4 @@
-"""The transport's limit: read, validate, and write a reply of the right shape. Nothing else.
+"""Read, validate with pydantic, and write a reply of the right shape. Nothing else.
 
 It has no index, no consumer group and no checkpoint, and it writes whole batches. Its garbage
 collector is set like a worker's.
