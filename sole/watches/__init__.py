@@ -117,8 +117,8 @@ class Watches:
             if not (finder.candidates or finder.ended):
                 return tuple.__new__(WatchChanges, ({}, []))
             equal = operator.eq if index.numeric else same
-            answers = changed_answers(finder.candidates, index, equal)
             ended = [finder.ended[text] for text in sorted(finder.ended)]
+            answers = changed_answers(finder.candidates, index, equal)
             finder.candidates, finder.ended = set(), {}
             return WatchChanges(answers, ended)
 
