@@ -39,7 +39,7 @@ class Ledger:
         self._owed, self._come = defaultdict(deque), defaultdict(deque)
         self._asked, self._unanswered, self._answers = {}, {}, []
         self._seen = {}
-        """When each reply and each forwarded record first came."""
+        """When each reply, each record and each origin of a forwarded record first came."""
 
     def note_sent(self, events):
         self._unlogged.append(Open(time.monotonic(), ANSWERED, events))
@@ -63,6 +63,9 @@ class Ledger:
         if isinstance(events, dict) and events["op"] == "tick":
             events = []
             self.counts["ticks"] += 1
+        elif not self._is_new(record.value):
+            # Even an idempotent producer sends again under a new epoch. Such a record counts anew.
+            self.counts["records written twice"] += 1
         else:
             if not self._unlogged or self._unlogged[0].what != events:
                 raise BrokenRuleError(EXACT, "not the next record sent", self.graph, record.offset)

@@ -12,8 +12,8 @@ from tests.streams.histories import BrokenRuleError
 from tests.streams.processing import Host
 
 
-def history(directed, records):
-    """Each step's events, record, query and replies."""
+def history(directed, records, copies=1):
+    """Each step's events, their records, query and replies."""
     random, host, ids = Random(1), Host(), count()
     town = Town("town", piece(networks()[0]._replace(directed=directed), 150, random), random)
     steps = []
@@ -22,9 +22,12 @@ def history(directed, records):
         for event in events:
             event.setdefault("id", next(ids))
         query = (town.query() if number % 20 else town.audit()) | {"id": next(ids)}
-        replies = host.send(events, b"town", timestamp=300 * number) + host.ask(query, b"town")
+        replies = []
+        for _ in range(copies):
+            replies += host.send(events, b"town", timestamp=300 * number)
+        replies += host.ask(query, b"town")
         flat = [item for each in replies for item in (each if isinstance(each, list) else [each])]
-        steps.append((events, host.events[-1], query, flat))
+        steps.append((events, host.events[-copies:], query, flat))
     return steps
 
 
@@ -35,14 +38,15 @@ def steps():
 
 def checked(steps, tamper=lambda reply: [reply]):
     ledger = Ledger("town")
-    for number, (events, record, query, replies) in enumerate(steps, 1):
+    for number, (events, records, query, replies) in enumerate(steps, 1):
         ledger.note_sent(events)
         ledger.note_asked(query, number)
         for reply in replies:
             for each in tamper(reply):
                 ledger.note_reply(each)
-        ledger.note_record(record)
-        ledger.check_answers(record.offset + 1)
+        for record in records:
+            ledger.note_record(record)
+        ledger.check_answers(records[-1].offset + 1)
     return ledger
 
 
@@ -52,6 +56,24 @@ def test_right_replies_and_their_repeats_leave_nothing_open(directed):
     assert ledger.oldest_open() is None
     for kind in "answers with facilities", "replies to watches", "changes of edges":
         assert ledger.counts[kind] > 10
+
+
+def test_a_record_that_its_producer_wrote_twice_is_owed_its_replies_twice():
+    twice = history(directed=False, records=100, copies=2)
+    ledger = checked(twice)
+    assert ledger.oldest_open() is None
+    assert ledger.counts["records written twice"] == 100
+
+    def only_the_first(reply):
+        return [] if reply.get("op") == "add" and reply["offset"] == 199 else [reply]
+
+    assert checked(twice, only_the_first).oldest_open().what["offset"] == 199
+
+
+def test_a_record_that_nobody_sent_is_caught(steps):
+    _, [record], _, _ = steps[0]
+    with pytest.raises(BrokenRuleError, match="not the next record sent"):
+        Ledger("town").note_record(record)
 
 
 KINDS = {
