@@ -154,6 +154,9 @@ def _replies_to(events, model, time_ms):
 
 
 def _stream(reply):
-    """Replies with the same result keep their order. A watch's come on three topics."""
-    topic = ("op" in reply, "code" in reply) if reply["id"] in WATCH_IDS else None
-    return reply["id"], reply.get("facility"), topic
+    """Replies with the same result keep their order, but only within a topic.
+
+    A watch's come on three topics, and those to a record that was written twice on two.
+    """
+    is_error = "code" in reply or "facility" in reply
+    return reply["id"], reply.get("facility"), "op" in reply, is_error

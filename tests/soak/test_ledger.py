@@ -70,6 +70,20 @@ def test_a_record_that_its_producer_wrote_twice_is_owed_its_replies_twice():
     assert checked(twice, only_the_first).oldest_open().what["offset"] == 199
 
 
+def test_the_error_for_a_second_copy_may_come_before_the_receipt_for_the_first():
+    twice = history(directed=False, records=40, copies=2)
+    for *_, replies in twice:
+        replies.sort(key=lambda reply: "code" not in reply)
+    assert checked(twice).oldest_open() is None
+
+
+def test_a_refusal_in_place_of_a_receipt_stays_open(steps):
+    def tamper(reply):
+        return [{"id": reply["id"], "code": "unknown_vertex"} if KINDS["receipt"](reply) else reply]
+
+    assert checked(steps, tamper).oldest_open()
+
+
 def test_a_record_that_nobody_sent_is_caught(steps):
     _, [record], _, _ = steps[0]
     with pytest.raises(BrokenRuleError, match="not the next record sent"):
