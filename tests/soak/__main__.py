@@ -15,7 +15,7 @@ from statistics import median
 import psutil
 
 from streams.local import LocalWorker
-from tests.soak.faults import Service, running
+from tests.soak.faults import ROUND_S, Service, running
 from tests.soak.towns import towns_on
 from tests.stack.class_archive import with_class_archive
 from tests.stack.cluster import Cluster
@@ -104,9 +104,8 @@ def soak(options, folder):
         settings = fresh_settings(cluster.address, **SETTINGS)
         towns = towns_on(settings.partitions, Random(options.seed))
         silences_s, memory_mib = defaultdict(list), []
-        with running(
-            cluster, settings, start_worker, workers=WORKERS, towns=towns, seed=options.seed
-        ) as service:
+        load = {"towns": towns, "seed": options.seed, "round_s": options.round}
+        with running(cluster, settings, start_worker, workers=WORKERS, **load) as service:
             try:
                 strike(service, options, silences_s, memory_mib)
                 service.audit()
@@ -121,6 +120,9 @@ def main():
     parser.add_argument("--faults", type=int, default=300, help="default %(default)s")
     parser.add_argument("--minutes", type=float, default=math.inf, help="strike for no longer")
     parser.add_argument("--seed", type=int, default=1, help="of the faults and the messages")
+    parser.add_argument(
+        "--round", type=float, default=ROUND_S, help="seconds of a graph's events in one record"
+    )
     parser.add_argument("--storms", type=int, default=storms.STORMS, help="histories to simulate")
     options = parser.parse_args()
     storms.soak(options.storms)  # These take fresh seeds, whatever --seed is.

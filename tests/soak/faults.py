@@ -12,20 +12,22 @@ from tests.soak.traffic import PATIENCE_S, Traffic
 from tests.stack.cluster import NODES
 from tests.stack.watching import partitions_of
 
+ROUND_S = 1.0
+PROBES_IN_A_ROUND = 4
 PAUSE_S = 1.0
 """Shorter than any session, so that the one who pauses should lose nothing."""
 _POLL_S = 0.1
 
 
 @contextmanager
-def running(cluster, settings, start_worker, *, workers, towns, seed):
+def running(cluster, settings, start_worker, *, workers, towns, seed, round_s=ROUND_S):
     """A `Service` that has answered for every town."""
     started = [start_worker(settings) for _ in range(workers)]
     for worker in started:
         worker.wait_ready(PATIENCE_S)
     with ExitStack() as cleanup:
-        traffic = cleanup.enter_context(Traffic(settings, towns, Random(seed)))
-        probe = cleanup.enter_context(Probe(settings))
+        traffic = cleanup.enter_context(Traffic(settings, towns, Random(seed), round_s))
+        probe = cleanup.enter_context(Probe(settings, round_s / PROBES_IN_A_ROUND))
         service = Service(cluster, settings, start_worker, started, traffic, probe, Random(seed))
         service.heal()
         yield service

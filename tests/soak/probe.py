@@ -1,4 +1,4 @@
-"""Asks every partition four times a second, and times the silences between its answers."""
+"""Asks every partition again and again, and times the silences between its answers."""
 
 import math
 import time
@@ -18,17 +18,17 @@ from tests.soak.traffic import PATIENCE_S
 from tests.stack.plain_clients import reply_consumer
 from tests.streams.processing import add, define, graph_on, total
 
-INTERVAL_S = 0.25
 WEIGHT = 7
 
 
 class Probe(Steady):
     """It has a tiny graph on each partition, and clients of its own that no check holds up."""
 
-    def __init__(self, settings):
+    def __init__(self, settings, interval_s):
         super().__init__()
         self.settled_until = -math.inf
         """Every query that was sent before this time has been answered."""
+        self._interval_s = interval_s
         self._topics, partitions = settings.topics, settings.partitions
         self._graphs = [graph_on(number, partitions, "probe") for number in range(partitions)]
         self._keys = {graph.encode() for graph in self._graphs}
@@ -61,12 +61,12 @@ class Probe(Steady):
 
     def step(self):
         if (now := time.monotonic()) >= self._next_round:
-            self._next_round = now + INTERVAL_S
+            self._next_round = now + self._interval_s
             for number, graph in enumerate(self._graphs):
                 self._unanswered[id := next(self._ids)] = now
                 self._produce(self._topics.queries, number, total(graph, id=id))
         self._producer.poll(0)
-        for record in self._consumer.consume(1000, INTERVAL_S / 4):
+        for record in self._consumer.consume(1000, self._interval_s / 4):
             assert record.error() is None, record.error()
             for reply in replies_in(record) if record.key() in self._keys else ():
                 self._note(reply)

@@ -25,8 +25,8 @@ from tests.stack.plain_clients import reply_consumer
 from tests.streams.histories import BrokenRuleError
 from tests.streams.processing import add
 
-ROUND_S = 1.0
-EVENTS_PER_RECORD = 40
+EVENTS_PER_S = 40
+"""For each town."""
 MAX_LAG_S = 4.0
 """A town that has waited longer for a reply sits out, or a busy machine would never catch up."""
 PATIENCE_S = 300
@@ -41,11 +41,12 @@ class Traffic(Steady):
     Every other town's are hashed with CRC32, so workers must forward most of those.
     """
 
-    def __init__(self, settings, towns, random):
+    def __init__(self, settings, towns, random, round_s):
         super().__init__()
         self.settled_until = -math.inf
         """All that was sent before this time has been replied to, and checked."""
         self._settings, self._towns, self._random = settings, towns, random
+        self._round_s = round_s
         self._ledgers = {town.graph: Ledger(town.graph) for town in towns}
         self._homes = {graph: home_partition(graph, settings.partitions) for graph in self._ledgers}
         self._routes = {town.graph: {"partition": self._homes[town.graph]} for town in towns[::2]}
@@ -101,9 +102,9 @@ class Traffic(Steady):
         while not self._errands.empty():
             self._errands.get()()
         if time.monotonic() >= self._next_round:
-            self._next_round = time.monotonic() + ROUND_S
+            self._next_round = time.monotonic() + self._round_s
             for town in filter(self._keeps_up, self._towns):
-                self._send(town, town.events(EVENTS_PER_RECORD))
+                self._send(town, town.events(math.ceil(EVENTS_PER_S * self._round_s)))
                 if self._acknowledged[town.graph]:
                     self._ask(town, town.query())
         self._collect()
