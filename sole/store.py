@@ -8,6 +8,7 @@ from sole.arrays import Ints, Longs, Reach, Reaches, Spot, Spots
 
 # The categories that a query takes, each once.
 Asked = tuple[int, ...]
+ONE_CATEGORY: Asked = (0,)  # all of a store that has no others
 
 
 class Store(Protocol):

@@ -4,6 +4,8 @@ from decimal import Decimal
 
 import numpy as np
 
+from sole.graph import resolution
+
 from libc.math cimport fabs, rint
 
 from sole.decomposition._distances cimport OUT, Door, door_distance, door_of, own_column
@@ -11,8 +13,7 @@ from sole.decomposition._groups cimport LOOP, NOWHERE, UP, Link, Member, find_li
 from sole.decomposition.no_path cimport NO_PATH, plus
 from sole.prefetch cimport prefetch, prefetch_bytes
 
-# A product of floats lies closer than this, as a share of the length, to that of their decimals.
-cdef double PRODUCT_ERROR = 2.0**-50
+cdef double PRODUCT_ERROR = resolution.PRODUCT_ERROR
 
 
 cdef class Geometry:

@@ -12,7 +12,7 @@ from sole.errors import InvalidInputError
 MAX_UNITS = 2**60
 
 # A product of floats lies closer than this, relatively, to the product of their decimals.
-_PRODUCT_ERROR = 2.0**-50
+PRODUCT_ERROR = 2.0**-50
 
 
 class Resolution:
@@ -43,7 +43,7 @@ class Resolution:
         if scaled >= MAX_UNITS:
             return MAX_UNITS
         nearest = round(scaled)
-        if 0.5 - abs(scaled - nearest) > scaled * _PRODUCT_ERROR:
+        if 0.5 - abs(scaled - nearest) > scaled * PRODUCT_ERROR:
             return nearest
         if self._numerator == 1 and length < 2**53 and length % 1 == 0:
             return int(length) * self._denominator
@@ -54,7 +54,7 @@ class Resolution:
             scaled = np.minimum(lengths * self.units_per_length, MAX_UNITS)
         nearest = np.rint(scaled)
         units: Longs = nearest.astype(np.int64)
-        doubtful = 0.5 - np.abs(scaled - nearest) <= scaled * _PRODUCT_ERROR
+        doubtful = 0.5 - np.abs(scaled - nearest) <= scaled * PRODUCT_ERROR
         distinct, positions = np.unique(lengths[doubtful], return_inverse=True)
         settled = np.array([self.to_units(length) for length in distinct.tolist()], dtype=np.int64)
         units[doubtful] = settled[positions]

@@ -11,7 +11,7 @@ from sole.index.state import Observer
 from sole.limits import Limits
 from sole.numeric._fading import Fading
 from sole.places import Location, Snap
-from sole.results import Effect, Weight
+from sole.results import Effect, Facility, Weight
 from sole.store import Asked, Store
 
 class Calls:
@@ -52,6 +52,8 @@ class Calls:
         lon: float | None,
         max_snap_distance: float,
     ) -> tuple[Weight | None, int]: ...
+    def holds(self, facility: object) -> bool: ...
+    def facility(self, facility: Id) -> Facility: ...
     def checked(
         self, location: Location, radius: float, names: Names, decay: object
     ) -> tuple[Spot, Reach, Names, Fading | None]: ...

@@ -4,10 +4,14 @@ Whatever is at all unusual is left to the checks that are written in Python.
 """
 
 from sole.arrays import NO_VERTEX as PYTHONS_NO_VERTEX
-from sole.checks.ids import new_id
+from sole.checks.ids import id_text, new_id, plain_id
 from sole.checks.numbers import extent, finite_number
+from sole.errors import SoleError
+from sole.graph.resolution import PRODUCT_ERROR as PYTHONS_PRODUCT_ERROR
 from sole.index.arguments import MISSING, asked_categories, new_category, require
-from sole.index.locating import overflow
+from sole.index.locating import LONGEST_WITH_PLACES, describe, overflow
+from sole.places import Place
+from sole.store import ONE_CATEGORY
 
 from cpython.float cimport PyFloat_AS_DOUBLE
 from cpython.long cimport PyLong_AsLongLongAndOverflow
@@ -25,8 +29,7 @@ from sole.numeric.summaries cimport Tally
 
 cdef int32_t NO_VERTEX = PYTHONS_NO_VERTEX
 cdef int64_t LARGEST_PLAIN = 10**15
-cdef double PRODUCT_ERROR = 2.0**-50  # as in `Resolution`
-cdef tuple ONE_CATEGORY = (0,)
+cdef double PRODUCT_ERROR = PYTHONS_PRODUCT_ERROR
 cdef object missing = MISSING
 
 
@@ -40,6 +43,7 @@ cdef class Calls:
     cdef object _contents, _limits
     cdef Vertices vertices
     cdef Registry registry
+    cdef object length_of  # an edge, in units
     cdef MergingStore compiled  # the store, or None if it is the one in Python
     cdef double units_per_length
     cdef int64_t network_bytes, facility_bytes, budget_bytes, most_facilities, id_bytes
@@ -61,6 +65,7 @@ cdef class Calls:
     def contents(self, contents):
         self._contents = contents
         self.vertices, self.registry = contents.vertices, contents.registry
+        self.length_of = contents.decomposition.geometry.groups.length
         self.compiled = contents.store if self.numeric else None
         self.network_bytes, self.facility_bytes = contents.network_bytes, contents.facility_bytes
 
@@ -139,8 +144,25 @@ cdef class Calls:
         finally:
             self.lock.give_back()
         if self.numeric and not isfinite(value):
-            raise overflow(self.combine, vertex)
+            raise overflow(self.combine, describe(vertex))
         return tally if count or self.combine == "sum" else (None, 0)
+
+    def holds(self, facility):
+        if (text := plain_text(facility, self.id_bytes)) is None:
+            try:
+                text = id_text(plain_id(facility, "facility"))
+            except SoleError:
+                return False
+        return text in self.registry.numbers
+
+    def facility(self, facility):
+        self.lock.take()
+        try:
+            if (text := plain_text(facility, self.id_bytes)) not in self.registry.numbers:
+                text = self._contents.known_text(facility)
+            return self.registry.facility(text, self.vertices)
+        finally:
+            self.lock.give_back()
 
     # All that follows needs the lock.
 
@@ -194,15 +216,24 @@ cdef class Calls:
         """Returns the metres of the approach."""
         cdef double metres = 0
         reach.approach = 0
-        if isinstance(location, tuple):
+        if not isinstance(location, tuple):
+            spot[0] = Spot(self.vertices.number(location), NO_VERTEX, 0)
+        elif not (type(location) is Place and self.locate_plain_place(<tuple>location, spot)):
             (spot.source, spot.target, spot.fraction), metres, reach.approach = (
                 self._contents.locator.locate(location)
             )
-        else:
-            spot[0] = Spot(self.vertices.number(location), NO_VERTEX, 0)
         reach.radius = self.to_units(radius) - reach.approach
         reach.unbounded = radius * self.units_per_length
         return metres
+
+    cdef bint locate_plain_place(self, tuple place, Spot* spot) except -1:
+        """Says whether it is one: strictly inside an edge that is open."""
+        fraction = place[2]
+        if type(fraction) is not float or not 0 < PyFloat_AS_DOUBLE(fraction) < 1:
+            return False
+        spot.source = self.vertices.number(place[0])
+        spot.target, spot.fraction = self.vertices.number(place[1]), fraction
+        return self.length_of(spot.source, spot.target) <= LONGEST_WITH_PLACES
 
     cpdef int64_t to_units(self, double radius) except -1:
         """As `Resolution.to_units`, which decides whatever is long or close to a half."""

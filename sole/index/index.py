@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from sole.checks.batches import column, iterate
-from sole.checks.ids import Id, id_text, new_id, plain_id, plain_new_ids, quote
-from sole.errors import InvalidInputError, SoleError
+from sole.checks.ids import Id, new_id, plain_new_ids, quote
+from sole.errors import InvalidInputError
 from sole.graph import Graph
 from sole.graph.revision import Batch, Points, Rows
 from sole.index._registry import ENTRY
@@ -222,9 +222,7 @@ class Index(Queries):
 
     def facility(self, facility: Id) -> Facility:
         """The facility of this id, or `UnknownFacilityError`."""
-        with self._state.lock:
-            contents = self._state.contents
-            return contents.facility(contents.known_text(facility))
+        return self._state.facility(facility)
 
     def facilities(self) -> Iterator[Facility]:
         """The facilities as they are now, in the order of their ids as text."""
@@ -235,10 +233,7 @@ class Index(Queries):
         return len(self._state.contents.registry.numbers)
 
     def __contains__(self, facility: object) -> bool:
-        try:
-            return id_text(plain_id(facility, "facility")) in self._state.contents.registry.numbers
-        except SoleError:
-            return False
+        return self._state.holds(facility)
 
     def __repr__(self) -> str:
         name = getattr(self.combine, "__name__", self.combine)

@@ -13,11 +13,11 @@ from sole.index.index import Index, state_of
 from sole.index.locating import listed
 from sole.numeric._store import NumericStore
 from sole.places import Location
+from sole.store import ONE_CATEGORY
 
 # Rows of a spot, and the metres of its approach.
 Located = NDArray[np.void]
 _LOCATED = np.dtype([("spot", SPOT), ("metres", np.float64)])
-_ONE_CATEGORY = (0,)
 
 
 def locate(index: Index, locations: Iterable[Location]) -> Located:
@@ -62,7 +62,7 @@ class Layer:
     def sums(self, at: Located, radii: Floats, decay: object = None) -> tuple[Floats, Longs]:
         """The sum at each location, and how many points reach it."""
         reaches, fading = self._locator.reaches(radii, at["metres"]), self._state.fading(decay)
-        sums = answering.tally_many(self._store, at["spot"].copy(), reaches, _ONE_CATEGORY, fading)
+        sums = answering.tally_many(self._store, at["spot"].copy(), reaches, ONE_CATEGORY, fading)
         if not np.isfinite(sums[0]).all():
             raise SumOverflowError("a sum of the weights is too large for a 64-bit float")
         return sums
@@ -71,7 +71,7 @@ class Layer:
         """The row of the nearest point that reaches and its distance, or -1 and infinity."""
         reaches = self._locator.reaches(radii, at["metres"])
         rows, units = self._store.nearest_many(
-            at["spot"].copy(), reaches["radius"].copy(), _ONE_CATEGORY
+            at["spot"].copy(), reaches["radius"].copy(), ONE_CATEGORY
         )
         distances = self._state.resolution.array_to_lengths(units + reaches["approach"])
         return rows, np.where(rows < 0, math.inf, distances)

@@ -22,6 +22,7 @@ from sole.places import Kept, Location, Place, Snap, check_stand_in, make_snap
 
 # A spot, with its approach in metres and in units. Both are 0 unless the graph counts it.
 Located = tuple[Spot, float, int]
+LONGEST_WITH_PLACES = MAX_UNITS // 2  # of an edge, in units
 
 
 class Locations(NamedTuple):
@@ -62,10 +63,9 @@ def describe(location: Location) -> str:
     return f"place {quote(tuple(at))}" if isinstance(at, Place) else f"vertex {quote(at)}"
 
 
-def overflow(combine: object, location: Location) -> SumOverflowError:
+def overflow(combine: object, described: str) -> SumOverflowError:
     return SumOverflowError(
-        f"the {combine} of the weights that reach {describe(location)} "
-        "is too large for a 64-bit float"
+        f"the {combine} of the weights that reach {described} is too large for a 64-bit float"
     )
 
 
@@ -139,7 +139,7 @@ class Locator:
             metres = walked if self._graph.approach else metres
             places = spots[spots["target"] != NO_VERTEX]
             lengths = self._groups.lengths_of(places["source"].copy(), places["target"].copy())
-            for spot in places[lengths > MAX_UNITS // 2][:1].tolist():
+            for spot in places[lengths > LONGEST_WITH_PLACES][:1].tolist():
                 raise _too_long(self.name(spot))
         elif (numbers := self._graph.vertices.plain_numbers(locations.given)) is not None:
             spots["source"], spots["target"] = numbers, NO_VERTEX
@@ -173,7 +173,7 @@ class Locator:
             fraction = finite_number(fraction, "a place's fraction")
             if not 0 <= fraction <= 1:
                 raise InvalidInputError(f"a place's fraction must be from 0 to 1, not {fraction}")
-        if must_be_open and (length := self._groups.length(source, target)) > MAX_UNITS // 2:
+        if must_be_open and (length := self._groups.length(source, target)) > LONGEST_WITH_PLACES:
             if length == CLOSED:
                 raise no_such_edge(at.source, at.target, self._graph.edges.directed)
             raise _too_long(at)

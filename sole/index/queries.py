@@ -22,7 +22,7 @@ from sole.index.arguments import (
     radius_column,
     require,
 )
-from sole.index.locating import Locations, listed, overflow
+from sole.index.locating import Locations, describe, listed, overflow
 from sole.index.state import IndexState
 from sole.places import MAX_SNAP_DISTANCE, Location, Snap
 from sole.results import Effect, Stats, Stretch, Tally, Weight
@@ -158,7 +158,7 @@ class Queries:
             question = state.question(vertex, radius, names, decay)
             stats = answering.stats(state, question)
             if not math.isfinite(stats.sum):
-                raise overflow("sum", state.contents.locator.name(question.spot))
+                raise overflow("sum", describe(state.contents.locator.name(question.spot)))
         return stats
 
     def distance(self, source: Location, target: Location) -> float | None:
@@ -231,7 +231,8 @@ class Queries:
         if not state.numeric:
             return values, counts
         if not np.isfinite(values).all():
-            raise overflow(state.combine, locator.name(spots[np.isfinite(values).argmin()].item()))
+            first = locator.name(spots[np.isfinite(values).argmin()].item())
+            raise overflow(state.combine, describe(first))
         if state.combine != "sum":
             values[counts == 0] = math.nan
         return values, counts

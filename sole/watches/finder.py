@@ -20,11 +20,11 @@ from sole.index.standing import Standing
 from sole.index.window import Window
 from sole.limits import check_count, check_memory
 from sole.numeric._store import NumericStore
+from sole.store import ONE_CATEGORY
 from sole.watches._telling import tell
 from sole.watches.queries import Watch
 
 _MOST_PENDING = 1024
-_ONE_CATEGORY = (0,)
 _VACANT = cast(Watch, None)
 
 
@@ -141,7 +141,7 @@ class Finder:
         elif radius >= 0:
             widest = self._index.to_units(radius)
             for end in ends.tolist():
-                self._doubt(self._store.reaching((end, NO_VERTEX, 0.0), widest, _ONE_CATEGORY))
+                self._doubt(self._store.reaching((end, NO_VERTEX, 0.0), widest, ONE_CATEGORY))
         self._graph = self._index.graph
 
     def rebuilt(self, removed: list[int]) -> None:
@@ -179,7 +179,7 @@ class Finder:
     def _tell(self, standing: Standing, sign: int) -> None:
         spot, weight, radius, metres, category, _ = standing
         units = self._index.to_units(radius) - (self._index.approach(metres) if metres else 0)
-        if reached := self._store.reaching(spot, units, _ONE_CATEGORY):
+        if reached := self._store.reaching(spot, units, ONE_CATEGORY):
             number = weight if self._index.numeric else None
             tell(self._by_number, reached, category, number, sign, self.candidates)
 

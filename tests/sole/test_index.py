@@ -161,3 +161,15 @@ def test_a_batch_that_a_signal_interrupts_is_applied_whole_or_not_at_all():
         gc.enable()
         signal.signal(signal.SIGALRM, previous_handler)
     assert attempt > 0
+
+
+@pytest.mark.parametrize("id", [7, -7, 10**20, "7", "école"])
+def test_a_facility_is_found_by_its_id_or_by_that_as_text(id):
+    index = Index(Graph.from_edges([("a", "b", 5)]))
+    index.add("a", id, 10, 6)
+    for spelling in id, str(id):
+        assert spelling in index
+        assert index.facility(spelling).facility == id
+    assert not any(other in index for other in (8, "07", 7.0, True, None, ["7"]))
+    with pytest.raises(UnknownFacilityError):
+        index.facility(8)
