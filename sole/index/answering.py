@@ -6,11 +6,12 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from sole.arrays import Longs, Reach, Reaches, Spot, Spots
+from sole.arrays import Floats, Longs, Reach, Reaches, Spot, Spots
 from sole.checks.numbers import finite_number, plain_floats
 from sole.index._calls import Calls
 from sole.index._lock import Lock
 from sole.index.contents import Names
+from sole.index.locating import overflow
 from sole.numeric._fading import Fading
 from sole.numeric._store import NumericStore
 from sole.numeric.exact import exact_mean, exact_sum
@@ -31,6 +32,19 @@ def tally_many(
     if fading is None:
         return store.tally_many(spots, reaches["radius"].copy(), asked)
     return cast(NumericStore, store).faded_tally_many(spots, reaches, asked, fading)
+
+
+def tally_streets(
+    state: Calls, spots: Spots, radius: float, names: Names, fading: Fading | None
+) -> tuple[Floats, Longs]:
+    """For a map, which puts one question to many spots that have no names."""
+    size = len(spots)
+    reaches = state.contents.locator.reaches(np.full(size, radius), np.zeros(size))
+    store, asked = state.store_for(names, size)
+    values, counts = tally_many(store, spots, reaches, asked, fading)
+    if not np.isfinite(values[counts > 0]).all():
+        raise overflow(state.combine, "a street")
+    return values, counts
 
 
 def tally_beside_others(

@@ -8,12 +8,12 @@ import numpy as np
 
 from sole.arrays import NO_VERTEX, SPOT, Floats, Ints, Longs, Spots
 from sole.checks.decay import DecayArgument, checked_decay
-from sole.errors import InvalidInputError, SumOverflowError
+from sole.errors import InvalidInputError
 from sole.graph import Graph
 from sole.index import Index
-from sole.index.answering import tally_many
-from sole.index.contents import Contents
+from sole.index.answering import tally_streets
 from sole.index.index import state_of
+from sole.index.state import IndexState
 from sole.results import Facility
 
 
@@ -30,31 +30,24 @@ class Survey(NamedTuple):
         self, sources: Ints, targets: Ints, fractions: Floats | float
     ) -> tuple[Floats, Longs]:
         """The answers at these places, whose ends are vertex numbers."""
-        spots, size = _spots(sources, targets, fractions), len(sources)
-        with self._contents() as contents:
-            reaches = contents.locator.reaches(np.full(size, self.radius), np.zeros(size))
-            fading, asked = state_of(self.index).fading(self.decay), contents.category_numbers(None)
-            values, counts = tally_many(contents.store, spots, reaches, asked, fading)
-        if not np.isfinite(values).all():
-            raise SumOverflowError(
-                f"the {self.combine} of the weights that reach a street "
-                "is too large for a 64-bit float"
-            )
-        return values, counts
+        spots = _spots(sources, targets, fractions)
+        with self._state() as state:
+            return tally_streets(state, spots, self.radius, None, state.fading(self.decay))
 
     def counts(self, vertices: Ints, radii: Longs) -> Longs:
         """How many reach each vertex, with radii in units that may be negative."""
         spots = _spots(vertices, vertices, 0.0)
-        with self._contents() as contents:
-            return contents.store.tally_many(spots, radii, contents.category_numbers(None))[1]
+        with self._state() as state:
+            store, asked = state.store_for(None, len(spots))
+            return store.tally_many(spots, radii, asked)[1]
 
     @contextmanager
-    def _contents(self) -> Iterator[Contents]:
+    def _state(self) -> Iterator[IndexState]:
         state = state_of(self.index)
         with state.lock:
             if state.contents.graph is not self.graph:
                 raise InvalidInputError("the index's edges changed while its map was being made")
-            yield state.contents
+            yield state
 
 
 def survey(index: Index, radius: float, decay: DecayArgument | None, credit: str | None) -> Survey:

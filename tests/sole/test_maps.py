@@ -11,7 +11,7 @@ import pytest
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
-from sole import Graph, Index, InvalidInputError, SoleError
+from sole import Graph, Index, InvalidInputError, SoleError, SumOverflowError
 from sole.graph.sphere import great_circle
 from sole.maps import write_map
 from sole.maps.palette import UNREACHED, Scale
@@ -51,6 +51,23 @@ def test_geojson_has_longitude_first_and_the_credit(tmp_path):
     assert first["geometry"] == {"type": "Point", "coordinates": [24.998, 60]}
     assert first["properties"] == {"vertex": "=west", "value": -4, "count": 2}
     assert last["geometry"] is None
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.png"])
+def test_a_map_takes_all_categories(tmp_path, name):
+    index = street()
+    write_map(index, tmp_path / name, radius=50, decay="linear")
+    without = (tmp_path / name).read_bytes()
+    index.add("=west", "school", 10, 100, category="school")
+    write_map(index, tmp_path / name, radius=50, decay="linear")
+    assert (tmp_path / name).read_bytes() == without
+
+
+def test_a_sum_that_overflows_is_not_drawn(tmp_path):
+    index = street()
+    index.add_many(["mid", "mid"], ["vast", "huge"], 1e308, 0)
+    with pytest.raises(SumOverflowError, match="the sum of the weights that reach a street"):
+        write_map(index, tmp_path / "out.png")
 
 
 def test_each_street_has_the_colour_of_its_value(tmp_path):

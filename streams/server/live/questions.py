@@ -8,10 +8,9 @@ import numpy as np
 from sole import Index, Place
 from sole.arrays import SPOT, Floats, Spots
 from sole.decomposition._shortcuts import CLOSED
-from sole.errors import SumOverflowError
 from sole.graph.decay_units import Plain
 from sole.graph.graph import parts_of
-from sole.index.answering import tally_many
+from sole.index.answering import tally_streets
 from sole.index.arguments import Order
 from sole.index.index import state_of
 from sole.maps.projection import points_at, project
@@ -29,18 +28,9 @@ class Question(NamedTuple):
 
 def values_at(index: Index, question: Question, spots: Spots) -> Floats:
     """NaN where nothing reaches."""
-    state, size = state_of(index), len(spots)
-    fading = state.fading(question.decay)
+    state, (radius, decay, categories) = state_of(index), question
     with state.lock:
-        contents = state.contents
-        reaches = contents.locator.reaches(np.full(size, question.radius), np.zeros(size))
-        asked = contents.category_numbers(question.categories)
-        values, counts = tally_many(contents.store, spots, reaches, asked, fading)
-    if not np.isfinite(values[counts > 0]).all():
-        raise SumOverflowError(
-            f"the {index.combine} of the weights that reach a street "
-            "is too large for a 64-bit float"
-        )
+        values, counts = tally_streets(state, spots, radius, categories, state.fading(decay))
     return np.where(counts > 0, values, np.nan)
 
 
