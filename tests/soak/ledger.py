@@ -53,17 +53,17 @@ class Ledger:
 
     def note_record(self, record):
         """Takes the next of the graph's records on its own partition."""
-        time_ms = record.timestamp
+        time_ms, source = record.timestamp, None
         if origin := dict(record.headers).get(ORIGIN_HEADER):
             if not self._is_new(origin):
                 return
-            time_ms = int(origin.split(b":")[2])
+            source, _, time_ms = map(int, origin.split(b":")[:3])
         _, records, model, _ = self._states[-1]
         since, events = time.monotonic(), json.loads(record.value)
         if isinstance(events, dict) and events["op"] == "tick":
             events = []
             self.counts["ticks"] += 1
-        elif not self._is_new(record.value):
+        elif not self._is_new((source, record.value)):
             # Even an idempotent producer sends again under a new epoch. Such a record counts anew.
             self.counts["records written twice"] += 1
         else:

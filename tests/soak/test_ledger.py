@@ -5,6 +5,7 @@ from random import Random
 
 import pytest
 
+from streams.processor.routing import ORIGIN_HEADER
 from tests.soak.ledger import Ledger
 from tests.soak.streets import networks, piece
 from tests.soak.towns import Town
@@ -82,6 +83,15 @@ def test_a_refusal_in_place_of_a_receipt_stays_open(steps):
         return [{"id": reply["id"], "code": "unknown_vertex"} if KINDS["receipt"](reply) else reply]
 
     assert checked(steps, tamper).oldest_open()
+
+
+def test_a_forwarded_record_that_comes_again_without_its_origin_is_caught(steps):
+    events, [record], _, _ = steps[0]
+    ledger = Ledger("town")
+    ledger.note_sent(events)
+    ledger.note_record(record._replace(headers=[(ORIGIN_HEADER, b"1:0:0:00000000")]))
+    with pytest.raises(BrokenRuleError, match="not the next record sent"):
+        ledger.note_record(record._replace(offset=1))
 
 
 def test_a_record_that_nobody_sent_is_caught(steps):
