@@ -25,7 +25,7 @@ def rows(city: City) -> Iterator[Row]:
     size = city.network.vertex_count
     if (copies := min(CITIES, MOST_VERTICES // size)) < 2:
         raise LeftOutError("the network is a country already")
-    return (row.on(f"{city.name}, {copies} copies") for row in _rows(city, copies))
+    yield from (row.on(f"{city.name}, {copies} copies") for row in _rows(city, copies))
 
 
 def _rows(city: City, copies: int) -> Iterator[Row]:

@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 from benchmarks.cities import BadNetworkError, Cities, City, chosen
 from benchmarks.report import HEADER, LeftOutError, Row, note
+from sole import LimitExceededError
 
+BAD_INPUT = 2
 SHORT_OF_TARGET = 3
 
 
@@ -41,7 +43,7 @@ def cities(parser: ArgumentParser, options: Namespace) -> Cities:
     try:
         return chosen(options.network)
     except BadNetworkError as error:
-        parser.exit(2, f"{parser.prog}: {error}\n")
+        parser.exit(BAD_INPUT, f"{parser.prog}: {error}\n")
 
 
 def run(jobs: Iterable[Job], options: Namespace) -> int:
@@ -55,6 +57,9 @@ def run(jobs: Iterable[Job], options: Namespace) -> int:
                 print(rows[-1], flush=True)
         except LeftOutError as error:
             shortfalls.append(f"Left out the rest of {job.group} on {job.city.name}: {error}")
+        except LimitExceededError as error:
+            note(f"The index refuses {job.group} on {job.city.name}: {error}")
+            return BAD_INPUT
     if options.plot:
         importlib.import_module("benchmarks.plot").draw(rows, options.plot)
     shortfalls += [

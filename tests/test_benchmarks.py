@@ -7,9 +7,10 @@ import networkx
 import numpy as np
 import pytest
 
-from benchmarks import baselines, categories, cities, generated
+from benchmarks import baselines, categories, cities, country, generated
 from benchmarks.__main__ import main
 from benchmarks.loads import Network
+from sole import Index, Limits
 
 
 @pytest.fixture
@@ -32,6 +33,21 @@ def test_a_strict_run_passes_if_every_target_is_met(lane, monkeypatch):
     row = categories.within("sum", 1, "no categories", 1, at_most=1)
     monkeypatch.setattr(categories, "rows", lambda city: [row])
     assert main(["categories", *lane, "--strict"]) == 0
+
+
+def test_a_network_that_the_index_refuses_is_told_from_a_wrong_answer(lane, monkeypatch, capsys):
+    def rows(city):
+        yield Index(city.graph, limits=Limits(memory_bytes=1))
+
+    monkeypatch.setattr(categories, "rows", rows)
+    assert main(["categories", *lane]) == 2
+    assert "The index refuses categories on lane.csv" in capsys.readouterr().err
+
+
+def test_a_network_too_large_to_copy_leaves_out_the_country(lane, monkeypatch, capsys):
+    monkeypatch.setattr(country, "MOST_VERTICES", 7)
+    assert main(["country", *lane]) == 0
+    assert "a country already" in capsys.readouterr().err
 
 
 def test_answers_that_differ_end_the_run(lane, monkeypatch):
