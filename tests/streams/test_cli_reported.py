@@ -22,15 +22,36 @@ CASES = sorted((Path(__file__).parents[1] / "reported").iterdir())
 def test_the_file_is_read_as_its_author_meant(folder, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(folder, tmp_path / "case"))
     case = json.loads(Path("case.json").read_text())
-    result = call_sole(*shlex.split(case["run"])[1:])
-    output = result.stdout + result.stderr
-    assert result.returncode == case.get("fails", 0), output
-    assert Path("out.csv").exists() != case.get("fails", False)
+    code, output = run(case["run"])
+    assert code == case.get("fails", 0), output
+    assert Path("out.csv").exists() == ("out.csv" in case["run"] and not code)
     if "says" in case:
         assert re.search(case["says"], output), output
     if "values" in case:
         found = values_in(Path("out.csv"), case.get("column", "value"))
-        assert {where: found.get(where, 0) for where in case["values"]} == case["values"]
+        assert {where: found.get(where, 0) for where in case["values"]} == {
+            where: as_shown(case.get("column"), value) for where, value in case["values"].items()
+        }
+
+
+def run(line):
+    """The exit code and the output of a command, or of `sh -c "one && another"`."""
+    words, output = shlex.split(line), ""
+    for command in words[2].split("&&") if words[0] == "sh" else [line]:
+        program, *arguments = shlex.split(command)
+        if program == "cat":
+            output += Path(*arguments).read_text(encoding="utf-8")
+            continue
+        result = call_sole(*arguments)
+        output += result.stdout + result.stderr
+        if result.returncode:
+            break
+    return result.returncode, output
+
+
+def as_shown(column, value):
+    """Distances are rounded in the cases. All else is exact."""
+    return pytest.approx(value, rel=2e-3) if column == "nearest_distance" else value
 
 
 def values_in(path, column):
