@@ -1,6 +1,7 @@
 """The manual against the code: its sessions, links, names, picture and API reference."""
 
 import doctest
+import pkgutil
 import re
 from pathlib import Path
 from xml.etree import ElementTree
@@ -18,7 +19,7 @@ from streams.cli import app
 ROOT = Path(__file__).parent.parent
 DOCS = ROOT / "docs"
 MANUAL = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
-PAGES = [*MANUAL, ROOT / "CONTRIBUTING.md"]
+PAGES = [*MANUAL, ROOT / "CHANGELOG.md", ROOT / "CONTRIBUTING.md"]
 
 
 def each_of(pages):
@@ -104,6 +105,16 @@ def test_the_commands_and_flags_named_exist(page):
         assert set(flag.findall(rest)) - flags_of[command] == set(), command
     alone = flag.findall(" ".join(re.findall(r"`(-[^`\n]*)`", prose(page))))
     assert set(alone).difference(*flags_of.values()) == set()
+
+
+def test_the_python_names_shown_import():
+    manual = "\n".join(map(read, MANUAL))
+    shown = set(re.findall(r"\b(?:sole|streams)(?:\.[a-z]+)*\.[A-Z]\w+", manual))
+    for module, names in re.findall(r"from ((?:sole|streams)[\w.]*) import (.*)", manual):
+        shown |= {f"{module}.{name}" for name in names.split(", ")}
+    assert {"streams.local.LocalBroker", "streams.SyncClient"} <= shown
+    for name in shown:
+        pkgutil.resolve_name(name)
 
 
 def test_the_api_reference_is_current():
