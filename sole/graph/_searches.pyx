@@ -1,6 +1,8 @@
-"""Searches of a whole graph that ignore the direction of its arcs."""
+"""Searches of a whole graph. Only `strong_roots` heeds the direction of its arcs."""
 
 import numpy as np
+
+from sole.graph.edges import group_by_tail
 
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
@@ -20,6 +22,43 @@ def component_roots(int32_t vertex_count, const int32_t[::1] sources, const int3
         for i in range(vertex_count):
             leaders[i] = leaders[leaders[i]]
     return leaders.base
+
+
+def strong_roots(int32_t vertex_count, sources, targets):
+    """For each vertex, one vertex of its strongly connected component, by Tarjan's method."""
+    by_tail, order = group_by_tail(sources, vertex_count)
+    cdef const int64_t[::1] starts = by_tail
+    cdef int64_t[::1] next_arcs = by_tail.copy()
+    cdef const int32_t[::1] heads = targets[order]
+    cdef int32_t[::1] roots = np.full(vertex_count, -1, np.int32)
+    # `waiting` is the stack of those with no root yet. A rank is a position on it, counted from 1.
+    cdef int32_t[::1] path, waiting, ranks, lowest
+    path, waiting, ranks, lowest = np.zeros((4, vertex_count), np.int32)
+    cdef int32_t first, vertex, head, depth, waiting_count = 0
+    with nogil:
+        for first in range(vertex_count):
+            path[0], depth = first, not ranks[first]
+            while depth:
+                vertex = path[depth - 1]
+                if not ranks[vertex]:
+                    waiting[waiting_count] = vertex
+                    waiting_count += 1
+                    ranks[vertex] = lowest[vertex] = waiting_count
+                if next_arcs[vertex] == starts[vertex + 1]:
+                    depth -= 1
+                    while lowest[vertex] == ranks[vertex] and roots[vertex] < 0:
+                        waiting_count -= 1
+                        roots[waiting[waiting_count]] = vertex
+                    continue
+                head = heads[next_arcs[vertex]]
+                if not ranks[head]:  # The search comes back to this arc.
+                    path[depth] = head
+                    depth += 1
+                    continue
+                if roots[head] < 0:
+                    lowest[vertex] = min(lowest[vertex], lowest[head])
+                next_arcs[vertex] += 1
+    return roots.base
 
 
 def eccentricity(Incidence edges, const double[::1] lengths):

@@ -1,4 +1,4 @@
-from collections.abc import Set
+from collections.abc import Sequence, Set
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ class Finder:
         vertices: Vertices,
         directed: bool,
         steps_per_metre: float,
+        margins_m: Sequence[float],
     ) -> None: ...
     def nearest(
         self, lat: float, lon: float, limit_m: float

@@ -97,18 +97,20 @@ cdef class Segments:
 
 @cython.final
 cdef class Finder:
-    """Searches tiers of segments. A later tier is asked only if no earlier one has any in range.
+    """Searches tiers of segments, each with a margin in metres.
 
+    A later tier wins if no earlier one has any in range, or if it is nearer by at least its margin.
     A tier is a list of `(segments, hidden)`, where `hidden` is a set of `(source, target)`.
     """
 
     cdef list tiers
+    cdef const double[::1] margins_m
     cdef Vertices vertices
     cdef bint directed
     cdef double steps_per_metre  # distances are rounded to these
 
-    def __init__(self, tiers, vertices, directed, steps_per_metre):
-        self.tiers, self.vertices = tiers, vertices
+    def __init__(self, tiers, vertices, directed, steps_per_metre, margins_m):
+        self.tiers, self.vertices, self.margins_m = tiers, vertices, np.array(margins_m, float)
         self.directed, self.steps_per_metre = directed, steps_per_metre
 
     def nearest(self, double lat, double lon, double limit_m):
@@ -135,10 +137,14 @@ cdef class Finder:
 
     cdef Found find(self, double lat, double lon, double limit_m) except *:
         cdef Vector here = in_space(lat, lon)
-        cdef Found best = Found(-1, -1, 0, INFINITY)
-        for tier in self.tiers:
-            if best.source < 0:
-                best = self.find_in(tier, here, limit_m)
+        cdef Found rival, best = Found(-1, -1, 0, INFINITY)
+        cdef Py_ssize_t tier
+        for tier in range(len(self.tiers)):
+            if best.source >= 0:
+                limit_m = rint((best.metres - self.margins_m[tier]) * 1000) / 1000
+            if limit_m >= 0:
+                rival = self.find_in(self.tiers[tier], here, limit_m)
+                best = rival if rival.source >= 0 else best
         return best
 
     cdef Found find_in(self, list tier, Vector here, double limit_m) except *:

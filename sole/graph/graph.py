@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sole.arrays import Longs
 from sole.checks.ids import Id
 from sole.errors import SoleError
 from sole.graph import making, pickles
@@ -14,7 +15,7 @@ from sole.graph._searches import component_roots
 from sole.graph.edges import key_pairs
 from sole.graph.parts import GraphParts, SnapTo
 from sole.graph.revision import Batch, Points, Rows, revise
-from sole.graph.units import length_in
+from sole.graph.units import WALKING_KM_PER_H, length_in
 from sole.limits import DEFAULT_LIMITS, Limits, checked_limits
 
 log = logging.getLogger("sole.graph")
@@ -39,9 +40,11 @@ class Graph:
         credit: str | None = None,
         resolution: float | None = None,
         unit: str | None = None,
-        snap: SnapTo = "vertex",
-        approach: bool = False,
+        snap: SnapTo | None = None,
+        approach: bool | None = None,
+        approach_speed: float = WALKING_KM_PER_H,
         second_choice: Iterable[Iterable[Id]] = (),
+        strays: Iterable[Iterable[Id]] | None = None,
         limits: Limits = DEFAULT_LIMITS,
     ) -> "Graph":
         """Make a graph of `(source, target, length)` edges, in linear time.
@@ -52,16 +55,21 @@ class Graph:
         `credit` names the data's source, and is printed on maps.
 
         `unit` says what the lengths are in: "m", "km", "ft", "mi", "s", "min" or "h". A latitude
-        and longitude `snap` to the nearest "vertex", or to the nearest point of an "edge". Edges
-        between the `(source, target)` pairs of `second_choice` are taken only if no other is near
-        enough. With `approach`, the straight walk from a point to where it snaps counts too.
+        and longitude snap to the nearest point of an edge, unless `snap` is "vertex". Where the
+        unit is known, the straight walk there counts too, unless `approach` is False. In a unit of
+        time it goes at `approach_speed`, in km/h.
+
+        `second_choice` and `strays` are `(source, target)` pairs. An edge of the first, such as a
+        tunnel, is taken only if no other is in range. A stray is taken only if it is nearer than
+        the others by 100 m. By default the strays are the edges of small pieces that are cut off.
 
         >>> Graph.from_edges([("a", "b", 5), ("b", "c", 3)], vertices=["d"])
         <Graph: 4 vertices, 2 edges, undirected>
         """
-        options = making.checked_options(credit, unit, snap, approach)
+        options = making.checked_options(credit, unit, snap, approach, approach_speed)
         parts = making.make(edges, directed, reverse, vertices, resolution, checked_limits(limits))
-        return cls(replace(making.located(parts, coordinates, second_choice), **options))
+        parts = making.located(parts, coordinates, snap, second_choice, strays)
+        return cls(replace(parts, **options))
 
     @classmethod
     def read(
@@ -73,8 +81,8 @@ class Graph:
         resolution: float | None = None,
         unit: str | None = None,
         speed: float | None = None,
-        snap: SnapTo = "vertex",
-        approach: bool = False,
+        snap: SnapTo | None = None,
+        approach: bool | None = None,
         limits: Limits = DEFAULT_LIMITS,
         skip_invalid: bool = False,
         **options: Any,
@@ -86,16 +94,28 @@ class Graph:
         format: `profile`, `nodes`, `length_column`, `crs` and others, listed in docs/networks.md.
 
         `unit` states what bare lengths are in, and converts those whose unit the file tells. A unit
-        of time turns distances into travel times at `speed`, in km/h. `snap` and `approach` are as
-        in `from_edges`.
+        of time turns distances into travel times at `speed`, in km/h. On foot that is the speed of
+        the approach too. `snap` and `approach` are as in `from_edges`.
         """
-        from sole.files.networks import read_network
+        from sole.files.networks.loading import load_network
 
         skipped: list[Any] | None = [] if skip_invalid else None
-        network = read_network(source, directed=directed, skipped=skipped, limits=limits, **options)
+        loaded = load_network(
+            source,
+            directed=directed,
+            reverse=reverse,
+            resolution=resolution,
+            unit=unit,
+            speed=speed,
+            snap=snap,
+            approach=approach,
+            limits=limits,
+            skipped=skipped,
+            **options,
+        )
         if skipped:
             log.warning("Bad rows left out: %d. The first: %s", len(skipped), skipped[0])
-        return network.in_unit(unit, speed).to_graph(reverse, resolution, limits, snap, approach)
+        return loaded.graph
 
     @classmethod
     def from_networkx(
@@ -107,8 +127,8 @@ class Graph:
         resolution: float | None = None,
         unit: str | None = None,
         speed: float | None = None,
-        snap: SnapTo = "vertex",
-        approach: bool = False,
+        snap: SnapTo | None = None,
+        approach: bool | None = None,
         limits: Limits = DEFAULT_LIMITS,
     ) -> "Graph":
         """Copy a NetworkX graph of any class. `length` names the attribute of the edges' lengths.
@@ -119,10 +139,18 @@ class Graph:
         else from their `lat` and `lon`. A node that is an `(x, y)` tuple lies there, and its id is
         the tuple's text. The other arguments are as in `read`.
         """
-        from sole.files.networks import from_networkx
+        from sole.files.networks.attributed import from_networkx
 
-        network = from_networkx(graph, length).in_unit(unit, speed)
-        return network.to_graph(reverse, resolution, limits, snap, approach)
+        return cls.read(
+            from_networkx(graph, length),
+            reverse=reverse,
+            resolution=resolution,
+            unit=unit,
+            speed=speed,
+            snap=snap,
+            approach=approach,
+            limits=limits,
+        )
 
     def length(self, length: str | float) -> float:
         """A length or a radius in this graph's unit. Time against distance is refused.
@@ -193,11 +221,19 @@ class Graph:
         return self._parts.approach
 
     @property
+    def approach_speed(self) -> float:
+        """The km/h of that walk, where the lengths are times."""
+        return self._parts.approach_speed
+
+    @property
     def second_choice(self) -> list[tuple[Id, Id]]:
         """The pairs of vertices whose edges are snapped to only if no other is near enough."""
-        sources, targets = (each.tolist() for each in key_pairs(self._parts.second_choice))
-        id_of = self._parts.vertices.id_of
-        return list(zip(map(id_of, sources), map(id_of, targets), strict=True))
+        return self._pairs(self._parts.second_choice)
+
+    @property
+    def strays(self) -> list[tuple[Id, Id]]:
+        """The pairs of vertices whose edges are snapped to only if no other is nearly as near."""
+        return self._pairs(self._parts.strays)
 
     @property
     def vertex_count(self) -> int:
@@ -254,6 +290,11 @@ class Graph:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._parts = pickles.parts_from(state)
+
+    def _pairs(self, marks: Longs) -> list[tuple[Id, Id]]:
+        sources, targets = (each.tolist() for each in key_pairs(marks))
+        id_of = self._parts.vertices.id_of
+        return list(zip(map(id_of, sources), map(id_of, targets), strict=True))
 
     def _component_roots(self) -> Any:
         """For each vertex, in order."""

@@ -1,4 +1,7 @@
-"""From the arguments of `Graph.from_edges` to a graph's parts."""
+"""From the arguments of `Graph.from_edges` to a graph's parts.
+
+Every graph is made here, so this is where the defaults for snapping and the approach are settled.
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -6,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sole.arrays import Longs
 from sole.checks.batches import fields, iterate
 from sole.checks.ids import Id, quote
 from sole.checks.numbers import extent, finite_number
@@ -14,25 +18,35 @@ from sole.graph._vertices import Vertices
 from sole.graph.coordinates import Coordinates
 from sole.graph.diameter import Diameter
 from sole.graph.edges import Edge, Edges, EdgeTable, pair_keys
-from sole.graph.parts import GraphParts
+from sole.graph.parts import GraphParts, SnapTo
 from sole.graph.revision import Points, Rows, checked_pairs
+from sole.graph.strays import stray_edges
 from sole.graph.units import checked_unit
 from sole.limits import Limits
 
+_SLOWEST_KM_PER_H = 0.001
 
-def checked_options(credit: object, unit: object, snap: object, approach: object) -> dict[str, Any]:
+
+def checked_options(
+    credit: object, unit: object, snap: object, approach: object, approach_speed: object
+) -> dict[str, Any]:
     """The parts that hold whatever the edges are."""
     if not isinstance(credit, str | None):
         raise InvalidInputError(f"credit must be a string, not {quote(credit)}")
-    if not isinstance(snap, str) or snap not in ("vertex", "edge"):
+    if snap is not None and (not isinstance(snap, str) or snap not in ("vertex", "edge")):
         raise InvalidInputError(f"snap must be 'vertex' or 'edge', not {quote(snap)}")
-    approach, unit = _checked_flag("approach", approach), checked_unit(unit)
+    unit = checked_unit(unit)
+    approach = unit is not None if approach is None else _checked_flag("approach", approach)
     if approach and unit is None:
         raise InvalidInputError(
             f"{option('approach')} adds a walk in metres to the graph's lengths, so it must know "
             f"their unit: give {option('unit', 'm')}, say"
         )
-    return {"credit": credit, "unit": unit, "snap": str.__str__(snap), "approach": approach}
+    if (speed := finite_number(approach_speed, "approach_speed")) < _SLOWEST_KM_PER_H:
+        raise InvalidInputError(
+            f"the approach is walked at {_SLOWEST_KM_PER_H} km/h or more, not {speed:g}"
+        )
+    return {"credit": credit, "unit": unit, "approach": approach, "approach_speed": speed}
 
 
 def make(
@@ -65,13 +79,41 @@ def make(
     return GraphParts(vertices, EdgeTable.of(edges), *Diameter.fitted(edges, step))
 
 
-def located(parts: GraphParts, coordinates: Points | None, second_choice: Rows) -> GraphParts:
-    """With what snapping needs."""
-    if coordinates is not None:
-        parts = replace(parts, coordinates=Coordinates.checked(coordinates, parts.vertices))
-    pairs = np.array(checked_pairs(second_choice, "second_choice", parts.vertices), np.int32)
-    sources, targets = pairs.reshape(-1, 2).T
-    return replace(parts, second_choice=np.unique(pair_keys(sources, targets, directed=False)))
+def located(
+    parts: GraphParts,
+    coordinates: Points | None,
+    snap: SnapTo | None,
+    second_choice: Rows,
+    strays: Rows | None,
+) -> GraphParts:
+    """With what snapping needs. Coordinates may come later, so the defaults hold without them."""
+    edges = parts.edges.flat()
+    points = None if coordinates is None else Coordinates.checked(coordinates, parts.vertices)
+    if snap is None:
+        snap = "vertex" if points is not None and _only_vertices_lie(points, edges) else "edge"
+    if strays is None and points is not None and snap == "edge":
+        found = stray_edges(edges)
+        stray_marks = np.unique(pair_keys(found.sources, found.targets, directed=False))
+    else:
+        stray_marks = _marks(() if strays is None else strays, "strays", parts.vertices)
+    return replace(
+        parts,
+        coordinates=points,
+        snap="edge" if snap == "edge" else "vertex",  # A plain string, whatever its class was.
+        second_choice=_marks(second_choice, "second_choice", parts.vertices),
+        strays=stray_marks,
+    )
+
+
+def _only_vertices_lie(points: Coordinates, edges: Edges) -> bool:
+    """Whether some vertex has coordinates, but no edge has them at both ends."""
+    known = ~np.isnan(points.degrees(np.arange(edges.vertex_count, dtype=np.int32))[:, 0])
+    return bool(known.any() and not (known[edges.sources] & known[edges.targets]).any())
+
+
+def _marks(rows: Rows, what: str, vertices: Vertices) -> Longs:
+    sources, targets = np.array(checked_pairs(rows, what, vertices), np.int32).reshape(-1, 2).T
+    return np.unique(pair_keys(sources, targets, directed=False))
 
 
 def _checked_flag(name: str, flag: object) -> bool:

@@ -11,12 +11,15 @@ from sole.graph.coordinates import Coordinates
 from sole.graph.diameter import Diameter
 from sole.graph.edges import Edges, EdgeTable, key_pairs, pair_keys
 from sole.graph.resolution import Resolution
+from sole.graph.units import WALKING_KM_PER_H, metres_walked
 
 SnapTo = Literal["vertex", "edge"]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class GraphParts:
+    """A default here is what a pickle gets that lacks the field. `making` has a new graph's."""
+
     vertices: Vertices
     edges: EdgeTable
     resolution: Resolution
@@ -26,15 +29,22 @@ class GraphParts:
     unit: str | None = None
     snap: SnapTo = "vertex"
     approach: bool = False
+    approach_speed: float = WALKING_KM_PER_H
     # The sorted keys of pairs, without direction. A mark outlasts its edge, but not a vertex.
     second_choice: Longs = field(default_factory=lambda: np.empty(0, np.int64))
+    strays: Longs = field(default_factory=lambda: np.empty(0, np.int64))
+
+    @property
+    def metres_walked(self) -> float:
+        """The metres of approach that make a length of 1."""
+        return metres_walked(self.unit or "m", self.approach_speed)
 
     @property
     def memory_bytes(self) -> int:
         size_bytes = self.vertices.memory_bytes + self.edges.memory_bytes
         if self.coordinates is not None:
             size_bytes += self.coordinates.memory_bytes
-        return size_bytes + self.second_choice.nbytes
+        return size_bytes + self.second_choice.nbytes + self.strays.nbytes
 
     def compacted(self) -> "GraphParts":
         """The same graph, numbered without gaps and with no changes beside its arrays."""
@@ -50,10 +60,12 @@ class GraphParts:
             rows = np.flatnonzero(np.minimum(renumbered[sources], renumbered[targets]) >= 0)
             return renumbered[sources[rows]], renumbered[targets[rows]], rows
 
+        def marks_inside(marks: Longs) -> Longs:
+            return np.sort(pair_keys(*inside(*key_pairs(marks))[:2], directed=False))
+
         old = self.edges.flat()
         sources, targets, rows = inside(old.sources, old.targets)
         edges = Edges(len(numbers), old.directed, sources, targets, old.lengths[rows])
-        sources, targets, _ = inside(*key_pairs(self.second_choice))
         coordinates = self.coordinates
         if coordinates is not None:
             coordinates = Coordinates(vertices, coordinates.degrees(numbers), {})
@@ -62,5 +74,6 @@ class GraphParts:
             vertices=vertices,
             edges=EdgeTable.of(edges),
             coordinates=coordinates,
-            second_choice=np.sort(pair_keys(sources, targets, directed=False)),
+            second_choice=marks_inside(self.second_choice),
+            strays=marks_inside(self.strays),
         )

@@ -14,7 +14,7 @@ from sole.graph.edges import Edges, EdgeTable
 from sole.graph.parts import GraphParts
 from sole.graph.resolution import Resolution
 
-_AS_THEY_ARE = ("credit", "unit", "snap", "approach", "second_choice")
+_AS_THEY_ARE = ("credit", "unit", "snap", "approach", "approach_speed", "second_choice", "strays")
 
 
 class _OldVertices:
@@ -57,7 +57,7 @@ def parts_from(state: dict[str, Any]) -> GraphParts:
         Resolution(state["resolution"]),
         Diameter(*state["diameter"]),
         None if degrees is None else Coordinates(vertices, degrees, {}),
-        **{name: state[name] for name in _AS_THEY_ARE},
+        **{name: state[name] for name in _AS_THEY_ARE if name in state},
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sole.arrays import Ints
+from sole.arrays import Ints, Longs
 from sole.checks.batches import column, fields, iterate
 from sole.checks.ids import Id, plain_id, quote
 from sole.checks.numbers import extent
@@ -66,17 +66,16 @@ def revise(old: GraphParts, batch: Batch, limits: Limits) -> Revision:
     diameter = old.diameter.after(old.edges, changes, edges, old.resolution)
 
     reshaped = (counts > 0) != (changes.lengths < math.inf)
-    second_choice = old.second_choice
     if removed:
         reshaped |= np.isin(changes.sources, removed) | np.isin(changes.targets, removed)
-        second_choice = second_choice[~np.isin(key_pairs(second_choice), removed).any(axis=0)]
     graph = replace(
         old,
         vertices=draft.vertices,
         edges=edges,
         diameter=diameter,
         coordinates=draft.coordinates(old.coordinates, removed, batch.coordinates),
-        second_choice=second_choice,
+        second_choice=_marks_without(old.second_choice, removed),
+        strays=_marks_without(old.strays, removed),
     )
     renumbered = len(graph.vertices.changed) > _FEW_VERTICES + graph.vertices.count // 16
     rows = np.flatnonzero(reshaped).astype(np.int32)
@@ -95,6 +94,10 @@ def checked_pairs(rows: Rows, what: str, vertices: Vertices) -> list[tuple[int, 
         return vertices.number(source), vertices.number(target)
 
     return column(rows, what, ends)
+
+
+def _marks_without(marks: Longs, removed: list[int]) -> Longs:
+    return marks[~np.isin(key_pairs(marks), removed).any(axis=0)] if removed else marks
 
 
 def _check_present(graph: GraphParts, pairs: list[tuple[int, int]]) -> None:

@@ -28,6 +28,11 @@ _REPORTED_M = 50_000  # A refusal looks this far for the nearest.
 # Vertices tie to the millimetre. Along an edge that would leave the place open by up to a metre.
 _STEPS_PER_METRE = {"vertex": 1e3, "edge": 1e6}
 
+# How much nearer than the earlier choices a street, a stray and a second choice must be to win.
+# A stray is often a yard that the file fails to join, but far from any street it is the point's own
+# lane. A tunnel or a motorway has no doors, however near it is. Replays rely on these figures.
+_MARGINS_M = (0, 100, math.inf)
+
 _BYTES_PER_VERTEX = 28
 _BYTES_PER_SEGMENT = 15
 
@@ -35,7 +40,7 @@ Pair = tuple[int, int]
 
 
 class _Trees(NamedTuple):
-    whole: list[Segments]  # of the first choice, and of the second
+    whole: list[Segments]  # by choice
     hidden: frozenset[Pair] = frozenset()
     extra: frozenset[Pair] = frozenset()
 
@@ -53,7 +58,7 @@ class Snapper:
         ]
         self._has_segments = any(map(len, extra)) or sum(map(len, trees.whole)) > len(trees.hidden)
         self._finder = Finder(
-            tiers, graph.vertices, graph.edges.directed, _STEPS_PER_METRE[graph.snap]
+            tiers, graph.vertices, graph.edges.directed, _STEPS_PER_METRE[graph.snap], _MARGINS_M
         )
 
     def after(self, revision: Revision) -> "Snapper":
@@ -137,11 +142,13 @@ def _segment_changes(revision: Revision) -> tuple[set[Pair], set[Pair]]:
 
 
 def _by_choice(graph: GraphParts, ends: Ints) -> list[Segments]:
-    second = np.zeros(len(ends), bool)
-    if graph.snap == "edge" and len(marked := graph.second_choice):
-        keys = pair_keys(ends[:, 0], ends[:, 1], directed=False)
-        second = marked[np.searchsorted(marked, keys) % len(marked)] == keys
-    return [_segments(graph, ends[~second]), _segments(graph, ends[second])]
+    """Streets, strays and second choices."""
+    choices = np.zeros(len(ends), np.int8)
+    for choice, marked in enumerate((graph.strays, graph.second_choice), 1):
+        if graph.snap == "edge" and len(marked):
+            keys = pair_keys(ends[:, 0], ends[:, 1], directed=False)
+            choices[marked[np.searchsorted(marked, keys) % len(marked)] == keys] = choice
+    return [_segments(graph, ends[choices == choice]) for choice in range(len(_MARGINS_M))]
 
 
 def _segments(graph: GraphParts, ends: Ints) -> Segments:

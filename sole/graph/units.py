@@ -43,9 +43,9 @@ def checked_unit(unit: object) -> str | None:
     raise InvalidInputError(f"unit must be one of {known}, not {quote(unit)}")
 
 
-def metres_walked(unit: str) -> float:
+def metres_walked(unit: str, km_per_h: float = WALKING_KM_PER_H) -> float:
     """How many metres on foot make one of the unit."""
-    return METRES[unit] if unit in METRES else SECONDS[unit] * WALKING_KM_PER_H * 1000 / 3600
+    return METRES[unit] if unit in METRES else SECONDS[unit] * km_per_h * 1000 / 3600
 
 
 def ratio(unit: str, other: str) -> Fraction:

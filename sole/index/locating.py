@@ -17,7 +17,6 @@ from sole.graph.parts import GraphParts
 from sole.graph.resolution import MAX_UNITS
 from sole.graph.revision import no_such_edge
 from sole.graph.snapping import Snapper
-from sole.graph.units import metres_walked
 from sole.places import Kept, Location, Place, Snap, check_stand_in, make_snap
 
 # A spot, with its approach in metres and in units. Both are 0 unless the graph counts it.
@@ -86,7 +85,7 @@ class Locator:
     def __init__(self, graph: GraphParts, groups: Groups, snapper: Snapper) -> None:
         self.snapper, self._graph, self._groups = snapper, graph, groups
         self._number = graph.vertices.number
-        self._metres_per_length = metres_walked(graph.unit or "m") if graph.approach else math.inf
+        self._metres_per_length = graph.metres_walked if graph.approach else math.inf
 
     def snap(self, vertex: object, lat: object, lon: object, max_distance: object) -> Snap:
         """For a call that could have named a vertex instead."""

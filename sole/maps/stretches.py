@@ -17,7 +17,6 @@ from sole.arrays import Floats, Ints, Longs
 from sole.graph.edges import Edges, key_pairs, pair_keys
 from sole.graph.graph import parts_of
 from sole.graph.resolution import MAX_UNITS
-from sole.graph.units import metres_walked
 from sole.maps.survey import Survey
 
 _SHADE = 0.01
@@ -147,7 +146,7 @@ def _cuts_from_tails(survey: Survey, arcs: _Arcs, radius: int, steps: Floats) ->
 def _cuts_from_within(survey: Survey, arcs: _Arcs) -> Cuts:
     """Where each facility at a place stands, and where its reach ends along each of its arcs."""
     parts = parts_of(survey.graph)
-    number, per_unit = parts.vertices.number, metres_walked(parts.unit or "m")
+    number, per_unit = parts.vertices.number, parts.metres_walked
     found = [
         (number(at.source), number(at.target), at.fraction, f.radius - f.snap_distance / per_unit)
         for f in survey.facilities

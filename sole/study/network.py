@@ -1,30 +1,17 @@
-"""A study's network, read with the defaults that suit addresses."""
+"""The units of a study's radii, which say whether its network is read in time."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from sole.checks.decay import DecayArgument
-from sole.errors import InvalidInputError, option
-from sole.files.errors import FileError
-from sole.files.networks import read_network
-from sole.files.networks.parsed import Network
+from sole.errors import option
+from sole.files.networks.loading import RadiusUnits as RadiusUnits
+from sole.files.networks.loading import load_network
 from sole.files.tables.table import Table
 from sole.graph import Graph
 from sole.graph.decay_units import example_if_bare
-from sole.graph.parts import SnapTo
-from sole.graph.units import METRES, SECONDS, parse_amount, unit_in_name
-from sole.limits import DEFAULT_LIMITS, Limits
-
-
-class RadiusUnits(NamedTuple):
-    time: str | None
-    """The unit of a radius that is a time, if there is one."""
-    bare: str | None
-    """Names a radius that has no unit, if there is one."""
-    bare_decay: str | None = None
-    """If a distance of the decay has no unit, a like decay that has."""
+from sole.graph.units import SECONDS, parse_amount, unit_in_name
 
 
 def radius_units(
@@ -46,51 +33,5 @@ def radius_units(
     return RadiusUnits(time, units.get(None), example_if_bare(decay))
 
 
-def in_unit_for(
-    network: Network, radii: RadiusUnits, unit: str | None, speed: float | None
-) -> Network:
-    """A radius in time turns distances into travel times. Only `unit` says what bare ones are."""
-    if unit is not None or not radii.time or network.unit not in METRES:
-        return network.in_unit(unit, speed)
-    if radii.bare:
-        raise InvalidInputError(
-            f"{radii.bare} has no unit, but another radius is in {radii.time}; "
-            f"give {option('unit', radii.time)} if both are"
-        )
-    if radii.bare_decay:
-        raise InvalidInputError(
-            f"a distance of {option('decay')} has no unit, but a radius is in {radii.time}; "
-            f"write it with one, as in {option('decay', radii.bare_decay)}"
-        )
-    try:
-        return network.in_unit(radii.time, speed)
-    except InvalidInputError as error:
-        raise InvalidInputError(f"a radius in {radii.time} needs travel times: {error}") from None
-
-
-def counts_approach(network: Network, approach: bool | None) -> bool:
-    """None counts it wherever it can be measured."""
-    return network.unit is not None and bool(network.coordinates) if approach is None else approach
-
-
-def network_for(
-    source: Any,
-    radii: RadiusUnits,
-    *,
-    unit: str | None = None,
-    speed: float | None = None,
-    snap: SnapTo = "edge",
-    approach: bool | None = None,
-    resolution: float | None = None,
-    credit: str | None = None,
-    largest_component: bool = False,
-    limits: Limits = DEFAULT_LIMITS,
-    skipped: list[FileError] | None = None,
-    **options: Any,
-) -> Graph:
-    network = read_network(source, skipped=skipped, limits=limits, **options)
-    network = in_unit_for(network, radii, unit, speed)
-    if credit is not None:
-        network = replace(network, credit=credit)
-    graph = network.to_graph(False, resolution, limits, snap, counts_approach(network, approach))
-    return graph.largest_component() if largest_component else graph
+def network_for(source: Any, radii: RadiusUnits, **options: Any) -> Graph:
+    return load_network(source, radii, **options).graph

@@ -9,12 +9,11 @@ import typer
 from streams.cli.failures import counted, printable
 from streams.cli.lengths import length_option
 from streams.cli.map import keep_inputs
-from streams.cli.network_flags import NetworkFile
+from streams.cli.network_flags import NetworkFile, NetworkFlags
 from streams.cli.options import flag_groups
 from streams.cli.places import tell_snap
 from streams.cli.progress import progress
 from streams.cli.requests import AsJson, PointFlags
-from streams.cli.study_flags import AddressNetworkFlags
 
 if TYPE_CHECKING:
     from sole import Index
@@ -36,7 +35,7 @@ def catchment(
     title: Annotated[str | None, typer.Option(help="The heading.", show_default="FILE")] = None,
     point: PointFlags,
     as_json: AsJson = False,
-    network: AddressNetworkFlags,
+    network: NetworkFlags,
 ) -> None:
     """Draw the streets within reach of one place. Needs no Kafka.
 

@@ -32,16 +32,10 @@ QueryRadius = Annotated[str, length_option("Added to every facility's radius, as
 
 def live_unit(graph: str, kafka: KafkaFlags) -> "GraphUnit":
     """A worker is asked, since the status may still tell of a graph that was replaced."""
-    from sole.errors import InvalidInputError
     from streams.messages import UnitAnswer
 
     def unit() -> str | None:
-        try:
-            answer = kafka.send(op="unit", graph=graph)
-        except InvalidInputError as error:
-            if "unknown op" not in str(error):
-                raise
-            return None  # The first release has no such query, and its graphs have no unit.
+        answer = kafka.send(op="unit", graph=graph)
         assert isinstance(answer, UnitAnswer)
         return answer.unit
 

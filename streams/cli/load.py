@@ -34,7 +34,7 @@ def load(
 ) -> None:
     """Define a graph from a network file, or replace it.
 
-    Example: sole load helsinki Helsinki.osm.pbf --profile walk --snap edge
+    Example: sole load helsinki Helsinki.osm.pbf --profile walk
     """
     found = network.read(file)
     with progress("Building the index"):
@@ -50,9 +50,3 @@ def load(
     size = f"{found.vertex_count:,} vertices, {found.edge_count:,} edges"
     kind = "directed" if found.directed else "undirected"
     typer.echo(f"Loaded {graph!r} at offset {receipt.offset}: {size}, {kind}.")
-    if found.coordinates and not found.second_choice and (pieces := found.component_count) > 1:
-        typer.echo(
-            f"It has {pieces:,} unconnected pieces, and a place may snap to a stray one. "
-            "--largest-component keeps only the largest.",
-            err=True,
-        )

@@ -20,7 +20,7 @@ from streams.cli.spelling import preferring
 if TYPE_CHECKING:
     from sole import Graph
     from sole.files.errors import FileError
-    from sole.study.network import RadiusUnits
+    from sole.files.networks.loading import Loaded, RadiusUnits
 
 NetworkFile = Annotated[
     Path,
@@ -31,10 +31,6 @@ NetworkFile = Annotated[
 ]
 
 _PANEL = "Reading the network"
-_OF_ANY_GRAPH = {
-    *("reverse", "largest_component", "resolution", "credit", "skip_invalid"),
-    *("unit", "speed", "snap", "approach"),
-}
 
 
 class Profile(StrEnum):
@@ -66,7 +62,11 @@ def _flag(help: str, *names: str, **details: Any) -> Any:
 class NetworkFlags:
     profile: Annotated[
         Profile | None,
-        _flag("For OpenStreetMap: walk, bike or drive.", metavar="NAME", show_default="walk"),
+        _flag(
+            "Who travels: walk, bike or drive.",
+            metavar="NAME",
+            show_default="walk, in OpenStreetMap",
+        ),
     ] = None
     directed: Annotated[
         bool | None,
@@ -78,12 +78,18 @@ class NetworkFlags:
     largest_component: Annotated[
         bool, _flag("Drop all but the largest connected piece.", "--largest-component")
     ] = False
-    snap: Annotated[SnapTo, _flag("Snap points to the nearest vertex or edge.", metavar="TO")] = (
-        SnapTo.VERTEX
-    )
+    snap: Annotated[
+        SnapTo | None,
+        _flag("Snap points to the nearest vertex or edge.", metavar="TO", show_default="edge"),
+    ] = None
     approach: Annotated[
-        bool, _flag("Count the walk between a point and where it snaps.", "--approach")
-    ] = False
+        bool | None,
+        _flag(
+            "Count the walk between a point and where it snaps.",
+            "--approach/--no-approach",
+            show_default="if the unit is known",
+        ),
+    ] = None
     unit: Annotated[
         str | None,
         _flag(
@@ -128,36 +134,22 @@ class NetworkFlags:
     skip_invalid: SkipInvalid = False
 
     def read(self, path: Path, radii: "RadiusUnits | None" = None) -> "Graph":
-        return self.read_with_notes(path, radii)[0]
+        return self.load(path, radii).graph
 
-    def read_with_notes(
-        self, path: Path, radii: "RadiusUnits | None" = None
-    ) -> "tuple[Graph, dict[str, str]]":
-        """The graph, and how the file was read, by topic. `radii` may ask for travel times."""
-        from sole.files.networks import read_network
-        from sole.study.network import RadiusUnits, counts_approach, in_unit_for
+    def read_with_notes(self, path: Path) -> "tuple[Graph, dict[str, str]]":
+        return self.load(path)[:2]
 
-        options = {name: value for name, value in vars(self).items() if name not in _OF_ANY_GRAPH}
-        skipped: list[FileError] | None = [] if self.skip_invalid else None
+    def load(self, path: Path, radii: "RadiusUnits | None" = None) -> "Loaded":
+        """`radii` may ask for travel times."""
+        from sole.files.networks.loading import load_network
+
+        options = dict(vars(self))
+        skipped: list[FileError] | None = [] if options.pop("skip_invalid") else None
         with progress("Reading the network"), preferring("network_"):
-            network = read_network(path, skipped=skipped, **options)
-            network = in_unit_for(network, radii or RadiusUnits(None, None), self.unit, self.speed)
-            approach = counts_approach(network, self.approach)
-            if self.credit is not None:
-                network = dataclasses.replace(network, credit=self.credit)
-            whole = network.to_graph(
-                self.reverse, self.resolution, snap=self.snap.value, approach=approach
-            )
-            graph = whole.largest_component() if self.largest_component else whole
-        if self.reverse and not graph.directed:
+            loaded = load_network(path, radii, skipped=skipped, **options)
+        if self.reverse and not loaded.graph.directed:
             typer.echo("--reverse changes nothing, as the graph is undirected.", err=True)
-        if not graph.coordinates and (self.approach or self.snap is SnapTo.EDGE):
+        if (self.approach or self.snap is SnapTo.EDGE) and not loaded.graph.coordinates:
             typer.echo("No point can snap, as the graph has no coordinates.", err=True)
         report_skipped(skipped)
-
-        notes = dict(network.notes)
-        if skipped:
-            notes["skipped"] = f"{len(skipped):,} invalid"
-        if dropped := whole.vertex_count - graph.vertex_count:
-            notes["dropped"] = f"{dropped:,} vertices outside the largest component"
-        return graph, notes
+        return loaded

@@ -1,7 +1,6 @@
 """The serve command."""
 
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,7 +15,7 @@ from streams.cli.map import (
     RowWeight,
     read_index,
 )
-from streams.cli.network_flags import NetworkFlags, SnapTo
+from streams.cli.network_flags import NetworkFlags
 from streams.cli.options import Broker, Prefix, flag_groups, load_settings
 from streams.cli.rows import FileFlags
 from streams.cli.signals import Interrupted, interruptible, until_interrupted
@@ -30,18 +29,6 @@ _UNSERVED = "Nothing is served."
 _TTL_IGNORED = "The ttl column is ignored: facilities from a file stay until they are removed."
 _LOADING_S = 5.0
 _CHECK_S = 0.25
-
-
-@dataclass(frozen=True)
-class ServedNetworkFlags(NetworkFlags):
-    snap: Annotated[
-        SnapTo,
-        typer.Option(
-            help="Snap points to the nearest vertex or edge.",
-            metavar="TO",
-            rich_help_panel="Reading the network",
-        ),
-    ] = SnapTo.EDGE
 
 
 @flag_groups
@@ -77,7 +64,7 @@ def serve(
     combine: RowCombine = None,
     max_snap_distance: RowSnapDistance = None,
     reading: FileFlags,
-    network: ServedNetworkFlags,
+    network: NetworkFlags,
 ) -> None:
     """Answer over HTTP and show a live map, from Kafka or from files.
 
@@ -90,7 +77,7 @@ def serve(
     has_row_flags = (weight, radius, max_snap_distance) != (None,) * 3 or reading != FileFlags(
         skip_invalid=reading.skip_invalid
     )
-    if file is None and (facilities or combine or has_row_flags or network != ServedNetworkFlags()):
+    if file is None and (facilities or combine or has_row_flags or network != NetworkFlags()):
         raise typer.BadParameter("the flags for files need a NETWORK")
     if has_row_flags and facilities is None:
         raise typer.BadParameter("the flags for rows need --facilities")

@@ -1,25 +1,18 @@
 """How `sole score` reads its network, and the table that it scores."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streams.cli.failures import report_skipped
-from streams.cli.network_flags import NetworkFlags, SnapTo
+from streams.cli.network_flags import NetworkFlags
 from streams.cli.rows import FileFlags
-from streams.cli.spelling import preferring
 
 if TYPE_CHECKING:
     from sole import Graph
-    from sole.files.errors import FileError
     from sole.study.inputs import Source
     from sole.study.network import RadiusUnits
-
-
-def _of_network(names: str, help: str, **details: Any) -> Any:
-    return typer.Option(names, help=help, rich_help_panel="Reading the network", **details)
 
 
 def _of_at(name: str, metavar: str | None = None, names: str | None = None) -> Any:
@@ -32,38 +25,9 @@ def _of_at(name: str, metavar: str | None = None, names: str | None = None) -> A
 
 
 @dataclass(frozen=True)
-class AddressNetworkFlags(NetworkFlags):
-    """With the defaults that suit addresses, which `sole catchment` shares."""
-
-    snap: Annotated[
-        SnapTo, _of_network("--snap", "Snap points to the nearest vertex or edge.", metavar="TO")
-    ] = SnapTo.EDGE
-    approach: Annotated[
-        bool | None,
-        _of_network(
-            "--approach/--no-approach",
-            "Count the walk between a point and where it snaps.",
-            show_default="if the unit is known",
-        ),
-    ] = None  # type: ignore[assignment]  # None leaves it to the unit
-
-
-@dataclass(frozen=True)
-class StudyNetworkFlags(AddressNetworkFlags):
-    reverse: Annotated[
-        bool, _of_network("--reverse", "Measure the trip to a facility, as is the default here.")
-    ] = False
-
+class StudyNetworkFlags(NetworkFlags):
     def read_for_study(self, path: Path, radii: "RadiusUnits") -> "Graph":
-        from sole.study.network import network_for
-
-        options: dict[str, Any] = vars(self) | {"snap": self.snap.value}
-        del options["reverse"], options["skip_invalid"]
-        skipped: list[FileError] | None = [] if self.skip_invalid else None
-        with preferring("network_"):
-            graph = network_for(path, radii, skipped=skipped, **options)
-        report_skipped(skipped)
-        return graph
+        return replace(self, reverse=False).read(path, radii)
 
 
 @dataclass(frozen=True)

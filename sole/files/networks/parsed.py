@@ -19,16 +19,14 @@ from sole.files.networks.measures import (
     tell_disagreement,
 )
 from sole.files.networks.measures import parse_length as parse_length
-from sole.files.networks.measures import parse_number as parse_number
-from sole.graph import Graph
-from sole.graph.parts import SnapTo
 from sole.graph.sphere import EARTH_RADIUS_M, on_unit_sphere
 from sole.graph.units import METRES, checked_unit, converted
-from sole.limits import DEFAULT_LIMITS, Limits
 
 log = logging.getLogger(__name__)
 
 Edge = tuple[Id, Id, float]
+Bounds = tuple[float, float, float, float]
+"""South, west, north and east, in degrees."""
 
 _SAMPLED_EDGES = 1000
 
@@ -62,7 +60,12 @@ class Network:
     fixed_speeds: Mapping[int, float] = field(default_factory=dict)
     """By edge, those that the traveller's own speed does not change, such as a ferry's."""
     second_choice: Callable[[], Sequence[tuple[Id, Id]]] = tuple
+    """The edges that pass addresses by with no door to them, such as tunnels."""
     length_source: LengthSource | None = None
+    on_foot: bool = False
+    """Whether the profile is that of a walker."""
+    bounds: Bounds | None = None
+    """Where the file says that it was cut from a larger network."""
 
     def in_unit(self, unit: str | None, speed: float | None) -> "Network":
         """With its lengths stated to be in `unit`, or converted to it. None changes nothing."""
@@ -110,29 +113,6 @@ class Network:
             chords = on_unit_sphere(table[:, :2]) - on_unit_sphere(table[:, 2:4])
             metres = EARTH_RADIUS_M * np.linalg.norm(chords, axis=1)
             tell_disagreement(origin.path, origin.column, unit, table[:, 4], metres)
-
-    def to_graph(
-        self,
-        reverse: bool = False,
-        resolution: float | None = None,
-        limits: Limits = DEFAULT_LIMITS,
-        snap: SnapTo = "vertex",
-        approach: bool = False,
-    ) -> Graph:
-        return Graph.from_edges(
-            self.edges,
-            self.directed,
-            reverse=reverse,
-            vertices=self.vertices,
-            coordinates=self.coordinates,
-            credit=self.credit,
-            resolution=resolution,
-            unit=self.unit,
-            snap=snap,
-            approach=approach,
-            second_choice=self.second_choice() if snap == "edge" else (),
-            limits=limits,
-        )
 
 
 def tell_unlisted(nodes_path: str | PathLike[str], unlisted: Set[Id]) -> None:
