@@ -1,4 +1,4 @@
-"""The one point that stands for a way or a relation."""
+"""The outline of a way or a relation, and the one point that stands for it."""
 
 import math
 from collections import Counter
@@ -14,18 +14,35 @@ def point_of(element: Element, extract: Extract) -> Point | None:
     """Inside an outline, halfway along a line, or else the most central of the known points."""
     if element.kind == "node":
         return element.point or extract.places.get(element.id)
-    ways = [element] if element.kind == "way" else [way for _, way in extract.ways_of(element)]
-    lines = [[extract.places.get(node) for node in way.nodes] for way in ways]
-    segments = [(a, b) for line in lines for a, b in pairwise(line) if a and b and a != b]
-    ends = Counter(end for segment in segments for end in segment)
-    is_closed = all(count % 2 == 0 for count in ends.values())
-    if is_closed and (inside := _inside(segments)):
+    lines = _lines_of(element, extract)
+    segments = _segments(lines)
+    if _is_closed(segments) and (inside := _inside(segments)):
         return inside
     if element.kind == "way" and segments and all(lines[0]):
         return _halfway(segments)
     members = [extract.places.get(m.id) for m in element.members if m.kind == "node"]
     known = [point for line in (*lines, members) for point in line if point]
     return element.point or _most_central(known)
+
+
+def outline_of(element: Element, extract: Extract) -> list[Segment]:
+    """The sides of a way's or a relation's rings, or none unless they all close."""
+    segments = _segments(_lines_of(element, extract))
+    return segments if _is_closed(segments) else []
+
+
+def _lines_of(element: Element, extract: Extract) -> list[list[Point | None]]:
+    ways = [element] if element.kind == "way" else [way for _, way in extract.ways_of(element)]
+    return [[extract.places.get(node) for node in way.nodes] for way in ways]
+
+
+def _segments(lines: Sequence[Sequence[Point | None]]) -> list[Segment]:
+    return [(a, b) for line in lines for a, b in pairwise(line) if a and b and a != b]
+
+
+def _is_closed(segments: Sequence[Segment]) -> bool:
+    ends = Counter(end for segment in segments for end in segment)
+    return all(count % 2 == 0 for count in ends.values())
 
 
 def _inside(segments: Sequence[Segment]) -> Point | None:

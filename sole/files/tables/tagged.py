@@ -10,8 +10,8 @@ from sole.checks.ids import quote
 from sole.errors import InvalidInputError, option
 from sole.files.errors import FileError
 from sole.files.osm import is_osm, read_extract
+from sole.files.osm.duplicates import distinct
 from sole.files.osm.elements import KINDS, Selection, Tags
-from sole.files.osm.shapes import point_of
 from sole.files.tables.layout import Grid, Layout
 from sole.files.tables.point_layers import X_COLUMN, Y_COLUMN
 
@@ -29,17 +29,16 @@ def read_tagged(path: str | os.PathLike[str], tags: Sequence[str]) -> Grid:
     """A row in degrees for each element with any of `tags`, each `KEY` or `KEY=VALUE,VALUE`."""
     wanted = _Wanted(tags)
     extract = read_extract(path, Selection(dict.fromkeys(KINDS, wanted.keys), wanted.accepts))
-    elements = [*extract.nodes, *extract.ways, *extract.relations]
+    elements = distinct(extract, wanted.kinds_of)
     if not elements:
         listed = " or ".join(map(quote, tags))
         raise FileError(path, f"has nothing tagged {listed}{_offers(path, wanted)}")
 
-    elements = list({(each.kind, each.id): each for each in elements}.values())
-    keys = list(dict.fromkeys(key for element in elements for key in element.tags))
+    keys = list(dict.fromkeys(key for element, _ in elements for key in element.tags))
     names = [f"tag:{key}" if _MISLEADING.matches([key]) else key for key in keys]
     grid = _ElementGrid(os.fspath(path), [], [*_OWN_COLUMNS, *names], item="element")
-    for number, element in enumerate(elements, 1):
-        lat, lon = point_of(element, extract) or (None, None)
+    for number, (element, point) in enumerate(elements, 1):
+        lat, lon = point or (None, None)
         if lat is None:
             grid.shapeless[number] = "the file lacks its coordinates; ask Overpass for 'out center'"
         own = (lon, lat, f"{element.kind}/{element.id}")
@@ -58,13 +57,21 @@ class _Wanted:
             raise InvalidInputError(f"say what to read, as in {option('tag', 'amenity=school')}")
 
     def accepts(self, kind: str, tags: Tags) -> bool:
-        for key, values in self.pairs:
-            if key in tags:
-                found = {tags[key], *(value.strip() for value in tags[key].split(";"))}
-                if found & values if values else found != {"no"}:
-                    return True
-                self.seen[key][tags[key]] += 1
+        if self.kinds_of(tags):
+            return True
+        for key in self.seen.keys() & tags.keys():
+            self.seen[key][tags[key]] += 1
         return False
+
+    def kinds_of(self, tags: Tags) -> set[tuple[str, str]]:
+        """The wanted keys and values that these tags have."""
+        return {
+            (key, value)
+            for key, values in self.pairs
+            if key in tags
+            for value in (tags[key], *map(str.strip, tags[key].split(";")))
+            if (value in values if values else value != "no")
+        }
 
 
 def _parse(tag: str) -> tuple[str, set[str]]:

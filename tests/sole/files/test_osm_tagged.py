@@ -102,3 +102,53 @@ def test_overpass_may_give_a_centre_bounds_or_no_place(tmp_path, write, name):
     grid = read_tagged(path, ["amenity"])
     [(number, problem)] = grid.shapeless.items()
     assert "way/9: the file lacks its coordinates" in str(grid.error(problem, number))
+
+
+def grounds(tags):
+    """A square from 0 to 0.01 degrees each way."""
+    town = Town()
+    for number, at in enumerate([(0, 0), (0, 0.01), (0.01, 0.01), (0.01, 0)], 1):
+        town.node(number, at=at)
+    return town.way([1, 2, 3, 4, 1], tags)
+
+
+@pytest.mark.parametrize(
+    ("outline", "nodes", "expected"),
+    [
+        ("name=Elm", ["name=ELM"], {"way/1"}),
+        ("name=Elm", ["", ""], {"way/1"}),
+        ("", ["name=Elm"], {"way/1"}),
+        ("name=Elm", ["name=Oak"], {"way/1", "node/11"}),
+        ("ref=1", ["ref=2"], {"way/1", "node/11"}),
+        ("name=Elm", ["name=Elm amenity=library"], {"way/1", "node/11"}),
+        ("", ["name=Elm", "name=Oak"], {"node/11", "node/12"}),
+    ],
+)
+def test_what_is_mapped_as_a_node_and_an_outline_counts_once(tmp_path, outline, nodes, expected):
+    town = grounds(f"amenity=school {outline}")
+    for number, tags in enumerate(nodes, 11):
+        town.node(number, f"amenity=school {tags}", at=(0.002, number / 2000))
+    for path in town.in_every_format(tmp_path):
+        assert set(rows(path, "amenity")) == expected
+
+
+def test_a_relation_holds_its_way_its_building_and_its_gate_but_not_its_neighbour(tmp_path):
+    school = "amenity=school name=Elm"
+    town = grounds(school).relation({1: "outer"}, f"type=multipolygon {school}")
+    town.node(3, f"{school} capacity=300", at=(0.01, 0.01)).node(9, school, at=(0.005, 0.0101))
+    town.node(5, at=(0.001, 0.001)).node(6, at=(0.002, 0.001)).node(7, at=(0.002, 0.002))
+    found = rows(town.way([5, 6, 7, 5], school).save(tmp_path), "amenity=school")
+    assert {key: row["capacity"] for key, row in found.items()} == {
+        "node/9": None,
+        "relation/1": "300",
+    }
+
+
+def test_a_node_beside_a_centre_of_its_name_counts_once(tmp_path):
+    tags = {"amenity": "school", "name": "Elm"}
+    nodes = [{"type": "node", "id": n, "lat": 0, "lon": n / 2000, "tags": tags} for n in (1, 9)]
+    way = {"type": "way", "id": 1, "center": {"lat": 0, "lon": 0}, "tags": tags}
+    assert set(rows(write_json(tmp_path / "a.json", [*nodes, way]), "amenity")) == {
+        "node/9",
+        "way/1",
+    }
