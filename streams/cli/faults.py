@@ -40,7 +40,7 @@ class Inspection:
         self._graph, self._file, self._flags = graph, file, flags
         self._parts = parts_of(graph)
         self._pieces = Pieces(self._parts.edges.flat())
-        self._is_osm = "profile" in notes
+        self._is_osm = "ways" in notes
         self._has_ferries = "ferries" in notes
         self._clipping = [_advice(None, _CLIPPED)] if "clipped" in notes else []
         self._is_lines = "layer" in notes and graph.coordinates is not None
@@ -112,7 +112,7 @@ class Inspection:
         total = counted(self._graph.vertex_count, "vertex", "vertices")
         advice.append(_advice("--largest-component", f"drops them: {size:,} of {total}"))
         places = [self._place(each.vertex) | {"vertices": each.size} for each in strays]
-        return _fault(places, advice + self._passing_over(strays) + self._clipping)
+        return _fault(places, advice + self._clipping)
 
     def _joined_in(self, mended: Graph, strays: list[Piece]) -> int:
         """How many of the strays are there in one piece with the largest."""
@@ -130,17 +130,8 @@ class Inspection:
                 can_enter, can_leave = can_leave, can_enter
             facts = {"vertices": piece.size, "can_enter": can_enter, "can_leave": can_leave}
             places.append(self._place(piece.vertex) | facts)
-        advice = self._passing_over([each.piece for each in traps])
-        advice.append(_advice("--undirected", "opens them, but makes every edge two-way"))
+        advice = [_advice("--undirected", "opens them, but makes every edge two-way")]
         return _fault(places, advice + self._clipping)
-
-    def _passing_over(self, pieces: list[Piece]) -> list[Fields]:
-        """Only the OpenStreetMap reader marks scraps as a second choice."""
-        count = sum(each.is_scrap for each in pieces)
-        if not (count and self._is_osm and self._graph.snap == "vertex"):
-            return []
-        effect = f"keeps points off {_share(count, len(pieces))}, where another street is near"
-        return [_advice("--snap edge", effect)]
 
     def _place(self, number: int) -> Fields:
         vertex = self._parts.vertices.id_of(number)

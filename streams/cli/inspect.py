@@ -49,9 +49,9 @@ def inspect(
         "credit": graph.credit,
         "unit": graph.unit,
     }
-    if graph.snap == "edge":
+    if graph.coordinates and graph.snap == "edge":
         facts |= {"snap": graph.snap, "second_choice": len(graph.second_choice)}
-    if graph.approach:
+    if graph.coordinates and graph.approach:
         facts["approach"] = True
     with progress("Looking for faults"):
         faults = Inspection(graph, notes, file, network).faults()

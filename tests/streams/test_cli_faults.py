@@ -109,12 +109,12 @@ def test_strays_and_traps_need_no_coordinates():
     assert facts("net.csv --undirected")["one_way_traps"] is None
 
 
-def test_snapping_to_edges_passes_over_a_trap_as_advised():
+def test_snapping_to_edges_passes_over_a_trap():
     stub = ([101, 901, 902], "highway=service oneway=yes")
     write_osm({901: (10.0004, 20.0101), 902: (10.0005, 20.0101)}, stub)
     traps = facts("net.osm --profile drive")["one_way_traps"]
     assert [(each["vertex"], each["vertices"]) for each in traps["places"]] == [(901, 2)]
-    assert flags(traps) == ["--snap edge", "--undirected"]
+    assert flags(traps) == ["--undirected"]
     assert facts("net.osm --profile drive --undirected")["one_way_traps"] is None
     for snap, expected in [("vertex", 0), ("edge", 1)]:
         index = Index(Graph.read("net.osm", profile="drive", snap=snap))
@@ -125,7 +125,7 @@ def test_snapping_to_edges_passes_over_a_trap_as_advised():
 def test_ferries_are_advised_only_where_one_joins_a_stray():
     nodes, island = {901: (10.01, 20), 902: (10.011, 20)}, ([901, 902], "highway=residential")
     write_osm(nodes, island)
-    assert flags(facts("net.osm")["strays"]) == ["--largest-component", "--snap edge"]
+    assert flags(facts("net.osm")["strays"]) == ["--largest-component"]
     write_osm(nodes, island, ([1, 901], "route=ferry foot=yes"))
     assert flags(facts("net.osm")["strays"])[0] == "--ferries"
     assert facts("net.osm --ferries")["strays"]["count"] == 0

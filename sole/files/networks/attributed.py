@@ -2,10 +2,11 @@
 
 import logging
 from collections import Counter
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral, Real
 from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,9 +15,12 @@ from sole.checks.numbers import finite_number
 from sole.errors import InvalidInputError, option
 from sole.files.errors import FileError
 from sole.files.geodesy import WGS84, crs_name, on_earth, to_degrees
+from sole.files.networks.direction_words import BOTH, CLOSED
+from sole.files.networks.directions import CellError, Directions
 from sole.files.networks.edge_columns import bare_unit_of
-from sole.files.networks.measures import LengthUnits, length_column_among, parse_number
+from sole.files.networks.measures import LengthUnits, length_column_among, parse_number, parse_speed
 from sole.files.networks.parsed import OSM_CREDIT, Edge, LengthSource, Network
+from sole.files.networks.travellers import checked_profile, for_traveller, osmnx_speeds
 from sole.graph.units import unit_in_name
 
 log = logging.getLogger(__name__)
@@ -25,18 +29,113 @@ Attributes = Mapping[str, Any]
 Places = dict[Id, tuple[float, float]]
 
 
-def from_networkx(graph: Any, length: str | None) -> Network:
+class AttributedEdge(NamedTuple):
+    source: Id
+    target: Id
+    is_arc: bool
+    attributes: Attributes
+
+    @property
+    def ends(self) -> tuple[Id, Id]:
+        """An undirected edge's come in any order, so OSMnx keeps the true one as attributes."""
+        kept = str(self.attributes.get("from")), str(self.attributes.get("to"))
+        is_turned = not self.is_arc and kept == (str(self.target), str(self.source))
+        return (self.target, self.source) if is_turned else (self.source, self.target)
+
+
+class _Columns(Mapping[str, list[Any]]):
+    """The edges' attributes by name, gathered only for the names that are asked for."""
+
+    def __init__(self, edges: Sequence[AttributedEdge], names: Sequence[str]) -> None:
+        self._edges = edges
+        self._cells: dict[str, list[Any] | None] = dict.fromkeys(names)
+
+    def __getitem__(self, name: str) -> list[Any]:
+        cells = self._cells[name] or [edge.attributes.get(name) for edge in self._edges]
+        self._cells[name] = cells
+        return cells
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._cells)
+
+    def __len__(self) -> int:
+        return len(self._cells)
+
+
+def network_of(
+    path: str | PathLike[str],
+    edges: Sequence[AttributedEdge],
+    lengths: "Lengths",
+    refuse: Callable[[int, CellError], None],
+    *,
+    directed: bool | None,
+    profile: str | None,
+    direction_column: str | None = None,
+    speed_column: str | None = None,
+) -> Network:
+    """The edges, but not yet the vertices. `refuse` gets each bad edge's position and its fault."""
+    columns = _Columns(edges, [name for name in lengths.names if isinstance(name, str)])
+    # An arc is one way already, so attributes tell directions only in a graph that has none.
+    by_arcs = direction_column is None and any(edge.is_arc for edge in edges)
+    is_mixed = by_arcs and directed is None and profile != "walk"
+    ends = [edge.ends for edge in edges]
+    directions = Directions(
+        path,
+        columns,
+        directed=False if by_arcs else directed,
+        direction_column=direction_column,
+        length_column=None if by_arcs else lengths.name,
+        ends=ends,
+        profile=profile,
+    )
+    length_columns = (lengths.name,) * 2 if by_arcs else directions.length_columns
+    speed_columns = (speed_column or "",) * 2
+    speed_columns = speed_columns if by_arcs else directions.columns_for(speed_columns[0])
+
+    def arc(position: int, way: int) -> tuple[int, Edge, float | None]:
+        attributes, name = edges[position].attributes, length_columns[way] or lengths.name
+        try:
+            length = lengths.of(attributes, name)
+            name = speed_columns[way]
+            speed = parse_speed(attributes.get(name), name)
+        except InvalidInputError as error:
+            raise CellError(str(error), name) from None
+        return position, (ends[position][way], ends[position][1 - way], length), speed
+
+    arcs: list[tuple[int, Edge, float | None]] = []
+    for position, edge in enumerate(edges):
+        try:
+            ways = directions.ways(position)
+            ways = BOTH if is_mixed and not edge.is_arc and ways != CLOSED else ways
+            arcs += [arc(position, way) for way, is_open in enumerate(ways) if is_open]
+        except CellError as error:
+            refuse(position, error)
+    usual_speeds = osmnx_speeds(columns, profile)
+    return Network(
+        [edge for _, edge, _ in arcs],
+        is_mixed or bool(directed) or directions.directed,
+        notes=directions.notes,
+        unit=lengths.unit,
+        speeds=None if speed_column is None else [speed for _, _, speed in arcs],
+        usual_speeds=usual_speeds and [usual_speeds[position] for position, _, _ in arcs],
+        length_source=LengthSource(path, lengths.name),
+    )
+
+
+def from_networkx(graph: Any, length: str | None, profile: str | None = None) -> Network:
     if not (hasattr(graph, "is_directed") and hasattr(graph, "nodes")):
         raise InvalidInputError(f"expected a NetworkX graph, not {type(graph).__name__}")
     found = list(graph.edges(data=True))
     lengths = Lengths([attributes for _, _, attributes in found], length)
     ids = {node: _vertex_id(node) for node in graph.nodes}
-    edges: list[Edge] = []
-    for source, target, attributes in found:
-        try:
-            edges.append((ids[source], ids[target], lengths.of(attributes, lengths.name)))
-        except InvalidInputError as error:
-            raise InvalidInputError(f"edge {quote((source, target))}: {error}") from None
+    profile, is_directed = checked_profile(profile), graph.is_directed()
+
+    def refuse(position: int, error: CellError) -> None:
+        raise InvalidInputError(f"edge {quote(found[position][:2])}: {error}") from None
+
+    edges = [AttributedEdge(ids[u], ids[v], is_directed, attributes) for u, v, attributes in found]
+    directed = None if profile else is_directed
+    network = network_of("the graph", edges, lengths, refuse, directed=directed, profile=profile)
     if len(set(ids.values())) < len(ids):
         twice = Counter(ids.values()).most_common(1)[0][0]
         raise InvalidInputError(f"a tuple and a text would both be the vertex {quote(twice)}")
@@ -44,15 +143,9 @@ def from_networkx(graph: Any, length: str | None) -> Network:
     crs = crs and str(crs)
     vertices = {ids[node]: attributes for node, attributes in graph.nodes(data=True)}
     coordinates = locate("the graph", vertices, crs)[0] or _places_of_tuples(ids, crs)
-    return Network(
-        edges,
-        graph.is_directed(),
-        list(vertices),
-        coordinates,
-        credit_for(lengths.names),
-        unit=lengths.unit,
-        length_source=LengthSource("the graph", lengths.name),
-    )
+    credit = credit_for(lengths.names)
+    network = replace(network, vertices=list(vertices), coordinates=coordinates, credit=credit)
+    return for_traveller(network, profile)
 
 
 def _is_point(node: object) -> bool:

@@ -28,6 +28,7 @@ def read_gr(
     path: str | PathLike[str],
     *,
     directed: bool | None = None,
+    profile: str | None = None,
     skipped: list[FileError] | None = None,
     limits: Limits = DEFAULT_LIMITS,
     nodes: str | PathLike[str] | None = None,
@@ -56,7 +57,7 @@ def read_gr(
     is_pace = header is not None and header.is_pace
     return Network(
         edges,
-        not is_pace if directed is None else directed,
+        (not is_pace and profile != "walk") if directed is None else directed,
         vertices,
         None if nodes is None else _read_coordinates(nodes, used.union(vertices), skipped),
         notes={

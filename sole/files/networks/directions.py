@@ -12,7 +12,7 @@ for each way that is open, whether or not the graph is directed:
 """
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from os import PathLike
 from typing import Any
 
@@ -22,6 +22,7 @@ from sole.files.errors import FileError
 from sole.files.networks.direction_words import (
     BACKWARD,
     BOTH,
+    CLOSED,
     FORWARD,
     VAGUE_NAMES,
     Ways,
@@ -32,11 +33,9 @@ from sole.files.networks.direction_words import (
     two_way_columns,
     word_of,
 )
+from sole.files.networks.travellers import Columns, Uses, barred_rows, refuse_mixed_uses
 
 log = logging.getLogger(__name__)
-
-Columns = Mapping[str, Sequence[Any]]
-"""Each column's cells, by its name. Only the columns that tell of direction are looked up."""
 
 # osm2po, and the habit of early pgRouting, close a way with a cost of a million.
 _PROHIBITIVE_COST, _PROHIBITIVE_RATIO = 1e6, 1000
@@ -53,11 +52,11 @@ class CellError(InvalidInputError):
 
 
 class Directions:
-    """What a table or a layer says of direction. If that goes unheeded, a note is logged.
+    """What a table or a layer says of direction, and of who may use each row.
 
-    `directed` and `direction_column` are as the user gave them. `length_column` is the exact name
-    of the column of lengths, if they come from one. `ends` has each row's (source, target) in an
-    edge list, and is None for lines.
+    `directed`, `direction_column` and `profile` are as the user gave them, and one-way streets are
+    refused without any. `length_column` is the exact name of the column of lengths, if they come
+    from one. `ends` has each row's (source, target) in an edge list, and is None for lines.
     """
 
     directed: bool
@@ -74,9 +73,15 @@ class Directions:
         direction_column: str | None = None,
         length_column: str | None = None,
         ends: Iterable[tuple[Any, Any]] | None = None,
+        profile: str | None = None,
+        uses: Uses | None = None,
     ) -> None:
         self._columns = columns
-        self.directed = direction_column is not None if directed is None else directed
+        if directed is None and (direction_column is not None or profile == "walk"):
+            directed = direction_column is not None
+        self._barred = barred_rows(path, columns, profile, uses or {}) if profile else set()
+        if profile is None and directed is None:
+            refuse_mixed_uses(path, columns, uses or {})
         self.length_columns = (length_column, length_column)
         self._costs = self._cost_columns(length_column)
         self._costs_are_lengths = length_column in (self._costs or ())
@@ -89,15 +94,21 @@ class Directions:
         else:
             self._column = _named_column(path, columns, direction_column)
             self._costs = self._costs if self._costs_are_lengths else None
-        if not self.directed:
-            if directed is None:
-                self._tell_unheeded(path)
+        if directed is False:
             self._column = None
-            self._costs = self._costs if self._costs_are_lengths else None
-
         self._words = list(map(word_of, columns[self._column])) if self._column else []
         self._meanings = meanings(path, self._column, set(self._words), columns)
         self._imply_one_way()
+
+        if directed is None:
+            one_way = self.one_way_column()
+            if one_way and not (profile or self._is_declared(one_way, ends)):
+                raise self._unheeded(path, one_way)
+            directed = one_way is not None
+        self.directed = directed
+        if not directed:
+            self._column = None
+            self._costs = self._costs if self._costs_are_lengths else None
         # GMNS: beside `directed`, a `dir_flag` of -1 says that the line is drawn from its target.
         is_gmns = ends is None and name_key(self._column) == "directed"
         self._drawn = columns.get("dir_flag") if is_gmns else None
@@ -109,11 +120,27 @@ class Directions:
         An undirected graph needs one edge, so there it is forward, unless only the backward way
         has a length.
         """
+        if row in self._barred:
+            return CLOSED
         said = self._said(row) if self._column else None
         if row in self._arc_rows:
             said = FORWARD
         ways = self._open_by_cost(row, said) if self._costs else said or FORWARD
         return FORWARD if ways == BOTH and not self.directed else ways
+
+    def one_way_column(self) -> str | None:
+        """A column by which some row is not the same both ways."""
+        if any(self._meanings.get(word) != BOTH for word in set(self._words)):
+            return self._column
+        if self._costs is None:
+            return None
+        there, back = (self._columns[name] for name in self._costs)
+        if self._costs_are_lengths:
+            differ = any(word_of(a) != word_of(b) for a, b in zip(there, back, strict=True))
+        else:
+            said = BOTH if self._column else None
+            differ = any(self._open_by_cost(row, said) != BOTH for row in range(len(there)))
+        return self._costs[1] if differ else None
 
     def columns_for(self, name: str) -> tuple[str, str]:
         """The forward and the backward column of another quantity: speed_ab and speed_ba, say."""
@@ -121,27 +148,38 @@ class Directions:
 
     @property
     def all_run_forward(self) -> bool:
-        return not (self._column or self._costs)
+        return not (self._column or self._costs or self._barred)
 
     @property
     def notes(self) -> dict[str, str]:
         """For `Network.notes`."""
         used = [name for name in (self._column, *(self._costs or ())) if name]
         arcs = "; both arcs of a two-way street are listed" if self._arc_rows else ""
-        return {"direction": f"by {', '.join(map(quote, used))}{arcs}"} if used else {}
+        notes = {"direction": f"by {', '.join(map(quote, used))}{arcs}"} if used else {}
+        return notes | ({"barred": f"{len(self._barred):,} edges"} if self._barred else {})
 
     def _cost_columns(self, length_column: str | None) -> tuple[str, str] | None:
         """The pair that has the lengths, or else any pair of costs, which can still close a way."""
         names = [*filter(None, [length_column]), *filter(is_cost, self._columns)]
         return next(filter(None, (two_way_columns(name, self._columns) for name in names)), None)
 
-    def _tell_unheeded(self, path: str | PathLike[str]) -> None:
-        if unheeded := [name for name in (self._column, self._costs and self._costs[1]) if name]:
-            log.warning(
-                "%s: the column %s is not read as a direction, so every edge runs both ways. "
-                "Give %s to obey it.",
-                *(path, " or ".join(map(quote, unheeded)), option("directed", True)),
-            )
+    def _is_declared(self, column: str, ends: Iterable[tuple[Any, Any]] | None) -> bool:
+        """By GMNS's `directed`. Rows that leave it empty are arcs if most are listed both ways."""
+        if ends is None or name_key(column) != "directed":
+            return False
+        rows = zip(ends, self._words, strict=True)
+        unsaid = {(str(source), str(target)) for (source, target), word in rows if not word}
+        return sum(pair[::-1] in unsaid for pair in unsaid) >= _MOST_ROWS * len(unsaid)
+
+    def _unheeded(self, path: str | PathLike[str], column: str) -> FileError:
+        is_unsaid = name_key(column) == "directed" and not all(self._words)
+        return FileError(
+            path,
+            f"the column {quote(column)} "
+            f"{'is empty in some rows, which may be' if is_unsaid else 'shows'} one-way streets; "
+            f"say who travels with {option('profile', 'walk')}, bike or drive, "
+            f"or give {option('directed', True)} or {option('directed', False)}",
+        )
 
     def _imply_one_way(self) -> None:
         """OpenStreetMap leaves `oneway` out on roundabouts and motorways."""

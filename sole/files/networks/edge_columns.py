@@ -9,6 +9,7 @@ from sole.checks.ids import quote
 from sole.errors import option
 from sole.files.networks.direction_words import name_key, two_way_columns, unit_of_column
 from sole.files.networks.measures import OSMNX_UNITS, length_column_among
+from sole.files.networks.travellers import Uses
 from sole.files.tables.geometries import GEOMETRY_NAMES
 from sole.files.tables.table import Layout, Skipped, Table, TableOptions, open_table
 from sole.files.tables.values import is_empty
@@ -121,17 +122,20 @@ class GmnsConfig(NamedTuple):
     length_unit: str | None = None
     speed_unit: str = ""
     crs: str | None = None
+    uses: Uses | None = None
 
 
-def read_gmns_config(path: Path, encoding: str | None) -> GmnsConfig:
-    """What the config.csv of a GMNS folder states, if there is one."""
-    if not path.exists():
-        return GmnsConfig()
+def read_gmns_config(folder: Path, encoding: str | None) -> GmnsConfig:
+    """What a GMNS folder states in its config.csv, use_definition.csv and use_group.csv."""
+    uses = _read_uses(folder / "use_definition.csv", "use", encoding)
+    uses |= _read_uses(folder / "use_group.csv", "use_group", encoding)
+    if not (path := folder / "config.csv").exists():
+        return GmnsConfig(uses=uses)
     roles = ("long_length", "speed", "crs")
     layout = Layout({role: [role] for role in (*roles, "dataset_name")})
     table = open_table(path, layout, TableOptions(encoding=encoding), None)
     if not table.grid.rows:
-        return GmnsConfig()
+        return GmnsConfig(uses=uses)
     row = table.grid.rows[0]
     length, speed, crs = (table.text(row, r).strip() if table.has(row, r) else "" for r in roles)
     if length and unit_of_word(length) not in METRES:
@@ -142,4 +146,18 @@ def read_gmns_config(path: Path, encoding: str | None) -> GmnsConfig:
         unit_of_word(length),
         "mph" if is_mph else "",
         f"EPSG:{crs}" if crs.isdecimal() else crs or None,
+        uses,
     )
+
+
+def _read_uses(path: Path, key: str, encoding: str | None) -> dict[str, str]:
+    if not path.exists():
+        return {}
+    layout = Layout({key: [key], "uses": ["uses"]})
+    table = open_table(path, layout, TableOptions(encoding=encoding), None)
+    table.require(key)
+    return {
+        table.text(row, key): table.text(row, "uses") if table.has(row, "uses") else ""
+        for row in table.grid.rows
+        if table.has(row, key)
+    }

@@ -51,6 +51,7 @@ def read_edge_list(
     *,
     nodes: Any = None,
     directed: bool | None = None,
+    profile: str | None = None,
     crs: str | None = None,
     source_column: str | None = None,
     target_column: str | None = None,
@@ -66,13 +67,13 @@ def read_edge_list(
 ) -> EdgeList:
     """Read files or data frames, or a GMNS folder with its link.csv, node.csv and config.csv.
 
-    Unless `directed` is False, a `directed` column tells which edges run one way.
+    Unless `directed` or `profile` says otherwise, a `directed` column tells the one-way edges.
     """
     config = GmnsConfig()
     if isinstance(source, str | os.PathLike) and Path(source).is_dir():
         if nodes is None and Path(source, "node.csv").exists():
             nodes = Path(source, "node.csv")
-        config = read_gmns_config(Path(source, "config.csv"), encoding)
+        config = read_gmns_config(Path(source), encoding)
         source = Path(source, "link.csv")
 
     named = {"source": source_column, "target": target_column, "length": length_column}
@@ -89,7 +90,7 @@ def read_edge_list(
         problem = f"has no coordinates for {option('crs')}; give them with {option('nodes')}"
         raise FileError(table.path, problem)
 
-    reader = RowReader(table, columns, shapes, config, directed, direction_column)
+    reader = RowReader(table, columns, shapes, config, directed, direction_column, profile)
     rows = reader.read(skipped)
     if not rows.edges:
         raise FileError(table.path, "has only closed edges" if rows.closed_ends else "has no edges")

@@ -1,14 +1,13 @@
 """The edges that the rows of an edge list stand for: none, one, or one for each way."""
 
-import logging
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from sole.checks.ids import Id
-from sole.errors import InvalidInputError, option
+from sole.errors import InvalidInputError
 from sole.files.errors import FileError
-from sole.files.networks.direction_words import name_key, word_of
+from sole.files.networks.direction_words import name_key
 from sole.files.networks.directions import CellError, Directions
 from sole.files.networks.edge_columns import GmnsConfig, TableColumns, bare_unit_of, name_of_role
 from sole.files.networks.edge_geometry import EdgeShapes
@@ -16,8 +15,6 @@ from sole.files.networks.measures import LengthUnits, Speeds, parse_speed
 from sole.files.networks.parsed import Edge
 from sole.files.tables.table import Row, Skipped, Table
 from sole.files.tables.values import is_number
-
-log = logging.getLogger(__name__)
 
 
 class EdgeRows(NamedTuple):
@@ -54,11 +51,10 @@ class RowReader:
         config: GmnsConfig,
         directed: bool | None,
         direction_column: str | None,
+        profile: str | None,
     ) -> None:
         self._table, self._shapes, self._speed_unit = table, shapes, config.speed_unit
         length = name_of_role(table, "length") if "length" in table else None
-        if directed is None and direction_column is None:
-            directed = _declared_direction(table, columns)
         self.directions = Directions(
             table.path,
             columns,
@@ -66,6 +62,8 @@ class RowReader:
             direction_column=direction_column,
             length_column=length,
             ends=_end_cells(table),
+            profile=profile,
+            uses=config.uses,
         )
         self._forward = [role if role in table else None for role in ("length", "speed")]
         self._backward = [
@@ -161,18 +159,3 @@ class RowReader:
 def _end_cells(table: Table) -> Iterator[tuple[Any, Any]]:
     """A generator, since few tables need them."""
     yield from zip(table.cells("source"), table.cells("target"), strict=True)
-
-
-def _declared_direction(table: Table, columns: TableColumns) -> bool | None:
-    """Whether a `directed` column makes the graph so. None if there is no such column."""
-    name = next((name for name in columns if name_key(name) == "directed"), None)
-    if name is None:
-        return None
-    words = list(map(word_of, columns[name]))
-    if unsaid := words.count(""):
-        log.warning(
-            "%s leaves 'directed' empty in %d rows, which are read as one-way. "
-            "Give %s or %s to settle it.",
-            *(table.path, unsaid, option("directed", True), option("directed", False)),
-        )
-    return not {"0", "false", "f", "no", "n"}.issuperset(words)

@@ -18,6 +18,7 @@ from sole.files.networks.graphml import read_graphml
 from sole.files.networks.lines import read_lines
 from sole.files.networks.osm import read_osm
 from sole.files.networks.parsed import Network
+from sole.files.networks.travellers import checked_profile, for_traveller
 from sole.files.opening import format_suffix
 from sole.files.osm import is_overpass_json
 from sole.files.tables.geometries import open_with_geometries
@@ -68,6 +69,7 @@ def read_network(
             raise InvalidInputError(f"{name} input has no option {option(key)}, only {others}")
     given |= {key: value for key, value in shared.items() if key in taken}
 
+    profile = checked_profile(given.get("profile"))
     read = reader(source, **given)
     if isinstance(read, EdgeList):
         read = Network(**read._asdict())
@@ -75,6 +77,7 @@ def read_network(
         cause = f"; the first bad row: {skipped[0]}" if skipped else ""
         cause += "".join(f"; {topic}: {note}" for topic, note in read.notes.items())
         raise FileError(source if is_path else "data frame", f"holds no usable edges{cause}")
+    read = for_traveller(read, profile)
     return dataclasses.replace(read, notes={"format": name, **read.notes})
 
 

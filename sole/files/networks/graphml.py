@@ -1,32 +1,23 @@
 """GraphML, parsed as a stream so that each edge knows its line and no entity is expanded."""
 
+from dataclasses import replace
 from os import PathLike
-from typing import NamedTuple
 from xml.parsers import expat
 
 from sole.checks.ids import Id, other_spelling, quote
-from sole.errors import InvalidInputError, SoleError, option
+from sole.errors import SoleError, option
 from sole.files.errors import FileError, reject
-from sole.files.networks.attributed import Lengths, credit_for, locate
-from sole.files.networks.direction_words import BOTH
-from sole.files.networks.directions import CellError, Directions
-from sole.files.networks.measures import parse_speed
-from sole.files.networks.parsed import Edge, LengthSource, Network
+from sole.files.networks.attributed import AttributedEdge, Lengths, credit_for, locate, network_of
+from sole.files.networks.directions import CellError
+from sole.files.networks.parsed import Network
 from sole.files.opening import open_binary
-
-
-class _EdgeElement(NamedTuple):
-    line: int
-    source: Id
-    target: Id
-    directed: bool
-    attributes: dict[str, str]
 
 
 def read_graphml(
     path: str | PathLike[str],
     *,
     directed: bool | None = None,
+    profile: str | None = None,
     skipped: list[FileError] | None = None,
     length_column: str | None = None,
     direction_column: str | None = None,
@@ -37,69 +28,40 @@ def read_graphml(
     document.parse()
     if speed_column is not None and speed_column not in document.key_names.values():
         raise FileError(path, f"has no attribute {quote(speed_column)}")
-    has_arcs = any(edge.directed for edge in document.edges)
     lengths = Lengths([edge.attributes for edge in document.edges], length_column)
-    # An arc is one way already, so the attributes count only in a graph that has none.
-    names = lengths.names if direction_column is not None or not has_arcs else ()
-    ends = list(map(_ends, document.edges))
-    directions = Directions(
+
+    def refuse(position: int, error: CellError) -> None:
+        is_missing = error.column not in document.edges[position].attributes
+        hint = f" ({option('length_column')} names another)" if is_missing else ""
+        reject(FileError(path, f"{error}{hint}", document.lines[position], error.column), skipped)
+
+    network = network_of(
         path,
-        {name: [edge.attributes.get(name) for edge in document.edges] for name in names},
+        document.edges,
+        lengths,
+        refuse,
         directed=directed,
+        profile=profile,
         direction_column=direction_column,
-        length_column=lengths.name,
-        ends=ends,
+        speed_column=speed_column,
     )
-    mixed = has_arcs and directed is None and direction_column is None
-    speed_columns = directions.columns_for(speed_column or "")
-
-    def arc(position: int, way: int) -> tuple[Edge, float | None]:
-        attributes, name = document.edges[position].attributes, str(directions.length_columns[way])
-        try:
-            length = lengths.of(attributes, name)
-        except InvalidInputError as error:
-            hint = "" if name in attributes else f" ({option('length_column')} names another)"
-            raise CellError(f"{error}{hint}", name) from None
-        try:
-            speed = parse_speed(attributes.get(speed_columns[way]), speed_columns[way])
-        except InvalidInputError as error:
-            raise CellError(str(error), speed_columns[way]) from None
-        return (ends[position][way], ends[position][1 - way], length), speed
-
-    arcs: list[tuple[Edge, float | None]] = []
-    for position, edge in enumerate(document.edges):
-        try:
-            ways = BOTH if mixed and not edge.directed else directions.ways(position)
-            arcs += [arc(position, way) for way, is_open in enumerate(ways) if is_open]
-        except CellError as error:
-            reject(FileError(path, str(error), edge.line, error.column), skipped)
     coordinates, system = locate(path, document.vertices, crs or document.graph.get("crs"))
     notes = {"lengths": f"attribute {quote(lengths.name)}", "coordinate system": system}
-    return Network(
-        [edge for edge, _ in arcs],
-        mixed or directions.directed,
-        list(document.vertices),
-        coordinates,
-        credit_for(document.key_names.values()),
-        notes | directions.notes,
-        lengths.unit,
-        None if speed_column is None else [speed for _, speed in arcs],
-        length_source=LengthSource(path, lengths.name),
+    return replace(
+        network,
+        vertices=list(document.vertices),
+        coordinates=coordinates,
+        credit=credit_for(document.key_names.values()),
+        notes={**notes, **network.notes},
     )
-
-
-def _ends(edge: _EdgeElement) -> tuple[Id, Id]:
-    """An undirected edge's ends come in any order, so OSMnx keeps the true one as attributes."""
-    kept = edge.attributes.get("from"), edge.attributes.get("to")
-    is_turned = not edge.directed and kept == (str(edge.target), str(edge.source))
-    return (edge.target, edge.source) if is_turned else (edge.source, edge.target)
 
 
 class _Document:
     def __init__(self, path: str | PathLike[str]) -> None:
         self.graph: dict[str, str] = {}
         self.vertices: dict[Id, dict[str, str]] = {}
-        self.edges: list[_EdgeElement] = []
+        self.edges: list[AttributedEdge] = []
+        self.lines: list[int] = []
         self.key_names: dict[str, str] = {}
         self._path = path
         self._defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}, "all": {}}
@@ -150,8 +112,8 @@ class _Document:
                 ends = self._vertex(given, "source"), self._vertex(given, "target")
                 own = given.get("directed")
                 directed = bool(self._directed) if own is None else own in ("true", "1")
-                line = self._parser.CurrentLineNumber
-                self.edges.append(_EdgeElement(line, *ends, directed, self._owner))
+                self.lines.append(self._parser.CurrentLineNumber)
+                self.edges.append(AttributedEdge(*ends, directed, self._owner))
 
     def _end(self, name: str) -> None:
         domain, attribute = self._key

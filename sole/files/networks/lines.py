@@ -43,6 +43,7 @@ def read_lines(
     source: Any,
     *,
     directed: bool | None = None,
+    profile: str | None = None,
     skipped: list[FileError] | None = None,
     layer: str | None = None,
     crs: str | None = None,
@@ -71,6 +72,7 @@ def read_lines(
         directed=directed,
         direction_column=direction_column,
         length_column=column,
+        profile=profile,
     )
     bare_unit = bare_unit_of(column, found.columns) if column else None
     if ends and column in OSMNX_UNITS:

@@ -6,8 +6,8 @@ from os import PathLike
 
 import numpy as np
 
-from sole.checks.ids import Id, quote
-from sole.errors import InvalidInputError, option
+from sole.checks.ids import Id
+from sole.errors import option
 from sole.files.errors import FileError
 from sole.files.extras import require
 from sole.files.geodesy import metres_between
@@ -15,7 +15,6 @@ from sole.files.networks.osm_barriers import cut_at_barriers
 from sole.files.networks.osm_profiles import PROFILES
 from sole.files.networks.osm_ways import Way, WayFinder
 from sole.files.networks.parsed import OSM_CREDIT, Network
-from sole.files.networks.strays import touching_strays
 from sole.files.osm import read_extract
 from sole.files.osm.elements import Point, Selection
 from sole.limits import DEFAULT_LIMITS, Limits, check_count
@@ -31,8 +30,6 @@ def read_osm(
     profile: str = "walk",
     ferries: bool = False,
 ) -> Network:
-    if profile not in PROFILES:
-        raise InvalidInputError(f"profile is one of {', '.join(PROFILES)}, not {quote(profile)}")
     traveller = PROFILES[profile]
     directed = not traveller.on_foot if directed is None else directed
     require("pyproj", "osm")
@@ -65,10 +62,8 @@ def read_osm(
             timetabled += range(first, len(edges))
 
     def second_choice() -> list[tuple[Id, Id]]:
-        pairs = [edge[:2] for edge in edges]
         marked = {(u, v) for u, v, way in segments if way.is_second_choice}
-        passing = [(u, v) for u, v in pairs if (u, v) in marked or (v, u) in marked]
-        return passing + touching_strays(pairs, directed)
+        return [(u, v) for u, v, _ in edges if (u, v) in marked or (v, u) in marked]
 
     one_way = sum(way.forward != way.backward for way in ways)
     notes = {
@@ -94,6 +89,7 @@ def read_osm(
         usual_speeds=speeds,
         fixed_speeds={row: speeds[row] for row in timetabled},
         second_choice=second_choice,
+        on_foot=traveller.on_foot,
     )
 
 

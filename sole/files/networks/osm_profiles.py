@@ -17,7 +17,7 @@ _STREETS = {
 _MOTORWAYS = {"motorway", "motorway_link"}
 _FOOTWAYS = {"footway", "pedestrian", "steps", "corridor", "platform", "elevator"}
 _TRAILS = {"path", "track", "cycleway"}
-_BUILT = _STREETS | _MOTORWAYS | _FOOTWAYS | _TRAILS | {"bridleway", "busway"}
+HIGHWAYS = _STREETS | _MOTORWAYS | _FOOTWAYS | _TRAILS | {"bridleway", "busway"}
 
 _ALLOWED = {"yes", "designated", "permissive", "destination", "official"}
 _BARRED = {
@@ -72,7 +72,7 @@ class Profile:
 
     def may_use(self, tags: Tags) -> bool:
         highway = tags.get("highway")
-        if highway not in _BUILT:
+        if highway not in HIGHWAYS:
             return False
         key, is_allowed = self._access(tags)
         # The general keys open no footway to cars.

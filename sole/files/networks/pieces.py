@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from sole.arrays import Floats, Ints
 from sole.files.extras import require
-from sole.files.networks.strays import in_scraps, strong_roots
-from sole.graph._searches import component_roots
+from sole.graph._searches import component_roots, strong_roots
 from sole.graph.edges import Edges, group_by_tail
+from sole.graph.strays import in_scraps
 
 Mask = NDArray[np.bool_]
 
@@ -18,8 +18,6 @@ Mask = NDArray[np.bool_]
 class Piece(NamedTuple):
     vertex: int
     size: int
-    is_scrap: bool
-    """Whether all its vertices are of those that `touching_strays` marks."""
 
 
 class Trap(NamedTuple):
@@ -91,8 +89,7 @@ class Pieces:
         """Those that hold the `vertices`, each named by the first of them."""
         firsts = vertices[np.sort(np.unique(roots[vertices], return_index=True)[1])]
         sizes = np.bincount(roots)[roots[firsts]]
-        scraps = np.bincount(roots, in_scraps(self._strong))[roots[firsts]] == sizes
-        pieces = map(Piece, firsts.tolist(), sizes.tolist(), scraps.tolist())
+        pieces = map(Piece, firsts.tolist(), sizes.tolist())
         return sorted(pieces, key=lambda each: -each.size)
 
 

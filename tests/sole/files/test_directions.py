@@ -56,10 +56,9 @@ def test_each_tool_s_directions_are_obeyed(tmp_path, caplog, dialect):
         assert arcs(path) == sorted(expected)
         assert arcs(path, directed=False) == sorted(row[:3] for row in rows[1:])
     assert not caplog.messages
-    assert not Graph.read(path).directed
-    (note,) = caplog.messages
-    assert f"'{column}'" in note
-    assert "`directed=True`" in note
+    assert arcs(path, directed=None, profile="drive") == sorted(expected)
+    with pytest.raises(FileError, match=f"'{column}' shows one-way.*`directed=True`"):
+        Graph.read(path)
 
 
 @pytest.mark.parametrize(
@@ -85,10 +84,9 @@ def test_each_way_has_its_own_cost_and_a_negative_one_closes_it(tmp_path, forwar
     assert (graph.unit, graph.vertex_count) == (unit, 41)
 
 
-def test_an_undirected_edge_takes_the_cost_of_a_way_that_is_open(file, caplog):
+def test_an_undirected_edge_takes_the_cost_of_a_way_that_is_open(file):
     path = file("source,target,cost,reverse_cost\n1,2,10,30\n2,3,-1,4\n3,4,-1,-1")
-    assert arcs(path, directed=None) == [(1, 2, 10), (3, 2, 4)]
-    assert "'reverse_cost'" in caplog.text
+    assert arcs(path, directed=False) == [(1, 2, 10), (3, 2, 4)]
 
 
 def test_costs_close_ways_whose_lengths_are_in_another_column(file):
@@ -183,8 +181,7 @@ def test_undirected_graphml_obeys_its_attributes(tmp_path, caplog):
     networkx.write_graphml(streets, path)
     assert arcs(path) == [(1, 2, 5), (2, 1, 5), (3, 2, 7)]
     assert not caplog.messages
-    assert not read_network(path).directed
-    assert "'oneway'" in caplog.text
+    assert not read_network(path, directed=False).directed
 
 
 def test_an_arc_in_graphml_stays_one_arc(tmp_path, caplog):

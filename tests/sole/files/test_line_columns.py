@@ -34,11 +34,11 @@ def arcs(source, **options):
     ],
     ids=str,
 )
-def test_directions_are_obeyed_or_else_pointed_out(columns, caplog):
+def test_directions_are_obeyed_or_else_refused(columns, caplog):
     assert arcs(layer(*CHAIN, **columns), directed=True) == [(0, 1), (1, 0), (1, 2), (3, 2)]
     assert not caplog.text
-    assert not read_network(layer(*CHAIN, **columns)).directed
-    assert "`directed" in caplog.text
+    with pytest.raises(FileError, match="`directed"):
+        read_network(layer(*CHAIN, **columns))
 
 
 def test_a_named_direction_column_and_its_bad_rows():

@@ -144,8 +144,8 @@ def test_data_frames():
 
 
 def test_an_option_of_another_format_is_refused(write):
-    with pytest.raises(InvalidInputError, match="no option `profile`"):
-        Graph.read(write("g.gr", "a 1 2 5"), profile="walk")
+    with pytest.raises(InvalidInputError, match="no option `ferries`"):
+        Graph.read(write("g.gr", "a 1 2 5"), ferries=True)
 
 
 def test_the_largest_component_keeps_what_belongs_to_it():

@@ -182,7 +182,6 @@ def test_a_first_row_of_numbers_is_no_title(save):
     [
         ("u;v;length\n1;2;1,200\n2;3;1,300", "'1,200' is read as a fraction"),
         ("u\tv\tlength\n1\t2\t1.200", "'1.200' is read as a fraction"),
-        ("u,v,length,oneway\n1,2,1.200,True", "'oneway' is not read"),
         ("Main Street,,\n1,2,1.2\n2,3,4", "line 2 is taken for the first row"),
     ],
 )

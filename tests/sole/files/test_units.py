@@ -1,14 +1,12 @@
 """Units, speeds and second-choice edges of networks; units and places in tables."""
 
 import json
-import random
 
 import networkx
 import pytest
 
 from sole import Graph, InvalidInputError, Place
 from sole.files.facilities import read_facilities, read_queries
-from sole.files.networks.strays import touching_strays
 
 
 @pytest.fixture
@@ -122,24 +120,10 @@ def test_second_choices_are_marked_only_for_edge_snapping(file):
         ([1, 200], {"oneway": "yes"}),
     ]
     path = file(osm(*ways), "a.osm")
-    assert Graph.read(path, profile="drive").second_choice == []
+    assert Graph.read(path, profile="drive", snap="vertex").second_choice == []
     marked = Graph.read(path, profile="drive", snap="edge").second_choice
-    assert sorted(map(sorted, marked)) == [[1, 200], [150, 151], [152, 153]]
+    assert sorted(map(sorted, marked)) == [[150, 151], [152, 153]]
     assert Graph.read(path, snap="edge").second_choice == [(150, 151)]
-
-
-@pytest.mark.parametrize("directed", [False, True])
-def test_strays_are_those_of_networkx(directed):
-    rng = random.Random(1)
-    pairs = [(rng.randrange(900), rng.randrange(900)) for _ in range(1800 if directed else 700)]
-    pieces = list(
-        networkx.strongly_connected_components(networkx.DiGraph(pairs))
-        if directed
-        else networkx.connected_components(networkx.Graph(pairs))
-    )
-    strays = set().union(*(each for each in pieces if 100 * len(each) < max(map(len, pieces))))
-    assert strays
-    assert touching_strays(pairs, directed) == [pair for pair in pairs if strays & set(pair)]
 
 
 def test_a_graph_converts_a_length():
