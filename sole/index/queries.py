@@ -34,7 +34,7 @@ class Queries:
     _state: IndexState
 
     def snap(self, lat: float, lon: float, max_snap_distance: float = MAX_SNAP_DISTANCE) -> Snap:
-        """The nearest vertex or place, as `graph.snap` says, and the metres to it.
+        """Where a point meets the network, as `Graph.from_edges` says, and the metres to there.
 
         Past the maximum, raises `TooFarError`. Takes O(log n) steps.
         """

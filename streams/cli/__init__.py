@@ -16,6 +16,7 @@ from streams.cli.catchment import catchment
 from streams.cli.distance import distance
 from streams.cli.failures import NoteHandler, report_failure
 from streams.cli.map import map_
+from streams.cli.options import StrictCommand
 from streams.cli.recover import recover
 from streams.cli.score import score
 from streams.cli.server import serve as serve_http
@@ -35,7 +36,7 @@ _NOTES = NoteHandler()
 
 def _register(panel: str, *commands: Callable[..., None]) -> None:
     for command in commands:
-        app.command(command.__name__.rstrip("_"), rich_help_panel=panel)(command)
+        app.command(command.__name__.rstrip("_"), cls=StrictCommand, rich_help_panel=panel)(command)
 
 
 _register("Study", score, catchment)

@@ -58,7 +58,7 @@ def edges(
         set=[_edge_with_length(text, graph_unit) for text in to_set or ()],
         remove=[cells(text, "--remove", "FROM,TO") for text in to_remove or ()],
         remove_vertices=vertices or [],
-        **({"coordinates": dict(map(_point, points))} if points else {}),
+        **({"coordinates": _coordinates(points)} if points else {}),
     )
     print_receipt(f"Changed the edges of {graph!r}", receipt, as_json)
 
@@ -76,6 +76,11 @@ def _edge_with_length(text: str, graph_unit: "GraphUnit") -> tuple[Any, Any, flo
     return source, target, amount if unit is None else length_in(graph_unit, length, "a length")
 
 
-def _point(text: str) -> tuple[str, list[float]]:
-    vertex, *degrees = cells(text, "--coordinates", "ID,LAT,LON")
-    return vertex, [number(each, "--coordinates", "number of degrees") for each in degrees]
+def _coordinates(texts: list[str]) -> dict[str, list[float]]:
+    flag, points = "--coordinates", {}
+    for text in texts:
+        vertex, *degrees = cells(text, flag, "ID,LAT,LON")
+        if vertex in points:
+            raise typer.BadParameter(f"the vertex {vertex!r} is repeated", param_hint=flag)
+        points[vertex] = [number(each, flag, "number of degrees") for each in degrees]
+    return points

@@ -5,12 +5,14 @@ def command(broker: Broker = None, prefix: Prefix = None) -> None:
 """
 
 import inspect
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import is_dataclass
 from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
+from typer.core import TyperCommand
 
 from streams.cli.spelling import naming_flags
 
@@ -71,7 +73,7 @@ Columns = Annotated[
     file_option(
         "--column",
         metavar="ROLE=COLUMN",
-        help="A column's name or number, as in weight=seats. Can be repeated.",
+        help="A column's name or number, as in weight=seats. Once for each role.",
     ),
 ]
 Tags = Annotated[
@@ -87,13 +89,29 @@ SkipInvalid = Annotated[
 ]
 
 
+class StrictCommand(TyperCommand):
+    """Refuses a repeated flag, of which Typer would keep the last without a word."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        *_, given = self.make_parser(ctx).parse_args(list(args))
+        for flag, times in Counter(given).items():
+            if times > 1 and not flag.multiple:
+                problem = "give only one of them" if flag.secondary_opts else "give it only once"
+                names = [*flag.opts, *flag.secondary_opts]
+                raise typer.BadParameter(f"it cannot be repeated; {problem}", ctx, param_hint=names)
+        return super().parse_args(ctx, args)
+
+
 def parse_columns(pairs: list[str] | None) -> dict[str, str]:
     columns = {}
     for pair in pairs or ():
         role, _, column = pair.partition("=")
         if not column:
             raise typer.BadParameter(f"expected ROLE=COLUMN, not {pair!r}", param_hint="--column")
-        columns[role.strip().lower()] = column
+        if (role := role.strip().lower()) in columns:
+            problem = f"the role {role!r} is repeated; give it only one column"
+            raise typer.BadParameter(problem, param_hint="--column")
+        columns[role] = column
     return columns
 
 

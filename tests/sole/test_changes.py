@@ -125,7 +125,7 @@ def test_distances_may_grow_far_past_the_longest_so_far():
 
 def test_snapping_forgets_a_removed_vertex():
     places = {"a": (60, 25), "b": (60.001, 25)}
-    index = Index(Graph.from_edges(STREET, coordinates=places, credit="a survey"))
+    index = Index(Graph.from_edges(STREET, coordinates=places, credit="a survey", snap="vertex"))
     index.update_edges(remove_vertices=["a"])
     assert index.snap(60, 25).vertex == "b"
     assert (index.graph.coordinates, index.graph.credit) == ({"b": (60.001, 25)}, "a survey")

@@ -1,4 +1,4 @@
-"""What the first release pickled still opens, with the same answers."""
+"""What earlier releases pickled still opens, with the same answers."""
 
 import pickle
 from pathlib import Path
@@ -7,12 +7,16 @@ import pytest
 
 from sole import Effect, Facility, Snap, UnknownVertexError
 
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "pickles-1" / "objects.pickle"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+def pickled(version):
+    return pickle.loads((FIXTURES / f"pickles-{version}" / "objects.pickle").read_bytes())
 
 
 @pytest.fixture
 def old():
-    return pickle.loads(FIXTURE.read_bytes())
+    return pickled(1)
 
 
 def test_a_graph_has_all_its_parts_and_can_change(old):
@@ -45,3 +49,17 @@ def test_results_and_errors(old):
         (10, 1),
     ]
     assert isinstance(error, UnknownVertexError)
+
+
+@pytest.mark.parametrize(
+    ("version", "name", "on_the_yard", "on_the_island", "minutes_walked"),
+    [(2, "plain", "x", "p", 0), (2, "edge", "x", "x", 1.33434), (3, "slow", 100, "p", 2.2239)],
+)
+def test_an_index_keeps_its_rule_of_snapping_and_its_pace(
+    version, name, on_the_yard, on_the_island, minutes_walked
+):
+    index = pickled(version)[name]
+    for each in (index, pickle.loads(pickle.dumps(index))):
+        assert each.snap(0.0005, 0.01).vertex == on_the_yard
+        assert each.snap(0.003, 0.01).vertex == on_the_island
+        assert each.top(10, 1)[0].distance == pytest.approx(minutes_walked)

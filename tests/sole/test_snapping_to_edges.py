@@ -14,7 +14,7 @@ STREETS = [("a", "b", 1000), ("c", "d", 1000), ("a", "c", 300)]
 
 
 def town(edges=STREETS, **options):
-    return Index(Graph.from_edges(edges, coordinates=ENDS, **{"snap": "edge", **options}))
+    return Index(Graph.from_edges(edges, coordinates=ENDS, **options))
 
 
 def metres_along(points, place, ends):
@@ -48,7 +48,7 @@ def test_the_nearest_is_that_of_a_search(box):
 
     at = {vertex: point() for vertex in range(200)}
     edges = [(vertex, vertex + 1, 1) for vertex in range(0, 200, 2)]
-    index = Index(Graph.from_edges(edges, coordinates=at, snap="edge"))
+    index = Index(Graph.from_edges(edges, coordinates=at))
     points = [point() for _ in range(12)]
     snaps = index.snap_many(*zip(*points, strict=True), 1e6)
     for here, snap in zip(points, snaps, strict=True):
@@ -58,6 +58,31 @@ def test_the_nearest_is_that_of_a_search(box):
         source, target, fraction = snap.place or (snap.vertex, snap.vertex ^ 1, 0)
         named = metres_along(here, fraction, [[at[source]], [at[target]]]).item()
         assert named == pytest.approx(snap.distance, abs=0.002)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_choice_among_streets_strays_and_tunnels_is_that_of_a_search(seed):
+    rng = random.Random(seed)
+    at, kinds = {}, {"street": [], "strays": [], "second_choice": []}
+    for vertex in range(0, 60, 2):
+        lat, lon = at[vertex] = rng.uniform(0, 0.02), rng.uniform(0, 0.02)
+        at[vertex + 1] = lat + rng.uniform(-0.002, 0.002), lon + rng.uniform(-0.002, 0.002)
+        kinds[list(kinds)[vertex % 3]].append((vertex, vertex + 1))
+    edges = [(*pair, 1) for pairs in kinds.values() for pair in pairs]
+    marks = {name: kinds[name] for name in ("strays", "second_choice")}
+    index = Index(Graph.from_edges(edges, coordinates=at, **marks))
+    points = [(rng.uniform(0, 0.02), rng.uniform(0, 0.02)) for _ in range(40)]
+    for here, snap in zip(points, index.snap_many(*zip(*points, strict=True), 300), strict=True):
+        street, stray, tunnel = (
+            nearest_by_search(here, [[at[pair[end]] for pair in pairs] for end in (0, 1)])
+            for pairs in kinds.values()
+        )
+        ranked = [(0, street, street), (0, stray + 100, stray), (1, tunnel, tunnel)]
+        if in_range := [each for each in ranked if each[2] <= 300]:
+            assert snap.distance == pytest.approx(min(in_range)[2], abs=0.001)
+            assert snap == index.snap(*here, 300)
+        else:
+            assert snap is None
 
 
 def test_a_point_beside_a_long_street_lands_on_it():
@@ -76,6 +101,16 @@ def test_a_second_choice_is_taken_only_if_nothing_else_is_in_range():
     for each in (index, copy.copy(index)):
         assert each.snap(0, 0.005).place[:2] == ("c", "d")
         assert each.snap(0, 0.005, 300).place == Place("a", "b", 0.5)
+
+
+def test_a_stray_keeps_its_mark_until_an_end_goes():
+    index = town(strays=[("b", "a")])
+    index.update_edges(remove=[("a", "b")])
+    index.update_edges(set=[("b", "a", 900)])
+    for each in (index, copy.deepcopy(index)):
+        assert each.snap(0.001, 0.005).place[:2] == ("a", "b")  # 111 m against 222
+        assert each.snap(0.0011, 0.005).place[:2] == ("c", "d")  # 122 m against 211
+    assert index.graph.updated(remove_vertices=["b"]).strays == []
 
 
 @pytest.mark.parametrize("snap", ["vertex", "edge"])
@@ -117,7 +152,7 @@ def test_only_a_new_vertex_gets_coordinates():
 
 @pytest.mark.parametrize(("unit", "metres"), [("m", 1), ("km", 1000), ("min", 5000 / 60)])
 def test_the_approach_counts_at_both_ends(unit, metres):
-    index = town([(a, b, w / metres) for a, b, w in STREETS], unit=unit, approach=True)
+    index = town([(a, b, w / metres) for a, b, w in STREETS], unit=unit)
     shop, home = {"lat": -0.001, "lon": 0.002}, {"lat": -0.002, "lon": 0.007}
     trip = (111.195 + 500 + 222.39) / metres
     index.add(facility="shop", weight=1, radius=trip + 0.001 / metres, **shop)
@@ -136,7 +171,7 @@ def test_the_approach_counts_at_both_ends(unit, metres):
 
 
 def test_a_facility_whose_approach_passes_its_radius_needs_the_query_to_make_up_for_it():
-    index = town(unit="m", approach=True)
+    index = town(unit="m")
     snap = index.add(facility="farm", weight=1, radius=100, lat=-0.001, lon=0.002)
     assert [index.sum(snap.place, radius) for radius in (0, 11.194, 11.195)] == [0, 0, 1]
 
@@ -147,6 +182,9 @@ def test_a_facility_whose_approach_passes_its_radius_needs_the_query_to_make_up_
         ({"snap": "street"}, "'vertex' or 'edge'"),
         ({"approach": True}, "must know their unit"),
         ({"approach": 1, "unit": "m"}, "True or False"),
+        ({"approach_speed": 0}, "km/h or more"),
+        ({"approach_speed": "5"}, "approach_speed"),
+        ({"strays": [("a", "b", 1)]}, r"strays\[0\]"),
         ({"second_choice": [("a", "b", 1)]}, r"second_choice\[0\]"),
     ],
 )

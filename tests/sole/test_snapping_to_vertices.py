@@ -24,7 +24,7 @@ def scattered(coordinates):
 
 @pytest.fixture
 def town():
-    return Index(Graph.from_edges([("a", "b", 5), ("b", "c", 3)], coordinates=TOWN))
+    return Index(Graph.from_edges([("a", "b", 5), ("b", "c", 3)], coordinates=TOWN, snap="vertex"))
 
 
 @pytest.mark.parametrize(

@@ -4,11 +4,14 @@ import subprocess
 import sys
 
 import pytest
+import typer
 
 from streams.cli import app, main
 from streams.cli.failures import printable
 from streams.cli.progress import progress
-from tests.stack.commands import run_sole
+from tests.stack.commands import call_sole, run_sole
+
+COMMANDS = typer.main.get_command(app).commands
 
 
 def test_help_imports_nothing_heavy():
@@ -66,3 +69,29 @@ def test_progress_shows_only_on_a_terminal(terminal, monkeypatch, capsys):
 @pytest.mark.parametrize("command", app.registered_commands, ids=lambda command: command.name)
 def test_every_command_has_an_example(command):
     assert f"sole {command.name}" in command.callback.__doc__
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_flag_that_takes_one_value_refuses_a_second(name):
+    command = COMMANDS[name]
+    for flag in command.params:
+        if flag.param_type_name == "option" and not flag.multiple:
+            first, second = flag.opts[0], [*flag.opts, *flag.secondary_opts][-1]
+            words = [first, second] if flag.is_flag else [first, "1", second, "2"]
+            with pytest.raises(typer.BadParameter, match="cannot be repeated"):
+                command.make_context(name, words)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("catchment a.csv a --radius 15min --radius=30min -o a.png", "'--radius': it cannot be"),
+        ("inspect a.csv --directed --undirected", "'--directed' / '--undirected'"),
+        ("map town -o a.csv --output b.csv", "'--output' / '-o'"),
+        ("add town a.csv --column weight=a --column Weight=b", "role 'weight' is repeated"),
+        ("edges town --set a,b,1 --coordinates b,0,0 --coordinates b,1,1", "'b' is repeated"),
+    ],
+)
+def test_a_repeat_is_named_before_anything_is_read(line, words):
+    result = call_sole(*line.split(), COLUMNS="200")
+    assert (result.returncode, words in result.stderr) == (2, True), result.stderr

@@ -1,7 +1,6 @@
 """The flags for fading, statistics and distances, as far as they need no Kafka."""
 
 import json
-from unittest.mock import Mock
 
 import pytest
 from typer.testing import CliRunner
@@ -9,7 +8,6 @@ from typer.testing import CliRunner
 from sole import InvalidInputError
 from streams.cli import app
 from streams.cli.decay import decay_in
-from streams.cli.lengths import live_unit
 from streams.cli.watch import _describe
 from streams.messages import SumAnswer, TopAnswer
 from tests.streams.processing import Host, add, define, top, total
@@ -69,15 +67,6 @@ def test_a_wrong_flag_needs_no_kafka(command, words):
     result = CliRunner().invoke(app, command.split(), env={"COLUMNS": "200"})
     assert result.exit_code == 2
     assert words in result.output
-
-
-def test_a_worker_that_cannot_be_asked_for_the_unit_has_graphs_with_none():
-    (refusal,) = Host().ask({"op": "of a later release", "graph": "town"})
-    kafka = Mock(send=Mock(side_effect=InvalidInputError(refusal["message"])))
-    assert live_unit("town", kafka)() is None
-    kafka.send.side_effect = InvalidInputError("graph is too short")
-    with pytest.raises(InvalidInputError):
-        live_unit("", kafka)()
 
 
 def test_a_watch_prints_statistics_and_faded_weights():

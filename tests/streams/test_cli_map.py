@@ -14,6 +14,7 @@ FILES = {
     "bare.csv": "vertex,weight,radius\na,10,100\n",
     "nodes.csv": "id,lat,lon\na,60.17,24.94\nb,60.171,24.94\nc,60.172,24.94\n",
     "places.csv": "name,lat,lon,weight\nschool,60.1701,24.94,10\nbar,60.172,24.94,-2\n",
+    "aside.csv": "name,lat,lon,weight\nschool,60.1701,24.9405,10\n",
     "kinds.csv": "name,vertex,weight,category,ttl\nschool,a,10,,\nbar,c,-2,pub,60\n",
     "swapped.csv": "name,lat,lon,weight\nschool,60.1701,24.94,10\nbar,24.94,60.172,-2\n",
 }
@@ -45,12 +46,19 @@ def values():
         ("", [10, 8, -2]),
         ("--combine min", [10, -2, -2]),
         ("--query-radius 100", [8, 8, 8]),
-        ("--query-radius 100 --decay linear", [10, 4, -2]),
+        ("--query-radius 100 --decay linear", [9.5, 4.5, -1.5]),  # The school is 10 along a-b.
+        ("--query-radius 100 --decay linear --snap vertex", [10, 4, -2]),
         ("--unit m --decay steps:0.05km=1,100=0.25", [10, 2, -2]),
     ],
 )
 def test_every_vertex_gets_its_value(sole_map, flags, expected):
     assert sole_map(f"{FROM_FILES} places.csv -o out.csv {flags}")[0] == 0
+    assert values() == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize(("flags", "expected"), [("", [10, 0, 0]), ("--no-approach", [10, 10, 0])])
+def test_the_approach_counts_where_the_unit_is_known(sole_map, flags, expected):
+    assert sole_map(f"{FROM_FILES} aside.csv -o out.csv --unit m {flags}")[0] == 0
     assert values() == expected
 
 
@@ -99,7 +107,7 @@ def test_a_hint_about_the_network_names_the_flag_that_mends_it(sole_map):
     [
         (f"{FROM_FILES} places.csv -o places.csv", 2, "overwrite"),
         (f"{FROM_FILES} places.csv -o out.pdf", 1, "must end in"),
-        (f"{FROM_FILES} places.csv -o out.csv --max-snap-distance 5", 1, "within 5 m"),
+        (f"{FROM_FILES} aside.csv -o out.csv --max-snap-distance 5", 1, "within 5 m"),
         (f"{FROM_FILES} absent.csv -o out.csv", 1, "absent.csv"),
         ("town -o out.csv --radius 5", 2, "--query-radius"),
     ],
