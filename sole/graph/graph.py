@@ -90,8 +90,9 @@ class Graph:
         """Read a network file, whose name tells its format, or a data frame of edges.
 
         `directed` overrides what the file says. A bad row raises an error that names its place,
-        unless `skip_invalid` leaves it out with a logged warning. The `options` depend on the
-        format: `profile`, `nodes`, `length_column`, `crs` and others, listed in docs/networks.md.
+        unless `skip_invalid` leaves it out with a logged warning. Of the `options`, `profile` says
+        who travels: "walk", "bike" or "drive". Most others depend on the format, such as `nodes`,
+        `length_column` and `crs`; docs/networks.md lists them.
 
         `unit` states what bare lengths are in, and converts those whose unit the file tells. A unit
         of time turns distances into travel times at `speed`, in km/h. On foot that is the speed of
@@ -123,6 +124,7 @@ class Graph:
         graph: Any,
         length: str | None = None,
         *,
+        profile: str | None = None,
         reverse: bool = False,
         resolution: float | None = None,
         unit: str | None = None,
@@ -142,7 +144,7 @@ class Graph:
         from sole.files.networks.attributed import from_networkx
 
         return cls.read(
-            from_networkx(graph, length),
+            from_networkx(graph, length, profile),
             reverse=reverse,
             resolution=resolution,
             unit=unit,

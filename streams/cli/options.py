@@ -109,8 +109,7 @@ def parse_columns(pairs: list[str] | None) -> dict[str, str]:
         if not column:
             raise typer.BadParameter(f"expected ROLE=COLUMN, not {pair!r}", param_hint="--column")
         if (role := role.strip().lower()) in columns:
-            problem = f"the role {role!r} is repeated; give it only one column"
-            raise typer.BadParameter(problem, param_hint="--column")
+            raise typer.BadParameter(f"in {pair!r}, the role {role!r} is repeated; give it once")
         columns[role] = column
     return columns
 

@@ -34,6 +34,7 @@ class Loaded(NamedTuple):
 def load_network(
     source: Any,
     radii: RadiusUnits | None = None,
+    /,
     *,
     unit: str | None = None,
     speed: float | None = None,
