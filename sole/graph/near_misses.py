@@ -53,7 +53,7 @@ def near_misses(graph: GraphParts, widest_m: float, per_metre: float | None) -> 
     found: dict[int, NearMiss] = {}
     for vertex in np.flatnonzero((streets.neighbour_counts == 1) & located).tolist():
         tiers: Any = [[(segments, _Nearby(streets, vertex))]]
-        finder = Finder(tiers, graph.vertices, False, _STEPS_PER_METRE)
+        finder = Finder(tiers, graph.vertices, False, _STEPS_PER_METRE, margins_m=[0])
         lat, lon = degrees[vertex].tolist()
         if nearest := finder.nearest(lat, lon, widest_m):
             source, target, fraction, gap_m = nearest

@@ -47,9 +47,9 @@ def output_of(tmp_path, monkeypatch, capsys):
     [
         ("inspect western.csv", "is misspelt, give --encoding."),
         ("inspect titled.csv", "give --no-header"),
-        ("inspect unsaid.csv", "Give --directed or --undirected to"),
+        ("inspect unsaid.csv", "or give --directed or --undirected"),
         ("inspect drawn.graphml", "are not used; give --crs"),
-        ("inspect drawn.graphml --profile bike", "--profile, only --directed, --length-column,"),
+        ("inspect drawn.graphml --ferries", "--ferries, only --directed, "),
         ("inspect roads.csv --nodes plane.csv --skip-invalid", "as in --crs EPSG:3067"),
         ("load town minutes.csv", "Name one with --length-column COLUMN"),
         ("inspect roads.csv --approach", "give --unit m"),
