@@ -12,7 +12,7 @@ for each way that is open, whether or not the graph is directed:
 """
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from os import PathLike
 from typing import Any
 
@@ -57,6 +57,7 @@ class Directions:
     `directed`, `direction_column` and `profile` are as the user gave them, and one-way streets are
     refused without any. `length_column` is the exact name of the column of lengths, if they come
     from one. `ends` has each row's (source, target) in an edge list, and is None for lines.
+    `barred` has the rows that are closed to the traveller, if the reader knows them already.
     """
 
     directed: bool
@@ -75,11 +76,14 @@ class Directions:
         ends: Iterable[tuple[Any, Any]] | None = None,
         profile: str | None = None,
         uses: Uses | None = None,
+        barred: Set[int] | None = None,
     ) -> None:
         self._columns = columns
         if directed is None and (direction_column is not None or profile == "walk"):
             directed = direction_column is not None
-        self._barred = barred_rows(path, columns, profile, uses or {}) if profile else set()
+        if barred is None:
+            barred = barred_rows(path, columns, profile, uses or {}) if profile else set()
+        self._barred = barred
         if profile is None and directed is None:
             refuse_mixed_uses(path, columns, uses or {})
         self.length_columns = (length_column, length_column)

@@ -1,26 +1,27 @@
-"""What the columns of a layer of lines say of each feature: its open ways, lengths and speeds."""
+"""What a layer of lines says of each feature: its points, ways, lengths and speeds."""
 
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sole.arrays import Floats
+from sole.arrays import Floats, Longs
 from sole.checks.ids import quote
-from sole.errors import InvalidInputError
+from sole.errors import InvalidInputError, option
 from sole.files.errors import FileError, reject
 from sole.files.extras import require
+from sole.files.geodesy import crs_name, on_earth, to_degrees
 from sole.files.layers import Layer
 from sole.files.networks.direction_words import name_key
 from sole.files.networks.directions import CellError, Directions
 from sole.files.networks.measures import LengthUnits, parse_speed
-from sole.files.networks.topology.drawing import Flags
+from sole.files.networks.topology.drawing import Drawing, Flags
 from sole.files.tables.values import proven_marks, readings
 from sole.graph.units import split_unit
 
-_TELLING_TAGS = ("oneway", "junction", "layer", "level", "bridge", "tunnel")
+_NO_HEIGHT = 9999
+"""A Z this large, of either sign, stands for a missing one."""
 
 
 class Features(NamedTuple):
@@ -39,17 +40,6 @@ class Features(NamedTuple):
         pairs = (self.is_open, self.lengths, self.speeds)
         is_open, lengths, speeds = (np.where(rows[:, None], each[:, ::-1], each) for each in pairs)
         return self._replace(is_open=is_open, lengths=lengths, speeds=speeds)
-
-
-def with_other_tags(layer: Layer) -> Layer:
-    """With columns for the OpenStreetMap tags that GDAL packs into one, as "key"=>"value"."""
-    columns = dict(layer.columns)
-    packed = list(map(str, columns.get("other_tags", ())))
-    for key in (key for key in _TELLING_TAGS if key not in columns):
-        tag = re.compile(f'"{key}"\\s*=>\\s*"([^"]*)"')
-        if any(found := list(map(tag.search, packed))):
-            columns[key] = [match and match[1] for match in found]
-    return layer._replace(columns=columns)
 
 
 def find_column(path: str, layer: Layer, wanted: str | None) -> str | None:
@@ -92,7 +82,7 @@ def read_features(
     rows: list[int] = []
     open_ways: list[bool] = []
     amounts: list[float | None] = []
-    for row, problem in _shape_problems(layer):
+    for row, problem in shape_problems(layer.geometries):
         try:
             if problem:
                 reject(layer.error(path, problem, row), skipped)
@@ -115,9 +105,9 @@ def read_features(
     return Features(lines, is_open, lengths, speeds, units.unit if length_columns[0] else "m")
 
 
-def _shape_problems(layer: Layer) -> Iterator[tuple[int, str | None]]:
+def shape_problems(shapes: Any) -> Iterator[tuple[int, str | None]]:
     """Each row, and why it is no line. Points are passed over: exports often list junctions too."""
-    shapely, shapes = require("shapely", "geo"), layer.geometries
+    shapely = require("shapely", "geo")
     types, kinds = shapely.get_type_id(shapes), shapely.GeometryType
     is_void = shapely.is_missing(shapes) | shapely.is_empty(shapes)
     problems = np.full(len(shapes), None, dtype=object)
@@ -127,6 +117,34 @@ def _shape_problems(layer: Layer) -> Iterator[tuple[int, str | None]]:
     for row in np.flatnonzero(~(is_void | is_point | is_line)):
         problems[row] = f"is a {shapes[row].geom_type}, not a line"
     return zip(np.flatnonzero(~is_point).tolist(), problems[~is_point].tolist(), strict=True)
+
+
+def draw(
+    path: str, layer: Layer, lines: Any, skipped: list[FileError] | None
+) -> tuple[Drawing, Longs]:
+    """The lines that are on the Earth, and each point's row in the layer."""
+    shapely = require("shapely", "geo")
+    parts, row_of_part = shapely.get_parts(lines, return_index=True)
+    xyz, part_of_point = shapely.get_coordinates(parts, include_z=True, return_index=True)
+    points, rows = xyz[:, :2], row_of_part[part_of_point]
+    places = np.column_stack(to_degrees(path, layer.crs, *points.T))
+    strays = np.flatnonzero(~on_earth(*places.T))
+    bad_rows, firsts = np.unique(rows[strays], return_index=True)
+    for row, point in zip(bad_rows.tolist(), points[strays[firsts]].tolist(), strict=True):
+        problem = f"{tuple(point)} is no (x, y) in {crs_name(layer.crs)}"
+        problem += f"; give the right {option('crs')}"
+        reject(layer.error(path, problem, row), skipped)
+    kept = ~np.isin(rows, bad_rows)
+    heights = np.where(np.abs(xyz[:, 2]) < _NO_HEIGHT, xyz[:, 2], np.nan)
+    drawing = Drawing(layer.crs, points[kept], places[kept], heights[kept], part_of_point[kept])
+    return drawing, rows[kept]
+
+
+def layer_notes(layer: Layer, rows: Longs) -> dict[str, str]:
+    return {
+        "layer": f"{layer.name}, {len(np.unique(rows)):,} line features",
+        "coordinate system": crs_name(layer.crs),
+    }
 
 
 def _with_decimal_points(cells: Sequence[Any], decimal: str | None) -> Sequence[Any]:

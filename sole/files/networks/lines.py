@@ -10,14 +10,18 @@ from sole.arrays import Floats, Longs
 from sole.checks.ids import quote
 from sole.checks.numbers import extent
 from sole.errors import option
-from sole.files.errors import FileError, reject
-from sole.files.extras import require
-from sole.files.geodesy import crs_name, on_earth, to_degrees
-from sole.files.layers import Layer, name_of, read_layer
-from sole.files.networks import osmnx_layers
+from sole.files.errors import FileError
+from sole.files.layers import Layer, name_of, read_among_layers, read_layer
+from sole.files.networks import osm_layers, osmnx_layers
 from sole.files.networks.directions import Directions
 from sole.files.networks.edge_columns import bare_unit_of
-from sole.files.networks.line_features import Features, find_column, read_features, with_other_tags
+from sole.files.networks.line_features import (
+    Features,
+    draw,
+    find_column,
+    layer_notes,
+    read_features,
+)
 from sole.files.networks.measures import OSMNX_UNITS
 from sole.files.networks.parsed import OSM_CREDIT, LengthSource, Network
 from sole.files.networks.topology import (
@@ -34,16 +38,13 @@ from sole.graph.units import METRES
 
 log = logging.getLogger(__name__)
 
-_OSM_COLUMNS = {"osm_id", "osmid", "@id"}
-_NO_HEIGHT = 9999
-"""A Z this large, of either sign, stands for a missing one."""
-
 
 def read_lines(
     source: Any,
     *,
     directed: bool | None = None,
     profile: str | None = None,
+    ferries: bool = False,
     skipped: list[FileError] | None = None,
     layer: str | None = None,
     crs: str | None = None,
@@ -61,8 +62,26 @@ def read_lines(
     if not (length_column or speed_column or direction_column or is_table(path)):
         encoding = encoding or "latin-1"  # It decodes any bytes, and only ASCII is looked for.
     options = TableOptions({}, encoding, delimiter, decimal, sheet, header)
-    found = with_other_tags(read_layer(source, layer, crs, kind="Line", options=options))
+    found, others = read_among_layers(source, layer, crs, "Line", options)
+    found = osm_layers.with_other_tags(found)
     ends = osmnx_layers.node_columns(found.columns)
+    barred = None
+    if not ends and osm_layers.has_streets(found.columns):
+        if profile is None and directed is None and "other_tags" in found.columns:
+            profile = "walk"  # GDAL's layer stands for the file itself.
+        if not (length_column or speed_column or direction_column) and (
+            profile or not Directions(path, found.columns, directed=directed).one_way_column()
+        ):
+            siblings = osm_layers.SIBLINGS if found.name == "lines" else ()
+            layers = [found, *(read_layer(source, n, crs) for n in siblings if n in others)]
+            return osm_layers.read_ways(
+                path, layers, profile or "walk", directed, ferries, tolerance, skipped
+            )
+        barred = osm_layers.barred_rows(found.columns, profile)
+    if ferries:
+        raise FileError(
+            path, f"is not read by OpenStreetMap's tags, so leave out {option('ferries')}"
+        )
     if ends and length_column is None and "length" in found.columns:
         length_column = "length"
     column, speed_column = (find_column(path, found, n) for n in (length_column, speed_column))
@@ -73,6 +92,7 @@ def read_lines(
         direction_column=direction_column,
         length_column=column,
         profile=profile,
+        barred=barred,
     )
     bare_unit = bare_unit_of(column, found.columns) if column else None
     if ends and column in OSMNX_UNITS:
@@ -80,17 +100,16 @@ def read_lines(
     features = read_features(
         path, found, directions, speed_column, skipped, bare_unit=bare_unit, decimal=decimal
     )
-    drawing, rows = _draw(path, found, features.lines, skipped)
+    drawing, rows = draw(path, found, features.lines, skipped)
     notes = {
-        "layer": f"{found.name}, {len(np.unique(rows)):,} line features",
-        "coordinate system": crs_name(found.crs),
+        **layer_notes(found, rows),
         "lengths": "metres on the ground" if column is None else f"column {quote(column)}",
         **directions.notes,
     }
     if not len(drawing.segments):
         return Network([], directions.directed, notes=notes)
 
-    is_osm = not _OSM_COLUMNS.isdisjoint(found.columns)
+    is_osm = not osm_layers.ID_COLUMNS.isdisjoint(found.columns)
     if ends:
         if tolerance:
             log.warning("%s names its edges' nodes, so %s is not used.", path, option("tolerance"))
@@ -124,27 +143,6 @@ def read_lines(
         speeds=[each or None for each in np.nan_to_num(speeds).tolist()] if speed_column else None,
         length_source=None if column is None else LengthSource(path, column),
     )
-
-
-def _draw(
-    path: str, layer: Layer, lines: Any, skipped: list[FileError] | None
-) -> tuple[Drawing, Longs]:
-    """The lines that are on the Earth, and each point's row in the layer."""
-    shapely = require("shapely", "geo")
-    parts, row_of_part = shapely.get_parts(lines, return_index=True)
-    xyz, part_of_point = shapely.get_coordinates(parts, include_z=True, return_index=True)
-    points, rows = xyz[:, :2], row_of_part[part_of_point]
-    places = np.column_stack(to_degrees(path, layer.crs, *points.T))
-    strays = np.flatnonzero(~on_earth(*places.T))
-    bad_rows, firsts = np.unique(rows[strays], return_index=True)
-    for row, point in zip(bad_rows.tolist(), points[strays[firsts]].tolist(), strict=True):
-        problem = f"{tuple(point)} is no (x, y) in {crs_name(layer.crs)}"
-        problem += f"; give the right {option('crs')}"
-        reject(layer.error(path, problem, row), skipped)
-    kept = ~np.isin(rows, bad_rows)
-    heights = np.where(np.abs(xyz[:, 2]) < _NO_HEIGHT, xyz[:, 2], np.nan)
-    drawing = Drawing(layer.crs, points[kept], places[kept], heights[kept], part_of_point[kept])
-    return drawing, rows[kept]
 
 
 def _tell_parted(path: str, layer: Layer, drawing: Drawing, points: Longs) -> None:

@@ -16,7 +16,7 @@ from sole.files.networks.osm_profiles import PROFILES
 from sole.files.networks.osm_ways import Way, WayFinder
 from sole.files.networks.parsed import OSM_CREDIT, Network
 from sole.files.osm import read_extract
-from sole.files.osm.elements import Point, Selection
+from sole.files.osm.elements import Extract, Point, Selection
 from sole.limits import DEFAULT_LIMITS, Limits, check_count
 
 log = logging.getLogger(__name__)
@@ -30,10 +30,26 @@ def read_osm(
     profile: str = "walk",
     ferries: bool = False,
 ) -> Network:
-    traveller = PROFILES[profile]
-    directed = not traveller.on_foot if directed is None else directed
     require("pyproj", "osm")
-    ways, barriers, places = _read_ways(path, WayFinder(traveller, ferries), limits)
+    finder = WayFinder(PROFILES[profile], ferries)
+
+    def check_size(count: int) -> None:
+        check_count("vertices", count, limits.vertices)
+
+    extract = read_extract(path, Selection(finder.keys, finder.accepts, check_size))
+    if extract.ways and not extract.places:
+        problem = "has ways, but not the coordinates of their nodes"
+        raise FileError(path, f"{problem}; end an Overpass query with '(._;>;); out;'")
+    return network_in(path, extract, profile, directed, ferries)
+
+
+def network_in(
+    path: str | PathLike[str], extract: Extract, profile: str, directed: bool | None, ferries: bool
+) -> Network:
+    """`extract` has what the traveller's `WayFinder` accepts: its ways, and its barriers."""
+    traveller, places = PROFILES[profile], extract.places
+    directed = not traveller.on_foot if directed is None else directed
+    ways = WayFinder(traveller, ferries).ways(extract)
     ferry_notes = _tell_of_ferries(path, [way for way in ways if way.is_ferry], ferries, places)
     ways = [way for way in ways if ferries or not way.is_ferry]
 
@@ -46,10 +62,10 @@ def read_osm(
     ]
     ends = np.array([places[u] + places[v] for u, v, _ in segments]).reshape(-1, 4)
     lengths = metres_between(ends[:, :2], ends[:, 2:]).tolist()
-    side_counts = cut_at_barriers(segments, barriers, places)
+    side_counts = cut_at_barriers(segments, {node.id for node in extract.nodes}, places)
     edges: list[tuple[int, int, float]] = []
     speeds: list[float] = []
-    timetabled: list[int] = []
+    fixed: list[int] = []
     for (source, target, way), length in zip(segments, lengths, strict=True):
         first = len(edges)
         if way.forward or not directed:
@@ -58,8 +74,8 @@ def read_osm(
         if way.backward and directed:
             edges.append((target, source, length))
             speeds.append(way.backward_speed)
-        if way.is_ferry:
-            timetabled += range(first, len(edges))
+        if way.is_ferry or way.is_pushed:
+            fixed += range(first, len(edges))
 
     def second_choice() -> list[tuple[Id, Id]]:
         marked = {(u, v) for u, v, way in segments if way.is_second_choice}
@@ -87,9 +103,10 @@ def read_osm(
         notes=notes | ferry_notes,
         unit="m",
         usual_speeds=speeds,
-        fixed_speeds={row: speeds[row] for row in timetabled},
+        fixed_speeds={row: speeds[row] for row in fixed},
         second_choice=second_choice,
         on_foot=traveller.on_foot,
+        bounds=extract.bounds,
     )
 
 
@@ -104,18 +121,3 @@ def _tell_of_ferries(
     note = f"{count:,} left out; give {option('ferries', True)} to take them"
     log.warning("%s has ferries: %s.", path, note)
     return {"ferries": note}
-
-
-def _read_ways(
-    path: str | PathLike[str], finder: WayFinder, limits: Limits
-) -> tuple[list[Way], set[int], dict[int, Point]]:
-    """The ways, the nodes that stop the traveller, and where the nodes are."""
-
-    def check_size(count: int) -> None:
-        check_count("vertices", count, limits.vertices)
-
-    extract = read_extract(path, Selection(finder.keys, finder.accepts, check_size))
-    if extract.ways and not extract.places:
-        problem = "has ways, but not the coordinates of their nodes"
-        raise FileError(path, f"{problem}; end an Overpass query with '(._;>;); out;'")
-    return finder.ways(extract), {node.id for node in extract.nodes}, extract.places

@@ -1,10 +1,12 @@
-"""Where each kind of traveller may go by OpenStreetMap's tags: ways, directions and barriers."""
+"""Where each kind of traveller may go by OpenStreetMap's tags: ways, directions and barriers.
 
-from contextlib import suppress
+The rules are those that the profiles of OSRM, GraphHopper, Valhalla and R5 have in common.
+"""
+
+import re
 from dataclasses import dataclass
 
-from sole.errors import InvalidInputError
-from sole.files.networks.measures import parse_speed
+from sole.files.networks.osm_speeds import driving_speed
 from sole.files.osm.elements import Tags
 from sole.graph.units import WALKING_KM_PER_H
 
@@ -17,13 +19,17 @@ _STREETS = {
 _MOTORWAYS = {"motorway", "motorway_link"}
 _FOOTWAYS = {"footway", "pedestrian", "steps", "corridor", "platform", "elevator"}
 _TRAILS = {"path", "track", "cycleway"}
-HIGHWAYS = _STREETS | _MOTORWAYS | _FOOTWAYS | _TRAILS | {"bridleway", "busway"}
+HIGHWAYS = _STREETS | _MOTORWAYS | _FOOTWAYS | _TRAILS | {"bridleway", "busway", "bus_guideway"}
 
-_ALLOWED = {"yes", "designated", "permissive", "destination", "official"}
+_ALLOWED = {
+    *("yes", "designated", "permissive", "official", "public", "allowed"),
+    *("destination", "customers", "dismount"),
+}
 _BARRED = {
     *("no", "private", "use_sidepath", "permit", "military", "emergency"),
-    *("agricultural", "forestry", "delivery", "psv", "bus"),
+    *("agricultural", "forestry", "delivery", "psv", "bus", "taxi"),
 }
+_SIDEWALK_KEYS = ("sidewalk", "sidewalk:left", "sidewalk:right", "sidewalk:both")
 _CARRIED = ("foot", "bicycle", "motorcar", "motor_vehicle", "hgv")
 _CYCLEWAY_KEYS = ("cycleway", "cycleway:left", "cycleway:right", "cycleway:both")
 _ALONG, _AGAINST, _TWO_WAY = ("yes", "true", "1"), ("-1", "reverse"), ("no", "false", "0")
@@ -39,18 +45,20 @@ _OPEN_TO_CARS = {
 }
 _LOCKABLE = _GATES | _STILES | {"wicket_gate"}
 
-# In km/h, for a car on a way with no usable `maxspeed`. A link goes as its road does.
-_DRIVING_SPEEDS = {
-    "motorway": 100,
-    "trunk": 80,
-    "primary": 60,
-    "secondary": 50,
-    "tertiary": 40,
-    "unclassified": 30,
-    "residential": 30,
-    "living_street": 10,
+# The tags that put a way beyond an everyday trip, whoever is allowed on it.
+_IMPASSABLE = {"impassable": {"yes"}, "status": {"impassable"}}
+_CLIMBS = {
+    *("demanding_mountain_hiking", "alpine_hiking"),
+    *("demanding_alpine_hiking", "difficult_alpine_hiking"),
 }
-_OTHER_DRIVING_SPEED = 20
+_TOO_HARD_ON_FOOT = _IMPASSABLE | {"sac_scale": _CLIMBS}
+_TOO_HARD_ON_WHEELS = _IMPASSABLE | {
+    "sac_scale": _CLIMBS | {"mountain_hiking"},
+    "smoothness": {"impassable"},
+}
+_TOO_HARD_BY_BIKE = _TOO_HARD_ON_WHEELS | {
+    "mtb:scale": {f"{grade}{sign}" for grade in range(2, 7) for sign in ("", "+", "-")}
+}
 
 
 @dataclass(frozen=True)
@@ -59,6 +67,7 @@ class Profile:
 
     highways: set[str]
     modes: tuple[str, ...]
+    too_hard: dict[str, set[str]]
     km_per_h: float | None = None
     """None for a traveller who goes as fast as the way allows."""
 
@@ -71,16 +80,23 @@ class Profile:
         return "motorcar" in self.modes
 
     def may_use(self, tags: Tags) -> bool:
-        highway = tags.get("highway")
-        if highway not in HIGHWAYS:
+        highway = highway_of(tags)
+        if highway not in HIGHWAYS and highway != "pier":
             return False
         key, is_allowed = self._access(tags)
+        if not is_allowed or any(tags.get(name) in self.too_hard[name] for name in self.too_hard):
+            return False
+        if highway == "pier":
+            return not self.by_car or key not in (None, "access")
         # The general keys open no footway to cars.
-        is_invited = is_allowed and key not in (None, "vehicle", "access")
+        is_invited = key not in (None, "vehicle", "access") or self._has_own_lane(tags)
         if tags.get("area") == "yes" and not self.on_foot:  # A square's outline is no road.
             return is_invited and not self.by_car
-        motors_only = tags.get("motorroad") == "yes" and not self.by_car
-        return is_invited or (is_allowed and highway in self.highways and not motors_only)
+        if self.by_car:
+            is_for_others = tags.get("service") == "emergency_access"
+        else:
+            is_for_others = tags.get("motorroad") == "yes"
+        return is_invited or (highway in self.highways and not is_for_others)
 
     def may_board(self, tags: Tags) -> bool:
         """A ferry that names whom it carries takes no other vehicle, save bikes along with cars."""
@@ -92,16 +108,16 @@ class Profile:
             return True
         return not carried and tags.get("ferry") not in _FOOTWAYS | _TRAILS
 
-    def may_use_pier(self, tags: Tags) -> bool:
-        key, is_allowed = self._access(tags)
-        return is_allowed and (not self.by_car or key not in (None, "access"))
-
     def may_pass(self, tags: Tags) -> bool:
         """Whether one gets past a node with these tags."""
-        barriers = {value.strip() for value in tags.get("barrier", "no").split(";")} - {"no"}
-        if not barriers:
+        barriers = _values(tags.get("barrier", "no")) - {"no"}
+        # A crossing's kerb and access keys are for those who cross, not for those on the road.
+        is_crossing = tags.get("highway") in ("crossing", "traffic_signals") or "crossing" in tags
+        if is_crossing and barriers <= {"kerb"}:
             return True
         key, is_allowed = self._access(tags)
+        if not barriers:
+            return is_allowed
         if key in self.modes or not is_allowed:
             return is_allowed
         if tags.get("locked") == "yes" and (self.by_car or barriers & _LOCKABLE):
@@ -127,16 +143,23 @@ class Profile:
             return forward or is_two_way, backward or is_two_way
         return forward, backward
 
+    def pushes(self, tags: Tags) -> bool:
+        """Whether a cyclist walks here."""
+        own = tags.get("bicycle")
+        is_on_foot = own == "dismount" or (own is None and highway_of(tags) == "pier")
+        return is_on_foot and "bicycle" in self.modes
+
     def speed(self, tags: Tags, direction: str) -> float:
         """In km/h, "forward" or "backward"."""
-        if self.km_per_h:
-            return self.km_per_h
-        for key in (f"maxspeed:{direction}", "maxspeed"):
-            with suppress(InvalidInputError):  # "none", "signals" and "FI:urban" give no number.
-                if key in tags and (limit := parse_speed(tags[key].partition(";")[0])):
-                    return limit
-        road = tags.get("highway", "").removesuffix("_link")
-        return _DRIVING_SPEEDS.get(road, _OTHER_DRIVING_SPEED)
+        if self.pushes(tags):
+            return WALKING_KM_PER_H
+        return self.km_per_h or driving_speed(tags, direction)
+
+    def _has_own_lane(self, tags: Tags) -> bool:
+        if self.on_foot:
+            return any(tags.get(key) in ("yes", "both", "left", "right") for key in _SIDEWALK_KEYS)
+        lanes = (tags.get(key) in ("lane", "track", "share_busway") for key in _CYCLEWAY_KEYS)
+        return not self.by_car and any(lanes)
 
     def _barred(self, tags: Tags, direction: str) -> bool:
         values = (tags[key] for mode in self.modes if (key := f"{mode}:{direction}") in tags)
@@ -145,17 +168,31 @@ class Profile:
     def _access(self, tags: Tags) -> tuple[str | None, bool]:
         """The most specific key that decides, if any does, and whether it lets one in."""
         for key in (*self.modes, "access"):
-            if key in tags:
-                values = {value.strip() for value in tags[key].split(";")}
-                if values <= _BARRED or values & _ALLOWED:
-                    return key, not values <= _BARRED
+            if key in tags and (values := _values(tags[key]) & (_ALLOWED | _BARRED)):
+                return key, not values <= _BARRED
         return None, True
 
     def _general_oneway(self, tags: Tags) -> str:
         if self.on_foot:
-            return "no"
+            moving = tags.get("conveying", "no")
+            is_for_walkers = moving != "no" or tags.get("highway") == "steps"
+            oneway = tags.get("oneway", "no") if is_for_walkers else "no"
+            return {"forward": "yes", "backward": "-1"}.get(moving, oneway)
         is_circle = tags.get("junction") in ("roundabout", "circular")
         return tags.get("oneway", "yes" if is_circle or tags.get("highway") == "motorway" else "no")
+
+
+def highway_of(tags: Tags) -> str | None:
+    """Platforms and piers are ways too, though they have no `highway`."""
+    if "highway" in tags:
+        return tags["highway"]
+    if "platform" in (tags.get("railway"), tags.get("public_transport")):
+        return "platform"
+    return "pier" if tags.get("man_made") == "pier" else None
+
+
+def _values(text: str) -> set[str]:
+    return {value.strip() for value in re.split("[;,]", text.lower())}
 
 
 def _has_contraflow(tags: Tags, direction: str) -> bool:
@@ -175,12 +212,30 @@ def _has_contraflow(tags: Tags, direction: str) -> bool:
 
 def is_second_choice(tags: Tags) -> bool:
     """Whether a way passes addresses by, with no door to them."""
-    in_tunnel = tags.get("tunnel", "no") != "no"
-    return in_tunnel or tags.get("highway") in _MOTORWAYS or tags.get("route") == "ferry"
+    highway, bridge = highway_of(tags) or "", tags.get("bridge", "no")
+    is_flyover = bridge != "no" and highway.removesuffix("_link") in _MAIN_ROADS
+    floor = tags.get("level") or (tags.get("layer", "") if highway == "platform" else "")
+    is_below = tags.get("location") == "underground" or all(f[:1] == "-" for f in _values(floor))
+    return (
+        tags.get("tunnel", "no") != "no"
+        or is_below
+        or bridge == "viaduct"
+        or is_flyover
+        or highway in _MOTORWAYS
+        or tags.get("motorroad") == "yes"
+        or tags.get("route") == "ferry"
+    )
 
 
 PROFILES = {
-    "walk": Profile(_STREETS | _FOOTWAYS | _TRAILS | {"bridleway"}, ("foot",), WALKING_KM_PER_H),
-    "bike": Profile(_STREETS | _TRAILS, ("bicycle", "vehicle"), 15),
-    "drive": Profile(_STREETS | _MOTORWAYS, ("motorcar", "motor_vehicle", "vehicle")),
+    "walk": Profile(
+        _STREETS | _FOOTWAYS | _TRAILS | {"bridleway"},
+        ("foot",),
+        _TOO_HARD_ON_FOOT,
+        WALKING_KM_PER_H,
+    ),
+    "bike": Profile(_STREETS | _TRAILS, ("bicycle", "vehicle"), _TOO_HARD_BY_BIKE, 15),
+    "drive": Profile(
+        _STREETS | _MOTORWAYS, ("motorcar", "motor_vehicle", "vehicle"), _TOO_HARD_ON_WHEELS
+    ),
 }

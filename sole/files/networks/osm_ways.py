@@ -35,6 +35,7 @@ class Way(NamedTuple):
     backward_speed: float
     is_second_choice: bool
     is_ferry: bool = False
+    is_pushed: bool = False
     square: tuple[str, int] | None = None
     """The element whose outline this is a part of."""
 
@@ -45,11 +46,8 @@ class WayFinder:
     def __init__(self, traveller: Profile, ferries: bool) -> None:
         self._traveller = traveller
         self._ferries = ferries
-        self.keys = {
-            "node": ["barrier"],
-            "way": ["highway", "route", *(["man_made"] if ferries else [])],
-            "relation": ["highway", "route"],
-        }
+        ways = ["highway", "route", "railway", "public_transport", "man_made"]
+        self.keys = {"node": ["barrier", "access", *traveller.modes], "way": ways, "relation": ways}
 
     def accepts(self, kind: str, tags: Tags) -> bool:
         traveller = self._traveller
@@ -59,14 +57,12 @@ class WayFinder:
             return traveller.may_use({**tags, "area": "yes"})
         if kind == "way" and traveller.may_use(tags):
             return True
-        if tags.get("route") == "ferry":
-            return traveller.may_board(tags)
-        return kind == "way" and self._ferries and _is_pier(tags) and traveller.may_use_pier(tags)
+        return tags.get("route") == "ferry" and traveller.may_board(tags)
 
     def ways(self, extract: Extract) -> list[Way]:
         """With the ferries, even those that are not to be taken, so that they can be told of."""
         ways: dict[object, Way] = {}
-        # A pier or the hole in a square would be an island, unless something leads to it.
+        # A pier, a platform or a square's hole would be an island, unless something leads to it.
         if_joined: dict[object, Way] = {}
         for element in extract.ways:
             key = element.id if element.id not in ways else (element.id, len(ways))
@@ -74,16 +70,17 @@ class WayFinder:
                 speed = _ferry_speed(element.tags, [element], extract)
                 ways[key] = self._ferry(element, element.tags, speed)
             else:
-                (if_joined if _is_pier(element.tags) else ways)[key] = self._way(element, element)
+                (ways if "highway" in element.tags else if_joined)[key] = self._way(
+                    element, element
+                )
         for relation in extract.relations:
             if relation.tags.get("type") != "multipolygon":
                 ways.update(self._legs(relation, extract))
                 continue
             for role, member in extract.ways_of(relation):
                 if member.id not in ways:
-                    (if_joined if role == "inner" else ways)[member.id] = self._way(
-                        member, relation
-                    )
+                    is_street = role != "inner" and "highway" in relation.tags
+                    (ways if is_street else if_joined)[member.id] = self._way(member, relation)
         found = list(ways.values())
         return found + _joined([way for key, way in if_joined.items() if key not in ways], found)
 
@@ -100,6 +97,7 @@ class WayFinder:
             traveller.speed(tags, "forward"),
             traveller.speed(tags, "backward"),
             is_second_choice(tags),
+            is_pushed=traveller.pushes(tags),
             square=(owner.kind, owner.id) if is_square else None,
         )
 
@@ -132,10 +130,6 @@ def parse_duration(text: str) -> float | None:
             days, hours, minutes, seconds = (float(part or 0) for part in match.groups())
             return (days * 24 + hours) * 60 + minutes + seconds / 60 or None
     return None
-
-
-def _is_pier(tags: Tags) -> bool:
-    return tags.get("man_made") == "pier" and "highway" not in tags
 
 
 def _ferry_speed(tags: Tags, legs: Sequence[Element], extract: Extract) -> float:

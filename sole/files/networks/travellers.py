@@ -12,6 +12,7 @@ from sole.errors import InvalidInputError, option
 from sole.files.errors import FileError
 from sole.files.networks.direction_words import name_key, word_of
 from sole.files.networks.osm_profiles import HIGHWAYS, PROFILES
+from sole.files.networks.osm_speeds import driving_speed
 from sole.files.networks.parsed import Network
 
 Columns = Mapping[str, Sequence[Any]]
@@ -75,7 +76,7 @@ def osmnx_speeds(columns: Columns, profile: str | None) -> list[float] | None:
     @cache
     def speed(*cells: str) -> float:
         highway, limit = (cell.partition(",")[0].strip("[]'\" ") for cell in cells)
-        return PROFILES["drive"].speed({"highway": highway, "maxspeed": limit}, "forward")
+        return driving_speed({"highway": highway, "maxspeed": limit})
 
     highways = columns["highway"]
     limits = columns.get("maxspeed", [""] * len(highways))

@@ -11,9 +11,20 @@ Point = tuple[float, float]
 
 KINDS = ("node", "way", "relation")
 
+SIDES = ("minlat", "minlon", "maxlat", "maxlon")
+
 _NO_TAGS: Tags = {}
 _STEPS = 10**7
 """In a degree, as PBF keeps it."""
+
+
+class Bounds(NamedTuple):
+    """What a file says that it covers."""
+
+    south: float
+    west: float
+    north: float
+    east: float
 
 
 class Member(NamedTuple):
@@ -70,6 +81,7 @@ class Extract:
     member_ways: dict[int, Element] = field(default_factory=dict)
     places: dict[int, Point] = field(default_factory=dict)
     """By node. An extract lacks those beyond its border."""
+    bounds: Bounds | None = None
 
     def member_ids(self, kind: str) -> set[int]:
         return {m.id for relation in self.relations for m in relation.members if m.kind == kind}
@@ -92,10 +104,23 @@ def checked_point(lat: Any, lon: Any) -> Point | None:
     raise ValueError(f"lat={lat!r:.30} and lon={lon!r:.30} are no place on the Earth")
 
 
-def gather(elements: Iterable[Element], selection: Selection) -> Extract:
+def stated_bounds(*sides: Any) -> list[Bounds]:
+    """From south, west, north and east: one box, or none if they make none."""
+    try:
+        box = Bounds(*map(float, sides))
+    except (TypeError, ValueError, OverflowError):
+        return []
+    is_box = -90 <= box.south < box.north <= 90 and -180 <= box.west < box.east <= 180
+    return [box] if is_box else []
+
+
+def gather(elements: Iterable[Element | Bounds], selection: Selection) -> Extract:
     """From elements in any order, which may be repeated, deleted or in several versions."""
-    latest = _Latest()
+    latest, boxes = _Latest(), []
     for element in elements:
+        if isinstance(element, Bounds):
+            boxes.append(element)
+            continue
         if element.tags and not selection.has_key(element):
             element.tags = _NO_TAGS
         latest.add(element)
@@ -113,6 +138,9 @@ def gather(elements: Iterable[Element], selection: Selection) -> Extract:
         [way for way in ways if selection.wants(way)],
         [relation for relation in found["relation"] if selection.wants(relation)],
     )
+    if boxes:  # JOSM lists one for each download.
+        south, west, north, east = zip(*boxes, strict=True)
+        extract.bounds = Bounds(min(south), min(west), max(north), max(east))
     members = extract.member_ids("way")
     extract.member_ways = {way.id: way for way in ways if way.id in members}
     drawn = [*extract.ways, *extract.member_ways.values()]

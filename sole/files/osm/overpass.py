@@ -11,7 +11,16 @@ from sole.checks.ids import shorten
 from sole.files.decoding import decode
 from sole.files.errors import FileError
 from sole.files.opening import format_suffix, open_binary, read_bytes
-from sole.files.osm.elements import KINDS, Element, Member, Point, checked_point
+from sole.files.osm.elements import (
+    KINDS,
+    SIDES,
+    Bounds,
+    Element,
+    Member,
+    Point,
+    checked_point,
+    stated_bounds,
+)
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +54,7 @@ def incomplete(path: str | PathLike[str], cause: str) -> FileError:
     return FileError(path, f"is incomplete, since the server reported {cause!r}. {advice}")
 
 
-def json_elements(path: str | PathLike[str]) -> Iterator[Element]:
+def json_elements(path: str | PathLike[str]) -> Iterator[Element | Bounds]:
     try:
         answer = json.loads(decode(path, read_bytes(path), None))
     except json.JSONDecodeError as error:
@@ -55,6 +64,8 @@ def json_elements(path: str | PathLike[str]) -> Iterator[Element]:
     check_remark(path, str(answer.get("remark") or ""))
     if not isinstance(answer.get("elements"), list):
         raise FileError(path, "is not OpenStreetMap data: it has no list of 'elements'")
+    if isinstance(box := answer.get("bounds"), dict):
+        yield from stated_bounds(*map(box.get, SIDES))
     for number, entry in enumerate(answer["elements"], 1):
         try:
             if "error" in entry:

@@ -1,6 +1,7 @@
 """OpenStreetMap's PBF. Osmium filters it, so that Python sees only the elements that are wanted."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,15 @@ from sole.errors import SoleError
 from sole.files.errors import FileError
 from sole.files.extras import require
 from sole.files.opening import check_unpacked_size, unpacked_path
-from sole.files.osm.elements import Element, Extract, Member, Point, Selection, gather
+from sole.files.osm.elements import (
+    Element,
+    Extract,
+    Member,
+    Point,
+    Selection,
+    gather,
+    stated_bounds,
+)
 
 _KINDS = {"n": "node", "w": "way", "r": "relation"}
 
@@ -48,6 +57,9 @@ class _Passes:
         self._locator.ignore_errors()
         with osmium.io.Reader(self._file, osmium.osm.NOTHING) as reader:
             header = reader.header()
+        box = header.box()
+        sides = (*_point(box.bottom_left), *_point(box.top_right)) if box.valid() else ()
+        self._bounds = stated_bounds(*sides)
         features = [header.get(f"pbf_optional_feature_{n}") for n in range(_MAX_HEADER_FEATURES)]
         self._is_history = header.has_multiple_object_versions
         # The locator would wipe out the locations that ways have of their own.
@@ -55,7 +67,9 @@ class _Passes:
 
     def read(self) -> Extract:
         if self._is_history:  # A filter would hide the version that deletes or retags an element.
-            return gather(map(_element, self._scan(self._osmium.osm.OBJECT)), self._selection)
+            elements = map(_element, self._scan(self._osmium.osm.OBJECT))
+            return gather(chain(self._bounds, elements), self._selection)
+        self._extract.bounds = next(iter(self._bounds), None)
         self._read_nodes_and_relations()
         self._read_ways()
         self._read_member_ways()

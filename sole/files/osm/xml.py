@@ -9,13 +9,22 @@ from sole.checks.ids import quote
 from sole.errors import SoleError
 from sole.files.errors import FileError
 from sole.files.opening import open_binary
-from sole.files.osm.elements import KINDS, Element, Member, Point, checked_point
+from sole.files.osm.elements import (
+    KINDS,
+    SIDES,
+    Bounds,
+    Element,
+    Member,
+    Point,
+    checked_point,
+    stated_bounds,
+)
 from sole.files.osm.overpass import check_remark, incomplete, middle_of
 
 _CHUNK_BYTES = 2**16
 
 
-def xml_elements(path: str | PathLike[str]) -> Iterator[Element]:
+def xml_elements(path: str | PathLike[str]) -> Iterator[Element | Bounds]:
     parser = expat.ParserCreate()
     reader = _Reader(path, parser)
     with open_binary(path) as file:
@@ -41,7 +50,7 @@ class _Reader:
     """Expat's handlers. They leave each element in `finished` when its end tag comes."""
 
     def __init__(self, path: str | PathLike[str], parser: expat.XMLParserType) -> None:
-        self.finished: list[Element] = []
+        self.finished: list[Element | Bounds] = []
         self._path = path
         self._parser = parser
         self._element: Element | None = None
@@ -81,6 +90,10 @@ class _Reader:
                 version=int(get("version") or 0),
                 is_deleted=is_deleted,
             )
+        elif name == "bounds":
+            self.finished += stated_bounds(*map(attributes.get, SIDES))
+        elif name == "bound":  # As Osmosis wrote it.
+            self.finished += stated_bounds(*attributes.get("box", "").split(","))
         elif name == "delete":
             self._is_deleting = True
         elif name in ("remark", "error"):

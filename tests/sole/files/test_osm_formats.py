@@ -3,6 +3,7 @@
 import gzip
 import random
 
+import osmium
 import pytest
 
 from sole import Graph, InvalidInputError, LimitExceededError
@@ -177,3 +178,29 @@ def test_a_compressed_file_has_a_limit_on_its_size(tmp_path, monkeypatch, write,
     monkeypatch.setenv("SOLE_MAX_UNPACKED_BYTES", "50")
     with pytest.raises(LimitExceededError, match="more than 50 bytes"):
         arcs(packed)
+
+
+@pytest.mark.parametrize(
+    ("stated", "expected"),
+    [
+        ("", None),
+        ('<bounds minlat="1" minlon="2" maxlat="3" maxlon="4"/>', (1, 2, 3, 4)),
+        ('<bounds minlat="1" minlon="2" maxlat="north"/>', None),
+        ('<bound box="1,2,3,4"/><bound box="0,3,2,5"/>', (0, 2, 3, 5)),
+    ],
+)
+def test_an_extract_s_bounds_are_kept(tmp_path, stated, expected):
+    path = Town().way([1, 2], PATH).save(tmp_path)
+    path.write_text(path.read_text().replace("<node", f"{stated}<node", 1))
+    assert read_osm(path).bounds == expected
+
+
+def test_pbf_and_json_state_their_bounds_too(tmp_path):
+    town, header = Town().way([1, 2], PATH), osmium.io.Header()
+    header.add_box(osmium.osm.Box(2, 1, 4, 3))
+    with osmium.SimpleWriter(path := tmp_path / "a.pbf", header=header) as writer:
+        osmium.apply(town.save(tmp_path), writer)
+    box = {"minlat": 1, "minlon": 2, "maxlat": 3, "maxlon": 4}
+    for each in (path, write_json(tmp_path / "a.json", town.sorted(), bounds=box)):
+        assert read_osm(each).bounds == (1, 2, 3, 4)
+    assert read_osm(write_pbf(path, town.save(tmp_path))).bounds is None

@@ -46,6 +46,11 @@ def passing(path, source, target, **options):
         ("barrier=wall foot=yes", "walk"),
         ("barrier=no", "walk bike drive"),
         ("highway=crossing bicycle=no", "walk bike drive"),
+        ("highway=crossing barrier=kerb kerb=raised foot=no", "walk bike drive"),
+        ("highway=crossing barrier=bollard", "walk bike"),
+        ("motor_vehicle=no", "walk bike"),
+        ("entrance=yes access=private", ""),
+        ("access=no foot=yes bicycle=dismount", "walk bike"),
     ],
 )
 def test_a_barrier_stops_those_whom_its_kind_and_tags_stop(tmp_path, tags, expected):
@@ -150,6 +155,40 @@ def test_a_pier_leads_to_a_ferry(tmp_path):
     path = town.way([4, 5], STREET).way([8, 9], "man_made=pier").save(tmp_path)
     assert passing(path, 1, 5, ferries=True) == "walk bike"
     assert set(Graph.read(path, ferries=True).coordinates) == {1, 2, 3, 4, 5}
+
+
+@pytest.mark.parametrize(
+    ("tags", "expected"),
+    [
+        ("railway=platform", "walk"),
+        ("public_transport=platform bicycle=yes", "walk bike"),
+        ("railway=platform access=private", ""),
+        ("railway=rail", ""),
+        ("man_made=pier", "walk bike"),
+        ("man_made=pier motor_vehicle=yes", "walk bike drive"),
+    ],
+)
+def test_platforms_and_piers_are_ways_where_a_street_leads_to_them(tmp_path, tags, expected):
+    for path in island(tags).way([8, 9], tags).in_every_format(tmp_path):
+        assert passing(path, 1, 5) == expected
+        assert 8 not in Graph.read(path)
+
+
+@pytest.mark.parametrize(
+    ("tags", "is_second"),
+    [
+        (f"{STREET} bridge=viaduct", True),
+        ("highway=primary bridge=yes", True),
+        ("highway=footway bridge=boardwalk", False),
+        ("highway=trunk motorroad=yes foot=yes", True),
+        ("highway=corridor level=-1;-2", True),
+        ("highway=steps level=-1;0", False),
+        ("railway=platform layer=-3", True),
+        (f"{STREET} layer=-1", False),
+    ],
+)
+def test_a_way_with_no_doors_is_a_second_choice(tmp_path, tags, is_second):
+    assert bool(read_network(island(tags).save(tmp_path)).second_choice()) == is_second
 
 
 def test_a_ferry_is_a_second_choice_for_snapping(tmp_path):
