@@ -13,6 +13,7 @@ from sole.arrays import Floats
 from sole.checks.ids import quote
 from sole.checks.numbers import extent, finite_number
 from sole.errors import InvalidInputError, option
+from sole.files.errors import FileError
 from sole.files.networks.direction_words import unit_of_column
 from sole.graph.units import (
     METRES,
@@ -42,6 +43,7 @@ _FILLERS = {"in", "edge", "link", "segment", "seg", "road", "street", "shape", "
 _FORWARD_WORDS = {"ab", "ft", "forward", "fwd"}
 
 _METRES_PER_DEGREE = 111_000
+_LONGEST_STREET_M = 20_000
 _PLAUSIBLE_DETOURS = (0.5, 3)
 """The bounds on a network's typical ratio of an edge's length to the straight line."""
 
@@ -154,7 +156,7 @@ def tell_disagreement(
 ) -> None:
     """Warn if the lengths are far from the `metres` that the coordinates give for the same edges.
 
-    A bare cost may be anything, so it gets a warning only if it looks like degrees.
+    A bare cost may be anything. But degrees are refused, since no unit makes distances of them.
     """
     measurable = (metres > 0) & (lengths > 0)
     if unit in SECONDS or not measurable.any():
@@ -163,9 +165,14 @@ def tell_disagreement(
     low, high = _PLAUSIBLE_DETOURS
     if low <= per_metre * METRES[unit or "m"] <= (high if unit is None else 10 * high):
         return
-    if low <= per_metre * _METRES_PER_DEGREE <= 2 * high:
-        advice = f"They look like degrees; name another {option('length_column')}."
-    elif unit is not None:
+    is_street = np.median(metres[measurable]) < _LONGEST_STREET_M
+    if is_street and low <= per_metre * _METRES_PER_DEGREE <= 2 * high:
+        raise FileError(
+            path,
+            f"the lengths in {quote(column)} look like degrees; name another "
+            f"{option('length_column')}, or if they are times, give {option('unit', 'h')}, say",
+        )
+    if unit is not None:
         advice = f"Check that they are in {unit}."
     elif set(words_of_name(column)).isdisjoint(_DISTANCE_WORDS):
         return

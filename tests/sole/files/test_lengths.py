@@ -100,8 +100,7 @@ def test_a_gmns_folder_states_its_units_and_coordinate_system(file, tmp_path):
 @pytest.mark.parametrize(
     ("column", "length", "unit", "told"),
     [
-        ("length", 0.001, None, "look like degrees"),
-        ("cost", 0.001, None, "look like degrees"),
+        ("cost", 0.001, "h", None),
         ("length", 0.11, None, "say what they are in with `unit`"),
         ("length", 365, None, "say what they are in with `unit`"),
         ("length_km", 111, None, "Check that they are in km"),
@@ -119,6 +118,12 @@ def test_lengths_are_compared_with_the_coordinates(file, caplog, column, length,
     streets.add_nodes_from([("a", {"lat": 0, "lon": 20}), ("b", {"lat": 0, "lon": 20.001})])
     Graph.from_networkx(streets, column, unit=unit)
     assert [told in message for message in caplog.messages] == [True] * (3 if told else 0)
+
+
+@pytest.mark.parametrize("column", ["length", "cost", "length_m"])
+def test_lengths_in_degrees_are_refused(file, column):
+    with pytest.raises(FileError, match=f"'{column}' look like degrees.*`length_column`"):
+        Graph.read(file(f"u,v,{column},x1,y1,x2,y2\na,b,0.001,20,0,20.001,0"))
 
 
 @pytest.mark.parametrize(

@@ -77,9 +77,9 @@ def test_lengths_may_carry_units():
     assert [edge[2] for edge in network.edges] == pytest.approx([100, 100, 99.9744])
 
 
-def test_lengths_in_degrees_get_a_warning(caplog):
-    Graph.read(layer(*CHAIN, Shape_Leng=[0.0018] * 3), length_column="Shape_Leng")
-    assert "look like degrees" in caplog.text
+def test_lengths_in_degrees_are_refused():
+    with pytest.raises(FileError, match="look like degrees"):
+        Graph.read(layer(*CHAIN, Shape_Leng=[0.0018] * 3), length_column="Shape_Leng")
 
 
 def save_table(frame, path, geometries, **options):
