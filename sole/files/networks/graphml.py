@@ -1,5 +1,7 @@
 """GraphML, parsed as a stream so that each edge knows its line and no entity is expanded."""
 
+from collections import ChainMap
+from collections.abc import Mapping, MutableMapping
 from dataclasses import replace
 from os import PathLike
 from xml.parsers import expat
@@ -7,10 +9,12 @@ from xml.parsers import expat
 from sole.checks.ids import Id, other_spelling, quote
 from sole.errors import SoleError, option
 from sole.files.errors import FileError, reject
+from sole.files.markup import MOST_DEPTH, parse_xml, too_deep
 from sole.files.networks.attributed import AttributedEdge, Lengths, credit_for, locate, network_of
 from sole.files.networks.directions import CellError
 from sole.files.networks.parsed import Network
-from sole.files.opening import open_binary
+
+_MOST_DEFAULTS = 100
 
 
 def read_graphml(
@@ -59,38 +63,39 @@ def read_graphml(
 class _Document:
     def __init__(self, path: str | PathLike[str]) -> None:
         self.graph: dict[str, str] = {}
-        self.vertices: dict[Id, dict[str, str]] = {}
+        self.vertices: dict[Id, Mapping[str, str]] = {}
         self.edges: list[AttributedEdge] = []
         self.lines: list[int] = []
         self.key_names: dict[str, str] = {}
         self._path = path
-        self._defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}, "all": {}}
+        self._defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
         self._directed: bool | None = None
         self._key = ("", "")
-        self._owner = self.graph
+        self._owner: MutableMapping[str, str] = self.graph
+        self._depth = 0
         self._text: list[str] = []
         self._parser = expat.ParserCreate(namespace_separator=" ")
 
     def parse(self) -> None:
-        self._parser.buffer_text = True
         self._parser.StartElementHandler = self._start
         self._parser.EndElementHandler = self._end
         self._parser.CharacterDataHandler = self._text.append
-        self._parser.EntityDeclHandler = self._refuse_entity
-        with open_binary(self._path) as file:
-            try:
-                self._parser.ParseFile(file)
-            except expat.ExpatError as error:
-                problem = f"is not XML: {expat.ErrorString(error.code)}"
-                raise FileError(self._path, problem, error.lineno, error.offset + 1) from None
-            except SoleError:
-                raise
-            except (LookupError, ValueError) as error:
-                raise self._error(f"its encoding cannot be read: {error}") from None
+        try:
+            list(parse_xml(self._path, self._parser))
+        except expat.ExpatError as error:
+            problem = f"is not XML: {expat.ErrorString(error.code)}"
+            raise FileError(self._path, problem, error.lineno, error.offset + 1) from None
+        except SoleError:
+            raise
+        except (LookupError, ValueError) as error:
+            raise self._error(f"its encoding cannot be read: {error}") from None
         if self._directed is None:
             raise FileError(self._path, "is XML, but not GraphML: it has no graph element")
 
     def _start(self, name: str, given: dict[str, str]) -> None:
+        self._depth += 1
+        if self._depth > MOST_DEPTH:
+            raise too_deep(self._path)
         self._text.clear()
         match _graphml_tag(name):
             case "key":
@@ -105,10 +110,10 @@ class _Document:
             case "graph" | "hyperedge":
                 raise self._error("only one graph is read, with no nested graph or hyperedge")
             case "node":
-                self._owner = self._defaults["all"] | self._defaults["node"]
+                self._owner = self._with_defaults("node")
                 self.vertices[self._vertex(given, "id")] = self._owner
             case "edge":
-                self._owner = self._defaults["all"] | self._defaults["edge"]
+                self._owner = self._with_defaults("edge")
                 ends = self._vertex(given, "source"), self._vertex(given, "target")
                 own = given.get("directed")
                 directed = bool(self._directed) if own is None else own in ("true", "1")
@@ -116,12 +121,17 @@ class _Document:
                 self.edges.append(AttributedEdge(*ends, directed, self._owner))
 
     def _end(self, name: str) -> None:
+        self._depth -= 1
         domain, attribute = self._key
         match _graphml_tag(name):
             case "data":
                 self._owner[attribute] = "".join(self._text).strip()
-            case "default" if domain in self._defaults:
-                self._defaults[domain][attribute] = "".join(self._text).strip()
+            case "default":
+                for kind, defaults in self._defaults.items():
+                    if domain in (kind, "all"):
+                        defaults[attribute] = "".join(self._text).strip()
+                    if len(defaults) > _MOST_DEFAULTS:
+                        raise self._error(f"over {_MOST_DEFAULTS} attributes have a default")
             case "node" | "edge":
                 self._owner = self.graph
 
@@ -133,8 +143,9 @@ class _Document:
             raise self._error(f"the element has no {name!r}")
         return given[name]
 
-    def _refuse_entity(self, *_: object) -> None:
-        raise self._error("declares an XML entity, and those are not expanded")
+    def _with_defaults(self, kind: str) -> MutableMapping[str, str]:
+        """They are shared, since a copy for each element could take far more than the file."""
+        return ChainMap({}, self._defaults[kind]) if self._defaults[kind] else {}
 
     def _error(self, problem: str) -> FileError:
         return FileError(self._path, problem, self._parser.CurrentLineNumber)

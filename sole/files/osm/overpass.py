@@ -8,9 +8,11 @@ from os import PathLike
 from typing import Any
 
 from sole.checks.ids import shorten
+from sole.errors import SoleError
 from sole.files.decoding import decode
 from sole.files.errors import FileError
-from sole.files.opening import format_suffix, open_binary, read_bytes
+from sole.files.markup import chunks_of
+from sole.files.opening import format_suffix, open_binary
 from sole.files.osm.elements import (
     KINDS,
     SIDES,
@@ -42,7 +44,7 @@ def is_overpass_json(path: str | PathLike[str]) -> bool:
 
 def check_remark(path: str | PathLike[str], remark: str) -> None:
     """A server that gives up part-way still sends a well-formed file, and says so in a remark."""
-    remark = shorten(" ".join(remark.split()), _REMARK_CHARS)
+    remark = _brief(remark)
     if re.search(r"error|timed out|out of memory", remark, re.IGNORECASE):
         raise incomplete(path, remark)
     if remark:
@@ -51,16 +53,24 @@ def check_remark(path: str | PathLike[str], remark: str) -> None:
 
 def incomplete(path: str | PathLike[str], cause: str) -> FileError:
     advice = "Download it again, with a smaller area or a larger timeout or maxsize"
-    return FileError(path, f"is incomplete, since the server reported {cause!r}. {advice}")
+    return FileError(path, f"is incomplete, since the server reported {_brief(cause)!r}. {advice}")
+
+
+def _brief(text: str) -> str:
+    return shorten(" ".join(text[:_HEAD_BYTES].split()), _REMARK_CHARS)
 
 
 def json_elements(path: str | PathLike[str]) -> Iterator[Element | Bounds]:
     try:
-        answer = json.loads(decode(path, read_bytes(path), None))
+        answer = json.loads(decode(path, b"".join(chunks_of(path, b'"')), None))
     except json.JSONDecodeError as error:
         raise FileError(path, f"is not valid JSON: {error.msg}", error.lineno) from None
     except RecursionError:
         raise FileError(path, "is nested too deeply to be OpenStreetMap data") from None
+    except SoleError:
+        raise
+    except ValueError as error:  # A number of thousands of digits.
+        raise FileError(path, f"is not valid OpenStreetMap data: {error}") from None
     check_remark(path, str(answer.get("remark") or ""))
     if not isinstance(answer.get("elements"), list):
         raise FileError(path, "is not OpenStreetMap data: it has no list of 'elements'")
@@ -69,7 +79,7 @@ def json_elements(path: str | PathLike[str]) -> Iterator[Element | Bounds]:
     for number, entry in enumerate(answer["elements"], 1):
         try:
             if "error" in entry:
-                raise incomplete(path, shorten(str(entry["error"]), _REMARK_CHARS))
+                raise incomplete(path, str(entry["error"]))
             if entry["type"] in KINDS:  # Overpass also lists areas and counts.
                 yield from _elements_in(entry)
         except FileError:

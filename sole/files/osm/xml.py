@@ -8,7 +8,7 @@ from xml.parsers import expat
 from sole.checks.ids import quote
 from sole.errors import SoleError
 from sole.files.errors import FileError
-from sole.files.opening import open_binary
+from sole.files.markup import MOST_DEPTH, parse_xml, too_deep
 from sole.files.osm.elements import (
     KINDS,
     SIDES,
@@ -21,29 +21,23 @@ from sole.files.osm.elements import (
 )
 from sole.files.osm.overpass import check_remark, incomplete, middle_of
 
-_CHUNK_BYTES = 2**16
-
 
 def xml_elements(path: str | PathLike[str]) -> Iterator[Element | Bounds]:
     parser = expat.ParserCreate()
     reader = _Reader(path, parser)
-    with open_binary(path) as file:
-        try:
-            while chunk := file.read(_CHUNK_BYTES):
-                parser.Parse(chunk)
-                yield from reader.finished
-                reader.finished.clear()
-            parser.Parse(b"", True)
+    try:
+        for _ in parse_xml(path, parser):
             yield from reader.finished
-        except expat.ExpatError as error:
-            problem = f"is not valid OpenStreetMap data: {expat.ErrorString(error.code)}"
-            raise FileError(path, problem, error.lineno) from None
-        except SoleError:
-            raise
-        except (LookupError, ValueError) as error:
-            cause = f"the attribute {error} is missing" if isinstance(error, KeyError) else error
-            problem = f"is not valid OpenStreetMap data: {cause}"
-            raise FileError(path, problem, parser.CurrentLineNumber) from None
+            reader.finished.clear()
+    except expat.ExpatError as error:
+        problem = f"is not valid OpenStreetMap data: {expat.ErrorString(error.code)}"
+        raise FileError(path, problem, error.lineno) from None
+    except SoleError:
+        raise
+    except (LookupError, ValueError) as error:
+        cause = f"the attribute {error} is missing" if isinstance(error, KeyError) else error
+        problem = f"is not valid OpenStreetMap data: {cause}"
+        raise FileError(path, problem, parser.CurrentLineNumber) from None
 
 
 class _Reader:
@@ -60,12 +54,9 @@ class _Reader:
         self._shape: list[Point | None] = []
         self._text: list[str] = []
         self._is_deleting = False
+        self._depth = 0
         parser.StartElementHandler = self._start_root
         parser.EndElementHandler = self._end
-        parser.EntityDeclHandler = self._refuse_entity
-
-    def _refuse_entity(self, *declaration: object) -> None:
-        raise ValueError("XML entities are not supported")
 
     def _start_root(self, name: str, attributes: dict[str, str]) -> None:
         if name.lower() == "html":
@@ -75,6 +66,9 @@ class _Reader:
         self._parser.StartElementHandler = self._start
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
+        self._depth += 1
+        if self._depth > MOST_DEPTH:
+            raise too_deep(self._path)
         if self._element is not None:
             self._start_part(self._element, name, attributes)
         elif name in KINDS:
@@ -122,6 +116,7 @@ class _Reader:
             raise ValueError(f"a {name} starts inside {element.kind} {element.id}")
 
     def _end(self, name: str) -> None:
+        self._depth -= 1
         if (element := self._element) is None:
             self._end_section(name)
         elif name == element.kind:
@@ -140,7 +135,7 @@ class _Reader:
         if name == "delete":
             self._is_deleting = False
         elif name == "error":
-            raise incomplete(self._path, "".join(self._text).strip())
+            raise incomplete(self._path, "".join(self._text))
         elif name == "remark":
             self._parser.CharacterDataHandler = None
             check_remark(self._path, "".join(self._text))
