@@ -115,6 +115,10 @@ class NetworkFlags:
     tolerance: Annotated[
         float | None, _flag("For lines: close gaps up to this wide.", metavar="METRES")
     ] = None
+    levels: Annotated[
+        bool | None,
+        _flag("For lines: do level, layer and Z keep them apart?", "--levels/--no-levels"),
+    ] = None
     ferries: Annotated[bool | None, _flag("For OpenStreetMap: take ferries.", "--ferries")] = None
     layer: Annotated[
         str | None, _flag("The layer, in a file that has several.", metavar="NAME")

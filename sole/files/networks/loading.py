@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from sole.errors import InvalidInputError, option
 from sole.files.errors import FileError
 from sole.files.networks.formats import read_network
-from sole.files.networks.parsed import Bounds, Network
+from sole.files.networks.parsed import Bounds, Crossings, Network
 from sole.graph import Graph
 from sole.graph.parts import SnapTo
 from sole.graph.units import METRES, WALKING_KM_PER_H
@@ -29,6 +29,7 @@ class Loaded(NamedTuple):
     """How the source was read, by topic."""
     bounds: Bounds | None
     on_foot: bool
+    crossings: Crossings | None
 
 
 def load_network(
@@ -74,7 +75,7 @@ def load_network(
         notes["skipped"] = f"{len(skipped):,} invalid"
     if dropped := whole.vertex_count - graph.vertex_count:
         notes["dropped"] = f"{dropped:,} vertices outside the largest component"
-    return Loaded(graph, notes, network.bounds, on_foot)
+    return Loaded(graph, notes, network.bounds, on_foot, network.crossings)
 
 
 def _in_unit_for(

@@ -27,6 +27,8 @@ log = logging.getLogger(__name__)
 Edge = tuple[Id, Id, float]
 Bounds = tuple[float, float, float, float]
 """South, west, north and east, in degrees."""
+Crossings = Callable[[], list[tuple[Id, Id, float, float]]]
+"""Finds lines that cross on one level without joining: a vertex of each, and the lat and lon."""
 
 _SAMPLED_EDGES = 1000
 
@@ -66,6 +68,7 @@ class Network:
     """Whether the profile is that of a walker."""
     bounds: Bounds | None = None
     """Where the file says that it was cut from a larger network."""
+    crossings: Crossings | None = None
 
     def in_unit(self, unit: str | None, speed: float | None) -> "Network":
         """With its lengths stated to be in `unit`, or converted to it. None changes nothing."""
