@@ -1,13 +1,24 @@
-"""Looks at a worker from Kafka's side: its group's offsets, and the logs that it reads."""
+"""Looks at a worker from Kafka's side, and changes the topics under it.
+
+Kafka's controller confirms a change of topics before the broker has heard of it, and until then a
+deleted topic still acknowledges records. The broker shows each batch of changes in its metadata,
+then applies it, and only then takes the next.
+"""
 
 import os
 import re
 from contextlib import closing
 
 from confluent_kafka import OFFSET_BEGINNING, OFFSET_END, TopicPartition
-from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
+from confluent_kafka.admin import (
+    AdminClient,
+    AlterConfigOpType,
+    ConfigEntry,
+    ConfigResource,
+    NewTopic,
+)
 
-from tests.stack.harness import wait_until
+from tests.stack.harness import unique, wait_until
 from tests.stack.plain_clients import plain_consumer
 
 # A killed worker keeps its partitions for this long. By default a broker allows no less than 6 s.
@@ -58,7 +69,25 @@ def stored_keys(settings, topic, partition):
         return keys
 
 
+def create(settings, topics):
+    """Returns once the broker shows these `NewTopic`s."""
+    admin = AdminClient({"bootstrap.servers": settings.broker})
+    for creation in admin.create_topics(topics).values():
+        creation.result(60)
+    names = {each.topic for each in topics}
+    wait_until(lambda: names <= admin.list_topics(timeout=60).topics.keys(), "the new topics")
+
+
+def delete(settings, names):
+    """Returns once the broker shows none of them, and so takes no record for them."""
+    admin = AdminClient({"bootstrap.servers": settings.broker})
+    for deletion in admin.delete_topics(list(names)).values():
+        deletion.result(60)
+    wait_until(lambda: admin.list_topics(timeout=60).topics.keys().isdisjoint(names), "deletion")
+
+
 def configure(settings, topics, config):
+    """Returns once the broker has applied it, which it has when it shows two later changes."""
     admin = AdminClient({"bootstrap.servers": settings.broker})
     entries = [
         ConfigEntry(name, str(value), incremental_operation=AlterConfigOpType.SET)
@@ -67,6 +96,8 @@ def configure(settings, topics, config):
     resources = [ConfigResource("topic", topic, incremental_configs=entries) for topic in topics]
     for change in admin.incremental_alter_configs(resources).values():
         change.result(30)
+    create(settings, [marker := NewTopic(unique(settings.prefix), 1)])
+    delete(settings, [marker.topic])
 
 
 def delete_topics(settings):
@@ -84,11 +115,6 @@ def delete_before(settings, offsets):
 
 
 def delete_all(settings, topic, partition):
-    """Keeps trying, since a change of the cleanup policy takes a moment to reach the log."""
     admin = AdminClient({"bootstrap.servers": settings.broker})
-
-    def is_deleted():
-        (deletion,) = admin.delete_records([TopicPartition(topic, partition, OFFSET_END)]).values()
-        return deletion.exception(30) is None
-
-    wait_until(is_deleted, f"Kafka to empty {topic}")
+    (deletion,) = admin.delete_records([TopicPartition(topic, partition, OFFSET_END)]).values()
+    deletion.result(30)

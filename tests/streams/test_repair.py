@@ -69,7 +69,7 @@ class Site:
                 .get("events" if topic == self.events else "queries", {})
                 .get("position", 0)
                 == len(log)
-                == self.logs.committed.get((topic, number), 0)
+                <= self.logs.committed.get((topic, number), 0)
                 for (topic, number), log in self.logs.logs.items()
             )
 
@@ -181,6 +181,24 @@ def test_new_events_apply_to_the_kept_graphs_whatever_was_decided_at_their_offse
     site.send(0, *(add(number, TOWN) for number in range(9)), add("sent on", CITY))
     assert actions(site.recover()) == ["resume"] * 2
     assert site.answers() == [[*range(9), "far", "near"], ["far", "near", "sent on"]]
+
+
+@pytest.mark.parametrize("keeps_offsets", [False, True])
+@pytest.mark.parametrize("count", [0, 1, 7, 8, 9, 20])
+def test_no_new_event_is_skipped_wherever_the_new_topic_ends(site, count, keeps_offsets):
+    """The group's offsets may outlive the topic, since Kafka drops them in its own time."""
+    assert len(site.logs.logs[site.events, 0]) == 8
+    committed = dict(site.logs.committed)
+    site.remake(site.events)
+    if keeps_offsets:
+        site.logs.committed.update(committed)
+    added = [f"new {number:02}" for number in range(count)]
+    site.send(0, *(add(name, TOWN) for name in added))
+    site.send(1, add("sent on", TOWN))
+    with pytest.raises(LostStateError, match="made anew"):
+        site.work()
+    assert actions(site.recover()) == ["resume"] * 2
+    assert site.answers() == [["far", "near", *added, "sent on"], ["far", "near"]]
 
 
 def test_new_queries_are_answered_from_their_start(site):

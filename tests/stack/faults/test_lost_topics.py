@@ -2,11 +2,12 @@
 
 import asyncio
 import json
-from contextlib import closing, suppress
+from contextlib import closing
+from functools import partial
 
 import pytest
 from confluent_kafka import KafkaException, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka.admin import NewTopic
 
 from streams import SyncClient
 from streams.client.snapshot import read_snapshot
@@ -20,6 +21,8 @@ from tests.stack.plain_clients import ConfluentProducer
 from tests.stack.watching import (
     SHORT_SESSION,
     configure,
+    create,
+    delete,
     delete_all,
     delete_before,
     stored_keys,
@@ -37,7 +40,6 @@ class Site:
     def __init__(self, settings, start_worker):
         self.settings, self.events = settings, settings.topics.events
         self.changelogs = changelog_topics(settings)
-        self.admin = AdminClient({"bootstrap.servers": settings.broker})
         self.workers = []
         self._start_worker = start_worker
 
@@ -62,18 +64,14 @@ class Site:
 
     def send(self, partition, *messages, topic=None):
         with closing(ConfluentProducer(self.settings.broker)) as producer:
-            for each in messages:
-                producer.send(topic or self.events, each["graph"], each, partition=partition)
+            send = partial(producer.send, topic or self.events, partition=partition)
+            return [send(each["graph"], each).offset for each in messages]
 
     def remake(self, *topics):
-        for deletion in self.admin.delete_topics(list(topics)).values():
-            deletion.result(30)
+        delete(self.settings, topics)
         for topic in topics:
             policy = {"cleanup.policy": "compact" if "changelog" in topic else "delete"}
-            with suppress(KafkaException):  # A worker may be first.
-                new = NewTopic(topic, PARTITIONS, 1, config=policy)
-                self.admin.create_topics([new])[topic].result(30)
-        wait_until(lambda: set(topics) <= self.admin.list_topics(timeout=30).topics.keys(), "them")
+            create(self.settings, [NewTopic(topic, PARTITIONS, 1, config=policy)])
 
     def assert_refusal(self, cause, *, may_answer=False):
         """The workers exit, and one says why. Those that hold the right state `may_answer`."""
@@ -117,7 +115,7 @@ def test_a_deleted_changelog_is_refused_and_rebuilt_from_the_events(site):
     refused = site.call_recover()
     assert (refused.returncode, "stop them all first" in refused.stderr) == (1, True)
     site.stop()
-    site.admin.delete_topics([topic := site.changelogs["facilities"]])[topic].result(30)
+    delete(site.settings, [site.changelogs["facilities"]])
     site.assert_refusal("the facilities changelog has 0 entries")
     with pytest.raises(UnavailableError, match="facilities changelog has 0 entries"):
         asyncio.run(read_snapshot(site.settings, TOWN, 30))
@@ -136,7 +134,8 @@ def test_events_made_anew_and_refilled_are_refused_and_then_all_applied(site, is
     if not is_running:
         site.stop()
     site.remake(site.events)
-    site.send(0, *(add(number, TOWN) for number in range(12)), add("sent on", CITY))
+    offsets = site.send(0, *(add(number, TOWN) for number in range(12)), add("sent on", CITY))
+    assert offsets == list(range(13)), "the new topic has them all"
     site.assert_refusal("made anew")
     assert actions(site.recover()) == ["resume", "resume", "none"]
     site.start()
