@@ -29,6 +29,7 @@ LIBRARY = {
     "build": LARGE,
     "categories": BOTH,
     "watches": BOTH,
+    "tables": LARGE,
     "study": LARGE,
 }
 GROUPS = LIBRARY | {"stream": LARGE}

@@ -43,7 +43,7 @@ def rows(city: City) -> Iterator[Row]:
         _write(folder / "nodes.csv", "id,lat,lon", np.arange(len(degrees)), *degrees.T)
         _write(folder / "facilities.csv", "lat,lon,jobs,schools", *stands.T, *weights)
         nodes = folder / "nodes.csv"
-        graph = Graph.read(folder / "edges.csv", nodes=nodes, snap="edge", approach=True)
+        graph = Graph.read(folder / "edges.csv", nodes=nodes)
         index = Index(graph)
         index.add_many(
             None, range(FACILITIES), weights[0], RADIUS_M, lat=stands[:, 0], lon=stands[:, 1]

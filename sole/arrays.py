@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 Ints = NDArray[np.int32]
 Longs = NDArray[np.int64]
 Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Objects = NDArray[np.object_]
 
 # A location in numbers: `(vertex, NO_VERTEX, 0)`, or a place's `(source, target, fraction)`.
 Spot = tuple[int, int, float]

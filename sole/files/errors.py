@@ -1,8 +1,10 @@
 """Saying where a file is wrong, and going on without the bad rows when asked to."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from os import PathLike
 
-from sole.errors import InvalidInputError
+from sole.errors import InvalidInputError, SoleError
 
 
 class FileError(InvalidInputError):
@@ -45,3 +47,14 @@ def reject(error: FileError, skipped: list[FileError] | None) -> None:
     if skipped is None:
         raise error from None
     skipped.append(error)
+
+
+@contextmanager
+def reading_as(path: str, kind: str) -> Iterator[None]:
+    """For libraries that raise many kinds of error for a damaged file."""
+    try:
+        yield
+    except SoleError:
+        raise
+    except Exception as error:
+        raise FileError(path, f"cannot be read as {kind}: {error}") from None

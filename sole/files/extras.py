@@ -2,6 +2,7 @@
 
 import importlib
 from types import ModuleType
+from typing import Any
 
 from sole.errors import SoleError
 
@@ -21,3 +22,18 @@ def require(module: str, extra: str) -> ModuleType:
             f"this needs {error.name or module}, which comes with the extra {extra!r}. "
             f"In SOLE's checkout, run: pip install '.[{extra}]'"
         ) from error
+
+
+class Deferred:
+    """A module that is imported when it is first used."""
+
+    def __init__(self, module: str, extra: str) -> None:
+        self._module, self._extra = module, extra
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):  # Tools such as doctest ask for these.
+            raise AttributeError(name)
+        return getattr(require(self._module, self._extra), name)
+
+
+pa, pc = Deferred("pyarrow", "tables"), Deferred("pyarrow.compute", "tables")

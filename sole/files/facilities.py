@@ -1,47 +1,45 @@
 """Facilities and queries from a table or a layer, as the fields of messages."""
 
 import logging
-from collections.abc import Callable
-from itertools import count
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from sole.checks.ids import Id, quote
+import numpy as np
+
+from sole.arrays import Objects
+from sole.checks.ids import quote
 from sole.checks.numbers import finite_number
 from sole.errors import InvalidInputError, option
+from sole.files.categories import read_categories
 from sole.files.errors import FileError
-from sole.files.facility_ids import drop_unfit_ids, id_stem, tell_made_up
-from sole.files.tables.located import (
-    PLACE_NAMES,
-    RADIUS_NAMES,
-    has_places,
-    open_located,
-    place_reader,
-    radius_reader,
+from sole.files.facility_ids import (
+    FACILITY_NAMES,
+    ID_NAMES,
+    drop_repeated_rows,
+    drop_unfit_ids,
+    made_up_ids,
+    repeated_ids,
+    tell_made_up,
 )
-from sole.files.tables.points import point_roles
-from sole.files.tables.table import (
-    DEFAULT_OPTIONS,
-    Layout,
-    Row,
-    Skipped,
-    Table,
-    TableOptions,
-)
+from sole.files.radii import RADIUS_NAMES, read_radii
+from sole.files.tables.layout import Layout, Skipped, TableOptions
+from sole.files.tables.located import open_located
+from sole.files.tables.places import PLACE_NAMES, Places, read_places, tells_places
+from sole.files.tables.table import DEFAULT_OPTIONS, Faults, Table
+from sole.files.weights import WEIGHT_NAMES, read_weights, stand_for_nothing, weightless_note
+from sole.graph import Graph
 from sole.graph.units import GraphUnit, length_in
 
 log = logging.getLogger(__name__)
 
 Fields = dict[str, Any]
 
-_ID_NAMES = ("id", "osm_id", "stop_id", "name", "fid")
-FACILITY_NAMES = {"facility": ("facility", "facility_id", *_ID_NAMES)}
-_OPTIONAL = {"category": ("category",), "ttl": ("ttl", "ttl_s")}
-
-_FACILITIES = Layout(
-    {**FACILITY_NAMES, **PLACE_NAMES, "weight": ("weight", "value"), **RADIUS_NAMES, **_OPTIONAL}
+FACILITIES = Layout(
+    {**FACILITY_NAMES, **PLACE_NAMES, **WEIGHT_NAMES, **RADIUS_NAMES, "category": ["category"]}
 )
+_ADDITIONS = Layout({**FACILITIES.names, "ttl": ("ttl", "ttl_s")})
 _REMOVALS = Layout({**FACILITY_NAMES, **PLACE_NAMES}, order=["facility"])
-_QUERIES = Layout({"id": _ID_NAMES, **PLACE_NAMES, **RADIUS_NAMES}, order=["vertex"])
+_QUERIES = Layout({"id": ID_NAMES, **PLACE_NAMES, **RADIUS_NAMES}, order=["vertex"])
 
 _BAD_TTL = "{} must be more than 0 seconds, not {:g}"
 
@@ -51,10 +49,10 @@ class Record(NamedTuple):
 
     fields: Fields
     table: Table
-    line: int
+    row: int
 
     def error(self, problem: str) -> FileError:
-        return self.table.error(problem, self.line)
+        return self.table.error(problem, self.row)
 
 
 def read_facilities(
@@ -64,7 +62,9 @@ def read_facilities(
     radius: float | str | None = None,
     category: str | None = None,
     ttl: float | None = None,
+    combine: str | None = None,
     graph_unit: GraphUnit = lambda: None,
+    graph: Callable[[], Graph] | None = None,
     on_open: Callable[[Table], None] = lambda table: None,
     crs: str | None = None,
     layer: str | None = None,
@@ -75,35 +75,54 @@ def read_facilities(
 
     A row may also have a `category` and a `ttl`. The arguments of those four names stand in for a
     missing column or an empty cell. A radius that has a unit is converted to the graph's.
-    `on_open` sees the table before `graph_unit` is called.
+    If `combine` is "sum", rows of weight 0 are left out.
+
+    `on_open` sees the table before `graph_unit` is called. `graph` is called only if rows have
+    both a vertex and a point, to check that those agree.
     """
     if ttl is not None and finite_number(ttl, option("ttl")) <= 0:
         raise InvalidInputError(_BAD_TTL.format(option("ttl"), ttl))
     weight = None if weight is None else finite_number(weight, option("weight"))
-    table, crs = open_located(source, _FACILITIES, crs, layer, options, skipped)
+    table, crs = open_located(source, _ADDITIONS, crs, layer, options, skipped)
+    drop_repeated_rows(table)
     on_open(table)
-    defaults = {
-        "weight": weight,
-        "radius": None if radius is None else length_in(graph_unit, radius, option("radius")),
-        "category": category,
-        "ttl": ttl,
-    }
-    place_of = place_reader(table, crs)
-    for role, default in defaults.items():
-        if default is None and role not in _OPTIONAL:
+    radius = None if radius is None else length_in(graph_unit, radius, option("radius"))
+    places = _checked_places(table, crs, graph)
+    for role, default in (("weight", weight), ("radius", radius)):
+        if default is None:
             table.require(role, otherwise=f", or give all rows one with {option(role)}")
-        elif default is not None and role in table:
+    tell_of_gaps(table, weight=weight, radius=radius, category=category, ttl=ttl)
+
+    faults = table.faults()
+    ids = _unique_ids(table, faults, drop_unfit_ids(table))
+    weights = read_weights(table, "weight", faults, weight)
+    columns = {
+        "facility": ids,
+        "weight": weights,
+        "radius": read_radii(table, faults, radius, graph_unit),
+        "category": read_categories(table, faults, filter(None, [category])),
+        "ttl": _read_ttls(table, faults),
+    }
+    defaults = _given({"category": category, "ttl": ttl})
+    rows = zip(*(each.tolist() for each in columns.values()), strict=True)
+    own = (_given(dict(zip(columns, row, strict=True))) for row in rows)
+    fields = (defaults | place | rest for place, rest in zip(places.fields(), own, strict=True))
+    records = _records(table, fields, places.faults | faults, skipped)
+    is_weightless = stand_for_nothing(table, weights[:, None], combine)
+    if count := sum(is_weightless[each.row] for each in records):
+        log.warning("%s", weightless_note(table, count))
+    return [each for each in records if not is_weightless[each.row]]
+
+
+def _given(fields: Fields) -> Fields:
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def tell_of_gaps(table: Table, **defaults: object) -> None:
+    for role, default in defaults.items():
+        if default is not None and role in table:
             note = "%s has a %s column, so %s fills only its gaps."
             log.warning(note, table.path, role, option(role))
-
-    radius_of = radius_reader(table, defaults.pop("radius"), graph_unit)
-
-    def read(row: Row) -> Fields:
-        values = {role: _value(table, row, role, each) for role, each in defaults.items()}
-        values["radius"] = radius_of(row)
-        return place_of(row) | {role: each for role, each in values.items() if each is not None}
-
-    return _with_facility_ids(table, read, drop_unfit_ids(table, options), skipped)
 
 
 def read_removals(
@@ -116,12 +135,12 @@ def read_removals(
 ) -> list[Record]:
     """Each row's `facility`, so that the file which added some can also remove them."""
     table, _ = open_located(source, _REMOVALS, crs, layer, options, skipped)
-    reason = None
-    if "vertex" in table or "geometry" in table or point_roles(table) or has_places(table):
-        reason = drop_unfit_ids(table, options)
-    else:  # It added nothing, so it is a list of ids.
+    drop_repeated_rows(table)
+    if not tells_places(table):  # It added nothing, so it is a list of ids.
         table.require("facility")
-    return _with_facility_ids(table, lambda row: {}, reason, skipped)
+    faults = table.faults()
+    ids = _unique_ids(table, faults, drop_unfit_ids(table) if tells_places(table) else None)
+    return _records(table, ({"facility": id} for id in ids), faults, skipped)
 
 
 def read_queries(
@@ -129,6 +148,7 @@ def read_queries(
     *,
     radius: float | str = 0,
     graph_unit: GraphUnit = lambda: None,
+    graph: Callable[[], Graph] | None = None,
     crs: str | None = None,
     layer: str | None = None,
     options: TableOptions = DEFAULT_OPTIONS,
@@ -137,50 +157,47 @@ def read_queries(
     """Each row's `id` or else line number, `radius`, and location, as for a facility."""
     radius = length_in(graph_unit, radius, option("radius"))
     table, crs = open_located(source, _QUERIES, crs, layer, options, skipped)
-    place_of = place_reader(table, crs)
+    places = _checked_places(table, crs, graph)
     if "radius" in table:
         log.warning("%s has a radius column, which gives each query's own radius.", table.path)
-    radius_of = radius_reader(table, radius, graph_unit)
-
-    def read(row: Row) -> Record:
-        fields = place_of(row) | {"radius": radius_of(row)}
-        if "id" not in table:
-            fields["id"] = row[0]
-        else:
-            fields["id"] = table.id(row, "id") if table.has(row, "id") else None
-        return Record(fields, table, row[0])
-
-    return list(table.read(read, skipped))
+    faults = dict(places.faults)
+    radii = read_radii(table, faults, radius, graph_unit).tolist()
+    ids = table.ids("id", faults, needed=False) if "id" in table else table.grid.lines[table.rows]
+    rows = zip(places.fields(), radii, ids.tolist(), strict=True)
+    fields = (place | {"radius": radius, "id": id} for place, radius, id in rows)
+    return _records(table, fields, faults, skipped)
 
 
-def _value(table: Table, row: Row, role: str, default: object) -> object:
-    if (default is not None or role in _OPTIONAL) and not table.has(row, role):
-        return default
-    if role == "category":
-        return str(table.id(row, role))
-    number = table.number(row, role)
-    if role == "ttl" and number <= 0:
-        raise table.cell_error(row, role, _BAD_TTL.format(role, number))
-    return number
+def _checked_places(table: Table, crs: str | None, graph: Callable[[], Graph] | None) -> Places:
+    places = read_places(table, crs)
+    if graph and places.twice_placed():
+        places.check_against(graph())
+    return places
 
 
-def _with_facility_ids(
-    table: Table, read_rest: Callable[[Row], Fields], why_made_up: str | None, skipped: Skipped
-) -> list[Record]:
+def _read_ttls(table: Table, faults: Faults) -> Objects:
+    if "ttl" not in table:
+        return np.full(len(table), None)
+    ttls = table.numbers("ttl", faults, needed=False)
+    rows = np.flatnonzero(ttls <= 0).tolist()
+    table.blame(faults, "ttl", {row: _BAD_TTL.format("ttl", ttls[row]) for row in rows})
+    return np.where(np.isnan(ttls), np.array(None), ttls)
+
+
+def _unique_ids(table: Table, faults: Faults, why_made_up: str | None) -> Objects:
     """A repeated id is a bad row, since it would replace the first without a word."""
-    stem = id_stem(table)
     if "facility" not in table:
         tell_made_up(table, why_made_up)
-    numbers = count(1)
-    lines: dict[Id, int] = {}
+        return made_up_ids(table)
+    ids, lines = table.ids("facility", faults), table.grid.lines[table.rows]
+    for row, first in repeated_ids(ids).items():
+        problem = f"facility {quote(ids[row])} is in row {lines[first]} too"
+        table.blame(faults, "facility", {row: problem})
+    return ids
 
-    def read(row: Row) -> Record:
-        facility = table.id(row, "facility") if "facility" in table else f"{stem}-{next(numbers)}"
-        if facility in lines:
-            problem = f"facility {quote(facility)} is in row {lines[facility]} too"
-            raise table.cell_error(row, "facility", problem)
-        record = Record({"facility": facility, **read_rest(row)}, table, row[0])
-        lines[facility] = row[0]
-        return record
 
-    return list(table.read(read, skipped))
+def _records(
+    table: Table, fields: Iterable[Fields], faults: Faults, skipped: Skipped
+) -> list[Record]:
+    rows = list(fields)
+    return [Record(rows[row], table, row) for row in table.good_rows(faults, skipped).tolist()]

@@ -1,17 +1,27 @@
-"""Facilities' ids, where a table has no column that is meant for them."""
+"""Which column tells a table's facilities apart, and their ids where none does."""
 
 import logging
+import re
 from pathlib import Path
 
+import numpy as np
+
+from sole.arrays import Longs, Objects
 from sole.checks.ids import quote
 from sole.errors import option
-from sole.files.errors import FileError
+from sole.files.tables.grid import distinct, filled, taken
 from sole.files.tables.gtfs import STOPS
-from sole.files.tables.table import Layout, Table, TableOptions
+from sole.files.tables.layout import Layout
+from sole.files.tables.table import Faults, Table
 
 log = logging.getLogger(__name__)
 
+ID_NAMES = ("id", "osm_id", "stop_id", "name", "fid")
+FACILITY_NAMES = {"facility": ("facility", "facility_id", *ID_NAMES)}
+
 _NAME = Layout({"name": ["name"]})
+LIKE_AN_ID = re.compile(r"(?i:(^|[\W_])(geo|uu|gu)?(id|code|key|cell)[0-9]*$)|[a-z](Id|ID|Code)$")
+_ROW_NUMBERS = re.compile(r"(?i)|unnamed: 0|index(_right|_left)?|(ogc_)?fid|objectid")
 _ENDINGS = {
     *("csv", "tsv", "tab", "txt", "jsonl", "ndjson", "xlsx", "xlsm", "xls", "ods"),
     *("parquet", "geoparquet", "parq", "pq", "snappy", "zstd", "gzip"),
@@ -19,34 +29,92 @@ _ENDINGS = {
 }
 
 
-def drop_unfit_ids(table: Table, options: TableOptions) -> str | None:
-    """Pass over an empty id column, or names unless each row has its own. Return the reason."""
-    if "facility" not in table or "facility" in options.columns:
+def drop_repeated_rows(table: Table) -> None:
+    """A join leaves rows that are alike in their id and all else. Without an id they may be two."""
+    if "facility" in table and not _is_unfilled(table):
+        ids = [table.roles["facility"]]
+    else:
+        ids = [at for at, name in enumerate(table.names) if LIKE_AN_ID.search(name)]
+    others = [
+        at
+        for at, name in enumerate(table.names)
+        if at in table.roles.values()
+        or not (_ROW_NUMBERS.fullmatch(name) or name == table.grid.numbering)
+    ]
+    if not len(repeats := _repeats(table, list(dict.fromkeys([*ids[:1], *others])))):
+        return
+    first = table.error("it repeats an earlier row", repeats[0])
+    unique = len(table) - len(repeats)
+    if "facility" not in table or _is_unfilled(table):
+        ids = [at for at in ids if len(distinct(table.cells(at))[0]) == unique and unique > 1]
+    if ids and filled(taken(table.cells(ids[0]), repeats)).all():
+        note = "Rows that repeat another, with its id, count once: %s. The first: %s"
+        table.leave_out(repeats)
+    else:
+        hint = option("columns", {"facility": "COLUMN"}).replace("%", "%%")
+        note = (
+            f"Rows that repeat another each count, as they have no id ({hint}): %s. The first: %s"
+        )
+    log.warning(note, f"{len(repeats):,}", first)
+
+
+def _repeats(table: Table, columns: list[int]) -> Longs:
+    """The rows that equal an earlier one. Each column leaves fewer rows to compare."""
+    rows, groups = np.arange(len(table)), np.zeros(len(table), np.int64)
+    for position in columns:
+        if len(rows):
+            codes = distinct(taken(table.cells(position), rows))[1]
+            _, groups, sizes = np.unique(groups * len(rows) + codes, False, True, True)
+            rows, groups = rows[sizes[groups] > 1], groups[sizes[groups] > 1]
+    return np.delete(rows, np.unique(groups, return_index=True)[1])
+
+
+def drop_unfit_ids(table: Table) -> str | None:
+    """Pass over an id column that nobody filled, or names unless each row has its own.
+
+    Returns the reason.
+    """
+    if "facility" not in table or "facility" in table.options.columns:
         return None
-    if not _NAME.matches([column := table.column("facility")]):
-        if not table.grid.rows or any(table.has(row, "facility") for row in table.grid.rows):
-            return None
-        table.assign("facility", None)  # QGIS gives a new shapefile an id column, which few fill.
-        return f"the column {quote(column)} is empty"
-    seen, reason = set(), None
-    for row in table.grid.rows:
-        if not table.has(row, "facility"):
-            reason = None if table.is_totals(row) else "a name is missing"
-        else:
-            try:
-                name = str(table.id(row, "facility"))
-            except FileError as error:
-                reason = error.problem
-            else:
-                reason = f"the name {quote(name)} repeats" if name in seen else None
-                seen.add(name)
-        if reason:
-            table.assign("facility", None)
-            break
+    column, reason = table.column("facility"), None
+    if _is_unfilled(table):
+        held = "0 in every row" if table.has("facility").any() else "empty"
+        reason = f"the column {quote(column)} is {held}"
+    elif _NAME.matches([column]):
+        faults: Faults = {}
+        names = table.ids("facility", faults)
+        problems = {row: each.problem for row, each in faults.items()}
+        problems |= dict.fromkeys(np.flatnonzero(~table.has("facility")), "a name is missing")
+        problems |= {row: f"the name {quote(names[row])} repeats" for row in repeated_ids(names)}
+        rows = problems.keys() - table.find(table.totals)
+        reason = problems[min(rows)] if rows else None
+    if reason:
+        table.assign("facility", None)
     return reason
 
 
-def id_stem(table: Table) -> str:
+def _is_unfilled(table: Table) -> bool:
+    """QGIS and ArcGIS give a new shapefile a column of ids, which stays empty or 0."""
+    cells = table.cells("facility")
+    if "facility" in table.options.columns or not len(cells):
+        return False
+    is_zero = len(cells) > 1 and str(table.cell("facility", 0)) in ("0", "0.0")
+    return (is_zero and len(distinct(cells)[0]) == 1) or not filled(cells).any()
+
+
+def repeated_ids(ids: Objects) -> dict[int, int]:
+    """For each row whose id an earlier row has, that row."""
+    firsts: dict[str, int] = {}
+    pairs = ((row, firsts.setdefault(str(id), row)) for row, id in enumerate(ids) if id is not None)
+    return {row: first for row, first in pairs if row != first}
+
+
+def made_up_ids(table: Table) -> Objects:
+    stem = _id_stem(table)
+    return np.array([f"{stem}-{row + 1}" for row in range(len(table))], object)
+
+
+def _id_stem(table: Table) -> str:
     """What made-up ids start with: the file's name, and that of one among several layers."""
     path = Path(table.path)
     if path.name.lower() == STOPS and "stop_lat" in table.names:  # Every feed has one.
@@ -55,7 +123,7 @@ def id_stem(table: Table) -> str:
 
 
 def tell_made_up(table: Table, reason: str | None) -> None:
-    stem = id_stem(table)
+    stem = _id_stem(table)
     log.warning(
         "%s has no %s, so its facilities are %s-1, %s-2 and so on. To name one, give %s.",
         *(table.path, f"usable ids ({reason})" if reason else "id column", stem, stem),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from sole.files.errors import FileError
 from sole.files.opening import format_suffix, read_start
 
-_START_BYTES = 4096
+START_BYTES = 4096
 
 
 class _Format(NamedTuple):
@@ -134,7 +134,7 @@ def refuse_foreign(path: str | PathLike[str], data: bytes | None = None) -> None
 
     `data` is its content, if the caller has that already.
     """
-    start = read_start(path, _START_BYTES) if data is None else data[:_START_BYTES]
+    start = read_start(path, START_BYTES) if data is None else data[:START_BYTES]
     start, suffix = start.removeprefix(codecs.BOM_UTF8), format_suffix(path)
     by_start = (each for each in _FORMATS if each.start and re.match(each.start, start, re.DOTALL))
     by_ending = (each for each in _FORMATS if suffix in each.endings.split())

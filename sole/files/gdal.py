@@ -5,6 +5,7 @@ the content names. So it gets only files that start like one of these formats, a
 only the tables. What comes out of an archive gets a name made here.
 """
 
+import glob
 import math
 import os
 import re
@@ -14,6 +15,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from os import PathLike
 from pathlib import Path, PurePath, PurePosixPath
 from typing import Any, NamedTuple, TypeVar
@@ -23,6 +25,7 @@ import numpy as np
 from sole.checks.ids import quote
 from sole.errors import option
 from sole.files.archives import Archive, is_archive, open_archive
+from sole.files.decoding import not_unicode
 from sole.files.errors import FileError
 from sole.files.extras import require
 from sole.files.foreign import refuse_foreign
@@ -37,10 +40,12 @@ _SIGNATURES = {
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _GEODATABASE_PART = re.compile(r"a[0-9a-f]{8}\.gdbtabl[ex]")
 _CATALOGUE = "a00000001.gdbtable"
+_CODE_PAGE_AT = 29  # in a .dbf
+_LAYERS_OF_OSM = {"points", "lines", "multilinestrings", "multipolygons", "other_relations"}
 
 _Name = TypeVar("_Name", bound=PurePath)
 
-Features = tuple[str, str, Any, dict[str, list[Any]]]
+Features = tuple[str, str, Any, dict[str, list[Any]], tuple[str, list[Any]] | None]
 """The fields of a `Layer`."""
 
 
@@ -74,18 +79,38 @@ def read_with_gdal(
             layers = _list_layers(pyogrio, datasets)
             types = {name: each.type for name, each in layers.items()}
             name = _choose_layer(path, types, layer, kind)
-            file = layers[name].dataset.file
-            about, _, shapes, values = pyogrio.raw.read(
-                file,
-                layer=layers[name].layer,
-                encoding=encoding if file.suffix.lower() == ".shp" else None,
-            )
-        except (RuntimeError, UnicodeError) as error:  # pyogrio's own are RuntimeErrors.
+            file, inner = layers[name].dataset.file, layers[name].layer
+            read = partial(pyogrio.raw.read, file, layer=inner, return_fids=True)
+            if file.suffix.lower() == ".shp":
+                (about, fids, shapes, values), key = _read_shapefile(read, file, encoding), ""
+            else:
+                about, fids, shapes, values = read()
+                key = pyogrio.read_info(file, layer=inner)["fid_column"]
+        except UnicodeError:
+            raise not_unicode(path, encoding) from None
+        except RuntimeError as error:  # pyogrio's own are RuntimeErrors.
             raise FileError(path, f"cannot be read: {error}") from None
     columns = dict(zip(about["fields"], map(_cells, values, about["dtypes"]), strict=True))
     with np.errstate(invalid="ignore"):
         geometries = shapely.from_wkb(shapes, on_invalid="ignore")
-    return (name, about["crs"] or "", geometries, columns), types
+    ids = (key, fids.tolist()) if key else None
+    return (name, about["crs"] or "", geometries, columns, ids), types
+
+
+def _read_shapefile(read: Callable[..., Any], file: Path, encoding: str | None) -> Any:
+    """Many programs write UTF-8 with no .cpg, whatever code page the .dbf is marked with."""
+    beside = {
+        each.suffix.lower(): each for each in file.parent.glob(f"{glob.escape(file.stem)}.???")
+    }
+    if encoding or ".cpg" in beside or ".dbf" not in beside:
+        return read(encoding=encoding)
+    try:
+        return read(encoding="UTF-8")
+    except UnicodeError:
+        with beside[".dbf"].open("rb") as table:
+            if not table.read(_CODE_PAGE_AT + 1)[_CODE_PAGE_AT]:
+                raise
+        return read()
 
 
 @contextmanager
@@ -189,6 +214,8 @@ def _choose_layer(path: str, types: dict[str, str], wanted: str | None, kind: st
     if wanted is not None:
         fitting = [name for name in types if name == wanted]
         fitting = fitting or [name for name in types if f"{name}.shp" == wanted]
+    elif kind == "Line" and "lines" in types and types.keys() <= _LAYERS_OF_OSM:
+        fitting = ["lines"]  # GDAL's other lines of an OpenStreetMap file are bus routes and such.
     else:
         fitting = [name for name, type_ in types.items() if kind in type_] or list(types)
     if len(fitting) != 1:

@@ -1,6 +1,9 @@
 """Coordinate systems, and lengths on the Earth."""
 
+import re
+from collections.abc import Iterable
 from os import PathLike
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,14 +27,56 @@ def to_degrees(
     east, north = np.asarray(xs, dtype=float), np.asarray(ys, dtype=float)
     if crs.lower() in _NAMES_OF_WGS84:
         return north, east
+    lons, lats = _transformer(path, crs).transform(east.tolist(), north.tolist())
+    return np.asarray(lats), np.asarray(lons)
+
+
+def is_geographic(path: str | PathLike[str], crs: str) -> bool:
+    """Whether its coordinates are angles."""
+    return crs.lower() in _NAMES_OF_WGS84 or _transformer(path, crs).source_crs.is_geographic
+
+
+def _transformer(path: str | PathLike[str], crs: str) -> Any:
     pyproj = require("pyproj", "geo")
     try:
-        transformer = pyproj.Transformer.from_crs(crs, WGS84, always_xy=True)
+        return pyproj.Transformer.from_crs(crs, WGS84, always_xy=True)
     except pyproj.exceptions.ProjError:
         problem = f"{quote(crs)} is no known coordinate system on the Earth"
         raise FileError(path, f"{problem}; give one like {example_crs()}") from None
-    lons, lats = transformer.transform(east.tolist(), north.tolist())
-    return np.asarray(lats), np.asarray(lons)
+
+
+def crs_of_code(code: object) -> str | None:
+    """PostGIS lists Esri's systems under their own numbers, which are above EPSG's.
+
+    >>> [crs_of_code(code) for code in (3067, "epsg:4230", "102100", 0, "KGX")]
+    ['EPSG:3067', 'EPSG:4230', 'ESRI:102100', None, None]
+    """
+    found = re.fullmatch(
+        r"(?i)\s*(?:(?:EPSG|ESRI|SRID)[:= ]*)?([1-9]\d{3,5})(?:\.0)?\s*", str(code)
+    )
+    return found and f"{'ESRI' if 53_000 <= int(found[1]) < 900_000 else 'EPSG'}:{found[1]}"
+
+
+def crs_of_geojson(member: object) -> str | None:
+    """That which a collection, a feature or a geometry states. Empty if it is only a link."""
+    match member.get("crs") if isinstance(member, dict) else None:
+        case None:
+            return None
+        case str(name) | {"properties": {"name": str(name)}}:
+            return crs_of_code(name) or name
+        case {"properties": {"code": code}}:
+            return crs_of_code(code) or ""
+    return ""
+
+
+def one_crs(path: str | PathLike[str], stated: Iterable[str | None]) -> str | None:
+    """The system that all rows state, if any does."""
+    names = (each for each in set(stated) if each is not None)
+    systems = sorted({WGS84 if name.lower() in _NAMES_OF_WGS84 else name for name in names})
+    if len(systems) > 1:
+        problem = f"its rows are in the coordinate systems {quote(systems)}"
+        raise FileError(path, f"{problem}; transform them all to one")
+    return systems[0] if systems else None
 
 
 def example_crs() -> str:

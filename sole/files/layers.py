@@ -18,13 +18,14 @@ from sole.files.errors import FileError
 from sole.files.extras import require
 from sole.files.foreign import OGR_ADVICE, refusal, refuse_foreign
 from sole.files.gdal import is_for_gdal, read_with_gdal
-from sole.files.geodesy import WGS84, example_crs
+from sole.files.geodesy import WGS84, crs_of_geojson, example_crs, one_crs
 from sole.files.nesting import is_shallow_text
 from sole.files.opening import format_suffix, read_bytes
+from sole.files.tables.frames import pandas_columns
 from sole.files.tables.geometries import holds_geometries, open_with_geometries, read_geometries
-from sole.files.tables.layout import Grid
-from sole.files.tables.table import DEFAULT_OPTIONS, TableOptions, is_table
-from sole.files.tables.typed import pandas_columns
+from sole.files.tables.grid import listed
+from sole.files.tables.layout import TableOptions
+from sole.files.tables.table import DEFAULT_OPTIONS, Table, is_table
 
 
 class Layer(NamedTuple):
@@ -34,14 +35,16 @@ class Layer(NamedTuple):
     crs: str
     geometries: Any
     columns: Mapping[str, Sequence[Any]]
-    grid: Grid | None = None
+    ids: tuple[str, list[Any]] | None = None
+    """The name and the values of the features' own ids, which are none of their attributes."""
+    table: Table | None = None
     """The rows, if it is a table."""
 
     def error(self, path: str, problem: str, row: int, column: str | None = None) -> FileError:
         """For the feature at this position, from 0. A table's goes by its line."""
-        if self.grid is None:
+        if self.table is None:
             return FileError(path, problem, column=column, item=f"feature {row + 1}")
-        return self.grid.error(problem, self.grid.rows[row][0], column)
+        return self.table.grid.error(problem, self.table.rows[row], column)
 
 
 def is_geo_frame(source: object) -> bool:
@@ -107,21 +110,22 @@ def read_among_layers(
 def _from_table(path: str, crs: str | None, options: TableOptions) -> Layer:
     table = open_with_geometries(path, options)
     table.require("geometry")
-    list(table.read(lambda row: None, None))  # A row with too many cells is not to be trusted.
+    table.good_rows(table.faults(), None)  # A row with too many cells is not to be trusted.
     geometries, stated = read_geometries(table, crs)
     columns = {
-        name: [cells[position] if position < len(cells) else None for _, cells in table.grid.rows]
+        name: listed(table.cells(position))
         for position, name in enumerate(table.names)
-        if position != table.position("geometry")
+        if position != table.roles["geometry"]
     }
     crs = WGS84 if stated is None else stated
-    return Layer(Path(path).stem, crs, geometries, columns, table.grid)
+    return Layer(Path(path).stem, crs, geometries, columns, table=table)
 
 
 def _from_frame(frame: Any) -> Layer:
     columns = {}
     if hasattr(frame, "columns"):
-        columns = dict(zip(*pandas_columns(frame.drop(columns=frame.geometry.name)), strict=True))
+        names, cells = pandas_columns(frame.drop(columns=frame.geometry.name))
+        columns = dict(zip(names, map(listed, cells), strict=True))
     crs = frame.crs.to_string() if frame.crs else ""
     return Layer("data frame", crs, frame.geometry.to_numpy(), columns)
 
@@ -140,20 +144,26 @@ def _read_geojson(path: str | PathLike[str], encoding: str | None) -> Layer:
             raise refusal(path, name, OGR_ADVICE)
         case _:
             raise FileError(path, "is JSON, but not GeoJSON")
-    match document.get("crs"):
-        case None:
-            crs = WGS84
-        case {"properties": {"name": str(crs)}}:
-            pass
-        case _:
-            crs = ""
+    crs = one_crs(path, (_crs_of(each, document) for each in features or [{}]))
 
     shapely = require("shapely", "geo")
     shapes = np.array(list(map(_geometry_text, features)), dtype=object)
     rows = [_member(each, "properties") for each in features]
     names = dict.fromkeys(name for row in rows for name in row)
     columns = {name: [row.get(name) for row in rows] for name in names}
-    return Layer(Path(path).stem, crs, shapely.from_geojson(shapes, on_invalid="ignore"), columns)
+    ids = [each.get("id") if isinstance(each, dict) else None for each in features]
+    return Layer(
+        Path(path).stem,
+        WGS84 if crs is None else crs,
+        shapely.from_geojson(shapes, on_invalid="ignore"),
+        columns,
+        ("id", ids) if ids.count(None) < len(ids) else None,
+    )
+
+
+def _crs_of(feature: object, document: object) -> str | None:
+    stated = map(crs_of_geojson, (_member(feature, "geometry"), feature, document))
+    return next((crs for crs in stated if crs is not None), None)
 
 
 def _parse_json(path: str | PathLike[str], encoding: str | None) -> Any:

@@ -12,7 +12,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 from sole.errors import InvalidInputError, LimitExceededError
 from sole.files.errors import FileError
@@ -20,6 +20,7 @@ from sole.files.errors import FileError
 LIMIT_VARIABLE = "SOLE_MAX_UNPACKED_BYTES"
 DEFAULT_MAX_UNPACKED_BYTES = 2**30
 
+_CELL_BYTES = 8
 _COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
 
 
@@ -33,19 +34,33 @@ def format_suffix(path: str | os.PathLike[str]) -> str:
     return name.with_suffix("").suffix if name.suffix in _COMPRESSED_SUFFIXES else name.suffix
 
 
-def check_unpacked_size(path: str | os.PathLike[str], size_bytes: int) -> None:
+def max_unpacked_bytes() -> int:
     setting = os.environ.get(LIMIT_VARIABLE) or str(DEFAULT_MAX_UNPACKED_BYTES)
     if not setting.isdecimal():
         raise InvalidInputError(f"{LIMIT_VARIABLE} must be a number of bytes, not {setting!r}")
-    if size_bytes > int(setting):
-        raise LimitExceededError(
-            f"{path} unpacks to more than {int(setting):,} bytes; "
-            f"if that is right, raise {LIMIT_VARIABLE}"
-        )
+    return int(setting)
+
+
+def too_large(path: str | os.PathLike[str], cause: str = "") -> LimitExceededError:
+    return LimitExceededError(
+        f"{path} unpacks to more than {max_unpacked_bytes():,} bytes{cause}; "
+        f"if that is right, raise {LIMIT_VARIABLE}"
+    )
+
+
+def check_unpacked_size(path: str | os.PathLike[str], size_bytes: int, cause: str = "") -> None:
+    if size_bytes > max_unpacked_bytes():
+        raise too_large(path, cause)
+
+
+def check_cell_count(path: str | os.PathLike[str], rows: int, columns: int) -> None:
+    """Even an empty cell takes room, and a row takes that of three more."""
+    cause = f", as it has {rows:,} rows of {columns:,} cells"
+    check_unpacked_size(path, rows * (columns + 3) * _CELL_BYTES, cause)
 
 
 @contextmanager
-def open_binary(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+def open_binary(path: str | os.PathLike[str]) -> Iterator["io.BufferedReader[Any]"]:
     """The file's bytes, unpacked if they start like gzip, bzip2 or xz, whatever its name."""
     try:
         file = Path(path).open("rb")  # noqa: SIM115 (the caller's OSErrors are not ours to catch)

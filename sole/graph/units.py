@@ -2,7 +2,10 @@
 
 import re
 from collections.abc import Callable
+from datetime import timedelta
 from fractions import Fraction
+
+import numpy as np
 
 from sole.checks.ids import quote
 from sole.checks.numbers import extent
@@ -12,6 +15,9 @@ METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
 SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
 
 WALKING_KM_PER_H = 5
+
+Length = float | str | timedelta
+"""A number in the graph's unit, a text such as "15 min", or a duration."""
 
 GraphUnit = Callable[[], str | None]
 """Finds a graph's unit. That can take time, so it is called only for a length that has one."""
@@ -121,8 +127,27 @@ def converted(amount: float, unit: str, graph_unit: str | None) -> float:
         raise InvalidInputError(f"{amount:g} {unit} is too large in {graph_unit}") from None
 
 
+def duration_as_text(length: object) -> object:
+    """Any other value stays as it is.
+
+    >>> duration_as_text(timedelta(hours=1, seconds=30))
+    '60.5 min'
+    """
+    if isinstance(length, timedelta):
+        return f"{length / timedelta(minutes=1)} min"
+    if isinstance(length, np.timedelta64) and np.datetime_data(length.dtype)[0] != "generic":
+        return f"{length / np.timedelta64(1, 'm')} min"
+    return length
+
+
+def amount_of(length: object, what: str) -> tuple[object, str | None]:
+    """A number, a duration or a text such as "15 min", as its amount and its unit."""
+    length = duration_as_text(length)
+    return parse_amount(length, what) if isinstance(length, str) else (length, None)
+
+
 def length_in(graph_unit: GraphUnit, length: object, what: str) -> float:
-    """A number as it is, or a text such as "15 min" in the graph's unit."""
-    amount, unit = parse_amount(length, what) if isinstance(length, str) else (length, None)
+    """A number as it is, or a duration or a text such as "15 min" in the graph's unit."""
+    amount, unit = amount_of(length, what)
     checked = extent(amount, what)
     return checked if unit is None else converted(checked, unit, graph_unit())

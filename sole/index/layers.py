@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from sole.arrays import SPOT, Floats, Ints, Longs
+from sole.arrays import NO_VERTEX, SPOT, Floats, Ints, Longs
 from sole.errors import SumOverflowError
 from sole.index import answering
 from sole.index.index import Index, state_of
@@ -17,14 +17,24 @@ from sole.store import ONE_CATEGORY
 
 # Rows of a spot, and the metres of its approach.
 Located = NDArray[np.void]
-_LOCATED = np.dtype([("spot", SPOT), ("metres", np.float64)])
+LOCATED = np.dtype([("spot", SPOT), ("metres", np.float64)])
 
 
 def locate(index: Index, locations: Iterable[Location]) -> Located:
     given = listed(locations)
-    located = np.empty(given.size, _LOCATED)
+    located = np.empty(given.size, LOCATED)
     located["spot"], located["metres"] = state_of(index).contents.locator.locate_many(given)
     return located
+
+
+def snap_points(index: Index, degrees: Floats, max_distance: float) -> tuple[Located, Floats]:
+    """Where rows of `(lat, lon)` snap, and the metres to there: NaN for one that lies too far."""
+    locator, (lats, lons) = state_of(index).contents.locator, degrees.T.tolist()
+    spots, metres = locator.snapper.snap_many(lats, lons, max_distance, strict=False)
+    locator.check_lengths(spots)
+    located = np.empty(len(degrees), LOCATED)
+    located["spot"], located["metres"] = spots, metres if index.graph.approach else 0
+    return located, np.where(spots["source"] == NO_VERTEX, np.nan, metres)
 
 
 class Layer:

@@ -136,16 +136,19 @@ class Locator:
         if locations.given is None:
             spots, walked = self.snapper.snap_many(*locations.degrees, strict=True)
             metres = walked if self._graph.approach else metres
-            places = spots[spots["target"] != NO_VERTEX]
-            lengths = self._groups.lengths_of(places["source"].copy(), places["target"].copy())
-            for spot in places[lengths > LONGEST_WITH_PLACES][:1].tolist():
-                raise _too_long(self.name(spot))
+            self.check_lengths(spots)
         elif (numbers := self._graph.vertices.plain_numbers(locations.given)) is not None:
             spots["source"], spots["target"] = numbers, NO_VERTEX
         else:
             located = column(locations.given, locations.what, self.locate)
             spots[:], metres[:] = [each[0] for each in located], [each[1] for each in located]
         return spots, metres
+
+    def check_lengths(self, spots: Spots) -> None:
+        places = spots[spots["target"] != NO_VERTEX]
+        lengths = self._groups.lengths_of(places["source"].copy(), places["target"].copy())
+        for spot in places[lengths > LONGEST_WITH_PLACES][:1].tolist():
+            raise _too_long(self.name(spot))
 
     def name(self, spot: Spot) -> Id | Place:
         source, target, fraction = spot

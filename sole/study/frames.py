@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Mapping, Sequence
 from contextvars import copy_context
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,18 @@ import numpy as np
 from sole.checks.ids import quote
 from sole.errors import InvalidInputError, option, options_spelled
 from sole.files.errors import FileError
-from sole.files.extras import require
-from sole.files.tables.table import TableOptions
+from sole.files.extras import pa, require
+from sole.files.networks.loading import Loaded, RadiusUnits, load_network
+from sole.files.tables.frames import is_frame, is_pandas
+from sole.files.tables.layout import TableOptions
+from sole.files.tables.typed_output import arrow_column
 from sole.graph import Graph
 from sole.graph.decay_units import plain_decay
+from sole.graph.units import Length
 from sole.index import Index
 from sole.limits import DEFAULT_LIMITS, Limits
 from sole.places import MAX_SNAP_DISTANCE
 from sole.study.inputs import Question, Source, read_inputs
-from sole.study.network import RadiusUnits, network_for
 from sole.study.scoring import Study, conduct
 from sole.study.summary import facts, omissions
 
@@ -33,7 +37,7 @@ def score(
     facilities: Any,
     at: Any,
     *,
-    radius: float | str | None = None,
+    radius: Length | None = None,
     weights: str | Sequence[str] | None = None,
     weight: float | None = None,
     decay: str | Mapping[str, Any] | None = None,
@@ -41,7 +45,7 @@ def score(
     by_category: bool = False,
     per: str | None = None,
     from_facility: bool = False,
-    query_radius: float | str = 0,
+    query_radius: Length = 0,
     categories: str | Sequence[str] | None = None,
     combine: str = "sum",
     columns: Mapping[str, str] | None = None,
@@ -58,9 +62,9 @@ def score(
 ) -> Any:
     """A copy of the frame `at`, with the sum of each of the `weights` that reach each row.
 
-    `facilities` and `at` are pandas or GeoPandas frames, or files. `network` is a `Graph`, used as
-    it is, or whatever `Graph.read` takes, with its `options`. That is read with `snap="edge"`, with
-    the approach if its unit is known, and in time if a radius is a time. `tag` and `at_tag` choose
+    `facilities` and `at` are pandas, GeoPandas or Polars frames, Arrow tables, or files. `network`
+    is a `Graph`, used as it is, or whatever `Graph.read` takes, with its `options`. That is read in
+    time if a radius is a time, as in `"15 min"` or a `timedelta`. `tag` and `at_tag` choose
     from an OpenStreetMap file, as in `"amenity=school"`. `layer`, `sheet`, `header`, `encoding`,
     `delimiter` and `decimal` are the network's; for the other two files they are spelt as
     `facility_layer` and `at_layer`.
@@ -72,10 +76,12 @@ def score(
     A row that cannot be placed stays, with the cause under `problem`. Such a facility is left out,
     with a logged warning. docs/studies.md has the rest.
     """
-    pandas = require("pandas", "frames")
-    if not isinstance(at, pandas.DataFrame | pandas.Series | str | os.PathLike):
-        raise InvalidInputError(f"{option('at')} must be a pandas frame or a file, not {quote(at)}")
-    at = at.to_frame(at.name or "geometry") if isinstance(at, pandas.Series) else at
+    if hasattr(at, "to_frame") and hasattr(at, "index"):
+        at = at.to_frame(at.name or "geometry")
+    if isinstance(at, str | os.PathLike):
+        require("pandas", "frames")
+    elif not is_frame(at):
+        raise InvalidInputError(f"{option('at')} must be a data frame or a file, not {quote(at)}")
     skipped: list[FileError] | None = [] if skip_invalid else None
     question = Question(
         radius=radius,
@@ -96,8 +102,8 @@ def score(
     )
     caller = copy_context()  # In it, messages spell the options as the network's.
 
-    def read_network(radii: RadiusUnits) -> Graph:
-        return caller.run(_graph, network, options, limits, skipped, radii)
+    def read_network(radii: RadiusUnits) -> Loaded:
+        return caller.run(_load, network, options, limits, skipped, radii)
 
     with options_spelled(lambda name, value: caller.run(_facility_option, name, value)):
         inputs = read_inputs(question, read_network, *sources, skipped)
@@ -109,7 +115,10 @@ def score(
     for line in omissions(study):
         log.warning("%s", line)
 
-    if not isinstance(at, pandas.DataFrame):
+    if is_frame(at) and not is_pandas(at):
+        return _with_arrow_columns(at, study)
+    pandas = require("pandas", "frames")
+    if not is_pandas(at):
         at = _as_frame(pandas, study)
     new = {name: _for_pandas(pandas, column) for name, column in study.columns.items()}
     scored = pandas.concat([at, pandas.DataFrame(new, index=at.index)], axis=1)
@@ -144,17 +153,17 @@ def _source(
     return Source(data, TableOptions(names, tag=_names(tag) or (), **how), crs, layer)
 
 
-def _graph(
+def _load(
     network: Any,
     options: dict[str, Any],
     limits: Limits,
     skipped: list[FileError] | None,
     radii: RadiusUnits,
-) -> Graph:
+) -> Loaded:
     if "reverse" in options:
         raise InvalidInputError(f"the trip's direction is set by {option('from_facility')}")
     if not isinstance(network, Graph):
-        return network_for(network, radii, limits=limits, skipped=skipped, **options)
+        return load_network(network, radii, limits=limits, skipped=skipped, **options)
     if misplaced := [name for name in _FILE_OPTIONS if name in options]:
         hint = " or ".join(option(prefix + misplaced[0]) for prefix in ("facility_", "at_"))
         raise InvalidInputError(f"{option(misplaced[0])} is for a network's file; give {hint}")
@@ -163,7 +172,7 @@ def _graph(
             f"{option(min(options))} is no argument of score. "
             "A Graph is used as it is; give the options for reading one to Graph.read"
         )
-    return network
+    return Loaded(network, {}, None, False)
 
 
 def _as_frame(pandas: Any, study: Study) -> Any:
@@ -172,6 +181,15 @@ def _as_frame(pandas: Any, study: Study) -> Any:
 
     names, columns = zip(*own_columns(study, with_degrees=True, typed=True), strict=True)
     return pandas.DataFrame(dict(enumerate(columns))).set_axis(names, axis=1)
+
+
+def _with_arrow_columns(at: Any, study: Study) -> Any:
+    """A Polars frame for one of those, and else an Arrow table."""
+    new = {name: arrow_column(column) for name, column in study.columns.items()}
+    if hasattr(at, "hstack"):
+        return at.hstack(type(at)(pa.table(new)))
+    table = study.inputs.rows.places.table.grid.arrow
+    return reduce(lambda table, name: table.append_column(name, new[name]), new, table)
 
 
 def _for_pandas(pandas: Any, column: Any) -> Any:

@@ -1,7 +1,7 @@
 """A study's two tables: the facilities, and the rows to score.
 
-A row that does not say where it is has its error in the place of its location, and is dealt with
-in `placing`. Any other fault that would change the answers makes a bad row.
+A row that does not say where it is stays, and is dealt with in `placing`. Any other fault that
+would change the answers makes a bad row.
 """
 
 import logging
@@ -15,39 +15,37 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sole.arrays import Floats
+from sole.arrays import Flags, Floats, Longs, Objects
 from sole.checks.categories import no_such_category
 from sole.checks.decay import DecayArgument
-from sole.checks.ids import Id, quote
+from sole.checks.ids import quote
 from sole.checks.numbers import finite_number
 from sole.errors import InvalidInputError, option, options_spelled
+from sole.files.categories import read_categories
 from sole.files.errors import FileError, reject
-from sole.files.facilities import FACILITY_NAMES
-from sole.files.facility_ids import drop_unfit_ids, id_stem, tell_made_up
-from sole.files.tables.located import (
-    PLACE_NAMES,
-    RADIUS_NAMES,
-    open_located,
-    place_reader,
-    radius_reader,
+from sole.files.facilities import FACILITIES, tell_of_gaps
+from sole.files.facility_ids import (
+    drop_repeated_rows,
+    drop_unfit_ids,
+    made_up_ids,
+    repeated_ids,
+    tell_made_up,
 )
-from sole.files.tables.table import DEFAULT_OPTIONS, Layout, Row, Skipped, Table, TableOptions
+from sole.files.networks.loading import Loaded, RadiusUnits
+from sole.files.radii import RADIUS_NAMES, radius_units, read_radii
+from sole.files.tables.frames import is_pandas
+from sole.files.tables.layout import Layout, Skipped, TableOptions
+from sole.files.tables.located import open_located
+from sole.files.tables.places import PLACE_NAMES, Places, read_places
+from sole.files.tables.table import DEFAULT_OPTIONS, Faults, Table
+from sole.files.weights import read_weights, stand_for_nothing
 from sole.graph import Graph
-from sole.graph.units import GraphUnit, length_in
-from sole.places import Place
-from sole.study.network import RadiusUnits, radius_units
+from sole.graph.units import GraphUnit, Length, length_in
 
 log = logging.getLogger("sole.files.study")
 
 _OF_A_FILE = {"crs", "layer", *(each.name for each in fields(TableOptions))}
-
-
-class Point(NamedTuple):
-    lat: float
-    lon: float
-
-
-Whereabouts = Id | Place | Point | FileError
+_ROWS = Layout({**PLACE_NAMES, **RADIUS_NAMES}, order=["vertex"])
 
 
 class Source(NamedTuple):
@@ -63,8 +61,8 @@ class Source(NamedTuple):
 class Question:
     """The arguments of `score`, which describes them."""
 
-    radius: float | str | None = None
-    query_radius: float | str = 0
+    radius: Length | None = None
+    query_radius: Length = 0
     weights: Sequence[str] = ()
     weight: float | None = None
     decay: DecayArgument | None = None
@@ -88,70 +86,61 @@ class Question:
             raise InvalidInputError(f"{option('per')} adds up, so leave out {option('combine')}")
 
 
-class Facility(NamedTuple):
-    where: Whereabouts
-    line: int
-    id: Id
-    category: str | None
-    radius: float
-    weights: list[float]
+class Facilities(NamedTuple):
+    """Each array has an entry for every row of the table, but only the `rows` count."""
+
+    places: Places
+    rows: Longs
+    ids: Objects
+    categories: Objects
+    radii: Floats
+    weights: Floats
+    """A column for each of the question's weights, with NaN for a bad cell."""
+    is_weightless: Flags
+    """Which rows are left out only because they add nothing."""
 
 
 class Rows(NamedTuple):
-    table: Table
-    where: list[Whereabouts]
+    places: Places
     radii: Floats
     demand: Floats
 
 
 class Inputs(NamedTuple):
     question: Question
-    graph: Graph
-    facility_table: Table
-    facilities: list[Facility]
+    network: Loaded
+    facilities: Facilities
     rows: Rows
+
+    @property
+    def graph(self) -> Graph:
+        return self.network.graph
 
 
 def read_inputs(
     question: Question,
-    network: Callable[[RadiusUnits], Graph],
+    network: Callable[[RadiusUnits], Loaded],
     facilities: Source,
     at: Source,
     skipped: Skipped,
 ) -> Inputs:
     """`network` is called once, when the units of the radii are known."""
-    weights = {f"{name} weight": name for name in question.weights}
-    usual = {} if weights else {"weight": ("weight", "value")}
-    layout = Layout(
-        {**FACILITY_NAMES, **PLACE_NAMES, **RADIUS_NAMES, **usual, "category": ["category"]}
-    )
-    table, facility_at = _open(facilities, "facilities", layout, weights, skipped)
-    reason = drop_unfit_ids(table, facilities.options) if question.nearest else None
-    if reason and isinstance(facilities.data, str | os.PathLike):  # A frame has its index.
-        tell_made_up(table, reason)
-    if question.radius is None:
-        table.require("radius", otherwise=f", or give all rows one with {option('radius')}")
-    if question.by_category or question.categories:
-        table.require("category")
+    stands = _open_facilities(facilities, question, skipped)
     with _naming_options_of_at():
-        layout = Layout({**PLACE_NAMES, **RADIUS_NAMES}, order=["vertex"])
-        demand = {} if question.per is None else {"demand": question.per}
-        rows, row_at = _open(at, "at", layout, demand, skipped, facilities.crs)
-    _restore_empty_rows(rows)
-
+        homes = open_rows(at, question.per, skipped, facilities.crs)
     # A bad table should fail before a large network is read, unless its radii need the unit.
-    units = radius_units(
-        [table, rows], question.decay, radius=question.radius, query_radius=question.query_radius
+    flags = {"radius": question.radius, "query_radius": question.query_radius}
+    load = cache(
+        partial(network, radius_units([stands.table, homes.table], question.decay, **flags))
     )
-    graph = cache(partial(network, units))
-    labels = getattr(facilities.data, "index", None) if hasattr(facilities.data, "iloc") else None
-    read = _facility_reader(table, question, list(weights), labels, lambda: graph().unit)
-    found = _read_facilities(table, facility_at, read, question.categories, skipped)
-    unit = graph().unit
-    radius = length_in(lambda: unit, question.query_radius, option("query_radius"))
+    found = _read_facilities(stands, facilities.data, question, lambda: load().graph.unit, skipped)
+    graph = load().graph
+    stands.check_against(graph)
+    radius = length_in(lambda: graph.unit, question.query_radius, option("query_radius"))
     with _naming_options_of_at():
-        scored = _read_rows(rows, row_at, radius_reader(rows, radius, lambda: unit), skipped)
-    return Inputs(question, graph(), table, found, scored)
+        homes.check_against(graph)
+        rows = _read_rows(homes, radius, lambda: graph.unit, skipped)
+    return Inputs(question, load(), found, rows)
 
 
 def _naming_options_of_at() -> AbstractContextManager[None]:
@@ -162,17 +151,34 @@ def _naming_options_of_at() -> AbstractContextManager[None]:
     )
 
 
+def open_rows(source: Source, per: str | None, skipped: Skipped, assumed_crs: str | None) -> Places:
+    table, crs = _open(source, "at", _ROWS, {} if per is None else {"demand": per}, skipped)
+    return read_places(table, crs, assumed_crs)
+
+
+def _open_facilities(source: Source, question: Question, skipped: Skipped) -> Places:
+    weights = {f"{name} weight": name for name in question.weights}
+    names = {role: usual for role, usual in FACILITIES.names.items() if role != "weight"}
+    table, crs = _open(
+        source, "facilities", Layout(names) if weights else FACILITIES, weights, skipped
+    )
+    drop_repeated_rows(table)
+    if question.radius is None:
+        table.require("radius", otherwise=f", or give all rows one with {option('radius')}")
+    if question.by_category or question.categories:
+        table.require("category")
+    return read_places(table, crs)
+
+
 def _open(
-    source: Source,
-    name: str,
-    layout: Layout,
-    chosen: Mapping[str, str],
-    skipped: Skipped,
-    assumed_crs: str | None = None,
-) -> tuple[Table, Callable[[Row], Whereabouts]]:
+    source: Source, name: str, layout: Layout, chosen: Mapping[str, str], skipped: Skipped
+) -> tuple[Table, str | None]:
     """`chosen` names the columns of further roles, which have no usual names."""
+    if twice := chosen.keys() & source.options.columns.keys():
+        raise InvalidInputError(f"{option('columns')} names the {min(twice)} a second time")
     layout = replace(layout, names={**layout.names, **dict.fromkeys(chosen, ())})
     options = replace(source.options, columns={**source.options.columns, **chosen})
+    is_file = isinstance(source.data, str | os.PathLike)
     try:
         table, crs = open_located(
             source.data,
@@ -185,119 +191,95 @@ def _open(
             every_row=name == "at",
         )
     except FileError as error:
-        if isinstance(source.data, str | os.PathLike):
+        if is_file:
             raise
         raise FileError(name, *error.args[1:]) from None
-    if not isinstance(source.data, str | os.PathLike):  # "data frame" would not say which.
-        table.path = table.grid.path = name
-    place_of = place_reader(table, crs, assumed_crs)
-
-    def where(row: Row) -> Whereabouts:
-        found = place_of(row)
-        return Point(**found) if "lat" in found else found.get("place") or found["vertex"]
-
-    return table, where
-
-
-def _restore_empty_rows(table: Table) -> None:
-    """Each keeps its place, so that the result lines up with the input."""
-    grid = table.grid
-    filled = dict(grid.rows)
-    if grid.size is not None:
-        grid.rows = [(line, filled.get(line, ())) for line in range(1, grid.size + 1)]
-    elif filled:
-        last = max(filled)
-        lines = [*filled, *(line for line in grid.empty_lines if line < last)]
-        grid.rows = [(line, filled.get(line, ())) for line in sorted(lines)]
-
-
-def _facility_reader(
-    table: Table, question: Question, roles: list[str], labels: Any, graph_unit: GraphUnit
-) -> Callable[[Row], tuple[Any, ...]]:
-    """Reads the fields of a `Facility` that follow `where`. `labels` is a data frame's index."""
-    weight = None if question.weight is None else finite_number(question.weight, option("weight"))
-    if not roles and "weight" not in table and weight is None:
-        note = "%s has no weight column, so each facility counts as 1. To name some, give %s."
-        log.warning(note, table.path, option("weights"))
-        weight = 1.0
-    for role, default in (("weight", question.weight), ("radius", question.radius)):
-        if default is not None and role in table:
-            note = "%s has a %s column, so %s fills only its gaps."
-            log.warning(note, table.path, role, option(role))
-    radius = question.radius
-    default = None if radius is None else length_in(graph_unit, radius, option("radius"))
-    radius_of = radius_reader(table, default, graph_unit)
-    stem = id_stem(table)
-    numbers = {line: number for number, (line, _) in enumerate(table.grid.rows, 1)}
-
-    def id_of(row: Row) -> Any:
-        """Only `nearest` shows ids, and nothing is replaced, so they need not be unique."""
-        if not question.nearest:
-            return row[0]
-        if table.has(row, "facility"):
-            return table.id(row, "facility")
-        return f"{stem}-{numbers[row[0]]}" if labels is None else labels[row[0] - 1]
-
-    def read(row: Row) -> tuple[Any, ...]:
-        weights = [
-            table.number(row, role) if weight is None or table.has(row, role) else weight
-            for role in roles or ["weight"]
-        ]
-        return row[0], id_of(row), _category(table, row), radius_of(row), weights
-
-    return read
+    if not is_file:  # "data frame" would not say which.
+        table.grid.path = name
+    return table, crs
 
 
 def _read_facilities(
-    table: Table,
-    where: Callable[[Row], Whereabouts],
-    read_rest: Callable[[Row], tuple[Any, ...]],
-    categories: Sequence[str] | None,
-    skipped: Skipped,
-) -> list[Facility]:
-    """A row of another category changes no answer, so its faults do not matter."""
-    kinds = list(table.attempts(partial(_category, table)))
-    known = {kind for kind in kinds if isinstance(kind, str)}
-    found = []
-    rows = zip(kinds, table.attempts(where), table.attempts(read_rest), strict=True)
-    for kind, location, rest in rows:
-        if not (categories is None or kind in categories or isinstance(kind, FileError)):
-            continue
-        if isinstance(rest, FileError):
-            reject(rest, skipped)
-        else:
-            found.append(Facility(location, *rest))
-    for name in categories or ():
+    places: Places, data: Any, question: Question, unit: GraphUnit, skipped: Skipped
+) -> Facilities:
+    table = places.table
+    faults = table.faults()
+    ids = _read_ids(table, data, faults) if question.nearest else np.full(len(table), None)
+    unknown: Faults = {}
+    categories = read_categories(table, unknown, question.categories or ())
+    is_wanted = _are_wanted(table, categories, question.categories)
+    is_wanted[list(unknown)] = True
+    tell_of_gaps(table, weight=question.weight, radius=question.radius)
+    radius = None if question.radius is None else length_in(unit, question.radius, option("radius"))
+    radii = read_radii(table, faults, radius, unit)
+    faults |= unknown | faults
+    weights, bad_cells = _read_weights(table, question)
+
+    # A row of another category changes no answer, so its faults do not matter.
+    for row in sorted({*faults, *bad_cells}):
+        for error in [faults[row]] if row in faults else bad_cells[row]:
+            if is_wanted[row]:
+                reject(error, skipped)
+    is_wanted[list(faults)] = False
+    is_wanted &= ~np.isnan(weights).all(axis=1)
+    is_weightless = is_wanted & stand_for_nothing(table, weights, question.combine)
+    rows = np.flatnonzero(is_wanted & ~is_weightless)
+    return Facilities(places, rows, ids, categories, radii, weights, is_weightless)
+
+
+def _read_ids(table: Table, data: Any, faults: Faults) -> Objects:
+    """Nothing is replaced in a study, so they need not be unique."""
+    reason, ids = drop_unfit_ids(table), made_up_ids(table)
+    if is_pandas(data):
+        ids = np.fromiter(data.index, object, len(data))[table.rows]
+    elif reason:
+        tell_made_up(table, reason)
+    if "facility" not in table:
+        return ids
+    own = table.ids("facility", faults, needed=False)
+    if repeats := repeated_ids(own):
+        first = table.error(
+            f"{quote(own[min(repeats)])} is there already", min(repeats), "facility"
+        )
+        log.warning("Facilities that share an id with another each count. The first: %s", first)
+    return np.where(table.has("facility"), own, ids)
+
+
+def _are_wanted(table: Table, categories: Objects, names: Sequence[str] | None) -> Flags:
+    if names is None:
+        return np.ones(len(table), bool)
+    known = set(categories) - {None}
+    for name in names:
         if name not in known:
             raise FileError(table.path, f"has {no_such_category(name, known)}")
-    return found
+    return np.fromiter(map(set(names).__contains__, categories), bool, len(table))
 
 
-def _category(table: Table, row: Row) -> str | None:
-    return str(table.id(row, "category")) if table.has(row, "category") else None
+def _read_weights(table: Table, question: Question) -> tuple[Floats, dict[int, list[FileError]]]:
+    """A bad cell takes its row out of that column's sums alone."""
+    weight = None if question.weight is None else finite_number(question.weight, option("weight"))
+    roles = [f"{name} weight" for name in question.weights] or ["weight"]
+    if roles[0] not in table and weight is None:
+        note = "%s has no weight column, so each facility counts as 1. To name some, give %s."
+        log.warning(note, table.path, option("weights"))
+        weight = 1.0
+    columns, bad_cells = [], dict[int, list[FileError]]()
+    for role in roles:
+        faults: Faults = {}
+        columns.append(read_weights(table, role, faults, weight))
+        for row, error in faults.items():
+            bad_cells.setdefault(row, []).append(error)
+    return np.column_stack(columns), bad_cells
 
 
-def _read_rows(
-    table: Table,
-    where: Callable[[Row], Whereabouts],
-    radius_of: Callable[[Row], Any],
-    skipped: Skipped,
-) -> Rows:
+def _read_rows(places: Places, radius: float, unit: GraphUnit, skipped: Skipped) -> Rows:
+    table, faults = places.table, Faults()
     if "radius" in table:
         log.warning("%s has a radius column, which is added to each facility's.", table.path)
-    locations = list(table.attempts(where))
-    rows = Rows(table, locations, np.zeros(len(locations)), np.zeros(len(locations)))
-
-    def fill(numbers: Floats, read: Callable[[Row], Any]) -> None:
-        for position, number in enumerate(table.attempts(read)):
-            if not isinstance(number, FileError):
-                numbers[position] = number
-            elif not isinstance(locations[position], FileError):
-                locations[position] = number
-                if "demand" in table:  # Without this row, the others' answers change.
-                    reject(number, skipped)
-
-    fill(rows.radii, radius_of)
+    radii, demand = read_radii(table, faults, radius, unit), np.zeros(len(table))
     if "demand" in table:
-        fill(rows.demand, lambda row: table.extent(row, "demand"))
-    return rows
+        demand = np.nan_to_num(table.extents("demand", faults))
+    faults = {row: error for row, error in faults.items() if row not in places.faults}
+    if "demand" in table:  # Without such a row, the others' answers change.
+        table.good_rows(faults, skipped)
+    return Rows(places._replace(faults=places.faults | faults), radii, demand)

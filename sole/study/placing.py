@@ -1,83 +1,69 @@
 """Puts a table's rows on the network, and says why some cannot be."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sole.arrays import Floats
-from sole.errors import SoleError, TooFarError
-from sole.files.errors import FileError
+from sole.arrays import Flags, Floats, Longs
+from sole.checks.ids import Id
+from sole.errors import SoleError
+from sole.files.tables.places import Places
 from sole.graph import Graph
 from sole.index import Index
-from sole.index.layers import Located, locate
-from sole.places import Location, Place
-from sole.study.inputs import Point, Whereabouts
+from sole.index.layers import LOCATED, Located, locate, snap_points
+from sole.places import Place
 
 
 class Placed(NamedTuple):
-    is_placed: NDArray[np.bool_]
+    """The arrays go by the rows that were asked for."""
+
+    is_placed: Flags
     at: Located
     """Of those rows that are placed."""
     snap_distances: Floats
     """In metres, with NaN for a row that did not snap."""
-    problems: list[str | None]
+    problems: dict[int, str]
 
 
-def place(index: Index, rows: Sequence[Whereabouts], max_snap_distance: float) -> Placed:
-    points = [each for each in rows if isinstance(each, Point)]
-    lats, lons = [each.lat for each in points], [each.lon for each in points]
-    snaps = iter(index.snap_many(lats, lons, max_snap_distance))
-    locations: list[Location] = []
-    problems: list[str | None] = [None] * len(rows)
-    metres = np.full(len(rows), np.nan)
-    for position, where in enumerate(rows):
-        if isinstance(where, FileError):
-            problems[position] = where.problem
-        elif not isinstance(where, Point):
-            problems[position] = _refusal(index, where)
-            if problems[position] is None:
-                locations.append(where)
-        elif snap := next(snaps):
-            locations.append(snap)
-            metres[position] = snap.distance
-        else:
-            problems[position] = _why_too_far(index, where, max_snap_distance)
-    is_placed = np.array([problem is None for problem in problems], bool)
-    return Placed(is_placed, locate(index, locations), metres, problems)
+def place(index: Index, places: Places, rows: Longs, max_snap_distance: float) -> Placed:
+    bad = np.flatnonzero(np.isin(rows, list(places.faults))).tolist()
+    problems = {at: places.faults[rows[at]].problem for at in bad}
+    named, points, is_named = places.named[rows], places.degrees[rows], places.is_named[rows]
+    for at in np.flatnonzero(is_named).tolist():
+        if named[at] not in index.graph and (problem := _refusal(index.tally, named[at])):
+            problems.setdefault(at, problem)
+    is_placed = np.ones(len(rows), bool)
+    is_placed[list(problems)] = False
+
+    located, metres = np.empty(len(rows), LOCATED), np.full(len(rows), np.nan)
+    located[is_placed & is_named] = locate(index, named[is_placed & is_named].tolist())
+    snapping = np.flatnonzero(is_placed & ~is_named)
+    located[snapping], metres[snapping] = snap_points(index, points[snapping], max_snap_distance)
+    for at in snapping[np.isnan(metres[snapping])].tolist():
+        problems[at], is_placed[at] = _refusal(index.snap, *points[at], max_snap_distance), False
+    return Placed(is_placed, located[is_placed], metres, problems)
 
 
-def degrees(graph: Graph, rows: Sequence[Whereabouts]) -> Floats:
+def degrees(graph: Graph, places: Places) -> Floats:
     """A row of `(lat, lon)` for each, with NaN where it is not known."""
     coordinates, unknown = graph.coordinates or {}, (np.nan, np.nan)
 
-    def point(where: Whereabouts) -> tuple[float, float]:
-        if isinstance(where, Point):
-            return where
-        if isinstance(where, Place):
-            (lat, lon), (end_lat, end_lon) = point(where.source), point(where.target)
-            east = lon + where.fraction * ((end_lon - lon + 180) % 360 - 180)
-            return lat + where.fraction * (end_lat - lat), (east + 180) % 360 - 180
-        if isinstance(where, FileError) or where not in graph:
-            return unknown
-        return coordinates.get(graph.spelling(where), unknown)
+    def point(at: Id | Place) -> tuple[float, float]:
+        if not isinstance(at, Place):
+            return coordinates.get(graph.spelling(at), unknown) if at in graph else unknown
+        (lat, lon), (end_lat, end_lon) = point(at.source), point(at.target)
+        east = lon + at.fraction * ((end_lon - lon + 180) % 360 - 180)
+        return lat + at.fraction * (end_lat - lat), (east + 180) % 360 - 180
 
-    return np.array(list(map(point, rows)), np.float64).reshape(-1, 2)
+    found = places.degrees.copy()
+    found[places.is_named] = np.reshape([*map(point, places.named[places.is_named])], (-1, 2))
+    return found
 
 
-def _refusal(index: Index, location: Location) -> str | None:
+def _refusal(call: Callable[..., object], *arguments: object) -> str:
     try:
-        if location not in index.graph:
-            index.tally(location)
+        call(*arguments)
     except SoleError as error:
         return str(error)
-    return None
-
-
-def _why_too_far(index: Index, point: Point, max_snap_distance: float) -> str:
-    try:
-        index.snap(*point, max_snap_distance)
-    except TooFarError as error:
-        return str(error)
-    raise AssertionError(f"{point} snaps alone, but not in a batch")
+    return ""

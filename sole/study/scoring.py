@@ -56,22 +56,26 @@ def conduct(
     inputs: Inputs,
     index: Index,
     decay: Any = None,
-    max_snap_distance: float = MAX_SNAP_DISTANCE,
+    max_snap_distance: float | None = None,
     threads: int | None = None,
     progress: Progress = _unseen,
 ) -> Study:
     threads = cores.thread_count(threads)
+    farthest = MAX_SNAP_DISTANCE if max_snap_distance is None else max_snap_distance
     with progress("Placing the rows", None):
-        facilities = place(index, [each.where for each in inputs.facilities], max_snap_distance)
+        facilities = place(index, inputs.facilities.places, inputs.facilities.rows, farthest)
         _require_some(inputs, facilities)
-        rows = place(index, inputs.rows.where, max_snap_distance)
+        every_row = np.arange(len(inputs.rows.radii))
+        rows = place(index, inputs.rows.places, every_row, farthest)
     scorer = _Scorer(inputs, index, facilities, rows, decay, threads, progress)
-    unclaimed = np.zeros(len(inputs.facilities), bool)
+    unclaimed = np.zeros(len(inputs.facilities.rows), bool)
     if inputs.question.per is not None:
         unclaimed[facilities.is_placed] = scorer.share_weights(inputs.rows.demand[rows.is_placed])
     columns = [(name, _spread(values, rows.is_placed)) for name, values in scorer.columns()]
     columns.append(("snap_distance", np.ma.masked_invalid(rows.snap_distances)))
-    columns.append(("problem", np.ma.array(np.array(rows.problems, object), mask=rows.is_placed)))
+    problems = np.full(len(every_row), None)
+    problems[list(rows.problems)] = list(rows.problems.values())
+    columns.append(("problem", np.ma.array(problems, mask=rows.is_placed)))
     return Study(inputs, _named_apart(columns, inputs), facilities, rows, unclaimed)
 
 
@@ -88,17 +92,21 @@ class _Scorer:
     ) -> None:
         self._question, self._index, self._decay = inputs.question, index, decay
         self._threads, self._progress = threads, progress
-        placed = [inputs.facilities[each] for each in np.flatnonzero(facilities.is_placed)]
-        self._facilities = _Points(facilities.at, np.array([each.radius for each in placed]))
+        found = inputs.facilities
+        placed = found.rows[facilities.is_placed]
+        self._facilities = _Points(facilities.at, found.radii[placed])
         self._rows = _Points(rows.at, inputs.rows.radii[rows.is_placed])
-        self._weights = np.array([each.weights for each in placed]).T
-        self._ids = np.fromiter((each.id for each in placed), object, len(placed))
+        self._weights, self._ids = found.weights[placed].T, found.ids[placed]
+        if index.combine == "sum":  # Then a bad cell is as a 0, and all columns have the same rows.
+            self._weights = np.nan_to_num(self._weights)
         self._groups = {"": np.arange(len(placed))}
         if inputs.question.by_category:
-            # A category keeps its columns even if none of its facilities is placed.
-            names = sorted({each.category or "" for each in inputs.facilities} - {""})
+            # A category keeps its columns even if none of its facilities counts.
+            names = sorted(
+                {*found.categories[found.rows], *found.categories[found.is_weightless]} - {None}
+            )
             check_count("categories", len(names), index.limits.categories)
-            categories = np.array([each.category for each in placed], object)
+            categories = found.categories[placed]
             self._groups |= {f"_{name}": np.flatnonzero(categories == name) for name in names}
 
     def share_weights(self, demand: Floats) -> NDArray[np.bool_]:
@@ -116,19 +124,22 @@ class _Scorer:
 
     def columns(self) -> Iterator[tuple[str, Any]]:
         """For the rows that are placed: the columns of all facilities, then of each category."""
-        jobs = []
-        for members in self._groups.values():
-            for number, weights in enumerate(self._weights):
+        # The first job of each group also counts, so it must have every facility.
+        first = [np.zeros(len(self._ids))] if np.isnan(self._weights[0]).any() else []
+        columns, jobs = [*first, *self._weights], []
+        for group in self._groups.values():
+            for number, weights in enumerate(columns):
+                members = group[~np.isnan(weights[group])]
                 with_nearest = self._question.nearest and number == 0
                 build = partial(self._layer, members, weights, with_nearest)
                 jobs.append(Job(len(members), build, partial(self._ask, with_nearest)))
         answers = iter(self._run("Scoring", jobs, self._rows))
         sums = [f"sum_{name}" for name in self._question.weights] or ["sum"]
         for suffix, members in self._groups.items():
-            found = [next(answers) for _ in sums]
+            found = [next(answers) for _ in columns]
             _, counts, *nearest = found[0]
-            for name, (values, *_) in zip(sums, found, strict=True):
-                is_undefined = (counts == 0) & (self._index.combine != "sum")
+            for name, (values, reached, *_) in zip(sums, found[len(first) :], strict=True):
+                is_undefined = (reached == 0) & (self._index.combine != "sum")
                 yield name + suffix, np.ma.array(values, mask=is_undefined)
             yield "count" + suffix, counts
             if nearest:
@@ -158,11 +169,12 @@ class _Scorer:
 
 def _require_some(inputs: Inputs, facilities: Placed) -> None:
     """A table of zeros would look like an answer."""
-    table = inputs.facility_table
-    if not inputs.facilities:
-        raise InvalidInputError(f"{table.path} has no facilities to use")
+    table, rows = inputs.facilities.places.table, inputs.facilities.rows
+    if not len(rows):
+        cause = "; every weight is 0" if inputs.facilities.is_weightless.any() else ""
+        raise InvalidInputError(f"{table.path} has no facilities to use{cause}")
     if not facilities.is_placed.any():
-        first = table.error(str(facilities.problems[0]), inputs.facilities[0].line)
+        first = table.error(facilities.problems[0], rows[0])
         raise InvalidInputError(f"no facility can be placed. The first: {first}")
 
 
@@ -174,7 +186,7 @@ def _spread(values: Any, is_placed: NDArray[np.bool_]) -> Any:
 
 def _named_apart(columns: Iterable[tuple[str, Any]], inputs: Inputs) -> Columns:
     """The table's own columns keep their names."""
-    table, named = inputs.rows.table, {}
+    table, named = inputs.rows.places.table, {}
     taken = {name.casefold() for name in table.names}
     for wanted, column in columns:
         named[name := unused_name(wanted, taken)] = column

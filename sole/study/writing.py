@@ -1,15 +1,19 @@
 """A study's table as a file, whose name tells its format. It is written whole or not at all."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from sole.arrays import Floats
-from sole.errors import InvalidInputError
+from sole.checks.ids import quote
+from sole.errors import InvalidInputError, option
 from sole.files.extras import require
+from sole.files.facility_ids import ID_NAMES, LIKE_AN_ID
 from sole.files.tables import output, typed_output
 from sole.files.tables.columns import Column, table_columns
+from sole.files.tables.layout import Layout, describe
 from sole.files.tables.output import unused_name
-from sole.files.tables.point_layers import X_COLUMN, Y_COLUMN
+from sole.files.tables.point_layers import is_from_layer
+from sole.files.tables.table import Table
 from sole.graph import Graph
 from sole.maps.drafts import drafting
 from sole.maps.page import write_page
@@ -18,6 +22,12 @@ from sole.study.scoring import Study
 
 TABLES = (".csv", ".xlsx", ".parquet")
 
+_LABELS = Layout(
+    {
+        "id": [name for name in ID_NAMES if name not in ("name", "fid")],
+        "name": ["name", "stop_name"],
+    }
+)
 _MAPS = (".geojson", ".gpkg", ".png", ".html")
 _NEEDS = {
     ".xlsx": [("xlsxwriter", "tables")],
@@ -51,7 +61,21 @@ def check_fit(target: Path, graph: Graph, row_count: int) -> None:
         typed_output.check_sheet_size(row_count)
 
 
-def write_study(study: Study, target: Path, title: str) -> None:
+def page_columns(table: Table, keep: Sequence[str]) -> list[str]:
+    """A page gets passed around, so it holds only the id, the name and what is asked for."""
+    kept = []
+    for name in keep:
+        if not (found := Layout({name: [name]}).matches(table.names)):
+            problem = f"has no column {quote(name)} for {option('keep')}"
+            raise InvalidInputError(f"{table.path} {problem}; {describe(table.grid.names)}")
+        kept += found[name]
+    labels = {role: found[0] for role, found in _LABELS.matches(table.names).items()}
+    alike = [at for at, name in enumerate(table.names) if LIKE_AN_ID.search(name)]
+    kept += [*labels.values(), *(() if "id" in labels else alike[:1])]
+    return [table.names[position] for position in sorted(set(kept))]
+
+
+def write_study(study: Study, target: Path, title: str, on_page: Sequence[str] = ()) -> None:
     suffix, graph = target.suffix.lower(), study.inputs.graph
     own = own_columns(study, with_degrees=suffix in TABLES, typed=suffix != ".csv")
     new = [(name, column.tolist()) for name, column in study.columns.items()]
@@ -61,7 +85,7 @@ def write_study(study: Study, target: Path, title: str) -> None:
         elif suffix == ".xlsx":
             typed_output.write_workbook(draft, own + new)
         elif suffix == ".parquet":
-            original = study.inputs.rows.table.grid.arrow
+            original = study.inputs.rows.places.table.grid.arrow
             kept = own if original is None else []
             typed_output.write_parquet(draft, [*kept, *study.columns.items()], original)
         elif suffix == ".gpkg":
@@ -71,7 +95,7 @@ def write_study(study: Study, target: Path, title: str) -> None:
             typed_output.write_geojson(draft, own + new, _points(study), graph.credit)
         elif suffix == ".html":
             lats, lons = _points(study).T
-            shown = typed_output.plain_columns(own + new)
+            shown = typed_output.plain_columns([each for each in own if each[0] in on_page] + new)
             write_page(
                 draft,
                 graph,
@@ -93,9 +117,9 @@ def own_columns(study: Study, with_degrees: bool, typed: bool) -> list[Column]:
 
     If `typed`, a text file's columns of numbers become numbers.
     """
-    table = study.inputs.rows.table
+    table = study.inputs.rows.places.table
     columns = table_columns(table, typed)
-    if table.names[:2] != [X_COLUMN, Y_COLUMN]:
+    if not is_from_layer(table.grid):
         return columns
     if not with_degrees:
         return columns[2:]
@@ -108,4 +132,4 @@ def own_columns(study: Study, with_degrees: bool, typed: bool) -> list[Column]:
 
 
 def _points(study: Study) -> Floats:
-    return degrees(study.inputs.graph, study.inputs.rows.where)
+    return degrees(study.inputs.graph, study.inputs.rows.places)

@@ -45,9 +45,9 @@ def catchment(
     """
     from sole import Index, Snap
     from sole.errors import option
+    from sole.files.radii import radius_units
     from sole.graph.units import length_in, parse_amount
     from sole.maps.catchment import check_catchment_target, write_catchment
-    from sole.study.network import radius_units
 
     if parse_amount(radius, "a radius")[0] < 0:
         raise typer.BadParameter("it cannot be negative", param_hint="--radius")

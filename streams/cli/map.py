@@ -147,7 +147,7 @@ def read_index(
     """
     from sole import Index
     from sole.files.facilities import read_facilities
-    from sole.study.network import radius_units
+    from sole.files.radii import radius_units
 
     # A bad table should fail before a large network is read, unless its radii need the unit.
     tables: list[Table] = []
@@ -161,7 +161,9 @@ def read_index(
             outcome,
             weight=weight,
             radius=radius,
+            combine=(combine or Combine.SUM).value,
             graph_unit=lambda: read_network().unit,
+            graph=read_network,
             on_open=tables.append,
         )
         if ttl_note and any(each.fields.get("ttl") is not None for each in rows.records):
@@ -188,8 +190,12 @@ def _read_live(graph: str, kafka: KafkaFlags) -> "tuple[Index, int]":
 
 def _keep_only(categories: list[str], index: "Index", source: str) -> None:
     """The index is this command's own copy."""
+    from sole.checks.categories import folded
+
     found = list(index.facilities())
     known = {each.category for each in found if each.category is not None}
+    spelt = {folded(name): name for name in known}  # In a file, case does not matter.
+    categories = [name if name in known else spelt.get(folded(name), name) for name in categories]
     tell_absent(categories, known, f"{source} has")
     index.remove_many([each.facility for each in found if each.category not in categories])
 

@@ -14,7 +14,7 @@ from streams.cli.progress import progress
 if TYPE_CHECKING:
     from sole.files.errors import FileError
     from sole.files.facilities import Record
-    from sole.files.tables.table import TableOptions
+    from sole.files.tables.layout import TableOptions
     from streams.client import Client
 
 _BATCH_ROWS = 5_000
@@ -37,7 +37,7 @@ class FileFlags:
     tag: options.Tags = None
 
     def table_options(self) -> "TableOptions":
-        from sole.files.tables.table import TableOptions
+        from sole.files.tables.layout import TableOptions
 
         how = self.encoding, self.delimiter, self.decimal, self.sheet, self.header
         return TableOptions(options.parse_columns(self.columns), *how, tag=self.tag or ())

@@ -1,6 +1,7 @@
 """The score command: a whole study from files, with no Kafka."""
 
 import json
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,15 +12,16 @@ from streams.cli.decay import DecayFlag, decay_in
 from streams.cli.failures import counted, printable, report_skipped
 from streams.cli.lengths import QueryRadius, length_option
 from streams.cli.load import Combine
-from streams.cli.network_flags import NetworkFile
+from streams.cli.network_flags import NetworkFile, NetworkFlags
 from streams.cli.options import flag_groups
 from streams.cli.progress import progress
 from streams.cli.requests import AsJson, CategoryNames
 from streams.cli.rows import FileFlags, Rows
-from streams.cli.study_flags import AtFlags, StudyNetworkFlags, source_of
+from streams.cli.study_flags import AtFlags, source_of
 
 if TYPE_CHECKING:
     from sole.files.errors import FileError
+    from sole.files.tables.table import Table
     from sole.study.scoring import Study
 
 
@@ -72,9 +74,16 @@ def score(
     categories: CategoryNames = None,
     combine: Annotated[Combine, typer.Option(help="How weights are combined.")] = Combine.SUM,
     max_snap_distance: Annotated[
-        float, typer.Option(metavar="METRES", help="How far a row may lie from the network.")
-    ] = 500,
+        float | None,
+        typer.Option(metavar="METRES", help="How far a row may lie from the network (500)."),
+    ] = None,
     title: Annotated[str | None, typer.Option(help="A map's heading.")] = None,
+    keep: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN", help="Put this column of --at on a page too. Can be repeated."
+        ),
+    ] = None,
     threads: Annotated[
         int | None,
         typer.Option(metavar="N", min=1, help="The most threads.", show_default="one a core"),
@@ -82,7 +91,7 @@ def score(
     as_json: AsJson = False,
     reading: FileFlags,
     rows: AtFlags,
-    network: StudyNetworkFlags,
+    network: NetworkFlags,
 ) -> None:
     """Score each row of a table by the facilities in reach. Needs no Kafka.
 
@@ -95,7 +104,7 @@ def score(
     from sole import Index
     from sole.study.inputs import Question, read_inputs
     from sole.study.scoring import conduct
-    from sole.study.writing import check_fit, check_target, write_study
+    from sole.study.writing import check_fit, check_target, page_columns, write_study
 
     if network.reverse and from_facility:
         raise typer.BadParameter(
@@ -118,17 +127,19 @@ def score(
     bad: list[FileError] = []
     sources = source_of(facilities, reading), source_of(at, rows.as_file_flags())
     with progress("Reading the files"):
-        inputs = read_inputs(question, partial(network.read_for_study, file), *sources, bad)
+        load = partial(replace(network, reverse=False).load, file)
+        inputs = read_inputs(question, load, *sources, bad)
     Rows([], reading.skip_invalid, bad).stop_if_bad("Nothing was written.")
     report_skipped(bad)
     graph = inputs.graph
-    check_fit(output, graph, len(inputs.rows.where))
+    check_fit(output, graph, len(inputs.rows.radii))
+    on_page = page_columns(inputs.rows.places.table, keep or ())
     fading = decay_in(decay, lambda: graph.unit)
     with progress("Building the index"):
         index = Index(graph, combine.value)
     study = conduct(inputs, index, fading, max_snap_distance, threads, progress)
     with progress(f"Writing {output.name}"):
-        write_study(study, output, title or at.name.partition(".")[0])
+        write_study(study, output, title or at.name.partition(".")[0], on_page)
     _report(study, file, output, as_json)
 
 
@@ -141,7 +152,7 @@ def _report(study: "Study", network: Path, output: Path, as_json: bool) -> None:
             typer.echo(printable(line), err=True)
         typer.echo(json.dumps({"output": str(output), "columns": [*study.columns], **facts(study)}))
         return
-    rows, credit = counted(len(study.inputs.rows.where), "row"), study.inputs.graph.credit
+    rows, credit = counted(len(study.inputs.rows.radii), "row"), study.inputs.graph.credit
     names = list(study.columns)
     listed = ", ".join(names) if len(names) <= 8 else counted(len(names), "new column")
     lines = [*_what_was_read(study, network), *omissions(study)]
@@ -155,15 +166,28 @@ def _what_was_read(study: "Study", network: Path) -> list[str]:
     inputs, graph = study.inputs, study.inputs.graph
     size = [counted(graph.vertex_count, "vertex", "vertices"), counted(graph.edge_count, "edge")]
     size.append(f"lengths in {graph.unit or 'no known unit'}")
-    if graph.approach:
+    if graph.approach and graph.coordinates is not None:
         size.append("counting the walk to the network")
     if graph.directed:
         size.append(f"trips {'from' if inputs.question.from_facility else 'to'} the facilities")
-    radii = [each.radius for each in inputs.facilities]
-    span = " to ".join(dict.fromkeys(f"{each:,.6g}" for each in (min(radii), max(radii))))
+    radii = inputs.facilities.radii[inputs.facilities.rows]
+    span = " to ".join(dict.fromkeys(f"{each:,.6g}" for each in (radii.min(), radii.max())))
     reach = f"{span} {graph.unit or ''}".rstrip()
     facilities = counted(len(radii), "facility", "facilities")
+    stands, homes = inputs.facilities.places.table, inputs.rows.places.table
     return [
         f"Read {network}: {', '.join(size)}.",
-        f"Read {inputs.facility_table.path}: {facilities}, with a radius of {reach}.",
+        f"Read {stands.path}: {facilities}, with a radius of {reach}{_taken(stands)}.",
+        f"Read {homes.path}: {counted(len(homes), 'row')}{_taken(homes)}.",
     ]
+
+
+def _taken(table: "Table") -> str:
+    """Names each column that was read, with its role unless that is plain."""
+    from sole.study.summary import columns_taken
+
+    names = [
+        str(name) if role.casefold() == str(name).casefold() else f"{name} as {role.split()[-1]}"
+        for role, name in columns_taken(table).items()
+    ]
+    return f", from the columns {', '.join(names)}" if names else ""

@@ -1,18 +1,15 @@
-"""How `sole score` reads its network, and the table that it scores."""
+"""How `sole score` reads the table that it scores."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streams.cli.network_flags import NetworkFlags
 from streams.cli.rows import FileFlags
 
 if TYPE_CHECKING:
-    from sole import Graph
     from sole.study.inputs import Source
-    from sole.study.network import RadiusUnits
 
 
 def _of_at(name: str, metavar: str | None = None, names: str | None = None) -> Any:
@@ -22,12 +19,6 @@ def _of_at(name: str, metavar: str | None = None, names: str | None = None) -> A
         metavar=metavar,
         rich_help_panel="Reading the rows to score",
     )
-
-
-@dataclass(frozen=True)
-class StudyNetworkFlags(NetworkFlags):
-    def read_for_study(self, path: Path, radii: "RadiusUnits") -> "Graph":
-        return replace(self, reverse=False).read(path, radii)
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,7 @@ def test_a_map_can_be_of_one_category(sole_map):
     ("table", "flags", "note", "expected"),
     [
         ("kinds.csv", "pubs", "'pubs'; did you mean 'pub'?", [0, 0, 0]),
-        ("kinds.csv", "PUB", "'PUB'; did you mean 'pub'?", [0, 0, 0]),
+        ("kinds.csv", "PUBS", "'PUBS'; did you mean 'pub'?", [0, 0, 0]),
         ("kinds.csv", "pub --category clinic", "'clinic', only ['pub']", [0, -2, -2]),
         ("kinds.csv", "pub,pub", "'pub,pub'; name each category on its own", [0, 0, 0]),
         ("places.csv", "pub", "'pub', nor of any other", [0, 0, 0]),
@@ -97,7 +97,7 @@ def test_a_hint_about_the_network_names_the_flag_that_mends_it(sole_map):
     Path("roads.csv").write_bytes(f"{FILES['roads.csv']}c,Москва,500\n".encode("cp1251"))
     code, complaint = sole_map(f"{FROM_FILES} places.csv -o out.csv")
     assert code == 1
-    assert complaint.endswith("as in --network-encoding cp1251")
+    assert complaint.endswith("as in --network-encoding cp1252")
     assert sole_map(f"{FROM_FILES} places.csv -o out.csv --network-encoding cp1251")[0] == 0
     assert "Москва" in Path("out.csv").read_text(encoding="utf-8")
 

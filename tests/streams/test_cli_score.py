@@ -37,6 +37,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def score(flags, output="out.csv", study=STUDY):
+    study = study.removesuffix("--at homes.csv") if "--at " in flags else study
     line = f"score {study} {flags} -o {output}"
     result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
     assert result.exit_code == 0, result.output
@@ -61,10 +62,14 @@ def test_the_table_and_the_summary():
     assert said[0].endswith(
         "lengths in m, counting the walk to the network, trips to the facilities."
     )
-    assert said[1] == "Read shops.csv: 2 facilities, with a radius of 1,000 m."
-    assert said[2].startswith("Left out 1 of 2 facilities (jobs 3)")
-    assert said[3].startswith("Could not place 2 of 4 rows. The first: homes.csv, line 4")
-    assert said[4].startswith("Wrote out.csv: 4 rows")
+    assert said[1:3] == [
+        "Read shops.csv: 2 facilities, with a radius of 1,000 m, "
+        "from the columns name as facility, lat, lon, jobs as weight.",
+        "Read homes.csv: 4 rows, from the columns lat, lon.",
+    ]
+    assert said[3].startswith("Left out 1 of 2 facilities (jobs 3)")
+    assert said[4].startswith("Could not place 2 of 4 rows. The first: homes.csv, line 4")
+    assert said[5].startswith("Wrote out.csv: 4 rows")
 
 
 @pytest.mark.parametrize(
@@ -160,9 +165,14 @@ def test_a_layer_has_every_row_and_can_be_scored_again(output):
 
 
 def test_the_page_and_the_picture():
-    score("--radius 1km --title '$^$ <i>'", "out.html")
+    score("--radius 1km", "out.html")
     page = Path("out.html").read_text("utf-8")
-    assert "007" in page
+    assert ("007" in page, "=1+1" in page) == (True, False)
+    with pytest.raises(SoleError, match="has no column 'notes' for --keep"):
+        score("--radius 1km --keep notes", "out.html")
+    score("--radius 1km --title '$^$ <i>' --keep =note", "out.html")
+    page = Path("out.html").read_text("utf-8")
+    assert "=1+1" in page
     assert not any(text in page for text in (*NOTES[1:3], "<i>"))
     score("--radius 1km --title '$^$ <i>'", "out.png")
     pixels = (matplotlib.image.imread("out.png")[200:-320, :, :3] * 255).round()

@@ -45,7 +45,7 @@ def output_of(tmp_path, monkeypatch, capsys):
 @pytest.mark.parametrize(
     ("command", "told"),
     [
-        ("inspect western.csv", "is misspelt, give --encoding."),
+        ("inspect western.csv", "as in --encoding cp1252"),
         ("inspect titled.csv", "give --no-header"),
         ("inspect unsaid.csv", "or give --directed or --undirected"),
         ("inspect drawn.graphml", "are not used; give --crs"),
@@ -62,8 +62,8 @@ def output_of(tmp_path, monkeypatch, capsys):
         ("remove town roads.csv", "Name one with --column facility=COLUMN"),
         ("sum town roads.csv", "Name one with --column vertex=COLUMN"),
         ("top town plane.csv", "as in --crs EPSG:3067"),
-        (f"{MAP} western.csv --facilities places.csv", "is misspelt, give --network-encoding."),
-        (f"{MAP} roads.csv --facilities western.csv", "is misspelt, give --encoding."),
+        (f"{MAP} western.csv --facilities places.csv", "as in --network-encoding cp1252"),
+        (f"{MAP} roads.csv --facilities western.csv", "as in --encoding cp1252"),
         (f"{MAP} titled.csv --facilities places.csv", "give --no-network-header"),
         (f"{MAP} minutes.csv --facilities places.csv", "Name one with --length-column COLUMN"),
         (f"{MAP} roads.csv --facilities plane.csv", "as in --crs EPSG:3067"),

@@ -11,8 +11,10 @@ from sole.files.networks.direction_words import name_key, two_way_columns, unit_
 from sole.files.networks.measures import OSMNX_UNITS, length_column_among
 from sole.files.networks.travellers import Uses
 from sole.files.tables.geometries import GEOMETRY_NAMES
-from sole.files.tables.table import Layout, Skipped, Table, TableOptions, open_table
-from sole.files.tables.values import is_empty
+from sole.files.tables.grid import filled, listed
+from sole.files.tables.layout import Layout, Skipped, TableOptions
+from sole.files.tables.table import Table, open_table
+from sole.files.tables.totals import mark_totals
 from sole.graph.units import METRES, unit_of_word
 
 
@@ -56,14 +58,13 @@ class TableColumns(Mapping[str, list[Any]]):
     """A table's cells by their column's name, gathered only for the columns that are asked for."""
 
     def __init__(self, table: Table) -> None:
-        self._rows = table.grid.rows
+        self._table = table
         self._positions = {name: table.names.index(name) for name in table.names}
         self._gathered: dict[str, list[Any]] = {}
 
     def __getitem__(self, name: str) -> list[Any]:
         if name not in self._gathered:
-            at = self._positions[name]
-            self._gathered[name] = [row[at] if at < len(row) else None for _, row in self._rows]
+            self._gathered[name] = listed(self._table.cells(self._positions[name]))
         return self._gathered[name]
 
     def __contains__(self, name: object) -> bool:
@@ -80,13 +81,15 @@ def open_edges(source: Any, options: TableOptions, skipped: Skipped) -> Table:
     """The header is found first, since the choice of a column depends on those beside it."""
     table = open_table(source, _ALL_ROLES, options, skipped)
     table.require("source", "target")
+    mark_totals(table)
     names, ends = table.names, (table.column("source"), table.column("target"))
     if ends[0] not in names and ends[1] not in names:
         return table  # It has no header.
     if "length" not in options.columns:
-        columns = TableColumns(table)
         others = [name for name in names if name not in ends]
-        while (best := length_column_among(others)) and all(map(is_empty, columns[best])):
+        while (best := length_column_among(others)) and not filled(
+            table.cells(names.index(best))
+        ).any():
             others.remove(best)
         if best:
             table.assign("length", names.index(best))
@@ -134,13 +137,12 @@ def read_gmns_config(folder: Path, encoding: str | None) -> GmnsConfig:
     roles = ("long_length", "speed", "crs")
     layout = Layout({role: [role] for role in (*roles, "dataset_name")})
     table = open_table(path, layout, TableOptions(encoding=encoding), None)
-    if not table.grid.rows:
+    if not len(table):
         return GmnsConfig(uses=uses)
-    row = table.grid.rows[0]
-    length, speed, crs = (table.text(row, r).strip() if table.has(row, r) else "" for r in roles)
+    length, speed, crs = (_texts(table, role)[0] for role in roles)
     if length and unit_of_word(length) not in METRES:
         problem = f"{quote(length)} is no unit of distance; use one of {', '.join(METRES)}"
-        raise table.cell_error(row, "long_length", problem)
+        raise table.error(problem, 0, "long_length")
     is_mph = name_key(speed) in ("mph", "mih", "milesperhour", "mileperhour")
     return GmnsConfig(
         unit_of_word(length),
@@ -156,8 +158,10 @@ def _read_uses(path: Path, key: str, encoding: str | None) -> dict[str, str]:
     layout = Layout({key: [key], "uses": ["uses"]})
     table = open_table(path, layout, TableOptions(encoding=encoding), None)
     table.require(key)
-    return {
-        table.text(row, key): table.text(row, "uses") if table.has(row, "uses") else ""
-        for row in table.grid.rows
-        if table.has(row, key)
-    }
+    pairs = zip(_texts(table, key), _texts(table, "uses"), strict=True)
+    return {name: uses for name, uses in pairs if name}
+
+
+def _texts(table: Table, role: str) -> list[str]:
+    cells = listed(table.cells(role)) if role in table else [None] * len(table)
+    return [(cell or "").strip() for cell in cells]

@@ -12,13 +12,12 @@ from sole.checks.ids import Id, quote
 from sole.errors import option
 from sole.files.errors import FileError
 from sole.files.extras import MissingExtraError, require
-from sole.files.geodesy import WGS84, metres_between, on_earth, to_degrees
+from sole.files.geodesy import WGS84, is_geographic, metres_between, on_earth, to_degrees
 from sole.files.layers import is_geo_frame
 from sole.files.networks.direction_words import word_of
 from sole.files.tables.geometries import find_geometry, read_geometries
-from sole.files.tables.points import Point
-from sole.files.tables.table import Row, Table
-from sole.files.tables.values import is_empty
+from sole.files.tables.table import Table
+from sole.graph.coordinates import Point
 from sole.graph.sphere import EARTH_RADIUS_M, on_unit_sphere
 
 log = logging.getLogger(__name__)
@@ -46,7 +45,7 @@ def read_shapes(
         crs = str(source.crs)
     try:
         find_geometry(table)
-        if "geometry" in table and not all(map(is_empty, table.cells("geometry"))):
+        if table.has("geometry").any():
             return _from_lines(table, columns, crs)
     except (FileError, MissingExtraError) as error:
         if "length" not in table or crs:
@@ -132,13 +131,8 @@ def _from_lines(
 
 
 def _from_ends(table: Table, crs: str | None) -> EdgeShapes | None:
-    def numbers(row: Row) -> list[float]:
-        try:
-            return [table.number(row, role) for role in _END_ROLES]
-        except FileError:
-            return [np.nan] * len(_END_ROLES)
-
-    points = np.array(list(map(numbers, table.grid.rows))).reshape(-1, 2)[:, ::-1]
+    read = table.fractions if not crs or is_geographic(table.path, crs) else table.numbers
+    points = np.column_stack([read(role, {}) for role in _END_ROLES]).reshape(-1, 2)[:, ::-1]
     if (places := _in_degrees(table, "x1, y1, x2 and y2", points, crs)) is None:
         return None
     ends = places.reshape(-1, 4)

@@ -3,35 +3,24 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from sole.checks.ids import Id
 from sole.errors import option
 from sole.files.errors import FileError
+from sole.files.networks.directions import Directions
 from sole.files.networks.edge_columns import (
     EDGES,
     GmnsConfig,
     TableColumns,
+    name_of_role,
     open_edges,
     read_gmns_config,
 )
 from sole.files.networks.edge_geometry import read_shapes, vertex_places
-from sole.files.networks.edge_rows import RowReader
-from sole.files.networks.measures import Speeds
-from sole.files.networks.node_tables import Coordinates, read_node_table
-from sole.files.networks.parsed import Edge, LengthSource
-from sole.files.tables.table import Skipped, TableOptions
-
-
-class EdgeList(NamedTuple):
-    edges: list[Edge]
-    directed: bool
-    vertices: list[Id]
-    coordinates: Coordinates | None
-    notes: dict[str, str]
-    unit: str | None
-    speeds: Speeds | None
-    length_source: LengthSource | None
+from sole.files.networks.edge_rows import end_cells, read_edge_rows
+from sole.files.networks.node_tables import read_node_table
+from sole.files.networks.parsed import LengthSource, Network
+from sole.files.tables.layout import Skipped, TableOptions
 
 
 def names_its_edges(frame: Any, options: Mapping[str, Any]) -> bool:
@@ -64,7 +53,7 @@ def read_edge_list(
     sheet: str | None = None,
     header: bool | None = None,
     skipped: Skipped = None,
-) -> EdgeList:
+) -> Network:
     """Read files or data frames, or a GMNS folder with its link.csv, node.csv and config.csv.
 
     Unless `directed` or `profile` says otherwise, a `directed` column tells the one-way edges.
@@ -90,8 +79,17 @@ def read_edge_list(
         problem = f"has no coordinates for {option('crs')}; give them with {option('nodes')}"
         raise FileError(table.path, problem)
 
-    reader = RowReader(table, columns, shapes, config, directed, direction_column, profile)
-    rows = reader.read(skipped)
+    directions = Directions(
+        table.path,
+        columns,
+        directed=directed,
+        direction_column=direction_column,
+        length_column=name_of_role(table, "length") if "length" in table else None,
+        ends=end_cells(table),
+        profile=profile,
+        uses=config.uses,
+    )
+    rows = read_edge_rows(table, directions, shapes, config, skipped)
     if not rows.edges:
         raise FileError(table.path, "has only closed edges" if rows.closed_ends else "has no edges")
     vertices = list(rows.closed_ends)
@@ -105,19 +103,19 @@ def read_edge_list(
         coordinates = vertex_places(table.path, rows.drawn_ends, shapes)
 
     used = [f"{role} {table.column(role)!r}" for role in named if role in table]
-    notes = {"columns": ", ".join(used), **reader.directions.notes}
+    notes = {"columns": ", ".join(used), **directions.notes}
     length_source = None
     if "length" in table:
         length_source = LengthSource(table.path, table.column("length"), rows.bare)
     else:
         notes["lengths"] = "metres on the ground"
-    return EdgeList(
+    return Network(
         rows.edges,
-        reader.directions.directed,
+        directions.directed,
         list(dict.fromkeys(vertices)),
         coordinates,
-        notes,
-        reader.units.unit,
-        rows.speeds,
-        length_source,
+        notes=notes,
+        unit=rows.unit,
+        speeds=rows.speeds,
+        length_source=length_source,
     )

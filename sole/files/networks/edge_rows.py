@@ -4,22 +4,28 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from sole.arrays import Flags, Floats
 from sole.checks.ids import Id
 from sole.errors import InvalidInputError
-from sole.files.errors import FileError
 from sole.files.networks.direction_words import name_key
 from sole.files.networks.directions import CellError, Directions
 from sole.files.networks.edge_columns import GmnsConfig, TableColumns, bare_unit_of, name_of_role
 from sole.files.networks.edge_geometry import EdgeShapes
 from sole.files.networks.measures import LengthUnits, Speeds, parse_speed
 from sole.files.networks.parsed import Edge
-from sole.files.tables.table import Row, Skipped, Table
-from sole.files.tables.values import is_number
+from sole.files.tables.grid import listed, taken
+from sole.files.tables.layout import Skipped
+from sole.files.tables.table import Faults, Table
+
+_WAYS = ("", "backward ")
 
 
 class EdgeRows(NamedTuple):
     edges: list[Edge]
     """Each row's first edge, and then the second edges."""
+    unit: str | None
     speeds: Speeds | None
     bare: list[int]
     """The edges whose lengths have no unit, though others have."""
@@ -29,133 +35,104 @@ class EdgeRows(NamedTuple):
     """Each row's source and target by its position, if the table has geometry."""
 
 
-class _Arc(NamedTuple):
-    edge: Edge
-    speed: float | None
-    is_bare: bool
-    """Whether its length has no unit, though others have."""
-
-
-class _ReadRow(NamedTuple):
-    position: int
-    ends: tuple[Id, Id]
-    arcs: list[_Arc]
-
-
-class RowReader:
-    def __init__(
-        self,
-        table: Table,
-        columns: TableColumns,
-        shapes: EdgeShapes | None,
-        config: GmnsConfig,
-        directed: bool | None,
-        direction_column: str | None,
-        profile: str | None,
-    ) -> None:
-        self._table, self._shapes, self._speed_unit = table, shapes, config.speed_unit
-        length = name_of_role(table, "length") if "length" in table else None
-        self.directions = Directions(
-            table.path,
-            columns,
-            directed=directed,
-            direction_column=direction_column,
-            length_column=length,
-            ends=_end_cells(table),
-            profile=profile,
-            uses=config.uses,
-        )
-        self._forward = [role if role in table else None for role in ("length", "speed")]
-        self._backward = [
-            f"backward {role}" if f"backward {role}" in table else role for role in self._forward
-        ]
-        names = filter(None, dict.fromkeys(self.directions.length_columns))
-        cells = [cell for name in names for cell in columns[name]]
-        bare_unit = "m" if length is None else bare_unit_of(length, columns)
-        if name_key(length) == "length":
-            bare_unit = config.length_unit or bare_unit
-        self._may_have_units = any(
-            isinstance(cell, str) and not cell[-1:].isdigit() for cell in cells
-        )
-        self.units = LengthUnits(cells if self._may_have_units else (), bare_unit)
-
-    def read(self, skipped: Skipped) -> EdgeRows:
-        table = self._table
-        has_extras = self._shapes or "speed" in table or self._may_have_units
-        if self.directions.all_run_forward and not has_extras:  # The usual table, read quickly.
-            return EdgeRows(list(table.read(self._plain_edge, skipped)), None, [], [], {})
-        positions = {id(row): position for position, row in enumerate(table.grid.rows)}
-        rows = list(table.read(lambda row: self._read_row(row, positions[id(row)]), skipped))
-        arcs = [arc for row in rows for arc in row.arcs[:1]]
-        arcs += [arc for row in rows for arc in row.arcs[1:]]
-        return EdgeRows(
-            [arc.edge for arc in arcs],
-            [arc.speed for arc in arcs] if "speed" in table else None,
-            [position for position, arc in enumerate(arcs) if arc.is_bare],
-            [end for row in rows if not row.arcs for end in row.ends],
-            {row.position: row.ends for row in rows} if self._shapes else {},
-        )
-
-    def _plain_edge(self, row: Row) -> Edge:
-        table = self._table
-        return table.id(row, "source"), table.id(row, "target"), table.extent(row, "length")
-
-    def _read_row(self, row: Row, position: int) -> _ReadRow:
-        table = self._table
-        source, target = table.id(row, "source"), table.id(row, "target")
-        try:
-            ways = self.directions.ways(position)
-        except CellError as error:
-            raise table.error(str(error), row[0], error.column) from None
-        arcs = [self._arc(row, position, (source, target), *self._forward)] if ways.forward else []
-        if ways.backward:
-            arcs.append(self._arc(row, position, (target, source), *self._backward))
-        return _ReadRow(position, (source, target), arcs)
-
-    def _arc(
-        self,
-        row: Row,
-        position: int,
-        ends: tuple[Id, Id],
-        length_role: str | None,
-        speed_role: str | None,
-    ) -> _Arc:
-        table = self._table
-        speed = self._speed(row, speed_role) if speed_role and table.has(row, speed_role) else None
-        if length_role is None:
-            return _Arc((*ends, self._metres(row, position)), speed, False)
-        if not self._may_have_units:
-            return _Arc((*ends, table.extent(row, length_role)), speed, False)
-        amount, own = table.amount(row, length_role)
-        if self.units.lacks_unit(amount, own):
-            return _Arc((*ends, amount), speed, True)
-        try:
-            return _Arc((*ends, self.units.convert(amount, own)), speed, False)
-        except InvalidInputError as error:
-            raise table.cell_error(row, length_role, str(error)) from None
-
-    def _metres(self, row: Row, position: int) -> float:
-        assert self._shapes is not None
-        assert self._shapes.metres is not None
-        if math.isnan(metres := float(self._shapes.metres[position])):
-            problem = "the line is missing or malformed, and no column has its length"
-            raise self._table.error(problem, row[0], self._shapes.column)
-        return metres
-
-    def _speed(self, row: Row, role: str) -> float | None:
-        table = self._table
-        text, name = table.text(row, role), str(table.column(role))
-        try:
-            return parse_speed(
-                table.number(row, role) if is_number(text) else text,
-                self._speed_unit if self._speed_unit and name == "free_speed" else name,
-            )
-        except FileError:
-            raise
-        except InvalidInputError as error:
-            raise table.cell_error(row, role, str(error)) from None
-
-
-def _end_cells(table: Table) -> Iterator[tuple[Any, Any]]:
+def end_cells(table: Table) -> Iterator[tuple[Any, Any]]:
     """A generator, since few tables need them."""
-    yield from zip(table.cells("source"), table.cells("target"), strict=True)
+    yield from zip(listed(table.cells("source")), listed(table.cells("target")), strict=True)
+
+
+def read_edge_rows(
+    table: Table,
+    directions: Directions,
+    shapes: EdgeShapes | None,
+    config: GmnsConfig,
+    skipped: Skipped,
+) -> EdgeRows:
+    """The arrays here have a line for the forward way of each row, and one for the way back."""
+    faults = table.faults()
+    ends = np.stack([table.ids("source", faults), table.ids("target", faults)])
+    is_open = _open_ways(table, directions, faults)
+    speeds = _speeds(table, is_open, config.speed_unit, faults) if "speed" in table else None
+    if "length" in table:
+        lengths, is_bare, unit = _lengths(table, is_open, config.length_unit, faults)
+    else:
+        assert shapes is not None
+        lengths, is_bare, unit = _metres(table, is_open, shapes, faults), is_open & False, "m"
+
+    good = table.good_rows(faults, skipped)
+    forward, backward = is_open[:, good]
+    rows = np.concatenate([good[forward | backward], good[forward & backward]])
+    ways = np.concatenate([~forward[forward | backward], forward[forward & backward]]).astype(int)
+    edges = zip(ends[ways, rows], ends[1 - ways, rows], lengths[ways, rows].tolist(), strict=True)
+    return EdgeRows(
+        list(edges),
+        unit,
+        None if speeds is None else speeds[ways, rows].tolist(),
+        np.flatnonzero(is_bare[ways, rows]).tolist(),
+        ends[:, good[~(forward | backward)]].T.ravel().tolist(),
+        dict(zip(good.tolist(), zip(*ends[:, good], strict=True), strict=True)) if shapes else {},
+    )
+
+
+def _open_ways(table: Table, directions: Directions, faults: Faults) -> Flags:
+    is_open = np.zeros((len(table), 2), bool)
+    is_open[:, 0] = directions.all_run_forward
+    for row in () if directions.all_run_forward else range(len(table)):
+        try:
+            is_open[row] = directions.ways(row)
+        except CellError as error:
+            faults.setdefault(row, table.grid.error(str(error), table.rows[row], error.column))
+    return is_open.T
+
+
+def _roles(table: Table, name: str) -> list[str]:
+    return [way + name if way + name in table else name for way in _WAYS]
+
+
+def _lengths(
+    table: Table, is_open: Flags, stated_unit: str | None, faults: Faults
+) -> tuple[Floats, Flags, str | None]:
+    """The lengths, which of them lack the unit that others carry, and the unit of the rest."""
+    name, roles = name_of_role(table, "length"), _roles(table, "length")
+    bare_unit = bare_unit_of(name, TableColumns(table))
+    if name_key(name) == "length":
+        bare_unit = stated_unit or bare_unit
+    owns = np.stack([table.readings(role).units for role in roles])
+    has_unit = owns.astype(bool)
+    units = LengthUnits((f"1 {own}" for own in owns[has_unit]), bare_unit)
+    lengths = np.zeros(is_open.shape)
+    for way, role in enumerate(roles):
+        if is_open[way].any():
+            found: Faults = {}
+            lengths[way] = table.extents(role, found, is_open[way])
+            faults |= {row: each for row, each in found.items() if is_open[way, row]} | faults
+    for way, row in np.argwhere(is_open & has_unit & (lengths > 0)).tolist():
+        try:
+            lengths[way, row] = units.convert(float(lengths[way, row]), owns[way, row])
+        except InvalidInputError as error:
+            table.blame(faults, roles[way], {row: str(error)})
+    return lengths, ~has_unit & (lengths > 0) & units.lacks_unit(1, None), units.unit
+
+
+def _metres(table: Table, is_open: Flags, shapes: EdgeShapes, faults: Faults) -> Floats:
+    assert shapes.metres is not None
+    problem = "the line is missing or malformed, and no column has its length"
+    for row in np.flatnonzero(np.isnan(shapes.metres) & is_open.any(axis=0)).tolist():
+        table.blame(faults, "geometry", {row: problem})
+    return np.stack([shapes.metres] * 2)
+
+
+def _speeds(table: Table, is_open: Flags, stated_unit: str, faults: Faults) -> Any:
+    """In km/h, with None for an empty cell."""
+    speeds = np.full(is_open.shape, None)
+    for way, role in enumerate(_roles(table, "speed")):
+        texts: Faults = {}  # A cell that is no number may be as "30 mph".
+        name, numbers = str(table.column(role)), table.numbers(role, texts, needed=False)
+        unit = stated_unit if stated_unit and name == "free_speed" else name
+        rows = np.flatnonzero(is_open[way])
+        for row, cell in zip(rows.tolist(), listed(taken(table.cells(role), rows)), strict=True):
+            try:
+                if row in texts or not math.isnan(numbers[row]):
+                    speeds[way, row] = parse_speed(cell if row in texts else numbers[row], unit)
+            except InvalidInputError as error:
+                table.blame(faults, role, {row: str(error)})
+    return speeds

@@ -13,7 +13,7 @@ from sole.files.foreign import refuse_foreign
 from sole.files.layers import is_geo_frame, is_layer, is_layer_format
 from sole.files.networks.dimacs import read_gr
 from sole.files.networks.edge_columns import names_both_ends
-from sole.files.networks.edge_lists import EdgeList, names_its_edges, read_edge_list
+from sole.files.networks.edge_lists import names_its_edges, read_edge_list
 from sole.files.networks.graphml import read_graphml
 from sole.files.networks.lines import read_lines
 from sole.files.networks.osm import read_osm
@@ -22,10 +22,11 @@ from sole.files.networks.travellers import checked_profile, for_traveller
 from sole.files.opening import format_suffix
 from sole.files.osm import is_overpass_json
 from sole.files.tables.geometries import open_with_geometries
-from sole.files.tables.table import TableOptions, is_table
+from sole.files.tables.layout import TableOptions
+from sole.files.tables.table import is_table
 from sole.limits import DEFAULT_LIMITS, Limits, checked_limits
 
-Reader = Callable[..., Network | EdgeList]
+Reader = Callable[..., Network]
 
 _EDGE_LIST = ("edge list", read_edge_list)
 _FORMATS: dict[str, tuple[str, Reader]] = {
@@ -71,8 +72,6 @@ def read_network(
 
     profile = checked_profile(given.get("profile"))
     read = reader(source, **given)
-    if isinstance(read, EdgeList):
-        read = Network(**read._asdict())
     if not read.edges and not read.vertices:
         cause = f"; the first bad row: {skipped[0]}" if skipped else ""
         cause += "".join(f"; {topic}: {note}" for topic, note in read.notes.items())

@@ -33,7 +33,8 @@ from sole.files.networks.topology import (
     number_vertices,
     read_levels,
 )
-from sole.files.tables.table import TableOptions, is_table
+from sole.files.tables.layout import TableOptions
+from sole.files.tables.table import is_table
 from sole.graph.units import METRES
 
 log = logging.getLogger(__name__)

@@ -4,11 +4,15 @@ import logging
 from collections.abc import Set
 from typing import Any
 
+import numpy as np
+
 from sole.checks.ids import Id, quote
 from sole.errors import option
 from sole.files.networks.parsed import tell_unlisted
-from sole.files.tables.points import POINT_NAMES, Point, plane_points, point_reader, point_roles
-from sole.files.tables.table import Layout, Row, Skipped, Table, TableOptions, open_table
+from sole.files.tables.layout import Layout, Skipped, TableOptions
+from sole.files.tables.points import POINT_NAMES, point_roles, read_points, stated_crs
+from sole.files.tables.table import Faults, Table, open_table
+from sole.graph.coordinates import Point
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +35,7 @@ def read_node_table(
     """The vertices and their places. `ends` are the vertices that the edges have."""
     table = open_table(source, _NODES, options, skipped)
     if point_roles(table) == ("y", "x"):
-        crs = crs or declared_crs
+        crs = crs or declared_crs or stated_crs(table)
     vertices, coordinates = _read_nodes(table, crs, skipped)
     tell_unlisted(table.path, ends - set(vertices))
     # A footnote under the table looks like a vertex whose other cells are empty.
@@ -55,23 +59,25 @@ def _read_nodes(
         note = "%s: x and y are not degrees, so they are left out. Give %s."
         log.warning(note, table.path, option("crs"))
         roles = None
-    point_of = roles and point_reader(table, *roles, crs)
+    faults = table.faults()
+    vertices, degrees = table.ids("vertex", faults), np.full((len(table), 2), np.nan)
+    if roles:
+        found: Faults = {}
+        degrees, is_placed = (
+            read_points(table, found, crs),
+            np.any([*map(table.has, roles)], axis=0),
+        )
+        faults = {row: error for row, error in found.items() if is_placed[row]} | faults
     points: dict[Id, Point | None] = {}
-
-    def read(row: Row) -> tuple[Id, Point | None]:
-        vertex = table.id(row, "vertex")
-        placed = any(table.has(row, role) for role in roles or ())
-        point = point_of(row) if point_of and placed else None
-        if points.get(vertex, point) != point:
-            raise table.cell_error(row, "vertex", f"{quote(vertex)} is in another place above")
-        return vertex, point
-
-    for vertex, point in table.read(read, skipped):
-        points[vertex] = point
+    for row, (vertex, (lat, lon)) in enumerate(zip(vertices, degrees.tolist(), strict=True)):
+        point = (lat, lon) if lat == lat else None
+        if row not in faults and points.setdefault(vertex, point) != point:
+            table.blame(faults, "vertex", {row: f"{quote(vertex)} is in another place above"})
+    table.good_rows(faults, skipped)
     return list(points), {vertex: point for vertex, point in points.items() if point} or None
 
 
 def _is_projected(table: Table) -> bool:
     """Whether most points are no degrees. A few such are bad rows."""
-    beyond = [abs(x) > 180 or abs(y) > 90 for x, y in plane_points(table)]
-    return 2 * sum(beyond) > len(beyond)
+    xs, ys = (np.abs(table.fractions(role, {})) for role in "xy")
+    return bool(2 * np.sum((xs > 180) | (ys > 90)) > np.sum(xs + ys >= 0))

@@ -1,11 +1,13 @@
 """A table's own columns, to be written again without changing what they say."""
 
+import math
 import re
 from collections.abc import Sequence
 from typing import Any
 
 from sole.files.errors import FileError
-from sole.files.tables.table import Table
+from sole.files.tables.grid import listed
+from sole.files.tables.table import Faults, Table
 
 Column = tuple[str, Any]
 """A name, and the cells as a list or a masked array."""
@@ -16,13 +18,15 @@ _DECIMAL = re.compile(r"-?[0-9]+\.[0-9]+")
 
 def table_columns(table: Table, typed: bool) -> list[Column]:
     """If `typed`, those columns of a text file that hold only numbers become numbers."""
-    grid, roles, columns = table.grid, table.number_roles(), []
+    grid, columns = table.grid, []
+    roles = {table.roles[role]: role for role in table.number_roles()}
     for position, name in enumerate(table.names):
-        cells = [cells[position] if position < len(cells) else None for _, cells in grid.rows]
+        cells = listed(table.cells(position))
         if grid.sheet is not None:
             cells = list(map(_as_shown, cells))
-        elif grid.delimiter and typed:
-            cells = [None if cell == "" else cell for cell in cells]
+        elif grid.delimiter:
+            cells = [cell and (cell.lstrip(" ") or None) for cell in cells]
+        if grid.delimiter and typed:
             numbers = _lossless_numbers(cells, points_are_decimal=grid.delimiter != ";")
             if numbers is None and position in roles:
                 numbers = _numbers_as_read(table, roles[position])
@@ -54,9 +58,12 @@ def _lossless_numbers(cells: Sequence[Any], points_are_decimal: bool) -> list[An
 
 
 def _numbers_as_read(table: Table, role: str) -> list[Any] | None:
+    faults: Faults = {}
     try:
-        return [
-            table.number(row, role) if table.has(row, role) else None for row in table.grid.rows
-        ]
+        is_angle = role in ("lat", "lon")
+        numbers = (table.fractions if is_angle else table.numbers)(role, faults, table.has(role))
     except FileError:
         return None
+    if faults or table.readings(role).units.any():
+        return None
+    return [None if math.isnan(number) else number for number in numbers.tolist()]

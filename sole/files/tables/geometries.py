@@ -1,37 +1,44 @@
 """A table's column of geometries: WKT, WKB, PostGIS's extended forms of both, or GeoJSON."""
 
 import json
-from collections.abc import Iterable
-from itertools import islice
+from contextlib import suppress
 from os import PathLike, fspath
 from typing import Any
 
 import numpy as np
 
+from sole.arrays import Floats, Objects
 from sole.checks.ids import quote
 from sole.errors import option
 from sole.files.errors import FileError
 from sole.files.extras import require
+from sole.files.foreign import refuse_foreign
+from sole.files.geodesy import crs_of_code, crs_of_geojson, one_crs
 from sole.files.nesting import is_shallow_text, is_shallow_wkb
-from sole.files.opening import format_suffix, read_start
+from sole.files.opening import format_suffix, read_bytes, read_start
 from sole.files.tables.geoparquet import Declared, declared_geometry
-from sole.files.tables.layout import HEAD_ROWS
-from sole.files.tables.table import Layout, Table, TableOptions, open_table
-from sole.files.tables.typed import PARQUET_ENDINGS, WORKBOOK_STARTS, read_parquet_head
-from sole.files.tables.values import GEOMETRY_TEXT, is_empty, is_geometry
+from sole.files.tables.grid import filled, listed, taken
+from sole.files.tables.layout import HEAD_ROWS, Layout, TableOptions
+from sole.files.tables.parquet import PARQUET_ENDINGS, read_parquet
+from sole.files.tables.table import Table, open_table
+from sole.files.tables.values import GEOMETRY_TEXT, is_geometry
+from sole.files.tables.workbooks import WORKBOOK_STARTS
 
+NO_GEOMETRY = "its geometry is missing or malformed"
 GEOMETRY_NAMES = {
     "geometry": ("geometry", "geom", "the_geom", "wkt", "wkt_geom", "wkb_geometry", "wkb", "ewkt")
 }
 
 _LAYOUT = Layout(GEOMETRY_NAMES)
 _SAMPLE_BYTES = 2**16
+_POINT_WKB_BYTES, _LONGEST_POINT_WKT = 21, 100
 
 
 def holds_geometries(path: str | PathLike[str], options: TableOptions) -> bool:
     """Whether a table has such a column. Most that have none are not read whole."""
     if format_suffix(path) in PARQUET_ENDINGS:
-        table = Table(read_parquet_head(fspath(path)), _LAYOUT, TableOptions())
+        refuse_foreign(path, data := read_bytes(path))
+        table = Table(read_parquet(fspath(path), data, HEAD_ROWS), _LAYOUT, TableOptions())
         return bool(_declared(table) or _columns_of_geometries(table))
     start = read_start(path, _SAMPLE_BYTES)
     text = start.replace(b"\0", b"").decode("latin-1")  # Enough to find ASCII in any encoding.
@@ -56,7 +63,7 @@ def find_geometry(table: Table) -> None:
         table.assign("geometry", table.names.index(declared.column))
         return
     found = _columns_of_geometries(table)
-    if not found or table.position("geometry") in found:
+    if not found or table.roles.get("geometry") in found:
         return
     if len(found) > 1:
         names = [table.names[position] for position in found]
@@ -76,22 +83,47 @@ def read_geometries(table: Table, crs: str | None) -> tuple[Any, str | None]:
 
     That is None if the table says nothing, and empty if it says that the system is unknown.
     """
-    shapely, cells = require("shapely", "geo"), table.cells("geometry")
+    shapely, cells = require("shapely", "geo"), listed(table.cells("geometry"))
     declared = _declared(table, str(table.column("geometry")))
     if declared and declared.native_type:
         cells = list(map(declared.as_geojson, cells))
-    with np.errstate(all="ignore"):
-        shapes = np.fromiter((_parse(shapely, cell) for cell in cells), object, len(cells))
+    shapes = _parse_all(shapely, cells)
     stated = declared.crs if declared else None
     if crs or stated:
         return shapes, crs or stated
-    codes = sorted(code for code in set(shapely.get_srid(shapes).tolist()) if code > 0)
-    if len(codes) > 1:
-        problem = f"its geometries have the SRIDs {quote(codes)}; transform them all to one"
-        raise FileError(table.path, problem)
-    if codes:  # PostGIS lists Esri's systems under their own numbers, which are above EPSG's.
-        return shapes, f"{'ESRI' if 53_000 <= codes[0] < 900_000 else 'EPSG'}:{codes[0]}"
-    return shapes, stated
+    systems = set(map(crs_of_code, set(shapely.get_srid(shapes).tolist())))
+    systems.update(map(_crs_in, cells))
+    found = one_crs(table.path, systems)
+    return shapes, stated if found is None else found
+
+
+def points_on(shapes: Any) -> Floats:
+    """Rows of the (x, y) that stands for each geometry, with NaN if it has none."""
+    shapely = require("shapely", "geo")
+    points = np.array(shapes, dtype=object)
+    points[shapely.is_empty(points)] = None
+    with np.errstate(all="ignore"):
+        for position in np.flatnonzero(shapely.get_type_id(points) > 0):
+            points[position] = _point_on(shapely, points[position])
+    return np.column_stack([shapely.get_x(points), shapely.get_y(points)])
+
+
+def _point_on(shapely: Any, shape: Any) -> Any:
+    """Inside the largest polygon, halfway along the longest line, or the most central point.
+
+    A centroid would not do: that of a ring, or of two buildings, lies outside them.
+    """
+    if not np.isfinite(shapely.get_coordinates(shape)).all():
+        return None
+    parts = [shape]
+    while any(hasattr(part, "geoms") for part in parts):
+        parts = list(shapely.get_parts(parts))
+    largest = max((part for part in parts if not part.is_empty), key=lambda p: (p.area, p.length))
+    if largest.geom_type == "Point":
+        return shape.representative_point()
+    if largest.geom_type == "Polygon":
+        return largest.representative_point()
+    return largest.interpolate(0.5, normalized=True)
 
 
 def _declared(table: Table, column: str | None = None) -> Declared | None:
@@ -100,11 +132,32 @@ def _declared(table: Table, column: str | None = None) -> Declared | None:
 
 
 def _columns_of_geometries(table: Table) -> list[int]:
-    def sample(position: int) -> Iterable[object]:
-        cells = (cells[position] for _, cells in table.grid.rows if position < len(cells))
-        return islice((cell for cell in cells if not is_empty(cell)), HEAD_ROWS)
+    def sample(position: int) -> list[object]:
+        cells = table.cells(position)
+        return listed(taken(cells, np.flatnonzero(filled(cells))[:HEAD_ROWS]))
 
     return [at for at in range(len(table.names)) if any(map(is_geometry, sample(at)))]
+
+
+def _crs_in(cell: Any) -> str | None:
+    """PostGIS puts it into each geometry that it writes as GeoJSON."""
+    with suppress(ValueError, RecursionError):
+        cell = json.loads(cell) if isinstance(cell, str) and '"crs"' in cell else cell
+    return crs_of_geojson(cell)
+
+
+def _parse_all(shapely: Any, cells: list[Any]) -> Objects:
+    """Plain points cannot be nested, so GEOS gets those all at once."""
+    given, shapes = np.fromiter(cells, object, len(cells)), np.full(len(cells), None)
+    is_wkb = [type(cell) is bytes and len(cell) == _POINT_WKB_BYTES for cell in cells]
+    is_wkt = [type(c) is str and len(c) < _LONGEST_POINT_WKT and c[:5] == "POINT" for c in cells]
+    with np.errstate(all="ignore"):
+        with suppress(NotImplementedError):
+            shapes[is_wkb] = shapely.from_wkb(given[is_wkb], on_invalid="ignore")
+        shapes[is_wkt] = shapely.from_wkt(given[is_wkt], on_invalid="ignore")
+        for row in np.flatnonzero(shapely.is_missing(shapes)):
+            shapes[row] = _parse(shapely, cells[row])
+    return shapes
 
 
 def _parse(shapely: Any, cell: object) -> Any:

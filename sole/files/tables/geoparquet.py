@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 from sole.checks.ids import quote
 from sole.files.errors import FileError
-from sole.files.geodesy import WGS84
+from sole.files.geodesy import WGS84, crs_of_code
 
+_TYPE_NAME, _TYPE_NOTES = b"ARROW:extension:name", b"ARROW:extension:metadata"
 _NATIVE_TYPES = {
     name.lower(): name
     for single in ("Point", "LineString", "Polygon")
@@ -37,6 +38,21 @@ def declared_geometry(path: str, schema: Any, column: str | None = None) -> Decl
     return found if found and found.column in schema.names else None
 
 
+def with_geometry_types(table: Any, types: dict[str, Any], notes: dict[bytes, bytes]) -> Any:
+    """Marks the columns of Parquet's own geometry types as GeoArrow does, which Arrow omits.
+
+    `types` has each column's logical type, and `notes` is the file's metadata.
+    """
+    for position, field in enumerate(table.schema):
+        if (about := types.get(field.name, {})).get("Type") in ("Geometry", "Geography"):
+            crs = about.get("crs") or WGS84
+            if crs.startswith("projjson:"):
+                crs = notes.get(crs.partition(":")[2].encode(), b"").decode()
+            marks = {_TYPE_NAME: "geoarrow.wkb", _TYPE_NOTES: json.dumps({"crs": crs})}
+            table = table.set_column(position, field.with_metadata(marks), table[position])
+    return table
+
+
 def _from_metadata(path: str, schema: Any, column: str | None) -> Declared | None:
     if b"geo" not in (schema.metadata or {}):
         return None
@@ -52,12 +68,13 @@ def _from_metadata(path: str, schema: Any, column: str | None) -> Declared | Non
 
 
 def _from_types(schema: Any, column: str | None) -> Declared | None:
-    """Arrow tells Parquet's own geometry types as GeoArrow's."""
+    """GeoArrow's, as Arrow's own files and frames have them."""
     for field in schema:
         notes = field.metadata or {}
-        if notes.get(b"ARROW:extension:name") == b"geoarrow.wkb" and column in (None, field.name):
-            about = json.loads(notes.get(b"ARROW:extension:metadata") or "{}")
-            return Declared(field.name, _crs_text(about.get("crs")), None)
+        family, _, kind = notes.get(_TYPE_NAME, b"").decode().partition(".")
+        if family == "geoarrow" and column in (None, field.name):
+            about = json.loads(notes.get(_TYPE_NOTES) or "{}")
+            return Declared(field.name, _crs_text(about.get("crs")), _NATIVE_TYPES.get(kind))
     return None
 
 
@@ -67,7 +84,7 @@ def _crs_text(crs: object) -> str:
         case {"id": {"authority": "EPSG" | "OGC" as authority, "code": code}}:
             return f"{authority}:{code}"
         case None | str():
-            return crs or ""
+            return crs_of_code(crs) or crs or ""
     return json.dumps(crs)
 
 

@@ -1,5 +1,6 @@
 """The stops of a GTFS feed. Its stops.txt also lists stations, entrances and the like."""
 
+import io
 import logging
 import os
 from pathlib import Path, PurePosixPath
@@ -9,9 +10,10 @@ from sole.errors import option
 from sole.files.archives import is_archive, open_archive
 from sole.files.errors import FileError
 from sole.files.opening import read_bytes
-from sole.files.tables.layout import Grid, Layout, TableOptions
+from sole.files.tables.delimited import read_delimited
+from sole.files.tables.grid import Grid, listed
+from sole.files.tables.layout import Layout, TableOptions
 from sole.files.tables.table import Table
-from sole.files.tables.text import read_delimited
 from sole.files.tables.values import is_empty
 
 log = logging.getLogger(__name__)
@@ -45,7 +47,8 @@ def read_feed(path: str, layer: str | None, layout: Layout, options: TableOption
             name, data = found[0], archive.read(found[0])
     else:
         return None
-    return read_delimited(f"{Path(path)}/{name}", data, layout.choosing(options.columns), options)
+    file = io.BufferedReader(io.BytesIO(data))
+    return read_delimited(f"{Path(path)}/{name}", file, layout.choosing(options.columns), options)
 
 
 def keep_stops(table: Table, every_row: bool) -> None:
@@ -53,20 +56,19 @@ def keep_stops(table: Table, every_row: bool) -> None:
     found = _COLUMNS.matches(table.names)
     if "type" not in found or not ("lat" in found or {"id", "name"} <= found.keys()):
         return
-    grid, position, others = table.grid, found["type"][0], set()
-    types = {line: cells[position] if position < len(cells) else None for line, cells in grid.rows}
-    codes = {_code(cell) for cell in types.values() if not is_empty(cell)}
+    cells = listed(table.cells(found["type"][0]))
+    codes = {_code(cell) for cell in cells if not is_empty(cell)}
     if codes.isdisjoint({"0", *_NO_STOPS}) and Path(table.path).name.lower() != STOPS:
         return  # Its types are its own, such as "shelter".
-    for line, cell in types.items():
-        code = _code(cell)
-        if code in _NO_STOPS:
-            grid.shapeless[line] = f"is {_NO_STOPS[code]} (location_type {code}), not a stop"
-            others.add(line)
+    shapeless, others = table.grid.shapeless, []
+    for row, (position, cell) in enumerate(zip(table.rows.tolist(), cells, strict=True)):
+        if (code := _code(cell)) in _NO_STOPS:
+            shapeless[position] = f"is {_NO_STOPS[code]} (location_type {code}), not a stop"
+            others.append(row)
         elif code != "0":
-            grid.shapeless[line] = f"location_type must be empty or 0 to 4, not {quote(cell)}"
+            shapeless[position] = f"location_type must be empty or 0 to 4, not {quote(cell)}"
     if others and not every_row:
-        grid.rows = [row for row in grid.rows if row[0] not in others]
+        table.leave_out(others)
         note = "%s: rows whose location_type says that they are no stops are left out: %s."
         log.warning(note, table.path, f"{len(others):,}")
 

@@ -2,23 +2,24 @@
 
 import logging
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 from sole.checks.ids import quote
 from sole.errors import InvalidInputError, option
 from sole.files.errors import FileError
+from sole.files.tables.grid import Grid, Row
 from sole.files.tables.values import is_empty, is_geometry, is_number
 
 log = logging.getLogger(__name__)
 
 HEAD_ROWS = 50
 """How far down a header is looked for."""
-
-Row = tuple[int, Sequence[Any]]
-"""A line number and the cells on that line."""
+_LONGEST_NAME = 1_000
 
 Skipped = list[FileError] | None
 """A list that collects the errors of bad rows, or None to have the first raised."""
@@ -41,42 +42,15 @@ class TableOptions:
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise InvalidInputError(f"the decimal mark is '.' or ',', not {quote(self.decimal)}")
-        if self.delimiter is not None and not re.fullmatch(r'[^"\r\n]|\\t', self.delimiter):
-            raise InvalidInputError(f"{quote(self.delimiter)} cannot be a delimiter")
+        if self.delimiter is not None and not re.fullmatch(
+            r"[\x01-\t\x0b\x0c\x0e-!#-~]|\\t", self.delimiter
+        ):
+            raise InvalidInputError(
+                f"a delimiter is one ASCII character, not {quote(self.delimiter)}"
+            )
 
 
-@dataclass(slots=True)
-class Grid:
-    """The rows of a file that are not empty, before anything is made of them."""
-
-    path: str
-    rows: list[Row]
-    names: list[str] | None = None
-    """The columns' names, in a format that keeps them apart from the rows."""
-    item: str | None = None
-    """What a row is called, in a format that has no lines."""
-    delimiter: str | None = None
-    shapeless: dict[int, str] = field(default_factory=dict)
-    """Why these rows have no point."""
-    size: int | None = None
-    """The number of rows, empty ones included, in a format where they are no mere spacing."""
-    empty_lines: list[int] = field(default_factory=list)
-    """The lines of a text file that hold only delimiters, or the empty rows of a sheet."""
-    arrow: Any = None
-    """The table as Arrow read it, with its columns' types."""
-    part: str | None = None
-    """The name of the sheet or the layer, where others in the file could be read in its stead."""
-    sheet: str | None = None
-    other_sheets: dict[str, list[Row]] = field(default_factory=dict)
-    """The first rows of each."""
-
-    def error(self, problem: str, line: int, column: str | int | None = None) -> FileError:
-        if self.item is None:
-            return FileError(self.path, problem, line, column)
-        return FileError(self.path, problem, column=column, item=f"{self.item} {line}")
-
-
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Layout:
     """The columns that one kind of table may have."""
 
@@ -102,14 +76,25 @@ class Layout:
 
     def matches(self, cells: Sequence[Any]) -> dict[str, list[int]]:
         """For each role that `cells` name, the positions of its most telling name."""
-        keys = list(map(_key, cells))
+        keys, best = list(map(_key, cells)), dict[str, tuple[int, str]]()
+        for key in set(keys):
+            for role, rank in self._ranks.get(key, {}).items():
+                best[role] = min((rank, key), best.get(role, (rank, key)))
         found = {}
-        for role, usual in self.names.items():
-            if name := next((name for name in usual if _key(name) in keys), None):
-                alike = [position for position, key in enumerate(keys) if key == _key(name)]
-                exact = [position for position in alike if cells[position] == name]
-                found[role] = exact or alike
+        for role in filter(best.__contains__, self.names):
+            rank, wanted = best[role]
+            alike = [position for position, key in enumerate(keys) if key == wanted]
+            found[role] = [at for at in alike if cells[at] == self.names[role][rank]] or alike
         return found
+
+    @cached_property
+    def _ranks(self) -> dict[str, dict[str, int]]:
+        """For each name, its roles and its place among their names."""
+        ranks: dict[str, dict[str, int]] = {}
+        for role, usual in self.names.items():
+            for rank, name in enumerate(usual):
+                ranks.setdefault(_key(name), {}).setdefault(role, rank)
+        return ranks
 
     def score(self, cells: Sequence[Any]) -> int:
         """How much a row looks like the header. One name among numbers is just an id."""
@@ -120,43 +105,47 @@ class Layout:
         return max((self.score(cells) for _, cells in rows[:HEAD_ROWS]), default=0)
 
 
-def split_header(grid: Grid, layout: Layout, header: bool | None) -> list[str] | None:
-    """Take the header and any title off the grid's rows. Return the names, if there are any."""
-    if grid.names is not None:
-        return grid.names
-    head = grid.rows[:HEAD_ROWS]
+class Header(NamedTuple):
+    names: list[str] | None
+    next_line: int
+    """Where the rows start."""
+    width: int
+
+
+def find_header(
+    path: str, head: Sequence[Row], layout: Layout, header: bool | None, item: str = "line"
+) -> Header:
+    """Below any titles, among the first rows that are not empty."""
+    if not head:
+        raise FileError(path, "is empty")
     if header is not False and (best := layout.best_score(head)):
         start = _first(head, lambda cells: layout.score(cells) == best)
         for line, cells in head[:start]:
             if _looks_like_data(cells, _filled(head[start][1])):
-                problem = f"looks like data, but line {head[start][0]} looks like the header"
-                raise grid.error(f"{problem}; delete one, or give {option('header', False)}", line)
+                problem = f"looks like data, but {item} {head[start][0]} looks like the header"
+                advice = f"delete one, or give {option('header', False)}"
+                raise FileError(path, f"{problem}; {advice}", item=f"{item} {line}")
     else:
         width = usual_width(head)
         start = _first(head, lambda cells: width == 1 or not _is_title(cells))
+        line, first = head[start]
         if header is None:
-            first = head[start][1]
             header = width > 1 and _filled(first) > 1 and not any(map(_is_value, first))
             if header:
-                log.warning("%s: line %d is taken for the header.", grid.path, head[start][0])
+                log.warning("%s: %s %d is taken for the header.", path, item, line)
         if not header:
             if start:
-                log.warning("%s: line %d is taken for the first row.", grid.path, head[start][0])
-            _cut_head(grid, start)
-            return None
-    _cut_head(grid, start + 1)
-    names = ["" if is_empty(cell) else str(cell).strip() for cell in head[start][1]]
-    if grid.delimiter == " " and names[0] == "#" and len(names) > usual_width(head[start + 1 :]):
-        del names[0]  # NumPy writes its header as a comment.
-    return names
+                log.warning("%s: %s %d is taken for the first row.", path, item, line)
+            return Header(None, line, usual_width(head[start:]))
+    line, cells = head[start]
+    names = ["" if is_empty(cell) else str(cell).strip() for cell in cells]
+    spanned = sum(str(cell).count("\n") for cell in cells) if item == "line" else 0
+    return Header(names, line + spanned + 1, len(names))
 
 
-def assign_roles(
-    grid: Grid, names: list[str] | None, layout: Layout, chosen: Mapping[str, str]
-) -> dict[str, int]:
+def assign_roles(grid: Grid, layout: Layout, chosen: Mapping[str, str]) -> dict[str, int]:
     """The position of each role's column."""
-    positions = {}
-    width = usual_width(grid.rows[:HEAD_ROWS]) if names is None else len(names)
+    names, width, positions = grid.names, len(grid.columns), {}
     if names is None and width == len(layout.order):
         positions = {role: position for position, role in enumerate(layout.order)}
     for role, found in layout.matches(names or []).items():
@@ -195,14 +184,8 @@ def usual_width(rows: Sequence[Row]) -> int:
     return max(counts, key=lambda width: (counts[width], width), default=0)
 
 
-def _cut_head(grid: Grid, count: int) -> None:
-    if count:
-        grid.empty_lines = [line for line in grid.empty_lines if line > grid.rows[count - 1][0]]
-        del grid.rows[:count]
-
-
 def _key(name: object) -> str:
-    text = str(name).casefold()
+    text = unicodedata.normalize("NFC", str(name)[:_LONGEST_NAME]).casefold()
     return re.sub(r"[\W_]", "", text) or text
 
 

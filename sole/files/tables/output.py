@@ -2,21 +2,25 @@
 
 import csv
 import re
-from collections import UserString
 from collections.abc import Iterable, Sequence
 from itertools import count
 from pathlib import Path
 from typing import Any, TextIO
 
-from sole.files.tables.values import is_number
-
-# A spreadsheet set to another delimiter starts a cell after a semicolon, a tab or a line break.
-_FORMULA_START = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@])""")
+_SIGNED_FIGURES = (
+    r"""[-+][-+]?(?:[0-9.,;:%°'"\u2032\u2033\s]|(?<=[,;]\s)-|(?<=[,;])-|[eE][-+]?[0-9])*+$"""
+)
+_FORMULA_START = re.compile(
+    rf"^(?=\s*+(?!{_SIGNED_FIGURES})[-=+@].)"
+    # A spreadsheet set to another delimiter starts a cell here, and would make this call.
+    r"|(?<=[;\t\n])(?=[-=+@]+[\w.]+[(|])",
+    re.DOTALL,
+)
 _SUSPECTS = frozenset("-=+@\r")
 
 
 def write_csv(file: TextIO, names: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
-    """Text that would start a formula gets an apostrophe before it. Numbers stay numbers.
+    """Text that would run as a formula gets an apostrophe before it. Signed numbers get none.
 
     >>> import sys
     >>> write_csv(sys.stdout, ["id", "value"], [("=1+1", -2.5), (-7, None)])
@@ -30,16 +34,8 @@ def write_csv(file: TextIO, names: Iterable[str], rows: Iterable[Iterable[object
 
 
 def write_columns(path: Path, columns: Sequence[tuple[str, Sequence[Any]]]) -> None:
-    """For cells that were read as text, among which a negative number must stay a number."""
-
-    def kept(cell: object) -> object:
-        if isinstance(cell, bytes):  # WKB, most likely, which others read in this form.
-            return cell.hex()
-        is_negative = isinstance(cell, str) and cell.startswith("-") and is_number(cell)
-        return UserString(cell) if is_negative else cell
-
-    rows = zip(*(map(kept, cells) for _, cells in columns), strict=True)
     with path.open("w", encoding="utf-8", newline="") as file:
+        rows = zip(*(cells for _, cells in columns), strict=True)
         write_csv(file, [name for name, _ in columns], rows)
 
 
@@ -56,6 +52,8 @@ def unused_name(name: str, taken: set[str]) -> str:
 
 
 def _inert(cell: object) -> object:
+    if isinstance(cell, bytes):  # WKB, most likely, which others read in this form.
+        return cell.hex()
     if not isinstance(cell, str) or _SUSPECTS.isdisjoint(cell):
         return cell
     # The writer would leave a lone carriage return unquoted.

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 from sole.checks.ids import quote
 from sole.errors import option
-from sole.files.tables.table import Layout, Row, Table, TableOptions
+from sole.files.tables.grid import Row
+from sole.files.tables.layout import Layout, TableOptions
+from sole.files.tables.table import Table
 from sole.files.tables.values import is_empty, is_geometry
 
 log = logging.getLogger(__name__)
@@ -23,7 +25,9 @@ def name_sheet(table: Table, layout: Layout, options: TableOptions) -> None:
         note = "%s: the sheet %s is read, and not %s. To choose another, give %s."
         log.warning(note, table.path, quote(grid.sheet), quote(rivals), option("sheet"))
     # Where columns go by number, no header tells which sheets are alike.
-    if rivals or not ("geometry" in table or _tells_places([(0, table.names)], layouts)):
+    if rivals or not (
+        table.roles.keys() & {"geometry", "point"} or _tells_places([(0, table.names)], layouts)
+    ):
         grid.part = grid.sheet
 
 

@@ -1,195 +1,108 @@
-"""Any table, as rows whose cells go by role and whose errors name file, line and column."""
+"""Any table, as columns that go by role and whose errors name file, line and column.
 
-import logging
+A method that reads a column returns an array, and notes the rows that it could not read in the
+caller's `Faults`. The caller decides at the end what becomes of those.
+"""
+
 import os
-from collections.abc import Callable, Iterator
-from functools import cached_property
-from typing import Any, TypeVar
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any
 
-from sole.checks.ids import Id, new_id, quote
-from sole.checks.numbers import extent
-from sole.errors import InvalidInputError, SoleError, option
+import numpy as np
+
+from sole.arrays import Flags, Floats, Longs, Objects
+from sole.checks.ids import quote
+from sole.errors import option
 from sole.files.errors import FileError, reject
-from sole.files.foreign import refuse_foreign
-from sole.files.opening import format_suffix, read_bytes
-from sole.files.tables import totals, values
-from sole.files.tables.layout import (
-    HEAD_ROWS,
-    Grid,
-    Layout,
-    Row,
-    Skipped,
-    TableOptions,
-    assign_roles,
-    describe,
-    split_header,
-    usual_width,
-)
-from sole.files.tables.text import read_delimited, read_json_lines
-from sole.files.tables.typed import (
-    PARQUET_ENDINGS,
-    WORKBOOK_STARTS,
-    read_frame,
-    read_parquet,
-    read_workbook,
-)
-from sole.graph.units import split_unit
-from sole.limits import DEFAULT_LIMITS
-
-__all__ = [
-    "DEFAULT_OPTIONS",
-    "Layout",
-    "Row",
-    "Skipped",
-    "Table",
-    "TableOptions",
-    "is_table",
-    "open_table",
-]
-
-log = logging.getLogger(__name__)
+from sole.files.foreign import START_BYTES, refuse_foreign
+from sole.files.opening import format_suffix, open_binary
+from sole.files.tables import values
+from sole.files.tables.delimited import read_delimited
+from sole.files.tables.frames import read_frame
+from sole.files.tables.grid import Cells, Grid, empty_rows, filled, listed, taken
+from sole.files.tables.ids import read_ids
+from sole.files.tables.json_lines import read_json_lines
+from sole.files.tables.layout import Layout, Skipped, TableOptions, assign_roles, describe
+from sole.files.tables.numbers import Readings, read_numbers
+from sole.files.tables.parquet import PARQUET_ENDINGS, read_parquet
+from sole.files.tables.workbooks import WORKBOOK_STARTS, read_workbook
 
 DEFAULT_OPTIONS = TableOptions()
 
+Faults = dict[int, FileError]
+"""The first error of each bad row, by its position."""
+
 _JSON_LINES = {".jsonl", ".ndjson"}
 _OTHERS = {".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", *PARQUET_ENDINGS}
-_NUMBER_ROLES = {
-    "length",
-    "weight",
-    "radius",
-    "lat",
-    "lon",
-    "x",
-    "y",
-    "speed",
-    "fraction",
-    "demand",
+_AXES = ("lat", "lon", "x", "y")
+_COUNTS = ("weight", "demand")
+_PARSERS = {
+    **dict.fromkeys(_AXES, values.to_degrees),
+    **dict.fromkeys(_COUNTS, values.to_weight),
+    **dict.fromkeys(("length", "radius"), values.to_length),
+    **dict.fromkeys(("speed", "fraction", "ttl"), values.to_number),
 }
-
-_Value = TypeVar("_Value")
-
-
-class _AmbiguousNumberError(FileError):
-    """Never skipped: the row is fine, and only the user can say what it means."""
 
 
 class Table:
     """The rows under a header. `role in table` tells whether it has a column for that role."""
 
-    def __init__(self, grid: Grid, layout: Layout, options: TableOptions) -> None:
-        if not grid.rows and not grid.names:
+    def __init__(
+        self, grid: Grid, layout: Layout, options: TableOptions, every_row: bool = False
+    ) -> None:
+        """Rows with nothing in them are left out, unless `every_row`."""
+        if not len(grid.columns) and not len(grid.lines):
             raise FileError(grid.path, "is empty")
-        self.path = grid.path
-        self.error = grid.error
-        self.grid = grid
+        self.grid, self.options = grid, options
+        self.rows: Longs = np.arange(len(grid.lines))
+        """The position in the grid of each row."""
+        self.totals: dict[int, bool] = {}
+        """The grid's rows that look like totals, and whether that alone makes them bad."""
         self._hint = layout.hint
-        self._decimal = options.decimal
-        self._names = split_header(grid, layout, options.header)
-        self._positions = assign_roles(grid, self._names, layout, options.columns)
-        self._width = len(self._names or ()) or usual_width(grid.rows[:HEAD_ROWS])
-        self._known_ids: dict[str, Id] = {}
-        self._has_guessed = False
+        self._positions = assign_roles(grid, layout, options.columns)
+        self._cells: dict[int, Cells] = {}
+        self._readings: dict[tuple[int, str], Readings] = {}
+        if not every_row:
+            empty = empty_rows(grid.columns, len(self))
+            self.leave_out(np.setdiff1d(empty, [*grid.shapeless, *grid.overlong]))
+
+    def __len__(self) -> int:
+        return len(self.rows)
 
     def __contains__(self, role: str) -> bool:
         return role in self._positions
+
+    @property
+    def path(self) -> str:
+        return self.grid.path
+
+    @property
+    def names(self) -> list[str]:
+        """Of all the columns. Without a header they go by number."""
+        return self.grid.names or [f"column_{at + 1}" for at in range(len(self.grid.columns))]
+
+    @property
+    def roles(self) -> Mapping[str, int]:
+        """The position of each role's column."""
+        return self._positions
+
+    def number_roles(self) -> list[str]:
+        return [role for role in self._positions if _kind(role) in _PARSERS]
+
+    def column(self, role: str) -> str | int:
+        """The name of a role's column, or else its number."""
+        position = self._positions[role]
+        return (self.grid.names[position] if self.grid.names else "") or position + 1
 
     def require(self, *roles: str, otherwise: str = "") -> None:
         for role in roles:
             if role not in self:
                 raise FileError(
                     self.path,
-                    f"has no column for the {role}; {describe(self._names)}. "
+                    f"has no column for the {role}; {describe(self.grid.names)}. "
                     f"Name one with {self._hint(role, 'COLUMN')}{otherwise}",
                 )
-
-    def read(self, convert: Callable[[Row], _Value], skipped: Skipped) -> Iterator[_Value]:
-        """`convert(row)` for each row. A `FileError` that it raises makes the row a bad one."""
-        for outcome in self.attempts(convert):
-            if isinstance(outcome, FileError):
-                reject(outcome, skipped)
-            else:
-                yield outcome
-
-    def attempts(self, convert: Callable[[Row], _Value]) -> Iterator[_Value | FileError]:
-        """As `read`, with the error in the place of each bad row."""
-        for row in self.grid.rows:
-            try:
-                self._check_width(row)
-                if row[0] == self._summed_place:
-                    raise self.error("has no place of its own", row[0])
-                yield convert(row)
-            except _AmbiguousNumberError:
-                raise
-            except FileError as error:
-                yield self._naming_totals(error, row).with_traceback(None)
-
-    def is_totals(self, row: Row) -> bool:
-        """Whether a row that lacks something looks like the totals of those above it."""
-        ids = [at for role, at in self._positions.items() if not _holds_numbers(role)]
-        return row[0] == self._summed_place or totals.looks_like_totals(row, self.grid.rows, ids)
-
-    @property
-    def names(self) -> list[str]:
-        """Of all the columns. Without a header they go by number."""
-        return self._names or [f"column_{number + 1}" for number in range(self._width)]
-
-    def number_roles(self) -> dict[int, str]:
-        """The roles that hold numbers, by their columns' positions."""
-        return {at: role for role, at in self._positions.items() if _holds_numbers(role)}
-
-    def check_geometry(self, row: Row) -> None:
-        if row[0] in self.grid.shapeless:
-            raise self.error(self.grid.shapeless[row[0]], row[0])
-
-    def has(self, row: Row, role: str) -> bool:
-        return not values.is_empty(self._cell(row, role))
-
-    def id(self, row: Row, role: str) -> Id:
-        cell = self._cell(row, role)
-        if type(cell) is not str:
-            return self._convert(row, role, _to_id)
-        if cell not in self._known_ids:  # An edge list names each vertex several times.
-            # 1,000 is vertex 1 only if the comma is a decimal mark. Else it is text, like 1,001.
-            grouped = values.may_be_thousands(cell) and self.number(row, role) >= 1000
-            self._known_ids[cell] = cell.strip() if grouped else self._convert(row, role, _to_id)
-        return self._known_ids[cell]
-
-    def text(self, row: Row, role: str) -> str:
-        return str(self._cell(row, role))
-
-    def flag(self, row: Row, role: str) -> bool:
-        return self._convert(row, role, values.to_flag)
-
-    def number(self, row: Row, role: str) -> float:
-        number = self._convert(row, role, self._to_number)
-        if number is None:
-            text = self._cell(row, role)
-            found = " or ".join(f"{value:g}" for value in values.readings(text).values())
-            marks = " or ".join(option("decimal", mark) for mark in ".,")
-            problem = f"{quote(text)} could be {found}; give {marks}"
-            raise _AmbiguousNumberError(*self.cell_error(row, role, problem).args)
-        return number
-
-    def extent(self, row: Row, role: str) -> float:
-        """A length or a radius."""
-        try:
-            return extent(self.number(row, role), role)
-        except FileError:
-            raise
-        except InvalidInputError as error:
-            raise self.cell_error(row, role, str(error)) from None
-
-    def amount(self, row: Row, role: str) -> tuple[float, str | None]:
-        """As `extent`, with the unit that the cell writes after its number, if any."""
-        if not isinstance(self._cell(row, role), str):
-            return self.extent(row, role), None
-        number, unit = self._convert(row, role, lambda cell, _: split_unit(str(cell)))
-        cells = list(row[1])
-        cells[self._positions[role]] = number
-        return self.extent((row[0], cells), role), unit
-
-    def position(self, role: str) -> int | None:
-        return self._positions.get(role)
 
     def assign(self, role: str, position: int | None) -> None:
         """Give a role to another column than its name suggests, or to none."""
@@ -197,76 +110,154 @@ class Table:
         if position is not None:
             self._positions[role] = position
 
-    def cells(self, role: str) -> list[Any]:
-        return [self._cell(row, role) for row in self.grid.rows]
+    def leave_out(self, rows: Any) -> None:
+        """The other rows get new positions, so this comes before any is read."""
+        if len(rows):
+            self.rows = np.delete(self.rows, rows)
+            self._cells, self._readings = {}, {}
 
-    def column(self, role: str) -> str | int:
-        """The name of a role's column, or else its number."""
-        position = self._positions[role]
-        return (self._names[position] if self._names else "") or position + 1
+    def cells(self, column: str | int) -> Cells:
+        """By role, or by position."""
+        position = self._positions[column] if isinstance(column, str) else column
+        if position not in self._cells:
+            cells = self.grid.columns[position]
+            self._cells[position] = cells if len(cells) == len(self) else taken(cells, self.rows)
+        return self._cells[position]
 
-    def cell_error(self, row: Row, role: str, problem: str) -> FileError:
-        return self.error(problem, row[0], self.column(role))
+    def cell(self, column: str | int, row: int) -> Any:
+        return listed(self.cells(column)[row : row + 1])[0]
 
-    def _cell(self, row: Row, role: str) -> Any:
-        position = self._positions.get(role)
-        return None if position is None or position >= len(row[1]) else row[1][position]
+    def has(self, role: str) -> Flags:
+        return filled(self.cells(role)) if role in self else np.zeros(len(self), bool)
 
-    def _convert(self, row: Row, role: str, convert: Callable[[object, str], _Value]) -> _Value:
-        cell = self._cell(row, role)
-        if values.is_empty(cell):
-            raise self.cell_error(row, role, f"the {role} is missing")
-        try:
-            return convert(cell, role)
-        except SoleError as error:
-            raise self.cell_error(row, role, str(error)) from None
+    def ids(self, role: str, faults: Faults, needed: Flags | bool = True) -> Objects:
+        """None for an empty cell, which is a fault only in the rows where it is `needed`."""
+        ids, problems = read_ids(self.cells(role), role, partial(self._means_thousands, role))
+        self.blame(faults, role, problems)
+        self._require_cells(faults, role, np.equal(ids, None) & needed)  # type: ignore[call-overload]
+        return ids
 
-    def _check_width(self, row: Row) -> None:
-        line, found = row
-        if len(found) > self._width and not all(map(values.is_empty, found[self._width :])):
-            problem = f"has more cells than the table's {self._width} columns"
-            raise self.error(f"{problem}; quote a cell that holds a comma", line, self._width + 1)
+    def readings(self, role: str) -> Readings:
+        if (key := (self._positions[role], role)) not in self._readings:
+            parse = partial(_PARSERS[_kind(role)], what=role)
+            self._readings[key] = read_numbers(self.cells(role), parse)
+        return self._readings[key]
 
-    def _naming_totals(self, error: FileError, row: Row) -> FileError:
-        if not self.is_totals(row):
-            return error
-        problem = f"{error.problem}; this looks like a totals row, so delete it"
-        return FileError(error.path, problem, error.line, error.column, error.item)
+    def numbers(self, role: str, faults: Faults, needed: Flags | bool = True) -> Floats:
+        """NaN for a cell that is bad or empty. An empty one is a fault where it is `needed`."""
+        found, mark = self.readings(role), self.options.decimal
+        self.blame(faults, role, found.problems)
+        if mark is None or _kind(role) in _AXES:  # Those are often pasted in from elsewhere.
+            numbers = found.with_mark(mark or self._settle_mark(role, found))
+        else:
+            numbers = (found.point if mark == "." else found.comma).copy()
+            for row in np.flatnonzero(
+                np.isnan(numbers) & ~np.isnan(found.with_mark(mark))
+            ).tolist():
+                problem = f"{quote(self.cell(role, row))} does not have the decimal mark {mark!r}"
+                self.blame(faults, role, {row: f"{role} {problem}"})
+        self._require_cells(faults, role, np.isnan(numbers) & needed)
+        return numbers
 
-    @cached_property
-    def _summed_place(self) -> int | None:
-        return totals.summed_place(self.grid.rows, self._positions)
+    def fractions(self, role: str, faults: Faults, needed: Flags | bool = True) -> Floats:
+        """As `numbers`, for those such as degrees that never run to thousands."""
+        found = self.readings(role)
+        self.blame(faults, role, found.problems)
+        self._require_cells(faults, role, np.isnan(numbers := found.as_fractions()) & needed)
+        return numbers
 
-    def _to_number(self, cell: object, role: str) -> float | None:
-        number = values.to_number(cell, role, self._decimal)
-        if number is not None or not isinstance(cell, str):
-            return number
-        # With no proof, 1.234 is a fraction, unless semicolons hint that 1,234 is one.
-        usual = "," if self.grid.delimiter == ";" else "."
-        marks = self._proven_marks or ({usual} if usual in cell else set())
+    def extents(self, role: str, faults: Faults, needed: Flags | bool = True) -> Floats:
+        """As `numbers`, for those that cannot be negative."""
+        numbers = self.numbers(role, faults, needed)
+        rows = np.flatnonzero(numbers < 0).tolist()
+        problems = {row: f"{role} must be 0 or more, not {numbers[row]:.15g}" for row in rows}
+        self.blame(faults, role, problems)
+        numbers[rows] = np.nan
+        return numbers
+
+    def error(self, problem: str, row: int, role: str | None = None) -> FileError:
+        if self.rows[row] in self.totals:
+            problem += "; this looks like a totals row, so delete it"
+        return self.grid.error(problem, self.rows[row], role and self.column(role))
+
+    def blame(self, faults: Faults, role: str | None, problems: Mapping[int, str]) -> None:
+        for row, problem in problems.items():
+            if row not in faults:
+                faults[row] = self.error(problem, row, role)
+
+    def faults(self) -> Faults:
+        """Those of the rows that are bad whatever is read from them."""
+        faults: Faults = {}
+        width = len(self.grid.columns)
+        problem = f"has more cells than the table's {width} columns"
+        for row in self.find(self.grid.overlong):
+            advice = "quote a cell that holds a comma"
+            faults[row] = self.grid.error(f"{problem}; {advice}", self.rows[row], width + 1)
+        summed = self.find(position for position, is_bad in self.totals.items() if is_bad)
+        self.blame(faults, None, dict.fromkeys(summed, "has no place of its own"))
+        return faults
+
+    def find(self, positions: Iterable[int]) -> list[int]:
+        """The rows that have these positions in the grid."""
+        wanted = list(positions)
+        return np.flatnonzero(np.isin(self.rows, wanted)).tolist() if wanted else []
+
+    def good_rows(self, faults: Faults, skipped: Skipped) -> Longs:
+        """Raise the first fault, or hand them all to `skipped`."""
+        for row in sorted(faults):
+            reject(faults[row], skipped)
+        return np.delete(np.arange(len(self)), list(faults))
+
+    def _require_cells(self, faults: Faults, role: str, lacking: Flags) -> None:
+        rows = np.flatnonzero(lacking).tolist()
+        self.blame(faults, role, dict.fromkeys(rows, f"the {role} is missing"))
+
+    def _settle_mark(self, role: str, found: Readings) -> str:
+        """The decimal mark of cells such as 1.200, by the column's other cells or the file's."""
+        doubtful = np.flatnonzero(found.doubtful)
+        if not len(doubtful):
+            return "."
+        point, comma = found.point[doubtful], found.comma[doubtful]
+        has_points = bool((np.abs(point) < np.abs(comma)).all())
+        marks = found.proven_marks or self._marks_elsewhere(role, has_points)
+        if has_points and _kind(role) in _COUNTS and found.looks_grouped:
+            marks -= {"."}
+        if len(marks) == 1:
+            return marks.pop()
+        raise self._ambiguous(role, int(doubtful[0]), point[0], comma[0])
+
+    def _means_thousands(self, role: str, row: int) -> bool:
+        """For an id such as 1,000."""
+        found, mark = values.readings(self.cell(role, row)), self.options.decimal
+        marks = {mark} if mark else self._marks_elsewhere(role, found["."] < found[","])
         if len(marks) != 1:
-            return None
-        number = values.readings(cell)[min(marks)]
-        if not (self._proven_marks or self._has_guessed or self.grid.delimiter == ","):
-            self._has_guessed = True
-            note = "%s: %s is read as a fraction. If it means thousands, give %s"
-            log.warning(
-                note, self.path, quote(cell), option("decimal", "." if usual == "," else ",")
-            )
-        return number
+            raise self._ambiguous(role, row, found["."], found[","])
+        return found[marks.pop()] >= 1000
 
-    @cached_property
-    def _proven_marks(self) -> set[str]:
-        roles = self.number_roles().values()
-        cells = (self._cell(row, role) for row in self.grid.rows for role in roles)
-        return values.proven_marks(map(_without_unit, cells))
+    def _marks_elsewhere(self, role: str, has_points: bool) -> set[str]:
+        """Only programs that write a decimal point use commas, spaces or types between cells."""
+        is_plain = self.grid.delimiter in (",", " ", None) and self.grid.sheet is None
+        marks: set[str] = set()
+        for other in self.number_roles():
+            # A map gives its coordinates with a point, whatever the file's other numbers have.
+            is_pasted = _kind(other) in _AXES and _kind(role) not in _AXES and not is_plain
+            marks |= self.readings(other).proven_marks - ({"."} if is_pasted else set())
+        return marks or ({"."} if is_plain and has_points else set())
+
+    def _ambiguous(self, role: str, row: int, point: float, comma: float) -> FileError:
+        """Never skipped: the row is fine, and only the user can say what it means."""
+        marks = " or ".join(option("decimal", mark) for mark in ".,")
+        problem = f"{quote(self.cell(role, row))} could be {point:g} or {comma:g}; give {marks}"
+        return self.error(problem, row, role)
 
 
 def is_table(path: str | os.PathLike[str]) -> bool:
     return format_suffix(path) in _JSON_LINES | _OTHERS
 
 
-def open_table(source: Any, layout: Layout, options: TableOptions, skipped: Skipped) -> Table:
+def open_table(
+    source: Any, layout: Layout, options: TableOptions, skipped: Skipped, every_row: bool = False
+) -> Table:
     """Read a file or a data frame, and find the columns of `layout` in it."""
     layout = layout.choosing(options.columns)
     if isinstance(source, Grid):
@@ -275,32 +266,22 @@ def open_table(source: Any, layout: Layout, options: TableOptions, skipped: Skip
         grid = _read_file(os.fspath(source), layout, options, skipped)
     else:
         grid = read_frame(source)
-    return Table(grid, layout, options)
+    return Table(grid, layout, options, every_row)
 
 
 def _read_file(path: str, layout: Layout, options: TableOptions, skipped: Skipped) -> Grid:
     if format_suffix(path) in _JSON_LINES:
-        return read_json_lines(path, options, skipped)
-    data = read_bytes(path)  # Many an .xls is really text, so the content decides.
-    refuse_foreign(path, data)
-    if data.startswith(WORKBOOK_STARTS):
-        return read_workbook(path, data, layout, options.sheet)
-    if format_suffix(path) in PARQUET_ENDINGS:
-        return read_parquet(path, data)
-    return read_delimited(path, data, layout, options)
+        return read_json_lines(path, options.encoding, skipped)
+    with open_binary(path) as file:
+        start = file.peek(START_BYTES)  # Many an .xls is really text, so the content decides.
+        refuse_foreign(path, start)
+        if start.startswith(WORKBOOK_STARTS):
+            return read_workbook(path, file.read(), layout, options)
+        if format_suffix(path) in PARQUET_ENDINGS:
+            return read_parquet(path, file.read())
+        return read_delimited(path, file, layout, options)
 
 
-def _holds_numbers(role: str) -> bool:
+def _kind(role: str) -> str:
     """Where a table has several of a kind, their roles are as "jobs weight"."""
-    return role.rpartition(" ")[2] in _NUMBER_ROLES
-
-
-def _without_unit(cell: object) -> object:
-    try:
-        return split_unit(cell)[0] if isinstance(cell, str) else cell
-    except InvalidInputError:
-        return cell
-
-
-def _to_id(cell: object, role: str) -> Id:
-    return new_id(values.to_id(cell, role), role, DEFAULT_LIMITS.id_bytes)
+    return role.rpartition(" ")[2]

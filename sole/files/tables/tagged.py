@@ -4,25 +4,22 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
-from typing import Any
 
 from sole.checks.ids import quote
 from sole.errors import InvalidInputError, option
 from sole.files.errors import FileError
-from sole.files.osm import is_osm, read_extract
+from sole.files.osm import read_extract
 from sole.files.osm.duplicates import distinct
 from sole.files.osm.elements import KINDS, Selection, Tags
-from sole.files.tables.layout import Grid, Layout
+from sole.files.tables.grid import Grid, SparseColumns, numbered
+from sole.files.tables.layout import Layout
 from sole.files.tables.point_layers import X_COLUMN, Y_COLUMN
 
-__all__ = ["ID_COLUMN", "is_osm", "read_tagged"]
-
-ID_COLUMN = "osm_id"
-
-_OWN_COLUMNS = (X_COLUMN, Y_COLUMN, ID_COLUMN)
+_OWN_COLUMNS = (X_COLUMN, Y_COLUMN, "osm_id")
 # Tags of these names would be taken for a row's id or location, so their columns are as "tag:id".
 _MISLEADING = Layout({"key": (*_OWN_COLUMNS, "id", "facility", "facility_id")})
 _OFFERS = 5
+_NO_POINT = "the file lacks its coordinates; ask Overpass for 'out center'"
 
 
 def read_tagged(path: str | os.PathLike[str], tags: Sequence[str]) -> Grid:
@@ -34,16 +31,18 @@ def read_tagged(path: str | os.PathLike[str], tags: Sequence[str]) -> Grid:
         listed = " or ".join(map(quote, tags))
         raise FileError(path, f"has nothing tagged {listed}{_offers(path, wanted)}")
 
-    keys = list(dict.fromkeys(key for element, _ in elements for key in element.tags))
-    names = [f"tag:{key}" if _MISLEADING.matches([key]) else key for key in keys]
-    grid = _ElementGrid(os.fspath(path), [], [*_OWN_COLUMNS, *names], item="element")
-    for number, (element, point) in enumerate(elements, 1):
+    keys = {key for element, _ in elements for key in element.tags}
+    names = {key: f"tag:{key}" if _MISLEADING.matches([key]) else key for key in keys}
+    ids = [f"{element.kind}/{element.id}" for element, _ in elements]
+    rows = []
+    for id, (element, point) in zip(ids, elements, strict=True):
         lat, lon = point or (None, None)
-        if lat is None:
-            grid.shapeless[number] = "the file lacks its coordinates; ask Overpass for 'out center'"
-        own = (lon, lat, f"{element.kind}/{element.id}")
-        grid.rows.append((number, _Cells(own, keys, element.tags)))
-    return grid
+        own = dict(zip(_OWN_COLUMNS, (lon, lat, id), strict=True))
+        rows.append(own | {names[key]: value for key, value in element.tags.items()})
+    columns = SparseColumns(rows)
+    shapeless = {row: _NO_POINT for row, (_, point) in enumerate(elements) if not point}
+    lines = numbered(len(rows))
+    return Grid(os.fspath(path), columns.names, columns, lines, "element", ids, shapeless=shapeless)
 
 
 class _Wanted:
@@ -111,25 +110,3 @@ def _nearest(words: Iterable[str], known: Counter[str]) -> list[str]:
     """Those that are spelt alike, or else the most common."""
     alike = [match for word in words for match in get_close_matches(word.lower(), known)]
     return alike or [word for word, _ in known.most_common(_OFFERS)]
-
-
-class _ElementGrid(Grid):
-    def error(self, problem: str, line: int, column: str | int | None = None) -> FileError:
-        ids = (cells[_OWN_COLUMNS.index(ID_COLUMN)] for at, cells in self.rows[line - 1 : line])
-        return FileError(self.path, problem, column=column, item=next(ids, None))
-
-
-class _Cells(Sequence[Any]):
-    """A row that keeps no empty cells: among them, the elements may have thousands of keys."""
-
-    def __init__(self, own: Sequence[Any], keys: Sequence[str], tags: Tags) -> None:
-        self._own, self._keys, self._tags = own, keys, tags
-
-    def __len__(self) -> int:
-        return len(self._own) + len(self._keys)
-
-    def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, slice):
-            return [self[position] for position in range(len(self))[index]]
-        position = range(len(self))[index] - len(self._own)
-        return self._own[position] if position < 0 else self._tags.get(self._keys[position])

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from datetime import date, datetime, time
 from decimal import Decimal
 from pathlib import Path
@@ -13,7 +14,7 @@ import numpy as np
 from sole.arrays import Floats
 from sole.checks.ids import quote
 from sole.errors import InvalidInputError, LimitExceededError
-from sole.files.extras import require
+from sole.files.extras import pa, require
 from sole.files.geodesy import WGS84
 from sole.files.tables.columns import Column
 from sole.files.tables.output import unused_name
@@ -80,24 +81,21 @@ def _write_text(sheet: Any, row: int, position: int, text: str) -> None:
 
 def write_parquet(path: Path, columns: Sequence[Column], original: Any = None) -> None:
     """`original` is an Arrow table that the columns are added to."""
-    arrow, parquet = require("pyarrow", "tables"), require("pyarrow.parquet", "tables")
-
-    def array(cells: Any) -> Any:
-        if isinstance(cells, list):
-            try:
-                return arrow.array(cells)
-            except (arrow.ArrowException, OverflowError):  # The cells differ in type.
-                pass
-        column = _of_one_type(cells)
-        kind = arrow.string() if column.dtype == object else None
-        return arrow.array(column.data, kind, mask=np.ma.getmaskarray(column))
-
-    arrays = {name: array(cells) for name, cells in _named_apart(columns).items()}
-    table = arrow.table(arrays) if original is None else original
+    arrays = {name: arrow_column(cells) for name, cells in _named_apart(columns).items()}
+    table = pa.table(arrays) if original is None else original
     for name, cells in {} if original is None else arrays.items():
         table = table.append_column(name, cells)
     with path.open("wb") as file:
-        parquet.write_table(table, file)
+        require("pyarrow.parquet", "tables").write_table(table, file)
+
+
+def arrow_column(cells: Any) -> Any:
+    if isinstance(cells, list):
+        with suppress(pa.ArrowException, OverflowError):  # The cells may differ in type.
+            return pa.array(cells)
+    column = _of_one_type(cells)
+    kind = pa.string() if column.dtype == object else None
+    return pa.array(column.data, kind, mask=np.ma.getmaskarray(column))
 
 
 def write_geopackage(

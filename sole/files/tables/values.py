@@ -1,13 +1,17 @@
-"""Ids, numbers and flags, as spreadsheets and people spell them."""
+"""Ids, numbers and angles, as spreadsheets and people spell them."""
 
 import math
 import re
 from collections.abc import Iterable
 from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
 
 from sole.checks.ids import Id, plain_id, quote
 from sole.checks.numbers import finite_number
 from sole.errors import InvalidInputError
+from sole.graph.units import duration_as_text, split_unit
 
 # A spreadsheet keeps fifteen digits, and so does a JSON reader that has only floats.
 _EXACT_DIGITS = 15
@@ -16,13 +20,21 @@ _WHOLE = re.compile(r"(0|-?[1-9][0-9]*)(?:[.,]0+)?")
 _ROUND_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}[.,]000")
 _SHORTENED = re.compile(r"[0-9](?:[.,][0-9]+)?E\+[0-9]{2}")
 _FORMULA_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!"}
-_FLAGS = {
-    **dict.fromkeys(("1", "true", "t", "yes", "y"), True),
-    **dict.fromkeys(("0", "false", "f", "no", "n"), False),
-}
-
-# The common case. Three decimals are left out, since they could be thousands.
-_PLAIN = re.compile(r"-?[0-9]{1,20}(?:\.(?:[0-9]{1,2}|[0-9]{4,}))?")
+_TRUTHS = {"true": 1, "yes": 1, "false": 0, "no": 0}
+# How programs and statistical offices write that a number is missing or withheld.
+_NO_VALUE = re.compile(
+    r"[-\u2010-\u2015\u2212.…:*/?]{1,4}|#?n/?a|n\.[ad]\.|nan|null|none|\\N|<NA>|[xc]|\([a-z]\)|\[[a-z]\]"
+    rf"|{'|'.join(map(re.escape, _FORMULA_ERRORS))}",
+    re.IGNORECASE,
+)
+_ANGLE = re.compile(
+    r"(?P<before>[NSEW])?\s*(?P<sign>[-+])?\s*(?P<d>[0-9]{1,3}(?:[.,][0-9]+)?)"
+    r"(?:(?:\s*(?:[°º˚:]|deg|d)\s*|\s+)"
+    r"(?:(?P<m>[0-9]{1,2}(?:[.,][0-9]+)?)(?:(?:\s*['\u2032\u2019\u00b4:m]\s*|\s+)"
+    r"(?:(?P<s>[0-9]{1,2}(?:[.,][0-9]+)?)\s*"
+    r"(?:[\"\u2033\u201d]|['\u2032\u2019\u00b4]{2}|(?-i:s))?)?)?)?)?\s*(?P<after>[NSEW])?",
+    re.IGNORECASE,
+)
 _SPACERS = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
 _NUMBER_BY_MARK = {
     mark: re.compile(
@@ -86,13 +98,6 @@ def may_be_thousands(text: str) -> bool:
     return _ROUND_THOUSANDS.fullmatch(text.strip()) is not None
 
 
-def to_flag(cell: object, what: str) -> bool:
-    text = str(cell).strip().casefold().removesuffix(".0")
-    if text not in _FLAGS:
-        raise InvalidInputError(f"{what} must be true or false, not {quote(cell)}")
-    return _FLAGS[text]
-
-
 def readings(text: str) -> dict[str, float]:
     """The number that `text` spells with each decimal mark that fits it.
 
@@ -117,16 +122,59 @@ def proven_marks(cells: Iterable[object]) -> set[str]:
     return {mark for found in map(readings, texts) if len(found) == 1 for mark in found}
 
 
-def to_number(cell: object, what: str, mark: str | None) -> float | None:
-    """A finite number, or None if that depends on a decimal mark which is not given."""
+class Reading(NamedTuple):
+    """A cell's number with each decimal mark, or NaN. With neither, the cell is empty."""
+
+    point: float = math.nan
+    comma: float = math.nan
+    unit: str | None = None
+
+
+def to_number(cell: object, what: str) -> Reading:
+    """
+    >>> to_number("1 200,5", "weight"), to_number("N/A", "weight")
+    (Reading(point=nan, comma=1200.5, unit=None), Reading(point=nan, comma=nan, unit=None))
+    """
+    if is_empty(cell) or (isinstance(cell, str) and _NO_VALUE.fullmatch(cell.strip())):
+        return Reading()
     if not isinstance(cell, str):
-        return finite_number(cell, what)
-    if mark != "," and _PLAIN.fullmatch(cell):
-        return float(cell)
-    found = readings(cell)
-    if mark and found and mark not in found:
-        raise InvalidInputError(f"{what} {quote(cell)} does not have the decimal mark {mark!r}")
-    values = {found[mark]} if mark in found else set(found.values())
-    if not values:
+        return Reading(number := finite_number(cell, what), number)
+    if not (found := readings(cell)):
         raise InvalidInputError(f"{what} must be a number, not {quote(cell)}")
-    return finite_number(values.pop(), what) if len(values) == 1 else None
+    point, comma = (finite_number(found[m], what) if m in found else math.nan for m in ".,")
+    return Reading(point, comma)
+
+
+def to_weight(cell: object, what: str) -> Reading:
+    """True is 1, and false is 0."""
+    if isinstance(cell, str | bool | np.bool_):
+        cell = _TRUTHS.get(str(cell).strip().casefold(), cell)
+    return to_number(cell, what)
+
+
+def to_length(cell: object, what: str) -> Reading:
+    """With its unit, if it has one."""
+    cell = duration_as_text(cell)
+    number, unit = split_unit(cell) if isinstance(cell, str) else (cell, None)
+    return to_number(number, what)._replace(unit=unit)
+
+
+def to_degrees(cell: object, what: str) -> Reading:
+    """A lat or a lon, which may have minutes, seconds and a hemisphere.
+
+    >>> [to_degrees(cell, "lat").point for cell in ("10°30'S", "N 10 30 36", "-0:30", "10,5° N")]
+    [-10.5, 10.51, -0.5, 10.5]
+    """
+    text = str(cell).strip().replace("\N{MINUS SIGN}", "-")
+    if not isinstance(cell, str) or not (found := _ANGLE.fullmatch(text)):
+        return to_number(cell, what)
+    parts = [each.replace(",", ".") for each in found.group("d", "m", "s") if each]
+    letters = f"{found['before'] or ''}{found['after'] or ''}".upper()
+    is_sound = all(map(str.isdecimal, parts[:-1])) and all(float(each) <= 60 for each in parts[1:])
+    if not is_sound or len(letters) > 1 or (found["sign"] == "-" and letters in ("N", "E")):
+        raise InvalidInputError(f"{what} {quote(cell)} is no angle in degrees")
+    if letters and (letters in "NS") != (what in ("lat", "y")):
+        raise InvalidInputError(f"{what} is {quote(cell)}; the coordinates look swapped")
+    angle = sum(float(part) / 60**place for place, part in enumerate(parts))
+    angle = -angle if found["sign"] == "-" or letters in ("S", "W") else angle
+    return Reading(angle, angle)

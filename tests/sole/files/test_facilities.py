@@ -10,8 +10,8 @@ import pytest
 
 from sole.files.errors import FileError
 from sole.files.facilities import read_facilities, read_queries, read_removals
+from sole.files.tables.layout import TableOptions
 from sole.files.tables.output import write_csv
-from sole.files.tables.table import TableOptions
 
 
 @pytest.fixture
@@ -97,8 +97,23 @@ def test_projected_schools_land_in_arizona():
         assert (fields["lat"], fields["lon"]) == pytest.approx((33.41, -111.83), abs=0.02)
 
 
-def test_csv_holds_no_formula():
-    file = io.StringIO()
-    write_csv(file, ["id"], [["=A1"], [" @x"], ["a;+1"], ["a\r-1"], ["a-b"], [-1.5]])
-    cells = [cell for (cell,) in csv.reader(io.StringIO(file.getvalue()))]
-    assert cells == ["id", "'=A1", "' @x", "a;'+1", "a\n'-1", "a-b", "-1.5"]
+def written(cell):
+    write_csv(file := io.StringIO(), ["id"], [[cell]])
+    return list(csv.reader(io.StringIO(file.getvalue())))[1][0]
+
+
+@pytest.mark.parametrize("cell", ["=A1", " @x", "-2+3", "+cmd|x", "+358-40-123", "-A1", "\t=1"])
+def test_csv_holds_no_formula(cell):
+    assert written(cell) == f"'{cell}"
+
+
+def test_no_call_follows_another_delimiter():
+    assert written("a;=HYPERLINK(x)\r@SUM(1)") == "a;'=HYPERLINK(x)\n'@SUM(1)"
+
+
+@pytest.mark.parametrize(
+    "cell",
+    ["9-5; -closed", "a-b", "-", "--", "+020.0011", "-1,5e-3", "-5%", "-33.9, -18.4", "-10°30'"],
+)
+def test_what_no_spreadsheet_runs_stays_as_it_is(cell):
+    assert written(cell) == cell

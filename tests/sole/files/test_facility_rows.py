@@ -11,7 +11,7 @@ import shapely
 import sole
 from sole.files.errors import FileError
 from sole.files.facilities import read_facilities, read_removals
-from sole.files.tables.table import TableOptions
+from sole.files.tables.layout import TableOptions
 
 STOPS = """stop_id,stop_name,stop_lat,stop_lon,location_type
 S,Central,10,20.001,1

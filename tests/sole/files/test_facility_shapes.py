@@ -12,11 +12,11 @@ import pyarrow.parquet
 import pytest
 import shapely
 
-from sole import LimitExceededError
+from sole import Graph, LimitExceededError
 from sole.files.errors import FileError
 from sole.files.facilities import read_facilities, read_queries, read_removals
 from sole.files.layers import is_layer, read_layer
-from sole.files.tables.table import TableOptions
+from sole.files.tables.layout import TableOptions
 
 COURTYARD = shapely.box(24, 60, 24.3, 60.3).difference(shapely.box(24.1, 60.1, 24.2, 60.2))
 CAMPUS = shapely.MultiPolygon([shapely.box(25, 61, 25.2, 61.2), shapely.box(26, 61, 26.1, 61.1)])
@@ -188,10 +188,12 @@ def test_geometries_that_are_not_needed_may_share_a_name(tmp_path):
     assert read(tmp_path / "join.csv")[0]["lat"] == 1
 
 
-def test_a_note_tells_when_a_vertex_counts_before_geoparquets_geometry(tmp_path, caplog):
+def test_a_vertex_must_agree_with_geoparquets_geometry(tmp_path):
     schools().assign(node_id=[7, 8]).to_parquet(tmp_path / "s.parquet")
     assert read(tmp_path / "s.parquet")[0]["vertex"] == 7
-    assert "rows stand at their 'node_id'" in caplog.text
+    elsewhere = Graph.from_edges([(7, 8, 1)], coordinates={7: (59, 24), 8: (59, 25)})
+    with pytest.raises(FileError, match=r"'node_id': vertex 7 lies .*'geometry': 'geometry'"):
+        read(tmp_path / "s.parquet", graph=lambda: elsewhere)
     assert_schools(tmp_path / "s.parquet", options=TableOptions({"geometry": "geometry"}))
 
 
@@ -206,7 +208,7 @@ def test_a_column_of_geometries_has_its_srid_or_the_system_given():
         read(plain)
     for found in read(plain, crs="EPSG:3067") + read("SRID=3067;" + plain):
         assert (found["lat"], found["lon"]) == pytest.approx((0, 27))
-    with pytest.raises(FileError, match=r"SRIDs \[3067, 4326\]"):
+    with pytest.raises(FileError, match=r"systems \['EPSG:3067', 'EPSG:4326'\]"):
         read(pandas.DataFrame({"geom": ["SRID=3067;POINT(1 2)", "SRID=4326;POINT(1 2)"]}))
 
 

@@ -135,4 +135,4 @@ def test_a_damaged_shapefile(tmp_path):
 
 def test_geojson_in_a_windows_code_page_keeps_its_names(geojson):
     path = geojson(line(0, 1) | {"properties": {"längd": 4}}, encoding="cp1252")
-    assert list(Graph.read(path, length_column="längd").edges()) == [(0, 1, 4)]
+    assert list(Graph.read(path, length_column="längd", encoding="cp1252").edges()) == [(0, 1, 4)]

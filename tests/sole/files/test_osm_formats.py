@@ -49,8 +49,8 @@ def test_a_town_is_the_same_in_every_format(tmp_path, monkeypatch, seed):
 
     def read(path):
         network = read_osm(path, profile=("walk", "bike", "drive")[seed % 3], ferries=True)
-        rows = read_tagged(path, ["amenity", "building", "highway=pedestrian"]).rows
-        points = {cells[2]: cells[:2] for _, cells in rows}
+        xs, ys, ids, *_ = read_tagged(path, ["amenity", "building", "highway=pedestrian"]).columns
+        points = dict(zip(ids, zip(xs, ys, strict=True), strict=True))
         timed = sorted(zip(network.edges, network.usual_speeds, strict=True))
         return timed, network.coordinates, points
 
@@ -115,7 +115,7 @@ def test_what_is_marked_deleted_is_not_there(tmp_path, write, name, mark):
         element.update(mark)
     path = write(tmp_path / name, town.sorted())
     assert arcs(path) == {(1, 2)}
-    assert [cells[2] for _, cells in read_tagged(path, ["amenity"]).rows] == ["node/10"]
+    assert read_tagged(path, ["amenity"]).labels == ["node/10"]
 
 
 def test_only_the_last_version_in_a_history_counts(tmp_path):

@@ -13,7 +13,8 @@ from tests.sole.files.osm_files import Town, write_json, write_pbf, write_xml
 
 def rows(path, *tags):
     grid = read_tagged(path, tags)
-    return {cells[2]: dict(zip(grid.names, cells, strict=True)) for _, cells in grid.rows}
+    found = zip(*grid.columns, strict=True)
+    return {cells[2]: dict(zip(grid.names, cells, strict=True)) for cells in found}
 
 
 def points(path, *tags):

@@ -31,7 +31,7 @@ def save(tmp_path):
 
 
 SAVED = {
-    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},
     "gzip": gzip.compress(CLEAN.encode()),
     "tabs": CLEAN.replace(",", "\t"),
     "spaces": BODY.replace(",", "  "),
@@ -142,6 +142,9 @@ def test_a_bad_row_is_placed_and_can_be_skipped(save, row, told):
         ("u;v;length\na;b;1.234", "line 2.* 1.234 or 1234", {"decimal": ","}, ("a", "b", 1234)),
         ('u,v,length\na,b,"1,234"', "line 2.*`decimal=", {"decimal": "."}, ("a", "b", 1234)),
         ('u,v,length\n1,"1,000",2', "'v'.*`decimal=", {"decimal": "."}, (1, "1,000", 2)),
+        ("u;v;length\n1;2;1,200", "1200 or 1.2", {"decimal": ","}, (1, 2, 1.2)),
+        ("u\tv\tlength\n1\t2\t1.200", "1.2 or 1200", {"decimal": "."}, (1, 2, 1.2)),
+        ("1,Töölö,2".encode("cp1252"), "`encoding=", {"encoding": "cp1252"}, (1, "Töölö", 2)),
         ("1,Москва,2".encode("cp1251"), "`encoding=", {"encoding": "cp1251"}, (1, "Москва", 2)),
         ("1,서울,2".encode("cp949"), "`encoding=", {"encoding": "cp949"}, (1, "서울", 2)),
         ("1,Łódź,2".encode("cp1250"), "`encoding=", {"encoding": "cp1250"}, (1, "Łódź", 2)),
@@ -180,8 +183,6 @@ def test_a_first_row_of_numbers_is_no_title(save):
 @pytest.mark.parametrize(
     ("content", "note"),
     [
-        ("u;v;length\n1;2;1,200\n2;3;1,300", "'1,200' is read as a fraction"),
-        ("u\tv\tlength\n1\t2\t1.200", "'1.200' is read as a fraction"),
         ("Main Street,,\n1,2,1.2\n2,3,4", "line 2 is taken for the first row"),
     ],
 )
@@ -225,7 +226,8 @@ def test_a_directed_column_and_a_node_table(save):
     assert (found.directed, found.edges) == (True, [(1, 2, 5), (2, 3, 6), (3, 2, 6)])
     assert found.vertices == [1, 2, 3, 9]
     assert found.coordinates == {1: (60.1, 24.9), 3: (60, 25), 9: (61, 25)}
-    assert read_edge_list(edges, directed=False)[:2] == ([(1, 2, 5), (2, 3, 6)], False)
+    found = read_edge_list(edges, directed=False)
+    assert (found.directed, found.edges) == (False, [(1, 2, 5), (2, 3, 6)])
 
 
 @pytest.fixture

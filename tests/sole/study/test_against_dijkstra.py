@@ -75,6 +75,7 @@ def test_every_column(directed, from_facility, per, fade, monkeypatch):
         for name in ("jobs", "beds"):
             expected = shares @ (facilities[name].to_numpy() * members)
             assert scored[f"sum_{name}{suffix}"].to_numpy() == pytest.approx(expected, abs=1e-7)
+        members = members & ((facilities.jobs != 0) | (facilities.beds != 0)).to_numpy()
         assert scored[f"count{suffix}"].tolist() == (reaches & members).sum(axis=1).tolist()
         for row, chosen in enumerate(reaches & members):
             rivals = zip(distances[row, chosen], map(str, facilities.id[chosen]), strict=True)

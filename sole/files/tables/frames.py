@@ -1,0 +1,61 @@
+"""Data frames: those of pandas, and any that Arrow can take, such as those of Polars."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sole.checks.ids import quote
+from sole.errors import InvalidInputError
+from sole.files.extras import pa
+from sole.files.tables.grid import Cells, Grid, from_arrow, numbered
+
+
+def is_pandas(frame: object) -> bool:
+    return hasattr(frame, "reset_index") and hasattr(frame, "columns")
+
+
+def is_frame(frame: object) -> bool:
+    return is_pandas(frame) or hasattr(frame, "__arrow_c_stream__")
+
+
+def read_frame(frame: Any) -> Grid:
+    if not is_frame(frame):
+        hint = "; call its collect() first" if hasattr(frame, "collect") else ""
+        raise InvalidInputError(f"expected a path or a data frame, not {quote(frame)}{hint}")
+    if is_pandas(frame):
+        return Grid("data frame", *pandas_columns(frame), numbered(len(frame)), "row")
+    try:
+        return arrow_grid("data frame", pa.table(frame))
+    except pa.ArrowException as error:
+        raise InvalidInputError(f"the data frame cannot be read: {error}") from None
+
+
+def arrow_grid(path: str, table: Any) -> Grid:
+    columns = _Columns(table)
+    return Grid(path, table.column_names, columns, numbered(table.num_rows), "row", arrow=table)
+
+
+def pandas_columns(frame: Any) -> tuple[list[str], list[Cells]]:
+    """The names and the cells. An index that has a name is a column too."""
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    return list(map(str, frame.columns)), [_from_pandas(column) for _, column in frame.items()]
+
+
+def _from_pandas(column: Any) -> Cells:
+    if column.dtype.kind in "iuf" or column.dtype.name in ("str", "string"):
+        return from_arrow(pa.table({"cells": column})["cells"])
+    cells = zip(column.tolist(), column.isna(), strict=True)
+    return [None if is_missing else cell for cell, is_missing in cells]
+
+
+class _Columns(Sequence[Cells]):
+    """Converted on demand, since most are never looked at."""
+
+    def __init__(self, table: Any) -> None:
+        self._table = table
+
+    def __len__(self) -> int:
+        return int(self._table.num_columns)
+
+    def __getitem__(self, position: Any) -> Any:
+        return from_arrow(self._table.columns[position])

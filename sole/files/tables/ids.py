@@ -1,0 +1,58 @@
+"""A column of ids, which are the same whether they were saved as text or as numbers."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sole.arrays import Objects
+from sole.checks.ids import Id, new_id
+from sole.errors import SoleError
+from sole.files.extras import pa, pc
+from sole.files.tables.grid import Cells, distinct, flags, is_text, listed, taken
+from sole.files.tables.values import is_empty, may_be_thousands, to_id
+from sole.limits import DEFAULT_LIMITS
+
+_WHOLE = r"^(0|-?[1-9][0-9]{0,14})$"
+_WORD = r"^[A-Za-z](.*[!-~])?$"
+
+
+def read_ids(
+    cells: Cells, what: str, means_thousands: Callable[[int], bool]
+) -> tuple[Objects, dict[int, str]]:
+    """Each row's id or None, and why some cells are no ids.
+
+    1,000 is vertex 1 only if the comma is a decimal mark. Else it is text, like 1,001.
+    `means_thousands` settles that for a row.
+    """
+    ids, is_odd = np.full(len(cells), None), np.ones(len(cells), bool)
+    if not isinstance(cells, list) and pa.types.is_integer(cells.type):
+        cells = cells.cast(pa.string())
+    if is_text(cells):
+        is_whole = flags(pc.match_substring_regex(cells, _WHOLE))
+        ids[is_whole] = np.array(cells.filter(is_whole).cast(pa.int64()))
+        rows = np.flatnonzero(~is_whole)
+        rest = cells.take(rows)
+        is_short = pc.less_equal(pc.binary_length(rest), DEFAULT_LIMITS.id_bytes)
+        is_word = flags(pc.and_(pc.match_substring_regex(rest, _WORD), is_short))
+        ids[rows[is_word]] = np.array(rest.filter(is_word), object)
+        is_odd[is_whole] = is_odd[rows[is_word]] = False
+
+    rows = np.flatnonzero(is_odd)
+    values, codes = distinct(taken(cells, rows))
+    firsts = rows[np.unique(codes, return_index=True)[1]].tolist()
+    parsed: list[Id | None] = []
+    problems = {}
+    for code, (cell, row) in enumerate(zip(listed(values), firsts, strict=True)):
+        is_text_id = isinstance(cell, str) and may_be_thousands(cell) and means_thousands(row)
+        try:
+            parsed.append(cell.strip() if is_text_id else _parse(cell, what))
+        except SoleError as error:
+            parsed.append(None)
+            problems[code] = str(error)
+    ids[rows] = np.array(parsed, object)[codes]
+    bad = np.flatnonzero(np.isin(codes, list(problems)))
+    return ids, {int(rows[at]): problems[codes[at]] for at in bad}
+
+
+def _parse(cell: object, what: str) -> Id | None:
+    return None if is_empty(cell) else new_id(to_id(cell, what), what, DEFAULT_LIMITS.id_bytes)

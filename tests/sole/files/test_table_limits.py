@@ -1,0 +1,88 @@
+"""Small files that would take gigabytes."""
+
+import gzip
+import re
+import sys
+import zipfile
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import xlsxwriter
+
+from sole import LimitExceededError
+from sole.files.facilities import read_queries
+
+LONG = "x" * 30_000
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux limits the reader")
+
+
+@pytest.fixture(autouse=True)
+def small_limit(monkeypatch):
+    monkeypatch.setenv("SOLE_MAX_UNPACKED_BYTES", str(2**27))
+
+
+def workbook(path, rows, stray=None):
+    """It does not state its size."""
+    with xlsxwriter.Workbook(stated := path.with_stem("stated")) as book:
+        sheet = book.add_worksheet()
+        for number, cells in enumerate([["vertex", "note"], *rows]):
+            sheet.write_row(number, 0, cells)
+        if stray:
+            sheet.write(stray, "stray")
+    with zipfile.ZipFile(stated) as whole, zipfile.ZipFile(path, "w") as copy:
+        for name in whole.namelist():
+            copy.writestr(name, re.sub(rb"<dimension [^>]*>", b"", whole.read(name)))
+    return path
+
+
+@on_linux
+def test_a_stray_cell_far_from_the_table(tmp_path):
+    assert len(read_queries(workbook(tmp_path / "a.xlsx", [["a", "b"]]))) == 1
+    with pytest.raises(LimitExceededError, match="stray cell"):
+        read_queries(workbook(tmp_path / "a.xlsx", [["a", "b"]], "CL1048576"))
+
+
+@on_linux
+def test_a_long_shared_string(tmp_path):
+    assert len(read_queries(workbook(tmp_path / "a.xlsx", [["a", LONG]] * 100))) == 100
+    with pytest.raises(LimitExceededError, match="SOLE_MAX_UNPACKED_BYTES"):
+        read_queries(workbook(tmp_path / "a.xlsx", [["a", LONG]] * 10_000))
+
+
+@pytest.mark.parametrize(
+    ("cell", "kind", "how"),
+    [
+        (LONG, pa.string(), {}),
+        ([LONG], pa.list_(pa.string()), {}),
+        ({"a": LONG}, None, {}),
+        (LONG.encode(), pa.binary(len(LONG)), {}),
+        (LONG, None, {"use_dictionary": False, "column_encoding": {"note": "DELTA_BYTE_ARRAY"}}),
+    ],
+    ids=["text", "list", "struct", "fixed", "delta"],
+)
+def test_a_long_value_in_every_row_of_parquet(tmp_path, cell, kind, how):
+    def write(count):
+        table = pa.table({"vertex": ["a"] * count, "note": pa.array([cell] * count, kind)})
+        pq.write_table(table, tmp_path / "a.parquet", **how)
+        return tmp_path / "a.parquet"
+
+    assert len(read_queries(write(100))) == 100
+    with pytest.raises(LimitExceededError, match="repeats a long text"):
+        read_queries(write(2_000))
+
+
+@pytest.mark.parametrize(
+    ("above", "row", "count", "told"),
+    [
+        (0, b",", 70_000_000, "a line of over"),
+        (0, b",", 1_000_000, "a row of over 16,384 cells"),
+        (100, b",", 1_000_000, "a row of over 16,384 cells"),
+        (100, b"\n", 10_000_000, "10,000,101 rows of 2 cells"),
+    ],
+)
+def test_endless_delimiters(tmp_path, above, row, count, told):
+    text = b"vertex,note\n" + b"a,b\n" * above + row * count + b"a\n"
+    (tmp_path / "a.csv.gz").write_bytes(gzip.compress(text, 1))
+    with pytest.raises(LimitExceededError, match=told):
+        read_queries(tmp_path / "a.csv.gz")
