@@ -7,6 +7,7 @@ from os import PathLike
 from typing import Any, NamedTuple
 
 from sole.checks.ids import quote
+from sole.files.errors import FileError
 from sole.graph.units import unit_in_name, words_of_name
 
 log = logging.getLogger(__name__)
@@ -45,6 +46,8 @@ _WORDS = {
     **_spelled(CLOSED, "closed neither reversible"),
 }
 _OF_OSM2PGROUTING = {"2": BOTH, "3": CLOSED}
+_MOST_ALL_ONE_WAY = 20
+"""More streets than this are unlikely to be one-way without exception."""
 _NULLS = {"nan", "null", "none", "na", "<na>", "<null>", "\\n"}
 
 _PAIRED_WORDS = (
@@ -117,6 +120,12 @@ def meanings(
     if "oneway" in key and words & {"t", "f"} and words <= {"t", "f", ""}:
         if any(str(cell).strip().islower() for cell in columns[column] if word_of(cell)):
             return known | flags  # As PostgreSQL writes true and false.
+        if "" not in words and len(columns[column]) > _MOST_ALL_ONE_WAY:
+            problem = (
+                "it has only F and T, which may be false and true, or forward and backward; "
+                "write them out"
+            )
+            raise FileError(path, problem, column=column)
         log.warning(
             "%s: in the column %s, F is read as forward and T as backward. "
             "If they mean false and true, write them out.",

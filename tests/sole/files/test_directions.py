@@ -136,6 +136,12 @@ def test_f_and_t_alone_are_read_with_a_note(file, caplog):
     assert "false and true" in caplog.text
 
 
+def test_a_whole_town_of_f_and_t_is_refused(file):
+    rows = "".join(f"\n{u},{u + 1},5,{'FFT'[u % 3]}" for u in range(21))
+    with pytest.raises(FileError, match="column 'oneway': it has only F and T"):
+        arcs(file(f"u,v,length,oneway{rows}"))
+
+
 @pytest.mark.parametrize("cells", ["N S E W NE", "0 45 90 180 270"])
 def test_a_bearing_is_no_direction_of_travel(file, caplog, cells):
     rows = "".join(f"\n{u},{u + 1},1,{cell}" for u, cell in enumerate(cells.split()))
