@@ -5,7 +5,6 @@ Whether `--tolerance` or `--ferries` helps is found by reading the file again wi
 
 import io
 import math
-from collections.abc import Mapping
 from contextlib import redirect_stderr
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from sole import Graph, SoleError
+from sole.files.networks.loading import Loaded
 from sole.files.networks.osm_barriers import SIDE_STEP
 from sole.files.networks.pieces import Piece, Pieces
 from sole.graph.graph import parts_of
@@ -34,9 +34,8 @@ _CLIPPED = "Some are to be expected along the border of a clipped extract."
 class Inspection:
     """Each fault is `{"count", "places", "advice"}`, or None where it cannot be looked for."""
 
-    def __init__(
-        self, graph: Graph, notes: Mapping[str, str], file: Path, flags: NetworkFlags
-    ) -> None:
+    def __init__(self, loaded: Loaded, file: Path, flags: NetworkFlags) -> None:
+        graph, notes, self._find_crossings = loaded.graph, loaded.notes, loaded.crossings
         self._graph, self._file, self._flags = graph, file, flags
         self._parts = parts_of(graph)
         self._pieces = Pieces(self._parts.edges.flat())
@@ -48,7 +47,7 @@ class Inspection:
     def faults(self) -> dict[str, Fields | None]:
         return {
             "near_misses": self._near_misses() if self._graph.coordinates else None,
-            "crossings": self._crossings() if self._is_lines else None,
+            "crossings": self._crossings(),
             "strays": self._strays(),
             "one_way_traps": self._traps() if self._graph.directed else None,
         }
@@ -91,12 +90,13 @@ class Inspection:
                 return [_advice(f"--tolerance {tolerance:g}", effect)]
         return [_advice(None, "Where they are meant to join, join them in the file.")]
 
-    def _crossings(self) -> Fields:
-        assert self._parts.coordinates is not None
-        degrees = self._parts.coordinates.degrees(self._parts.vertices.numbers())
+    def _crossings(self) -> Fields | None:
+        if self._find_crossings is None:
+            return None
         places = [
-            self._place(vertex) | {"lat": lat, "lon": lon}
-            for vertex, lat, lon in self._pieces.crossings(degrees)
+            {"vertex": vertex, "lat": lat, "lon": lon}
+            for vertex, other, lat, lon in self._find_crossings()
+            if vertex in self._graph and other in self._graph
         ]
         effect = "Unless one is a bridge or a tunnel, split both lines there in the file."
         return _fault(places, [_advice(None, effect)])

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _FAULTS = {
     "near_misses": ("near misses", "dead ends that almost touch another edge"),
-    "crossings": ("crossings", "lines of two pieces that cross without joining"),
+    "crossings": ("crossings", "lines on one level that cross without joining"),
     "strays": ("strays", "pieces that are cut off from the largest"),
     "one_way_traps": ("one-way traps", "stretches with no way in or no way out"),
 }
@@ -36,7 +36,8 @@ def inspect(
     """
     from streams.cli.faults import Inspection
 
-    graph, notes = network.read_with_notes(file)
+    loaded = network.load(file)
+    graph, notes = loaded.graph, loaded.notes
     facts = {
         "vertices": graph.vertex_count,
         "edges": graph.edge_count,
@@ -54,23 +55,21 @@ def inspect(
     if graph.coordinates and graph.approach:
         facts["approach"] = True
     with progress("Looking for faults"):
-        faults = Inspection(graph, notes, file, network).faults()
+        faults = Inspection(loaded, file, network).faults()
     if as_json:
         typer.echo(json.dumps(facts | faults | {"read_as": notes}))
         return
     rows = notes | dict(_for_people(*fact) for fact in facts.items() if fact[1] is not None)
-    found = {name: fault for name, fault in faults.items() if fault and fault["count"]}
-    rows |= {
-        _FAULTS[name][0]: f"{fault['count']:,}" if name in found else "none"
-        for name, fault in faults.items()
-        if fault is not None
-    }
     margin = max(map(len, rows))
     for name, text in rows.items():
         typer.echo(f"{name:{margin}}  {id_cell(text)}")
-    for name, fault in found.items():
+    typer.echo()
+    for name, fault in faults.items():
         title, meaning = _FAULTS[name]
-        typer.echo("\n  ".join([f"\n{title.capitalize()} are {meaning}:", *_details(fault)]))
+        if fault and fault["count"]:
+            typer.echo("\n  ".join([f"{title} {fault['count']:,} ({meaning})", *_details(fault)]))
+        elif fault:
+            typer.echo(f"{title} none")
 
 
 def _index_facts(graph: "Graph") -> dict[str, Any]:

@@ -140,9 +140,6 @@ class NetworkFlags:
     def read(self, path: Path, radii: "RadiusUnits | None" = None) -> "Graph":
         return self.load(path, radii).graph
 
-    def read_with_notes(self, path: Path) -> "tuple[Graph, dict[str, str]]":
-        return self.load(path)[:2]
-
     def load(self, path: Path, radii: "RadiusUnits | None" = None) -> "Loaded":
         """`radii` may ask for travel times."""
         from sole.files.networks.loading import load_network

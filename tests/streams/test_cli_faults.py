@@ -31,9 +31,10 @@ def flags(fault):
     return [each["flag"] for each in fault["advice"]]
 
 
-def write_lines(*lines):
+def write_lines(*lines, last=None):
     geometries = [{"type": "LineString", "coordinates": line} for line in lines]
     features = [{"type": "Feature", "properties": {}, "geometry": each} for each in geometries]
+    features[-1]["properties"] = last or {}
     Path("net.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
 
 
@@ -81,6 +82,20 @@ def test_lines_that_cross_without_joining_are_shown():
     (place,) = facts("net.geojson")["crossings"]["places"]
     assert (place["lat"], place["lon"]) == (10, 20.0005)
     assert "is crossed at 10.000000, 20.000500" in said("net.geojson")
+
+
+@pytest.mark.parametrize(("last", "count"), [({}, 1), ({"bridge": "yes"}, 0), ({"layer": -1}, 0)])
+@pytest.mark.parametrize("through", [[], [(20.0005, 10)]])
+def test_lines_of_one_piece_cross_unless_on_different_levels(last, count, through):
+    way_round = [(20.001, 10), (20.001, 10.001), (20.0005, 10.001)]
+    write_lines(STREET, way_round, [(20.0005, 10.001), *through, (20.0005, 9.999)], last=last)
+    found = facts("net.geojson")
+    assert (found["components"], found["crossings"]["count"]) == (1, count)
+
+
+def test_a_line_that_ends_on_another_or_runs_along_it_does_not_cross():
+    write_lines(STREET, [(20.0005, 10.001), (20.0005, 9.9999999)], [(20.0002, 10), (20.0004, 10)])
+    assert facts("net.geojson")["crossings"]["count"] == 0
 
 
 def test_an_edge_list_is_advised_no_tolerance_and_its_bent_edges_are_not_missed():

@@ -1,6 +1,7 @@
 """Networks drawn as lines. Each point is a vertex, and `topology` says where lines join."""
 
 import logging
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,7 @@ from sole.errors import option
 from sole.files.errors import FileError
 from sole.files.layers import Layer, name_of, read_among_layers, read_layer
 from sole.files.networks import osm_layers, osmnx_layers
+from sole.files.networks.direction_words import name_key
 from sole.files.networks.directions import Directions
 from sole.files.networks.edge_columns import bare_unit_of
 from sole.files.networks.line_features import (
@@ -28,16 +30,21 @@ from sole.files.networks.topology import (
     Drawing,
     Wiring,
     as_drawn,
+    find_crossings,
     join,
     level_columns,
     number_vertices,
     read_levels,
 )
+from sole.files.networks.travellers import osmnx_speeds
 from sole.files.tables.layout import TableOptions
 from sole.files.tables.table import is_table
 from sole.graph.units import METRES
 
 log = logging.getLogger(__name__)
+
+# Few bridges share a point with the road beneath, but classes of road meet at many junctions.
+_FEW_PARTED, _FEW_PARTED_PER_LINE = 2, 0.05
 
 
 def read_lines(
@@ -54,6 +61,7 @@ def read_lines(
     speed_column: str | None = None,
     direction_column: str | None = None,
     tolerance: float = 0,
+    levels: bool | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -111,28 +119,33 @@ def read_lines(
         return Network([], directions.directed, notes=notes)
 
     is_osm = not osm_layers.ID_COLUMNS.isdisjoint(found.columns)
+    if levels is False:
+        drawing = replace(drawing, heights=np.full_like(drawing.heights, np.nan))
+    storeys = read_levels({} if levels is False else found.columns, drawing, rows)
     if ends:
         if tolerance:
             log.warning("%s names its edges' nodes, so %s is not used.", path, option("tolerance"))
         nodes = partial(read_layer, source, "nodes", crs)
         named = found.columns[ends[0]], found.columns[ends[1]]
-        storeys, is_turned = osmnx_layers.find_storeys(drawing, rows, named, nodes)
-        wiring = as_drawn(drawing, number_vertices(drawing, storeys))
+        joints, is_turned = osmnx_layers.find_storeys(drawing, rows, named, nodes)
+        wiring = as_drawn(drawing, number_vertices(drawing, joints))
         features = features.turned(is_turned) if directions.directed else features
         notes["junctions"] = f"the nodes in {quote(ends[0])} and {quote(ends[1])}"
     else:
-        levels = read_levels(found.columns, drawing, rows)
-        wiring, joins, parted = join(drawing, levels, tolerance, is_osm)
+        wiring, joins, parted = join(drawing, storeys, tolerance, is_osm)
         notes |= joins
-        if len(parted):
-            _tell_parted(path, found, drawing, parted)
+        if len(parted) and levels is None:
+            _tell_parted(path, found, drawing, parted, np.fmin.reduce(storeys.level))
 
     row_of_edge = rows[np.searchsorted(drawing.lines, wiring.lines)]
     if column is None:
         lengths = np.column_stack([wiring.metres, wiring.metres])
     else:
         lengths = _stated_lengths(features, wiring, row_of_edge)
-    edges, speeds, vertices = _arcs(features, wiring, row_of_edge, lengths, directions.directed)
+    edges, speeds, row_of_arc, vertices = _arcs(
+        features, wiring, row_of_edge, lengths, directions.directed
+    )
+    usual_speeds = osmnx_speeds(found.columns, profile)
     places = map(tuple, wiring.places[vertices].tolist())
     return Network(
         edges,
@@ -142,20 +155,29 @@ def read_lines(
         notes=notes,
         unit=features.unit,
         speeds=[each or None for each in np.nan_to_num(speeds).tolist()] if speed_column else None,
+        usual_speeds=usual_speeds and [usual_speeds[row] for row in row_of_arc.tolist()],
         length_source=None if column is None else LengthSource(path, column),
+        crossings=partial(find_crossings, drawing, storeys, tolerance),
     )
 
 
-def _tell_parted(path: str, layer: Layer, drawing: Drawing, points: Longs) -> None:
+def _tell_parted(path: str, layer: Layer, drawing: Drawing, points: Longs, lowest: float) -> None:
     """A column called level or layer may hold a road's class, and a Z of 0 may be a missing one."""
-    causes = [f"the column {quote(name)}" for name in level_columns(layer.columns)]
+    names = level_columns(layer.columns)
+    causes = [f"the column {quote(name)}" for name in names]
     if not np.isnan(drawing.heights).all():
         causes.append("the Z coordinates")
-    log.warning(
-        "%s: lines do not join in %d of the places where they touch, such as (%.6f, %.6f), since "
-        "they are on different levels by %s. Remove what does not mean a level.",
-        *(path, len(points), *drawing.places[points[0]], " or ".join(causes)),
+    lat, lon = drawing.places[points[0]]
+    problem = (
+        f"lines do not join in {len(points):,} of the places where they touch, such as "
+        f"({lat:.6f}, {lon:.6f}), since they are on different levels by {' or '.join(causes)}; "
+        f"give {option('levels', True)} if that is right, or else {option('levels', False)}"
     )
+    keys = set(map(name_key, names))
+    is_vague = keys <= {"level", "layer"} and (lowest > 0 if keys == {"layer"} else lowest >= 0)
+    if is_vague and len(points) > max(_FEW_PARTED, _FEW_PARTED_PER_LINE * len(layer.geometries)):
+        raise FileError(path, problem)
+    log.warning("%s: %s.", path, problem)
 
 
 def _stated_lengths(features: Features, wiring: Wiring, rows: Longs) -> Floats:
@@ -180,12 +202,13 @@ def _stated_lengths(features: Features, wiring: Wiring, rows: Longs) -> Floats:
 
 def _arcs(
     features: Features, wiring: Wiring, rows: Longs, lengths: Floats, directed: bool
-) -> tuple[list[tuple[int, int, float]], Floats, Longs]:
-    """An edge and a speed for each open way, and the vertices in use. Links run both ways."""
+) -> tuple[list[tuple[int, int, float]], Floats, Longs, Longs]:
+    """An edge, a speed and a row for each open way, and the vertices in use. Links are two-way."""
     is_open, speeds, links = features.is_open[rows], features.speeds[rows], wiring.is_link
     is_open[links] = is_open[links].any(axis=1, keepdims=True) & np.array([True, directed])
     speeds[links] = np.fmin(*speeds[links].T)[:, None]
     ends = np.column_stack([wiring.sources, wiring.targets])
     sources, targets = ends[is_open], ends[:, ::-1][is_open]
     edges = list(zip(sources.tolist(), targets.tolist(), lengths[is_open].tolist(), strict=True))
-    return edges, speeds[is_open], np.flatnonzero(np.bincount(np.append(sources, targets)))
+    vertices = np.flatnonzero(np.bincount(np.append(sources, targets)))
+    return edges, speeds[is_open], rows[np.nonzero(is_open)[0]], vertices

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sole.arrays import Floats, Ints
-from sole.files.extras import require
+from sole.arrays import Ints
 from sole.graph._searches import component_roots, strong_roots
 from sole.graph.edges import Edges, group_by_tail
 from sole.graph.strays import in_scraps
@@ -59,26 +58,6 @@ class Pieces:
             Trap(piece, bool(entered[piece.vertex]), bool(left[piece.vertex]))
             for piece in self._pieces(stretches, borders_first[trapped[borders_first]])
         ]
-
-    def crossings(self, degrees: Floats) -> list[tuple[int, float, float]]:
-        """Where lines of two pieces cross: a vertex of one line, and the crossing's lat and lon."""
-        shapely = require("shapely", "geo")
-        ends = np.stack([self._edges.sources, self._edges.targets], axis=1)
-        pieces = self.roots[ends[:, 0]]
-        outside = np.flatnonzero(pieces != np.bincount(self.roots).argmax())
-        if not len(outside):
-            return []
-        lines = shapely.linestrings(degrees[ends])
-        rows, others = shapely.STRtree(lines).query(lines[outside])
-        rows = outside[rows]
-        apart = pieces[rows] != pieces[others]
-        rows, others = rows[apart], others[apart]
-        crossing = shapely.crosses(lines[rows], lines[others])
-        rows, others = rows[crossing], others[crossing]
-        points = shapely.centroid(shapely.intersection(lines[rows], lines[others]))
-        places = shapely.get_coordinates(points).round(7)
-        firsts = np.sort(np.unique(places, axis=0, return_index=True)[1])
-        return list(zip(ends[rows[firsts], 0].tolist(), *places[firsts].T.tolist(), strict=True))
 
     @cached_property
     def _strong(self) -> Ints:

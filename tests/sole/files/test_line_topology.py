@@ -196,6 +196,15 @@ def test_openstreetmap_s_steps_join_the_bridge_whose_node_they_end_at():
     assert Streets(lines).joins(WEST, NORTH)
 
 
+def test_a_level_that_parts_most_junctions_may_be_a_class_of_road():
+    road = [(x, 0) for x in range(0, 50, 10)]
+    lines = layer(road, *([(x, -9), (x, 0), (x, 9)] for x in (10, 20, 30)), level=[1, 3, 3, 3])
+    with pytest.raises(InvalidInputError, match=r"column 'level'.*`levels=True`.*`levels=False`"):
+        Streets(lines)
+    assert Streets(lines, levels=False).joins((0, 0), (30, 9))
+    assert not Streets(lines, levels=True).joins((0, 0), (30, 9))
+
+
 def random_lines(rng, count, size):
     grid = list(itertools.product(range(0, 10 * size, 10), repeat=2))
     return [rng.sample(grid, rng.randint(2, 3)) for _ in range(count)]

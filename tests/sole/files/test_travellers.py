@@ -120,6 +120,14 @@ def test_a_walker_and_a_cyclist_have_their_speeds_on_any_network(file, profile, 
     assert list(graph.edges()) == [(1, 2, minutes)]
 
 
+def test_a_car_goes_at_the_limits_of_osmnx_s_layer(tmp_path):
+    columns = {"u": [1, 2], "v": [2, 3], "key": [0, 0], "length": [1000, 1000]}
+    tags = {"highway": ["footway", "primary"], "maxspeed": [None, "30"], "oneway": [False, True]}
+    lines = layer([(0, 0), (1000, 0)], [(1000, 0), (2000, 0)], **columns, **tags)
+    lines.to_file(path := tmp_path / "a.gpkg")
+    assert list(Graph.read(path, profile="drive", unit="min").edges()) == [(1, 2, 2)]
+
+
 def test_networkx_takes_a_profile():
     streets = networkx.MultiDiGraph()
     streets.add_edge(1, 2, osmid=1, length=1000, highway="primary", maxspeed=["30", "50"])

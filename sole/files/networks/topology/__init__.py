@@ -15,6 +15,7 @@ import numpy as np
 
 from sole.arrays import Longs
 from sole.files.networks.topology.contacts import find_contacts
+from sole.files.networks.topology.crossings import find_crossings
 from sole.files.networks.topology.drawing import Drawing, firsts_of
 from sole.files.networks.topology.levels import Levels, level_columns, read_levels
 from sole.files.networks.topology.shared_points import find_storeys, number_vertices
@@ -24,6 +25,7 @@ __all__ = [
     "Drawing",
     "Wiring",
     "as_drawn",
+    "find_crossings",
     "join",
     "level_columns",
     "number_vertices",
