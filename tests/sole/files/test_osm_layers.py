@@ -60,7 +60,7 @@ def test_gdal_s_other_layers_give_the_squares_and_the_barriers(tmp_path, caplog,
     streets.way([10, 11, 12], "highway=road").way([12, 13, 20, 12], "highway=pedestrian area=yes")
     source = streets.save(tmp_path)
     whole = converted(source, tmp_path / "town.gpkg", ["points", "lines", "multipolygons"])
-    assert timed_arcs(whole, profile=profile, layer="lines") == timed_arcs(source, profile=profile)
+    assert timed_arcs(whole, profile=profile) == timed_arcs(source, profile=profile)
     assert not caplog.text
 
 
