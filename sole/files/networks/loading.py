@@ -29,7 +29,7 @@ class Loaded(NamedTuple):
     """How the source was read, by topic."""
     bounds: Bounds | None
     on_foot: bool
-    crossings: Crossings | None
+    crossings: Crossings | None = None
 
 
 def load_network(
