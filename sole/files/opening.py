@@ -21,6 +21,9 @@ LIMIT_VARIABLE = "SOLE_MAX_UNPACKED_BYTES"
 DEFAULT_MAX_UNPACKED_BYTES = 2**30
 
 _CELL_BYTES = 8
+# Maps and tables pack to between a third and a fiftieth of their size.
+_MOST_PACKING, _ALWAYS_UNPACKED_BYTES = 200, 8 * 2**20
+_COPIES = 8  # of a text, on its way from a file to a result
 _COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
 
 
@@ -59,6 +62,11 @@ def check_cell_count(path: str | os.PathLike[str], rows: int, columns: int) -> N
     check_unpacked_size(path, rows * (columns + 3) * _CELL_BYTES, cause)
 
 
+def check_repeats(path: str | os.PathLike[str], size_bytes: int) -> None:
+    """For a format that stores a text once, however many cells hold it."""
+    check_unpacked_size(path, _COPIES * size_bytes, ", as it repeats a long text in many rows")
+
+
 @contextmanager
 def open_binary(path: str | os.PathLike[str]) -> Iterator["io.BufferedReader[Any]"]:
     """The file's bytes, unpacked if they start like gzip, bzip2 or xz, whatever its name."""
@@ -71,7 +79,7 @@ def open_binary(path: str | os.PathLike[str]) -> Iterator["io.BufferedReader[Any
         if unpacker is None:
             yield file
         else:
-            with unpacker, io.BufferedReader(_Limited(path, unpacker), 2**16) as unpacked:
+            with unpacker, io.BufferedReader(_Limited(path, file, unpacker), 2**16) as unpacked:
                 yield unpacked
 
 
@@ -117,8 +125,11 @@ def _unpacker(file: io.BufferedReader) -> io.BufferedIOBase | None:
 
 
 class _Limited(io.RawIOBase):
-    def __init__(self, path: str | os.PathLike[str], unpacker: io.BufferedIOBase) -> None:
+    def __init__(
+        self, path: str | os.PathLike[str], file: Any, unpacker: io.BufferedIOBase
+    ) -> None:
         self._path = path
+        self._file = file
         self._unpacker = unpacker
         self._size_bytes = 0
 
@@ -132,4 +143,10 @@ class _Limited(io.RawIOBase):
             raise FileError(self._path, f"is damaged or cut short: {error}") from None
         self._size_bytes += count
         check_unpacked_size(self._path, self._size_bytes)
+        is_large = self._size_bytes > _ALWAYS_UNPACKED_BYTES and self._file.seekable()
+        if is_large and self._size_bytes > _MOST_PACKING * self._file.tell():
+            raise LimitExceededError(
+                f"{self._path} unpacks to over {_MOST_PACKING} times its size, which no map or "
+                "table does; if that is right, unpack it first"
+            )
         return count

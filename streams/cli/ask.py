@@ -199,7 +199,13 @@ def _ask(
         return {"radius": record.fields["radius"], **place, **shared}
 
     refuse_beside_file(vertex=query.vertex, place=point.place, lat=point.lat, lon=point.lon)
-    rows = reading.read(read_queries, query.file, radius=query.radius, graph_unit=unit)
+    rows = reading.read(
+        read_queries,
+        query.file,
+        radius=query.radius,
+        graph_unit=unit,
+        graph=lambda: kafka.snapshot(graph)[0].graph,
+    )
     answers = kafka.run(lambda client: rows.send(client, op, graph, fields_of, "Asking"))
     rows.finish("No answer is shown.")
     return [

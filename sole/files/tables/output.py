@@ -16,7 +16,6 @@ _FORMULA_START = re.compile(
     r"|(?<=[;\t\n])(?=[-=+@]+[\w.]+[(|])",
     re.DOTALL,
 )
-_SUSPECTS = frozenset("-=+@\r")
 
 
 def write_csv(file: TextIO, names: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
@@ -54,7 +53,9 @@ def unused_name(name: str, taken: set[str]) -> str:
 def _inert(cell: object) -> object:
     if isinstance(cell, bytes):  # WKB, most likely, which others read in this form.
         return cell.hex()
-    if not isinstance(cell, str) or _SUSPECTS.isdisjoint(cell):
+    if not isinstance(cell, str):
         return cell
+    if cell[:1].isalnum() and not (";" in cell or "\t" in cell or "\n" in cell or "\r" in cell):
+        return cell  # The usual text, which needs no search.
     # The writer would leave a lone carriage return unquoted.
     return _FORMULA_START.sub("'", re.sub(r"\r\n?", "\n", cell))

@@ -6,7 +6,7 @@ from typing import Any
 
 from sole.files.errors import reading_as
 from sole.files.extras import Deferred, pa, pc
-from sole.files.opening import check_cell_count, check_unpacked_size
+from sole.files.opening import check_cell_count, check_repeats, check_unpacked_size
 from sole.files.tables.frames import arrow_grid
 from sole.files.tables.geoparquet import with_geometry_types
 from sole.files.tables.grid import Grid
@@ -15,7 +15,6 @@ pq = Deferred("pyarrow.parquet", "tables")
 
 PARQUET_ENDINGS = (".parquet", ".geoparquet", ".parq", ".pq")
 
-_COPIES = 4  # of a text, on its way from the file to a result
 _DELTA_BATCH_ROWS = 16
 
 
@@ -50,12 +49,11 @@ def _check_size(path: str, data: bytes, about: Any) -> None:
     deltas = {chunk.path_in_schema for chunk in texts if "DELTA_BYTE_ARRAY" in chunk.encodings}
     folded = {chunk.path_in_schema for chunk in texts if chunk.has_dictionary_page} - deltas
     file = pq.ParquetFile(pa.BufferReader(data), metadata=about, read_dictionary=list(folded))
-    cause = ", as it repeats a long text in many rows"
-    check_unpacked_size(path, _COPIES * repeated, cause)
+    check_repeats(path, repeated)
     for names, rows in ((folded, 2**16), (deltas, _DELTA_BATCH_ROWS)):
         for batch in file.iter_batches(rows, columns=list(names)) if names else ():
             repeated += sum(map(_unfolded_bytes, batch.columns))
-            check_unpacked_size(path, _COPIES * repeated, cause)
+            check_repeats(path, repeated)
 
 
 def _unfolded_bytes(array: Any) -> int:

@@ -11,7 +11,7 @@ import subprocess
 import sys
 import zipfile
 from collections.abc import Sequence
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,13 @@ from sole.checks.ids import quote
 from sole.errors import option
 from sole.files.errors import FileError, reading_as
 from sole.files.extras import require
-from sole.files.opening import check_cell_count, check_unpacked_size, max_unpacked_bytes, too_large
+from sole.files.opening import (
+    check_cell_count,
+    check_repeats,
+    check_unpacked_size,
+    max_unpacked_bytes,
+    too_large,
+)
 from sole.files.tables.grid import Grid, Row
 from sole.files.tables.layout import HEAD_ROWS, Layout, TableOptions, find_header
 from sole.files.tables.values import is_empty
@@ -28,7 +34,8 @@ from sole.files.tables.values import is_empty
 WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 _LAST_CELL = re.compile(rb'<dimension ref="\w+:([A-Z]{1,3})([0-9]{1,7})"')
-_INTERPRETER_BYTES = 2**26
+_LEAST_MEMORY_BYTES = 2**27
+_WIDEST_GAP = 10_000  # empty rows
 # Writes each sheet's rows that have a cell, by their numbers, or else why it cannot.
 _READER = """
 import io, pickle, sys
@@ -57,9 +64,12 @@ def read_workbook(path: str, data: bytes, layout: Layout, options: TableOptions)
     name = _choose_sheet(path, heads, layout, options.sheet)
     item = f"sheet {quote(name)}, row"
     names, first_line, width = find_header(path, heads[name], layout, options.header, "row")
-    rows = {line: cells for line, cells in sheets[name] if line >= first_line}
-    last_line = next((line for line in reversed(rows) if _is_filled(rows[line])), 0)
-    lines = range(first_line, last_line + 1)
+    rows = {line: cells for line, cells in sheets[name] if line >= first_line and _is_filled(cells)}
+    for above, line in pairwise([first_line - 1, *rows]):
+        if line - above > _WIDEST_GAP:
+            problem = f"lies {line - above:,} rows below the last; delete its stray cells"
+            raise FileError(path, problem, item=f"{item} {line}")
+    lines = range(first_line, max(rows, default=0) + 1)
     check_cell_count(path, len(lines), width)
     gap = [""] * width
     body = [rows.get(line, gap) for line in lines]
@@ -94,30 +104,33 @@ def _choose_sheet(
 def _read_sheets(path: str, data: bytes) -> dict[str, list[Row]]:
     require("python_calamine", "tables")
     with reading_as(path, "a workbook"):
-        _check_stated_size(path, data)
-    request = pickle.dumps((data, max_unpacked_bytes() + _INTERPRETER_BYTES, sys.path))
+        stored_bytes = _checked_size(path, data)
+    request = pickle.dumps((data, max(max_unpacked_bytes(), _LEAST_MEMORY_BYTES), sys.path))
     command = [sys.executable, "-I", "-S", "-c", _READER]
     done = subprocess.run(command, input=request, capture_output=True, check=False)
     if re.search(rb"(?i)memory|PyObject pointer is null", done.stderr) or done.returncode < 0:
-        raise too_large(path, ", perhaps for a stray cell far from the table")
+        raise too_large(path, ", perhaps for a stray cell far away or a long text in many rows")
+    check_repeats(path, len(done.stdout) - stored_bytes)
     found = done.stderr.decode(errors="replace") if done.returncode else pickle.loads(done.stdout)
     if isinstance(found, str):
         raise FileError(path, f"cannot be read as a workbook: {found.strip()[-200:]}")
     return dict(found)
 
 
-def _check_stated_size(path: str, data: bytes) -> None:
-    """This also serves where the system cannot limit a process's memory."""
+def _checked_size(path: str, data: bytes) -> int:
+    """The unpacked size. These checks also serve where a process's memory cannot be limited."""
     if not zipfile.is_zipfile(io.BytesIO(data)):
-        return
+        return len(data)
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        check_unpacked_size(path, sum(member.file_size for member in archive.infolist()))
+        size_bytes = sum(member.file_size for member in archive.infolist())
+        check_unpacked_size(path, size_bytes)
         for member in archive.infolist():
             with archive.open(member) as part:
                 if last := _LAST_CELL.search(part.read(4096)):
                     letters = enumerate(reversed(last[1]))
                     width = sum((letter - ord("A") + 1) * 26**place for place, letter in letters)
                     check_cell_count(path, int(last[2]), width)
+    return size_bytes
 
 
 def _head(rows: list[Row]) -> list[Row]:

@@ -5,7 +5,7 @@ import gzip
 import pytest
 
 from sole import InvalidInputError, LimitExceededError
-from sole.files import markup
+from sole.files import markup, opening
 from sole.files.networks import read_network
 
 LONG = "x" * 3000
@@ -15,7 +15,7 @@ LONG = "x" * 3000
 def small_bounds(monkeypatch):
     monkeypatch.setattr(markup, "_CHUNK_BYTES", 100)
     monkeypatch.setattr(markup, "_LONGEST_VALUE_BYTES", 1000)
-    monkeypatch.setattr(markup, "_ALWAYS_UNPACKED_BYTES", 10_000)
+    monkeypatch.setattr(opening, "_ALWAYS_UNPACKED_BYTES", 10_000)
 
 
 @pytest.mark.parametrize("root", ["osm", "graphml"])

@@ -11,6 +11,7 @@ import pytest
 import xlsxwriter
 
 from sole import LimitExceededError
+from sole.files.errors import FileError
 from sole.files.facilities import read_queries
 
 LONG = "x" * 30_000
@@ -41,13 +42,16 @@ def test_a_stray_cell_far_from_the_table(tmp_path):
     assert len(read_queries(workbook(tmp_path / "a.xlsx", [["a", "b"]]))) == 1
     with pytest.raises(LimitExceededError, match="stray cell"):
         read_queries(workbook(tmp_path / "a.xlsx", [["a", "b"]], "CL1048576"))
+    with pytest.raises(FileError, match="row 50000: lies 49,998 rows below the last"):
+        read_queries(workbook(tmp_path / "a.xlsx", [["a", "b"]], "C50000"))
 
 
 @on_linux
 def test_a_long_shared_string(tmp_path):
     assert len(read_queries(workbook(tmp_path / "a.xlsx", [["a", LONG]] * 100))) == 100
-    with pytest.raises(LimitExceededError, match="SOLE_MAX_UNPACKED_BYTES"):
-        read_queries(workbook(tmp_path / "a.xlsx", [["a", LONG]] * 10_000))
+    for count in (800, 10_000):
+        with pytest.raises(LimitExceededError, match="a long text in many rows"):
+            read_queries(workbook(tmp_path / "a.xlsx", [["a", LONG]] * count))
 
 
 @pytest.mark.parametrize(
@@ -83,6 +87,13 @@ def test_a_long_value_in_every_row_of_parquet(tmp_path, cell, kind, how):
 )
 def test_endless_delimiters(tmp_path, above, row, count, told):
     text = b"vertex,note\n" + b"a,b\n" * above + row * count + b"a\n"
-    (tmp_path / "a.csv.gz").write_bytes(gzip.compress(text, 1))
+    (tmp_path / "a.csv").write_bytes(text)
     with pytest.raises(LimitExceededError, match=told):
-        read_queries(tmp_path / "a.csv.gz")
+        read_queries(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("name", ["a.csv.gz", "a.jsonl.gz", "a.geojson.gz"])
+def test_a_file_that_packs_too_well(tmp_path, name):
+    (tmp_path / name).write_bytes(gzip.compress(b'{"a": [' + b"[]," * 5_000_000))
+    with pytest.raises(LimitExceededError, match="over 200 times its size"):
+        read_queries(tmp_path / name)
