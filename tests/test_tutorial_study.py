@@ -38,7 +38,7 @@ def folder(extract, tmp_path, monkeypatch):
 @pytest.fixture(scope="module")
 def metres(extract):
     """From door to door by Dijkstra, with a row for each home that is checked."""
-    index = Index(Graph.read(extract, snap="edge"))
+    index = Index(Graph.read(extract))
     oracle = PlaceOracle(index.graph.edges())
     doors = index.snap_many(SERVICES.lat, SERVICES.lon)
     stands, walks = [each.place or each.vertex for each in doors], [each.distance for each in doors]

@@ -1,7 +1,6 @@
 """A table's categories, of which each may be spelt in several ways."""
 
 import logging
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 
@@ -26,7 +25,7 @@ def read_categories(table: Table, faults: Faults, spellings: Iterable[str] = ())
     usual: dict[str, str] = {}
     merged = []
     for cell in sorted(counts, key=lambda cell: (counts[cell], str(cell)), reverse=True):
-        name = unicodedata.normalize("NFC", str(cell))
+        name = str(cell)
         if (first := usual.setdefault(folded(name), name)) != name:
             merged.append(f"{quote(name)} as {quote(first)}")
     if merged:

@@ -1,6 +1,5 @@
 """A table's radii, and the units of all radii, which say whether the network is read in time."""
 
-import logging
 from collections.abc import Iterable
 
 import numpy as np
@@ -13,8 +12,6 @@ from sole.files.tables.table import Faults, Table
 from sole.graph.decay_units import example_if_bare
 from sole.graph.units import SECONDS, GraphUnit, amount_of, converted, unit_in_name
 
-log = logging.getLogger(__name__)
-
 _UNITS = ("km", "ft", "mi", "s", "min", "h", "metres", "meters", "miles", "minutes")
 RADIUS_NAMES = {
     "radius": ("radius", "radius_m", "reach", "range", *(f"radius_{unit}" for unit in _UNITS))
@@ -26,10 +23,6 @@ def read_radii(table: Table, faults: Faults, default: float | None, unit: GraphU
     if "radius" not in table:
         return np.full(len(table), default, np.float64)
     named = unit_in_name(table.column("radius"))
-    if named and unit() is None:
-        note = "%s: the graph has no unit, so its lengths are taken to be in %s, as the radii are."
-        log.warning(note, table.path, named)
-        named = None
     radii, units = table.extents("radius", faults, default is None), _units(table, named)
     for own in filter(None, dict.fromkeys(units[~np.isnan(radii)])):
         rows, wanted = np.flatnonzero((units == own) & ~np.isnan(radii)), unit()

@@ -55,7 +55,7 @@ def read_shapes(
 
 
 def vertex_places(
-    path: str, ends: Mapping[int, tuple[Id, Id]], shapes: EdgeShapes
+    table: Table, ends: Mapping[int, tuple[Id, Id]], shapes: EdgeShapes
 ) -> dict[Id, Point] | None:
     """`ends` has the source and the target of each good row, by its position."""
     drawn = shapes.ends[list(ends)]
@@ -64,14 +64,15 @@ def vertex_places(
         log.warning(
             "%s: %d of the vertices have no place, such as %s, since the geometry of their edges "
             "is missing or malformed.",
-            *(path, len(unplaced), quote(min(unplaced, key=str))),
+            *(table.path, len(unplaced), quote(min(unplaced, key=str))),
         )
-    _tell_scattered(path, list(ends.values()), drawn, places)
+    if "source" not in table.options.columns:
+        _check_junctions(table, list(ends.values()), drawn, places)
     return places or None
 
 
-def _tell_scattered(
-    path: str, ends: Sequence[tuple[Id, Id]], drawn: Floats, places: Mapping[Id, Point]
+def _check_junctions(
+    table: Table, ends: Sequence[tuple[Id, Id]], drawn: Floats, places: Mapping[Id, Point]
 ) -> None:
     """Columns called from and to may hold the names of cross streets, which are no vertices."""
     rows = np.flatnonzero(~np.isnan(drawn[:, 0]))
@@ -81,10 +82,12 @@ def _tell_scattered(
     chords = np.linalg.norm(placed.reshape(-1, 2, 1, 3) - tips[:, None], axis=3).min(axis=2)
     far = np.flatnonzero(EARTH_RADIUS_M * chords > _WIDEST_JUNCTION_M)
     if scattered := dict.fromkeys(vertices[at] for at in far.tolist()):
-        log.warning(
-            "%s: %d of the vertices, such as %s, join edges that are drawn over %d m apart. "
-            "If the source and target columns hold no vertex ids, rename them.",
-            *(path, len(scattered), quote(next(iter(scattered))), _WIDEST_JUNCTION_M),
+        which = f"{len(scattered):,} of the vertices, such as {quote(next(iter(scattered)))},"
+        raise FileError(
+            table.path,
+            f"{which} join edges that are drawn over {_WIDEST_JUNCTION_M} m apart. If the source "
+            "and target columns hold no vertex ids, rename them; else give "
+            + option("source_column", table.column("source")),
         )
 
 

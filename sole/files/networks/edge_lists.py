@@ -100,7 +100,7 @@ def read_edge_list(
         listed, coordinates = read_node_table(nodes, ends, crs, node_options, skipped, config.crs)
         vertices += listed
     elif shapes is not None:
-        coordinates = vertex_places(table.path, rows.drawn_ends, shapes)
+        coordinates = vertex_places(table, rows.drawn_ends, shapes)
 
     used = [f"{role} {table.column(role)!r}" for role in named if role in table]
     notes = {"columns": ", ".join(used), **directions.notes}

@@ -1,20 +1,18 @@
 """A layer as a table, with one point for each feature."""
 
-import logging
 from typing import Any
 
 import numpy as np
 
 from sole.checks.ids import quote
 from sole.errors import option
+from sole.files.errors import FileError
 from sole.files.extras import pa
 from sole.files.layers import name_of, read_among_layers
 from sole.files.tables.geometries import NO_GEOMETRY, points_on
 from sole.files.tables.grid import Grid, numbered
 from sole.files.tables.layout import TableOptions
 from sole.files.tables.output import unused_name
-
-log = logging.getLogger(__name__)
 
 X_COLUMN, Y_COLUMN = "geometry x", "geometry y"
 
@@ -28,6 +26,10 @@ def read_point_layer(
 ) -> tuple[Grid, str]:
     """Each feature's coordinates, id and attributes, and the system that the first are in."""
     found, types = read_among_layers(source, layer, crs, "Point", options)
+    rivals = [name for name in types if name != found.name and "Line" not in types[name]]
+    if layer is None and rivals:
+        problem = f"has places in the layers {quote([found.name, *rivals])}"
+        raise FileError(name_of(source), f"{problem}; choose one with {option('layer')}")
     points = points_on(found.geometries)
     names, columns = [*found.columns], [*found.columns.values()]
     numbering = None
@@ -45,10 +47,6 @@ def read_point_layer(
         numbering=numbering,
         part=None if _is_default(found.name, types) else found.name,
     )
-    unread = [name for name in types if name != found.name and "Line" not in types[name]]
-    if layer is None and unread:
-        note = "%s: the layer %s is read, and not %s. To choose another, give %s."
-        log.warning(note, grid.path, quote(found.name), quote(unread), option("layer"))
     return grid, found.crs
 
 
@@ -57,5 +55,5 @@ def _is_numbering(ids: list[Any]) -> bool:
 
 
 def _is_default(name: str, types: dict[str, str]) -> bool:
-    """Whether it is the layer that is read when none is chosen."""
+    """Whether it is the only layer, or the only one of points."""
     return len(types) < 2 or [each for each in types if "Point" in types[each]] == [name]

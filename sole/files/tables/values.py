@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 from typing import NamedTuple
@@ -83,7 +84,7 @@ def to_id(cell: object, what: str) -> Id:
             raise InvalidInputError(f"{what} id {cell!r} has lost digits; save ids as text")
     elif not isinstance(cell, str | Decimal):
         cell = plain_id(cell, what)
-    text = str(cell).strip()
+    text = unicodedata.normalize("NFC", str(cell).strip())
     if whole := _WHOLE.fullmatch(text):
         return int(whole[1]) if len(whole[1]) <= _EXACT_DIGITS else whole[1]
     if _SHORTENED.fullmatch(text):

@@ -65,15 +65,15 @@ def test_a_frame_with_ends_and_lines_but_no_lengths_keeps_its_bends():
     assert [edge[:2] for edge in Graph.read(frame).edges()] == [(0, 1), (1, 2)]
 
 
-def test_cross_streets_that_are_taken_for_vertices_get_a_warning(table, caplog):
-    Graph.read(
-        table(
-            "from,to,wkt",
-            'Elm St,Oak St,"LINESTRING (0 0, 0.002 0)"',
-            'Elm St,Oak St,"LINESTRING (0 0.002, 0.002 0.002)"',
-        )
+def test_cross_streets_are_not_taken_for_vertices(table):
+    path = table(
+        "from,to,wkt",
+        'Elm St,Oak St,"LINESTRING (0 0, 0.002 0)"',
+        'Elm St,Oak St,"LINESTRING (0 0.002, 0.002 0.002)"',
     )
-    assert "2 of the vertices, such as 'Elm St', join edges that are drawn" in caplog.text
+    with pytest.raises(FileError, match="2 of the vertices, such as 'Elm St', join edges that"):
+        Graph.read(path)
+    assert Graph.read(path, source_column="from").vertex_count == 2
 
 
 @pytest.mark.parametrize("side_street", [[(0.001, -0.001), (0.001, 0), (0.001, 0.001)], None])

@@ -131,13 +131,15 @@ def test_made_up_ids_have_the_files_name(file, name, stem):
     assert ids(file("vertex\na", name)) == [f"{stem}-1"]
 
 
-def test_made_up_ids_differ_between_layers_sheets_and_feeds(file, tmp_path, caplog):
+def test_made_up_ids_differ_between_layers_sheets_and_feeds(file, tmp_path):
     layers, book = tmp_path / "town.gpkg", tmp_path / "town.xlsx"
     points = geopandas.GeoSeries([shapely.Point(1, 2)], crs=4326)
     points.to_file(layers, layer="a")
     assert ids(layers) == ids(layers, layer="a") == ["town-1"]
     geopandas.GeoSeries([shapely.box(1, 2, 3, 4)], crs=4326).to_file(layers, layer="parks")
-    assert ids(layers) + ids(layers, layer="parks") == ["town-1", "town-parks-1"]
+    with pytest.raises(FileError, match=r"has places in the layers \['a', 'parks'\]"):
+        ids(layers)
+    assert ids(layers, layer="a") + ids(layers, layer="parks") == ["town-1", "town-parks-1"]
     points.to_file(layers, layer="b")
     assert ids(layers, layer="a") + ids(layers, layer="b") == ["town-a-1", "town-b-1"]
     for second, expected in (
@@ -152,8 +154,12 @@ def test_made_up_ids_differ_between_layers_sheets_and_feeds(file, tmp_path, capl
             first = pandas.DataFrame({"vertex": ["v"], "x": 1, "y": 2})
             first.to_excel(writer, sheet_name="a", index=False)
             pandas.DataFrame(second).to_excel(writer, sheet_name="b", index=False)
-        assert ids(book) == ids(book, options=TableOptions(sheet="a")) == [expected]
-        assert ("the sheet 'a' is read, and not ['b']" in caplog.text) == (expected != "town-1")
+        assert ids(book, options=TableOptions(sheet="a")) == [expected]
+        if expected == "town-1":
+            assert ids(book) == [expected]
+        else:
+            with pytest.raises(FileError, match=r"has places in the sheets \['a', 'b'\]"):
+                ids(book)
     feeds = [file("stop_lat,stop_lon\n1,2", f"{name}/stops.txt") for name in ("bus", "tram")]
     assert list(map(ids, feeds)) == [["bus-stops-1"], ["tram-stops-1"]]
 

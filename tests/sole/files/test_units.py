@@ -163,9 +163,9 @@ def test_radii_take_the_unit_of_their_cell_or_else_of_their_column(file):
     assert radii(path, "m", radius="1 ft") == [2000, 120, 250, 1500, 0.3048]
 
 
-def test_a_graph_with_no_unit_takes_a_columns_radii_as_they_are(file, caplog):
-    assert radii(file("vertex,radius_m\na,500"), None) == [500]
-    assert "taken to be in m" in caplog.text
+def test_a_graph_with_no_unit_refuses_a_column_that_has_one(file):
+    with pytest.raises(InvalidInputError, match=r"'radius_km'.*the graph has no unit"):
+        radii(file("vertex,radius_km\na,5"), None)
 
 
 def test_time_against_distance_is_never_skipped(file):

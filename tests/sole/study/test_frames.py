@@ -220,5 +220,8 @@ def test_each_file_has_its_own_layer_and_sheet(tmp_path):
         HOMES.to_excel(writer, sheet_name="homes")
     scored = sole.score(ROAD, book, book, radius=4, facility_sheet="shops", at_sheet="homes")
     assert scored["sum"].tolist() == [10, 1]
+    assert sole.score(ROAD, book, HOMES, radius=4, weights="weight").sum_weight.tolist() == [10, 1]
+    with pytest.raises(InvalidInputError, match="choose one with `facility_sheet`"):
+        sole.score(ROAD, book, HOMES, radius=4)
     with pytest.raises(InvalidInputError, match="give `facility_sheet` or `at_sheet`"):
-        sole.score(ROAD, book, HOMES, radius=4, sheet="shops")
+        sole.score(ROAD, SHOPS, HOMES, radius=4, sheet="shops")
