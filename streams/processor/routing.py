@@ -78,6 +78,8 @@ class Router:
         """The offset of the next record."""
         self.sent_ms = 0
         """The timestamp that the last record given to `admit` had before any forwarding."""
+        self.first: Mark | None = None
+        """Of the first record that this router read."""
         self.last: Mark | None = None
         """Of the last record before `position`."""
         self.volume = 0
@@ -110,6 +112,7 @@ class Router:
     def advance(self, records: Sequence[Record], end: int) -> None:
         self.position = end
         if records:
+            self.first = self.first or Mark.of(records[0])
             self.last = Mark.of(records[-1])
 
     def fork(self) -> "Router":

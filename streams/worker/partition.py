@@ -240,8 +240,12 @@ class Partition:
                 # 2. Records before these positions are never read again, so flush their replies.
                 await self._link.flush()
                 # 3. The new marks would hide it if a topic had been made anew since the old ones.
-                moved = [topic for topic, at in positions.items() if at != self._saved[topic]]
-                await self._check({topic: self._saved_marks[topic] for topic in moved})
+                old_marks = {
+                    router.topic: self._saved_marks[router.topic] or router.first
+                    for router in self._routers()
+                    if positions[router.topic] != self._saved[router.topic]
+                }
+                await self._check(old_marks)
                 # 4. Store the changes and the positions, in one transaction.
                 await self._turns.store(entries)
             self._saved, self._saved_marks, self._saved_bytes = positions, marks, self._taken_bytes

@@ -1,5 +1,7 @@
 """A topic that has lost what a checkpoint counts on stops the partition, and gives no answer."""
 
+import asyncio
+
 import pytest
 
 from streams.client.snapshot import StoredGraph
@@ -200,6 +202,25 @@ def test_no_event_is_skipped_in_a_topic_made_anew_before_the_first_checkpoint(mo
         return [(each["id"], each["code"]) for each in logs.replies]
 
     assert simulate(run()) == [(id, "unknown_graph") for id in range(3)]
+
+
+def test_a_first_checkpoint_covers_no_event_skipped_in_a_topic_made_anew(monkeypatch):
+    monkeypatch.setattr(partition, "QUIET_S", 10**6)  # As if the worker were busy throughout.
+
+    async def run():
+        logs = Logs(checkpoint_interval_ms=10**6)
+        logs.append(events := logs.topics.events, 0, [define(), total()])
+        owner = Owner(logs, 0)
+        await owner.run_until(lambda: logs.replies or owner.link.unacknowledged)
+        refill(logs, events, 3)
+        await owner.run_until(lambda: owner.partition.positions()[events] == 3)
+        saving = asyncio.create_task(owner.partition.save())
+        with pytest.raises(RuntimeError, match="made anew"):
+            await owner.run_until(saving.done)
+        saving.cancel()
+        assert stored_position(logs.tables[0].progress) is None
+
+    simulate(run())
 
 
 def test_a_worker_that_is_slow_to_fetch_does_not_erase_the_sign_of_lost_changelogs():
