@@ -111,7 +111,9 @@ class Client:
         unit: str | None = None,
         snap: Literal["vertex", "edge"] | None = None,
         approach: bool | None = None,
+        approach_speed: float | None = None,
         second_choice: Iterable[tuple[Id, Id]] | None = None,
+        strays: Iterable[tuple[Id, Id]] | None = None,
     ) -> Receipt:
         """Defines or replaces a graph, from (source, target, length) edges or a `sole.Graph`.
 
@@ -127,9 +129,10 @@ class Client:
             unit=unit,
             snap=snap,
             approach=approach,
+            approach_speed=approach_speed,
         )
-        if second_choice is not None:
-            fields["second_choice"] = as_list("second_choice", second_choice)
+        for name, pairs in given(second_choice=second_choice, strays=strays).items():
+            fields[name] = as_list(name, pairs)
         if not isinstance(edges, Graph):
             fields["edges"] = as_list("edges", edges)
         elif fields:

@@ -8,6 +8,7 @@ from sole.graph.coordinates import Coordinates
 from sole.places import check_stand_in
 from streams.client.requests import as_list
 from streams.messages import quote
+from streams.messages.incoming import GRAPH_OPTIONS
 
 
 def given(**options: object) -> dict[str, Any]:
@@ -82,7 +83,6 @@ def by_text(points: object) -> object:
 
 
 def graph_fields(graph: Graph) -> dict[str, Any]:
-    """Options at their default are left out, since an older worker would refuse their names."""
     edges = list(graph.edges())
     joined = {vertex for edge in edges for vertex in edge[:2]}
     return given(
@@ -90,10 +90,5 @@ def graph_fields(graph: Graph) -> dict[str, Any]:
         directed=graph.directed,
         vertices=[vertex for vertex in graph.vertices if vertex not in joined],
         coordinates=by_text(graph.coordinates),
-        resolution=graph.resolution,
-        credit=graph.credit,
-        unit=graph.unit,
-        snap=None if graph.snap == "vertex" else graph.snap,
-        approach=graph.approach or None,
-        second_choice=graph.second_choice or None,
+        **{name: getattr(graph, name) for name in GRAPH_OPTIONS},
     )

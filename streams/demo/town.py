@@ -62,7 +62,6 @@ class Town:
             coordinates=self.coordinates,
             credit=self.credit,
             unit="m",
-            snap="edge",
             second_choice=self.tunnels,
         )
 

@@ -14,6 +14,7 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError, core_schema
 
+from sole.graph.units import WALKING_KM_PER_H
 from sole.places import MAX_SNAP_DISTANCE, Place
 from streams.messages.decay import Decay
 
@@ -39,6 +40,7 @@ Coordinates = dict[str, tuple[Latitude, Longitude]]
 Ttl = Annotated[float, Field(gt=0, le=MAX_TTL_S)]
 Unit = Literal["m", "km", "ft", "mi", "s", "min", "h"]
 
+_Pairs = Annotated[list[tuple[Id, Id]], Field(fail_fast=True)]
 _PlaceRow = tuple[Id, Id, Annotated[float, Field(ge=0, le=1)]]
 # Pydantic's own schema for a named tuple would take an object as well as an array.
 PlaceArray = Annotated[
@@ -78,9 +80,26 @@ class DefineGraph(BaseMessage):
     credit: Annotated[str, Field(max_length=200)] | None = None
     """Whom a map of the graph must credit."""
     unit: Unit | None = None
-    snap: Literal["vertex", "edge"] = "vertex"
-    approach: bool = False
-    second_choice: Annotated[list[tuple[Id, Id]], FailFast()] = Field(default_factory=list)
+    snap: Literal["vertex", "edge"] | None = None
+    """By default "edge"."""
+    approach: bool | None = None
+    """By default true if there is a `unit`."""
+    approach_speed: Annotated[float, Field(gt=0)] = WALKING_KM_PER_H
+    second_choice: _Pairs = Field(default_factory=list)
+    strays: _Pairs | None = None
+
+
+GRAPH_OPTIONS = (
+    "resolution",
+    "credit",
+    "unit",
+    "snap",
+    "approach",
+    "approach_speed",
+    "second_choice",
+    "strays",
+)
+"""What a `graph` message, `Graph.from_edges` and a `Graph` all have under the same name."""
 
 
 class GraphPart(BaseMessage):
@@ -111,7 +130,7 @@ class UpdateEdges(BaseMessage):
 
     op: Literal["edges"] = "edges"
     set: Annotated[list[tuple[Id, Id, Distance]], FailFast()] = Field(default_factory=list)
-    remove: Annotated[list[tuple[Id, Id]], FailFast()] = Field(default_factory=list)
+    remove: _Pairs = Field(default_factory=list)
     remove_vertices: Annotated[list[Id], FailFast()] = Field(default_factory=list)
     coordinates: Coordinates | None = None
     """For the vertices that `set` adds."""

@@ -22,8 +22,14 @@ SLICE_ITEMS = 500
 SMALL_BYTES = 2**20
 _SLICE_CHARS = 10_000
 _EDGES_FIRST = '{"edges":['
-_LONG_FIELDS = {"edges": list, "vertices": list, "coordinates": dict, "second_choice": list}
-_POSITION = re.compile(r"^(edges|vertices|second_choice)\[(\d+)\]")
+_LONG_FIELDS = {
+    "edges": list,
+    "vertices": list,
+    "coordinates": dict,
+    "second_choice": list,
+    "strays": list,
+}
+_POSITION = re.compile(r"^(edges|vertices|second_choice|strays)\[(\d+)\]")
 
 
 def read_json(text: str) -> Any:

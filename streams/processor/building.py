@@ -10,6 +10,7 @@ from typing import Any
 from sole import Facility, Graph, Index, Limits
 from sole.limits import NO_LIMITS
 from streams.messages import DefineGraph
+from streams.messages.incoming import GRAPH_OPTIONS
 from streams.processor.changelog import (
     Fields,
     Tables,
@@ -31,8 +32,6 @@ from streams.processor.pages import (
     has_values,
     locations_in,
 )
-
-_OPTIONS = ("unit", "snap", "approach", "second_choice")
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,10 +66,8 @@ def build(message: DefineGraph, replaced: Index | None, limits: Limits) -> Built
         "combine": message.combine,
         "vertices": message.vertices,
         "coordinates": message.coordinates,
-        "resolution": message.resolution,
-        "credit": message.credit,
     }
-    graph = _graph(definition | {name: getattr(message, name) for name in _OPTIONS}, limits)
+    graph = _graph(definition | {name: getattr(message, name) for name in GRAPH_OPTIONS}, limits)
     kept: list[Facility] = []
     displaced: list[Facility] = []
     for facility in replaced.facilities() if replaced is not None else ():
@@ -78,9 +75,7 @@ def build(message: DefineGraph, replaced: Index | None, limits: Limits) -> Built
         (kept if stays else displaced).append(facility)
     index = _index(graph, message.combine, as_columns(kept), limits)
     altered = [] if graph.approach else [each for each in kept if each.snap_distance]
-
-    # The resolution is stored as chosen, so that a new default never changes an old graph.
-    parts = encode_definition(definition | {"resolution": graph.resolution} | options_of(graph))
+    parts = encode_definition(definition | options_of(graph))
     return Built(index, parts, displaced, altered)
 
 
@@ -114,10 +109,8 @@ def _graph(definition: Fields, limits: Limits) -> Graph:
         directed=definition["directed"],
         vertices=definition["vertices"],
         coordinates=definition["coordinates"],
-        resolution=definition["resolution"],
-        credit=definition.get("credit"),
         limits=limits,
-        **{name: definition[name] for name in _OPTIONS if name in definition},
+        **{name: definition[name] for name in GRAPH_OPTIONS if name in definition},
     )
 
 

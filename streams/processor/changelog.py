@@ -11,9 +11,7 @@ from pydantic_core import from_json, to_json
 
 from sole import LimitExceededError, SoleError
 
-FORMAT_VERSION = 3
-FIRST_VERSION, PLACES_VERSION, FADING_VERSION, AHEAD_VERSION, WATCH_TTL_VERSION = 1, 2, 2, 3, 3
-"""An entry has the oldest version whose reader gets it right, so few bar a return to that one."""
+FORMAT_VERSION = 4
 
 Entry = tuple[str, bytes, bytes | None]
 """A table's name, a key, and its new value or None to delete it."""
@@ -52,12 +50,13 @@ def encode_key(*steps: str | int | None) -> bytes:
     return to_json(steps)
 
 
-def encode_value(version: int = FIRST_VERSION, /, **fields: object) -> bytes:
-    return to_json({"v": version, **fields})
+def encode_value(**fields: object) -> bytes:
+    return to_json({"v": FORMAT_VERSION, **fields})
 
 
 POSITION_KEY = encode_key("position")
-OWNER_ENTRY: Entry = ("progress", encode_key("owner"), encode_value())
+OWNER_KEY = encode_key("owner")
+OWNER_ENTRY: Entry = ("progress", OWNER_KEY, encode_value())
 """Holds nothing. A worker writes it to learn whether it has been fenced."""
 
 

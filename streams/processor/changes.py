@@ -30,7 +30,8 @@ from streams.processor.graphs import Graphs
 from streams.processor.locations import ends
 from streams.processor.records import Job, Outputs, Step
 from streams.processor.replies import INTERNAL_ERROR, MAX_UNSENT_BYTES, Replies
-from streams.processor.uploads import Uploads, parsing_bytes, read_parts
+from streams.processor.upgrade import with_earlier_defaults
+from streams.processor.uploads import Uploads, any_earlier, parsing_bytes, read_parts
 from streams.processor.verdicts import Item, Verdict, Verdicts
 from streams.processor.watching import Watching
 
@@ -54,6 +55,7 @@ class Changes:
         watching: Watching,
         verdicts: Verdicts,
         replies: Replies,
+        is_earlier: Callable[[int], bool],
     ) -> None:
         self.unbudgeted_before = 0
         """An earlier owner may have accepted small changes up to here, so they must fit."""
@@ -66,6 +68,7 @@ class Changes:
         self._watching = watching
         self._verdicts = verdicts
         self._replies = replies
+        self._is_earlier = is_earlier
 
     def apply_small(
         self,
@@ -119,7 +122,7 @@ class Changes:
                 if isinstance(message, GraphPart):
                     yield from self._take_part(message, item, outputs)
                 elif isinstance(message, DefineGraph):
-                    yield from self._build(message, item, outputs)
+                    yield from self._build(message, self._is_earlier(item[0]), item, outputs)
                 elif isinstance(message, UpdateEdges):
                     yield from self._update_edges(message, item, outputs)
                 else:
@@ -134,16 +137,19 @@ class Changes:
         if item[0] >= self.unbudgeted_before:
             self._graphs.charge_budget()
             self._budget.check("a part of a graph", len(part.data))
-        if values := self._uploads.add(part):
+        if values := self._uploads.add(part, self._is_earlier(item[0])):
             undecided = item not in self._verdicts.by_item
             limits = self._graphs.limits_for_building(part.graph, budgeted=undecided)
             check_memory("parsing the graph", parsing_bytes(values), limits.memory_bytes)
             assembly = Job(lambda: assemble_graph(read_parts(part, values), self._limits))
             yield assembly
-            yield from self._build(assembly.result(), item, outputs)
+            yield from self._build(assembly.result(), any_earlier(values), item, outputs)
             self._uploads.confirm(part)
 
-    def _build(self, message: DefineGraph, item: Item, outputs: Outputs) -> Iterator[Step]:
+    def _build(
+        self, message: DefineGraph, is_earlier: bool, item: Item, outputs: Outputs
+    ) -> Iterator[Step]:
+        message = with_earlier_defaults(message) if is_earlier else message
         name = message.graph
         undecided = item not in self._verdicts.by_item
         limits = self._graphs.limits_for_building(name, budgeted=undecided)

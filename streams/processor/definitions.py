@@ -8,17 +8,15 @@ the tables and the time of a recovery.
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from itertools import count, takewhile, zip_longest
-from typing import NamedTuple
 
 from pydantic_core import from_json
 
 from sole import Graph, Index
 from sole.graph import parts_of
 from streams.messages import UpdateEdges
+from streams.messages.incoming import GRAPH_OPTIONS
 from streams.messages.slicing import read_definition, read_json, write_json
 from streams.processor.changelog import (
-    FIRST_VERSION,
-    PLACES_VERSION,
     Entry,
     Fields,
     UnreadableChangelogError,
@@ -27,6 +25,7 @@ from streams.processor.changelog import (
     encode_value,
     reading,
 )
+from streams.processor.upgrade import EARLIER_OPTIONS
 
 MAX_CHANGES = 256
 """Recovery applies them one by one."""
@@ -38,21 +37,13 @@ _EDGES = "edges"
 
 
 def options_of(graph: Graph) -> Fields:
-    """The arguments of `Graph.from_edges` that a definition holds only where they are set."""
-    options = {
-        "unit": graph.unit,
-        "snap": None if graph.snap == "vertex" else graph.snap,
-        "approach": graph.approach,
-        "second_choice": graph.second_choice,
-    }
-    return {name: value for name, value in options.items() if value}
+    """All as they were settled, so that a new default never changes a stored graph."""
+    return {name: getattr(graph, name) for name in GRAPH_OPTIONS}
 
 
 def encode_definition(definition: Fields) -> list[bytes]:
-    # Without these two, `unit` and `second_choice` change no answer, so a reader may skip them.
-    version = PLACES_VERSION if definition.keys() & {"snap", "approach"} else FIRST_VERSION
     texts = _cut(write_json(definition).decode())
-    return [encode_value(version, parts=len(texts), text=text) for text in texts]
+    return [encode_value(parts=len(texts), text=text) for text in texts]
 
 
 def read_definitions(table: Mapping[bytes, bytes]) -> Iterator[tuple[str, Fields, list[Fields]]]:
@@ -69,16 +60,11 @@ def read_definitions(table: Mapping[bytes, bytes]) -> Iterator[tuple[str, Fields
             raise lacking_parts(name)
         with reading(f"graph {name!r}"):
             definition, later_ones = read_definition(text), list(map(read_json, lines))
-        yield name, definition, later_ones
+        yield name, EARLIER_OPTIONS | definition, later_ones
 
 
 def lacking_parts(name: str) -> UnreadableChangelogError:
     return UnreadableChangelogError(f"the changelog lacks parts of graph {name!r}")
-
-
-class _Line(NamedTuple):
-    text: str
-    version: int
 
 
 class Definitions:
@@ -87,7 +73,7 @@ class Definitions:
     def __init__(self, stored: Mapping[bytes, bytes]) -> None:
         self._stored = stored
         self._defined: dict[str, list[bytes]] = {}
-        self._changes: dict[str, list[_Line]] = defaultdict(list)
+        self._changes: dict[str, list[str]] = defaultdict(list)
 
     def define(self, name: str, parts: list[bytes]) -> None:
         """With no parts, the graph is dropped."""
@@ -95,20 +81,16 @@ class Definitions:
         self._changes.pop(name, None)
 
     def change(self, message: UpdateEdges) -> None:
-        names, version = {"set", "remove", "remove_vertices"}, FIRST_VERSION
-        if message.coordinates:
-            names, version = names | {"coordinates"}, PLACES_VERSION
-        text = message.model_dump_json(include=names) + "\n"
-        self._changes[message.graph].append(_Line(text, version))
+        text = message.model_dump_json(exclude={"op", "graph", "id"}, exclude_none=True)
+        self._changes[message.graph].append(text + "\n")
 
     def checkpoint(self, index_of: Callable[[str], Index]) -> Iterator[Entry]:
         for name in self._defined | self._changes:
             parts, lines = self._defined.get(name), self._changes.get(name, [])
             earlier = self._values(name, _EDGES) if parts is None else []
             total = len(lines) + (from_json(earlier[-1])["changes"] if earlier else 0)
-            version = max((line.version for line in lines), default=FIRST_VERSION)
-            texts = _cut("".join(line.text for line in lines))
-            changes = earlier + [encode_value(version, changes=total, text=text) for text in texts]
+            texts = _cut("".join(lines))
+            changes = earlier + [encode_value(changes=total, text=text) for text in texts]
             room_bytes = max(_FEW_BYTES, sum(map(len, parts or self._values(name))))
             if total > MAX_CHANGES or sum(map(len, changes)) > room_bytes:
                 parts, changes = encode_definition(_definition_of(index_of(name))), []
@@ -141,8 +123,6 @@ def _definition_of(index: Index) -> Fields:
         "combine": index.combine,
         "vertices": list(graph.vertices),
         "coordinates": None if points is None else {str(at): point for at, point in points.items()},
-        "resolution": graph.resolution,
-        "credit": graph.credit,
         **options_of(graph),
     }
 

@@ -16,6 +16,7 @@ from streams.processor.processor import Processor
 from streams.processor.records import Outputs, Record, Step
 from streams.processor.routing import Mark
 from streams.processor.scouting import Scout
+from streams.processor.upgrade import stored_line
 from streams.settings import Settings
 
 
@@ -61,6 +62,7 @@ class FollowingProcessor(Processor):
                         self.events.replay_end = fields["events"].get("replay_end", 0)
                     case ["verdict", offset, number], fields:
                         self._verdicts.restore((offset, number), fields)
+        self.events.defaults_from = stored_line(self.tables.progress)
 
     def follow(self, records: Sequence[Record], end: int) -> Iterator[Step]:
         """As `apply`, with no outputs."""

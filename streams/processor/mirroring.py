@@ -40,6 +40,7 @@ from streams.processor.following import AstrayError
 from streams.processor.processor import Processor
 from streams.processor.records import Job, Outputs, Record
 from streams.processor.scouting import Admitted
+from streams.processor.upgrade import LINE_KEYS, stored_line
 from streams.settings import Settings
 
 _LEFT_OUT = Refusal("", "")  # In a watch's place, so that the other messages keep their numbers.
@@ -85,7 +86,10 @@ class MirrorProcessor(Processor):
 
     def observe(self, entries: Iterable[Entry]) -> None:
         """Takes the next entries of the progress changelog."""
-        for _, key, value in entries:
+        for table, key, value in entries:
+            if key in LINE_KEYS:
+                self.tables.update([(table, key, value)])
+                self.events.defaults_from = stored_line(self.tables.progress)
             if value is None or not key.startswith((POSITION_KEY, b'["verdict"')):
                 continue
             match next(decode({key: value})):
@@ -178,7 +182,7 @@ class MirrorProcessor(Processor):
         progress = {}
         for key, value in tables.progress.items():
             match from_json(key):
-                case ["verdict", *_]:
+                case ["verdict" | "defaults" | "owner", *_]:
                     progress[key] = value
                 case ["upload", graph, *_] if fits(graph, 0):
                     progress[key] = value

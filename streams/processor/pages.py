@@ -18,8 +18,6 @@ from sole import Facility, Index, Place
 from sole.checks.ids import id_text
 from sole.places import Kept, Location
 from streams.processor.changelog import (
-    FIRST_VERSION,
-    PLACES_VERSION,
     Entry,
     Fields,
     UnreadableChangelogError,
@@ -212,7 +210,7 @@ def _encode(
     for name in _OPTIONAL:
         if not has_values(columns[name]):
             del columns[name]
-    value = encode_value(PLACES_VERSION if columns.keys() & _EXTRAS else FIRST_VERSION, **columns)
+    value = encode_value(**columns)
     if len(value) <= _PAGE_BYTES or len(rows) == 1:
         yield _Page(ids), value
     else:

@@ -20,8 +20,6 @@ from streams.processor.ahead import Ahead
 from streams.processor.applying import Applier, Asked
 from streams.processor.budget import Budget
 from streams.processor.changelog import (
-    AHEAD_VERSION,
-    FIRST_VERSION,
     POSITION_KEY,
     Entry,
     Fields,
@@ -38,6 +36,7 @@ from streams.processor.records import Forward, Outputs, Record, Step
 from streams.processor.replies import Replies
 from streams.processor.routing import Router
 from streams.processor.scouting import Admitted, Hand, Scout
+from streams.processor.upgrade import stored_line
 from streams.processor.uploads import Uploads
 from streams.processor.verdicts import Verdicts
 from streams.processor.watching import Watching
@@ -64,6 +63,7 @@ class Processor:
         self.queries = Router(settings, settings.topics.queries, partition, partitions)
         self.tables = tables
         self._digests = Digests(tables)
+        self.events.defaults_from = stored_line(tables.progress)
         self._partition, self._partitions = partition, partitions
         self._owner_limits = settings.model_dump(include=_DECIDING_LIMITS)
         self._budget = budget
@@ -77,7 +77,14 @@ class Processor:
         self._graphs = graphs = Graphs(partition, budget, settings.limits, tables)
         self._watching = watching = Watching(partition, budget, graphs, replies)
         self._changes = Changes(
-            settings.limits, budget, graphs, self._uploads, watching, self._verdicts, replies
+            settings.limits,
+            budget,
+            graphs,
+            self._uploads,
+            watching,
+            self._verdicts,
+            replies,
+            self.events.is_earlier,
         )
         self._changes.waived_before = self._ahead.waived_before
         self._applier = Applier(
@@ -200,7 +207,6 @@ class Processor:
             promised = self.events.volume + min(room_bytes, _PROMISED_BYTES)
             self._applier.promised = max(self._applier.promised, promised)
         position = encode_value(
-            AHEAD_VERSION if ahead else FIRST_VERSION,
             events=self.events.checkpoint(),
             queries=self.queries.checkpoint(),
             time_ms=self._clock.latest_ms,

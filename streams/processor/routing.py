@@ -34,6 +34,7 @@ from streams.settings import Settings
 logger = logging.getLogger(__name__)
 
 ORIGIN_HEADER = "sole-origin"
+_PAST_LINE = "sole-defaults", b"current"  # The header of one found past its partition's line.
 _ORIGIN = re.compile(rb"(\d{1,9}):(\d{1,19}):(\d{1,19}):[0-9a-f]{8}")
 # Kafka limits a record's size only as compressed, and parsing takes many times the full size.
 _MAX_VALUE_BYTES = 4 * 2**20
@@ -86,6 +87,8 @@ class Router:
         """The bytes of all the values admitted so far."""
         self.replay_end = 0
         """How far it was read before its tables were cleared. Those records have been forwarded."""
+        self.defaults_from = 0
+        """The partition's line, before which records keep an earlier release's defaults."""
         self.unread_before: dict[bytes | None, int] = {}
         """By key, the offset before which records are admitted with their messages left out."""
         self._partition = partition
@@ -96,6 +99,7 @@ class Router:
         self._last_forwarded: dict[int, _Origin] = {}
         self._repeating: set[int] = set()
         self._warns = True
+        self._last_earlier = -1  # The offset of the last record forwarded from before a line.
         self._home_key: object = object()  # The last key found to belong here. Most repeat it.
 
     def restore(self, fields: Fields) -> None:
@@ -142,6 +146,8 @@ class Router:
                 if not self._note_if_new(origin, record):
                     return None
                 source = self.topic, origin.partition, origin.offset
+                if _PAST_LINE not in record.headers:
+                    self._last_earlier = record.offset
             return self._parse(record), source
 
         if record.value and len(record.value) > MAX_COPY_BYTES:
@@ -152,8 +158,14 @@ class Router:
         key = graph.encode()
         origin = _Origin(self._partition, record.offset, max(record.timestamp, 0))
         headers = [(ORIGIN_HEADER, origin.header(self.topic, key, record.value))]
+        if record.offset >= self.defaults_from:
+            headers.append(_PAST_LINE)
         outputs.forwards.append(Forward(self.topic, home, key, record.value, headers))
         return None
+
+    def is_earlier(self, offset: int) -> bool:
+        """Whether the record last admitted, at this offset, was logged before the upgrade."""
+        return offset < self.defaults_from or offset == self._last_earlier
 
     def graph_named_by(self, key: bytes | None) -> str | None:
         if not key or len(key) > self._limits.id_bytes:

@@ -9,8 +9,9 @@ from sortedcontainers import SortedDict, SortedList
 from sole import InvalidInputError, LimitExceededError
 from streams.messages import GraphPart, Id, Refusal
 from streams.processor.budget import Budget
-from streams.processor.changelog import Entry, Fields, encode_key, encode_value
+from streams.processor.changelog import FORMAT_VERSION, Entry, Fields, encode_key, encode_value
 from streams.processor.records import MAX_COPY_BYTES, RecordAddress
+from streams.processor.upgrade import EARLIER_VERSION
 
 ABANDONED_AFTER_MS = 3_600_000
 MAX_UPLOADS = 10_000
@@ -99,7 +100,7 @@ class Uploads:
         self._charge(name)
         return not is_leftover
 
-    def add(self, part: GraphPart) -> list[bytes] | None:
+    def add(self, part: GraphPart, is_earlier: bool) -> list[bytes] | None:
         """Keeps an admitted part. If it is the last to come, gives up all, for `read_parts`."""
         name = _name(part)
         upload = self._uploads[name]
@@ -108,7 +109,7 @@ class Uploads:
                 f"this part is one of {part.parts:,}, but earlier ones with the same checksum "
                 f"were of {upload.parts:,}; the upload is discarded"
             )
-        value = encode_value(data=part.data)
+        value = encode_value(v=EARLIER_VERSION if is_earlier else FORMAT_VERSION, data=part.data)
         if len(value) > MAX_COPY_BYTES:
             raise LimitExceededError(f"a part may have at most {MAX_COPY_BYTES:,} bytes")
         upload.hold(name, part.part, value)
@@ -243,6 +244,12 @@ def parsing_bytes(values: Iterable[bytes]) -> int:
 
 def _count_items(text: bytes) -> int:
     return text.count(b",") + text.count(b"[") + text.count(b"{")
+
+
+def any_earlier(values: Iterable[bytes]) -> bool:
+    """Whether one of these parts was logged before the upgrade, as its stored version tells."""
+    openings = (from_json(value[:16], allow_partial=True) for value in values)
+    return any(fields["v"] <= EARLIER_VERSION for fields in openings)
 
 
 def read_parts(last: GraphPart, values: Iterable[bytes]) -> list[GraphPart]:

@@ -25,10 +25,6 @@ from streams.messages.outgoing import ClosingReason
 from streams.processor.budget import Budget
 from streams.processor.building import held_to
 from streams.processor.changelog import (
-    FADING_VERSION,
-    FIRST_VERSION,
-    PLACES_VERSION,
-    WATCH_TTL_VERSION,
     Entry,
     Fields,
     encode_key,
@@ -45,7 +41,6 @@ _WATCH_BYTES = 1_500  # Beside what the index counts.
 _EFFECT_BYTES = 300
 _read_query = TypeAdapter[WatchedQuery](WatchedQuery).validate_json
 _SNAPPING = {"lat", "lon", "max_snap_distance", "snap_distance"}
-_SINCE_FADING = {"decay", "stats"}  # Stored only if used, since the first release refuses them.
 
 
 class Watching:
@@ -225,16 +220,8 @@ def _key(name: str, text: str) -> bytes:
 
 def _encode(query: WatchedQuery, snap_distance: float | None, until_ms: int | None = None) -> bytes:
     fields = query.model_dump(exclude=_SNAPPING | {"vertex" if query.place else "place"})
-    for name in _SINCE_FADING:
-        if not fields.get(name):
-            fields.pop(name, None)
-    version = PLACES_VERSION if query.place else FIRST_VERSION
-    if fields.keys() & _SINCE_FADING or fields.get("order") == "nearest":
-        version = FADING_VERSION
-    stored = {"query": fields, "snap_distance": snap_distance}
-    if until_ms is not None:
-        return encode_value(WATCH_TTL_VERSION, **stored, deadline_ms=until_ms)
-    return encode_value(version, **stored)
+    deadline = {} if until_ms is None else {"deadline_ms": until_ms}
+    return encode_value(query=fields, snap_distance=snap_distance, **deadline)
 
 
 def _size_bytes(value: bytes) -> int:

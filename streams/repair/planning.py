@@ -15,13 +15,15 @@ Each plan leaves its partition whole and counts on no other's, so any of them ma
 from dataclasses import dataclass, field
 from typing import Literal
 
-from streams.processor.changelog import POSITION_KEY, Entry, Fields, Tables, encode_value
+from streams.processor.changelog import OWNER_KEY, POSITION_KEY, Entry, Fields, Tables, encode_value
 from streams.processor.digests import digests_of
+from streams.processor.upgrade import LINE_KEY
 from streams.repair.findings import INHERITED_KEY, Findings, Input
 
 ReadFrom = Literal["start", "end"]
 
-_BY_OFFSET = b'["verdict"', b'["ahead"'  # Such entries would bind whatever has their offsets now.
+# Such entries would bind whatever has their offsets now.
+_BY_OFFSET = b'["verdict"', b'["ahead"', LINE_KEY
 
 
 @dataclass
@@ -55,6 +57,8 @@ def plan(found: Findings, *, accept_loss: bool = False, read_from: ReadFrom | No
         tables, checkpoint = _resume(found, result)
     else:
         tables, checkpoint = _abandon(found, result)
+    for key in found.tables.progress.keys() & {LINE_KEY, OWNER_KEY}:  # The events' defaults stay.
+        tables.progress[key] = found.tables.progress[key]
     if found.events.is_new:
         checkpoint.pop("ahead", None)
         checkpoint["events"] = _new_events(found, result, read_from)
@@ -68,7 +72,7 @@ def plan(found: Findings, *, accept_loss: bool = False, read_from: ReadFrom | No
 
     checkpoint = {"time_ms": 0, **checkpoint, "queries": _queries(found.queries, result)}
     checkpoint["tables"] = digests_of(tables)
-    tables.progress[POSITION_KEY] = encode_value(checkpoint.pop("v", 1), **checkpoint)
+    tables.progress[POSITION_KEY] = encode_value(**checkpoint)
     result.entries = _differences(found.tables, tables)
     return result
 

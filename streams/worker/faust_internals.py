@@ -49,6 +49,8 @@ logger.setLevel(logging.WARNING)  # Faust logs each start and stop of the classe
 T = TypeVar("T")
 
 _COMMIT_S = 2.0
+COMMIT_NOTE = "sole"
+"""The metadata of each committed offset. Releases up to format 3 gave none."""
 _DELIVERY_S = 1.0
 _JOIN_MARGIN_MS = 5000
 _MAX_HEARTBEAT_INTERVAL_MS = 500  # A worker hears of a rebalance only in a heartbeat's reply.
@@ -105,7 +107,9 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         consumer = self._ensure_consumer()
         if is_joining(consumer):
             return False
-        await consumer.commit({TopicPartition(*tp): offset for tp, offset in offsets.items()})
+        await consumer.commit(
+            {TopicPartition(*tp): (at, COMMIT_NOTE) for tp, at in offsets.items()}
+        )
         return True
 
     async def committed(self, topic: str, partition: int) -> int:

@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager, suppress
 from itertools import chain, repeat
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.errors import InvalidTransactionTimeout
 
 from streams.following import KafkaSource
@@ -18,8 +18,8 @@ from streams.processor import Entry, Forward, Reply, Tables
 from streams.processor.batches import Batch
 from streams.settings import Settings
 from streams.worker.errors import WorkerError
-from streams.worker.faust_internals import BatchApp
-from streams.worker.topics import BATCH_BYTES, changelog_topics, connection
+from streams.worker.faust_internals import COMMIT_NOTE, BatchApp
+from streams.worker.topics import BATCH_BYTES, changelog_topics, connected_admin, connection
 
 logger = logging.getLogger(__name__)
 
@@ -161,6 +161,12 @@ class KafkaLink:
 
     async def committed(self, topic: str) -> int:
         return await self._app.committed_offset(topic, self._number)
+
+    async def is_committed_by_earlier_release(self, topic: str) -> bool:
+        log = TopicPartition(topic, self._number)
+        async with connected_admin(self._settings) as admin:
+            found = await admin.list_consumer_group_offsets(self._settings.group, partitions=[log])
+        return bool(found[log].offset >= 0 and found[log].metadata != COMMIT_NOTE)
 
     async def commit(self, positions: Mapping[str, int]) -> bool:
         offsets = {(topic, self._number): offset for topic, offset in positions.items()}

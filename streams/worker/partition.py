@@ -15,6 +15,7 @@ from streams.processor import Budget, Entry, Outputs, Processor
 from streams.processor.batches import TURN_BYTES, Batch
 from streams.processor.changelog import OWNER_ENTRY, LostStateError
 from streams.processor.routing import Mark, Router
+from streams.processor.upgrade import line_entry
 from streams.settings import Settings
 from streams.worker.asking import Asking
 from streams.worker.checks import (
@@ -29,6 +30,7 @@ from streams.worker.linking import Link
 from streams.worker.meter import Meter
 from streams.worker.scouting import Scouting
 from streams.worker.turns import Turns
+from streams.worker.upgrade import find_line, note_line
 
 logger = logging.getLogger(__name__)
 
@@ -137,13 +139,15 @@ class Partition:
             )
         self._processor = processor
         # 3. Write. This fails if someone has fenced us since, and so may have disturbed step 2.
-        await link.store([OWNER_ENTRY])
+        line = processor.events.defaults_from = await find_line(link, processor)
+        await link.store([line_entry(line), OWNER_ENTRY])
         self._stored_at = asyncio.get_running_loop().time()
         # 4. Go on from the stored positions, if they are positions in these very topics.
         processor.take_over(await link.events_end())  # A standby learns the queries' position.
         self._saved, self._saved_marks = self.positions(), self._marks()
         await check_inputs(link, self._number, self._saved_marks)
         await check_replayable(link, self._number, processor)
+        await note_line(link, processor, self._number, self._count)
         self.inboxes = {topic: Inbox(position) for topic, position in self._saved.items()}
 
     async def _work(self) -> None:

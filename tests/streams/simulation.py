@@ -228,6 +228,9 @@ class Link:
     async def committed(self, topic):
         return self.logs.committed.get((topic, self.number), 0)
 
+    async def is_committed_by_earlier_release(self, topic):
+        return False
+
     async def commit(self, positions):
         await self.step("group commit")
         committed = self.logs.committed
