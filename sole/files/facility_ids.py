@@ -21,7 +21,9 @@ FACILITY_NAMES = {"facility": ("facility", "facility_id", *ID_NAMES)}
 
 _NAME = Layout({"name": ["name"]})
 LIKE_AN_ID = re.compile(r"(?i:(^|[\W_])(geo|uu|gu)?(id|code|key|cell)[0-9]*$)|[a-z](Id|ID|Code)$")
-_ROW_NUMBERS = re.compile(r"(?i)|unnamed: 0|index(_right|_left)?|(ogc_)?fid|objectid")
+_ROW_NUMBERS = re.compile(
+    r"(?i)|unnamed: 0|\.\.\.1|index(_right|_left)?|__index_level_0__|(ogc_)?fid|objectid|oid_"
+)
 _ENDINGS = {
     *("csv", "tsv", "tab", "txt", "jsonl", "ndjson", "xlsx", "xlsm", "xls", "ods"),
     *("parquet", "geoparquet", "parq", "pq", "snappy", "zstd", "gzip"),
@@ -31,31 +33,41 @@ _ENDINGS = {
 
 def drop_repeated_rows(table: Table) -> None:
     """A join leaves rows that are alike in their id and all else. Without an id they may be two."""
-    if "facility" in table and not _is_unfilled(table):
-        ids = [table.roles["facility"]]
-    else:
-        ids = [at for at, name in enumerate(table.names) if LIKE_AN_ID.search(name)]
-    others = [
+    roles = {at for role, at in table.roles.items() if role != "facility"}
+    if "facility" in table and not _numbers_the_rows(table):
+        roles.add(table.roles["facility"])
+    compared = [
         at
         for at, name in enumerate(table.names)
-        if at in table.roles.values()
-        or not (_ROW_NUMBERS.fullmatch(name) or name == table.grid.numbering)
+        if at in roles or not (_ROW_NUMBERS.fullmatch(name) or name == table.grid.numbering)
     ]
-    if not len(repeats := _repeats(table, list(dict.fromkeys([*ids[:1], *others])))):
+    has_ids = table.roles.get("facility") in compared and not _is_unfilled(table)
+    alike = [at for at in compared if LIKE_AN_ID.search(table.names[at])]
+    ids = [table.roles["facility"]] if has_ids else alike
+    repeats = _repeats(table, list(dict.fromkeys([*ids[:1], *compared])))
+    if not len(repeats):
         return
-    first = table.error("it repeats an earlier row", repeats[0])
-    unique = len(table) - len(repeats)
-    if "facility" not in table or _is_unfilled(table):
-        ids = [at for at in ids if len(distinct(table.cells(at))[0]) == unique and unique > 1]
-    if ids and filled(taken(table.cells(ids[0]), repeats)).all():
-        note = "Rows that repeat another, with its id, count once: %s. The first: %s"
-        table.leave_out(repeats)
-    else:
-        hint = option("columns", {"facility": "COLUMN"}).replace("%", "%%")
-        note = (
-            f"Rows that repeat another each count, as they have no id ({hint}): %s. The first: %s"
-        )
-    log.warning(note, f"{len(repeats):,}", first)
+    if not has_ids:  # A column such as `state_code` tells no rows apart.
+        unique = len(table) - len(repeats)
+        ids = [at for at in ids if len(distinct(table.cells(at))[0]) == unique > 1]
+    has_id = filled(taken(table.cells(ids[0]), repeats)) if ids else np.zeros(len(repeats), bool)
+    hint = option("columns", {"facility": "COLUMN"})
+    for rows, note in (
+        (repeats[has_id], "Rows that repeat another, with its id, count once"),
+        (repeats[~has_id], f"Rows that repeat another each count, as they have no id ({hint})"),
+    ):
+        if len(rows):
+            first = table.error("it repeats an earlier row", rows[0])
+            log.warning("%s: %s. The first: %s", note, f"{len(rows):,}", first)
+    table.leave_out(repeats[has_id])
+
+
+def _numbers_the_rows(table: Table) -> bool:
+    """An export gives each row its own `fid`, even those that repeat another."""
+    is_named_so = _ROW_NUMBERS.fullmatch(str(table.column("facility")))
+    if not is_named_so or "facility" in table.options.columns:
+        return False
+    return len(distinct(table.cells("facility"))[0]) == len(table)
 
 
 def _repeats(table: Table, columns: list[int]) -> Longs:

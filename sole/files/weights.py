@@ -14,8 +14,8 @@ log = logging.getLogger(__name__)
 
 WEIGHT_NAMES = {"weight": ("weight", "value")}
 
-# Those of censuses, such as -9999, -99997 and -666666666, and the least values of rasters' types.
-_CODE = re.compile(r"-(99|([1-9])\2{2,}|9{3,}\d|3276[78]|214748364[78]|34028\d{34}|17976\d{304})")
+# Those of censuses and surveys, such as -9999, -99997, -999.9 and -666666666, and those of rasters.
+_CODE = re.compile(r"-(99+(\.9+)?|99+[5-8]|999+\d|([1-9])\3{2,}|3276[78]|214748364[78]|.*e\+\d+)")
 _APART = 10  # A code lies this many times farther below zero than any true weight.
 
 
@@ -65,6 +65,6 @@ def _tell_column(table: Table) -> None:
 def _are_codes(weights: Floats) -> Flags:
     """A landfill may well weigh -999, among others that weigh -500."""
     negatives = np.unique(weights[weights < 0]).tolist()
-    codes = {each for each in negatives if each.is_integer() and _CODE.fullmatch(f"{each:.0f}")}
+    codes = {each for each in negatives if _CODE.fullmatch(str(each).removesuffix(".0"))}
     least = next((each for each in negatives if each not in codes), 0)
     return np.isin(weights, [each for each in codes if each < _APART * least])

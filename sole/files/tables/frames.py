@@ -1,6 +1,7 @@
 """Data frames: those of pandas, and any that Arrow can take, such as those of Polars."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from sole.checks.ids import quote
@@ -43,7 +44,8 @@ def pandas_columns(frame: Any) -> tuple[list[str], list[Cells]]:
 
 def _from_pandas(column: Any) -> Cells:
     if column.dtype.kind in "iuf" or column.dtype.name in ("str", "string"):
-        return from_arrow(pa.table({"cells": column})["cells"])
+        with suppress(pa.ArrowException):  # It takes no sparse column, for one.
+            return from_arrow(pa.table({"cells": column})["cells"])
     cells = zip(column.tolist(), column.isna(), strict=True)
     return [None if is_missing else cell for cell, is_missing in cells]
 

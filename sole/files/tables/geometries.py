@@ -31,7 +31,8 @@ GEOMETRY_NAMES = {
 
 _LAYOUT = Layout(GEOMETRY_NAMES)
 _SAMPLE_BYTES = 2**16
-_POINT_WKB_BYTES, _LONGEST_POINT_WKT = 21, 100
+_POLYGONS = (3, 6)  # GEOS's numbers for Polygon and MultiPolygon
+_SHALLOW_LENGTH = 900  # Each level of nesting takes nine bytes or more.
 
 
 def holds_geometries(path: str | PathLike[str], options: TableOptions) -> bool:
@@ -102,7 +103,12 @@ def points_on(shapes: Any) -> Floats:
     shapely = require("shapely", "geo")
     points = np.array(shapes, dtype=object)
     points[shapely.is_empty(points)] = None
+    coordinates, owners = shapely.get_coordinates(points, return_index=True)
+    points[owners[~np.isfinite(coordinates).all(axis=1)]] = None
     with np.errstate(all="ignore"):
+        is_polygon = np.isin(shapely.get_type_id(points), _POLYGONS)
+        is_polygon &= shapely.get_num_geometries(points) == 1
+        points[is_polygon] = shapely.point_on_surface(points[is_polygon])
         for position in np.flatnonzero(shapely.get_type_id(points) > 0):
             points[position] = _point_on(shapely, points[position])
     return np.column_stack([shapely.get_x(points), shapely.get_y(points)])
@@ -113,8 +119,6 @@ def _point_on(shapely: Any, shape: Any) -> Any:
 
     A centroid would not do: that of a ring, or of two buildings, lies outside them.
     """
-    if not np.isfinite(shapely.get_coordinates(shape)).all():
-        return None
     parts = [shape]
     while any(hasattr(part, "geoms") for part in parts):
         parts = list(shapely.get_parts(parts))
@@ -147,14 +151,15 @@ def _crs_in(cell: Any) -> str | None:
 
 
 def _parse_all(shapely: Any, cells: list[Any]) -> Objects:
-    """Plain points cannot be nested, so GEOS gets those all at once."""
+    """Short ones cannot be nested deeply, so GEOS gets those all at once."""
     given, shapes = np.fromiter(cells, object, len(cells)), np.full(len(cells), None)
-    is_wkb = [type(cell) is bytes and len(cell) == _POINT_WKB_BYTES for cell in cells]
-    is_wkt = [type(c) is str and len(c) < _LONGEST_POINT_WKT and c[:5] == "POINT" for c in cells]
+    starts = [c[:2] if type(c) in (str, bytes) and len(c) < _SHALLOW_LENGTH else "" for c in cells]
+    is_wkb = [type(start) is bytes or start == "01" for start in starts]
+    is_wkt = [start == "PO" for start in starts]
     with np.errstate(all="ignore"):
         with suppress(NotImplementedError):
             shapes[is_wkb] = shapely.from_wkb(given[is_wkb], on_invalid="ignore")
-        shapes[is_wkt] = shapely.from_wkt(given[is_wkt], on_invalid="ignore")
+            shapes[is_wkt] = shapely.from_wkt(given[is_wkt], on_invalid="ignore")
         for row in np.flatnonzero(shapely.is_missing(shapes)):
             shapes[row] = _parse(shapely, cells[row])
     return shapes

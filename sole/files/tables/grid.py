@@ -1,6 +1,6 @@
 """A table's columns as they were read, before anything is made of them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -84,7 +84,17 @@ def from_arrow(column: Any) -> Cells:
     if pa.types.is_float32(kind):  # Widening would turn 0.1 into 0.10000000149.
         return column.cast(pa.string()).cast(pa.float64())
     is_number = pa.types.is_float64(kind) or pa.types.is_integer(kind)
-    return column if is_number or is_text(column) else listed(column)
+    try:
+        return column if is_number or is_text(column) else listed(column)
+    except OverflowError:  # A database's date "infinity" lies beyond Python's last year.
+        return list(map(_in_range, column))
+
+
+def _in_range(scalar: Any) -> Any:
+    try:
+        return scalar.as_py()
+    except OverflowError:
+        return None
 
 
 def is_text(cells: Cells) -> bool:
@@ -138,5 +148,5 @@ def distinct(cells: Cells) -> tuple[Cells, Longs]:
 
 def _key(cell: object) -> object:
     """1, 1.0 and True are different cells."""
-    is_nested = isinstance(cell, list | tuple | dict | set | np.ndarray)
+    is_nested = isinstance(cell, tuple) or not isinstance(cell, Hashable)
     return type(cell), repr(cell) if is_nested else cell

@@ -13,7 +13,7 @@ from sole.files.tables.values import is_empty, may_be_thousands, to_id
 from sole.limits import DEFAULT_LIMITS
 
 _WHOLE = r"^(0|-?[1-9][0-9]{0,14})$"
-_WORD = r"^[A-Za-z]([ -~]*[!-~])?$"
+_WORD = r"^([A-Za-z]([ -~]*[!-~])?|[0-9][-\w:/]*)$"  # `to_id` leaves these as they are.
 
 
 def read_ids(

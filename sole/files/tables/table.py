@@ -36,6 +36,7 @@ Faults = dict[int, FileError]
 _JSON_LINES = {".jsonl", ".ndjson"}
 _OTHERS = {".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", *PARQUET_ENDINGS}
 _AXES = ("lat", "lon", "x", "y")
+_IS_TOTALS = "; this looks like a totals row, so delete it"
 _COUNTS = ("weight", "demand")
 _PARSERS = {
     **dict.fromkeys(_AXES, values.to_degrees),
@@ -177,7 +178,7 @@ class Table:
 
     def error(self, problem: str, row: int, role: str | None = None) -> FileError:
         if self.rows[row] in self.totals:
-            problem += "; this looks like a totals row, so delete it"
+            problem = problem.removesuffix(_IS_TOTALS) + _IS_TOTALS
         return self.grid.error(problem, self.rows[row], role and self.column(role))
 
     def blame(self, faults: Faults, role: str | None, problems: Mapping[int, str]) -> None:

@@ -22,6 +22,7 @@ _ROUND_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}[.,]000")
 _SHORTENED = re.compile(r"[0-9](?:[.,][0-9]+)?E\+[0-9]{2}")
 _FORMULA_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!"}
 _TRUTHS = {"true": 1, "yes": 1, "false": 0, "no": 0}
+_POSTGRESQL_TRUTHS = {"t": 1, "f": 0}  # In statistics, a capital F marks a withheld number.
 # How programs and statistical offices write that a number is missing or withheld.
 _NO_VALUE = re.compile(
     r"[-\u2010-\u2015\u2212.…:*/?]{1,4}|#?n/?a|n\.[ad]\.|nan|null|none|\\N|<NA>|[xc]|\([a-z]\)|\[[a-z]\]"
@@ -36,6 +37,7 @@ _ANGLE = re.compile(
     r"(?:[\"\u2033\u201d]|['\u2032\u2019\u00b4]{2}|(?-i:s))?)?)?)?)?\s*(?P<after>[NSEW])?",
     re.IGNORECASE,
 )
+_HEMISPHERE = re.compile(r"([NSEW])(?:(?<=[NS])o[ru]th|(?<=[EW])[ae]st)", re.IGNORECASE)
 _SPACERS = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
 _NUMBER_BY_MARK = {
     mark: re.compile(
@@ -149,7 +151,8 @@ def to_number(cell: object, what: str) -> Reading:
 def to_weight(cell: object, what: str) -> Reading:
     """True is 1, and false is 0."""
     if isinstance(cell, str | bool | np.bool_):
-        cell = _TRUTHS.get(str(cell).strip().casefold(), cell)
+        text = str(cell).strip()
+        cell = _POSTGRESQL_TRUTHS.get(text, _TRUTHS.get(text.casefold(), cell))
     return to_number(cell, what)
 
 
@@ -167,6 +170,9 @@ def to_degrees(cell: object, what: str) -> Reading:
     [-10.5, 10.51, -0.5, 10.5]
     """
     text = str(cell).strip().replace("\N{MINUS SIGN}", "-")
+    text = _HEMISPHERE.sub(r"\1", text)
+    if text.strip("NSEW") != text:  # As in 40-38-23.7N. With no letter it might be a date.
+        text = re.sub(r"(?<=[0-9])-", " ", text)
     if not isinstance(cell, str) or not (found := _ANGLE.fullmatch(text)):
         return to_number(cell, what)
     parts = [each.replace(",", ".") for each in found.group("d", "m", "s") if each]

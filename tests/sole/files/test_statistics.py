@@ -1,7 +1,7 @@
 """Weights as statistical offices publish them. A study and the other commands must agree."""
 
 import unicodedata
-from datetime import timedelta
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
@@ -47,7 +47,11 @@ def test_a_mark_for_no_value_is_an_empty_cell(weights, cell):
 
 
 @pytest.mark.parametrize(
-    "code", [-99, -999, -9999, -99997, -666666666, -32768, -2147483648, -3.4028234663852886e38]
+    "code",
+    [
+        *(-99, -999, -9999, -99997, -666666666, -32768, -2147483648, -3.4028234663852886e38),
+        *(-998, -999.9, -9999.99, -1e30),
+    ],
 )
 def test_a_code_for_no_data_is_never_added_up(weights, code):
     assert both(weights(3, code, -1), weight=0) == (2, 2)
@@ -70,6 +74,7 @@ def test_a_weight_that_only_looks_like_a_code_counts(weights):
         (["1.250", "2.000"], {"delimiter": ","}, 3.25),
         (["1 200", "\u22122,5", "+3"], {}, 1200.5),
         (["TRUE", "false", "yes"], {}, 2),
+        (["t", "f", "t"], {}, 2),
     ],
 )
 def test_other_numbers_settle_the_decimal_mark(weights, cells, how, total):
@@ -108,6 +113,11 @@ def test_a_suppressed_cell_leaves_the_rest_of_its_row(file, combine, old):
         ("id,vertex,weight\n1,a,1\n2,a,1\n1,a,1", 2),
         (",name,vertex,weight\n0,x,a,1\n1,x,a,1\n2,y,a,1", 2),
         ("GEOID,vertex,weight\n01,a,1\n01,a,1\n02,a,1", 2),
+        ("fid,GEOID,vertex,weight\n1,01,a,1\n2,01,a,1\n3,02,a,1", 2),
+        ("ObjectId,GEOID,vertex,weight\n1,01,a,1\n2,01,a,1\n3,02,a,1", 2),
+        ("__index_level_0__,id,vertex,weight\n0,x,a,1\n5,x,a,1", 1),
+        ("fid,vertex,weight\n1,a,1\n2,a,1", 2),
+        ("fid,vertex,weight\n1,a,1\n1,a,1\n2,a,1", 2),
         ("name,vertex,weight\nx,a,1\nx,b,1", 2),
         ("vertex,weight\na,1\na,1", 2),
         ("Id,vertex,weight\n0,a,1\n0,a,1\n0,b,1", 3),
@@ -115,6 +125,31 @@ def test_a_suppressed_cell_leaves_the_rest_of_its_row(file, combine, old):
 )
 def test_a_row_that_is_repeated_with_its_id_counts_once(file, text, count):
     assert both(file(text, "f.csv")) == (count, count)
+
+
+def test_repeats_with_no_id_do_not_save_those_with_one(file):
+    path = file("id,vertex,weight\nx,a,40\nx,a,40\n,a,1\n,a,1", "f.csv")
+    assert sole.score(ROAD, path, HOME, radius=9)["sum"][0] == 42
+
+
+def test_a_row_of_totals_is_called_so_once(file, caplog):
+    path = file("id,vertex,weight\nx,a,4\ny,a,1\nTotal,,5", "f.csv")
+    assert sole.score(ROAD, path, HOME, radius=9)["sum"][0] == 5
+    assert caplog.text.count("totals row") == 1
+
+
+@pytest.mark.parametrize("kind", ["Sparse[int]", "longdouble", ">f8"])
+def test_columns_that_arrow_cannot_take(kind):
+    shops = pd.DataFrame({"id": [1, 1, 2], "vertex": "a", "weight": [3, 3, 4]})
+    shops = shops.astype({"weight": kind}).assign(photo=[bytearray(b"x")] * 3)
+    assert sole.score(ROAD, shops, HOME, radius=9)["sum"][0] == 7
+
+
+def test_a_date_without_end_is_an_empty_cell(tmp_path):
+    until = pl.Series([0, 2**31 - 1]).cast(pl.Date)
+    pl.DataFrame({"vertex": "a", "until": until}).write_parquet(path := tmp_path / "f.parquet")
+    scored = sole.score(ROAD, path, path, radius=9)
+    assert (list(scored["sum"]), list(scored["until"])) == ([2, 2], [date(1970, 1, 1), None])
 
 
 def test_categories_that_differ_in_case_or_form_are_one(file, caplog):
