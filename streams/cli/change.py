@@ -1,12 +1,17 @@
 """The commands that change a graph's facilities: add and remove."""
 
 import json
+import re
+from collections.abc import Sequence
+from functools import cache
+from itertools import compress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
-from streams.cli.failures import counted
+from streams.cli.clashes import clashing, id_of, present, refuse_clashes
+from streams.cli.failures import counted, printable
 from streams.cli.lengths import length_option, live_unit, radius_in
 from streams.cli.options import flag_groups
 from streams.cli.places import tell_snap
@@ -17,6 +22,7 @@ if TYPE_CHECKING:
     from sole.files.facilities import Record
     from streams.client import Client
     from streams.client.replies import Success
+    from streams.messages import Receipt, UnitAnswer
 
 File = Annotated[
     Path | None,
@@ -28,7 +34,7 @@ IdPrefix = Annotated[
     typer.Option(metavar="TEXT", help="Goes before each id, to keep apart those of two files."),
 ]
 
-_LISTED_IDS = 3
+_ZERO = re.compile(r"\s*[-+]?0*[.,]?0*\s*")
 
 
 @flag_groups
@@ -38,6 +44,9 @@ def add(
     *,
     facility: FacilityId = None,
     id_prefix: IdPrefix = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Let rows replace other facilities of their ids.")
+    ] = False,
     weight: Annotated[
         float | None, typer.Option(help="Its effect, of either sign; or that of rows with none.")
     ] = None,
@@ -60,7 +69,7 @@ def add(
     kafka: KafkaFlags,
     reading: FileFlags,
 ) -> None:
-    """Add facilities, or replace or move those with the same ids.
+    """Add facilities. One given by flags replaces any of its id; a file's do only with --replace.
 
     Examples:
 
@@ -80,7 +89,6 @@ def add(
         fields["radius"] = radius_in(fields["radius"], live_unit(graph, kafka))
         receipt = kafka.send(op="add", graph=graph, **fields, **optional)
         print_receipt(f"Added {facility!r} to {graph!r}", receipt, as_json)
-        _warn_of_changed_categories([facility], [receipt])
         return
 
     from sole.files.facilities import read_facilities
@@ -88,13 +96,20 @@ def add(
     refuse_beside_file(
         facility=facility, vertex=vertex, place=point.place, lat=point.lat, lon=point.lon
     )
-    optional["graph_unit"] = live_unit(graph, kafka)
+    facts = cache(lambda: kafka.run(lambda client: _facts(client, graph)))
+    optional |= {
+        "graph_unit": lambda: facts().unit,
+        "graph": lambda: kafka.snapshot(graph)[0].graph,
+    }
     rows = reading.read(read_facilities, file, weight=weight, radius=radius, **optional)
     _prefix_ids(rows, id_prefix)
-    receipts = kafka.run(lambda client: _add_rows(client, graph, rows, point.max_snap_distance))
-    _warn_of_changed_categories([each.fields["facility"] for each in rows.records], receipts)
-    rows.finish(f"The other {len(receipts):,} were added{_replacing(receipts)}.")
-    _print_summary(graph, "add", rows, receipts, as_json)
+    has_zeros = not all(each.fields["weight"] for each in rows.records)
+    weightless = _leave_out(rows, _weightless_rows(rows, facts().combine)) if has_zeros else []
+    receipts, removals = kafka.run(
+        lambda client: _add_rows(client, graph, rows, point.max_snap_distance, weightless, replace)
+    )
+    _finish(rows, f"The other {len(receipts):,} were added{_replacing(receipts)}.")
+    _print_summary(graph, "add", rows, receipts, as_json, removals)
 
 
 @flag_groups
@@ -135,15 +150,23 @@ def remove(
     )
     rows = reading.read(read_removals, file)
     _prefix_ids(rows, id_prefix)
-    receipts = kafka.run(
-        lambda client: rows.send(client, "remove", graph, lambda each: each.fields, "Removing")
-    )
-    rows.finish(f"The other {len(receipts):,} were removed.")
+    receipts = kafka.run(lambda client: _remove_rows(client, graph, rows))
+    _finish(rows, f"The other {len(receipts):,} were removed.")
     _print_summary(graph, "remove", rows, receipts, as_json)
 
 
-async def _add_rows(client: "Client", graph: str, rows: Rows, maximum: float | None) -> list[Any]:
-    """Only a worker knows the vertices, so a query tries each place before anything changes."""
+async def _add_rows(
+    client: "Client",
+    graph: str,
+    rows: Rows,
+    maximum: float | None,
+    weightless: "list[Record]",
+    replace: bool,
+) -> "tuple[list[Receipt], list[Receipt]]":
+    """The receipts of the rows added, and of the facilities that weightless rows removed.
+
+    Only a worker knows the graph, so queries try each place and id before anything changes.
+    """
 
     def trial(record: "Record") -> dict[str, Any]:
         return {"k": 0, **place_of(record, maximum)}
@@ -151,9 +174,63 @@ async def _add_rows(client: "Client", graph: str, rows: Rows, maximum: float | N
     def change(record: "Record") -> dict[str, Any]:
         return record.fields | place_of(record, maximum)
 
-    await rows.send(client, "top", graph, trial, "Checking places")
+    sites = await rows.send(client, "top", graph, trial, "Checking places")
     rows.stop_if_bad("Nothing was added.")
-    return await rows.send(client, "add", graph, change, "Adding")
+    emptied = await present(client, graph, weightless)
+    if not replace:
+        refuse_clashes(graph, await clashing(client, graph, rows.records, sites) + emptied)
+    added = await rows.send(client, "add", graph, change, "Adding")
+    return added, await Rows(emptied, True).send(client, "remove", graph, id_of, "Removing")
+
+
+async def _remove_rows(client: "Client", graph: str, rows: Rows) -> "list[Receipt]":
+    """A row that `sole add` left out is not missed."""
+    doubtful = list(filter(_may_be_weightless, rows.records))
+    if doubtful and (await _facts(client, graph)).combine == "sum":
+        there = {each.row for each in await present(client, graph, doubtful)}
+        _leave_out(rows, {each.row for each in doubtful} - there)
+    return await rows.send(client, "remove", graph, id_of, "Removing")
+
+
+def _may_be_weightless(record: "Record") -> bool:
+    """Any column may have been named for the weight, and `--weight 0` may have filled its gaps."""
+    from sole.files.tables.places import tells_places
+
+    table = record.table
+    others = set(range(len(table.names))) - set(table.roles.values())
+    cells = (table.cell(position, record.row) for position in others)
+    return any(not cell or _ZERO.fullmatch(str(cell)) for cell in cells) and tells_places(table)
+
+
+def _weightless_rows(rows: Rows, combine: str) -> set[int]:
+    import numpy as np
+
+    from sole.files.weights import stand_for_nothing
+
+    weights = np.array([[each.fields["weight"]] for each in rows.records])
+    are_weightless = stand_for_nothing(rows.records[0].table, weights, combine)
+    return {each.row for each in compress(rows.records, are_weightless)}
+
+
+def _leave_out(rows: Rows, weightless: set[int]) -> "list[Record]":
+    from sole.files.weights import weightless_note
+
+    left_out = [each for each in rows.records if each.row in weightless]
+    if left_out:
+        typer.echo(
+            printable(f"Note: {weightless_note(left_out[0].table, len(left_out))}"), err=True
+        )
+        rows.records = [each for each in rows.records if each.row not in weightless]
+    return left_out
+
+
+async def _facts(client: "Client", graph: str) -> "UnitAnswer":
+    return cast("UnitAnswer", await client.request({"op": "unit", "graph": graph}))
+
+
+def _finish(rows: Rows, outcome: str) -> None:
+    if rows.records or rows.bad:  # Otherwise all were weightless, which is no failure.
+        rows.finish(outcome)
 
 
 def _prefix_ids(rows: Rows, prefix: str | None) -> None:
@@ -164,19 +241,6 @@ def _prefix_ids(rows: Rows, prefix: str | None) -> None:
 def _replacing(receipts: list[Any]) -> str:
     count = sum(receipt.replaced for receipt in receipts)
     return f", replacing {count:,} of the same id{'s' * (count > 1)}" if count else ""
-
-
-def _warn_of_changed_categories(ids: list[Any], receipts: list[Any]) -> None:
-    """Two files that each number their rows from 1 are the usual cause."""
-    changed = [id for id, receipt in zip(ids, receipts, strict=True) if receipt.category_changed]
-    if changed:
-        examples = ", ".join(map(repr, changed[:_LISTED_IDS]))
-        examples += ", ..." * (len(changed) > _LISTED_IDS)
-        typer.echo(
-            f"Warning: this replaced {counted(len(changed), 'facility', 'facilities')} of another "
-            f"category ({examples}). To keep both, add the earlier ones again with --id-prefix.",
-            err=True,
-        )
 
 
 def _required(**flags: object) -> dict[str, Any]:
@@ -197,19 +261,31 @@ def print_receipt(done: str, receipt: "Success", as_json: bool) -> None:
         tell_snap(receipt.vertex, receipt.place, receipt.snap_distance)
 
 
-def _print_summary(graph: str, op: str, rows: Rows, receipts: list[Any], as_json: bool) -> None:
-    offset = max(receipt.offset for receipt in receipts)
+def _print_summary(
+    graph: str,
+    op: str,
+    rows: Rows,
+    receipts: list[Any],
+    as_json: bool,
+    removals: Sequence[Any] = (),
+) -> None:
+    offset = max((receipt.offset for receipt in (*receipts, *removals)), default=None)
     snaps = [receipt.snap_distance for receipt in receipts if receipt.snap_distance is not None]
     if as_json:
         counts = {"applied": len(receipts), "skipped": len(rows.bad), "offset": offset}
         if replaced := sum(receipt.replaced for receipt in receipts):
             counts["replaced"] = replaced
+        if removals:
+            counts["removed"] = len(removals)
         farthest = {"farthest_snap_distance": max(snaps)} if snaps else {}
         typer.echo(json.dumps({"graph": graph, "op": op, **counts, **farthest}))
         return
     facilities = counted(len(receipts), "facility", "facilities")
     done = f"Added {facilities} to" if op == "add" else f"Removed {facilities} from"
-    typer.echo(f"{done} {graph!r} at offset {offset}{_replacing(receipts)}.")
+    where = "" if offset is None else f" at offset {offset}"
+    typer.echo(f"{done} {graph!r}{where}{_replacing(receipts)}.")
+    if removals:
+        typer.echo(f"Removed {len(removals):,} whose weight is now 0.")
     if snaps:
         what = "edge" if any(receipt.place for receipt in receipts) else "vertex"
         typer.echo(f"The farthest is {max(snaps):.0f} m from its {what}.")

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from sole import Effect, Graph, InvalidInputError, Stats, Tally
 from sole.checks.decay import DecayArgument
+from sole.checks.ids import quote
 from sole.index.arguments import Categories, Order
 from sole.places import Place, Snap, make_snap
 from sole.results import Answer
@@ -37,7 +38,6 @@ from streams.messages import (
     SumAnswer,
     TopAnswer,
     WatchClosed,
-    quote,
 )
 from streams.settings import Settings, overridden
 

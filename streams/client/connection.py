@@ -8,6 +8,7 @@ from functools import partial
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.errors import KafkaError, MessageSizeTooLargeError
 
+from sole.checks.ids import quote
 from streams.client.receiver import Receiver
 from streams.client.replies import Mailbox, Reply, Update
 from streams.client.requests import Request
@@ -16,7 +17,7 @@ from streams.client.watches import Watches
 from streams.errors import NoAnswerError, UnavailableError
 from streams.kafka.security import client_options, explain_failure
 from streams.kafka.stopping import stop_consumer
-from streams.messages import WatchClosed, home_partition, quote
+from streams.messages import WatchClosed, home_partition
 from streams.settings import Settings
 
 CLIENT_ID = "sole-client"

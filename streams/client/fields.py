@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from sole import Graph, InvalidInputError, Place, Snap
+from sole.checks.ids import quote
 from sole.graph.coordinates import Coordinates
 from sole.places import check_stand_in
 from streams.client.requests import as_list
-from streams.messages import quote
 from streams.messages.incoming import GRAPH_OPTIONS
 
 

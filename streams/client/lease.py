@@ -14,11 +14,12 @@ from typing import Any
 
 from pydantic_core import from_json, to_json
 
+from sole.checks.ids import quote
 from sole.errors import UnknownWatchError
 from streams.client.replies import Feed, Reply
 from streams.client.requests import Request
 from streams.errors import UnavailableError, UnknownGraphError
-from streams.messages import ErrorReport, SumAnswer, TopAnswer, WatchClosed, quote
+from streams.messages import ErrorReport, SumAnswer, TopAnswer, WatchClosed
 from streams.messages.incoming import MAX_TTL_S
 
 log = logging.getLogger(__name__)

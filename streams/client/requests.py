@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from pydantic_core import PydanticSerializationError, to_json
 
+from sole.checks.ids import quote
 from sole.errors import InvalidInputError, LimitExceededError
-from streams.messages import Refusal, pack_arrays, parse_record, quote, split_graph
+from streams.messages import Refusal, pack_arrays, parse_record, split_graph
 
 Fields = Mapping[str, Any]
 
-QUERY_OPS = ("sum", "top", "distance", "unit")
+QUERY_OPS = ("sum", "top", "distance", "get", "unit")
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,6 +10,7 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaConnectionError, KafkaError
 
 from sole import Index
+from sole.checks.ids import quote
 from streams.client.connection import CLIENT_ID, check_topics
 from streams.client.status import partition_counts
 from streams.errors import NoAnswerError, UnavailableError, UnknownGraphError
@@ -17,7 +18,7 @@ from streams.following import KafkaSource, read_until_whole
 from streams.kafka.aiokafka_internals import tolerating_batches
 from streams.kafka.security import client_options, explain_failure
 from streams.kafka.stopping import stop_consumer
-from streams.messages import home_partition, quote
+from streams.messages import home_partition
 from streams.processor.building import rebuild
 from streams.processor.changelog import (
     POSITION_KEY,

@@ -13,11 +13,11 @@ from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment
 from aiokafka.errors import KafkaConnectionError, KafkaError, for_code
 from pydantic import BaseModel
 
+from sole.checks.ids import quote
 from streams.client.connection import CLIENT_ID, check_topics
 from streams.errors import UnavailableError
 from streams.kafka.security import client_options, explain_failure
 from streams.kafka.stopping import stop_consumer
-from streams.messages import quote
 from streams.messages.standbys import SEAT, Seat, StandbyState, StandbySummary, standbys_by_seat
 from streams.messages.summaries import GraphSummary, current_pages
 from streams.settings import Settings

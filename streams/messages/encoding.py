@@ -85,9 +85,19 @@ def encode_distance(
     return to_json(answer)
 
 
-def encode_unit(query: UnitQuery, unit: str | None, offset: int) -> bytes:
+def encode_unit(query: UnitQuery, unit: str | None, combine: object, offset: int) -> bytes:
     """A `UnitAnswer`."""
-    return to_json({"id": query.id, "graph": query.graph, "unit": unit, "offset": offset})
+    fields = {"unit": unit, "offset": offset, "combine": combine}
+    return to_json({"id": query.id, "graph": query.graph, **fields})
+
+
+def encode_get(query: Addressed, facility: Facility, offset: int, **more: float | None) -> bytes:
+    """A `TopAnswer` that lists one facility, as seen from where it stands."""
+    fields = facility._asdict() | {"distance": 0.0, "place": facility.place, **more}
+    listed = {name: value for name, value in fields.items() if value is not None}
+    answer = {"id": query.id, "graph": query.graph, "vertex": facility.vertex, "offset": offset}
+    answer["facilities"] = [listed]
+    return to_json(_sited(answer, facility.place) if facility.place else answer)
 
 
 def encode_top(

@@ -257,8 +257,17 @@ class DistanceQuery(BaseMessage):
     target: End
 
 
+class GetQuery(BaseMessage):
+    """Asks for one facility."""
+
+    id_fields = ("graph", "id", "facility")
+
+    op: Literal["get"] = "get"
+    facility: Id
+
+
 class UnitQuery(BaseMessage):
-    """Asks what the graph's lengths are in."""
+    """Asks what the graph's lengths are in, and how its weights combine."""
 
     op: Literal["unit"] = "unit"
 
@@ -302,5 +311,5 @@ Change = (
     | Unwatch
     | Tick
 )
-Query = SumQuery | TopQuery | DistanceQuery | UnitQuery
+Query = SumQuery | TopQuery | DistanceQuery | GetQuery | UnitQuery
 Message = Change | Query

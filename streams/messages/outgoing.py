@@ -1,7 +1,7 @@
 """The answers, receipts and error reports that workers publish.
 
 Clients read with these models; workers write the same JSON without them (see `encoding`).
-Unknown fields are ignored here, so that an older client can read a newer worker.
+Unknown fields are ignored here, so that replies can gain some.
 Only what lies along an edge has `place`, and its `vertex` is then the nearer end. Only a reply
 about a point that was snapped has `snap_distance`, in metres.
 """
@@ -71,10 +71,14 @@ class UnitAnswer(_Outgoing):
     graph: str
     unit: str | None
     offset: int
+    combine: str
 
 
 class RankedFacility(_Outgoing):
-    """A facility that reaches the query from `distance` away. `value` is its faded weight."""
+    """A facility that reaches the query from `distance` away. `value` is its faded weight.
+
+    The answer to a `get` has the fields after that, where the facility does.
+    """
 
     facility: Id
     vertex: Id
@@ -83,6 +87,10 @@ class RankedFacility(_Outgoing):
     distance: float
     place: _PlaceIfAny = None
     value: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
+    category: Annotated[str | None, _LEFT_OUT_IF_NONE] = None
+    lat: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
+    lon: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
+    snap_distance: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
 
 
 class TopAnswer(_Outgoing):

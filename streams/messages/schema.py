@@ -34,7 +34,7 @@ _CHANNELS: dict[str, tuple[Models, str]] = {
     "events": (_INCOMING, "Changes, and queries to be answered at exactly their place in the log."),
     "queries": (get_args(Query), "Queries, which see every event acknowledged before them."),
     "sums": (_ON_SUMS, "The answers to sum, distance and unit queries, and to watches of sums."),
-    "tops": ((TopAnswer, WatchClosed), "The answers to top queries and watches."),
+    "tops": ((TopAnswer, WatchClosed), "The answers to top and get queries, and to watches."),
     "receipts": ((Receipt,), "A receipt for each applied change that carried an id."),
     "errors": ((ErrorReport,), "A report for each refused message."),
 }

@@ -1,9 +1,9 @@
 """Answers each kind of query from an index."""
 
-from sole import Index
+from sole import Graph, Index, Place
 from streams.messages import Id, SumQuery, TopQuery, encode_sum, encode_top
-from streams.messages.encoding import Site, encode_distance
-from streams.messages.incoming import DistanceQuery, End, Placed
+from streams.messages.encoding import Site, encode_distance, encode_get, encode_unit
+from streams.messages.incoming import DistanceQuery, End, GetQuery, Placed, UnitQuery
 from streams.processor.locations import named_site, site_of
 
 
@@ -29,6 +29,25 @@ def answer_top(query: TopQuery, index: Index, offset: int, max_bytes: int) -> by
 def answer_distance(query: DistanceQuery, index: Index, offset: int) -> bytes:
     source, target = _end(query.source, index), _end(query.target, index)
     return encode_distance(query, source, target, index.distance(source, target), offset)
+
+
+def answer_get(query: GetQuery, index: Index, offset: int) -> bytes:
+    facility, graph = index.facility(query.facility), index.graph
+    lat, lon = _degrees(facility.place or Place(facility.vertex, facility.vertex, 0), graph)
+    snap_distance = facility.snap_distance if graph.approach else None
+    return encode_get(query, facility, offset, lat=lat, lon=lon, snap_distance=snap_distance)
+
+
+def answer_unit(query: UnitQuery, index: Index, offset: int) -> bytes:
+    return encode_unit(query, index.graph.unit, index.combine, offset)
+
+
+def _degrees(place: Place, graph: Graph) -> list[float | None]:
+    points = graph.coordinates or {}
+    if place.source not in points or place.target not in points:
+        return [None, None]
+    ends = zip(points[place.source], points[place.target], strict=True)
+    return [start + (end - start) * place.fraction for start, end in ends]
 
 
 def _locate(placed: Placed, index: Index) -> tuple[Id, Site | None]:

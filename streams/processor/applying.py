@@ -7,6 +7,7 @@ from streams.messages import (
     DefineGraph,
     DistanceQuery,
     DropGraph,
+    GetQuery,
     GraphPart,
     Message,
     ParsedRecord,
@@ -22,9 +23,14 @@ from streams.messages import (
     Watch,
 )
 from streams.messages._plain import PlainRecord
-from streams.messages.encoding import encode_unit
 from streams.processor._shortcut import Shortcut
-from streams.processor.answers import answer_distance, answer_sum, answer_top
+from streams.processor.answers import (
+    answer_distance,
+    answer_get,
+    answer_sum,
+    answer_top,
+    answer_unit,
+)
 from streams.processor.changes import Changes, in_lots
 from streams.processor.clock import LogClock
 from streams.processor.graphs import Graphs
@@ -169,7 +175,7 @@ class Applier:
             self._replies.refuse(message)
         elif isinstance(message, Watch | Unwatch):
             self._changes.apply_small(message, item, sent_ms, outputs)
-        elif isinstance(message, DistanceQuery | UnitQuery):
+        elif isinstance(message, DistanceQuery | GetQuery | UnitQuery):
             self._answer(message, item[0])
         elif isinstance(message, Tick):
             self._replies.confirm(message, item[0])
@@ -191,8 +197,10 @@ class Applier:
                 )
             elif isinstance(query, DistanceQuery):
                 replies.add(replies.topics.sums, answer_distance(query, index, offset))
+            elif isinstance(query, GetQuery):
+                replies.add(replies.topics.tops, answer_get(query, index, offset))
             elif isinstance(query, UnitQuery):
-                replies.add(replies.topics.sums, encode_unit(query, index.graph.unit, offset))
+                replies.add(replies.topics.sums, answer_unit(query, index, offset))
         except Exception as error:
             replies.refuse(replies.explain(query, error))
 

@@ -7,7 +7,7 @@ build an index could take any amount of memory, so its acceptance needs a verdic
 from collections.abc import Callable, Iterable, Iterator
 
 from sole import Facility, LimitExceededError, Limits
-from sole.checks.ids import id_text
+from sole.checks.ids import id_text, quote
 from sole.limits import check_memory
 from streams.messages import (
     AddFacility,
@@ -22,7 +22,6 @@ from streams.messages import (
     UpdateEdges,
     Watch,
     assemble_graph,
-    quote,
 )
 from streams.processor.budget import Budget
 from streams.processor.building import build, held_to

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from pydantic_core import from_json
 
 from sole import Facility, Index, Limits
-from sole.checks.ids import id_text
+from sole.checks.ids import id_text, quote
 from streams.errors import UnknownGraphError
-from streams.messages import AddFacility, Id, RemoveFacility, UpdateEdges, quote
+from streams.messages import AddFacility, Id, RemoveFacility, UpdateEdges
 from streams.messages.encoding import Site
 from streams.processor.budget import Budget
 from streams.processor.building import Built, restore, without_budget

@@ -10,16 +10,10 @@ from pydantic import TypeAdapter
 from pydantic_core import to_json
 
 from sole import Index, LimitExceededError, Snap, SoleError
-from sole.checks.ids import id_text
+from sole.checks.ids import id_text, quote
 from sole.errors import UnknownWatchError
 from sole.limits import NO_LIMITS
-from streams.messages import (
-    Refusal,
-    TopQuery,
-    Unwatch,
-    Watch,
-    quote,
-)
+from streams.messages import Refusal, TopQuery, Unwatch, Watch
 from streams.messages.encoding import Site, inner_place
 from streams.messages.outgoing import ClosingReason
 from streams.processor.budget import Budget

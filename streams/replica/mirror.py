@@ -7,10 +7,10 @@ from typing import Protocol
 from weakref import WeakSet
 
 from sole import Index, LimitExceededError, SoleError
+from sole.checks.ids import quote
 from sole.index.index import state_of
 from streams.errors import UnavailableError
 from streams.following import Source, read_checkpoint
-from streams.messages import quote
 from streams.processor import Entry
 from streams.processor.following import AstrayError
 from streams.processor.mirroring import MirrorProcessor

@@ -16,6 +16,7 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
 
 from sole import SoleError
+from sole.checks.ids import quote
 from streams.client.connection import check_topics
 from streams.client.status import partition_counts
 from streams.errors import UnavailableError, UnknownGraphError
@@ -23,7 +24,7 @@ from streams.following import KafkaSource
 from streams.kafka.aiokafka_internals import tolerating_batches
 from streams.kafka.security import client_options, explain_failure
 from streams.kafka.stopping import stop_consumer
-from streams.messages import home_partition, quote
+from streams.messages import home_partition
 from streams.processor import Tables, UnreadableChangelogError
 from streams.processor.following import AstrayError
 from streams.replica.choices import Chosen

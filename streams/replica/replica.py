@@ -8,8 +8,8 @@ from functools import wraps
 from typing import Concatenate, ParamSpec, Self, TypeVar
 
 from sole import Graph, Index, InvalidInputError
+from sole.checks.ids import quote
 from streams.errors import NoAnswerError, UnavailableError
-from streams.messages import quote
 from streams.replica.choices import Chosen
 from streams.replica.mirror import LOADING
 from streams.replica.mirrors import Mirrors

@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from typing import Literal, NamedTuple, TypeVar
 
 from sole import Index, SoleError
+from sole.checks.ids import quote
 from streams.errors import UnknownGraphError
-from streams.messages import quote
 
 T = TypeVar("T")
 

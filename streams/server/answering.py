@@ -3,9 +3,22 @@
 import time
 
 from sole import Index, InvalidInputError, LimitExceededError, SoleError
-from streams.messages import DistanceQuery, Message, Refusal, SumQuery, TopQuery, UnitQuery
-from streams.messages.encoding import encode_unit
-from streams.processor.answers import answer_distance, answer_sum, answer_top
+from streams.messages import (
+    DistanceQuery,
+    GetQuery,
+    Message,
+    Refusal,
+    SumQuery,
+    TopQuery,
+    UnitQuery,
+)
+from streams.processor.answers import (
+    answer_distance,
+    answer_get,
+    answer_sum,
+    answer_top,
+    answer_unit,
+)
 from streams.replica.views import Pinned
 from streams.server.bodies import as_messages, read_items
 from streams.server.bulk import BulkSums
@@ -49,8 +62,10 @@ class Answering:
                 return answer_top(query, index, offset, self._settings.max_record_bytes)
             if type(query) is DistanceQuery:
                 return answer_distance(query, index, offset)
+            if type(query) is GetQuery:
+                return answer_get(query, index, offset)
             if type(query) is UnitQuery:
-                return encode_unit(query, index.graph.unit, offset)
+                return answer_unit(query, index, offset)
         except SoleError as error:
             assert not isinstance(query, Refusal)
             raise RefusedError(Refusal.of(query, error)) from None

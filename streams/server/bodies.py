@@ -7,8 +7,9 @@ from aiohttp import hdrs, web
 from pydantic_core import from_json, to_json
 
 from sole import InvalidInputError, LimitExceededError
+from sole.checks.ids import quote
 from streams.errors import NoAnswerError
-from streams.messages import Message, Refusal, parse_record, quote
+from streams.messages import Message, Refusal, parse_record
 from streams.settings import Settings
 
 _BODY_S = 30.0

@@ -14,7 +14,7 @@ from aiohttp.typedefs import Handler, Middleware
 from pydantic import SecretStr
 
 from sole import InvalidInputError, SoleError
-from streams.messages import quote
+from sole.checks.ids import quote
 from streams.server.failures import error_response, refused
 from streams.settings import Settings
 

@@ -7,9 +7,10 @@ from typing import Any
 from pydantic_core import from_json, to_json
 
 from sole import InvalidInputError, Limits
+from sole.checks.ids import quote
 from sole.graph.decay_units import plain_decay
 from sole.graph.units import GraphUnit
-from streams.messages import Refusal, SumQuery, TopQuery, parse_record, quote
+from streams.messages import Refusal, SumQuery, TopQuery, parse_record
 from streams.server.failures import RefusedError
 
 MIN_OFFSET = "min_offset"

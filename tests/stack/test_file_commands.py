@@ -19,7 +19,7 @@ PLACES = "name;lat;lon;weight\n=school;60,0001;25;10\nbar;60,002;25;-2,5\n"
 def town(client):
     graph = unique("town")
     points = {"a": (60, 25), "b": (60.001, 25), "c": (60.002, 25)}
-    client.define(graph, [("a", "b", 5), ("b", "c", 3)], coordinates=points)
+    client.define(graph, [("a", "b", 5), ("b", "c", 3)], coordinates=points, snap="vertex")
     return graph
 
 
@@ -55,21 +55,68 @@ def test_from_a_file_of_places_to_a_file_of_answers(sole, client, town):
     assert client.tally(town, "b").count == 0
 
 
-def test_replacing_is_told_and_a_prefix_keeps_two_files_apart(sole, client, town):
-    rows = "id,vertex,weight,radius\n1,a,1,9\n2,b,2,9\n"
-    assert "replacing" not in sole("add rows.csv --category school", rows).stdout
-    again = sole("add rows.csv --category school", rows + "3,c,4,9\n")
-    assert (again.stdout.split(", ")[1], again.stderr) == ("replacing 2 of the same ids.\n", "")
-    clash = sole("add rows.csv --category clinic --json", rows)
-    assert json.loads(clash.stdout)["replaced"] == 2
-    assert "2 facilities of another category (1, 2)" in clash.stderr
-    assert sole("add rows.csv --category school --id-prefix s-", rows).stderr == ""
-    assert [client.sum(town, "b", categories=each) for each in ("school", "clinic")] == [7, 3]
-    sole("remove rows.csv --id-prefix s-", rows)
-    assert client.sum(town, "b") == 7
-    single = sole("add --facility 3 --vertex a --weight 1 --radius 1")
+ROWS = "id,vertex,weight,radius\n1,a,1,9\n2,b,2,9\n"
+
+
+@pytest.mark.parametrize(
+    ("flags", "rows", "ids"),
+    [
+        ("--category clinic", ROWS, "1, 2"),
+        ("", ROWS.replace("2,b", "2,c"), "2"),
+        ("", ROWS.replace("a,1", "a,5"), "1"),
+        ("--skip-invalid", ROWS.replace("2,9", "2,8"), "2"),
+    ],
+)
+def test_another_facility_of_the_same_id_needs_a_flag(sole, client, town, flags, rows, ids):
+    sole("add rows.csv", ROWS)
+    before = client.top(town, "b", 9)
+    told = " ".join(sole(f"add rows.csv {flags}", rows + "3,c,4,9\n", exit_code=1).stderr.split())
+    assert f"rows.csv: {ids}. Nothing was added. Give --id-prefix" in told
+    assert client.top(town, "b", 9) == before
+    assert json.loads(sole(f"add rows.csv {flags} --replace --json", rows).stdout)["replaced"] == 2
+    sole("add rows.csv --id-prefix s-", ROWS)
+    assert client.tally(town, "b").count == 4
+    sole("remove rows.csv --id-prefix s-", ROWS)
+    assert client.tally(town, "b").count == 2
+    single = sole("add --facility 1 --vertex c --weight 1 --radius 1")
     assert "replacing 1 of the same id." in single.stdout
-    assert "1 facility of another category ('3')" in single.stderr
+
+
+@pytest.mark.parametrize("options", [{}, {"unit": "m"}, {"unit": "min", "snap": "vertex"}])
+def test_the_same_file_is_added_again(sole, client, town, options):
+    points = {"a": (60, 25), "b": (60.001, 25), "c": (60.002, 25)}
+    client.define(town, [("b", "a", 5), ("b", "c", 3)], coordinates=points, **options)
+    beside = "id,lat,lon,weight\nx,60.0003,25.0001,0.1\ny,60.001,25,2\nz,60.0021,25,3\n"
+    along = "id,source,target,fraction,weight\np,a,b,0.3,1\nq,b,a,0.3,1\nr,b,c,1,1\n"
+    for rows in (beside, along):
+        for flags in ("", "--ttl 600", "--ttl 900"):
+            sole(f"add rows.csv --radius 600.1 --category shop {flags}", rows)
+    assert client.tally(town, "b").count == 6
+    farther = beside.replace("60.0021", "60.0025")  # It snaps to the same end.
+    sole("add rows.csv --radius 600.1 --category shop", farther, exit_code=int("unit" in options))
+
+
+def test_rows_of_weight_0_are_left_out_of_a_sum(sole, client, town):
+    grid, line = (
+        "id,vertex,jobs\n1,a,3\n2,b,0\n3,c,0\n",
+        "add rows.csv --radius 9 --column weight=jobs",
+    )
+    for _ in range(2):
+        assert "Left out 2 of the rows" in sole(line, grid).stderr
+    assert client.tally(town, "b") == (3, 1)
+    emptied = grid.replace("a,3", "a,0")
+    assert "rows.csv: 1. Nothing" in " ".join(sole(line, emptied, exit_code=1).stderr.split())
+    assert json.loads(sole(f"{line} --replace --json", emptied).stdout)["removed"] == 1
+    assert client.tally(town, "b").count == 0
+
+    sole(line, grid)
+    assert "Removed 1 facility" in sole("remove rows.csv", grid).stdout
+    assert "line 2" in sole("remove rows.csv", grid, exit_code=1).stderr
+
+    client.define(town, [("a", "b", 5), ("b", "c", 3)], combine="min")
+    assert "Left out" not in sole(line, grid).stderr
+    assert client.tally(town, "b") == (0, 3)
+    assert "Removed 3 facilities" in sole("remove rows.csv", grid).stdout
 
 
 def test_layers_feeds_and_tags_are_added_side_by_side_and_removed(sole, client, town, tmp_path):

@@ -186,7 +186,7 @@ class Cluster:
             log=events,
             audit=[restored.ask(query)[0] for query in histories.audit_queries(graph)],
         )
-        keys = logs.tables[home].progress.keys() - {POSITION_KEY, b'["owner"]'}
+        keys = logs.tables[home].progress.keys() - {POSITION_KEY, b'["defaults"]', b'["owner"]'}
         if litter := {key for key in keys if not key.startswith(b'["watch"')}:
             raise BrokenRuleError(FINAL, "left in the changelog", litter)
 

@@ -71,6 +71,7 @@ class Logs:
         """Each partition's transactions, as lists of entries."""
         self.epochs = [0] * partitions
         self.committed = {}
+        self.are_commits_earlier = False
         self.replies = []
         self.crash_rate = 0
         self.allocation_failure_rate = 0
@@ -229,7 +230,7 @@ class Link:
         return self.logs.committed.get((topic, self.number), 0)
 
     async def is_committed_by_earlier_release(self, topic):
-        return False
+        return self.logs.are_commits_earlier
 
     async def commit(self, positions):
         await self.step("group commit")

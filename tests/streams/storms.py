@@ -28,7 +28,7 @@ STEPS = {
     *("checkpoint begun", "checkpoint committed"),
     *("verdict or claim begun", "verdict or claim committed"),
     *("fence", "load", "publish", "forward", "tick", "flush", "events end", "group commit"),
-    "look up",
+    *("look up", "read ahead"),
 }
 LEAST_PER_STORM = {
     "crash": 67,

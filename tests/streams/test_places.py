@@ -16,7 +16,7 @@ def message(op, **fields):
 @pytest.fixture
 def host():
     host = Host()
-    host.send(define(coordinates=COORDINATES, credit="the town"))
+    host.send(define(coordinates=COORDINATES, credit="the town", snap="vertex"))
     return host
 
 
@@ -75,3 +75,23 @@ def test_a_replay_on_recovered_coordinates_snaps_alike(host):
     assert [first[0]["code"], first[1]["vertex"]] == ["too_far", "c"]
     assert host.restart() == first
     assert host.processor.indexes()["town"].graph.credit == "the town"
+
+
+def test_get_lists_one_facility(host):
+    host.send(define(coordinates=COORDINATES, unit="m"))
+    host.send(message("add", **SCHOOL, lat=60.17025, lon=24.9401, category="state"))
+    (answer,) = host.ask(message("get", facility="school"))
+    assert [topic for topic, _, _ in host.outputs.replies] == [host.topics.tops]
+    assert answer["facilities"] == [
+        {
+            **SCHOOL,
+            "vertex": "a",
+            "place": ["a", "b", pytest.approx(0.25, abs=1e-4)],
+            "distance": 0,
+            "category": "state",
+            "lat": pytest.approx(60.17025, abs=1e-7),
+            "lon": 24.94,
+            "snap_distance": pytest.approx(5.53, abs=0.01),
+        }
+    ]
+    assert host.send(message("get", facility="inn"))[0]["code"] == "unknown_facility"

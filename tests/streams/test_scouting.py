@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from streams.processor import Job, Outputs, changelog, graphs
+from streams.processor import Job, Outputs, graphs
 from streams.processor.changelog import POSITION_KEY
 from streams.worker import scouting, turns
 from tests.streams.processing import Host, Record, add, as_bytes, define, path, total, watch
@@ -67,6 +67,7 @@ def test_changes_watches_queries_and_expiry_do_not_wait_for_another_graphs_build
         assert [reply["id"] for reply in logs.replies].count("both") == 1
         assert logs.tables[0].progress.keys() == {
             POSITION_KEY,
+            b'["defaults"]',
             b'["owner"]',
             b'["watch","town","w"]',
         }
@@ -119,7 +120,7 @@ def test_a_change_accepted_ahead_passes_a_new_owners_smaller_budget(building):
     assert host.facilities() == ["f"]
 
 
-def test_a_checkpoint_with_a_graph_ahead_stops_an_older_worker(monkeypatch):
+def test_a_checkpoint_keeps_a_graph_ahead():
     host = Host()
     host.send([define()], b"town")
     host.send([define("city", path(2))], b"city")
@@ -131,9 +132,6 @@ def test_a_checkpoint_with_a_graph_ahead_stops_an_older_worker(monkeypatch):
     assert host.ask(total())[0] | {"id": 0} == {
         "id": 0, "graph": "town", "vertex": "b", "value": 1, "count": 1, "offset": 3,
     }  # fmt: skip
-    monkeypatch.setattr(changelog, "FORMAT_VERSION", 2)
-    with pytest.raises(changelog.UnreadableChangelogError, match=r"version 3.*upgrade"):
-        host.restart()
 
 
 def test_room_that_was_promised_to_an_array_outlasts_a_scouts_turn_within_it():

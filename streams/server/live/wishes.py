@@ -6,11 +6,11 @@ from aiohttp import web
 from pydantic import BaseModel, ConfigDict, Field, Json, ValidationError, model_validator
 
 from sole import Index, InvalidInputError
+from sole.checks.ids import quote
 from sole.graph.decay_units import plain_decay
 from sole.graph.units import length_in
 from sole.index.arguments import Order
 from sole.maps.palette import Scale
-from streams.messages import quote
 from streams.server.live.questions import Question
 from streams.server.live.streets import Window
 
