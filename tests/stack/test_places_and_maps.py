@@ -23,7 +23,7 @@ NEAR_A, NEAR_B = {"lat": 60.1701, "lon": 24.94}, {"lat": 60.1712, "lon": 24.94}
 @pytest.fixture
 def town(client):
     graph = unique("town")
-    client.define(graph, EDGES, coordinates=COORDINATES, credit="the town")
+    client.define(graph, EDGES, coordinates=COORDINATES, credit="the town", snap="vertex")
     return graph
 
 
