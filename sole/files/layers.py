@@ -20,7 +20,7 @@ from sole.files.foreign import OGR_ADVICE, refusal, refuse_foreign
 from sole.files.gdal import is_for_gdal, read_with_gdal
 from sole.files.geodesy import WGS84, crs_of_geojson, example_crs, one_crs
 from sole.files.nesting import is_shallow_text
-from sole.files.opening import format_suffix, read_bytes
+from sole.files.opening import check_cell_count, format_suffix, read_bytes
 from sole.files.tables.frames import pandas_columns
 from sole.files.tables.geometries import holds_geometries, open_with_geometries, read_geometries
 from sole.files.tables.grid import listed
@@ -150,6 +150,7 @@ def _read_geojson(path: str | PathLike[str], encoding: str | None) -> Layer:
     shapes = np.array(list(map(_geometry_text, features)), dtype=object)
     rows = [_member(each, "properties") for each in features]
     names = dict.fromkeys(name for row in rows for name in row)
+    check_cell_count(path, len(rows), len(names))
     columns = {name: [row.get(name) for row in rows] for name in names}
     ids = [each.get("id") if isinstance(each, dict) else None for each in features]
     return Layer(

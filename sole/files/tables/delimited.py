@@ -15,13 +15,14 @@ from sole.errors import LimitExceededError
 from sole.files.decoding import as_text
 from sole.files.errors import FileError, reading_as
 from sole.files.extras import pa, pc, require
-from sole.files.opening import check_cell_count
+from sole.files.opening import check_cell_count, check_unpacked_size, max_unpacked_bytes
 from sole.files.tables.grid import Cells, Grid, Row, empty_rows, filled
 from sole.files.tables.layout import HEAD_ROWS, Layout, TableOptions, find_header, usual_width
 
 _SAMPLE_BYTES = 2**18
 _LONGEST_LINE = 2**26  # A geometry's text can be long.
 _MOST_COLUMNS = 2**14
+_RAGGED_ROW_BYTES = 512  # Python parses these, one by one.
 _QUOTED = rb'"(?:[^"]++|"")*+"'
 
 
@@ -168,10 +169,11 @@ def _parse(
     if not body:
         return [pa.chunked_array([], pa.string()) for _ in names], {}
     others: dict[int, str] = {}
+    most_ragged = max_unpacked_bytes() // _RAGGED_ROW_BYTES
 
     def set_aside(row: Any) -> str:
         others[row.number - 1] = row.text
-        return "skip"
+        return "skip" if len(others) <= most_ragged else "error"
 
     def read(handler: Any = None, **how: Any) -> Any:
         return arrow.read_csv(
@@ -195,7 +197,11 @@ def _parse(
         try:
             table = read()
         except pa.ArrowInvalid:  # Only on one thread does Arrow know the number of a row.
-            table = read(set_aside, use_threads=False, block_size=2 * _LONGEST_LINE)
+            try:
+                table = read(set_aside, use_threads=False, block_size=2 * _LONGEST_LINE)
+            finally:
+                cause = f", as {len(others):,} rows or more do not have the usual {width} cells"
+                check_unpacked_size(path, len(others) * _RAGGED_ROW_BYTES, cause)
     rows = _rows(path, others.values(), delimiter, _MOST_COLUMNS)
     return table.columns, {at: list(cells) for at, (_, cells) in zip(others, rows, strict=True)}
 

@@ -1,13 +1,12 @@
 """Data frames: those of pandas, and any that Arrow can take, such as those of Polars."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 from sole.checks.ids import quote
 from sole.errors import InvalidInputError
 from sole.files.extras import pa
-from sole.files.tables.grid import Cells, Grid, from_arrow, numbered
+from sole.files.tables.grid import Cells, Grid, LazyColumns, from_arrow, numbered
 
 
 def is_pandas(frame: object) -> bool:
@@ -31,15 +30,17 @@ def read_frame(frame: Any) -> Grid:
 
 
 def arrow_grid(path: str, table: Any) -> Grid:
-    columns = _Columns(table)
+    arrays = table.columns
+    columns = LazyColumns(table.num_columns, lambda at, rows: from_arrow(arrays[at][rows]))
     return Grid(path, table.column_names, columns, numbered(table.num_rows), "row", arrow=table)
 
 
-def pandas_columns(frame: Any) -> tuple[list[str], list[Cells]]:
+def pandas_columns(frame: Any) -> tuple[list[str], LazyColumns]:
     """The names and the cells. An index that has a name is a column too."""
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
-    return list(map(str, frame.columns)), [_from_pandas(column) for _, column in frame.items()]
+    names = list(map(str, frame.columns))
+    return names, LazyColumns(len(names), lambda at, rows: _from_pandas(frame.iloc[rows, at]))
 
 
 def _from_pandas(column: Any) -> Cells:
@@ -48,16 +49,3 @@ def _from_pandas(column: Any) -> Cells:
             return from_arrow(pa.table({"cells": column})["cells"])
     cells = zip(column.tolist(), column.isna(), strict=True)
     return [None if is_missing else cell for cell, is_missing in cells]
-
-
-class _Columns(Sequence[Cells]):
-    """Converted on demand, since most are never looked at."""
-
-    def __init__(self, table: Any) -> None:
-        self._table = table
-
-    def __len__(self) -> int:
-        return int(self._table.num_columns)
-
-    def __getitem__(self, position: Any) -> Any:
-        return from_arrow(self._table.columns[position])

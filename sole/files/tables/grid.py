@@ -1,6 +1,6 @@
 """A table's columns as they were read, before anything is made of them."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from sole.arrays import Flags, Floats, Longs
 from sole.files.errors import FileError
 from sole.files.extras import pa, pc
+from sole.files.opening import check_cell_count
 from sole.files.tables.values import is_empty
 
 Cells = Any
@@ -16,6 +17,8 @@ Cells = Any
 
 Row = tuple[int, Sequence[Any]]
 """A line number and the cells on that line."""
+
+_MANY_COLUMNS = 100
 
 
 @dataclass(slots=True)
@@ -47,6 +50,12 @@ class Grid:
     other_sheets: dict[str, list[Row]] = field(default_factory=dict)
     """The first rows of each."""
 
+    def cell(self, column: int, position: int) -> Any:
+        columns, part = self.columns, slice(position, position + 1)
+        if isinstance(columns, LazyColumns):
+            return listed(columns.make(column, part))[0]
+        return listed(columns[column][part])[0]
+
     def error(self, problem: str, position: int, column: str | int | None = None) -> FileError:
         line = int(self.lines[position])
         if self.item is None:
@@ -55,19 +64,34 @@ class Grid:
         return FileError(self.path, problem, column=column, item=item)
 
 
-class SparseColumns(Sequence[Cells]):
-    """The columns of rows that are mappings. Each is made on demand, as there may be thousands."""
+@dataclass(frozen=True)
+class LazyColumns(Sequence[Cells]):
+    """Each is made on demand, since there may be thousands and most are never looked at."""
 
-    def __init__(self, rows: Sequence[Mapping[str, Any]]) -> None:
-        self._rows = rows
-        self.names = list(dict.fromkeys(name for row in rows for name in row))
+    width: int
+    make: Callable[[int, slice], Cells]
+    """Those rows of the column at a position."""
 
     def __len__(self) -> int:
-        return len(self.names)
+        return self.width
 
     def __getitem__(self, position: Any) -> Any:
-        name = self.names[position]
-        return [row.get(name) for row in self._rows]
+        return self.make(position, slice(None))
+
+
+def sparse_columns(path: str, rows: Sequence[Mapping[str, Any]]) -> tuple[list[str], LazyColumns]:
+    """The names and the columns of rows that are mappings."""
+    names, made = list(dict.fromkeys(name for row in rows for name in row)), set()
+
+    def make(position: int, part: slice) -> Cells:
+        if part == slice(None):
+            made.add(position)
+            if len(made) > _MANY_COLUMNS:  # Whoever wants so many will want them all.
+                check_cell_count(path, len(rows), len(names))
+        name = names[position]
+        return [row.get(name) for row in rows[part]]
+
+    return names, LazyColumns(len(names), make)
 
 
 def numbered(count: int) -> Longs:

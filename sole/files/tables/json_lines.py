@@ -10,15 +10,15 @@ from sole.checks.ids import quote
 from sole.files.decoding import as_text
 from sole.files.errors import FileError, reject
 from sole.files.opening import open_binary
-from sole.files.tables.grid import Grid, SparseColumns
+from sole.files.tables.grid import Grid, sparse_columns
 from sole.files.tables.layout import Skipped
 
 
 def read_json_lines(path: str, encoding: str | None, skipped: Skipped) -> Grid:
     with open_binary(path) as file, as_text(path, file, encoding) as text:
         objects = dict(_objects(path, text, skipped))
-    columns = SparseColumns(list(objects.values()))
-    return Grid(path, columns.names, columns, np.array(list(objects), np.int64))
+    names, columns = sparse_columns(path, list(objects.values()))
+    return Grid(path, names, columns, np.array(list(objects), np.int64))
 
 
 def _objects(path: str, lines: Any, skipped: Skipped) -> Iterator[tuple[int, dict[str, Any]]]:

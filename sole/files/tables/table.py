@@ -20,7 +20,7 @@ from sole.files.opening import format_suffix, open_binary
 from sole.files.tables import values
 from sole.files.tables.delimited import read_delimited
 from sole.files.tables.frames import read_frame
-from sole.files.tables.grid import Cells, Grid, empty_rows, filled, listed, taken
+from sole.files.tables.grid import Cells, Grid, empty_rows, filled, taken
 from sole.files.tables.ids import read_ids
 from sole.files.tables.json_lines import read_json_lines
 from sole.files.tables.layout import Layout, Skipped, TableOptions, assign_roles, describe
@@ -126,7 +126,8 @@ class Table:
         return self._cells[position]
 
     def cell(self, column: str | int, row: int) -> Any:
-        return listed(self.cells(column)[row : row + 1])[0]
+        position = self._positions[column] if isinstance(column, str) else column
+        return self.grid.cell(position, int(self.rows[row]))
 
     def has(self, role: str) -> Flags:
         return filled(self.cells(role)) if role in self else np.zeros(len(self), bool)

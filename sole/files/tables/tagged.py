@@ -11,7 +11,7 @@ from sole.files.errors import FileError
 from sole.files.osm import read_extract
 from sole.files.osm.duplicates import distinct
 from sole.files.osm.elements import KINDS, Selection, Tags
-from sole.files.tables.grid import Grid, SparseColumns, numbered
+from sole.files.tables.grid import Grid, numbered, sparse_columns
 from sole.files.tables.layout import Layout
 from sole.files.tables.point_layers import X_COLUMN, Y_COLUMN
 
@@ -39,10 +39,10 @@ def read_tagged(path: str | os.PathLike[str], tags: Sequence[str]) -> Grid:
         lat, lon = point or (None, None)
         own = dict(zip(_OWN_COLUMNS, (lon, lat, id), strict=True))
         rows.append(own | {names[key]: value for key, value in element.tags.items()})
-    columns = SparseColumns(rows)
+    header, columns = sparse_columns(os.fspath(path), rows)
     shapeless = {row: _NO_POINT for row, (_, point) in enumerate(elements) if not point}
     lines = numbered(len(rows))
-    return Grid(os.fspath(path), columns.names, columns, lines, "element", ids, shapeless=shapeless)
+    return Grid(os.fspath(path), header, columns, lines, "element", ids, shapeless=shapeless)
 
 
 class _Wanted:

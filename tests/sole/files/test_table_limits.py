@@ -1,6 +1,7 @@
 """Small files that would take gigabytes."""
 
 import gzip
+import json
 import re
 import sys
 import zipfile
@@ -12,7 +13,7 @@ import xlsxwriter
 
 from sole import LimitExceededError
 from sole.files.errors import FileError
-from sole.files.facilities import read_queries
+from sole.files.facilities import read_facilities, read_queries
 
 LONG = "x" * 30_000
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux limits the reader")
@@ -97,3 +98,24 @@ def test_a_file_that_packs_too_well(tmp_path, name):
     (tmp_path / name).write_bytes(gzip.compress(b'{"a": [' + b"[]," * 5_000_000))
     with pytest.raises(LimitExceededError, match="over 200 times its size"):
         read_queries(tmp_path / name)
+
+
+def test_many_rows_that_are_too_short(tmp_path):
+    (path := tmp_path / "a.csv").write_text("vertex,a,b\n" + "v,1,2\n" * 99 + ",\n" * 300_000)
+    with pytest.raises(LimitExceededError, match="do not have the usual 3 cells"):
+        read_queries(path)
+
+
+def test_rows_that_each_have_a_column_of_their_own(tmp_path):
+    point = {"type": "Point", "coordinates": [24, 60]}
+    own = [{f"note{row}": 1} for row in range(5_000)]
+    path = tmp_path / "a.jsonl"
+    path.write_text("\n".join(json.dumps({"vertex": "a"} | each) for each in own))
+    assert len(read_queries(path)) == 5_000
+    with pytest.raises(LimitExceededError, match="5,000 rows of 5,001 cells"):
+        read_facilities(path, weight=1, radius=1)  # It compares whole rows.
+    features = [{"type": "Feature", "geometry": point, "properties": each} for each in own]
+    path = tmp_path / "a.geojson"
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    with pytest.raises(LimitExceededError, match="5,000 rows of 5,000 cells"):
+        read_queries(path)
