@@ -12,6 +12,7 @@ from sole.errors import option
 from sole.files.tables.grid import distinct, filled, taken
 from sole.files.tables.gtfs import STOPS
 from sole.files.tables.layout import Layout
+from sole.files.tables.places import tells_places
 from sole.files.tables.table import Faults, Table
 
 log = logging.getLogger(__name__)
@@ -65,7 +66,7 @@ def drop_repeated_rows(table: Table) -> None:
 def _numbers_the_rows(table: Table) -> bool:
     """An export gives each row its own `fid`, even those that repeat another."""
     is_named_so = _ROW_NUMBERS.fullmatch(str(table.column("facility")))
-    if not is_named_so or "facility" in table.options.columns:
+    if not is_named_so or "facility" in table.options.columns or not tells_places(table):
         return False
     return len(distinct(table.cells("facility"))[0]) == len(table)
 

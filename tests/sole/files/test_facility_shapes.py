@@ -308,3 +308,12 @@ def test_a_damaged_archive_is_read_right_or_refused(tmp_path, parts):
         except FileError:
             refused += 1
     assert refused > 20
+
+
+def test_polygons_in_a_table_stand_inside_themselves(file):
+    ring = shapely.box(24, 60, 24.3, 60.3) - shapely.box(24.1, 60.1, 24.2, 60.2)
+    cells = [ring.wkt, ring.wkb_hex, shapely.MultiPolygon([ring]).wkb_hex, "POLYGON ((24 60"]
+    path = file("geom\n" + "".join(f'"{cell}"\n' for cell in cells), "f.csv")
+    found = read_facilities(path, weight=1, radius=1, skipped=(skipped := []))
+    points = [shapely.Point(each.fields["lon"], each.fields["lat"]) for each in found]
+    assert (list(map(ring.contains, points)), len(skipped)) == ([True] * 3, 1)

@@ -12,7 +12,7 @@ import pytest
 import sole
 from sole import Graph
 from sole.files.errors import FileError
-from sole.files.facilities import read_facilities
+from sole.files.facilities import read_facilities, read_removals
 from sole.files.tables.layout import TableOptions
 
 ROAD = Graph.from_edges([("a", "b", 5), ("b", "c", 3)], unit="min")
@@ -125,6 +125,11 @@ def test_a_suppressed_cell_leaves_the_rest_of_its_row(file, combine, old):
 )
 def test_a_row_that_is_repeated_with_its_id_counts_once(file, text, count):
     assert both(file(text, "f.csv")) == (count, count)
+
+
+def test_a_list_of_row_numbers_removes_them_all(file):
+    listed = read_removals(file("fid,zone_code\n1,A\n2,A\n3,B", "f.csv"))
+    assert [each.fields["facility"] for each in listed] == [1, 2, 3]
 
 
 def test_repeats_with_no_id_do_not_save_those_with_one(file):
