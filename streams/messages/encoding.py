@@ -95,8 +95,8 @@ def encode_get(query: Addressed, facility: Facility, offset: int, **more: float 
     """A `TopAnswer` that lists one facility, as seen from where it stands."""
     fields = facility._asdict() | {"distance": 0.0, "place": facility.place, **more}
     listed = {name: value for name, value in fields.items() if value is not None}
-    answer = {"id": query.id, "graph": query.graph, "vertex": facility.vertex, "offset": offset}
-    answer["facilities"] = [listed]
+    asked = {"id": query.id, "graph": query.graph, "vertex": facility.vertex, "offset": offset}
+    answer = {**asked, "facilities": [listed]}
     return to_json(_sited(answer, facility.place) if facility.place else answer)
 
 

@@ -95,8 +95,8 @@ def storm(seed, depose_rate=0.05, busy=None):
         is_busy = seed // 2 % 2 if busy is None else busy
         cluster = Cluster(seed, graphs=GRAPHS + NEIGHBOURS * is_busy, standbys=is_busy)
         logs = cluster.logs
-        logs.crash_rate = (0.01, 0.04, 0.15)[seed % 3]
-        logs.allocation_failure_rate = (0, 0.005)[seed % 2]
+        logs.crash_rate = (0.02, 0.05, 0.15)[seed % 3]
+        logs.allocation_failure_rate = (0, 0.01)[seed % 2]
         quiet = patch.object(routing.logger, "disabled", True)  # It warns of each repeat.
         if is_busy:
             asyncio.get_running_loop().slowness = lambda: logs.random.choice([0, 0, 5, 60])
