@@ -1,7 +1,10 @@
-"""What watches cost an event that reaches none of them, and one that changes hundreds."""
+"""What watches cost an event that reaches none, one that changes hundreds, and a courier's move."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from benchmarks import loads
 from benchmarks.cities import City
@@ -17,9 +20,16 @@ CALLS = 20_000
 REACHING_CALLS = 100
 # Where an event reaches much of the network, watches are closed until it changes about so many.
 CHANGED = 900
+COURIERS, RESTAURANTS, NEAREST = 5_000, 500, 5
+RANGE_M = 5_000
 
 
 def rows(city: City) -> Iterator[Row]:
+    yield from _events_among_many(city)
+    yield _moves(city)
+
+
+def _events_among_many(city: City) -> Iterator[Row]:
     held = city.facilities("mixed")
     plain, watched = city.indexed(held), city.indexed(held)
     sites, unreached = _sites(city)
@@ -53,6 +63,29 @@ def rows(city: City) -> Iterator[Row]:
     watched.add_many(*reaching)
     sums = {watch: each for watch, each in watches.changes().answers.items() if int(watch) % 2 == 0}
     compare("watched sums", list(sums.values()), [watched.tally(vertices[int(w)]) for w in sums])
+
+
+def _moves(city: City) -> Row:
+    """Each courier goes on to a neighbouring vertex, while restaurants watch the nearest five."""
+    couriers = loads.scatter(city.places, city.scaled(COURIERS), "walk")._replace(radii=RANGE_M)
+    index, restaurants = city.indexed(couriers), city.visits(RESTAURANTS)
+    watches, streets = Watches(index), city.network.adjacency()
+    told = {n: watches.add_top(n, at, NEAREST, order="nearest") for n, at in enumerate(restaurants)}
+    stands, rng, moves = couriers.vertices.tolist(), np.random.default_rng(4), []
+    for courier in rng.integers(len(stands), size=city.scaled(CALLS)).tolist():
+        first, end = streets.indptr[stands[courier] : stands[courier] + 2]
+        stands[courier] = int(rng.choice(streets.indices[first:end]))
+        moves.append((stands[courier], courier, 1.0, RANGE_M))
+
+    def move(row: Any) -> None:
+        index.add(*row)
+        told.update(watches.changes().answers)
+
+    ask = partial(index.top, k=NEAREST, order="nearest")
+    ours, asked = side_by_side((move, moves), (ask, city.visits(CALLS)))
+    compare("watches of the nearest", list(told.values()), list(map(ask, restaurants)))
+    what = f"move under {len(restaurants):,} watches of the nearest five"
+    return within(what, ours.seconds, "such a query", asked.seconds, 3)
 
 
 def _sites(city: City) -> tuple[Facilities, Longs]:

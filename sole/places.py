@@ -8,6 +8,8 @@ from sole.errors import InvalidInputError
 MAX_SNAP_DISTANCE = 500.0
 """In metres. Messages that name no maximum mean this one, so it must never change."""
 
+MAX_ENTRANCES = 256
+
 
 class Place(NamedTuple):
     """A point along an edge, `fraction` of its length from `source`. It goes where a vertex does.
@@ -54,6 +56,10 @@ class Kept(NamedTuple):
 Location = Id | Place | Snap | Kept
 
 
+class Entrances(tuple[Location, ...]):
+    """All the locations of one facility. Only `Index.add_many` takes it for a location."""
+
+
 class WithExtras:
     """Gives a named tuple attributes that print and compare, but do not unpack.
 
@@ -62,6 +68,7 @@ class WithExtras:
 
     place: Place | None = None
     snap_distance = 0.0
+    entrances: tuple[Snap, ...] = ()
     value: float | None = None
 
     def __repr__(self) -> str:

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from sole.checks.ids import Id
-from sole.places import Kept, Place, WithExtras
+from sole.places import Kept, Place, Snap, WithExtras
 
 # A float under a named combine, and whatever the function takes under any other.
 Weight = Any
@@ -28,18 +28,32 @@ class Facility(NamedTuple):
         """The metres of its approach. They are 0 unless the graph counts the approach."""
         return 0.0
 
+    @property
+    def entrances(self) -> tuple[Snap, ...]:
+        """All of them, if it has several. The other fields are then those of the first."""
+        return ()
+
 
 class FacilityWithExtras(WithExtras, Facility):
     pass
 
 
 def whereabouts(facility: Facility) -> Kept:
-    """What puts a facility back where it stands, in this index or in another."""
+    """Where it stands, or else its first entrance."""
     return Kept(facility.place or facility.vertex, facility.snap_distance)
 
 
+def stands(facility: Facility) -> list[Kept]:
+    """What puts a facility back at all its entrances, in this index or in another."""
+    several = [Kept(each.place or each.vertex, each.distance) for each in facility.entrances]
+    return several or [whereabouts(facility)]
+
+
 class Effect(NamedTuple):
-    """A facility that reaches a query, and how far along the network it stands from it."""
+    """A facility that reaches a query, and how far along the network it stands from it.
+
+    Of several entrances, `vertex`, `place` and `distance` are those of the nearest.
+    """
 
     facility: Id
     vertex: Id

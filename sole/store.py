@@ -19,6 +19,9 @@ class Store(Protocol):
 
     The index checks all arguments and makes one of these calls at a time. It numbers facilities
     without gaps, and uses a vacant number again. A change takes effect whole or not at all.
+
+    A facility with several entrances has a number for each, and they come and go together. It
+    counts once, under the number of its nearest entrance, or of the first among equals.
     """
 
     memory_limit_bytes: int
@@ -46,7 +49,9 @@ class Store(Protocol):
         weights: list[Any],
         reaches: Reaches,
         categories: Ints,
-    ) -> None: ...
+        entrances: Ints,
+    ) -> None:
+        """`entrances` counts each facility's rows from 0. Numbers past the rows are vacated."""
 
     def remove(self, facility: int) -> None: ...
 

@@ -251,7 +251,7 @@ cdef class Calls:
         cdef int64_t size_bytes = self.network_bytes + self.compiled.taken_bytes()
         for observer in self.observers:
             size_bytes += observer.memory_bytes
-        size_bytes += (len(self.registry.numbers) + 1) * self.facility_bytes
+        size_bytes += (self.registry.size() + 1) * self.facility_bytes
         return size_bytes <= self.budget_bytes
 
     cdef fading_of(self, decay):

@@ -18,6 +18,7 @@ cdef class Registry:
     cdef readonly dict numbers  # by the id's text
     cdef readonly dict categories  # their numbers, by name
     cdef readonly tuple all_categories  # those numbers
+    cdef dict entrances  # by the first's number: those of all, where a facility has several
     cdef Entry* entries
     cdef Py_ssize_t room
     cdef list texts, vacant
@@ -28,13 +29,16 @@ cdef class Registry:
     cdef Cells compiled  # the store again, or None if it is the one in Python
 
     cpdef list effects(self, list found, Vertices vertices, int64_t approach, list values=*)
+    cpdef Py_ssize_t size(self) except -1
     cdef int put(self, key, str text, Entry entry, weight, Reach reach, name) except -1
     cdef int remove(self, key, str text) except -1
     cdef object describe(self, type kind, Py_ssize_t number, Vertices vertices, last_field)
+    cdef list numbers_of(self, str text)
     cdef object weight(self, Py_ssize_t number)
     cdef Py_ssize_t unused_number(self, Py_ssize_t turn) except -1
     cdef int reserve(self, Py_ssize_t more) except -1
-    cdef enter(self, key, str text, Entry entry, weight)
+    cdef enter(self, Py_ssize_t number, str text, Entry entry, weight)
+    cdef vacate(self, key)
     cdef strike(self, str text)
     cdef dict number_categories(self, list names)
     cdef count_in(self, name, number)

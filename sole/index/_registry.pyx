@@ -4,13 +4,15 @@ A change goes to the store first, and is entered here only if the store took it.
 handlers between bytecodes, and this module has none, so Ctrl-C cannot come between the two.
 
 A category has a number for as long as it has a facility. That of the category None is always 0.
+
+A facility has an entry and a number for each of its entrances, and goes by those of the first.
 """
 
 import numpy as np
 
-from sole.arrays import SPOT
+from sole.arrays import REACH, SPOT
 from sole.index.standing import Standing
-from sole.places import Place
+from sole.places import Place, make_snap
 from sole.results import Effect, EffectWithExtras, Facility, FacilityWithExtras
 
 cimport cython
@@ -42,6 +44,7 @@ cdef class Registry:
 
     def __init__(self, store, resolution, bint numeric):
         self.store, self.numbers, self.texts, self.vacant = store, {}, [], []
+        self.entrances = {}
         self.weights, self.compiled = (None, store) if numeric else ([], None)
         self.to_length, self.divisor = resolution.to_length, resolution.exact_divisor
         self.categories, self.all_categories = {}, ()
@@ -54,14 +57,26 @@ cdef class Registry:
         cdef Py_ssize_t number = self.numbers[text]
         cdef const Entry* entry = &self.entries[number]
         name = self.category_names[entry.category]
-        if entry.spot.target < 0 and not entry.snap_distance:
+        if entry.spot.target < 0 and not entry.snap_distance and number not in self.entrances:
             return self.describe(Facility, number, vertices, name)
         facility = self.describe(FacilityWithExtras, number, vertices, name)
         if entry.spot.target >= 0:
             facility.place = place_of(entry.spot, vertices)
         if entry.snap_distance:
             facility.snap_distance = entry.snap_distance
+        if number in self.entrances:
+            facility.entrances = tuple(
+                [snap_of(&self.entries[<Py_ssize_t>each], vertices) for each in self.entrances[number]]
+            )
         return facility
+
+    cpdef Py_ssize_t size(self) except -1:
+        """How many entries are in use."""
+        return len(self.texts) - len(self.vacant)
+
+    def numbers_in(self, list texts):
+        """Those of these facilities' entrances."""
+        return np.array([number for text in texts for number in self.numbers_of(text)], np.int32)
 
     cpdef list effects(self, list found, Vertices vertices, int64_t approach, list values=None):
         """Describe the pairs of a number and a distance that the store found for a query.
@@ -95,26 +110,27 @@ cdef class Registry:
         return effects
 
     def standing(self, str text):
-        """None if there is no such facility."""
-        if (number := self.numbers.get(text)) is None:
-            return None
-        cdef const Entry* entry = &self.entries[<Py_ssize_t>number]
-        spot = entry.spot.source, entry.spot.target, entry.spot.fraction
-        name = self.category_names[entry.category]
-        return new_tuple(
-            Standing,
-            (spot, self.weight(number), entry.radius, entry.snap_distance, name, entry.id_is_int)
-        )
+        """Each of its entrances, or none if there is no such facility."""
+        cdef const Entry* entry
+        cdef list standings = []
+        cdef tuple spot, fields
+        for number in self.numbers_of(text):
+            entry = &self.entries[<Py_ssize_t>number]
+            spot = entry.spot.source, entry.spot.target, entry.spot.fraction
+            name, weight = self.category_names[entry.category], self.weight(number)
+            fields = spot, weight, entry.radius, entry.snap_distance, name, entry.id_is_int
+            standings.append(new_tuple(Standing, fields))
+        return standings
 
-    def columns(self, list texts):
-        """The entries, weights and categories of these facilities, as `put_many` takes them."""
-        cdef Entry[::1] entries = np.empty(len(texts), ENTRY)
-        cdef list numbers = [self.numbers[text] for text in texts]
+    def columns(self, const int32_t[::1] numbers):
+        """The texts, entries, weights and categories of these, as `put_many` takes them."""
+        cdef Entry[::1] entries = np.empty(numbers.shape[0], ENTRY)
         cdef Py_ssize_t i
-        for i in range(len(texts)):
-            entries[i] = self.entries[<Py_ssize_t>numbers[i]]
-        names = [self.category_names[entries[i].category] for i in range(len(texts))]
-        return entries.base, [self.weight(number) for number in numbers], names
+        for i in range(numbers.shape[0]):
+            entries[i] = self.entries[numbers[i]]
+        names = [self.category_names[entries[i].category] for i in range(numbers.shape[0])]
+        texts = [self.texts[numbers[i]] for i in range(numbers.shape[0])]
+        return texts, entries.base, [self.weight(numbers[i]) for i in range(len(texts))], names
 
     def touching(self, vertices):
         """The ids, as text, of those on these vertices or on their edges. It reads every entry."""
@@ -124,7 +140,7 @@ cdef class Registry:
         cdef Spot spot
         for number in wanted:
             sieve[number & 4095] = True
-        texts = []
+        texts = set()
         for number in range(len(self.texts) if wanted else 0):
             spot = self.entries[number].spot
             if (
@@ -132,7 +148,7 @@ cdef class Registry:
                 and self.texts[number] is not None
             ):
                 if spot.source in wanted or spot.target in wanted:
-                    texts.append(self.texts[number])
+                    texts.add(self.texts[number])
         return texts
 
     def widest(self, const int32_t[::1] numbers):
@@ -145,6 +161,13 @@ cdef class Registry:
 
     cdef int put(self, key, str text, Entry entry, weight, Reach reach, name) except -1:
         """`key` is its number, or None if it is new. The entry needs no weight and no category."""
+        cdef tuple spot, row
+        if self.entrances and key in self.entrances:
+            spot = entry.spot.source, entry.spot.target, entry.spot.fraction
+            row = spot, 0, entry.radius, entry.snap_distance, 0, entry.id_is_int
+            reaches = np.array([(reach.radius, reach.approach, reach.unbounded)], REACH)
+            self.put_many([text], np.array([row], ENTRY), [weight], [name], reaches)
+            return 0
         if key is None:
             key = self.vacant[len(self.vacant) - 1] if self.vacant else len(self.texts)
         category = self.categories.get(name)
@@ -161,32 +184,55 @@ cdef class Registry:
             )
         self.count_in(name, category)
         self.enter(key, text, entry, weight)
+        self.numbers[text] = key
         return 0
 
     def put_many(self, list texts, entry_array, list weights, list names, reaches):
-        """The texts are distinct. The entries need no weights and no categories."""
-        cdef int32_t[::1] numbers = np.empty(len(texts), np.int32)
+        """Rows that follow one another with one text are entrances. Other texts are distinct.
+
+        The entries need no weights and no categories.
+        """
         cdef Entry[::1] entries = entry_array
+        cdef int32_t[::1] entrances = np.zeros(len(texts), np.int32)
         cdef dict category_numbers = self.number_categories(names)
+        cdef list numbers = [], held = [], spare = []
         cdef Py_ssize_t i, new_count = 0
         for i in range(len(texts)):
             entries[i].category = category_numbers[names[i]]
-            number = self.numbers.get(texts[i])
-            numbers[i] = self.unused_number(new_count) if number is None else number
-            new_count += number is None
+            if i and texts[i] == texts[i - 1]:
+                entrances[i] = entrances[i - 1] + 1
+            else:
+                spare += held
+                held = self.numbers_of(texts[i])[::-1]
+            if held:
+                numbers.append(held.pop())
+            else:
+                numbers.append(self.unused_number(new_count))
+                new_count += 1
+        spare += held
         self.reserve(new_count)
         self.store.put_many(
-            numbers.base, texts, entry_array["spot"].copy(), weights, reaches,
-            entry_array["category"].copy()
+            np.array(numbers + spare, np.int32), texts, entry_array["spot"].copy(), weights,
+            reaches, entry_array["category"].copy(), entrances.base
         )
         for i in range(len(texts)):
             self.count_in(names[i], entries[i].category)
         for i in range(len(texts)):
             self.enter(numbers[i], texts[i], entries[i], weights[i])
+            first = numbers[i - entrances[i]]
+            if entrances[i]:
+                self.entrances.setdefault(first, [first]).append(numbers[i])
+            else:
+                self.numbers[texts[i]] = first
+                self.entrances.pop(first, None)
+        for number in spare:
+            self.vacate(number)
 
     cdef int remove(self, key, str text) except -1:
         prefetch(&self.entries[<Py_ssize_t>key].category)
-        if self.compiled is not None:
+        if self.entrances and key in self.entrances:
+            self.store.remove_many(self.numbers_in([text]))
+        elif self.compiled is not None:
             self.compiled.remove_one(key)
         else:
             self.store.remove(key)
@@ -195,13 +241,13 @@ cdef class Registry:
 
     def remove_many(self, list texts):
         """The texts are distinct."""
-        self.store.remove_many(np.array([self.numbers[text] for text in texts], np.int32))
+        self.store.remove_many(self.numbers_in(texts))
         for text in texts:
             self.strike(text)
 
     def refresh(self, stale_array, list texts):
         """Remove the facilities of these texts, and place the other stale ones again."""
-        removed = np.array([self.numbers[text] for text in texts], np.int32)
+        removed = self.numbers_in(texts)
         cdef const int32_t[::1] stale = np.setdiff1d(stale_array, removed) if texts else stale_array
         cdef Spot[::1] spots = np.empty(stale.shape[0], SPOT)
         cdef Py_ssize_t i
@@ -221,6 +267,11 @@ cdef class Registry:
         )
         return new_tuple(kind, (facility, vertex, self.weight(number), entry.radius, last_field))
 
+    cdef list numbers_of(self, str text):
+        if (key := self.numbers.get(text)) is None:
+            return []
+        return self.entrances.get(key) or [key]
+
     cdef object weight(self, Py_ssize_t number):
         if self.weights is None:
             return self.entries[number].weight
@@ -239,8 +290,7 @@ cdef class Registry:
             self.room = needed + needed // 4
         return 0
 
-    cdef enter(self, key, str text, Entry entry, weight):
-        cdef Py_ssize_t number = key
+    cdef enter(self, Py_ssize_t number, str text, Entry entry, weight):
         if number == len(self.texts):
             self.texts.append(None)
             if self.weights is not None:
@@ -253,10 +303,17 @@ cdef class Registry:
             entry.weight = weight
         else:
             self.weights[number] = weight
-        self.numbers[text], self.texts[number], self.entries[number] = key, text, entry
+        self.texts[number], self.entries[number] = text, entry
 
     cdef strike(self, str text):
         key = self.numbers.pop(text)
+        if self.entrances and key in self.entrances:
+            for number in self.entrances.pop(key):
+                self.vacate(number)
+        else:
+            self.vacate(key)
+
+    cdef vacate(self, key):
         self.count_out(self.entries[<Py_ssize_t>key].category)
         self.texts[key] = None
         if self.weights is not None:
@@ -299,6 +356,12 @@ cdef object integer_of(str text):
     for digit in text:
         value = 10 * value + (<int>digit - 48)
     return value
+
+
+cdef object snap_of(const Entry* entry, Vertices vertices):
+    if entry.spot.target < 0:
+        return make_snap(vertices.id_of(entry.spot.source), entry.snap_distance)
+    return make_snap(place_of(entry.spot, vertices), entry.snap_distance)
 
 
 cdef object place_of(Spot spot, Vertices vertices):

@@ -14,7 +14,7 @@ from sole.graph.snapping import snapper_bytes
 from sole.index._registry import Registry
 from sole.index.locating import Locator, describe
 from sole.places import Location
-from sole.results import Facility, whereabouts
+from sole.results import Facility, stands
 from sole.store import Asked, Store
 from sole.supplied import SuppliedDecomposition
 
@@ -51,10 +51,10 @@ class Contents:
         return text
 
     def check_stands_at(self, facility: Id, location: Location) -> None:
-        stands_at = whereabouts(self.facility(self.known_text(facility)))
-        if not self.locator.coincide(stands_at, location):
+        entrances = stands(self.facility(self.known_text(facility)))
+        if not any(self.locator.coincide(each, location) for each in entrances):
             raise UnknownFacilityError(
-                f"facility {quote(facility)} stands on {describe(stands_at)}, "
+                f"facility {quote(facility)} stands on {describe(entrances[0])}, "
                 f"not on {describe(location).removeprefix('vertex ')}"
             )
 

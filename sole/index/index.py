@@ -25,13 +25,13 @@ from sole.index.arguments import (
     require,
     weight_column,
 )
-from sole.index.locating import listed
+from sole.index.locating import by_entrance, checked_entrances, listed
 from sole.index.queries import Queries
 from sole.index.state import IndexState
 from sole.index.updating import change_edges
 from sole.limits import DEFAULT_LIMITS, NO_LIMITS, Limits, checked_limits
-from sole.places import MAX_SNAP_DISTANCE, Location, Snap
-from sole.results import EdgeUpdate, Facility, Weight, whereabouts
+from sole.places import MAX_SNAP_DISTANCE, Entrances, Location, Snap
+from sole.results import EdgeUpdate, Facility, Weight, stands
 from sole.supplied import SuppliedDecomposition
 
 _LARGE_BATCH = 50_000
@@ -114,15 +114,32 @@ class Index(Queries):
         lat: float | None = None,
         lon: float | None = None,
         max_snap_distance: float = MAX_SNAP_DISTANCE,
+        entrances: Iterable[Location] | None = None,
     ) -> Snap | None:
-        """Place a facility, replacing any of the same id. Returns where `lat` and `lon` led."""
-        return self._state.add(
-            vertex, facility, weight, radius, category, lat, lon, max_snap_distance
-        )
+        """Place a facility, replacing any of the same id. Returns where `lat` and `lon` led.
+
+        Up to 256 `entrances` can stand for its location. It is then reached at the nearest, and
+        counts once. Queries of its category take time for each entrance that reaches them.
+
+        >>> index = Index(Graph.from_edges([("a", "b", 5), ("b", "c", 3)]))
+        >>> index.add(entrances=["a", "c"], facility="park", weight=10, radius=6)
+        >>> index.top("b", 3)
+        [Effect(facility='park', vertex='c', weight=10.0, radius=6.0, distance=3.0)]
+        """
+        if entrances is None:
+            return self._state.add(
+                vertex, facility, weight, radius, category, lat, lon, max_snap_distance
+            )
+        if not (vertex is None and lat is None and lon is None):
+            raise InvalidInputError("give either entrances or one location, not both")
+        require(facility=facility, weight=weight, radius=radius)
+        located = [checked_entrances(entrances)]
+        self.add_many(located, [facility], [weight], [radius], categories=[category])
+        return None
 
     def add_many(
         self,
-        vertices: Iterable[Location] | None = None,
+        vertices: Iterable[Location | Entrances] | None = None,
         facilities: Iterable[Id] = MISSING,
         weights: Iterable[Weight] | Weight = MISSING,
         radii: Iterable[float] | float = MISSING,
@@ -152,22 +169,26 @@ class Index(Queries):
         entries["id_is_int"] = [type(each) is int for each in ids]
         names = category_column(categories, count, id_bytes)
         last_rows = dict(zip(map(str, ids), range(count), strict=True))
+        locations, owners = by_entrance(locations)
         with state.lock:
-            locator = state.contents.locator
+            locator, registry = state.contents.locator, state.contents.registry
+            texts, entries = list(last_rows), entries[owners]
             entries["spot"], entries["snap_distance"] = locator.locate_many(locations)
-            if len(last_rows) < count:
-                rows = list(last_rows.values())
-                entries, weights = entries[rows], [weights[row] for row in rows]
+            if not len(last_rows) == count == len(owners):
+                is_last = np.isin(owners, list(last_rows.values()))
+                entries, rows = entries[is_last], owners[is_last].tolist()
+                texts, weights = [str(ids[row]) for row in rows], [weights[row] for row in rows]
                 names = [names[row] for row in rows]
-            registry = state.contents.registry
+            replaced = list(filter(registry.numbers.__contains__, last_rows))
+            new_count = len(last_rows) - len(replaced)
             state.check_categories(set(names) - {None})
-            state.check_room(len(last_rows) - sum(map(registry.numbers.__contains__, last_rows)))
+            state.check_room(new_count, len(texts) - new_count - len(registry.numbers_in(replaced)))
             reaches = locator.reaches(entries["radius"], entries["snap_distance"])
             for observer in state.observers:
                 observer.facilities_changing(last_rows)
-            registry.put_many(list(last_rows), entries, weights, names, reaches)
+            registry.put_many(texts, entries, weights, names, reaches)
         if count > _LARGE_BATCH:
-            del entries, reaches, locations, ids, weights, names, last_rows
+            del entries, reaches, locations, ids, weights, names, last_rows, texts, owners
             trim_heap()
 
     def remove(
@@ -265,6 +286,7 @@ def _restore(
     index.limits = NO_LIMITS
     if facilities:
         ids, _, weights, radii, categories = zip(*facilities, strict=True)
-        index.add_many(map(whereabouts, facilities), ids, weights, radii, categories=categories)
+        located = [Entrances(stands(each)) for each in facilities]
+        index.add_many(located, ids, weights, radii, categories=categories)
     index.limits = limits
     return index

@@ -40,8 +40,8 @@ def snap_points(index: Index, degrees: Floats, max_distance: float) -> tuple[Loc
 class Layer:
     """It answers one thread at a time, but several can run at once. The index's edges must stay.
 
-    Weights and radii have been checked. `ids` break ties. With `reverse`, distances run from the
-    query to the points.
+    Weights and radii have been checked. `ids` break ties, and `entrances` counts the points of each
+    facility from 0. With `reverse`, distances run from the query to the points.
     """
 
     def __init__(
@@ -51,6 +51,7 @@ class Layer:
         weights: Floats,
         radii: Floats,
         ids: list[str] | None = None,
+        entrances: Ints | None = None,
         *,
         reverse: bool = False,
     ) -> None:
@@ -67,6 +68,7 @@ class Layer:
             np.asarray(weights, np.float64).tolist(),
             self._locator.reaches(radii, at["metres"]),
             np.zeros(count, np.int32),
+            np.zeros(count, np.int32) if entrances is None else entrances,
         )
 
     def sums(self, at: Located, radii: Floats, decay: object = None) -> tuple[Floats, Longs]:
@@ -76,6 +78,11 @@ class Layer:
         if not np.isfinite(sums[0]).all():
             raise SumOverflowError("a sum of the weights is too large for a 64-bit float")
         return sums
+
+    def spread(self, at: Located, radii: Floats, amounts: Floats, decay: object = None) -> Floats:
+        """For each point that is a first entrance: its weight times the amounts that it reaches."""
+        reaches, fading = self._locator.reaches(radii, at["metres"]), self._state.fading(decay)
+        return self._store.spread(at["spot"].copy(), reaches, amounts, ONE_CATEGORY, fading)
 
     def nearest(self, at: Located, radii: Floats) -> tuple[Ints, Floats]:
         """The row of the nearest point that reaches and its distance, or -1 and infinity."""

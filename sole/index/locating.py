@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +13,21 @@ from sole.checks.ids import Id, quote
 from sole.checks.numbers import extent, finite_number
 from sole.decomposition._groups import Groups
 from sole.decomposition._shortcuts import CLOSED
-from sole.errors import InvalidInputError, SumOverflowError
+from sole.errors import InvalidInputError, LimitExceededError, SumOverflowError
 from sole.graph.parts import GraphParts
 from sole.graph.resolution import MAX_UNITS
 from sole.graph.revision import no_such_edge
 from sole.graph.snapping import Snapper
-from sole.places import Kept, Location, Place, Snap, check_stand_in, make_snap
+from sole.places import (
+    MAX_ENTRANCES,
+    Entrances,
+    Kept,
+    Location,
+    Place,
+    Snap,
+    check_stand_in,
+    make_snap,
+)
 
 # A spot, with its approach in metres and in units. Both are 0 unless the graph counts it.
 Located = tuple[Spot, float, int]
@@ -54,6 +64,30 @@ def listed(
     if len(lats) != len(lons):
         raise InvalidInputError(f"there are {len(lats):,} values of lat but {len(lons):,} of lon")
     return Locations(len(lats), None, (lats, lons, max_distance))
+
+
+def checked_entrances(entrances: object) -> Entrances:
+    if isinstance(entrances, Place | Snap):
+        raise InvalidInputError(
+            f"entrances must be a sequence of locations, not {quote(entrances)}"
+        )
+    found = Entrances(islice(iterate(entrances, "entrances"), MAX_ENTRANCES + 1))
+    if not found:
+        raise InvalidInputError("entrances must hold at least one location")
+    if len(found) > MAX_ENTRANCES:
+        raise LimitExceededError(f"a facility may have at most {MAX_ENTRANCES} entrances")
+    return found
+
+
+def by_entrance(locations: Locations) -> tuple[Locations, Longs]:
+    """With a row for each entrance, and the facility that each row belongs to."""
+    given = locations.given
+    if given is None or Entrances not in set(map(type, given)):
+        return locations, np.arange(locations.size)
+    groups = [each if type(each) is Entrances else (each,) for each in given]
+    rows = [location for group in groups for location in group]
+    owners = np.repeat(np.arange(len(groups)), list(map(len, groups)))
+    return Locations(len(rows), rows, what="entrances"), owners
 
 
 def describe(location: Location) -> str:

@@ -7,7 +7,7 @@ from sole.results import Weight
 
 
 class Standing(NamedTuple):
-    """All of a facility that can show in an answer, given its id's text."""
+    """All of a facility at one entrance that can show in an answer, given its id's text."""
 
     spot: Spot
     weight: Weight

@@ -139,7 +139,7 @@ class IndexState(Calls):
         for observer in self.observers:
             size_bytes += observer.memory_bytes
         each_bytes = contents.facility_bytes
-        kept_bytes, taken_bytes = len(contents.registry.numbers) * each_bytes, store.allocated_bytes
+        kept_bytes, taken_bytes = contents.registry.size() * each_bytes, store.allocated_bytes
         size_bytes += kept_bytes if kept_bytes > taken_bytes else taken_bytes
         return size_bytes + new_count * each_bytes
 
@@ -150,12 +150,13 @@ class IndexState(Calls):
                 "categories", len(known) - (None in known) + new_count, self.limits.categories
             )
 
-    def check_room(self, new_count: int) -> None:
-        """For so many new facilities."""
-        if not new_count:
+    def check_room(self, new_count: int, more_entrances: int = 0) -> None:
+        """For so many new facilities. Each further entrance takes the memory of one."""
+        if not new_count and more_entrances <= 0:
             return
         count, limits = len(self.contents.registry.numbers) + new_count, self.limits
-        if count > limits.facilities:
+        if new_count and count > limits.facilities:
             check_count("facilities", count, limits.facilities)
-        if (needed_bytes := self.memory_bytes(None, new_count)) > limits.memory_bytes:
+        needed_bytes = self.memory_bytes(None, new_count + more_entrances)
+        if needed_bytes > limits.memory_bytes:
             check_memory(f"{count:,} facilities", needed_bytes, limits.memory_bytes)

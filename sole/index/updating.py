@@ -66,7 +66,7 @@ def _repair(state: IndexState, revision: Revision, gone: list[str]) -> None:
             network_bytes=size_bytes,
         )
         stale = old.store.facilities_in(ranks)
-        displaced = np.array([old.registry.numbers[text] for text in gone], np.int32)
+        displaced = old.registry.numbers_in(gone)
         radius = max(old.registry.widest(stale), old.registry.widest(displaced))
         # No bytecode runs between the change and its record, so Ctrl-C cannot part them.
         refreshed += map(old.registry.refresh, [stale], [gone])
@@ -91,11 +91,11 @@ def _rebuild(state: IndexState, revision: Revision, gone: list[str]) -> None:
     old, new = state.contents, state.empty_contents(Graph(revision.graph), None)
     texts = list(old.registry.numbers.keys() - gone)
     texts.sort(key=old.registry.numbers.__getitem__)
+    texts, entries, weights, names = old.registry.columns(old.registry.numbers_in(texts))
     check_memory(
         "the changed graph", state.memory_bytes(new, len(texts)), state.limits.memory_bytes
     )
     state.hold_to_budget(new)
-    entries, weights, names = old.registry.columns(texts)
     if revision.renumbered:
         for end in ("source", "target"):
             entries["spot"][end] = _renumbered(entries["spot"][end], old, new)

@@ -53,7 +53,7 @@ class Window:
     def approach(self, metres: float) -> int:
         return self._state.contents.locator.approach(metres)
 
-    def standing(self, text: str) -> Standing | None:
+    def standing(self, text: str) -> list[Standing]:
         return self._state.contents.registry.standing(text)
 
     def tally(self, question: Question) -> tuple[Any, int]:

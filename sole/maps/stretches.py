@@ -18,6 +18,8 @@ from sole.graph.edges import Edges, key_pairs, pair_keys
 from sole.graph.graph import parts_of
 from sole.graph.resolution import MAX_UNITS
 from sole.maps.survey import Survey
+from sole.places import Place
+from sole.results import stands
 
 _SHADE = 0.01
 
@@ -148,9 +150,10 @@ def _cuts_from_within(survey: Survey, arcs: _Arcs) -> Cuts:
     parts = parts_of(survey.graph)
     number, per_unit = parts.vertices.number, parts.metres_walked
     found = [
-        (number(at.source), number(at.target), at.fraction, f.radius - f.snap_distance / per_unit)
+        (number(at.source), number(at.target), at.fraction, f.radius - metres / per_unit)
         for f in survey.facilities
-        if (at := f.place)
+        for at, metres in stands(f)
+        if isinstance(at, Place)
     ]
     if not found or not len(arcs.tails):
         return []

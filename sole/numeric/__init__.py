@@ -42,7 +42,7 @@ For m facilities, each under d nodes and stored in s of their trees, with c coor
 
 | what | one for each | bytes |
 | --- | --- | --- |
-| records | facility | 140 m |
+| records | facility | 148 m |
 | pointers to leaves | facility and node above it | 8 d m |
 | leaves, 7/8 full when built | point | (14 s + 2 c) m / (7/8) |
 | inner blocks | 28 leaves, and any tree of more than 32 points | 1,728 + 128 a dimension, each |

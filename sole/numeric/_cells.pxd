@@ -13,6 +13,7 @@ cdef class Cells:
     cdef Geometry geometry
     cdef Forest forest
     cdef Node* tops  # by category
+    cdef int32_t* further_entrances  # by category: how many records are not a facility's first
     cdef Tree[MAX_DEPTH + 1] trees  # of the change in hand
     cdef int32_t* listed  # room to list every facility
     cdef list texts  # keeps alive the strings that `forest.facilities` points into
@@ -33,7 +34,7 @@ cdef class Cells:
     cdef int begin_change(self) except -1 nogil
     cdef int record(
         self, int32_t facility, str text, const Position* position, double weight, Reach reach,
-        int32_t category
+        int32_t category, int32_t entrance, int32_t owner
     ) except -1
     cdef void note_weight(self, double weight) noexcept
     cdef int reserve(self, int32_t facility, int32_t category) except -1

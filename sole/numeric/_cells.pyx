@@ -26,7 +26,7 @@ COMBINES = ("sum", "min", "max", "product")
 LONGEST_LIST = MOST_LISTED
 
 cdef enum:
-    RECORD_BYTES = 140  # with its entries in `listed` and `texts`, and its leaves' allocation
+    RECORD_BYTES = 148  # with its entries in `listed` and `texts`, and its leaves' allocation
 
 
 cdef class Cells:
@@ -61,6 +61,7 @@ cdef class Cells:
         for i in range(self.numbered):
             free(self.forest.facilities[i].leaves)
         free(self.tops)
+        free(self.further_entrances)
         free(self.forest.facilities)
 
     @property
@@ -91,20 +92,24 @@ cdef class Cells:
         list weights,
         const Reach[::1] reaches,
         const int32_t[::1] categories,
+        const int32_t[::1] entrances,
     ):
         cdef Position position
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, count = spots.shape[0]
         self.remove_many(facilities)
         self.begin_change()
-        for i in range(facilities.shape[0]):
-            prefetch_spots(self.forest.space, &spots[i], facilities.shape[0] - i)
+        for i in range(count):
+            prefetch_spots(self.forest.space, &spots[i], count - i)
             locate_spot(self.forest.space, spots[i], self.forest.way, &position)
-            self.record(facilities[i], texts[i], &position, weights[i], reaches[i], categories[i])
-        if 3 * facilities.shape[0] > self.size:
+            self.record(
+                facilities[i], texts[i], &position, weights[i], reaches[i], categories[i],
+                entrances[i], facilities[i - entrances[i]]
+            )
+        if 3 * count > self.size:
             self.build_all()
         else:
             with nogil:
-                for i in range(facilities.shape[0]):
+                for i in range(count):
                     add_facility(&self.forest, &self.tops[categories[i]], facilities[i], self.trees)
         self.torn = False
 
@@ -181,7 +186,7 @@ cdef class Cells:
         self.begin_change()
         self.take_out(facility)
         locate_spot(self.forest.space, spot, self.forest.way, &position)
-        self.record(facility, text, &position, weight, reach, category)
+        self.record(facility, text, &position, weight, reach, category, 0, facility)
         add_facility(&self.forest, &self.tops[category], facility, self.trees)
         self.torn = False
         return 0
@@ -199,7 +204,7 @@ cdef class Cells:
 
     cdef int record(
         self, int32_t facility, str text, const Position* position, double weight, Reach reach,
-        int32_t category
+        int32_t category, int32_t entrance, int32_t owner
     ) except -1:
         self.reserve(facility, category)
         self.texts[facility] = text
@@ -208,6 +213,8 @@ cdef class Cells:
         record.position = position[0]
         record.text = PyUnicode_AsUTF8AndSize(text, &text_bytes)
         record.text_bytes, record.category = text_bytes, category
+        record.entrance, record.owner = entrance, owner
+        self.further_entrances[category] += entrance > 0
         record.weight, record.reach = with_plain_zero(weight), reach
         self.narrowest = min(self.narrowest, reach.radius) if self.size else reach.radius
         self.size += 1
@@ -236,7 +243,9 @@ cdef class Cells:
             self.numbered += 1
         while self.category_count <= category:
             resize(<void**>&self.tops, (self.category_count + 1) * sizeof(Node))
+            resize(<void**>&self.further_entrances, (self.category_count + 1) * sizeof(int32_t))
             self.tops[self.category_count] = blank_node(NO_SITE)
+            self.further_entrances[self.category_count] = 0
             self.category_count += 1
         return 0
 
@@ -248,10 +257,12 @@ cdef class Cells:
         return &self.tops[self.forest.facilities[facility].category]
 
     cdef int take_out(self, int32_t facility) except -1 nogil:
-        if facility < self.numbered and self.forest.facilities[facility].category != VACANT:
+        cdef const Facility* record = &self.forest.facilities[facility]
+        if facility < self.numbered and record.category != VACANT:
             remove_facility(&self.forest, self.top_of(facility), facility, self.trees)
-            self.forest.allocated_bytes -= self.forest.facilities[facility].levels * sizeof(Block*)
-            free(self.forest.facilities[facility].leaves)
+            self.forest.allocated_bytes -= record.levels * sizeof(Block*)
+            self.further_entrances[record.category] -= record.entrance > 0
+            free(record.leaves)
             self.vacate(facility)
             self.size -= 1
         return 0

@@ -12,6 +12,7 @@ from sole.numeric.summaries cimport Tally
 cdef class Measurer(Router):
     cdef HitSweep sweep
 
+    cdef void keep_nearest_entrances(self) noexcept nogil
     cdef int hit_neighbours(self) except -1 nogil
     cdef int fade_all(self, Spot spot, Reach reach, Fading fading) except -1 nogil
     cdef int fade_route(self, Reach reach, Fading fading) except -1 nogil

@@ -19,4 +19,12 @@ class Measurer(Cells):
     def nearest(
         self, spot: Spot, radius: int, k: int, categories: Asked
     ) -> list[tuple[int, int]]: ...
+    def spread(
+        self,
+        spots: Spots,
+        reaches: Reaches,
+        amounts: Floats,
+        categories: Asked,
+        fading: Fading | None,
+    ) -> Floats: ...
     def nearest_many(self, spots: Spots, radii: Longs, categories: Asked) -> tuple[Ints, Longs]: ...

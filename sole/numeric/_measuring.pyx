@@ -1,4 +1,6 @@
-"""The queries that need each facility's own distance: faded weights, and the nearest."""
+"""The queries that need each facility's own distance: faded weights, the nearest, and all that
+meet a facility with several entrances. A tree's totals would count that once for each.
+"""
 
 import numpy as np
 
@@ -44,8 +46,9 @@ cdef class Measurer(Router):
         ranks = self.ranks(spots)
         cdef const int64_t[::1] by_rank = ranks.argsort()
         cdef Crowd crowd = None
-        if self.forest.combine == SUM and is_crowded(ranks[by_rank.base]):
-            crowd = Crowd(self, fading, spots.shape[0])
+        if self.forest.combine == SUM and not self.meets_entrances:
+            if is_crowded(ranks[by_rank.base]):
+                crowd = Crowd(self, fading, spots.shape[0])
         cdef Tally tally
         cdef int64_t turn, i
         with nogil:
@@ -98,6 +101,29 @@ cdef class Measurer(Router):
                     distances[i] = self.sweep.hits[0].distance
         return facilities.base, distances.base
 
+    def spread(
+        self, const Spot[::1] spots, const Reach[::1] reaches, const double[::1] amounts,
+        tuple categories, Fading fading
+    ):
+        """For each facility, by its first entrance: its faded weight times the amounts at the
+        spots that it reaches, added up.
+        """
+        self.ask(categories)
+        cdef double[:, ::1] totals = np.zeros((self.numbered, 2))
+        cdef Split total
+        cdef int64_t i, j, owner
+        with nogil:
+            for i in range(spots.shape[0]):
+                self.fade_all(spots[i], reaches[i], fading)
+                for j in range(self.sweep.hit_count):
+                    owner = self.forest.facilities[self.sweep.hits[j].facility].owner
+                    total = add_split(
+                        Split(totals[owner, 0], totals[owner, 1]),
+                        Split(amounts[i] * self.sweep.hits[j].value, 0),
+                    )
+                    totals[owner, 0], totals[owner, 1] = total.value, total.rest
+        return totals.base.sum(axis=1)
+
     cdef int fade_from_afar(
         self, Crowd crowd, const Spot* spots, const Reach* reaches, const int64_t* by_rank,
         int64_t count
@@ -129,7 +155,7 @@ cdef class Measurer(Router):
         return round_sum(&asker.subtotal, tally)
 
     cdef int fade_all(self, Spot spot, Reach reach, Fading fading) except -1 nogil:
-        """Leave a hit for each facility that reaches, with its faded weight as the value."""
+        """Leave a hit for each facility that reaches, with its weight, faded if need be."""
         self.route(spot, reach.radius, UNORDERED)
         return self.fade_route(reach, fading)
 
@@ -153,11 +179,32 @@ cdef class Measurer(Router):
                 prefetch(&self.forest.facilities[hit[AHEAD].facility].reach)
             facility = &self.forest.facilities[hit.facility]
             hit.distance += facility.reach.approach
-            factor = fading.factor(
+            factor = 1 if fading is None else fading.factor(
                 hit.distance + reach.approach, whole_radius(&facility.reach) + whole_radius(&reach)
             )
             hit.value = with_plain_zero(facility.weight * factor)
+        self.keep_nearest_entrances()
         return 0
+
+    cdef void keep_nearest_entrances(self) noexcept nogil:
+        """Leave one hit for each facility, where its first was."""
+        if not self.meets_entrances:
+            return
+        cdef const Facility* records = self.forest.facilities
+        cdef Hit* hits = self.sweep.hits
+        cdef int32_t owner, kept, count = 0
+        cdef int64_t i
+        for i in range(self.sweep.hit_count):
+            owner = records[hits[i].facility].owner
+            kept = self.listed[owner]  # What an earlier query left here fails the next test.
+            if not 0 <= kept < count or records[hits[kept].facility].owner != owner:
+                hits[count], self.listed[owner], count = hits[i], count, count + 1
+            elif hits[i].distance < hits[kept].distance or (
+                hits[i].distance == hits[kept].distance
+                and records[hits[i].facility].entrance < records[hits[kept].facility].entrance
+            ):
+                hits[kept] = hits[i]
+        self.sweep.hit_count = count
 
     cdef int hit_neighbours(self) except -1 nogil:
         cdef int32_t i, facility
@@ -244,7 +291,10 @@ cdef class Measurer(Router):
         cdef int64_t i, hole, count = first
         for i in range(first, self.sweep.hit_count):
             hits[i].distance += self.forest.facilities[hits[i].facility].reach.approach
-        if k <= FEW:  # They are kept in order, by insertion.
+        if self.meets_entrances:  # A hit that is kept may have to give way.
+            self.keep_nearest_entrances()
+            self.keep_best(k, NEAREST)
+        elif k <= FEW:  # They are kept in order, by insertion.
             for i in range(first, self.sweep.hit_count):
                 hit, hole = hits[i], count
                 while hole and self.before(&hit, &hits[hole - 1], NEAREST):

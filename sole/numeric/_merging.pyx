@@ -102,7 +102,8 @@ cdef class MergingStore(NumericStore):
         if facility >= self.numbered or record.category == VACANT:
             return False
         self.merged.record(
-            facility, self.texts[facility], &record.position, record.weight, record.reach, 0
+            facility, self.texts[facility], &record.position, record.weight, record.reach, 0,
+            record.entrance, record.owner
         )
         return True
 

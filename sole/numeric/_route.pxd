@@ -26,6 +26,7 @@ cdef class Router(Cells):
     cdef Test* tests
     cdef int64_t radius
     cdef bint is_stuck
+    cdef bint meets_entrances  # whether a facility of the asked categories has several
     cdef int32_t* asked  # categories
     cdef Bottom* bottoms  # by asked category
     cdef Tree* path

@@ -60,10 +60,12 @@ cdef class Router(Cells):
             resize(<void**>&self.asked, len(categories) * sizeof(int32_t))
             resize(<void**>&self.bottoms, len(categories) * sizeof(Bottom))
             self.asked_room = len(categories)
-        self.asked_count = 0
+        self.asked_count, self.meets_entrances = 0, False
         for category in categories:
-            self.asked[self.asked_count] = category
-            self.asked_count += category < self.category_count
+            if category < self.category_count:
+                self.asked[self.asked_count] = category
+                self.asked_count += 1
+                self.meets_entrances |= self.further_entrances[category] > 0
         return 0
 
     cdef int route(self, Spot spot, int64_t radius, int order) except -1 nogil:

@@ -20,7 +20,6 @@ cdef class NumericStore(Measurer):
     cdef int add_up(self, Spot spot, int64_t radius, Tally* tally) except -1 nogil
     cdef int gather(self, Spot spot, int64_t radius, Tally* tally) except -1 nogil
     cdef double rest_error(self, const Tally* tally) noexcept nogil
-    cdef int start(self, tuple spot, int64_t radius, tuple categories, int order) except -1
     cdef int64_t found_distance(self, const Lead* found) noexcept nogil
     cdef double weight(self, const Neighbour* neighbour) noexcept nogil
     cdef Py_ssize_t list_reaching(self) except -1

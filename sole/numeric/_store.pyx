@@ -9,7 +9,7 @@ from libc.stdlib cimport free
 
 from sole.memory cimport resize
 from sole.numeric._adding cimport adder_for
-from sole.numeric._tree cimport FOR_ADDER, HIGHEST, LOWEST, SUM, UNORDERED
+from sole.numeric._tree cimport FOR_ADDER, HIGHEST, LOWEST, SUM, UNORDERED, Reach
 from sole.numeric.kernels cimport FANOUT, Split
 from sole.numeric.listing cimport list_tree
 from sole.numeric.summaries cimport EPSILON, merge, rounds_alike
@@ -33,9 +33,11 @@ cdef class NumericStore(Measurer):
         return tally.value, tally.count
 
     def exact_tally(self, tuple spot, int64_t radius, tuple categories):
-        """Two floats whose sum is the exact one, and the count. None if two may not be enough."""
+        """Two floats whose sum is the exact one, and the count. None if those are not at hand."""
         cdef Tally tally
         self.ask(categories)
+        if self.meets_entrances:
+            return None
         self.gather(Spot(spot[0], spot[1], spot[2]), radius, &tally)
         return None if self.rest_error(&tally) else (tally.value, tally.rest, tally.count)
 
@@ -72,6 +74,7 @@ cdef class NumericStore(Measurer):
         view.is_view, view.viewed, view.forest = True, self, self.forest
         view.forest.distances, view.forest.scratch = distances, scratch
         view.tops, view.category_count, view.torn = self.tops, self.category_count, self.torn
+        view.further_entrances = self.further_entrances
         view.heaviest, view.lowest, view.grain = self.heaviest, self.lowest, self.grain
         view.memory_limit_bytes, view.adder.kernels = self.memory_limit_bytes, self.adder.kernels
         return view
@@ -79,11 +82,16 @@ cdef class NumericStore(Measurer):
     def top(self, tuple spot, int64_t radius, Py_ssize_t k, bint lowest, tuple categories):
         cdef int32_t i, count = 0
         cdef int order = LOWEST if lowest else HIGHEST
+        self.ask(categories)
+        if self.meets_entrances:
+            self.fade_all(Spot(spot[0], spot[1], spot[2]), Reach(radius, 0, 0), None)
+            self.keep_best(k, order)
+            return self.pairs()
         k = min(k, self.size)
         if k > self.found_room:
             resize(<void**>&self.found, k * sizeof(Lead))
             self.found_room = k
-        self.start(spot, radius, categories, order)
+        self.route(Spot(spot[0], spot[1], spot[2]), radius, order)
         self.search.start(&self.forest, radius, order)
         for i in range(self.tree_count):
             self.search.add_tree(&self.path[i])
@@ -101,17 +109,17 @@ cdef class NumericStore(Measurer):
         return answer
 
     def reaching(self, tuple spot, int64_t radius, tuple categories):
-        """The facilities that reach, in no order."""
-        self.start(spot, radius, categories, UNORDERED)
+        """The records that reach, in no order."""
+        self.ask(categories)
+        self.route(Spot(spot[0], spot[1], spot[2]), radius, UNORDERED)
         return [self.listed[i] for i in range(self.list_reaching())]
 
     def weights(self, tuple spot, int64_t radius, tuple categories):
-        self.start(spot, radius, categories, UNORDERED)
-        return self.list_weights()
-
-    cdef int start(self, tuple spot, int64_t radius, tuple categories, int order) except -1:
         self.ask(categories)
-        return self.route(Spot(spot[0], spot[1], spot[2]), radius, order)
+        if self.meets_entrances:
+            return self.faded_weights(spot, (radius, 0, 0), categories, None)
+        self.route(Spot(spot[0], spot[1], spot[2]), radius, UNORDERED)
+        return self.list_weights()
 
     cdef int64_t found_distance(self, const Lead* found) noexcept nogil:
         cdef int64_t approach = self.forest.facilities[found.facility].reach.approach
@@ -141,6 +149,11 @@ cdef class NumericStore(Measurer):
         return [self.forest.facilities[self.listed[i]].weight for i in range(self.list_reaching())]
 
     cdef int add_up(self, Spot spot, int64_t radius, Tally* tally) except -1 nogil:
+        if self.meets_entrances:
+            if self.may_reshape():  # A view has no room to tell the facilities apart.
+                self.fade_all(spot, Reach(radius, 0, 0), None)
+                self.combine_values(tally)
+            return 0
         self.gather(spot, radius, tally)
         if tally.exponent:
             tally.value = ldexp(tally.value, max(-9999, min(tally.exponent, 9999)))

@@ -71,6 +71,8 @@ cdef struct Facility:
     int32_t category
     int32_t slot  # in the list of its lowest node
     int32_t levels  # in `leaves`
+    int32_t entrance  # which of its facility's this record is, from 0
+    int32_t owner  # the record of entrance 0
 
 
 cdef struct Root:

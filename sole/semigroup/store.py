@@ -52,9 +52,15 @@ class _Facility:
     reach: Reach
     category: int
     key: Any
+    entrance: int = 0
     rank: int = 0
     link: Point | None = None  # in the chain of keys, if it is ranked
     points: tuple[Point, ...] = ()  # the paper's F_x and its cross pointers
+
+    @property
+    def label(self) -> str:
+        """What the trees tell it apart by. It sorts as the id does."""
+        return f"{self.text}\0{self.entrance}" if self.entrance else self.text
 
     @property
     def size_bytes(self) -> int:
@@ -83,7 +89,7 @@ class SemigroupStore:
         self._facilities: dict[int, _Facility | None] = {}
         self._chain = ranking.Chain()
         self._unranked: set[int] = set()
-        self._allocated_bytes = 0
+        self._allocated_bytes = self._further_entrances = 0
 
     @property
     def bytes_per_facility(self) -> int:
@@ -115,17 +121,19 @@ class SemigroupStore:
         weights: list[Any],
         reaches: Reaches,
         categories: Ints,
+        entrances: Ints,
     ) -> None:
         numbers = facilities.tolist()
         keys = [self._key_of(weight) for weight in weights]
         rows = zip(
-            numbers,
+            numbers[: len(texts)],
             texts,
             spots.tolist(),
             weights,
             reaches.tolist(),
             categories.tolist(),
             keys,
+            entrances.tolist(),
             strict=True,
         )
         self._change(numbers, [_Facility(*row) for row in rows])
@@ -147,7 +155,11 @@ class SemigroupStore:
 
     def tally(self, spot: Spot, radius: int, categories: Asked) -> tuple[Any, int]:
         answer = Sum(self._context.combine)
-        queries, nearby = self._queries(spot, radius, categories)
+        queries: list[tuple[Tree, Query]] = []
+        if self._further_entrances:  # A tree's totals would count a facility once for each.
+            nearby = self._reaching(spot, radius, categories)
+        else:
+            queries, nearby = self._queries(spot, radius, categories)
         for tree, query in queries:
             tree.sum(query, answer)
         for point in nearby:
@@ -166,19 +178,34 @@ class SemigroupStore:
         self, spot: Spot, radius: int, k: int, lowest: bool, categories: Asked
     ) -> list[tuple[int, int]]:
         self._rank_the_rest()
-        frontier = self._frontier(spot, radius, categories, LOWEST if lowest else HIGHEST)
-        return [(point.facility, self._trip(point)) for point in frontier.take(k)]
+        points = self._reaching(spot, radius, categories, LOWEST if lowest else HIGHEST, k)
+        return [(point.facility, self._trip(point)) for point in points]
 
     def nearest(self, spot: Spot, radius: int, k: int, categories: Asked) -> list[tuple[int, int]]:
         """It measures all that reach."""
-        points = self._frontier(spot, radius, categories, HIGHEST).take(len(self._facilities))
+        points = self._reaching(spot, radius, categories)
         trips = nsmallest(k, [(self._trip(point), point.text, point.facility) for point in points])
         return [(facility, distance) for distance, _, facility in trips]
 
     def weights(self, spot: Spot, radius: int, categories: Asked) -> list[Any]:
-        # Unranked facilities come last, but they come.
-        points = self._frontier(spot, radius, categories, HIGHEST).take(len(self._facilities))
+        points = self._reaching(spot, radius, categories)
         return [point.weight for point in sorted(points, key=attrgetter("text"))]
+
+    def _reaching(
+        self, spot: Spot, radius: int, categories: Asked, order: int = HIGHEST, k: int = 2**62
+    ) -> list[Point]:
+        """The first k, each by its nearest entrance. Unranked facilities come last."""
+        frontier = self._frontier(spot, radius, categories, order)
+        if not self._further_entrances:
+            return frontier.take(min(k, len(self._facilities)))
+        entrances = defaultdict(list)
+        for point in frontier.take(len(self._facilities)):
+            entrances[self._facility(point.facility).text].append(point)
+
+        def nearness(point: Point) -> tuple[int, int]:
+            return self._trip(point), self._facility(point.facility).entrance
+
+        return [min(points, key=nearness) for points in list(entrances.values())[:k]]
 
     def _key_of(self, weight: Any) -> Any:
         return weight if self._key is None else self._key(weight)
@@ -237,7 +264,7 @@ class SemigroupStore:
         chain, again = self._chain, []
         for old in map(self._facility, self._unranked):
             try:
-                chain = chain.insert(ranking.link(old.key, old.text))
+                chain = chain.insert(ranking.link(old.key, old.label))
             except ranking.UnorderedError as error:
                 raise self._no_order(*error.args) from None
             again.append(replace(old, link=None, points=()))
@@ -285,12 +312,14 @@ class SemigroupStore:
         vacant = set(facilities)
         facilities |= {facility.number: facility for facility in added}
         unranked = {facility.number for facility in added if facility.link is None}
+        further = sum(each.entrance > 0 for each in added) - sum(each.entrance > 0 for each in gone)
 
         # CPython runs signal handlers only at calls and loops, so Ctrl-C cannot part these lines.
         self._trees |= trees
         self._facilities |= facilities
         self._unranked -= vacant
         self._unranked |= unranked
+        self._further_entrances += further
         self._chain, self._allocated_bytes = chain, size_bytes
         for cell, tree in trees.items():
             if tree is None:
@@ -298,7 +327,7 @@ class SemigroupStore:
 
     def _place(self, facility: _Facility, chain: ranking.Chain) -> ranking.Chain:
         """Give a new facility its points and, if its key fits the order, its link in the chain."""
-        text, weight, radius = facility.text, facility.weight, facility.reach[0]
+        text, weight, radius = facility.label, facility.weight, facility.reach[0]
         link = ranking.link(facility.key, text)
         try:
             chain = chain.insert(link)

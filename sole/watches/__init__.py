@@ -19,7 +19,7 @@ from sole.places import Kept, Location
 from sole.results import Answer, Effect, Stats, Tally, WatchChanges
 from sole.watches._telling import changed_answers
 from sole.watches.finder import Finder
-from sole.watches.queries import StatsWatch, SumWatch, TopWatch, Watch, same
+from sole.watches.queries import NearestWatch, StatsWatch, SumWatch, TopWatch, Watch, same
 
 
 class Watches:
@@ -81,7 +81,11 @@ class Watches:
     ) -> list[Effect]:
         """Watch a top-k, replacing any watch of the same id, and return its first answer."""
         check_top(k, order, self._index.limits.k)
-        make = partial(TopWatch, k=int(k), order=order, numeric=self._index.numeric)
+        make = (
+            partial(NearestWatch, k=int(k), rebound=self._finder.rebound)
+            if order == "nearest"
+            else partial(TopWatch, k=int(k), order=order, numeric=self._index.numeric)
+        )
         return cast(list[Effect], self._add(make, watch, vertex, radius, categories, decay))
 
     def restore(self, watch: Id, answer: Iterable[Any]) -> None:

@@ -1,7 +1,8 @@
 """Finding the watches that a change may affect: the index with its roles reversed.
 
 Reach is symmetric in the two radii. So the watches are the facilities of a second store, over the
-opposite distances, and a facility that has changed is a query there.
+opposite distances, and a facility that has changed is a query there. A watch of the nearest that
+has a `bound` stands there with that as its radius, and the facility's own radius is left out.
 
 A change only notes how its facility stood before. `catch_up` later compares that with how it
 stands, so changes that fail or cancel out affect no watch.
@@ -12,7 +13,7 @@ from typing import cast
 
 import numpy as np
 
-from sole.arrays import NO_VERTEX, REACH, SPOT, Ints
+from sole.arrays import NO_VERTEX, REACH, SPOT, Ints, Reach, Spot
 from sole.checks.ids import Id
 from sole.errors import UnknownVertexError
 from sole.graph import Graph
@@ -20,12 +21,12 @@ from sole.index.standing import Standing
 from sole.index.window import Window
 from sole.limits import check_count, check_memory
 from sole.numeric._store import NumericStore
-from sole.store import ONE_CATEGORY
 from sole.watches._telling import tell
 from sole.watches.queries import Watch
 
 _MOST_PENDING = 1024
 _VACANT = cast(Watch, None)
+_BY_RADIUS, _BY_BOUND = (0,), (1,)  # the second store's categories
 
 
 class Finder:
@@ -35,7 +36,7 @@ class Finder:
         self.numbers: dict[str, int] = {}  # by the id's text
         self.candidates: set[Watch] = set()  # whose answers may differ from the last reported
         self.ended: dict[str, Id] = {}
-        self.pending: dict[str, Standing | None] = {}
+        self.pending: dict[str, list[Standing]] = {}
         self.memory_bytes = 0
         self._index = index
         self._store: NumericStore
@@ -43,6 +44,7 @@ class Finder:
         self._by_number: list[Watch] = []
         self._vacant: list[int] = []
         self._watch_bytes = 0
+        self._has_bounds = False
 
     def watch(self, text: str) -> Watch:
         return self._by_number[self.numbers[text]]
@@ -72,8 +74,17 @@ class Finder:
         self.numbers[text], self._by_number[number] = number, watch
         self._watch_bytes += watch.size_bytes
         self.ended.pop(text, None)
-        self._store.put(number, text, watch.question.spot, 0, watch.question.reach, 0)
-        self._measure()
+        self.rebound(watch, watch.bound)
+
+    def rebound(self, watch: Watch, bound: int | None) -> None:
+        """Give a watch another bound. One that is still to be added only notes it."""
+        number = self.numbers.get(watch.text)
+        if number is not None and self._by_number[number] is watch:
+            self._has_bounds |= bound is not None
+            self._store.put(number, watch.text, watch.question.spot, 0, *_entry(watch, bound))
+            self._measure()
+        if bound != watch.bound:
+            watch.bound = bound
 
     def remove(self, text: str) -> None:
         self._store.remove(self.numbers[text])
@@ -141,7 +152,7 @@ class Finder:
         elif radius >= 0:
             widest = self._index.to_units(radius)
             for end in ends.tolist():
-                self._doubt(self._store.reaching((end, NO_VERTEX, 0.0), widest, ONE_CATEGORY))
+                self._doubt(self._reached((end, NO_VERTEX, 0.0), widest, 0))
         self._graph = self._index.graph
 
     def rebuilt(self, removed: list[int]) -> None:
@@ -155,13 +166,14 @@ class Finder:
         if self.numbers:
             store, watches = self._index.mirror(), self._watches()
             numbers = {watch.text: number for number, watch in enumerate(watches)}
-            questions = [watch.question for watch in watches]
+            reaches, categories = zip(*(_entry(each, each.bound) for each in watches), strict=True)
             store.put_many(
                 np.arange(len(watches), dtype=np.int32),
                 list(numbers),
-                np.array([question.spot for question in questions], SPOT),
+                np.array([watch.question.spot for watch in watches], SPOT),
                 [0.0] * len(watches),
-                np.array([question.reach for question in questions], REACH),
+                np.array(list(reaches), REACH),
+                np.array(categories, np.int32),
                 np.zeros(len(watches), np.int32),
             )
             self._store, self._graph, self._vacant = store, self._index.graph, []
@@ -176,12 +188,21 @@ class Finder:
         reserved = len(self.numbers) * self._store.bytes_per_facility
         self.memory_bytes = self._watch_bytes + max(reserved, self._store.allocated_bytes)
 
-    def _tell(self, standing: Standing, sign: int) -> None:
-        spot, weight, radius, metres, category, _ = standing
-        units = self._index.to_units(radius) - (self._index.approach(metres) if metres else 0)
-        if reached := self._store.reaching(spot, units, ONE_CATEGORY):
-            number = weight if self._index.numeric else None
-            tell(self._by_number, reached, category, number, sign, self.candidates)
+    def _tell(self, entrances: list[Standing], sign: int) -> None:
+        index, reached = self._index, []
+        for spot, _, radius, metres, _, _ in entrances:
+            approach = index.approach(metres) if metres else 0
+            reached += self._reached(spot, index.to_units(radius), approach)
+        if reached:
+            reached = reached if len(entrances) == 1 else list(set(reached))
+            weight = entrances[0].weight if index.numeric else None
+            tell(self._by_number, reached, entrances[0].category, weight, sign, self.candidates)
+
+    def _reached(self, spot: Spot, radius: int, approach: int) -> list[int]:
+        reached = self._store.reaching(spot, radius - approach, _BY_RADIUS)
+        if self._has_bounds:
+            reached += self._store.reaching(spot, -approach, _BY_BOUND)
+        return reached
 
     def _doubt(self, numbers: Iterable[int]) -> None:
         for watch in map(self._by_number.__getitem__, numbers):
@@ -202,3 +223,11 @@ class Finder:
     def _end(self, watch: Watch) -> None:
         self.remove(watch.text)
         self.ended[watch.text] = watch.id
+
+
+def _entry(watch: Watch, bound: int | None) -> tuple[Reach, int]:
+    """Its reach and its category in the second store."""
+    if bound is None:
+        return watch.question.reach, _BY_RADIUS[0]
+    approach = watch.question.reach[1]
+    return (bound - approach, approach, bound), _BY_BOUND[0]

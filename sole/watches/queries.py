@@ -5,6 +5,7 @@ weights are combined. So a difference between two answers is always a real one.
 """
 
 import math
+from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
@@ -22,10 +23,14 @@ from sole.watches._telling import Listener
 _BYTES_PER_WATCH = 1100
 _BYTES_PER_EFFECT = 240
 _BYTES_PER_NAME = 120
+_ROUNDING = 1 + 2**-50  # A distance is the float nearest to its units.
 
 
 class Watch(Listener):
     __slots__ = ("location", "question")
+
+    bound: int | None = None
+    """In units: how near a facility must be to alter the answer, whatever its radius."""
 
     def __init__(self, id: Id, location: Kept, question: Question) -> None:
         super().__init__(id, question.categories)
@@ -90,6 +95,32 @@ class TopWatch(Watch):
 
     def answer(self, index: Window) -> list[Effect]:
         return index.top(self.question, self.k, self.order)
+
+
+class NearestWatch(TopWatch):
+    """Once it has its k, nothing that is and was farther than the last of them matters."""
+
+    __slots__ = ("bound", "rebound")
+
+    def __init__(
+        self,
+        id: Id,
+        location: Kept,
+        question: Question,
+        *,
+        k: int,
+        rebound: Callable[[Watch, int | None], None],
+    ) -> None:
+        super().__init__(id, location, question, k=k, order="nearest", numeric=False)
+        self.bound, self.rebound = None, rebound
+
+    def answer(self, index: Window) -> list[Effect]:
+        effects = super().answer(index)
+        is_full = effects and len(effects) == self.k
+        bound = index.to_units(effects[-1].distance * _ROUNDING) + 1 if is_full else None
+        if bound != self.bound:
+            self.rebound(self, bound)
+        return effects
 
 
 def same(one: Any, other: Any) -> bool:

@@ -42,7 +42,8 @@ def census(index: Index, categories: Names) -> Census:
         stride = len(registry.numbers) // (MOST_READ + 1) + 1
         names = list(islice(registry.numbers, 0, None, stride))
         asked = state.contents.category_numbers(categories)
-        return Census(names, registry.columns(names)[0], asked, stride)
+        firsts = np.array([registry.numbers[name] for name in names], np.int32)
+        return Census(names, registry.columns(firsts)[1], asked, stride)
 
 
 def markers(census: Census, streets: Streets, window: Window) -> Markers:
