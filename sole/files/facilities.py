@@ -11,6 +11,7 @@ from sole.checks.ids import quote
 from sole.checks.numbers import finite_number
 from sole.errors import InvalidInputError, option
 from sole.files.categories import read_categories
+from sole.files.entrances import find_entrances, has_shapes
 from sole.files.errors import FileError
 from sole.files.facility_ids import (
     FACILITY_NAMES,
@@ -29,6 +30,7 @@ from sole.files.tables.table import DEFAULT_OPTIONS, Faults, Table
 from sole.files.weights import WEIGHT_NAMES, read_weights, stand_for_nothing, weightless_note
 from sole.graph import Graph
 from sole.graph.units import GraphUnit, length_in
+from sole.places import MAX_SNAP_DISTANCE
 
 log = logging.getLogger(__name__)
 
@@ -65,6 +67,7 @@ def read_facilities(
     combine: str | None = None,
     graph_unit: GraphUnit = lambda: None,
     graph: Callable[[], Graph] | None = None,
+    max_snap_distance: float | None = None,
     on_open: Callable[[Table], None] = lambda table: None,
     crs: str | None = None,
     layer: str | None = None,
@@ -78,7 +81,8 @@ def read_facilities(
     If `combine` is "sum", rows of weight 0 are left out.
 
     `on_open` sees the table before `graph_unit` is called. `graph` is called only if rows have
-    both a vertex and a point, to check that those agree.
+    both a vertex and a point, to check that those agree, or are shapes. Such a row gets `entrances`
+    for its location, each with `lat` and `lon`.
     """
     if ttl is not None and finite_number(ttl, option("ttl")) <= 0:
         raise InvalidInputError(_BAD_TTL.format(option("ttl"), ttl))
@@ -103,10 +107,16 @@ def read_facilities(
         "category": read_categories(table, faults, filter(None, [category])),
         "ttl": _read_ttls(table, faults),
     }
+    stands = list(places.fields())
+    if graph and has_shapes(places):
+        farthest = MAX_SNAP_DISTANCE if max_snap_distance is None else max_snap_distance
+        for row, points in find_entrances(places, graph(), farthest).items():
+            entrances = [{"lat": lat, "lon": lon} for lat, lon in points.tolist()]
+            stands[row] = {"entrances": entrances} if len(entrances) > 1 else entrances[0]
     defaults = _given({"category": category, "ttl": ttl})
     rows = zip(*(each.tolist() for each in columns.values()), strict=True)
     own = (_given(dict(zip(columns, row, strict=True))) for row in rows)
-    fields = (defaults | place | rest for place, rest in zip(places.fields(), own, strict=True))
+    fields = (defaults | place | rest for place, rest in zip(stands, own, strict=True))
     records = _records(table, fields, places.faults | faults, skipped)
     is_weightless = stand_for_nothing(table, weights[:, None], combine)
     if count := sum(is_weightless[each.row] for each in records):

@@ -54,6 +54,7 @@ def score(
     at_crs: str | None = None,
     tag: str | Sequence[str] | None = None,
     at_tag: str | Sequence[str] | None = None,
+    entrances: bool = True,
     max_snap_distance: float = MAX_SNAP_DISTANCE,
     skip_invalid: bool = False,
     threads: int | None = None,
@@ -73,6 +74,7 @@ def score(
     nearest facility that reaches, and `by_category` adds columns for each category. `per` names a
     column of `at`, and first divides each weight by the demand there that its facility reaches.
 
+    A facility that is a shape is reached at its edge. Without `entrances` it stands at one point.
     A row that cannot be placed stays, with the cause under `problem`. Such a facility is left out,
     with a logged warning. docs/studies.md has the rest.
     """
@@ -97,7 +99,9 @@ def score(
         combine=combine,
     )
     sources = (
-        _source(facilities, columns, crs, tag, _take(options, "facility_")),
+        _source(
+            facilities, columns, crs, tag, _take(options, "facility_") | {"entrances": entrances}
+        ),
         _source(at, at_columns, at_crs, at_tag, _take(options, "at_")),
     )
     caller = copy_context()  # In it, messages spell the options as the network's.
@@ -172,7 +176,7 @@ def _load(
             f"{option(min(options))} is no argument of score. "
             "A Graph is used as it is; give the options for reading one to Graph.read"
         )
-    return Loaded(network, {}, None, False)
+    return Loaded(network, {}, None)
 
 
 def _as_frame(pandas: Any, study: Study) -> Any:

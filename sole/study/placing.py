@@ -1,6 +1,6 @@
 """Puts a table's rows on the network, and says why some cannot be."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -20,16 +20,27 @@ class Placed(NamedTuple):
 
     is_placed: Flags
     at: Located
-    """Of those rows that are placed."""
+    """Of those rows that are placed: of each entrance, where one has several."""
+    owners: Longs
+    """For each of those, its row among the placed."""
     snap_distances: Floats
     """In metres, with NaN for a row that did not snap."""
     problems: dict[int, str]
 
 
-def place(index: Index, places: Places, rows: Longs, max_snap_distance: float) -> Placed:
+def place(
+    index: Index,
+    places: Places,
+    rows: Longs,
+    max_snap_distance: float,
+    entrances: Mapping[int, Floats],
+) -> Placed:
+    """`entrances` has points in range for some rows, which stand for theirs."""
     bad = np.flatnonzero(np.isin(rows, list(places.faults))).tolist()
     problems = {at: places.faults[rows[at]].problem for at in bad}
     named, points, is_named = places.named[rows], places.degrees[rows], places.is_named[rows]
+    shapes = np.flatnonzero(np.isin(rows, list(entrances)))
+    points[shapes] = np.reshape([entrances[row][0] for row in rows[shapes]], (-1, 2))
     for at in np.flatnonzero(is_named).tolist():
         if named[at] not in index.graph and (problem := _refusal(index.tally, named[at])):
             problems.setdefault(at, problem)
@@ -42,7 +53,15 @@ def place(index: Index, places: Places, rows: Longs, max_snap_distance: float) -
     located[snapping], metres[snapping] = snap_points(index, points[snapping], max_snap_distance)
     for at in snapping[np.isnan(metres[snapping])].tolist():
         problems[at], is_placed[at] = _refusal(index.snap, *points[at], max_snap_distance), False
-    return Placed(is_placed, located[is_placed], metres, problems)
+
+    further = [entrances[row][1:] for row in rows[shapes]]
+    others = snap_points(index, np.concatenate([points[:0], *further]), max_snap_distance)[0]
+    owners = np.append(
+        np.flatnonzero(is_placed), np.repeat(shapes, np.fromiter(map(len, further), int))
+    )
+    order, ranks = np.argsort(owners, kind="stable"), np.cumsum(is_placed) - 1
+    located = np.append(located[is_placed], others)[order]
+    return Placed(is_placed, located, ranks[owners[order]], metres, problems)
 
 
 def degrees(graph: Graph, places: Places) -> Floats:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from sole.arrays import Floats
 from sole.checks.ids import quote
 from sole.errors import InvalidInputError, SumOverflowError
+from sole.files.entrances import find_entrances
 from sole.files.tables.output import unused_name
 from sole.index import Index
 from sole.index.layers import Layer, Located
@@ -63,10 +64,12 @@ def conduct(
     threads = cores.thread_count(threads)
     farthest = MAX_SNAP_DISTANCE if max_snap_distance is None else max_snap_distance
     with progress("Placing the rows", None):
-        facilities = place(index, inputs.facilities.places, inputs.facilities.rows, farthest)
+        stands = inputs.facilities.places
+        entrances = find_entrances(stands, index.graph, farthest)
+        facilities = place(index, stands, inputs.facilities.rows, farthest, entrances)
         _require_some(inputs, facilities)
         every_row = np.arange(len(inputs.rows.radii))
-        rows = place(index, inputs.rows.places, every_row, farthest)
+        rows = place(index, inputs.rows.places, every_row, farthest, {})
     scorer = _Scorer(inputs, index, facilities, rows, decay, threads, progress)
     unclaimed = np.zeros(len(inputs.facilities.rows), bool)
     if inputs.question.per is not None:
@@ -94,7 +97,8 @@ class _Scorer:
         self._threads, self._progress = threads, progress
         found = inputs.facilities
         placed = found.rows[facilities.is_placed]
-        self._facilities = _Points(facilities.at, found.radii[placed])
+        self._facilities = _Points(facilities.at, found.radii[placed][facilities.owners])
+        self._owners = facilities.owners
         self._rows = _Points(rows.at, inputs.rows.radii[rows.is_placed])
         self._weights, self._ids = found.weights[placed].T, found.ids[placed]
         if index.combine == "sum":  # Then a bad cell is as a 0, and all columns have the same rows.
@@ -111,16 +115,24 @@ class _Scorer:
 
     def share_weights(self, demand: Floats) -> NDArray[np.bool_]:
         """Divide each weight by the demand that its facility reaches. Tells which reach none."""
-        at, radii = self._rows
-        reverse = self._question.from_facility
-        build = partial(Layer, self._index, at, demand, radii, reverse=reverse)
-        job = Job(len(demand), build, partial(self._sums, self._facilities))
-        ((reached, _),) = self._run("Adding up the demand", [job], self._facilities)
+        reached = self._demand_reached(demand)
         with np.errstate(over="ignore"):
             self._weights = self._weights / np.where(reached > 0, reached, np.inf)
         if not np.isfinite(self._weights).all():
             raise SumOverflowError("a weight divided by its demand is too large for a 64-bit float")
         return ~(reached > 0)
+
+    def _demand_reached(self, demand: Floats) -> Floats:
+        at, radii = self._rows
+        count = len(self._ids)
+        if len(self._owners) > count:  # Two entrances may reach one row, so the rows do the asking.
+            layer = self._layer(np.arange(count), np.ones(count), with_ids=False)
+            with self._progress("Adding up the demand", None):
+                totals = layer.spread(at, radii, demand, self._decay)
+            return totals[np.searchsorted(self._owners, np.arange(count))]
+        build = partial(Layer, self._index, at, demand, radii, reverse=self._question.from_facility)
+        job = Job(len(demand), build, partial(self._sums, self._facilities))
+        return self._run("Adding up the demand", [job], self._facilities)[0][0]
 
     def columns(self) -> Iterator[tuple[str, Any]]:
         """For the rows that are placed: the columns of all facilities, then of each category."""
@@ -144,15 +156,21 @@ class _Scorer:
             yield "count" + suffix, counts
             if nearest:
                 which, distances = nearest
-                ids = np.append(self._ids[members], [None])[which]
+                ids = np.append(self._ids[self._owners[self._points_of(members)]], [None])[which]
                 yield "nearest_facility" + suffix, np.ma.array(ids, mask=which < 0)
                 yield "nearest_distance" + suffix, np.ma.array(distances, mask=which < 0)
 
     def _layer(self, members: NDArray[np.intp], weights: Floats, with_ids: bool) -> Layer:
-        at, radii = self._facilities.at[members], self._facilities.radii[members]
-        ids = list(map(str, self._ids[members])) if with_ids else None
+        points = self._points_of(members)
+        at, radii = self._facilities.at[points], self._facilities.radii[points]
+        owners = self._owners[points]
+        ids = list(map(str, self._ids[owners])) if with_ids else None
+        entrances = (np.arange(len(owners)) - np.searchsorted(owners, owners)).astype(np.int32)
         reverse = not self._question.from_facility
-        return Layer(self._index, at, weights[members], radii, ids, reverse=reverse)
+        return Layer(self._index, at, weights[owners], radii, ids, entrances, reverse=reverse)
+
+    def _points_of(self, members: NDArray[np.intp]) -> NDArray[np.intp]:
+        return np.flatnonzero(np.isin(self._owners, members))
 
     def _sums(self, points: _Points, layer: Layer, batch: slice) -> Answers:
         return layer.sums(points.at[batch], points.radii[batch], self._decay)

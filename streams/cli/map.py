@@ -164,6 +164,7 @@ def read_index(
             combine=(combine or Combine.SUM).value,
             graph_unit=lambda: read_network().unit,
             graph=read_network,
+            max_snap_distance=max_snap_distance,
             on_open=tables.append,
         )
         if ttl_note and any(each.fields.get("ttl") is not None for each in rows.records):
@@ -213,6 +214,8 @@ def _add_rows(index: "Index", rows: Rows, maximum: float | None) -> None:
         record.fields.pop("ttl", None)  # The map is of the moment at which they are added.
         try:
             fields = record.fields | place_of(record, maximum)
+            if "entrances" in fields:
+                fields["entrances"] = [index.snap(**each) for each in fields["entrances"]]
             index.add(fields.pop("place", None) or fields.pop("vertex", None), **fields)
             kept.append(record)
         except (TooFarError, UnknownEdgeError, UnknownVertexError) as error:

@@ -84,6 +84,12 @@ Tags = Annotated[
         help="What to take from an OpenStreetMap file, as in amenity=school. Can be repeated.",
     ),
 ]
+Entrances = Annotated[
+    bool,
+    file_option(
+        "--entrances/--no-entrances", help="Reach a facility's shape at its edge, not at one point."
+    ),
+]
 SkipInvalid = Annotated[
     bool, file_option("--skip-invalid", help="Leave bad rows out, rather than stop.")
 ]

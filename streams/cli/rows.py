@@ -35,12 +35,15 @@ class FileFlags:
     delimiter: options.Delimiter = None
     decimal: options.Decimal = None
     tag: options.Tags = None
+    entrances: options.Entrances = True
 
     def table_options(self) -> "TableOptions":
         from sole.files.tables.layout import TableOptions
 
         how = self.encoding, self.delimiter, self.decimal, self.sheet, self.header
-        return TableOptions(options.parse_columns(self.columns), *how, tag=self.tag or ())
+        return TableOptions(
+            options.parse_columns(self.columns), *how, self.tag or (), self.entrances
+        )
 
     def read(
         self,
@@ -127,14 +130,12 @@ class Rows:
 
 def place_of(record: "Record", max_snap_distance: float | None) -> dict[str, Any]:
     """The fields of a message that name the record's place."""
-    place: dict[str, Any] = {
-        name: record.fields[name]
-        for name in ("vertex", "place", "lat", "lon")
-        if name in record.fields
-    }
-    if "lat" in place and max_snap_distance is not None:
-        place["max_snap_distance"] = max_snap_distance
-    return place
+    limit = {} if max_snap_distance is None else {"max_snap_distance": max_snap_distance}
+    if "entrances" in record.fields:
+        return {"entrances": [each | limit for each in record.fields["entrances"]]}
+    names = ("vertex", "place", "lat", "lon")
+    place = {name: record.fields[name] for name in names if name in record.fields}
+    return place | limit if "lat" in place else place
 
 
 def refuse_beside_file(**flags: object) -> None:

@@ -28,7 +28,6 @@ class Loaded(NamedTuple):
     notes: dict[str, str]
     """How the source was read, by topic."""
     bounds: Bounds | None
-    on_foot: bool
     crossings: Crossings | None = None
 
 
@@ -75,7 +74,7 @@ def load_network(
         notes["skipped"] = f"{len(skipped):,} invalid"
     if dropped := whole.vertex_count - graph.vertex_count:
         notes["dropped"] = f"{dropped:,} vertices outside the largest component"
-    return Loaded(graph, notes, network.bounds, on_foot, network.crossings)
+    return Loaded(graph, notes, network.bounds, network.crossings)
 
 
 def _in_unit_for(

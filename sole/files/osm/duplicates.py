@@ -9,6 +9,7 @@ import numpy as np
 from sole.arrays import Floats
 from sole.files.osm.elements import Element, Extract, Point, Tags
 from sole.files.osm.shapes import outline_of, point_of
+from sole.files.outlines import is_inside
 
 # About 100 m. It stands in for an outline of which Overpass gave only the centre.
 _NEAR_CENTRE_DEGREES = 0.001
@@ -75,22 +76,14 @@ def _holdings(
         held = [rows[member] for member in members if member in rows]
         if len(sides):
             near = in_box(sides.min(axis=(0, 1)), sides.max(axis=(0, 1)))
-            smaller = (at for at in near if at != row and sizes.get(at, 0) <= sizes[row])
-            held += [at for at in smaller if _is_inside(places[at], sides)]
+            smaller = [at for at in near if at != row and sizes.get(at, 0) <= sizes[row]]
+            held += [at for at in smaller if is_inside(places[at : at + 1], sides)[0]]
         elif whole.point and (name := _label(whole.tags, "name")):
             near = in_box(places[row] - _NEAR_CENTRE_DEGREES, places[row] + _NEAR_CENTRE_DEGREES)
             nodes = (at for at in near if elements[at].kind == "node")
             held += [at for at in nodes if _label(elements[at].tags, "name") == name]
         if held := [at for at in held if at != row]:
             yield row, held
-
-
-def _is_inside(point: Floats, sides: Floats) -> bool:
-    """Whether an odd number of the sides cross the parallel to the east of the point."""
-    (lat, lon), (end_lat, end_lon) = (sides - point).transpose(1, 2, 0)
-    crosses = (lat < 0) != (end_lat < 0)
-    is_east = (lon * end_lat - end_lon * lat) * (end_lat - lat) > 0
-    return bool(np.count_nonzero(crosses & is_east) % 2)
 
 
 def _agree(tags: Tags, others: Tags) -> bool:

@@ -27,8 +27,14 @@ def point_of(element: Element, extract: Extract) -> Point | None:
 
 def outline_of(element: Element, extract: Extract) -> list[Segment]:
     """The sides of a way's or a relation's rings, or none unless they all close."""
+    segments, is_closed = sides_of(element, extract)
+    return segments if is_closed else []
+
+
+def sides_of(element: Element, extract: Extract) -> tuple[list[Segment], bool]:
+    """All the sides that the file has of a way or a relation, and whether they close."""
     segments = _segments(_lines_of(element, extract))
-    return segments if _is_closed(segments) else []
+    return segments, _is_closed(segments)
 
 
 def _lines_of(element: Element, extract: Extract) -> list[list[Point | None]]:

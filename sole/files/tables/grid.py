@@ -10,6 +10,7 @@ from sole.arrays import Flags, Floats, Longs
 from sole.files.errors import FileError
 from sole.files.extras import pa, pc
 from sole.files.opening import check_cell_count
+from sole.files.outlines import Outlines
 from sole.files.tables.values import is_empty
 
 Cells = Any
@@ -40,6 +41,8 @@ class Grid:
     """The rows that have more cells than there are columns."""
     shapeless: dict[int, str] = field(default_factory=dict)
     """Why these rows have no point."""
+    outlines: Callable[[], Outlines] | None = None
+    """Gives those of the rows that are shapes."""
     arrow: Any = None
     """The table as Arrow read it, with its columns' types."""
     numbering: str | None = None

@@ -38,6 +38,8 @@ class TableOptions:
     header: bool | None = None
     tag: Sequence[str] = ()
     """Which objects of an OpenStreetMap file are the rows, each as KEY or KEY=VALUE."""
+    entrances: bool = True
+    """Whether a facility that is a shape is reached at its edge, or stands at one point."""
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

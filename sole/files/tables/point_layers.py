@@ -1,5 +1,6 @@
 """A layer as a table, with one point for each feature."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from sole.errors import option
 from sole.files.errors import FileError
 from sole.files.extras import pa
 from sole.files.layers import name_of, read_among_layers
+from sole.files.outlines import outlines_of
 from sole.files.tables.geometries import NO_GEOMETRY, points_on
 from sole.files.tables.grid import Grid, numbered
 from sole.files.tables.layout import TableOptions
@@ -44,6 +46,9 @@ def read_point_layer(
         numbered(len(points)),
         item="feature",
         shapeless=dict.fromkeys(np.flatnonzero(np.isnan(points[:, 0])).tolist(), NO_GEOMETRY),
+        outlines=partial(
+            outlines_of, name_of(source), found.crs, found.geometries, np.arange(len(points))
+        ),
         numbering=numbering,
         part=None if _is_default(found.name, types) else found.name,
     )

@@ -4,13 +4,18 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from functools import partial
+
+import numpy as np
 
 from sole.checks.ids import quote
 from sole.errors import InvalidInputError, option
 from sole.files.errors import FileError
 from sole.files.osm import read_extract
 from sole.files.osm.duplicates import distinct
-from sole.files.osm.elements import KINDS, Selection, Tags
+from sole.files.osm.elements import KINDS, Element, Extract, Selection, Tags
+from sole.files.osm.shapes import sides_of
+from sole.files.outlines import Outlines
 from sole.files.tables.grid import Grid, numbered, sparse_columns
 from sole.files.tables.layout import Layout
 from sole.files.tables.point_layers import X_COLUMN, Y_COLUMN
@@ -42,7 +47,19 @@ def read_tagged(path: str | os.PathLike[str], tags: Sequence[str]) -> Grid:
     header, columns = sparse_columns(os.fspath(path), rows)
     shapeless = {row: _NO_POINT for row, (_, point) in enumerate(elements) if not point}
     lines = numbered(len(rows))
-    return Grid(os.fspath(path), header, columns, lines, "element", ids, shapeless=shapeless)
+    grid = Grid(os.fspath(path), header, columns, lines, "element", ids, shapeless=shapeless)
+    grid.outlines = partial(_outlines, [element for element, _ in elements], extract)
+    return grid
+
+
+def _outlines(elements: Sequence[Element], extract: Extract) -> Outlines:
+    found = [sides_of(each, extract) if each.kind != "node" else ([], False) for each in elements]
+    counts = [len(sides) for sides, _ in found]
+    return Outlines(
+        np.repeat(np.arange(len(found)), counts),
+        np.array([side for sides, _ in found for side in sides], np.float64).reshape(-1, 2, 2),
+        np.repeat([is_closed for _, is_closed in found], counts),
+    )
 
 
 class _Wanted:
