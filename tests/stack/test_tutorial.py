@@ -60,7 +60,7 @@ def run(own_stack, extract, tmp_path, monkeypatch):
 @pytest.fixture(scope="module")
 def by_dijkstra(extract):
     """What reaches the museum, the nearer end of its edge, and what reaches that vertex."""
-    oracle = AddressOracle(Graph.read(extract, snap="edge"))
+    oracle = AddressOracle(Graph.read(extract))
     rows = csv.DictReader((ROOT / "docs/places.csv").read_text("utf-8").splitlines())
     numbers = ("lat", "lon", "weight", "radius")
     places = [(row["name"], *(float(row[name]) for name in numbers)) for row in rows]
