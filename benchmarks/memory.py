@@ -64,7 +64,7 @@ def _vertex_bytes(arrays: Path) -> float:
     gc.collect()
     trim_heap()
     before = process.memory_info().rss
-    index = Index(network.graph(coordinates=points, snap="edge"))
+    index = Index(network.graph(coordinates=points))
     return (process.memory_info().rss - before) / index.graph.vertex_count
 
 

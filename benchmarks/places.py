@@ -64,7 +64,7 @@ def _snapping(count: int, side: int) -> Row:
     except ImportError:
         raise LeftOutError("it needs Shapely, which the extra 'bench' installs") from None
     network, degrees = generated.street_plan(side)
-    index = Index(network.graph(coordinates=dict(enumerate(degrees.tolist())), snap="edge"))
+    index = Index(network.graph(coordinates=dict(enumerate(degrees.tolist()))))
     points = np.random.default_rng(4).uniform(degrees.min(axis=0), degrees.max(axis=0), (count, 2))
 
     def flat(rows: np.ndarray) -> np.ndarray:

@@ -87,7 +87,7 @@ def test_the_tutorial(run, by_dijkstra):
     assert [line.split("  ")[0] for line in top.splitlines()[2:]] == [f for f, *_ in reaching[:3]]
     exported = {row[0]: row[3:] for row in csv.reader(Path("values.csv").read_text().splitlines())}
     assert tuple(map(float, exported[str(corner)])) == tally(at_corner)
-    without_school = [each for each in reaching if each[0] != "Ressun lukio"]
+    without_school = [each for each in reaching if each[0] != "Kaisaniemen ala-aste"]
     assert tuple(map(float, after.split()[5:7])) == tally(without_school)
     assert Path("helsinki.png").read_bytes().startswith(PNG)
 
