@@ -3,11 +3,14 @@
 A multi-point has its own. A line or an outline is cut into short pieces, and each offers its point
 that is nearest to the street beside it, which is where the two cross if they do. A polygon offers
 points on the streets inside it too. Of those that lead to one spot, the nearest is kept.
+
+Only what lies in range of the network counts, so a shape that runs far past it is cut as finely.
 """
 
 import numpy as np
 
 from sole.arrays import NO_VERTEX, Floats, Longs
+from sole.checks.numbers import extent
 from sole.files.geodesy import metres_per_degree
 from sole.files.outlines import Outlines, is_inside
 from sole.files.tables.places import Places
@@ -32,10 +35,11 @@ def find_entrances(places: Places, graph: Graph, max_distance: float) -> dict[in
     outlines = _outlines(places)
     if not len(outlines.owners) or not graph.coordinates:
         return {}
-    streets = _Streets(graph, max_distance)
-    lengths = _metres(outlines.sides[:, 0], outlines.sides[:, 1])
-    around = np.bincount(outlines.owners, lengths).astype(np.float64)
-    rows, pieces = _pieces(outlines.owners, outlines.sides, lengths, around)
+    streets = _Streets(graph, extent(max_distance, "max_snap_distance"))
+    near = _in_range(outlines, streets)
+    lengths = _metres(near.sides[:, 0], near.sides[:, 1])
+    around = np.bincount(near.owners, lengths, outlines.owners[-1] + 1).astype(np.float64)
+    rows, pieces = _pieces(near.owners, near.sides, lengths, around)
     points = _nearest_to(pieces, streets.snap(pieces.mean(axis=1))[0])
     inner_rows, inner = _inside(outlines.where(outlines.is_ring), streets)
     rows, points = np.append(rows, inner_rows), np.concatenate([points, inner])
@@ -75,9 +79,19 @@ def _outlines(places: Places) -> Outlines:
 
 
 class _Streets:
+    """All that is in range lies within `reach`, in degrees, of `middle`."""
+
     def __init__(self, graph: Graph, max_distance: float) -> None:
         self._parts, self._max_distance = parts_of(graph), max_distance
         self._snapper = Snapper(self._parts)
+        assert self._parts.coordinates is not None
+        self._coordinates = self._parts.coordinates
+        points = self._coordinates.degrees(self._parts.vertices.numbers())
+        points = points[~np.isnan(points[:, 0])]
+        offsets = _offset(points[0], points)
+        low, high = offsets.min(axis=0), offsets.max(axis=0)
+        margin = 1.01 * max_distance / metres_per_degree(points[:, 0]).min(axis=0)
+        self.middle, self.reach = points[0] + (low + high) / 2, (high - low) / 2 + margin
 
     def snap(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         """The ends of each point's edge, its spot there and the metres to that, or else NaN."""
@@ -85,11 +99,23 @@ class _Streets:
         found, metres = self._snapper.snap_many(lats, lons, self._max_distance, strict=False)
         is_far, ends = found["source"] == NO_VERTEX, np.full((len(points), 2, 2), np.nan)
         targets = np.where(found["target"] == NO_VERTEX, found["source"], found["target"])
-        assert self._parts.coordinates is not None
         for end, numbers in enumerate((found["source"], targets)):
-            ends[~is_far, end] = self._parts.coordinates.degrees(numbers[~is_far])
+            ends[~is_far, end] = self._coordinates.degrees(numbers[~is_far])
         spots = _along(ends, found["fraction"])
         return ends, spots, np.where(is_far, np.nan, metres)
+
+
+def _in_range(outlines: Outlines, streets: _Streets) -> Outlines:
+    """The stretch of each side that lies in the network's reach."""
+    sides = outlines.sides
+    start, step = _offset(streets.middle, sides[:, 0]), _offset(sides[:, 0], sides[:, 1])
+    with np.errstate(all="ignore"):
+        low, high = ((sign * streets.reach - start) / step for sign in (-1, 1))
+    first = np.fmin(low, high).max(axis=1, initial=0)
+    last = np.fmax(low, high).min(axis=1, initial=1)
+    is_near = first <= last
+    ends = [_along(sides[is_near], shares[is_near]) for shares in (first, last)]
+    return outlines.where(is_near)._replace(sides=np.stack(ends, axis=1))
 
 
 def _pieces(owners: Longs, sides: Floats, lengths: Floats, around: Floats) -> tuple[Longs, Floats]:
@@ -127,15 +153,18 @@ def _inside(rings: Outlines, streets: _Streets) -> tuple[Longs, Floats]:
     owners, firsts = np.unique(rings.owners, return_index=True)
     if not len(owners):
         return rows[0], found[0]
-    lows, highs = (each.reduceat(rings.sides[:, 0], firsts) for each in (np.minimum, np.maximum))
-    sizes = (highs - lows) * metres_per_degree(lows[:, 0])
+    middle, sides = streets.middle, _offset(streets.middle, rings.sides)
+    lows, highs = (each.reduceat(sides[:, 0], firsts) for each in (np.minimum, np.maximum))
+    is_torn = (highs - lows)[:, 1] > 180  # It lies on the far side of the globe.
+    lows, highs = np.maximum(lows, -streets.reach), np.minimum(highs, streets.reach)
+    sizes = (highs - lows) * metres_per_degree(middle[0] + lows[:, 0])
     counts = np.minimum(sizes // (3 * _FINEST_M), _SPOTS_ACROSS)
     ends = np.append(firsts[1:], len(rings.owners))
-    for at in np.flatnonzero(counts.min(axis=1) >= 2):
+    for at in np.flatnonzero((counts.min(axis=1) >= 2) & ~is_torn):
         axes = map(np.linspace, lows[at], highs[at], counts[at].astype(int) + 2)
         grid = np.stack(np.meshgrid(*(axis[1:-1] for axis in axes)), axis=-1).reshape(-1, 2)
-        spots = streets.snap(grid)[1]
-        found.append(spots[is_inside(spots, rings.sides[firsts[at] : ends[at]])])
+        spots = streets.snap(_offset(-middle, grid))[1]
+        found.append(spots[is_inside(_offset(middle, spots), sides[firsts[at] : ends[at]])])
         rows.append(np.full(len(found[-1]), owners[at]))
     return np.concatenate(rows), np.concatenate(found)
 

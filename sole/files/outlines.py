@@ -48,7 +48,8 @@ def outlines_of(path: str, crs: str, shapes: Any, owners: Longs) -> Outlines:
 
 def is_inside(points: Floats, sides: Floats) -> Flags:
     """Whether an odd number of the sides cross the parallel to the east of each point."""
-    (lat, lon), (end_lat, end_lon) = (sides - points[:, None, None]).transpose(2, 3, 0, 1)
-    crosses = (lat < 0) != (end_lat < 0)
+    lats = points[:, :1]
+    point, side = np.nonzero((sides[:, 0, 0] < lats) != (sides[:, 1, 0] < lats))
+    (lat, lon), (end_lat, end_lon) = (sides[side] - points[point, None]).transpose(1, 2, 0)
     is_east = (lon * end_lat - end_lon * lat) * (end_lat - lat) > 0
-    return np.logical_xor.reduce(crosses & is_east, axis=1)  # type: ignore[no-any-return]
+    return np.bincount(point[is_east], minlength=len(points)) % 2 > 0

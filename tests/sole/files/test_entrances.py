@@ -55,6 +55,28 @@ def test_a_home_inside_a_large_polygon_is_within_a_tenth_of_its_width():
     assert inside < 1900 / 10
 
 
+@pytest.mark.parametrize("reach", [9000, 200_000])
+def test_a_polygon_far_larger_than_the_network_is_as_near(reach):
+    forest = shapely.box(-reach, -reach, 2 * reach, reach)
+    width_in_range = 2000 + 2 * 500
+    assert max(nearest(town(21, 100), forest, (0, 0), (1000, 1000))) < width_in_range / 10
+
+
+def test_a_line_that_runs_far_past_the_network_is_met_at_each_crossing():
+    shore = shapely.LineString([(350, -90_000), (350, 90_000)])
+    found = nearest(town(21, 100), shore, (0, 0), (0, 700), (0, 1000))
+    assert found == pytest.approx([350] * 3, abs=0.1)
+
+
+def test_a_polygon_across_the_antimeridian_holds_only_its_own_side():
+    places = {"a": (0, 179.97), "b": (0, 180), "c": (0, -179.98)}
+    graph = Graph.from_edges([("a", "b", 3000), ("b", "c", 2000)], coordinates=places, unit="m")
+    park = gpd.GeoDataFrame(geometry=[shapely.box(179.99, -0.01, -179.99, 0.01)], crs=4326)
+    homes = pd.DataFrame({"vertex": list(places)})
+    found = sole.score(graph, park, homes, radius=9000, nearest=True).nearest_distance
+    assert found.tolist() == [pytest.approx(each, abs=100) for each in (2000, 0, 1000)]
+
+
 def test_a_shape_can_still_stand_at_one_point():
     found = nearest(town(2, 1000), shapely.box(300, -50, 700, 50), (0, 0), entrances=False)
     assert found == pytest.approx([500], abs=0.1)
