@@ -88,6 +88,8 @@ class Profile:
             return False
         if highway == "pier":
             return not self.by_car or key not in (None, "access")
+        if highway == "track" and self.by_car and tags.get("area") != "yes":
+            return key is not None
         # The general keys open no footway to cars.
         is_invited = key not in (None, "vehicle", "access") or self._has_own_lane(tags)
         if tags.get("area") == "yes" and not self.on_foot:  # A square's outline is no road.

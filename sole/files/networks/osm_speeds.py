@@ -25,10 +25,10 @@ _OTHER_CLASSES = 20
 # What a code such as "DE:rural" stands for, and the countries where the law differs.
 _BY_CODE: dict[str, tuple[float, dict[float, str]]] = {
     "walk": (WALKING_KM_PER_H, {}),
-    "living_street": (10, {7: "de", 20: "be by ch cz fi fr pl ru ua"}),
+    "living_street": (10, {7: "de", 20: "be by ch cz fi fr lv pl ru ua"}),
     "bicycle_road": (30, {}),
-    "urban": (50, {30: "be-bru", 40: "ph", 60: "by ru"}),
-    "rural": (90, {70: "be-bru be-vlg se", 80: "ca-on ch dk fi fr nl no ph", 100: "at de"}),
+    "urban": (50, {30: "be-bru", 40: "ph", 60: "by ru za"}),
+    "rural": (90, {70: "be-bru be-vlg se", 80: "ca-on ch dk fi fr nl no ph", 100: "at de za"}),
     "trunk": (110, {90: "es", 100: "at ch nl ro"}),
     "expressway": (120, {}),
     "motorway": (
