@@ -1,7 +1,7 @@
 """Which rows of a network a traveller may use, by the columns that say so."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from os import PathLike
@@ -25,7 +25,11 @@ _WORDS_FOR = {
     "bike": "bike b bicycle cycle cycling all",
     "drive": "drive c auto car cars sov vehicle all",
 }
-_OTHER_USES = "bus t transit truck hgv hov hov2 hov3 taxi rail railway tram aeroway parking none"
+_TRAVELLERS_WORDS = set(" ".join(_WORDS_FOR.values()).split())
+_OTHER_USES = (
+    "bus t transit truck hgv hov hov2 hov3 taxi rail railway tram aeroway "
+    "parking shoulder twltl none"
+)
 
 
 def checked_profile(profile: Any) -> str | None:
@@ -95,20 +99,26 @@ def _users(
     path: str | PathLike[str], columns: Columns, name: str, uses: Uses
 ) -> list[frozenset[str]]:
     """The profiles that each row allows. An empty cell bars nobody."""
-    defined = {name_key(use): _listed(members) for use, members in uses.items()}
-    known = {*" ".join([*_WORDS_FOR.values(), _OTHER_USES]).split(), *defined}
-    known.update(*defined.values())
-    split: Callable[[str], list[str]] = _listed if name_key(name) != "modes" else list
+    names = set(map(name_key, uses))
+    defined = {name_key(use): _listed(members, names) for use, members in uses.items()}
+    known = _TRAVELLERS_WORDS.union(_OTHER_USES.split(), names, *defined.values())
+    are_letters = name_key(name) == "modes"
+
+    def members_of(group: str) -> list[str]:
+        words = [group]
+        for word in words:  # It grows by the members of each group.
+            words += [member for member in defined.get(word, ()) if member not in words]
+        # A group such as `auto` may hold only a model's own classes. Then its name tells.
+        is_telling = len(group) > 1 and group != "all" and _TRAVELLERS_WORDS.isdisjoint(words[1:])
+        return words[:1] if is_telling or not words[1:] else words[1:]
 
     @cache
     def users(cell: str) -> frozenset[str]:
         if not word_of(cell):
             return _EVERYONE
-        words = split(cell)
-        for word in words:  # It grows by the members of each group.
-            words += [member for member in defined.get(word, ()) if member not in words]
-        single = {word for word in words if not defined.get(word)}
-        if split is _listed and (unknown := single - known):
+        words = cell if are_letters else _listed(cell, names)
+        single = {member for word in words for member in members_of(word)}
+        if not are_letters and (unknown := single - known):
             problem = (
                 f"{quote(min(unknown))} is no known use; write walk, bike or auto, "
                 "or define it in the use_group.csv or use_definition.csv of a GMNS folder"
@@ -119,8 +129,11 @@ def _users(
     return [users(str(cell)) for cell in columns[name]]
 
 
-def _listed(cell: str) -> list[str]:
-    return [key for word in re.split(r"[,;|/\s]", cell) if (key := name_key(word))]
+def _listed(cell: str, names: set[str]) -> list[str]:
+    """Spaces and slashes part uses too, but not within one of `names`."""
+    items = re.split("[,;|]", cell)
+    parts = ([item] if name_key(item) in names else re.split(r"[/\s]", item) for item in items)
+    return [key for words in parts for word in words if (key := name_key(word))]
 
 
 @cache

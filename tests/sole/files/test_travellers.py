@@ -88,6 +88,16 @@ def test_gmns_says_who_may_use_a_link(file, tmp_path, cell, expected):
 
 
 @pytest.mark.parametrize(
+    ("cell", "expected"),
+    [("auto", "drive"), ("motor", "drive"), ("walk, no bike", "walk"), ("shoulder, TWLTL", "")],
+)
+def test_a_models_own_uses(file, tmp_path, cell, expected):
+    file('use_group,uses\nauto,"da, sr2, truck"\nmotor,"auto, bus"\nno bike,bus', "use_group.csv")
+    file(f'from_node_id,to_node_id,length,allowed_uses\n1,2,5,"{cell}"\n2,3,5,all', "link.csv")
+    assert users(tmp_path) == expected
+
+
+@pytest.mark.parametrize(
     ("text", "expected"),
     [
         ("a_node,b_node,distance,modes\n1,2,5,ct\n2,3,5,cwb", "drive"),
