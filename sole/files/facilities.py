@@ -117,7 +117,8 @@ def read_facilities(
     rows = zip(*(each.tolist() for each in columns.values()), strict=True)
     own = (_given(dict(zip(columns, row, strict=True))) for row in rows)
     fields = (defaults | place | rest for place, rest in zip(stands, own, strict=True))
-    records = _records(table, fields, places.faults | faults, skipped)
+    faults.adopt(places.faults)
+    records = _records(table, fields, faults, skipped)
     is_weightless = stand_for_nothing(table, weights[:, None], combine)
     if count := sum(is_weightless[each.row] for each in records):
         log.warning("%s", weightless_note(table, count))
@@ -170,7 +171,7 @@ def read_queries(
     places = _checked_places(table, crs, graph)
     if "radius" in table:
         log.warning("%s has a radius column, which gives each query's own radius.", table.path)
-    faults = dict(places.faults)
+    faults = Faults(places.faults)
     radii = read_radii(table, faults, radius, graph_unit).tolist()
     ids = table.ids("id", faults, needed=False) if "id" in table else table.grid.lines[table.rows]
     rows = zip(places.fields(), radii, ids.tolist(), strict=True)

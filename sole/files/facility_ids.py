@@ -94,7 +94,7 @@ def drop_unfit_ids(table: Table) -> str | None:
         held = "0 in every row" if table.has("facility").any() else "empty"
         reason = f"the column {quote(column)} is {held}"
     elif _NAME.matches([column]):
-        faults: Faults = {}
+        faults = Faults()
         names = table.ids("facility", faults)
         problems = {row: each.problem for row, each in faults.items()}
         problems |= dict.fromkeys(np.flatnonzero(~table.has("facility")), "a name is missing")

@@ -46,7 +46,7 @@ def radius_units(
             units.setdefault(unit, option(name))
     for table in tables:
         if "radius" in table:
-            radii = table.extents("radius", {})
+            radii = table.extents("radius", Faults())
             own = _units(table, unit_in_name(table.column("radius")))
             for unit in dict.fromkeys(own[(radii > 0) | ((radii == 0) & own.astype(bool))]):
                 units.setdefault(unit, f"a radius in {table.path}")

@@ -25,7 +25,7 @@ def read_weights(table: Table, role: str, faults: Faults, default: float | None)
         return np.full(len(table), default, np.float64)
     if role == "weight" and role not in table.options.columns:
         _tell_column(table)
-    found: Faults = {}
+    found = Faults()
     weights = table.numbers(role, found, default is None)
     codes = np.flatnonzero(_are_codes(weights)).tolist()
     if default is None:
@@ -39,7 +39,7 @@ def read_weights(table: Table, role: str, faults: Faults, default: float | None)
             )
         weights[np.isnan(weights)] = weights[codes] = default
     weights[list(found)] = np.nan
-    faults.update(found | faults)
+    faults.adopt(found)
     return weights
 
 

@@ -205,14 +205,14 @@ def _read_facilities(
     table = places.table
     faults = table.faults()
     ids = _read_ids(table, data, faults) if question.nearest else np.full(len(table), None)
-    unknown: Faults = {}
+    unknown = Faults()
     categories = read_categories(table, unknown, question.categories or ())
     is_wanted = _are_wanted(table, categories, question.categories)
     is_wanted[list(unknown)] = True
     tell_of_gaps(table, weight=question.weight, radius=question.radius)
     radius = None if question.radius is None else length_in(unit, question.radius, option("radius"))
     radii = read_radii(table, faults, radius, unit)
-    faults |= unknown | faults
+    faults.adopt(unknown)
     weights, bad_cells = _read_weights(table, question)
 
     # A row of another category changes no answer, so its faults do not matter.
@@ -265,7 +265,7 @@ def _read_weights(table: Table, question: Question) -> tuple[Floats, dict[int, l
         weight = 1.0
     columns, bad_cells = [], dict[int, list[FileError]]()
     for role in roles:
-        faults: Faults = {}
+        faults = Faults()
         columns.append(read_weights(table, role, faults, weight))
         for row, error in faults.items():
             bad_cells.setdefault(row, []).append(error)
@@ -279,7 +279,8 @@ def _read_rows(places: Places, radius: float, unit: GraphUnit, skipped: Skipped)
     radii, demand = read_radii(table, faults, radius, unit), np.zeros(len(table))
     if "demand" in table:
         demand = np.nan_to_num(table.extents("demand", faults))
-    faults = {row: error for row, error in faults.items() if row not in places.faults}
+    faults = Faults({row: error for row, error in faults.items() if row not in places.faults})
     if "demand" in table:  # Without such a row, the others' answers change.
         table.good_rows(faults, skipped)
-    return Rows(places._replace(faults=places.faults | faults), radii, demand)
+    faults.adopt(places.faults)
+    return Rows(places._replace(faults=faults), radii, demand)

@@ -16,7 +16,7 @@ from sole.files.geodesy import WGS84, is_geographic, metres_between, on_earth, t
 from sole.files.layers import is_geo_frame
 from sole.files.networks.direction_words import word_of
 from sole.files.tables.geometries import find_geometry, read_geometries
-from sole.files.tables.table import Table
+from sole.files.tables.table import Faults, Table
 from sole.graph.coordinates import Point
 from sole.graph.sphere import EARTH_RADIUS_M, on_unit_sphere
 
@@ -135,7 +135,7 @@ def _from_lines(
 
 def _from_ends(table: Table, crs: str | None) -> EdgeShapes | None:
     read = table.fractions if not crs or is_geographic(table.path, crs) else table.numbers
-    points = np.column_stack([read(role, {}) for role in _END_ROLES]).reshape(-1, 2)[:, ::-1]
+    points = np.column_stack([read(role, Faults()) for role in _END_ROLES]).reshape(-1, 2)[:, ::-1]
     if (places := _in_degrees(table, "x1, y1, x2 and y2", points, crs)) is None:
         return None
     ends = places.reshape(-1, 4)

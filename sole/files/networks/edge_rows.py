@@ -102,9 +102,9 @@ def _lengths(
     lengths = np.zeros(is_open.shape)
     for way, role in enumerate(roles):
         if is_open[way].any():
-            found: Faults = {}
+            found = Faults()
             lengths[way] = table.extents(role, found, is_open[way])
-            faults |= {row: each for row, each in found.items() if is_open[way, row]} | faults
+            faults.adopt(found, is_open[way])
     for way, row in np.argwhere(is_open & has_unit & (lengths > 0)).tolist():
         try:
             lengths[way, row] = units.convert(float(lengths[way, row]), owns[way, row])
@@ -125,7 +125,7 @@ def _speeds(table: Table, is_open: Flags, stated_unit: str, faults: Faults) -> A
     """In km/h, with None for an empty cell."""
     speeds = np.full(is_open.shape, None)
     for way, role in enumerate(_roles(table, "speed")):
-        texts: Faults = {}  # A cell that is no number may be as "30 mph".
+        texts = Faults()  # A cell that is no number may be as "30 mph".
         name, numbers = str(table.column(role)), table.numbers(role, texts, needed=False)
         unit = stated_unit if stated_unit and name == "free_speed" else name
         rows = np.flatnonzero(is_open[way])

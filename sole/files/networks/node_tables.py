@@ -62,12 +62,9 @@ def _read_nodes(
     faults = table.faults()
     vertices, degrees = table.ids("vertex", faults), np.full((len(table), 2), np.nan)
     if roles:
-        found: Faults = {}
-        degrees, is_placed = (
-            read_points(table, found, crs),
-            np.any([*map(table.has, roles)], axis=0),
-        )
-        faults = {row: error for row, error in found.items() if is_placed[row]} | faults
+        found = Faults()
+        degrees = read_points(table, found, crs)
+        faults.adopt(found, np.any([*map(table.has, roles)], axis=0))
     points: dict[Id, Point | None] = {}
     for row, (vertex, (lat, lon)) in enumerate(zip(vertices, degrees.tolist(), strict=True)):
         point = (lat, lon) if lat == lat else None
@@ -79,5 +76,5 @@ def _read_nodes(
 
 def _is_projected(table: Table) -> bool:
     """Whether most points are no degrees. A few such are bad rows."""
-    xs, ys = (np.abs(table.fractions(role, {})) for role in "xy")
+    xs, ys = (np.abs(table.fractions(role, Faults())) for role in "xy")
     return bool(2 * np.sum((xs > 180) | (ys > 90)) > np.sum(xs + ys >= 0))

@@ -58,7 +58,7 @@ def _lossless_numbers(cells: Sequence[Any], points_are_decimal: bool) -> list[An
 
 
 def _numbers_as_read(table: Table, role: str) -> list[Any] | None:
-    faults: Faults = {}
+    faults = Faults()
     try:
         is_angle = role in ("lat", "lon")
         numbers = (table.fractions if is_angle else table.numbers)(role, faults, table.has(role))

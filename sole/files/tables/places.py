@@ -117,16 +117,17 @@ def read_places(table: Table, crs: str | None, assumed_crs: str | None = None) -
     named, degrees = np.full(count, None), np.full((count, 2), np.nan)
     is_along = _is_along_edge(table)
     is_vertex = ~is_along & (table.has("vertex") | (not has_points(table)))
-    found: Faults = {}
+    # Only the columns that a row is placed by can make it bad.
+    of_points, of_vertices, of_edges = Faults(), Faults(), Faults()
     if has_points(table):
-        degrees = read_points(table, found, crs, assumed_crs)
-        _take_over(faults, found, ~is_along & ~is_vertex)
+        degrees = read_points(table, of_points, crs, assumed_crs)
     if is_vertex.any():
-        named[is_vertex] = table.ids("vertex", found)[is_vertex]
-        _take_over(faults, found, is_vertex)
+        named[is_vertex] = table.ids("vertex", of_vertices)[is_vertex]
     if is_along.any():
-        named[is_along] = _along_edges(table, found)[is_along]
-        _take_over(faults, found, is_along)
+        named[is_along] = _along_edges(table, of_edges)[is_along]
+    faults.adopt(of_points, ~is_along & ~is_vertex)
+    faults.adopt(of_vertices, is_vertex)
+    faults.adopt(of_edges, is_along)
     named[list(faults)], degrees[list(faults)] = None, np.nan
     return Places(table, named, degrees, faults)
 
@@ -153,9 +154,3 @@ def _along_edges(table: Table, faults: Faults) -> Objects:
         problem = f"a place's fraction must be from 0 to 1, not {fractions[row]:g}"
         table.blame(faults, "fraction", {row: problem})
     return np.fromiter(map(Place, sources, targets, fractions.tolist()), object, len(table))
-
-
-def _take_over(faults: Faults, found: Faults, counts: Flags) -> None:
-    """Only the columns that a row is placed by can make it bad."""
-    faults.update({row: each for row, each in found.items() if counts[row] and row not in faults})
-    found.clear()

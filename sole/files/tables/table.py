@@ -30,9 +30,6 @@ from sole.files.tables.workbooks import WORKBOOK_STARTS, read_workbook
 
 DEFAULT_OPTIONS = TableOptions()
 
-Faults = dict[int, FileError]
-"""The first error of each bad row, by its position."""
-
 _JSON_LINES = {".jsonl", ".ndjson"}
 _OTHERS = {".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", *PARQUET_ENDINGS}
 _AXES = ("lat", "lon", "x", "y")
@@ -44,6 +41,16 @@ _PARSERS = {
     **dict.fromkeys(("length", "radius"), values.to_length),
     **dict.fromkeys(("speed", "fraction", "ttl"), values.to_number),
 }
+
+
+class Faults(dict[int, FileError]):
+    """The first error of each bad row, by its position."""
+
+    def adopt(self, others: "Faults", where: Flags | None = None) -> None:
+        """Take over the faults of some rows, or of all."""
+        for row, error in others.items():
+            if where is None or where[row]:
+                self.setdefault(row, error)
 
 
 class Table:
@@ -189,7 +196,7 @@ class Table:
 
     def faults(self) -> Faults:
         """Those of the rows that are bad whatever is read from them."""
-        faults: Faults = {}
+        faults = Faults()
         width = len(self.grid.columns)
         problem = f"has more cells than the table's {width} columns"
         for row in self.find(self.grid.overlong):
