@@ -179,12 +179,16 @@ class Client:
         lat: float | None = None,
         lon: float | None = None,
         max_snap_distance: float | None = None,
+        entrances: Iterable[Id | Place | Snap] | None = None,
     ) -> Receipt:
         """Places a facility, replacing any other of the same id.
 
         It needs a location, an id, a weight and a radius. With `ttl` it goes after so many seconds.
+        Up to 256 `entrances` can stand for the location, and it is then reached at the nearest.
         """
         place = place_fields(vertex, lat, lon, max_snap_distance)
+        if entrances is not None:
+            place["entrances"] = end_column("entrances", entrances)
         fields = given(facility=facility, weight=weight, radius=radius, category=category, ttl=ttl)
         return await self._call(Receipt, op="add", graph=graph, **place, **fields)
 

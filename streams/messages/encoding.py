@@ -91,13 +91,20 @@ def encode_unit(query: UnitQuery, unit: str | None, combine: object, offset: int
     return to_json({"id": query.id, "graph": query.graph, **fields})
 
 
-def encode_get(query: Addressed, facility: Facility, offset: int, **more: float | None) -> bytes:
-    """A `TopAnswer` that lists one facility, as seen from where it stands."""
-    fields = facility._asdict() | {"distance": 0.0, "place": facility.place, **more}
-    listed = {name: value for name, value in fields.items() if value is not None}
+def encode_get(
+    query: Addressed, facility: Facility, entrances: Sequence[Mapping[str, object]], offset: int
+) -> bytes:
+    """A `TopAnswer` that lists one facility, as seen from where it stands or its first entrance."""
+    listed = _without_nulls({**facility._asdict(), "distance": 0.0, **entrances[0]})
+    if len(entrances) > 1:
+        listed["entrances"] = list(map(_without_nulls, entrances))
     asked = {"id": query.id, "graph": query.graph, "vertex": facility.vertex, "offset": offset}
     answer = {**asked, "facilities": [listed]}
     return to_json(_sited(answer, facility.place) if facility.place else answer)
+
+
+def _without_nulls(fields: Mapping[str, object]) -> dict[str, object]:
+    return {name: value for name, value in fields.items() if value is not None}
 
 
 def encode_top(
@@ -142,8 +149,7 @@ def encode_top(
 def _extras(effect: WithExtras) -> dict[str, object]:
     if effect.value is not None and not isfinite(effect.value):
         raise SumOverflowError("a facility's faded weight is too large for a 64-bit float")
-    extras = {"place": effect.place, "value": effect.value}
-    return {name: each for name, each in extras.items() if each is not None}
+    return _without_nulls({"place": effect.place, "value": effect.value})
 
 
 def _count_that_fits(facilities: Sequence[object], excess_bytes: int) -> int:

@@ -158,7 +158,13 @@ class Placed(_Strict):
 
     @model_validator(mode="after")
     def _check_place(self) -> Self:
-        if self.lat is not None or self.lon is not None:
+        if self._has_entrances():
+            named = self.vertex, self.place, self.snap_distance, self.lat, self.lon
+            if any(each is not None for each in named):
+                raise PydanticCustomError(
+                    "place", "give either 'entrances' or one location, not both"
+                )
+        elif self.lat is not None or self.lon is not None:
             if self.vertex is not None or self.lat is None or self.lon is None:
                 raise PydanticCustomError("place", "give either 'vertex' or both 'lat' and 'lon'")
             if self.place is not None or self.snap_distance is not None:
@@ -172,6 +178,24 @@ class Placed(_Strict):
             raise PydanticCustomError("place", "missing field 'vertex', or 'lat' and 'lon'")
         return self
 
+    def _has_entrances(self) -> bool:
+        return False
+
+
+def _form_of(end: object) -> str:
+    if isinstance(end, dict | Placed):
+        return "fields"
+    return "place" if isinstance(end, list | tuple) else "vertex"
+
+
+# Telling the form first lets a mistake be reported once, not once for each form.
+End = Annotated[
+    Annotated[Id, Tag("vertex")]
+    | Annotated[PlaceArray, Tag("place")]
+    | Annotated[Placed, Tag("fields")],
+    Discriminator(_form_of),
+]
+
 
 class Located(Placed, BaseMessage):
     """A message about a location."""
@@ -182,7 +206,7 @@ class Located(Placed, BaseMessage):
 class AddFacility(Located):
     """Places a facility, replacing any other of the same id."""
 
-    id_fields = ("graph", "id", "vertex", "place", "facility")
+    id_fields = ("graph", "id", "vertex", "place", "facility", "entrances")
 
     op: Literal["add"] = "add"
     facility: Id
@@ -191,6 +215,11 @@ class AddFacility(Located):
     category: str | None = None
     ttl: Ttl | None = None
     """The seconds from the record's timestamp until the facility goes. By default it stays."""
+    entrances: Annotated[list[End], Field(min_length=1, fail_fast=True)] | None = None
+    """Up to 256 locations in place of one. The facility is reached at the nearest."""
+
+    def _has_entrances(self) -> bool:
+        return self.entrances is not None
 
 
 class RemoveFacility(Located):
@@ -230,21 +259,6 @@ class SumQuery(SumQuestion, Located):
 
 class TopQuery(TopQuestion, Located):
     """Asks for the first `k`, by weight or by distance, of the facilities that reach a location."""
-
-
-def _form_of(end: object) -> str:
-    if isinstance(end, dict | Placed):
-        return "fields"
-    return "place" if isinstance(end, list | tuple) else "vertex"
-
-
-# Telling the form first lets a mistake be reported once, not once for each form.
-End = Annotated[
-    Annotated[Id, Tag("vertex")]
-    | Annotated[PlaceArray, Tag("place")]
-    | Annotated[Placed, Tag("fields")],
-    Discriminator(_form_of),
-]
 
 
 class DistanceQuery(BaseMessage):

@@ -74,6 +74,16 @@ class UnitAnswer(_Outgoing):
     combine: str
 
 
+class Entrance(_Outgoing):
+    """One of the locations at which a facility is reached."""
+
+    vertex: Id
+    place: _PlaceIfAny = None
+    lat: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
+    lon: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
+    snap_distance: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
+
+
 class RankedFacility(_Outgoing):
     """A facility that reaches the query from `distance` away. `value` is its faded weight.
 
@@ -91,6 +101,7 @@ class RankedFacility(_Outgoing):
     lat: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
     lon: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
     snap_distance: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
+    entrances: Annotated[list[Entrance] | None, _LEFT_OUT_IF_NONE] = None
 
 
 class TopAnswer(_Outgoing):

@@ -121,15 +121,20 @@ def _wrong_graph(graph: str, record_graph: str | None, key: bytes | None) -> str
 
 def _refuse_long_id(message: Message, limits: Limits) -> Refusal | None:
     for field in message.id_fields:
-        value = getattr(message, field)
-        if isinstance(value, Placed):
-            value = value.place or value.vertex
-        if isinstance(value, Place):
-            value = max(value.source, value.target, key=lambda end: len(str(end).encode()))
-        if value is not None and (size := len(str(value).encode())) > limits.id_bytes:
+        if (size := _longest_id_bytes(getattr(message, field))) > limits.id_bytes:
             reason = f"{field} has {size:,} bytes, more than the limit of {limits.id_bytes:,}"
             return _echoing(LimitExceededError.code, reason, message.id, message.graph, limits)
     return None
+
+
+def _longest_id_bytes(value: object) -> int:
+    if isinstance(value, Placed):
+        value = value.place or value.vertex
+    if isinstance(value, Place):
+        value = [value.source, value.target]
+    if isinstance(value, list):
+        return max(map(_longest_id_bytes, value))
+    return 0 if value is None else len(str(value).encode())
 
 
 def _read_items(array: bytes, error: ValidationError, limits: Limits) -> list[Message | Refusal]:

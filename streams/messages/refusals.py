@@ -56,7 +56,9 @@ def _describe_mistake(mistake: ErrorDetails) -> str:
     if path[:1] == ("query",):
         path = ("query", *path[2:])  # As is the step into a watch's query.
     elif path[:1] in (("source",), ("target",)):
-        path = (path[0], *path[2:])  # And the form of a distance's end.
+        path = (path[0], *path[2:])  # And the form of a distance's end,
+    elif path[:1] == ("entrances",):
+        path = (*path[:2], *path[3:])  # or of an entrance.
     match mistake["type"]:
         case "decay":
             return mistake["msg"]
@@ -70,6 +72,8 @@ def _describe_mistake(mistake: ErrorDetails) -> str:
             return f"a message must be a JSON object, not {_show(value)}"
         case "extra_forbidden":
             return f"unknown field {quote(path[-1])}" + (f" in the {path[0]}" if path[1:] else "")
+        case "too_short" if path == ("entrances",):
+            return "entrances must hold at least one location"
         case "missing" if len(path) == 1:
             return f"missing field {quote(path[0])}"
     if not path:

@@ -130,7 +130,8 @@ def _definitions(base: str) -> Json:
 
 def _add_place_rule(definition: Json, needs_place: bool) -> None:
     """What the parser and the index check in code: one way to name a location, and no other."""
-    names = ("vertex", "place", "snap_distance", "lat", "lon")
+    ways = ("vertex", "place", "snap_distance", "lat", "lon", "entrances")
+    names = [name for name in ways if name in definition["properties"]]
     absent = {"type": "null"}
 
     def only(*optional: str, **required: Json) -> Json:
@@ -144,6 +145,7 @@ def _add_place_rule(definition: Json, needs_place: bool) -> None:
         only("snap_distance", vertex={"not": absent}),
         only("snap_distance", place={"not": absent}),
         only(lat=degrees(90), lon=degrees(180)),
+        *([only(entrances={"not": absent})] if "entrances" in names else []),
         *([] if needs_place else [only()]),
     ]
 

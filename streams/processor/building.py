@@ -9,6 +9,7 @@ from typing import Any
 
 from sole import Facility, Graph, Index, Limits
 from sole.limits import NO_LIMITS
+from sole.results import stands
 from streams.messages import DefineGraph
 from streams.messages.incoming import GRAPH_OPTIONS
 from streams.processor.changelog import (
@@ -71,12 +72,16 @@ def build(message: DefineGraph, replaced: Index | None, limits: Limits) -> Built
     kept: list[Facility] = []
     displaced: list[Facility] = []
     for facility in replaced.facilities() if replaced is not None else ():
-        stays = has_ends(graph, facility.place or facility.vertex)
+        stays = all(has_ends(graph, at) for at, _ in stands(facility))
         (kept if stays else displaced).append(facility)
     index = _index(graph, message.combine, as_columns(kept), limits)
-    altered = [] if graph.approach else [each for each in kept if each.snap_distance]
+    altered = [] if graph.approach else list(filter(_has_approach, kept))
     parts = encode_definition(definition | options_of(graph))
     return Built(index, parts, displaced, altered)
+
+
+def _has_approach(facility: Facility) -> bool:
+    return bool(facility.snap_distance) or any(each.distance for each in facility.entrances)
 
 
 def rebuild(tables: Tables) -> Iterator[tuple[str, Index]]:

@@ -1,14 +1,16 @@
 """Applies each kind of change, whole or not at all, under the verdicts on it.
 
 A small change is only ever refused by a verdict: a replay lets it past the budget. One that may
-build an index could take any amount of memory, so its acceptance needs a verdict too.
+build an index could take any amount of memory, so its acceptance needs a verdict too. So does that
+of a facility with entrances, each of which takes two bytes to send and a facility's memory to keep.
 """
 
 from collections.abc import Callable, Iterable, Iterator
 
-from sole import Facility, LimitExceededError, Limits
+from sole import Facility, LimitExceededError, Limits, Place
 from sole.checks.ids import id_text, quote
 from sole.limits import check_memory
+from sole.results import stands
 from streams.messages import (
     AddFacility,
     Change,
@@ -88,7 +90,11 @@ class Changes:
             if type(message) is AddFacility:
                 if message.id is not None:  # Only a receipt tells of it.
                     replaced = self._graphs.replaced_by(message)
-                site = self._graphs.add(message, sent_ms, budgeted and not is_promised)
+                if message.entrances:
+                    site = self._graphs.add(message, sent_ms, item not in self._verdicts.by_item)
+                    self._accept(item, outputs)
+                else:
+                    site = self._graphs.add(message, sent_ms, budgeted and not is_promised)
             elif type(message) is RemoveFacility:
                 site = self._graphs.remove(message)
             elif type(message) is Watch:
@@ -216,9 +222,11 @@ class Changes:
         self, change: Change, displaced: list[Facility], cause: str, is_lost: Callable[[Id], bool]
     ) -> Iterator[None]:
         for each in displaced:
-            vertex = next(filter(is_lost, ends(each.place))) if each.place else each.vertex
+            at, vertex = next(
+                (at, end) for at, _ in stands(each) for end in ends(at) if is_lost(end)
+            )
             reason = f"facility {quote(each.facility)} is removed: {cause} {quote(vertex)}"
-            about = change.id, change.graph, each.facility, each.place
+            about = change.id, change.graph, each.facility, at if isinstance(at, Place) else None
             self._replies.refuse(Refusal("unknown_vertex", reason, *about))
             yield
 

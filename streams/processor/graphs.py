@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 
 from pydantic_core import from_json
 
-from sole import Facility, Index, Limits
+from sole import Facility, Index, Limits, Snap
 from sole.checks.ids import id_text, quote
 from streams.errors import UnknownGraphError
 from streams.messages import AddFacility, Id, RemoveFacility, UpdateEdges
 from streams.messages.encoding import Site
 from streams.processor.budget import Budget
-from streams.processor.building import Built, restore, without_budget
+from streams.processor.building import Built, held_to, restore, without_budget
 from streams.processor.changelog import Entry, Tables
 from streams.processor.definitions import Definitions
 from streams.processor.expiry import Deadlines, deadline_ms
-from streams.processor.locations import has_ends, site_of
+from streams.processor.locations import has_ends, locate_entrances, site_of
 from streams.processor.pages import Pages
 from streams.processor.records import Job
 
@@ -131,13 +131,16 @@ class Graphs:
         hosted = self._find(message.graph)
         index, facility = hosted.index, message.facility
         at: Id | Site | None = message.vertex
-        site = None
-        if at is None or message.snap_distance is not None:
-            at = site = site_of(message, index)
-        assert at is not None
-        if budgeted and self._budget.free_bytes <= 0 and has_ends(index.graph, at):
-            self._refuse_growth(message, index)
-        index.add(at, facility, message.weight, message.radius, category=message.category)
+        site: Site | None = None
+        if message.entrances:
+            site = self._add_with_entrances(message, index, budgeted)
+        else:
+            if at is None or message.snap_distance is not None:
+                at = site = site_of(message, index)
+            assert at is not None
+            if budgeted and self._budget.free_bytes <= 0 and has_ends(index.graph, at):
+                self._refuse_growth(message, index)
+            index.add(at, facility, message.weight, message.radius, category=message.category)
         text = id_text(facility)
         self.changed_facilities[hosted.name][text] = True
         if (ttl := message.ttl) is not None:
@@ -220,6 +223,20 @@ class Graphs:
         deadlines.set(text, time_ms)
         if not deadlines.by_id:
             del self.deadlines[name]
+
+    def _add_with_entrances(
+        self, message: AddFacility, index: Index, budgeted: bool
+    ) -> Snap | None:
+        """Returns the entrance that snapped farthest."""
+        entrances = locate_entrances(message, index)
+        if budgeted and self._budget.free_bytes <= 0:
+            self._refuse_growth(message, index)
+        described = message.facility, message.weight, message.radius
+        with held_to(self.limits_for_building(message.graph, budgeted=budgeted), index):
+            index.add(None, *described, category=message.category, entrances=entrances)
+        self._used.add(self._hosted[message.graph])  # It has grown since its last charge.
+        snaps = [each for each in entrances if isinstance(each, Snap)]
+        return max(snaps, key=lambda snap: snap.distance, default=None)
 
     def _refuse_growth(self, message: AddFacility, index: Index) -> None:
         """A full budget still lets a facility be replaced by one that takes no more."""

@@ -1,10 +1,16 @@
 """From a message's fields to what an index takes in place of a vertex."""
 
-from sole import Graph, Index, Place, Snap
+from pydantic_core import to_json
+
+from sole import Graph, Index, LimitExceededError, Place, Snap
+from sole.checks.batches import column
+from sole.index.locating import checked_entrances
 from sole.places import make_snap
-from streams.messages import Id
+from streams.messages import AddFacility, Id
 from streams.messages.encoding import Site
-from streams.messages.incoming import Placed
+from streams.messages.incoming import End, Placed
+
+_MAX_ENTRANCE_ID_BYTES = 400_000  # A facility must fit one changelog entry, and one answer.
 
 
 def site_of(message: Placed, index: Index) -> Site | None:
@@ -22,6 +28,42 @@ def named_site(at: Id | Place | None, snap_distance: float | None, graph: Graph)
     if at is None or snap_distance is None:
         return None
     return Snap(graph.spelling(at), snap_distance)
+
+
+def locate(placed: Placed, index: Index) -> tuple[Id, Site | None]:
+    """Its vertex as the graph spells it, and its site if it names more than a vertex."""
+    if (vertex := placed.vertex) is not None and placed.snap_distance is None:
+        return index.graph.spelling(vertex), None
+    site = site_of(placed, index)
+    assert site is not None
+    return site.vertex, site
+
+
+def locate_end(end: End, index: Index) -> Id | Site:
+    if isinstance(end, Placed):
+        vertex, site = locate(end, index)
+        return site or vertex
+    if isinstance(end, str | int):
+        return index.graph.spelling(end)
+    site = named_site(end, None, index.graph)
+    assert site is not None
+    return site
+
+
+def locate_entrances(message: AddFacility, index: Index) -> list[Id | Site]:
+    def locate_one(end: End) -> Id | Site:
+        if isinstance(end, Placed) and "max_snap_distance" not in end.model_fields_set:
+            end = end.model_copy(update={"max_snap_distance": message.max_snap_distance})
+        return locate_end(end, index)
+
+    found = column(checked_entrances(message.entrances), "entrances", locate_one)
+    size_bytes = len(to_json(list(map(ends, found))))
+    if size_bytes > _MAX_ENTRANCE_ID_BYTES:
+        raise LimitExceededError(
+            f"the ids of the entrances' vertices have {size_bytes:,} bytes together, "
+            f"more than the limit of {_MAX_ENTRANCE_ID_BYTES:,}"
+        )
+    return found
 
 
 def ends(at: Id | Place | Snap) -> tuple[Id, ...]:

@@ -6,7 +6,8 @@ is already known:
 - Queries, ticks, removals and drops depend on the log alone, and watches change no index.
 - An `add` might not fit the owner's budget. So each checkpoint **promises** that the budget will
   refuse none within so many further bytes of events, and names the owner's other limits.
-- A graph or a change of edges has a verdict in the changelog before anyone hears of it.
+- A graph, a change of edges or an `add` with entrances has a verdict in the changelog before anyone
+  hears of it.
 """
 
 import sys
@@ -20,6 +21,7 @@ from streams.messages import (
     AddFacility,
     DefineGraph,
     GraphPart,
+    Message,
     Refusal,
     Unwatch,
     UpdateEdges,
@@ -44,8 +46,13 @@ from streams.processor.upgrade import LINE_KEYS, stored_line
 from streams.settings import Settings
 
 _LEFT_OUT = Refusal("", "")  # In a watch's place, so that the other messages keep their numbers.
-_NEED_VERDICTS = {DefineGraph, GraphPart, UpdateEdges}
 _LEAST_GROWTH = 5  # from a graph's stored bytes to its index
+
+
+def _needs_verdict(message: Message | Refusal) -> bool:
+    if type(message) is AddFacility:
+        return message.entrances is not None
+    return type(message) in (DefineGraph, GraphPart, UpdateEdges)
 
 
 class MirrorProcessor(Processor):
@@ -124,7 +131,7 @@ class MirrorProcessor(Processor):
         is_promised = self.events.volume <= self._stored.get("promised", -1)
         return all(
             (offset, number) in self._verdicts.by_item
-            if type(message) in _NEED_VERDICTS
+            if _needs_verdict(message)
             else is_promised or type(message) is not AddFacility
             for number, message in enumerate(parsed.items)
         )

@@ -8,7 +8,7 @@ the tables stay within about twice the size of the facilities.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import compress, count, repeat
+from itertools import compress, count, repeat, starmap
 from operator import attrgetter
 from typing import Any
 
@@ -16,7 +16,8 @@ from pydantic_core import from_json
 
 from sole import Facility, Index, Place
 from sole.checks.ids import id_text
-from sole.places import Kept, Location
+from sole.places import Entrances, Kept, Location
+from sole.results import stands
 from streams.processor.changelog import (
     Entry,
     Fields,
@@ -32,7 +33,7 @@ SHORT_ROWS = 32
 
 COLUMNS = ("facility", "vertex", "weight", "radius", "category")
 """The fields of `Facility`."""
-_EXTRAS = ("place", "snap_distance")  # Its attributes beside those.
+_EXTRAS = ("place", "snap_distance", "entrances")  # Its attributes beside those.
 _DEADLINE = "deadline_ms"
 _OPTIONAL = ("category", *_EXTRAS, _DEADLINE)  # Left out of a page on which no facility has one.
 
@@ -48,18 +49,24 @@ def as_columns(facilities: Sequence[Facility]) -> Columns:
     are_plain = set(map(type, facilities)) <= {Facility}
     for name in _EXTRAS:
         columns[name] = [] if are_plain else [getattr(each, name) or None for each in facilities]
+    if has_values(columns["entrances"]):
+        columns["entrances"] = [stands(each) if each.entrances else None for each in facilities]
     return columns
 
 
-def locations_in(columns: Columns) -> list[Location]:
+def locations_in(columns: Columns) -> list[Location | Entrances]:
     """What puts each facility back, even on an edge that is not there."""
     if not any(has_values(columns[name]) for name in _EXTRAS):
         return columns["vertex"]
-    rows = zip(columns["vertex"], columns["place"], columns["snap_distance"], strict=True)
+    rows = zip(*(columns[name] for name in ("vertex", *_EXTRAS)), strict=True)
     return [
-        Kept(vertex if place is None else Place(*place), snap_distance or 0.0)
-        for vertex, place, snap_distance in rows
+        Entrances(starmap(_kept, entrances)) if entrances else _kept(place or vertex, snap_distance)
+        for vertex, place, snap_distance, entrances in rows
     ]
+
+
+def _kept(at: Any, snap_distance: float | None) -> Kept:
+    return Kept(Place(*at) if isinstance(at, list) else at, snap_distance or 0.0)
 
 
 def has_values(column: list[Any]) -> bool:

@@ -7,7 +7,7 @@ import pytest
 from aiokafka import AIOKafkaProducer
 from typer.testing import CliRunner
 
-from sole import InvalidInputError, TooFarError, UnknownFacilityError
+from sole import InvalidInputError, Place, TooFarError, UnknownFacilityError
 from streams import Client, NoAnswerError, UnknownGraphError
 from streams.cli import app
 from streams.client.snapshot import read_snapshot
@@ -25,6 +25,17 @@ def town(client):
     graph = unique("town")
     client.define(graph, EDGES, coordinates=COORDINATES, credit="the town", snap="vertex")
     return graph
+
+
+def test_a_facility_is_added_at_its_entrances(client, town):
+    entrances = [client.snap(town, **NEAR_A), Place("b", "c", 0.5), "c"]
+    client.add(town, entrances=entrances, facility="park", weight=10, radius=6)
+    (nearest,) = client.top(town, "b", 5)
+    assert (nearest.place, nearest.distance) == (("b", "c", 0.5), 1.5)
+    with pytest.raises(InvalidInputError, match="not both"):
+        client.add(town, "a", "park", 10, 6, entrances=entrances)
+    client.remove(town, "park", "c")
+    assert client.tally(town, "b").count == 0
 
 
 def test_every_call_takes_a_place(client, town):

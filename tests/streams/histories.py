@@ -69,6 +69,13 @@ def random_end(random):
     return fields if "snap_distance" in fields else fields.get("place", fields.get("vertex"))
 
 
+def random_stand(random):
+    """A facility's location, or its entrances."""
+    if random.random() < 0.3:
+        return {"entrances": [random_end(random) for _ in range(random.randint(1, 3))]}
+    return random_location(random)
+
+
 def random_query(random, graph, watched_op=None):
     op = watched_op or random.choices(["sum", "top", "distance", "unit"], [8, 8, 3, 1])[0]
     if op == "unit":
@@ -89,7 +96,7 @@ def random_event(random, graph):
     facility, vertex = f"f{random.randrange(FACILITIES)}", random.randrange(VERTICES)
     weight, radius = random.randint(-9, 9), random.randrange(8)
     choices = {
-        lambda: add(facility, graph, **random_location(random), weight=weight, radius=radius): 35,
+        lambda: add(facility, graph, **random_stand(random), weight=weight, radius=radius): 35,
         lambda: random_feature(random, graph): 50,
         lambda: remove(facility, graph): 15,
         lambda: remove(facility, graph, vertex=vertex): 7,
@@ -111,7 +118,7 @@ def random_feature(random, graph):
         query = random_query(random, graph, WATCH_IDS[id])
         return watch(id, query, **random_lease(random)) if kind < 0.55 else unwatch(id, graph)
     fields = {
-        **random_location(random),
+        **random_stand(random),
         "weight": random.randint(-9, 9),
         "radius": random.randrange(8),
         "category": random.choice(CATEGORIES),

@@ -20,6 +20,11 @@ def as_message(end):
     return {"place" if isinstance(end, list) else "vertex": end}
 
 
+def entrances(message):
+    """The fields of each location that an `add` names."""
+    return list(map(as_message, message.get("entrances", [message])))
+
+
 def location(message):
     """Where that is: the fractions 0 and 1 are the ends themselves."""
     at = named(message)
@@ -48,6 +53,8 @@ def echo(message):
 
 def receipt(message):
     located = message.get("query", message)
+    if snapped := [each for each in entrances(located) if "snap_distance" in each]:
+        located = max(snapped, key=lambda each: each["snap_distance"])
     is_plain = not located.keys() & {"place", "snap_distance"}
     return {"op": message["op"]} | ({} if is_plain else echo(located))
 
@@ -101,8 +108,7 @@ class Model:
             self.definition = message
             self._keep_only({*message["vertices"]})
             if not message.get("approach"):
-                facilities = self.facilities.items()
-                self.facilities = {name: each | {"snap_distance": 0} for name, each in facilities}
+                self.facilities = {name: self._kept(each) for name, each in self.facilities.items()}
         elif op == "graph_part":  # Stands for an upload that never ends. A whole one is a `graph`.
             return {"code": "incomplete_graph"}
         elif self.definition is None:
@@ -127,15 +133,10 @@ class Model:
             return self._measure(message)
         elif op == "unit":
             return {"unit": self.definition.get("unit")}
+        elif op == "add":
+            return self._add(message, time_ms)
         elif refusal := self._refusal_at(at):
             return refusal
-        elif op == "add":
-            old = self.facilities.get(message["facility"])
-            self.facilities[message["facility"]] = message | {
-                "until_ms": until_ms(message, time_ms),
-                "snap_distance": self._approach(message),
-            }
-            return receipt(message) | replacement(old, message)
         elif op == "watch":
             self.watched_until_ms[message["id"]] = until_ms(message, time_ms)
             self._tell(message["id"], message["query"], self._answer(message["query"]))
@@ -143,12 +144,26 @@ class Model:
             return self._answer(message)
         return receipt(message)
 
+    def _add(self, message, time_ms):
+        if refusal := self._refusal_among(entrances(message)):
+            return refusal
+        old = self.facilities.get(message["facility"])
+        until = {"until_ms": until_ms(message, time_ms)}
+        self.facilities[message["facility"]] = self._kept(message) | until
+        return receipt(message) | replacement(old, message)
+
+    def _kept(self, facility):
+        """Each entrance has the approach that counts."""
+        kept = [each | {"snap_distance": self._approach(each)} for each in entrances(facility)]
+        return facility | {"entrances": kept}
+
     def _remove(self, message):
         found, at = self.facilities.get(message["facility"]), named(message)
         is_checked = isinstance(at, Place) or (found and at is not None)
         if is_checked and not ends(at) <= {*self.definition["vertices"]}:
             return {"code": "unknown_vertex"}
-        if found is None or location(message) not in (None, *spellings(location(found))):
+        stands = map(location, entrances(found)) if found else ()
+        if not any(location(message) in (None, *spellings(each)) for each in stands):
             return {"code": "unknown_facility"}
         del self.facilities[message["facility"]]
         return receipt(message)
@@ -179,7 +194,7 @@ class Model:
 
     def _keep_only(self, vertices):
         def stays(message):
-            return ends(location(message)) <= vertices
+            return all(ends(location(each)) <= vertices for each in entrances(message))
 
         facilities, watches = self.facilities.items(), self.watches.items()
         self.displaced = [name for name, each in facilities if not stays(each)]
@@ -226,16 +241,19 @@ class Model:
             for each in self.facilities.values()
             if categories is None or each.get("category") in categories
         ]
-        return [
-            Effect(each["facility"], location(each), each["weight"], each["radius"], distance)
-            for each, distance in zip(facilities, self._distances(facilities, query), strict=True)
-            if distance <= each["radius"] + query["radius"]
-        ]
+        sources = [each | entrance for each in facilities for entrance in entrances(each)]
+        found = zip(sources, self._distances(sources, query), strict=True)
+        nearest = {}
+        for each, distance in sorted(found, key=lambda pair: pair[1]):
+            if distance <= each["radius"] + query["radius"]:
+                fields = each["facility"], location(each), each["weight"], each["radius"], distance
+                nearest.setdefault(each["facility"], Effect(*fields))
+        return list(nearest.values())
 
     def _measure(self, message):
         source, target = as_message(message["source"]), as_message(message["target"])
-        if refusals := list(filter(None, map(self._refusal_at, [named(source), named(target)]))):
-            return refusals[0] if refusals[0] == refusals[-1] else {"code": ...}
+        if refusal := self._refusal_among([source, target]):
+            return refusal
         (distance,) = self._distances([source], target)
         echoes = {
             end if name == "vertex" else f"{end}_{name}": value
@@ -252,6 +270,10 @@ class Model:
             self._approach(source) + between / 4 + self._approach(target)
             for source, between in zip(sources, quarters, strict=True)
         ]
+
+    def _refusal_among(self, located):
+        codes = {each["code"] for each in map(self._refusal_at, map(named, located)) if each}
+        return codes and {"code": codes.pop() if len(codes) == 1 else ...}
 
     def _refusal_at(self, at):
         if not ends(at) <= {*self.definition["vertices"]}:

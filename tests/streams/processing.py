@@ -19,7 +19,7 @@ def define(graph="town", edges=EDGES, **fields):
 
 def _on(vertex, fields):
     """With this vertex, unless the fields name a location."""
-    return fields if fields.keys() & {"place", "lat"} else {"vertex": vertex, **fields}
+    return fields if fields.keys() & {"place", "lat", "entrances"} else {"vertex": vertex, **fields}
 
 
 def add(facility, graph="town", **fields):

@@ -60,6 +60,19 @@ def test_promised_changes_need_no_owner_but_a_new_graph_waits_for_its_verdict():
     simulate(run())
 
 
+def test_entrances_are_not_promised_but_wait_for_their_verdict():
+    async def run():
+        logs, owner, reader = await started()
+        await owner.kill()
+        send(logs, add("park", entrances=["a", "c"]))
+        await idle()
+        assert count_and_offset(reader) == (1, 1)
+        await caught_up(Owner(logs, 0), reader)
+        assert (count_and_offset(reader), reader.errors) == ((2, 2), [])
+
+    simulate(run())
+
+
 def test_a_new_owner_keeps_the_promise_even_with_no_room():
     async def run():
         logs, owner, reader = await started()
