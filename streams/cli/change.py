@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
-from streams.cli.clashes import clashing, id_of, present, refuse_clashes
+from streams.cli.clashes import clashing, id_of, present, refuse_clashes, try_places
 from streams.cli.failures import counted, printable
 from streams.cli.lengths import length_option, live_unit, radius_in
 from streams.cli.options import flag_groups
@@ -99,7 +99,8 @@ def add(
     facts = cache(lambda: kafka.run(lambda client: _facts(client, graph)))
     optional |= {
         "graph_unit": lambda: facts().unit,
-        "graph": lambda: kafka.snapshot(graph)[0].graph,
+        "graph": cache(lambda: kafka.snapshot(graph)[0].graph),
+        "max_snap_distance": point.max_snap_distance,
     }
     rows = reading.read(read_facilities, file, weight=weight, radius=radius, **optional)
     _prefix_ids(rows, id_prefix)
@@ -168,13 +169,10 @@ async def _add_rows(
     Only a worker knows the graph, so queries try each place and id before anything changes.
     """
 
-    def trial(record: "Record") -> dict[str, Any]:
-        return {"k": 0, **place_of(record, maximum)}
-
     def change(record: "Record") -> dict[str, Any]:
         return record.fields | place_of(record, maximum)
 
-    sites = await rows.send(client, "top", graph, trial, "Checking places")
+    sites = await try_places(client, graph, rows, maximum)
     rows.stop_if_bad("Nothing was added.")
     emptied = await present(client, graph, weightless)
     if not replace:

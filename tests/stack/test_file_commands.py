@@ -8,6 +8,7 @@ import geopandas
 import pytest
 import shapely
 
+from streams.cli.requests import KafkaFlags
 from streams.worker.topics import ensure_topics
 from tests.stack.commands import call_sole, run_sole
 from tests.stack.harness import unique
@@ -53,6 +54,29 @@ def test_from_a_file_of_places_to_a_file_of_answers(sole, client, town):
     assert (answer["vertex"], answer["value"], round(answer["snap_distance"])) == ("b", 7.5, 11)
     assert json.loads(sole("remove rows.csv --json", PLACES).stdout)["applied"] == 2
     assert client.tally(town, "b").count == 0
+
+
+def test_a_shape_is_added_at_its_entrances_and_clashes_once_it_has_moved(
+    sole, client, town, monkeypatch
+):
+    def entrances():
+        (found,) = client.request({"op": "get", "graph": town, "facility": "park"}).facilities
+        return sorted(each.vertex for each in found.entrances or [found])
+
+    add = "add rows.csv --weight 1 --radius 1"
+    park = 'id,wkt\npark,"MULTIPOINT (25 60, 25.001 60.002)"\n'
+    sole(add, park)
+    assert "replacing 1" in sole(add, park).stdout
+    assert entrances() == ["a", "c"]
+    for flags, text in ("", park.replace("60.002", "60.001")), (" --max-snap-distance 20", park):
+        assert "other facilities under these ids" in sole(add + flags, text, 1).stderr
+    sole("remove rows.csv", park)
+    assert client.tally(town, "b", 99).count == 0
+
+    monkeypatch.setattr(KafkaFlags, "snapshot", None)  # Points need no copy of the graph.
+    sole(f"{add} --no-entrances", park)
+    assert len(entrances()) == 1
+    sole("add rows.csv --radius 6", PLACES)
 
 
 ROWS = "id,vertex,weight,radius\n1,a,1,9\n2,b,2,9\n"
