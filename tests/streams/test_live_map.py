@@ -83,6 +83,18 @@ def test_values_are_the_index_s_own_and_distances_cover_the_catchment(directed):
     assert np.isnan(distances_at(index, "new", question, spots)).all()
 
 
+def test_a_facility_is_shown_to_reach_as_far_as_its_nearest_entrance_does():
+    index, question = grid(), Question(0, None, None)
+    spots, entrances = Streets(index.graph).sheet(WHOLE).spots, [Place(300, 301, 0.3), 303, 20]
+    each_alone = []
+    for entrance in entrances:
+        index.add(entrance, "park", 1, 131)
+        each_alone.append(distances_at(index, "park", question, spots))
+    index.add(entrances=entrances, facility="park", weight=1, radius=131)
+    shown = distances_at(index, "park", question, spots)
+    assert np.array_equal(shown, np.fmin.reduce(each_alone), equal_nan=True)
+
+
 def test_sampling_that_is_broken_off_gives_each_stretch_a_value_from_nearby():
     streets = Streets(grid().graph)
     sheet, turns = in_asking_order(streets.sheet(WHOLE))

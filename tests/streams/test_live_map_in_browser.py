@@ -5,7 +5,7 @@ import json
 import pytest
 import pytest_asyncio
 
-from sole import Graph, Index
+from sole import Graph, Index, Snap
 from sole.maps.palette import UNREACHED, Scale
 from tests.browser import opened
 from tests.streams.serving import WRITE_TOKEN, served, town
@@ -162,6 +162,24 @@ async def test_the_write_token_adds_drags_removes_and_closes(tab):
         await reads(tab, "said", "Moved school.")
         place = index_of(server).facility("school").place
         assert index_of(server).distance("a", place) == pytest.approx(150, abs=0.5)
+
+
+async def test_no_edit_drops_a_facility_s_entrances(tab):
+    index = town()
+    index.add(entrances=[7, Snap("b", 4.0)], facility="park", weight=1, radius=20)
+    park = index.facility("park")
+    with served({"town": index}) as server:
+        await show(tab, server, f"write={WRITE_TOKEN}")
+        await tab.drag(at(300), at(250))
+        await reads(tab, "said", "The map cannot move park, which has 2 entrances; add it anew.")
+        await tap(tab, 300)
+        await reads(tab, "heading", "park")
+        assert await tab.value("details.lastChild.textContent") == "Entrances2"
+        await tab.click("#remove")
+        await reads(tab, "said", "Removed park.")
+        await tab.click("#undo")
+        await reads(tab, "said", "park is back.")
+        assert index_of(server).facility("park").entrances == park.entrances
 
 
 async def test_on_a_phone_it_asks_for_the_read_token_and_outlasts_a_lost_connection(tab):

@@ -14,7 +14,7 @@ from sole.index.answering import tally_streets
 from sole.index.arguments import Order
 from sole.index.index import state_of
 from sole.maps.projection import points_at, project
-from sole.results import whereabouts
+from sole.results import stands
 from streams.server.live.streets import Streets
 
 
@@ -35,27 +35,28 @@ def values_at(index: Index, question: Question, spots: Spots) -> Floats:
 
 
 def distances_at(index: Index, facility: str, question: Question, spots: Spots) -> Floats:
-    """From a facility, and NaN outside its catchment.
+    """From a facility's nearest entrance, and NaN outside its catchment.
 
     `Index.catchment` lists the same streets, but its time goes by their number, which has no bound.
     """
     state, found = state_of(index), index.facility(facility)
     reach = sum(map(state.resolution.to_units, (found.radius, question.radius)))
+    distances = np.full(len(spots), np.nan)
     with state.lock:
-        start, _, approach = state.contents.locator.locate(whereabouts(found))
-        starts = np.full(len(spots), np.array(start, SPOT))
-        units = state.contents.probe.distances_between(starts, spots)
-    distances, reached = np.full(len(spots), np.nan), units <= min(reach - approach, CLOSED - 1)
-    distances[reached] = state.resolution.array_to_lengths(units[reached] + approach)
+        for start, _, approach in map(state.contents.locator.locate, stands(found)):
+            starts = np.full(len(spots), np.array(start, SPOT))
+            units = state.contents.probe.distances_between(starts, spots)
+            reached = units <= min(reach - approach, CLOSED - 1)
+            lengths = state.resolution.array_to_lengths(units[reached] + approach)
+            distances[reached] = np.fmin(distances[reached], lengths)
     return distances
 
 
 def facility_details(index: Index, streets: Streets, facility: str) -> dict[str, Any]:
     """`literal` and `whereabouts` hold ids as JSON, since a page would round those past 2^53."""
     found = index.facility(facility)
-    fields: dict[str, object] = {"place": found.place} if found.place else {"vertex": found.vertex}
-    if found.snap_distance:
-        fields["snap_distance"] = found.snap_distance
+    entrances = [_as_fields(*each) for each in stands(found)]
+    fields = {"entrances": entrances} if found.entrances else entrances[0]
     return {
         "name": str(found.facility),
         "literal": json.dumps(found.facility),
@@ -63,7 +64,8 @@ def facility_details(index: Index, streets: Streets, facility: str) -> dict[str,
         "weight": found.weight,
         "radius": found.radius,
         "category": found.category,
-        "point": _point(streets, whereabouts(found).at),
+        "entrances": len(found.entrances),
+        "point": _point(streets, found.place or found.vertex),
     }
 
 
@@ -103,6 +105,11 @@ def street_details(streets: Streets, lat: float, lon: float) -> dict[str, Any] |
         "remove": json.dumps([row[:2] for row in rows]),
         "set": json.dumps(rows),
     }
+
+
+def _as_fields(at: str | int | Place, snap_distance: float) -> dict[str, Any]:
+    walk = {"snap_distance": snap_distance} if snap_distance else {}
+    return {"place" if isinstance(at, Place) else "vertex": at, **walk}
 
 
 def _point(streets: Streets, at: str | int | Place) -> list[float] | None:

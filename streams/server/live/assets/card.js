@@ -52,9 +52,10 @@ export function showStreet(street) {
   map.refresh();
 }
 
-export function showFacility({ name, weight, radius, category, point }) {
+export function showFacility({ name, weight, radius, category, entrances, point }) {
   open("facility", name);
   const details = { Weight: cellText(weight), Radius: lengthText(radius), Category: category ?? "none" };
+  if (entrances) details.Entrances = String(entrances);
   const rows = Object.entries(details).map(([label, text]) => {
     const row = element("tr");
     row.append(element("th", label), element("td", text));

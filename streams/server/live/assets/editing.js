@@ -61,7 +61,12 @@ function put(graph, { literal, weight, radius, category }, degrees, whereabouts 
 
 function move(name, degrees) {
   return attempt(async (graph) => {
-    await put(graph, await ask(graph, "facility", { facility: name }), degrees);
+    const found = await ask(graph, "facility", { facility: name });
+    if (found.entrances) {
+      const message = `the map cannot move ${name}, which has ${found.entrances} entrances; add it anew`;
+      throw new Refusal(409, { message });
+    }
+    await put(graph, found, degrees);
     return [`Moved ${name}.`];
   });
 }
