@@ -44,7 +44,8 @@ class Site:
         self.logs = Logs(partitions=2)
         self.events = self.logs.topics.events
         for home, graph in enumerate([TOWN, CITY]):
-            self.send(1 - home, define(graph), add("far", graph), add("removed", graph))
+            far = add("far", graph, entrances=["a", "c"])
+            self.send(1 - home, define(graph), far, add("removed", graph))
         self.work()
         for home, graph in enumerate([TOWN, CITY]):
             self.send(home, add("near", graph), remove("removed", graph))
