@@ -68,6 +68,9 @@ def _repair(state: IndexState, revision: Revision, gone: list[str]) -> None:
         stale = old.store.facilities_in(ranks)
         displaced = old.registry.numbers_in(gone)
         radius = max(old.registry.widest(stale), old.registry.widest(displaced))
+        spots = old.registry.columns(displaced)[1]["spot"]  # Other entrances may be far away.
+        ends = np.concatenate([changes.sources, changes.targets, spots["source"], spots["target"]])
+        ends = np.setdiff1d(np.append(ends, np.array(revision.removed, np.int32)), NO_VERTEX)
         # No bytecode runs between the change and its record, so Ctrl-C cannot part them.
         refreshed += map(old.registry.refresh, [stale], [gone])
     finally:
@@ -77,10 +80,7 @@ def _repair(state: IndexState, revision: Revision, gone: list[str]) -> None:
             repairer.undo(repair)
     state.hold_to_budget(new)
     for observer in list(state.observers):
-        ends = np.concatenate(
-            [changes.sources, changes.targets, np.array(revision.removed, np.int32)]
-        )
-        observer.repaired(ranks, np.unique(ends), radius, revision.removed)
+        observer.repaired(ranks, ends, radius, revision.removed)
 
 
 def _check_growth(state: IndexState, more_bytes: int) -> None:

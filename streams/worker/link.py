@@ -166,7 +166,8 @@ class KafkaLink:
         log = TopicPartition(topic, self._number)
         async with connected_admin(self._settings) as admin:
             found = await admin.list_consumer_group_offsets(self._settings.group, partitions=[log])
-        return bool(found[log].offset >= 0 and found[log].metadata != COMMIT_NOTE)
+        # A tool that resets the offset to 0 writes no note either.
+        return bool(found[log].offset > 0 and found[log].metadata != COMMIT_NOTE)
 
     async def commit(self, positions: Mapping[str, int]) -> bool:
         offsets = {(topic, self._number): offset for topic, offset in positions.items()}

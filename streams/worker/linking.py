@@ -47,7 +47,7 @@ class Link(Protocol):
         """How far the consumer group was last told that a topic is done with."""
 
     async def is_committed_by_earlier_release(self, topic: str) -> bool:
-        """Whether the group has an offset, and no worker that draws lines has told it."""
+        """Whether the group has an offset above 0, and no worker that draws lines has told it."""
 
     async def commit(self, positions: Mapping[str, int]) -> bool:
         """Tries to tell the consumer group how far each topic is done with."""

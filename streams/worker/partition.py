@@ -138,14 +138,15 @@ class Partition:
                 Processor, self._settings, self._number, self._count, tables, self._budget
             )
         self._processor = processor
-        # 3. Write. This fails if someone has fenced us since, and so may have disturbed step 2.
-        line = processor.events.defaults_from = await find_line(link, processor)
-        await link.store([line_entry(line), OWNER_ENTRY])
-        self._stored_at = asyncio.get_running_loop().time()
-        # 4. Go on from the stored positions, if they are positions in these very topics.
+        # 3. The stored positions must be positions in these very topics.
         processor.take_over(await link.events_end())  # A standby learns the queries' position.
         self._saved, self._saved_marks = self.positions(), self._marks()
         await check_inputs(link, self._number, self._saved_marks)
+        # 4. Write. This fails if someone has fenced us since, and so may have disturbed step 2.
+        line = processor.events.defaults_from = await find_line(link, processor)
+        await link.store([line_entry(line), OWNER_ENTRY])
+        self._stored_at = asyncio.get_running_loop().time()
+        # 5. Go on from those positions.
         await check_replayable(link, self._number, processor)
         await note_line(link, processor, self._number, self._count)
         self.inboxes = {topic: Inbox(position) for topic, position in self._saved.items()}

@@ -187,3 +187,13 @@ def test_entrances_count_against_the_budget_but_not_as_facilities():
         index.add(entrances=["a"] * 101, facility="park", weight=1, radius=9)
     index.add("c", "park", 1, 9)
     assert index.memory_bytes < empty + 50 * each
+
+
+def test_watches_at_one_entrance_hear_that_the_vertex_of_another_is_gone():
+    index = Index(Graph.from_edges([(vertex, vertex + 1, 1) for vertex in range(200)]))
+    index.add(entrances=[0, 200], facility="park", weight=1, radius=5)
+    watches = Watches(index)
+    watches.add_sum("sum", 0)
+    watches.add_top("nearest", 1, 1, order="nearest")
+    assert not index.update_edges(remove_vertices=[200]).rebuilt
+    assert watches.changes().answers == {"sum": (0, 0), "nearest": []}

@@ -11,7 +11,8 @@ from streams.messages import split_graph
 from streams.messages.incoming import GRAPH_OPTIONS
 from streams.processor import Tables
 from streams.processor.building import rebuild
-from streams.processor.changelog import OWNER_KEY
+from streams.processor.changelog import OWNER_KEY, LostStateError
+from streams.processor.upgrade import LINE_KEY
 from streams.repair.planning import plan
 from streams.repair.surveying import survey
 from tests.streams import test_repair
@@ -129,6 +130,20 @@ def test_the_groups_offset_tells_of_an_earlier_release_whose_changelog_is_lost()
         assert await stack.work() == stack.expected
 
     simulate(run())
+
+
+def test_a_worker_that_refuses_new_events_leaves_the_signs_of_an_earlier_release():
+    site = test_repair.Site()
+    for tables in site.logs.tables:
+        del tables.progress[LINE_KEY]
+        tables.progress[OWNER_KEY] = b'{"v":1}'
+    site.remake(site.events)
+    site.send(0, town(test_repair.TOWN))
+    with pytest.raises(LostStateError):
+        site.work()
+    site.recover(read_from="start")
+    site.work()
+    assert settled(rebuild(site.logs.tables[0])) == {test_repair.TOWN: EARLIER}
 
 
 @pytest.mark.parametrize("changes", [0, 300], ids=["as defined", "folded"])
