@@ -16,6 +16,12 @@ def great_circle(one: Point, other: Point) -> float:
     return 2 * EARTH_RADIUS_M * math.atan2(math.dist(here, there), math.dist(here, -there))
 
 
+def point_along(start: Point, end: Point, fraction: float) -> Point:
+    """On the straight line between two `(lat, lon)`, the short way round."""
+    lon = start[1] + fraction * math.remainder(end[1] - start[1], 360)
+    return start[0] + fraction * (end[0] - start[0]), math.remainder(lon, 360)
+
+
 def on_unit_sphere(degrees: Floats) -> Floats:
     """From rows of `(lat, lon)` to rows of `(x, y, z)`."""
     lat, lon = np.radians(degrees).T

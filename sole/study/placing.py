@@ -10,6 +10,7 @@ from sole.checks.ids import Id
 from sole.errors import SoleError
 from sole.files.tables.places import Places
 from sole.graph import Graph
+from sole.graph.sphere import point_along
 from sole.index import Index
 from sole.index.layers import LOCATED, Located, locate, snap_points
 from sole.places import Place
@@ -71,9 +72,7 @@ def degrees(graph: Graph, places: Places) -> Floats:
     def point(at: Id | Place) -> tuple[float, float]:
         if not isinstance(at, Place):
             return coordinates.get(graph.spelling(at), unknown) if at in graph else unknown
-        (lat, lon), (end_lat, end_lon) = point(at.source), point(at.target)
-        east = lon + at.fraction * ((end_lon - lon + 180) % 360 - 180)
-        return lat + at.fraction * (end_lat - lat), (east + 180) % 360 - 180
+        return point_along(point(at.source), point(at.target), at.fraction)
 
     found = places.degrees.copy()
     found[places.is_named] = np.reshape([*map(point, places.named[places.is_named])], (-1, 2))

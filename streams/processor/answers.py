@@ -1,6 +1,7 @@
 """Answers each kind of query from an index."""
 
 from sole import Graph, Index, Place
+from sole.graph.sphere import point_along
 from sole.results import stands
 from streams.messages import Id, SumQuery, TopQuery, encode_sum, encode_top
 from streams.messages.encoding import Site, encode_distance, encode_get, encode_unit
@@ -49,9 +50,8 @@ def _entrance(at: Id | Place, snap_distance: float, graph: Graph) -> dict[str, o
     return {"vertex": vertex, "place": place, "lat": lat, "lon": lon, "snap_distance": metres}
 
 
-def _degrees(place: Place, graph: Graph) -> list[float | None]:
+def _degrees(place: Place, graph: Graph) -> tuple[float | None, float | None]:
     points = graph.coordinates or {}
     if place.source not in points or place.target not in points:
-        return [None, None]
-    ends = zip(points[place.source], points[place.target], strict=True)
-    return [start + (end - start) * place.fraction for start, end in ends]
+        return None, None
+    return point_along(points[place.source], points[place.target], place.fraction)

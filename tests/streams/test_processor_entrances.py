@@ -39,6 +39,14 @@ def test_the_receipt_names_the_farthest_snap_and_get_lists_all(host):
     assert park["entrances"][0].items() <= park.items()
 
 
+def test_get_goes_the_short_way_across_the_antimeridian(host):
+    host.send(define(edges=[["a", "b", 9]], coordinates={"a": [0, 179.5], "b": [2, -179.5]}))
+    host.send(add("park", entrances=[["a", "b", 0.25], ["a", "b", 0.75]]))
+    ((park,),) = [reply["facilities"] for reply in host.ask(GET)]
+    found = [(each["lat"], each["lon"]) for each in park["entrances"]]
+    assert found == [(0.5, 179.75), (1.5, -179.75)]
+
+
 def test_recovery_snaps_nothing_again_even_beside_a_closed_edge(host):
     host.send(add("park", entrances=GATES, radius=2000))
     before = host.ask(GET)[0]["facilities"]

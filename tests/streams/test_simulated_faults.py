@@ -202,7 +202,7 @@ def position_last(store):
 
 
 BUGS = {
-    "a checkpoint is two transactions": (Link, "store", position_last, NO_FALSE_ERROR),
+    "a checkpoint is two transactions": (Link, "store", position_last, EXACT),
     "a checkpoint waits for no reply": (Link, "flush", awaited(with_no_effect()), ANSWERED),
     "a query waits for no event": (Asking, "_events_end", awaited(with_no_effect(0)), EXACT),
     "a zombie may write": (Link, "check_epoch", with_no_effect(), EXACT),
