@@ -184,9 +184,14 @@ class Profile:
         return tags.get("oneway", "yes" if is_circle or tags.get("highway") == "motorway" else "no")
 
 
+def is_highway(tags: Tags) -> bool:
+    """A bus stop has that key too, but is at most a platform."""
+    return tags.get("highway", "bus_stop") != "bus_stop"
+
+
 def highway_of(tags: Tags) -> str | None:
     """Platforms and piers are ways too, though they have no `highway`."""
-    if "highway" in tags:
+    if is_highway(tags):
         return tags["highway"]
     if "platform" in (tags.get("railway"), tags.get("public_transport")):
         return "platform"

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sole.files.geodesy import metres_between
-from sole.files.networks.osm_profiles import Profile, is_second_choice
+from sole.files.networks.osm_profiles import Profile, is_highway, is_second_choice
 from sole.files.osm.elements import Element, Extract, Tags
 
 FERRY_KM_PER_H = 20
@@ -70,16 +70,15 @@ class WayFinder:
                 speed = _ferry_speed(element.tags, [element], extract)
                 ways[key] = self._ferry(element, element.tags, speed)
             else:
-                (ways if "highway" in element.tags else if_joined)[key] = self._way(
-                    element, element
-                )
+                kept = ways if is_highway(element.tags) else if_joined
+                kept[key] = self._way(element, element)
         for relation in extract.relations:
             if relation.tags.get("type") != "multipolygon":
                 ways.update(self._legs(relation, extract))
                 continue
             for role, member in extract.ways_of(relation):
                 if member.id not in ways:
-                    is_street = role != "inner" and "highway" in relation.tags
+                    is_street = role != "inner" and is_highway(relation.tags)
                     (ways if is_street else if_joined)[member.id] = self._way(member, relation)
         found = list(ways.values())
         return found + _joined([way for key, way in if_joined.items() if key not in ways], found)

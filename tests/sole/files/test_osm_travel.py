@@ -162,6 +162,7 @@ def test_a_pier_leads_to_a_ferry(tmp_path):
     [
         ("railway=platform", "walk"),
         ("public_transport=platform bicycle=yes", "walk bike"),
+        ("highway=bus_stop public_transport=platform", "walk"),
         ("railway=platform access=private", ""),
         ("railway=rail", ""),
         ("man_made=pier", "walk bike"),
