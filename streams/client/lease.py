@@ -9,7 +9,6 @@ import logging
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import replace
-from time import time
 from typing import Any
 
 from pydantic_core import from_json, to_json
@@ -20,7 +19,6 @@ from streams.client.replies import Feed, Reply
 from streams.client.requests import Request
 from streams.errors import UnavailableError, UnknownGraphError
 from streams.messages import ErrorReport, SumAnswer, TopAnswer, WatchClosed
-from streams.messages.incoming import MAX_TTL_S
 
 log = logging.getLogger(__name__)
 
@@ -36,16 +34,14 @@ class Lease(Feed):
         super().__init__()
         self._watch = watch
         self._name = f"watch {quote(watch.ids[0])} on graph {quote(watch.graph)}"
-        self._ttl_s = TTL_S
-        self._started_at = 0.0
         self._is_answered = False  # Since it was last started.
         self._was_missed = False  # By a renewal, since the last was sent.
         self._expired = asyncio.Event()
         self._last: SumAnswer | TopAnswer | None = None
 
-    def start(self) -> Request:
-        self._started_at = time()  # Unlike a monotonic clock, it runs while the machine sleeps.
-        return self._request()
+    def request(self, **fields: object) -> Request:
+        message = from_json(self._watch.records[0]) | {"ttl": TTL_S, **fields}
+        return replace(self._watch, records=[to_json(message)])
 
     def accept(self, reply: Reply | WatchClosed) -> None:
         if isinstance(reply, ErrorReport) and self._refuses_renewal(reply):
@@ -77,10 +73,15 @@ class Lease(Feed):
                 self.fail(UnknownWatchError(f"the workers have lost {self._name}; start it again"))
                 return
             if self._expired.is_set():
-                self._note_expiry()
+                self._expired.clear()
+                log.warning(
+                    "%s expired, as if this client was paused or could not reach Kafka. "
+                    "It starts again, and may skip answers",
+                    self._name,
+                )
                 must_start = True
             try:
-                await send(self.start() if must_start else self._request(renew=True))
+                await send(self.request() if must_start else self.request(renew=True))
                 must_start = False
             except UnavailableError as error:
                 log.warning("cannot renew %s: %s", self._name, error)
@@ -89,20 +90,6 @@ class Lease(Feed):
         if report.code == UnknownGraphError.code:
             return self._is_answered
         return report.code == UnknownWatchError.code
-
-    def _note_expiry(self) -> None:
-        self._expired.clear()
-        cause = "this client was paused or could not reach Kafka"
-        if time() - self._started_at < self._ttl_s:
-            cause = "this machine's clock is behind a worker's or a producer's"
-            self._ttl_s = min(2 * self._ttl_s, MAX_TTL_S)
-        log.warning(
-            "%s expired, as if %s. It starts again, and may skip answers", self._name, cause
-        )
-
-    def _request(self, **fields: object) -> Request:
-        message = from_json(self._watch.records[0]) | {"ttl": self._ttl_s, **fields}
-        return replace(self._watch, records=[to_json(message)])
 
 
 def _gist(answer: SumAnswer | TopAnswer) -> dict[str, Any]:

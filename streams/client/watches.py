@@ -57,7 +57,7 @@ class Watches:
             renewals = asyncio.create_task(lease.keep(lambda request: send(request, timeout)))
             self._held.add(watch := _Watch(lease, renewals, stop, send))
             try:
-                await send(lease.start(), timeout)
+                await send(lease.request(), timeout)
                 yield lease
             finally:
                 try:

@@ -4,7 +4,7 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator, Collection, Iterator, Mapping
 from contextlib import asynccontextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
@@ -37,10 +37,19 @@ _METADATA_POLLS = 200
 _POLICY = "cleanup.policy"
 _MAX_BATCH = "max.message.bytes"
 _SEGMENT = "segment.bytes"
+_CLOCK, _BROKERS_CLOCK = "message.timestamp.type", "LogAppendTime"
+_SET_ON_THE_TOPIC = 1  # Kafka's number for that source of a value.
 _LOG_CONFIG = {_POLICY: "delete"}
 # Only closed segments are compacted, and a reader goes through whatever is not.
 _CHANGELOG_CONFIG = {_POLICY: "compact", _SEGMENT: str(64 * 2**20)}
 _STATUS_CONFIG = {_POLICY: "compact", _SEGMENT: str(2 * 2**20)}
+
+
+class _Entry(NamedTuple):
+    """Of a topic's configuration."""
+
+    value: str
+    source: int
 
 
 def connection(settings: Settings) -> dict[str, Any]:
@@ -76,7 +85,9 @@ async def connected_admin(settings: Settings) -> AsyncIterator[AIOKafkaAdminClie
 async def _attempt(settings: Settings) -> dict[str, int] | None:
     try:
         async with connected_admin(settings) as admin:
-            return await _set_up(admin, settings)
+            if counts := await _set_up(admin, settings):
+                await use_brokers_clock(admin, settings)
+            return counts
     except (KafkaConnectionError, TimeoutError):
         reason: Exception = await explain_failure(settings)
         if isinstance(reason, SecurityError):
@@ -109,6 +120,7 @@ def _configs(settings: Settings) -> dict[str, dict[str, str]]:
     """Every topic, with what it is created with."""
     return {
         **dict.fromkeys(settings.topics, _LOG_CONFIG),
+        settings.topics.events: _LOG_CONFIG | {_CLOCK: _BROKERS_CLOCK},
         **dict.fromkeys(changelog_topics(settings).values(), _CHANGELOG_CONFIG),
         settings.status_topic: _STATUS_CONFIG,
     }
@@ -133,30 +145,54 @@ async def _check(admin: AIOKafkaAdminClient, settings: Settings, counts: Mapping
         raise WorkerError("\n".join(problems))
 
 
+async def use_brokers_clock(admin: AIOKafkaAdminClient, settings: Settings) -> None:
+    """The events' timestamps expire facilities, so no producer may choose them."""
+    name = settings.topics.events
+    entries = (await _describe_configs(admin, [name]))[name]
+    if entries[_CLOCK].value == _BROKERS_CLOCK:
+        return
+    logger.info("setting %s=%s on %s", _CLOCK, _BROKERS_CLOCK, name)
+    # aiokafka can only replace a topic's configuration whole.
+    own = {key: each.value for key, each in entries.items() if each.source == _SET_ON_THE_TOPIC}
+    topic = ConfigResource(ConfigResourceType.TOPIC, name, own | {_CLOCK: _BROKERS_CLOCK})
+    (response,) = await admin.alter_configs([topic])
+    if code := response.resources[0][0]:
+        raise WorkerError(
+            f"a producer's clock could expire facilities, and this worker cannot configure {name} "
+            f"({for_code(code).__name__}): {_remedy(settings, name, _CLOCK, _BROKERS_CLOCK)}"
+        )
+
+
+def _remedy(settings: Settings, name: str, key: str, value: object) -> str:
+    return (
+        f"run kafka-configs.sh --bootstrap-server {settings.broker} --alter --topic {name} "
+        f"--add-config {key}={value}"
+    )
+
+
 async def config_problems(
     admin: AIOKafkaAdminClient, settings: Settings, names: Collection[str]
 ) -> list[str]:
     """What is harmful in the configuration of those topics, each with its remedy."""
     return [
-        f"{name} has {key}={config[key]}, under which Kafka may {harm}: run "
-        f"kafka-configs.sh --bootstrap-server {settings.broker} --alter --topic {name} "
-        f"--add-config {key}={needed}"
+        f"{name} has {key}={config[key].value}, under which Kafka may {harm}: "
+        + _remedy(settings, name, key, needed)
         for name, config in (await _describe_configs(admin, names)).items()
         for key, needed, harm in _faults(settings, name, config)
     ]
 
 
 def _faults(
-    settings: Settings, name: str, config: Mapping[str, str]
+    settings: Settings, name: str, config: Mapping[str, _Entry]
 ) -> Iterator[tuple[str, object, str]]:
     """Each wrong key of a topic's configuration, the value that it needs, and the harm."""
     policy = _configs(settings)[name][_POLICY]
-    words = set(config[_POLICY].replace(",", " ").split())
+    words = set(config[_POLICY].value.replace(",", " ").split())
     if policy == "compact" and words != {"compact"}:
         yield _POLICY, policy, "delete saved state"
     if policy != "compact" and "compact" in words:  # An empty policy keeps all, which suits a log.
         yield _POLICY, policy, "delete all but each graph's last record"
-    if int(config[_MAX_BATCH]) < (size_bytes := _largest_batch_bytes(settings, name)):
+    if int(config[_MAX_BATCH].value) < (size_bytes := _largest_batch_bytes(settings, name)):
         yield _MAX_BATCH, size_bytes, "refuse a worker's write, and so stall its partition"
 
 
@@ -210,13 +246,12 @@ async def _partition_counts(admin: AIOKafkaAdminClient, names: Collection[str]) 
 
 async def _describe_configs(
     admin: AIOKafkaAdminClient, names: Collection[str]
-) -> dict[str, dict[str, str]]:
-    keys = dict.fromkeys([_POLICY, _MAX_BATCH])
-    wanted = [ConfigResource(ConfigResourceType.TOPIC, name, keys) for name in names]
+) -> dict[str, dict[str, _Entry]]:
+    wanted = [ConfigResource(ConfigResourceType.TOPIC, name) for name in names]
     configs = {}
     for response in await admin.describe_configs(wanted):
         for code, message, _, name, entries in response.resources:
             if code:
                 raise for_code(code)(name, message)
-            configs[name] = {key: value for key, value, *_ in entries}
+            configs[name] = {key: _Entry(value, source) for key, value, _, source, *_ in entries}
     return configs

@@ -2,6 +2,7 @@
 
 import time
 from contextlib import closing
+from functools import partial
 
 import pytest
 from confluent_kafka.admin import (
@@ -20,7 +21,7 @@ from streams.worker.topics import changelog_topics, ensure_topics
 from tests.stack.harness import fresh_settings, wait_until
 from tests.stack.plain_clients import ConfluentProducer
 from tests.stack.watching import wait_for_checkpoint
-from tests.streams.processing import define, graph_on
+from tests.streams.processing import add, define, graph_on
 
 
 @pytest.fixture
@@ -94,6 +95,26 @@ def test_a_record_is_forwarded_though_its_timestamp_is_now_too_old(admin, broker
     wait_for_checkpoint(settings)
     with SyncClient(settings=settings) as client:
         assert client.sum(graph, "b") == 0
+
+
+@pytest.mark.parametrize("exists", [False, True], ids=["new", "from an earlier release"])
+def test_no_producers_clock_expires_a_facility(admin, settings, start_worker, exists):
+    events, now_ms = settings.topics.events, round(time.time() * 1000)
+    home = home_partition("town", settings.partitions)
+    if exists:
+        create(admin, settings, "events", settings.partitions, config={"retention.ms": 123_456_789})
+    start_worker(settings).wait_ready()
+    with closing(ConfluentProducer(settings.broker)) as producer:
+        send = partial(producer.send, events, "town", partition=home)
+        send(define())
+        send(add("on time", ttl=600))
+        send(add("fast", ttl=600), timestamp=now_ms + 1_200_000)
+        send(add("slow", ttl=600), timestamp=now_ms - 1_200_000)
+    with SyncClient(settings=settings) as client:
+        assert len(client.top("town", "a", 9)) == 3
+    topic = ConfigResource("topic", events)
+    retention = admin.describe_configs([topic])[topic].result(60)["retention.ms"]
+    assert (retention.value == "123456789") == exists
 
 
 async def test_every_problem_is_told_at_once(admin, settings):

@@ -17,13 +17,13 @@ from tests.streams.processing import graph_on, tick
 from tests.streams.test_upgrade import CURRENT, EARLIER, town
 
 
-@pytest.mark.parametrize("trace", ["changelog", "offsets", None])
+@pytest.mark.parametrize("trace", ["changelog", "offsets", "reset offsets", None])
 def test_events_keep_their_defaults_through_a_replay(settings, start_worker, trace):
-    """`trace` is what an earlier release has left. With none, the stack is new."""
+    """`trace` is what an earlier release has left. With none, or after a reset, it is new."""
     asyncio.run(ensure_topics(settings))
     events, changelogs = settings.topics.events, changelog_topics(settings)
     partitions, expected = range(settings.partitions), {}
-    before = EARLIER if trace else CURRENT
+    before = EARLIER if trace in ("changelog", "offsets") else CURRENT
 
     def send(stem, outcome, partition=0, parts=None):
         expected[name := graph_on(0, len(partitions), stem)] = outcome
@@ -43,9 +43,13 @@ def test_events_keep_their_defaults_through_a_replay(settings, start_worker, tra
     with closing(ConfluentProducer(settings.broker)) as producer:
         for number in partitions if trace == "changelog" else ():
             producer.send(changelogs["progress"], '["owner"]', {"v": 1}, partition=number)
-        if trace == "offsets":
+        if trace in ("offsets", "reset offsets"):
+            for number in partitions:
+                name = graph_on(number, len(partitions))
+                producer.send(events, name, tick(name), partition=number)
+            reached = 1 if trace == "offsets" else 0
             with closing(plain_consumer(settings, {"group.id": settings.group})) as group:
-                offsets = [TopicPartition(events, number, 0) for number in partitions]
+                offsets = [TopicPartition(events, number, reached) for number in partitions]
                 group.commit(offsets=offsets, asynchronous=False)
         send("waiting", before)
         send("forwarded", before, partition=1)

@@ -21,14 +21,14 @@ class World:
     def __init__(self):
         self.host, self.writer = Host(), RequestWriter(10**6)
         self.mailbox = Mailbox(self.host.topics, self.writer.token)
-        self.now_ms = self.behind_ms = self.attempts = 0
+        self.now_ms = self.attempts = 0
         self.has_worker = self.has_kafka = True
         self.replies, self.lost_topics = [], set()
         self.write(define())
 
-    def write(self, message, behind_ms=0):
+    def write(self, message):
         events = self.host.events
-        events.append(Record(len(events), self.now_ms - behind_ms, None, as_bytes(message), ()))
+        events.append(Record(len(events), self.now_ms, None, as_bytes(message), ()))
         if self.has_worker:
             self.deliver(self.host._catch_up())
 
@@ -43,9 +43,7 @@ class World:
         self.now_ms += 10_000
         if not self.has_kafka:
             raise UnavailableError("Kafka is down")
-        self.write(request.records[0], self.behind_ms)
-        if self.behind_ms:
-            self.write(tick())
+        self.write(request.records[0])
 
     async def rounds(self, count):
         end = self.attempts + count
@@ -58,7 +56,7 @@ class World:
         start, _ = self.writer.watch("town", {"op": "sum", "vertex": "b"})
         self.id = start.ids[0]
         with self.mailbox.following(self.id, feed := lease.Lease(start)):
-            await self.send(feed.start())
+            await self.send(feed.request())
             self.keeper = asyncio.create_task(feed.keep(self.send))
             assert (await feed.next()).count == 0
             yield feed
@@ -70,10 +68,8 @@ class World:
 
 @pytest.fixture
 def world(monkeypatch):
-    world = World()
     monkeypatch.setattr(lease, "RENEWAL_S", 0)
-    monkeypatch.setattr(lease, "time", lambda: world.now_ms / 1000)
-    return world
+    return World()
 
 
 @pytest.mark.parametrize("has_worker", [True, False])
@@ -117,16 +113,6 @@ async def test_an_expired_watch_whose_graph_has_gone_raises(world):
         world.write(drop())
         with pytest.raises(UnknownGraphError):
             await feed.next()
-
-
-async def test_a_slow_clock_is_outgrown(world, caplog):
-    world.behind_ms = 200_000
-    async with world.watching() as feed:
-        await world.rounds(20)
-        world.write(add("x"))
-        assert (await feed.next()).count == 1
-    assert world.closings() == ["expired"] * 2
-    assert "clock is behind" in caplog.text
 
 
 @pytest.mark.parametrize("reason", ["unwatch", "drop", "vertex_removed"])

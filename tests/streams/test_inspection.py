@@ -17,9 +17,10 @@ from streams.settings import Settings
 from streams.worker import WorkerError, inspection
 from streams.worker.inspection import Inspector
 from streams.worker.meter import Meter
-from streams.worker.topics import changelog_topics, create_missing
+from streams.worker.topics import changelog_topics, create_missing, use_brokers_clock
 
 SETTINGS = Settings()
+CLOCK = "message.timestamp.type"
 EVENTS, SUMS = SETTINGS.topics.events, SETTINGS.topics.sums
 AT_START = dict.fromkeys([*SETTINGS.topics, *changelog_topics(SETTINGS).values()], 2)
 DELETED = UnknownTopicOrPartitionError
@@ -89,7 +90,16 @@ class Configured:
 
     def _config(self, name):
         policy = "compact" if name in self.compacted else "delete"
-        return [("cleanup.policy", policy), ("max.message.bytes", str(2**21))]
+        config = {"cleanup.policy": policy, "max.message.bytes": str(2**21), CLOCK: "CreateTime"}
+        return [(key, value, False, 5) for key, value in config.items()]
+
+    async def alter_configs(self, _):
+        return [SimpleNamespace(resources=[(TopicAuthorizationFailedError.errno, None)])]
+
+
+async def test_a_worker_that_may_not_set_the_brokers_clock_gives_the_command():
+    with pytest.raises(WorkerError, match=f"Authorization.*{EVENTS} --add-config {CLOCK}=LogApp"):
+        await use_brokers_clock(Configured(set()), SETTINGS)
 
 
 async def test_the_gauge_counts_the_harmful_settings_until_they_are_mended(monkeypatch, caplog):

@@ -220,7 +220,6 @@ def test_a_recovery_that_was_killed_in_its_transaction_is_run_again(site):
 def test_what_kafka_does_to_a_sound_topic_raises_no_alarm(site):
     settings, events = site.settings, site.events
     site.workers[0].wait_ready()
-    configure(settings, [events], {"message.timestamp.type": "LogAppendTime"})
     site.load()
     aborting = Producer({"bootstrap.servers": settings.broker, "transactional.id": settings.prefix})
     aborting.init_transactions(30)

@@ -151,12 +151,13 @@ class Traffic:
 
     def check(self):
         """Asks for each graph's final state, then holds every reply to the checker's rules."""
+        self.settle()
+        later = time.time() + 2
+        self.read_until(lambda: time.time() > later, "the longest ttl to pass")
         # This record's time ends every ttl. Its receipt and its error, like the audit's answers,
         # come after all that the watches are owed on their topics.
-        later_ms = round(time.time() * 1000) + 2000
-        self.settle()
         for graph in self.graphs:
-            self.send(graph, [edges(graph), remove("absent", graph)], timestamp=later_ms)
+            self.send(graph, [edges(graph), remove("absent", graph)])
         self.settle()
         for graph in self.graphs:
             queries = histories.audit_queries(graph)
