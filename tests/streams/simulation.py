@@ -132,7 +132,8 @@ class Link:
         if self.dead:
             raise CrashError
         logs.steps.append(name)
-        crash_rate = logs.crash_rate * (4 if name.endswith("deleted") else 1)  # These are rare.
+        # Some steps are so rare that an even chance would often pass them over.
+        crash_rate = logs.crash_rate * (1 if logs.faults[f"crash at {name}"] else 5)
         if len(logs.steps) - 1 == logs.crash_at or logs.random.random() < crash_rate:
             logs.faults.update(["crash", f"crash at {name}"])
             logs.faults["crash in recovery"] += self.recovering

@@ -118,7 +118,8 @@ def test_a_distance_between_points_counts_both_approaches():
 
 
 def test_the_unit_is_that_of_the_latest_definition(host):
-    assert host.ask(unit()) == [{"id": None, "graph": "town", "unit": None, "offset": 1}]
+    (answer,) = host.ask(unit())
+    assert answer == {"id": None, "graph": "town", "unit": None, "offset": 1, "combine": "sum"}
     host.send(define(unit="min"))
     assert host.ask(unit())[0]["unit"] == "min"
 
