@@ -13,7 +13,7 @@ from typing import cast
 
 import numpy as np
 
-from sole.arrays import NO_VERTEX, REACH, SPOT, Ints, Reach, Spot
+from sole.arrays import NO_VERTEX, REACH, SPOT, Ints, Reach
 from sole.checks.ids import Id
 from sole.errors import UnknownVertexError
 from sole.graph import Graph
@@ -152,7 +152,8 @@ class Finder:
         elif radius >= 0:
             widest = self._index.to_units(radius)
             for end in ends.tolist():
-                self._doubt(self._reached((end, NO_VERTEX, 0.0), widest, 0))
+                self._doubt(self._store.reaching((end, NO_VERTEX, 0.0), widest, _BY_RADIUS))
+                self._doubt(self._store.reaching((end, NO_VERTEX, 0.0), 0, _BY_BOUND))
         self._graph = self._index.graph
 
     def rebuilt(self, removed: list[int]) -> None:
@@ -192,17 +193,13 @@ class Finder:
         index, reached = self._index, []
         for spot, _, radius, metres, _, _ in entrances:
             approach = index.approach(metres) if metres else 0
-            reached += self._reached(spot, index.to_units(radius), approach)
+            reached += self._store.reaching(spot, index.to_units(radius) - approach, _BY_RADIUS)
+            if self._has_bounds:
+                reached += self._store.reaching(spot, -approach, _BY_BOUND)
         if reached:
             reached = reached if len(entrances) == 1 else list(set(reached))
             weight = entrances[0].weight if index.numeric else None
             tell(self._by_number, reached, entrances[0].category, weight, sign, self.candidates)
-
-    def _reached(self, spot: Spot, radius: int, approach: int) -> list[int]:
-        reached = self._store.reaching(spot, radius - approach, _BY_RADIUS)
-        if self._has_bounds:
-            reached += self._store.reaching(spot, -approach, _BY_BOUND)
-        return reached
 
     def _doubt(self, numbers: Iterable[int]) -> None:
         for watch in map(self._by_number.__getitem__, numbers):

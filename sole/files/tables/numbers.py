@@ -1,7 +1,7 @@
 """A column of numbers, read at once with each of the two decimal marks."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -88,9 +88,10 @@ def _plain_numbers(cells: Cells) -> Floats:
 
 def _plain_texts(cells: Cells) -> tuple[Floats, Floats]:
     """The readings of those that are digits with at most one mark."""
-    has_comma = flags(pc.match_substring(cells, ",")) if _holds(cells, b",") else np.False_
-    if has_comma.any():
-        cells = pc.replace_substring(cells, ",", ".")
+    has_comma: Flags | bool = _holds(cells, b",")
+    if has_comma:
+        has_comma = flags(pc.match_substring(cells, ",")) if _holds(cells, b".") else True
+        cells = pa.chunked_array(map(_with_points, cells.chunks), cells.type)
     try:
         numbers = floats(cells)
     except pa.ArrowInvalid:
@@ -106,6 +107,13 @@ def _plain_texts(cells: Cells) -> tuple[Floats, Floats]:
     rows = rows[flags(pc.match_substring_regex(cells.take(rows), _GROUPED))]
     other[rows] = np.round(numbers[rows] * 1000)
     return np.where(has_comma, other, numbers), np.where(has_comma, numbers, other)
+
+
+def _with_points(chunk: Any) -> Any:
+    """In place of commas. Arrow's `replace_substring` takes longer than reading the numbers."""
+    *layout, letters = chunk.buffers()
+    letters = pa.py_buffer(bytes(letters or b"").replace(b",", b"."))
+    return pa.Array.from_buffers(chunk.type, len(chunk), [*layout, letters], offset=chunk.offset)
 
 
 def _holds(cells: Cells, letter: bytes) -> bool:
