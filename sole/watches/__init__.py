@@ -116,8 +116,7 @@ class Watches:
         index, finder = self._index, self._finder
         with index.lock:
             finder.keep_in_step()
-            if finder.pending:
-                finder.catch_up()
+            finder.catch_up()
             if not (finder.candidates or finder.ended):
                 return tuple.__new__(WatchChanges, ({}, []))
             equal = operator.eq if index.numeric else same

@@ -3,8 +3,14 @@ from typing import Any
 
 from sole.checks.ids import Id
 from sole.index.contents import Names
+from sole.index.standing import Standing
 from sole.index.window import Window
+from sole.numeric._store import NumericStore
 from sole.results import Answer
+from sole.store import Asked
+
+BY_RADIUS: Asked
+BY_BOUND: Asked
 
 class Listener:
     id: Id
@@ -17,12 +23,12 @@ class Listener:
     def restore(self, answer: Answer) -> None: ...
     def start(self, index: Window) -> Answer: ...
 
-def tell(
-    watches: Sequence[Listener | None],
-    reached: list[int],
-    category: str | None,
-    weight: float | None,
-    sign: int,
+def tell_changes(
+    pending: dict[str, list[Standing]],
+    index: Window,
+    store: NumericStore,
+    has_bounds: bool,
+    watches: Sequence[Listener],
     candidates: set[Any],
 ) -> None: ...
 def changed_answers(

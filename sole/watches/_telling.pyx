@@ -1,4 +1,4 @@
-"""The two loops over the watches that a change reaches, compiled since those can be thousands.
+"""The loops over the changes and the watches that they reach, compiled since each event runs them.
 
 They settle the common cases by themselves: a plain sum keeps a running total, and a top-k ignores
 the weights that could not enter it. The rest is up to the subclasses in `queries`.
@@ -15,6 +15,8 @@ from libc.stdint cimport int64_t
 from sole.numeric.kernels cimport Split, add_split
 from sole.prefetch cimport prefetch, prefetch_bytes
 from sole.tuples cimport new_tuple
+
+BY_RADIUS, BY_BOUND = (0,), (1,)  # the categories of the watches' store
 
 cdef object by_text = attrgetter("text")
 
@@ -88,13 +90,41 @@ cdef class Listener:
         return news
 
 
-def tell(list watches, list reached, category, weight, int sign, set candidates):
-    """A facility has come (+1) or gone (-1). `weight` is None unless the combine is a named one.
+def tell_changes(dict pending, index, store, bint has_bounds, list watches, set candidates):
+    """`pending` has how each facility stood before, and `store` the places in `watches`.
 
-    `reached` are places in `watches`. Those whose answers may differ join the candidates.
+    Those whose answers may differ join the candidates.
     """
+    cdef bint numeric = index.numeric
+    cdef list before, now
+    for text, before in pending.items():
+        now = index.standing(text)
+        if numeric and before == now:
+            continue
+        if before:
+            reached = reached_from(before, index, store, has_bounds)
+            tell(watches, reached, before[0], numeric, -1, candidates)
+        if now:
+            reached = reached_from(now, index, store, has_bounds)
+            tell(watches, reached, now[0], numeric, +1, candidates)
+
+
+cdef list reached_from(list entrances, index, store, bint has_bounds):
+    cdef list reached = []
+    for entrance in entrances:
+        spot, _, radius, metres, _, _ = <tuple>entrance
+        approach = index.approach(metres) if metres else 0
+        reached += store.reaching(spot, index.to_units(radius) - approach, BY_RADIUS)
+        if has_bounds:
+            reached += store.reaching(spot, -approach, BY_BOUND)
+    return reached if len(entrances) == 1 else list(set(reached))
+
+
+cdef tell(list watches, list reached, facility, bint numeric, int sign, set candidates):
+    """It has come (+1) or gone (-1)."""
+    category = facility.category
     cdef Listener watch
-    cdef double number = 0 if weight is None else weight
+    cdef double number = facility.weight if numeric else 0
     cdef Py_ssize_t i, count = len(reached)
     for i in range(count):
         prefetch_bytes(PyList_GET_ITEM(watches, reached[min(i + 8, count - 1)]), 128)
@@ -103,7 +133,7 @@ def tell(list watches, list reached, category, weight, int sign, set candidates)
             continue
         if watch.is_running:
             watch.add(number, sign)
-        if weight is None or watch.lightest <= number <= watch.heaviest:
+        if not numeric or watch.lightest <= number <= watch.heaviest:
             prefetch(<void*>watch.text)
             prefetch(<void*>watch.id)
             candidates.add(watch)

@@ -21,12 +21,11 @@ from sole.index.standing import Standing
 from sole.index.window import Window
 from sole.limits import check_count, check_memory
 from sole.numeric._store import NumericStore
-from sole.watches._telling import tell
+from sole.watches._telling import BY_BOUND, BY_RADIUS, tell_changes
 from sole.watches.queries import Watch
 
 _MOST_PENDING = 1024
 _VACANT = cast(Watch, None)
-_BY_RADIUS, _BY_BOUND = (0,), (1,)  # the second store's categories
 
 
 class Finder:
@@ -101,15 +100,13 @@ class Finder:
 
     def catch_up(self) -> None:
         """Tell the watches of the pending changes that reach them."""
+        if not self.pending:
+            return
         try:
-            for text, before in self.pending.items():
-                now = self._index.standing(text)
-                if before and now and self._index.numeric and before == now:
-                    continue
-                if before:
-                    self._tell(before, -1)
-                if now:
-                    self._tell(now, +1)
+            watches, has_bounds = self._by_number, self._has_bounds
+            tell_changes(
+                self.pending, self._index, self._store, has_bounds, watches, self.candidates
+            )
             self.pending.clear()
         except BaseException:
             self._doubt_all()  # Some have been told, and must not be told again.
@@ -152,8 +149,8 @@ class Finder:
         elif radius >= 0:
             widest = self._index.to_units(radius)
             for end in ends.tolist():
-                self._doubt(self._store.reaching((end, NO_VERTEX, 0.0), widest, _BY_RADIUS))
-                self._doubt(self._store.reaching((end, NO_VERTEX, 0.0), 0, _BY_BOUND))
+                self._doubt(self._store.reaching((end, NO_VERTEX, 0.0), widest, BY_RADIUS))
+                self._doubt(self._store.reaching((end, NO_VERTEX, 0.0), 0, BY_BOUND))
         self._graph = self._index.graph
 
     def rebuilt(self, removed: list[int]) -> None:
@@ -189,18 +186,6 @@ class Finder:
         reserved = len(self.numbers) * self._store.bytes_per_facility
         self.memory_bytes = self._watch_bytes + max(reserved, self._store.allocated_bytes)
 
-    def _tell(self, entrances: list[Standing], sign: int) -> None:
-        index, reached = self._index, []
-        for spot, _, radius, metres, _, _ in entrances:
-            approach = index.approach(metres) if metres else 0
-            reached += self._store.reaching(spot, index.to_units(radius) - approach, _BY_RADIUS)
-            if self._has_bounds:
-                reached += self._store.reaching(spot, -approach, _BY_BOUND)
-        if reached:
-            reached = reached if len(entrances) == 1 else list(set(reached))
-            weight = entrances[0].weight if index.numeric else None
-            tell(self._by_number, reached, entrances[0].category, weight, sign, self.candidates)
-
     def _doubt(self, numbers: Iterable[int]) -> None:
         for watch in map(self._by_number.__getitem__, numbers):
             watch.forget()
@@ -225,6 +210,6 @@ class Finder:
 def _entry(watch: Watch, bound: int | None) -> tuple[Reach, int]:
     """Its reach and its category in the second store."""
     if bound is None:
-        return watch.question.reach, _BY_RADIUS[0]
+        return watch.question.reach, BY_RADIUS[0]
     approach = watch.question.reach[1]
-    return (bound - approach, approach, bound), _BY_BOUND[0]
+    return (bound - approach, approach, bound), BY_BOUND[0]
