@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Collection, Iterable
 from typing import Any, Protocol
 
-from sole.arrays import Ints
+from sole.arrays import Ints, Spot
 from sole.checks.decay import checked_decay
 from sole.decomposition import decompose
 from sole.decomposition._probe import Probe
@@ -45,10 +45,11 @@ class Observer(Protocol):
     def edges_changing(self) -> None:
         """The distances are about to change, unless that fails."""
 
-    def repaired(self, ranks: Ints, ends: Ints, radius: float, removed: list[int]) -> None:
+    def repaired(self, ranks: Ints, spots: list[Spot], radius: float, removed: list[int]) -> None:
         """Edges have changed, and the distances have been repaired in place.
 
-        `ranks` are the groups that may have new distances, and `ends` the vertices of the edges.
+        `ranks` are the groups that may have new distances. `spots` are the ends of the edges,
+        and the entrances of the facilities that were displaced.
         `radius` is the largest of the facilities in those groups, or below 0 if there is none.
         """
 

@@ -13,7 +13,7 @@ from typing import cast
 
 import numpy as np
 
-from sole.arrays import NO_VERTEX, REACH, SPOT, Ints, Reach
+from sole.arrays import REACH, SPOT, Ints, Reach, Spot
 from sole.checks.ids import Id
 from sole.errors import UnknownVertexError
 from sole.graph import Graph
@@ -131,7 +131,7 @@ class Finder:
         self.keep_in_step()
         self.catch_up()
 
-    def repaired(self, ranks: Ints, ends: Ints, radius: float, removed: list[int]) -> None:
+    def repaired(self, ranks: Ints, spots: list[Spot], radius: float, removed: list[int]) -> None:
         """A distance changes only if the watch's group has new ones, or the facility's has.
 
         In the second case, the old or the new path ends with a stretch from a changed edge that is
@@ -141,16 +141,16 @@ class Finder:
         if not self.numbers:
             return
         moved = self._store.facilities_in(ranks)
-        spots = np.array([self._by_number[number].question.spot for number in moved.tolist()], SPOT)
-        self._store.refresh(moved, spots, np.empty(0, np.int32))
+        stands = [self._by_number[number].question.spot for number in moved.tolist()]
+        self._store.refresh(moved, np.array(stands, SPOT), np.empty(0, np.int32))
         self._doubt(moved.tolist())
-        if radius >= 0 and len(ends) > len(self.numbers) + _MOST_PENDING:
+        if radius >= 0 and len(spots) > len(self.numbers) + _MOST_PENDING:
             self._doubt_all()
         elif radius >= 0:
             widest = self._index.to_units(radius)
-            for end in ends.tolist():
-                self._doubt(self._store.reaching((end, NO_VERTEX, 0.0), widest, BY_RADIUS))
-                self._doubt(self._store.reaching((end, NO_VERTEX, 0.0), 0, BY_BOUND))
+            for spot in spots:
+                self._doubt(self._store.reaching(spot, widest, BY_RADIUS))
+                self._doubt(self._store.reaching(spot, 0, BY_BOUND))
         self._graph = self._index.graph
 
     def rebuilt(self, removed: list[int]) -> None:

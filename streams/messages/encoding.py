@@ -92,15 +92,26 @@ def encode_unit(query: UnitQuery, unit: str | None, combine: object, offset: int
 
 
 def encode_get(
-    query: Addressed, facility: Facility, entrances: Sequence[Mapping[str, object]], offset: int
+    query: Addressed,
+    facility: Facility,
+    entrances: Sequence[Mapping[str, object]],
+    offset: int,
+    max_bytes: int,
 ) -> bytes:
     """A `TopAnswer` that lists one facility, as seen from where it stands or its first entrance."""
     listed = _without_nulls({**facility._asdict(), "distance": 0.0, **entrances[0]})
     if len(entrances) > 1:
         listed["entrances"] = list(map(_without_nulls, entrances))
     asked = {"id": query.id, "graph": query.graph, "vertex": facility.vertex, "offset": offset}
-    answer = {**asked, "facilities": [listed]}
-    return to_json(_sited(answer, facility.place) if facility.place else answer)
+    fields = {**asked, "facilities": [listed]}
+    answer = to_json(_sited(fields, facility.place) if facility.place else fields)
+    if len(answer) > max_bytes:
+        raise LimitExceededError(_too_large(answer, max_bytes))
+    return answer
+
+
+def _too_large(answer: bytes, max_bytes: int) -> str:
+    return f"the answer has {len(answer):,} bytes, too many for a record of {max_bytes:,}"
 
 
 def _without_nulls(fields: Mapping[str, object]) -> dict[str, object]:
@@ -140,7 +151,7 @@ def encode_top(
     excess_bytes = len(answer) + _BRACKET_BYTES - max_bytes
     if excess_bytes > 0:
         raise LimitExceededError(
-            f"the answer has {len(answer):,} bytes, too many for a record of {max_bytes:,}; "
+            f"{_too_large(answer, max_bytes)}; "
             f"k={_count_that_fits(facilities, excess_bytes)} would fit"
         )
     return answer

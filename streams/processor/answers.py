@@ -33,10 +33,10 @@ def answer_distance(query: DistanceQuery, index: Index, offset: int) -> bytes:
     return encode_distance(query, source, target, index.distance(source, target), offset)
 
 
-def answer_get(query: GetQuery, index: Index, offset: int) -> bytes:
+def answer_get(query: GetQuery, index: Index, offset: int, max_bytes: int) -> bytes:
     facility = index.facility(query.facility)
     entrances = [_entrance(*each, index.graph) for each in stands(facility)]
-    return encode_get(query, facility, entrances, offset)
+    return encode_get(query, facility, entrances, offset, max_bytes)
 
 
 def answer_unit(query: UnitQuery, index: Index, offset: int) -> bytes:

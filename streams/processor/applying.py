@@ -198,7 +198,9 @@ class Applier:
             elif isinstance(query, DistanceQuery):
                 replies.add(replies.topics.sums, answer_distance(query, index, offset))
             elif isinstance(query, GetQuery):
-                replies.add(replies.topics.tops, answer_get(query, index, offset))
+                replies.add(
+                    replies.topics.tops, answer_get(query, index, offset, replies.max_bytes)
+                )
             elif isinstance(query, UnitQuery):
                 replies.add(replies.topics.sums, answer_unit(query, index, offset))
         except Exception as error:

@@ -63,7 +63,7 @@ class Answering:
             if type(query) is DistanceQuery:
                 return answer_distance(query, index, offset)
             if type(query) is GetQuery:
-                return answer_get(query, index, offset)
+                return answer_get(query, index, offset, self._settings.max_record_bytes)
             if type(query) is UnitQuery:
                 return answer_unit(query, index, offset)
         except SoleError as error:

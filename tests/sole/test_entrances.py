@@ -189,11 +189,12 @@ def test_entrances_count_against_the_budget_but_not_as_facilities():
     assert index.memory_bytes < empty + 50 * each
 
 
-def test_watches_at_one_entrance_hear_that_the_vertex_of_another_is_gone():
-    index = Index(Graph.from_edges([(vertex, vertex + 1, 1) for vertex in range(200)]))
-    index.add(entrances=[0, 200], facility="park", weight=1, radius=5)
+@pytest.mark.parametrize("gate", [0, Place(0, 1, 0.5)], ids=["vertex", "far from both ends"])
+def test_watches_at_one_entrance_hear_that_the_vertex_of_another_is_gone(gate):
+    index = Index(Graph.from_edges([(vertex, vertex + 1, 1000) for vertex in range(200)]))
+    index.add(entrances=[gate, 200], facility="park", weight=1, radius=5)
     watches = Watches(index)
-    watches.add_sum("sum", 0)
-    watches.add_top("nearest", 1, 1, order="nearest")
+    watches.add_sum("sum", gate)
+    watches.add_top("nearest", gate, 1, order="nearest")
     assert not index.update_edges(remove_vertices=[200]).rebuilt
     assert watches.changes().answers == {"sum": (0, 0), "nearest": []}

@@ -39,6 +39,12 @@ def test_the_receipt_names_the_farthest_snap_and_get_lists_all(host):
     assert park["entrances"][0].items() <= park.items()
 
 
+def test_get_refuses_an_answer_that_fits_no_record():
+    host = Host(max_record_bytes=10_000)
+    host.send([CITY, add("park", entrances=[["a", "b", n / 256] for n in range(256)])])
+    assert codes(host.ask(GET)) == ["limit_exceeded"]
+
+
 def test_get_goes_the_short_way_across_the_antimeridian(host):
     host.send(define(edges=[["a", "b", 9]], coordinates={"a": [0, 179.5], "b": [2, -179.5]}))
     host.send(add("park", entrances=[["a", "b", 0.25], ["a", "b", 0.75]]))
