@@ -115,14 +115,14 @@ async def test_closing_the_client_wakes_a_watcher_and_unwatches(stack, town, wai
 def test_a_watch_is_renewed_unread_and_starts_again_once_it_has_expired(
     client, town, monkeypatch, caplog
 ):
-    renewals, request = [], lease.Lease._request
+    renewals, request = [], lease.Lease.request
 
     def counted(self, **fields):
         renewals.extend(fields)
         return request(self, **fields)
 
     monkeypatch.setattr(lease, "RENEWAL_S", 0.05)
-    monkeypatch.setattr(lease.Lease, "_request", counted)
+    monkeypatch.setattr(lease.Lease, "request", counted)
     with closing(client.request_watch(town, {"op": "sum", "vertex": "b"})) as updates:
         assert next(updates).count == 1
         wait_until(lambda: len(renewals) >= 3, "renewals")
@@ -131,11 +131,11 @@ def test_a_watch_is_renewed_unread_and_starts_again_once_it_has_expired(
 
         def brief(self, **fields):  # The worker's own tick must then end it.
             if fields:
-                monkeypatch.setattr(lease.Lease, "_request", request)
+                monkeypatch.setattr(lease.Lease, "request", request)
                 monkeypatch.setattr(lease, "RENEWAL_S", 60)
             return request(self, **fields, ttl=0.001)
 
-        monkeypatch.setattr(lease.Lease, "_request", brief)
+        monkeypatch.setattr(lease.Lease, "request", brief)
         wait_until(lambda: "starts again" in caplog.text, "the watch to expire")
         client.add(town, "b", "stall", 1, 0)
         assert next(updates).count == 3
