@@ -43,6 +43,8 @@ data, limit, sys.path = pickle.load(sys.stdin.buffer)
 from python_calamine import CalamineWorkbook
 if sys.platform == "linux":
     import resource
+    # A preloaded allocator may have reserved much already.
+    limit += int(open("/proc/self/statm").read().split()[5]) * resource.getpagesize()
     resource.setrlimit(resource.RLIMIT_DATA, (limit, resource.getrlimit(resource.RLIMIT_DATA)[1]))
 try:
     book, found = CalamineWorkbook.from_filelike(io.BytesIO(data)), {}
