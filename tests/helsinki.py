@@ -1,4 +1,4 @@
-"""The tutorial's extract: the real one where it is at hand, or else one of the demo's streets."""
+"""The tutorial's extract where it is at hand, or else the demo's streets and a park."""
 
 import os
 from pathlib import Path
@@ -9,6 +9,8 @@ from streams.demo.town import load_helsinki
 
 REAL_DATA = os.environ.get("SOLE_TEST_DATA")
 EXTRACT = "Helsinki.osm.pbf"
+PARK = 10**6
+PARK_CORNERS = [(24.941, 60.169), (24.947, 60.169), (24.947, 60.172), (24.941, 60.172)]
 
 
 def helsinki_extract(folder):
@@ -23,6 +25,10 @@ def write_extract(path):
     with osmium.SimpleWriter(str(path)) as writer:
         for vertex, (lat, lon) in town.coordinates.items():
             writer.add_node(osmium.osm.mutable.Node(id=vertex + 1, location=(lon, lat)))
+        for number, corner in enumerate(PARK_CORNERS, PARK):
+            writer.add_node(osmium.osm.mutable.Node(id=number, location=corner))
         for number, (u, v, _) in enumerate(town.edges, 1):
             tags = {"highway": "footway"}
             writer.add_way(osmium.osm.mutable.Way(id=number, nodes=[u + 1, v + 1], tags=tags))
+        outline = [*range(PARK, PARK + len(PARK_CORNERS)), PARK]
+        writer.add_way(osmium.osm.mutable.Way(id=PARK, nodes=outline, tags={"leisure": "park"}))
