@@ -68,9 +68,7 @@ def _repair(state: IndexState, revision: Revision, gone: list[str]) -> None:
         stale = old.store.facilities_in(ranks)
         displaced = old.registry.numbers_in(gone)
         radius = max(old.registry.widest(stale), old.registry.widest(displaced))
-        ends = np.union1d(changes.sources, changes.targets).tolist()
-        spots = [(end, NO_VERTEX, 0.0) for end in ends]
-        spots += old.registry.columns(displaced)[1]["spot"].tolist()
+        entrances = old.registry.columns(displaced)[1]["spot"].tolist()
         # No bytecode runs between the change and its record, so Ctrl-C cannot part them.
         refreshed += map(old.registry.refresh, [stale], [gone])
     finally:
@@ -80,6 +78,8 @@ def _repair(state: IndexState, revision: Revision, gone: list[str]) -> None:
             repairer.undo(repair)
     state.hold_to_budget(new)
     for observer in list(state.observers):
+        ends = np.union1d(changes.sources, changes.targets).tolist()
+        spots = [(end, NO_VERTEX, 0.0) for end in ends] + entrances
         observer.repaired(ranks, spots, radius, revision.removed)
 
 
