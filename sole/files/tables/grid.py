@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sole.arrays import Flags, Floats, Longs
+from sole.errors import SoleError
 from sole.files.errors import FileError
 from sole.files.extras import pa, pc
 from sole.files.opening import check_cell_count
@@ -171,6 +172,28 @@ def distinct(cells: Cells) -> tuple[Cells, Longs]:
     firsts: dict[object, int] = {}
     rows = [firsts.setdefault(_key(cell), row) for row, cell in enumerate(cells)]
     return [cells[row] for row in firsts.values()], np.searchsorted([*firsts.values()], rows)
+
+
+def parse_distinct(
+    cells: Cells, rows: Longs, parse: Callable[[Any, int], Any], blank: object
+) -> tuple[list[Any], Longs, dict[int, str]]:
+    """What each value in these rows gives, each row's position in that, and the rows' problems.
+
+    `parse` gets a value once, with the first row that has it. One that it refuses gives `blank`.
+    """
+    values, codes = distinct(taken(cells, rows))
+    firsts = rows[np.unique(codes, return_index=True)[1]].tolist()
+    parsed, problems = [], {}
+    for code, (cell, row) in enumerate(zip(listed(values), firsts, strict=True)):
+        try:
+            parsed.append(parse(cell, row))
+        except FileError:  # It is about the file, so it makes no bad row.
+            raise
+        except SoleError as error:
+            parsed.append(blank)
+            problems[code] = str(error)
+    bad = np.flatnonzero(np.isin(codes, list(problems)))
+    return parsed, codes, {int(rows[at]): problems[codes[at]] for at in bad}
 
 
 def _key(cell: object) -> object:

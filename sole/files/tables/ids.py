@@ -6,9 +6,8 @@ import numpy as np
 
 from sole.arrays import Objects
 from sole.checks.ids import Id, new_id
-from sole.errors import SoleError
 from sole.files.extras import pa, pc
-from sole.files.tables.grid import Cells, distinct, flags, is_text, listed, taken
+from sole.files.tables.grid import Cells, flags, is_text, parse_distinct
 from sole.files.tables.values import is_empty, may_be_thousands, to_id
 from sole.limits import DEFAULT_LIMITS
 
@@ -37,22 +36,12 @@ def read_ids(
         ids[rows[is_word]] = np.array(rest.filter(is_word), object)
         is_odd[is_whole] = is_odd[rows[is_word]] = False
 
+    def parse(cell: object, row: int) -> Id | None:
+        if isinstance(cell, str) and may_be_thousands(cell) and means_thousands(row):
+            return cell.strip()
+        return None if is_empty(cell) else new_id(to_id(cell, what), what, DEFAULT_LIMITS.id_bytes)
+
     rows = np.flatnonzero(is_odd)
-    values, codes = distinct(taken(cells, rows))
-    firsts = rows[np.unique(codes, return_index=True)[1]].tolist()
-    parsed: list[Id | None] = []
-    problems = {}
-    for code, (cell, row) in enumerate(zip(listed(values), firsts, strict=True)):
-        is_text_id = isinstance(cell, str) and may_be_thousands(cell) and means_thousands(row)
-        try:
-            parsed.append(cell.strip() if is_text_id else _parse(cell, what))
-        except SoleError as error:
-            parsed.append(None)
-            problems[code] = str(error)
+    parsed, codes, problems = parse_distinct(cells, rows, parse, None)
     ids[rows] = np.array(parsed, object)[codes]
-    bad = np.flatnonzero(np.isin(codes, list(problems)))
-    return ids, {int(rows[at]): problems[codes[at]] for at in bad}
-
-
-def _parse(cell: object, what: str) -> Id | None:
-    return None if is_empty(cell) else new_id(to_id(cell, what), what, DEFAULT_LIMITS.id_bytes)
+    return ids, problems

@@ -6,9 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sole.arrays import Flags, Floats, Objects
-from sole.errors import SoleError
 from sole.files.extras import pa, pc
-from sole.files.tables.grid import Cells, distinct, flags, floats, is_text, listed, taken
+from sole.files.tables.grid import (
+    Cells,
+    flags,
+    floats,
+    is_text,
+    parse_distinct,
+)
 from sole.files.tables.values import Reading
 
 _PLAIN = r"^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)$"
@@ -63,20 +68,12 @@ def read_numbers(cells: Cells, parse: Callable[[object], Reading]) -> Readings:
         comma = point.copy()
     found = Readings(point, comma, np.full(len(point), None), {})
     if len(rows := np.flatnonzero(np.isnan(point) & np.isnan(comma))):
-        values, codes = distinct(taken(cells, rows))
-        parsed, problems = [], {}
-        for code, value in enumerate(listed(values)):
-            try:
-                parsed.append(parse(value))
-            except SoleError as error:
-                parsed.append(Reading())
-                problems[code] = str(error)
+        parsed, codes, problems = parse_distinct(
+            cells, rows, lambda cell, _: parse(cell), Reading()
+        )
         for array, each in zip(found[:3], zip(*parsed, strict=True), strict=True):
             array[rows] = np.array(each, array.dtype)[codes]
-        bad = np.isin(codes, list(problems))
-        found.problems.update(
-            zip(rows[bad].tolist(), map(problems.__getitem__, codes[bad].tolist()), strict=True)
-        )
+        found.problems.update(problems)
     return found
 
 
