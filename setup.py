@@ -7,7 +7,8 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 HEADERS = [str(path) for path in Path("sole").rglob("*.h")]
-OPTIONS = [] if os.name == "nt" else ["-O3", "-g0"]
+# Without traps a comparison can be vectorised, and without fused steps all loops round alike.
+OPTIONS = [] if os.name == "nt" else ["-O3", "-g0", "-fno-trapping-math", "-ffp-contract=off"]
 # Cython's support code for memoryviews is most of each module, so it is compiled only once.
 SHARED = "sole._cython_support"
 

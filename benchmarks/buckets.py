@@ -2,19 +2,33 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import islice
+from typing import Any
+
+import numpy as np
 
 from benchmarks import baselines, loads
 from benchmarks.cities import City
 from benchmarks.compiling import compiled
 from benchmarks.report import Row, compare, faster, within
-from benchmarks.timing import churn, once, side_by_side
+from benchmarks.timing import Call, in_turns, once
 from sole import Index
 
-SUM_TARGETS = {"walk": 1.2, "mixed": 3.5, "wide": 9}
-CHANGE_TARGETS = {"walk": 0.9, "mixed": 1.8, "wide": 9}
-QUERIES = {"walk": 50_000, "mixed": 20_000, "wide": 5_000}
-# A step adds a facility and removes the oldest. These are timed once all have been replaced.
-STEPS = 50_000
+# Sums, and then changes. A change is an add, or the removal of the oldest facility.
+MIXES = {
+    "only sums": (1, 0),
+    "10 sums to a change": (10, 1),
+    "a sum to a change": (1, 1),
+    "a sum to 10 changes": (1, 10),
+    "only changes": (0, 1),
+}
+TARGETS = {"walk": (1.2, 1, 1, 1, 1), "mixed": (3, 2.4, 1.8, 1, 1.5), "wide": (7, 6, 4, 2, 4)}
+# At most so many are timed, after at most so many that are not.
+SUMS = {"walk": 50_000, "mixed": 20_000, "wide": 5_000}
+CHANGES = 100_000
+UNTIMED_SUMS = 100_000
+UNTIMED_CHANGES = 100_000
+FIRST_SUMS = 1_000
 SEARCHED = 20
 
 
@@ -33,7 +47,8 @@ def rows(city: City) -> Iterator[Row]:
 
 def _under(load: str, city: City, hierarchy: baselines.Hierarchy) -> Iterator[Row]:
     count = city.facility_count
-    everyone = loads.scatter(city.places, 2 * count + city.scaled(STEPS), load)
+    most_added = 2 * city.scaled(UNTIMED_CHANGES + CHANGES) + len(MIXES)
+    everyone = loads.scatter(city.places, count + most_added, load)
     first = everyone.part(0, count)
     both = index, buckets = Index(city.graph), hierarchy.buckets(len(everyone.ids))
     empty_bytes = [each.memory_bytes for each in both]
@@ -46,18 +61,55 @@ def _under(load: str, city: City, hierarchy: baselines.Hierarchy) -> Iterator[Ro
     what = f"memory_bytes a facility, {load}"
     yield within(what, ours / count, "buckets", theirs / count, unit="B")
 
-    vertices = city.visits(QUERIES[load])
-    ours, theirs = side_by_side((index.sum, vertices), (buckets.sum, vertices))
-    compare(f"sum, {load}", ours.answers, theirs.answers)
-    yield faster(f"sum, {load}", ours.seconds, "buckets", theirs.seconds, SUM_TARGETS[load])
+    traffic = Traffic(city, everyone, count)
+    ours, theirs = in_turns(*_calls(both, traffic.mix(1, 0, FIRST_SUMS, 0)))
+    compare(f"first sums, {load}", ours.answers, theirs.answers)
+    yield faster(f"the first sums, {load}", ours.seconds, "buckets", theirs.seconds)
+    for (name, mix), target in zip(MIXES.items(), TARGETS[load], strict=True):
+        untimed = traffic.mix(*mix, UNTIMED_SUMS, UNTIMED_CHANGES)
+        in_turns(*_calls([index], untimed))
+        for method, *arguments in untimed:
+            if method != "sum":  # The buckets learn nothing from a sum.
+                getattr(buckets, method)(*arguments)
+        ours, theirs = in_turns(*_calls(both, traffic.mix(*mix, SUMS[load], CHANGES)))
+        compare(f"{name}, {load}", ours.answers, theirs.answers)
+        yield faster(f"{name}, {load}", ours.seconds, "buckets", theirs.seconds, target)
 
-    added, ids = everyone.part(count, None).rows(), everyone.ids.tolist()
-    churn(both, added[:count], ids[:count])
-    our_s, their_s = churn(both, added[count:], ids[count : len(added)])
-    ours, theirs = side_by_side((index.sum, vertices), (buckets.sum, vertices))
-    compare(f"sum after churn, {load}", ours.answers, theirs.answers)
-    search = baselines.search(city, everyone.part(-count, None), len(ids))
-    searched = list(map(search.sum, vertices[:SEARCHED]))
-    compare(f"buckets and search, {load}", theirs.answers[:SEARCHED], searched)
-    yield faster(f"add and remove, {load}", our_s, "buckets", their_s, CHANGE_TARGETS[load])
-    yield faster(f"sum after churn, {load}", ours.seconds, "buckets", theirs.seconds)
+    vertices = city.visits(FIRST_SUMS)[:SEARCHED]
+    search = baselines.search(city, traffic.present(), len(everyone.ids))
+    for each in both:
+        compare(f"search, {load}", list(map(each.sum, vertices)), list(map(search.sum, vertices)))
+
+
+def _calls(stores: Any, steps: list[Call]) -> list[list[Call]]:
+    bound = [{name: getattr(each, name) for name in ("sum", "add", "remove")} for each in stores]
+    return [[(methods[name], *rest) for name, *rest in steps] for methods in bound]
+
+
+class Traffic:
+    """Each step is a method's name and its arguments."""
+
+    def __init__(self, city: City, everyone: loads.Facilities, count: int) -> None:
+        self._city, self._everyone, self._count = city, everyone, count
+        self._rng, self._added, self._removed = np.random.default_rng(1), count, 0
+        self._changes = self._each_change()
+
+    def mix(self, sums: int, changes: int, most_sums: int, most_changes: int) -> list[Call]:
+        limits = (sums, most_sums), (changes, most_changes)
+        rounds = min(self._city.scaled(most) // each for each, most in limits if each)
+        vertices = self._rng.choice(self._city.places, (rounds, sums)).tolist()
+        return [
+            step
+            for asked in vertices
+            for step in (*(("sum", each) for each in asked), *islice(self._changes, changes))
+        ]
+
+    def present(self) -> loads.Facilities:
+        return self._everyone.part(self._removed, self._added)
+
+    def _each_change(self) -> Iterator[Call]:
+        for row in self._everyone.part(self._count, None).rows():
+            self._added += 1
+            yield "add", *row
+            self._removed += 1
+            yield "remove", self._removed - 1

@@ -22,6 +22,7 @@ def rows(city: City) -> Iterator[Row]:
     plain, parted = city.indexed(small), Index(city.graph)
     parted.add_many(*large, categories="large")
     parted.add_many(*small, categories="small")
+    city.warmed(plain), city.warmed(parted, categories="small")
     for name, call in QUERIES.items():
         ours, alone = side_by_side(
             (partial(call, parted, categories="small"), vertices), (partial(call, plain), vertices)
@@ -31,6 +32,7 @@ def rows(city: City) -> Iterator[Row]:
 
     plain, parted = city.indexed(large), Index(city.graph)
     parted.add_many(*large, categories=(large.ids % CATEGORY_COUNT).astype(str))
+    city.warmed(plain), city.warmed(parted)
     for name, call in QUERIES.items():
         ours, whole = side_by_side(*((partial(call, each), vertices) for each in (parted, plain)))
         compare(name, ours.answers, whole.answers)

@@ -48,6 +48,7 @@ def _changes_alone(city: City, load: str, everyone: Facilities) -> Iterator[Row]
     ours += each_call(_steps(index, everyone.part(count + pushed, None), count))
     search = baselines.search(city, everyone.part(-count, None), id_count)
     asked = vertices[: city.scaled(SEARCHES[load])]
+    city.warmed(index)
     churned, searched = side_by_side((index.sum, vertices), (search.sum, asked))
     compare("sum after churn", churned.answers[: len(asked)], searched.answers)
 

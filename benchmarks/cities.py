@@ -6,7 +6,7 @@ import os
 from functools import cached_property
 from math import log10
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -72,6 +72,12 @@ class City:
     def indexed(self, facilities: Facilities) -> Index:
         index = Index(self.graph)
         index.add_many(*facilities)
+        return index
+
+    def warmed(self, index: Index, **options: Any) -> Index:
+        """After enough sums for it to have built the trees that they pay for."""
+        count = max(len(index), self.facility_count)
+        index.sum_many(np.random.default_rng(3).choice(self.places, count), **options)
         return index
 
 

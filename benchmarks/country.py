@@ -43,6 +43,7 @@ def _rows(city: City, copies: int) -> Iterator[Row]:
     yield within("memory_bytes", index.memory_bytes, "budget", Limits().memory_bytes, 1, "B")
 
     vertices = loads.visits(places, city.scaled(QUERIES))
+    city.warmed(small), index.sum_many(loads.visits(places, len(index)))
     large, one = side_by_side((index.sum, vertices), (small.sum, city.visits(QUERIES)))
     search = baselines.search(City("country", network), many)
     compare("country", large.answers[:SEARCHES], [search.sum(each) for each in vertices[:SEARCHES]])

@@ -53,8 +53,9 @@ def rows(city: City) -> Iterator[Row]:
             compare(f"Pandana, {name}", agree, np.ones(len(agree), bool))
 
         what = f"every vertex, {radius:,} m"
-        for name, title in ("flat", what), ("linear", f"{what}, linear"):
-            yield faster(title, ours[name].seconds, "Pandana, precomputed", theirs[name].seconds)
+        for name, title, goal in ("flat", what, None), ("linear", f"{what}, linear", 1.5):
+            seconds = ours[name].seconds
+            yield faster(title, seconds, "Pandana, precomputed", theirs[name].seconds, goal)
         their_s = their_build_s + min(direct_s, precompute_s + theirs["linear"].seconds)
         yield faster(
             f"{what}, linear, from the edges",

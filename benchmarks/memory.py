@@ -32,7 +32,8 @@ def rows(city: City) -> Iterator[Row]:
     before, empty, *filled = resident
     if min(filled) <= empty:
         raise LeftOutError("the index is too small to show in the process's resident memory")
-    *churned, widened = ((each - empty) / count for each in filled)
+    churned = [(each - empty) / count for each in filled]
+    widened = _in_fresh_process(_widened_bytes, [*network, *everyone.part(0, count)])
     vertex_bytes = (empty - before) / network.vertex_count
     yield within("memory a vertex", vertex_bytes, "allowed", 350, 1, "B")
     dense_bytes = _in_fresh_process(_vertex_bytes, list(generated.thinned(network, 1 / 3)))
@@ -41,11 +42,11 @@ def rows(city: City) -> Iterator[Row]:
     bare, located = (_in_fresh_process(_vertex_bytes, [*plan, *more]) for more in ([], [degrees]))
     row = within("coordinates and snapping, a vertex", located - bare, "allowed", 80, 1, "B")
     yield row.on("street plan")
-    yield within("memory a facility", churned[0], "allowed", 1_100, 1, "B")
-    yield within("after 10x churn", churned[10], "allowed", 3_000, 1, "B")
+    yield within("memory a facility", churned[0], "allowed", 400, 1, "B")
+    yield within("after queries of any radius", widened, "allowed", 900, 1, "B")
+    yield within("after 10x churn", churned[10], "allowed", 900, 1, "B")
     yield within("after 10x churn", churned[10], "freshly built", churned[0], 1.01, "B")
     yield within(f"after {TURNOVERS}x churn", churned[-1], "after 10x", churned[10], 1.01, "B")
-    yield within("after queries of any radius", widened, "before", churned[-1], unit="B")
 
 
 def _in_fresh_process(measure: Callable[..., Any], arrays: list[Any], *arguments: Any) -> Any:
@@ -86,5 +87,16 @@ def _measure(arrays: Path, count: int, vertices: list[int]) -> tuple[list[int], 
             index.add(vertex, facility, weight, radius)
         resident.append(process.memory_info().rss)
     sums = [index.sum(vertex) for vertex in vertices]
-    index.sum_many(np.arange(network.vertex_count), 1e9)
-    return [*resident, process.memory_info().rss], sums
+    return resident, sums
+
+
+def _widened_bytes(arrays: Path) -> float:
+    """For each facility, after an unbounded query at every vertex."""
+    columns = list(np.load(arrays).values())
+    network, process = loads.Network(*columns[:3]), psutil.Process()
+    index = Index(network.graph())
+    before = process.memory_info().rss
+    index.add_many(*columns[3:])
+    for vertex in range(network.vertex_count):
+        index.sum(vertex, 1e9)
+    return (process.memory_info().rss - before) / len(index)

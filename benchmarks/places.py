@@ -25,7 +25,7 @@ def rows(city: City) -> Iterator[Row]:
     cut = City(city.name, _cut(city.network, chosen[:SEARCHES]))
     for load in ("walk", "mixed"):
         facilities = city.facilities(load)
-        index = city.indexed(facilities)
+        index = city.warmed(city.indexed(facilities))
         at_places, at_vertices = side_by_side(
             (index.sum, places), (index.sum, city.visits(QUERIES))
         )

@@ -17,7 +17,7 @@ def rows(city: City) -> Iterator[Row]:
     vertices = city.visits(QUERIES)
     for load, target in SUM_TARGETS.items():
         facilities = city.facilities(load)
-        index, search = city.indexed(facilities), baselines.search(city, facilities)
+        index, search = city.warmed(city.indexed(facilities)), baselines.search(city, facilities)
         searched = vertices[: city.scaled(SEARCHES[load])]
         ours, *searches = side_by_side(
             (index.sum, vertices),

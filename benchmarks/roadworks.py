@@ -1,10 +1,12 @@
 """Single closures and changes of length, beside building the index anew."""
 
+from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 from statistics import median
 
 import numpy as np
+from scipy.sparse.csgraph import dijkstra
 
 from benchmarks import baselines
 from benchmarks.cities import City
@@ -14,6 +16,7 @@ from benchmarks.timing import once
 from sole import Graph, Index
 
 CHANGES = 300
+MAIN_ROADS = 15
 REBUILDS = 3
 QUERIES = 20_000
 SEARCHES = 100
@@ -28,7 +31,13 @@ def rows(city: City) -> Iterator[Row]:
     if len(distinct) < 1 + 2 * (count := city.scaled(CHANGES)):
         raise LeftOutError(f"the network has too few edges to close {count} and change as many")
     chosen = [distinct[row] for row in rng.choice(len(distinct), 1 + 2 * count, replace=False)]
-    first_s = once(partial(index.update_edges, remove=[chosen.pop()[:2]])).seconds
+    first = chosen.pop()
+    first_s = once(partial(index.update_edges, remove=[first[:2]])).seconds
+    index.update_edges(set=[first])
+    main_roads = []
+    for source, target, length in _main_roads(city):
+        main_roads.append(once(partial(index.update_edges, remove=[(source, target)])).seconds)
+        index.update_edges(set=[(source, target, length)])
     closures, changes = [], []
     for closed, (source, target, length) in zip(chosen[::2], chosen[1::2], strict=True):
         changed = source, target, round(length * 2 ** rng.uniform(-1, 1), 3)
@@ -50,6 +59,7 @@ def rows(city: City) -> Iterator[Row]:
     ):
         yield faster(f"{name}, median", median(seconds), "rebuild", rebuild_s, target)
         yield faster(f"{name}, p99", float(np.percentile(seconds, 99)), "rebuild", rebuild_s)
+    yield faster("close a main road", median(main_roads), "rebuild", rebuild_s, 50)
     yield faster("an index's first change", first_s, "rebuild", rebuild_s)
 
     sweeps, rebuilds = [], []
@@ -60,6 +70,19 @@ def rows(city: City) -> Iterator[Row]:
         sums = index.sum_many(vertices).tolist()
         rebuilds.append(_rebuild_s(index.graph, facilities, vertices, sums))
     yield faster("every length at once", median(sweeps), "rebuild", median(rebuilds), 1.2)
+
+
+def _main_roads(city: City) -> list[tuple[int, int, float]]:
+    """Those of the edges on random shortest paths that the most of them share."""
+    ends, uses = city.visits(1_000), Counter[tuple[int, int]]()
+    for start in ends[:MAIN_ROADS]:
+        before = dijkstra(city.adjacency, indices=start, return_predecessors=True)[1].tolist()
+        for vertex in ends[-MAIN_ROADS:]:
+            while (last := before[vertex]) >= 0:
+                uses[min(vertex, last), max(vertex, last)] += 1
+                vertex = last
+    busiest = [pair for pair, _ in uses.most_common(MAIN_ROADS**2)[::MAIN_ROADS]]
+    return [(*pair, float(city.adjacency[pair])) for pair in busiest]
 
 
 def _rebuild_s(

@@ -1,25 +1,44 @@
-"""How much slower each operation gets with ten times the facilities."""
+"""How much slower each operation gets with ten times the facilities, or a larger radius."""
 
 from collections.abc import Callable, Iterator
+from statistics import median
 from typing import Any
 
 from benchmarks import baselines, loads
 from benchmarks.cities import City
 from benchmarks.report import Row, compare, within
-from benchmarks.timing import side_by_side
+from benchmarks.timing import each_call, side_by_side
 from sole import Index
 
 CALLS = 20_000
 CHECKED = 10
+FAR_RADIUS = 10_000
 
 
 def rows(city: City) -> Iterator[Row]:
-    return growth(city, city.facility_count, {"sum": 3.5})
+    yield from growth(city, city.facility_count, {"sum": 3.5})
+    yield from _far_larger_radius(city, 5 * city.facility_count)
+
+
+def _far_larger_radius(city: City, count: int) -> list[Row]:
+    """The later queries are the same ones, once they have paid for trees of their own."""
+    index = city.warmed(city.indexed(loads.scatter(city.places, count, "mixed")))
+    calls = [(index.sum, (vertex, FAR_RADIUS)) for vertex in city.visits(CALLS // 10)]
+    firsts, *_, laters = [each_call(calls) for _ in range(4)]
+    compare("far radius", [each.answers for each in firsts], [each.answers for each in laters])
+    later_s = median(each.seconds for each in laters)
+    what = f"a far larger radius, {count:,} facilities"
+    return [
+        within(f"{what}: first sum", firsts[0].seconds, "a later one", later_s, 20),
+        within(
+            f"{what}: slowest sum", max(each.seconds for each in firsts), "a later one", later_s
+        ),
+    ]
 
 
 def growth(city: City, count: int, targets: dict[str, float]) -> Iterator[Row]:
     held = [loads.scatter(city.places, each, "mixed") for each in (count, 10 * count)]
-    indexes = [city.indexed(facilities) for facilities in held]
+    indexes = [city.warmed(city.indexed(facilities)) for facilities in held]
     vertices = city.visits(CALLS)
     added = loads.scatter(city.places, len(vertices), "mixed", seed=2, first_id=10 * count)
     operations: dict[str, tuple[Callable[[Index], Any], list[Any]]] = {

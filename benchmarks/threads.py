@@ -16,7 +16,7 @@ SEARCHES = 20
 
 def rows(city: City) -> Iterator[Row]:
     facilities, vertices = city.facilities("mixed"), np.array(city.visits(QUERIES))
-    index = city.indexed(facilities)
+    index = city.warmed(city.indexed(facilities))
     with ThreadPoolExecutor(2) as pool:
 
         def in_halves(vertices: np.ndarray) -> np.ndarray:

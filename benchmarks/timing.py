@@ -2,16 +2,18 @@
 
 import gc
 import time
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from itertools import starmap
 from math import ceil
+from operator import call
 from statistics import median
 from typing import Any, NamedTuple
 
 ROUNDS = 5
+
+Call = tuple[Any, ...]  # a function, and then its arguments
 
 
 class Timed(NamedTuple):
@@ -19,9 +21,9 @@ class Timed(NamedTuple):
     answers: Any
 
 
-def once(call: Callable[[], Any]) -> Timed:
+def once(function: Callable[[], Any]) -> Timed:
     start = time.perf_counter()
-    answer = call()
+    answer = function()
     return Timed(time.perf_counter() - start, answer)
 
 
@@ -45,10 +47,10 @@ def side_by_side(*contenders: tuple[Callable[[Any], Any], Sequence[Any]]) -> lis
     means: list[list[float]] = [[] for _ in contenders]
     answers: list[list[Any]] = [[] for _ in contenders]
     for turn in range(ROUNDS):
-        for i, (call, arguments) in enumerate(contenders):
+        for i, (function, arguments) in enumerate(contenders):
             share = arguments[turn::ROUNDS]
             start = time.perf_counter()
-            answered = list(map(call, share))
+            answered = list(map(function, share))
             means[i].append((time.perf_counter() - start) / len(share))
             answers[i] = answers[i] or [None] * len(arguments)
             answers[i][turn::ROUNDS] = answered
@@ -56,29 +58,28 @@ def side_by_side(*contenders: tuple[Callable[[Any], Any], Sequence[Any]]) -> lis
 
 
 @collector_paused()
-def churn(
-    methods: Sequence[Any], rows: Sequence[tuple[Any, ...]], ids: Sequence[int]
-) -> list[float]:
-    """Add each row and remove an id after it. Gives each method's mean time for one call.
+def in_turns(*contenders: Sequence[Call]) -> list[Timed]:
+    """Make each contender's calls, and give its mean time for one.
 
-    They take turns. Every round counts, since a method may put work off until a later one.
+    They take turns. Every round counts, since one may put work off until a later one.
     """
-    seconds = [0.0] * len(methods)
-    size = ceil(len(rows) / (2 * ROUNDS))
-    for first in range(0, len(rows), size):
-        added, removed = rows[first : first + size], ids[first : first + size]
-        for i, method in enumerate(methods):
-            steps = zip(starmap(method.add, added), map(method.remove, removed), strict=True)
-            seconds[i] += once(partial(deque, steps, 0)).seconds
-    return [each / (2 * len(rows)) for each in seconds]
+    seconds = [0.0] * len(contenders)
+    answers: list[list[Any]] = [[] for _ in contenders]
+    size = ceil(len(contenders[0]) / (4 * ROUNDS))
+    for first in range(0, len(contenders[0]), size):
+        for i, calls in enumerate(contenders):
+            turn = once(partial(list, starmap(call, calls[first : first + size])))
+            seconds[i] += turn.seconds
+            answers[i] += turn.answers
+    return [Timed(each / len(given), given) for each, given in zip(seconds, answers, strict=True)]
 
 
 def each_call(calls: Sequence[tuple[Callable[..., Any], tuple[Any, ...]]]) -> list[Timed]:
     """Make the calls in order, and time each alone."""
     clock, seconds, answers = time.perf_counter, [], []
-    for call, arguments in calls:
+    for function, arguments in calls:
         start = clock()
-        answer = call(*arguments)
+        answer = function(*arguments)
         seconds.append(clock() - start)
         answers.append(answer)
     return list(map(Timed, seconds, answers))

@@ -1,5 +1,6 @@
 # C's memory, with Python's MemoryError where it runs out.
 
+from libc.stdint cimport int64_t
 from libc.stdlib cimport realloc
 
 
@@ -13,4 +14,12 @@ cdef inline int resize(void** buffer, size_t size) except -1 nogil:
     if resized == NULL:
         out_of_memory()
     buffer[0] = resized
+    return 0
+
+
+cdef inline int reserve(void** buffer, int64_t* room, int64_t count, size_t size) except -1 nogil:
+    """Make room in a buffer for so many items of a size."""
+    if count > room[0]:
+        resize(buffer, (count + count // 2) * size)
+        room[0] = count + count // 2
     return 0

@@ -6,9 +6,13 @@ from numpy.typing import NDArray
 
 from sole.arrays import Ints, Longs, Reach, Reaches, Spot, Spots
 
-# The categories that a query takes, each once.
-Asked = tuple[int, ...]
-ONE_CATEGORY: Asked = (0,)  # all of a store that has no others
+# What a query asks, apart from where and how far: its categories, each once, and its `Fading` or
+# None. Only a store of floats is given one.
+Terms = tuple[tuple[int, ...], Any]
+ONE_CATEGORY = (0,)  # all of a store that has no others
+
+# A facility, its distance with its own approach, and its faded weight or None.
+Found = tuple[int, int, float | None]
 
 
 class Store(Protocol):
@@ -24,10 +28,13 @@ class Store(Protocol):
     counts once, under the number of its nearest entrance, or of the first among equals.
     """
 
-    memory_limit_bytes: int
+    @property
+    def bytes_per_facility(self) -> int:
+        """The room that the budget keeps for each."""
 
     @property
-    def bytes_per_facility(self) -> int: ...
+    def spare_bytes(self) -> int:
+        """And beside that. A store's caches stay within the two, so they never cost a change."""
 
     @property
     def allocated_bytes(self) -> int: ...
@@ -63,20 +70,20 @@ class Store(Protocol):
     def refresh(self, stale: Ints, spots: Spots, removed: Ints) -> None:
         """Remove some facilities, and place others again by the distances as they are now."""
 
-    def tally(self, spot: Spot, radius: int, categories: Asked) -> tuple[Any, int]:
+    def tally(self, spot: Spot, reach: Reach, terms: Terms) -> tuple[Any, int]:
         """The combined weight of the facilities that reach, and their count."""
 
+    def exact_tally(
+        self, spot: Spot, reach: Reach, terms: Terms
+    ) -> tuple[float, float, int] | None:
+        """Two floats whose sum is the exact one, and the count. None if those are not at hand."""
+
     def tally_many(
-        self, spots: Spots, radii: Longs, categories: Asked
+        self, spots: Spots, reaches: Reaches, terms: Terms
     ) -> tuple[NDArray[Any], Longs]: ...
 
-    def top(
-        self, spot: Spot, radius: int, k: int, lowest: bool, categories: Asked
-    ) -> list[tuple[int, int]]:
-        """Up to k pairs of a facility and its distance, with its own approach."""
+    def top(self, spot: Spot, reach: Reach, terms: Terms, k: int, order: str) -> list[Found]:
+        """The first k of "highest" or "lowest" weight, or the "nearest"."""
 
-    def nearest(self, spot: Spot, radius: int, k: int, categories: Asked) -> list[tuple[int, int]]:
-        """As `top`, but by that distance."""
-
-    def weights(self, spot: Spot, radius: int, categories: Asked) -> list[Any]:
+    def weights(self, spot: Spot, reach: Reach, terms: Terms) -> list[Any]:
         """Those of all the facilities that reach: floats in any order, others by facility id."""

@@ -33,9 +33,10 @@ in its separator, so the cuts of the junctions alone are cuts of the whole graph
 3. `_hierarchy` cuts the tree in half again and again: the paper's centroid decomposition.
 4. `_groups` lays out the groups, which gives the lengths between junctions.
 5. `_shortcuts` and `_distances` fill the rows, and `_gaps` notes which separators lie far away.
+6. `_tiles` lays out the shortcuts by cell, for a query to sweep the streets around it.
 
-`_positions` and `_probe` measure. When edges change, `repair` does step 5 again where it is needed
-(`_refilling`), after `regrouping` has made room for new vertices and links.
+`_positions` and `_probe` measure. When edges change, `repair` does steps 5 and 6 again where
+needed (`_refilling`), after `regrouping` has made room for new vertices and links.
 
 ## The arrays, and their size
 
@@ -46,10 +47,11 @@ For n vertices, e links and j junctions, whose rows have r columns on average:
 | rows | junction and column | 8 j r, twice if directed |
 | members of groups | link, and junction | 24 (e + j) |
 | seats | vertex | 8 n |
+| shortcuts and stages, for sweeps | junction | about 90 j; more if directed |
 | cuts, separators, gaps, groups and their readers | junction | about 210 j |
 
-Moscow's streets have e = 1.1 n, j = 0.18 n and r = 134. That makes 192 + 30 + 8 + 38 bytes a
-vertex, of which the rows are three quarters.
+Moscow's streets have e = 1.1 n, j = 0.18 n and r = 134. That makes 192 + 30 + 8 + 16 + 38
+bytes a vertex, of which the rows are two thirds.
 """
 
 from sole.decomposition.building import Decomposition, decompose

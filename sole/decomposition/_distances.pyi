@@ -1,9 +1,5 @@
-from sole.arrays import Longs
-from sole.decomposition._elimination import Elimination
 from sole.decomposition._hierarchy import Hierarchy
-from sole.graph.edges import Edges
+from sole.decomposition._shortcuts import Shortcuts
 
 class Distances:
-    def __init__(
-        self, hierarchy: Hierarchy, elimination: Elimination, edges: Edges, units: Longs
-    ) -> None: ...
+    def __init__(self, hierarchy: Hierarchy, shortcuts: Shortcuts) -> None: ...

@@ -12,17 +12,15 @@ from sole.decomposition.no_path cimport NO_PATH
 
 
 cdef class Distances:
-    def __init__(self, Hierarchy hierarchy, elimination, edges, units):
-        """The edges join ranks."""
+    def __init__(self, Hierarchy hierarchy, Shortcuts shortcuts):
         cdef int64_t[::1] starts = np.append(
             0, np.cumsum(hierarchy.own_columns + 1, dtype=np.int64)
         )
         cdef int64_t[::1] outward = np.empty(hierarchy.distance_count + 1, np.int64)
-        cdef int64_t[::1] inward = np.empty_like(outward) if edges.directed else outward
+        cdef int64_t[::1] inward = np.empty_like(outward) if shortcuts.directed else outward
         self.hierarchy, self.arrays = hierarchy, (starts, outward, inward)
         self.rows.starts = &starts[0]
         self.rows.entries[OUT], self.rows.entries[IN] = &outward[0], &inward[0]
-        cdef Shortcuts shortcuts = Shortcuts(elimination, edges, units)
         cdef Filler filler = Filler(self, shortcuts)
         with nogil:
             shortcuts.measure()

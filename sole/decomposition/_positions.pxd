@@ -3,6 +3,7 @@ from libc.stdint cimport int32_t, int64_t, uint16_t
 from sole.decomposition._distances cimport Distances, Door, Rows, door_distance, door_of
 from sole.decomposition._groups cimport Groups, Layout
 from sole.decomposition._hierarchy cimport Cell, Column, Cut, Hierarchy
+from sole.decomposition._tiles cimport Stage, Tiling
 from sole.decomposition.no_path cimport NO_PATH
 from sole.prefetch cimport prefetch, prefetch_bytes
 
@@ -35,7 +36,9 @@ cdef struct Space:
     const Column* columns
     const Column* own_columns  # by rank
     uint16_t* gaps[2]  # by way, rank and level: see `_gaps`
-    int32_t count
+    const Stage* top_stage
+    const uint16_t* slots  # by rank
+    int32_t count, tile_size
 
 
 cdef class Geometry:
@@ -43,6 +46,7 @@ cdef class Geometry:
     cdef readonly Hierarchy hierarchy
     cdef readonly Distances distances
     cdef readonly Groups groups
+    cdef readonly Tiling tiling
     cdef readonly object gaps
 
     cdef int64_t longest(self) noexcept
@@ -125,3 +129,11 @@ cdef inline Cell half(const Space* space, const Cell* cell, int side) noexcept n
             cell.cut + cut.middle - cell.first
         )
     return Cell(space.columns + cut.start, cut.width, cell.first, cut.middle, cell.cut + 1)
+
+
+cdef inline Cell cell_at(const Space* space, int32_t rank, int level) noexcept nogil:
+    """The cell that holds a rank, so many cuts down."""
+    cdef Cell cell = whole_graph(space)
+    for _ in range(level):
+        cell = half(space, &cell, side_of(space, &cell, rank))
+    return cell

@@ -1,9 +1,13 @@
 from sole.decomposition._distances import Distances
 from sole.decomposition._groups import Groups
 from sole.decomposition._hierarchy import Hierarchy
+from sole.decomposition._tiles import Tiling
 
 class Geometry:
     hierarchy: Hierarchy
     distances: Distances
     groups: Groups
-    def __init__(self, hierarchy: Hierarchy, distances: Distances, groups: Groups) -> None: ...
+    tiling: Tiling
+    def __init__(
+        self, hierarchy: Hierarchy, distances: Distances, groups: Groups, tiling: Tiling
+    ) -> None: ...

@@ -19,8 +19,9 @@ cdef double PRODUCT_ERROR = resolution.PRODUCT_ERROR
 cdef class Geometry:
     """Keeps alive what a `Space` points into."""
 
-    def __init__(self, Hierarchy hierarchy, Distances distances, Groups groups):
+    def __init__(self, Hierarchy hierarchy, Distances distances, Groups groups, Tiling tiling):
         self.hierarchy, self.distances, self.groups = hierarchy, distances, groups
+        self.tiling = tiling
         cdef const Column* columns = &hierarchy.columns[0]
         self.gaps = np.zeros(
             (1 + groups.layout.directed, hierarchy.count + 1, GAP_LEVELS), np.uint16
@@ -29,7 +30,7 @@ cdef class Geometry:
         self.space = Space(
             distances.rows, &groups.layout, &hierarchy.cuts[0], columns,
             columns + hierarchy.own_start, [&gaps[0, 0, 0], &gaps[groups.layout.directed, 0, 0]],
-            hierarchy.count
+            tiling.top, &tiling.slots[0], hierarchy.count, tiling.tile_size
         )
 
     cdef int64_t longest(self) noexcept:

@@ -24,7 +24,6 @@ cdef class Probe:
     cdef int64_t[::1] buffer
     cdef int32_t[REMEMBERED_DOORS] doors
     cdef int64_t[REMEMBERED_DOORS] door_distances
-    cdef int64_t[2] end_distances  # of the probe's own link, or -1
 
     cdef void aim(self, Spot spot) noexcept nogil
     cdef int locate(self) except -1 nogil
@@ -35,6 +34,7 @@ cdef class Probe:
     cdef int64_t from_door(self, int32_t rank) noexcept nogil
     cdef int64_t from_end(self, int32_t site, int end) noexcept nogil
     cdef int64_t from_position(self, const Position* position) noexcept nogil
+    cdef int64_t past_no_door(self, const Position* position) noexcept nogil
     cdef int64_t along_link(self, const Position* position) noexcept nogil
     cdef int64_t within_group(self, int32_t member) noexcept nogil
 

@@ -13,7 +13,7 @@ from sole.decomposition._distances cimport IN, OUT, Door, door_distance, door_of
 from sole.decomposition._gaps cimport gaps_of
 from sole.decomposition._groups cimport DOWN, NOWHERE, UP, Member, walk
 from sole.decomposition._positions cimport (
-    LOWER, UPPER, end_member, locate_member, locate_spot, measure, prefetch_spots,
+    UPPER, end_member, locate_member, locate_spot, measure, prefetch_spots,
     prefetch_starts, rank_of, side_of, whole_graph,
 )
 from sole.decomposition.no_path cimport NO_PATH
@@ -85,7 +85,7 @@ cdef class Probe:
         """This is enough for `cell`, so a caller can go down the cells while memory arrives."""
         self.spot, self.position.rank = spot, rank_of(self.space, spot)
         prefetch(gaps_of(self.space, self.position.rank, self.way))
-        self.depth, self.end_distances[0] = 1, -1
+        self.depth = 1
         memset(self.doors, NOWHERE, sizeof(self.doors))
         prefetch_bytes(self.space.layout.groups[self.position.rank].members, 256)
 
@@ -164,32 +164,34 @@ cdef class Probe:
         return self.from_position(&position)
 
     cdef int64_t from_position(self, const Position* position) noexcept nogil:
-        cdef int32_t member
-        cdef bint same_group = position.rank == self.position.rank
-        if same_group and position.site == self.position.site and position.site & 1:
-            return self.along_link(position)
-        cdef int64_t shortest = NO_PATH
+        cdef int64_t shortest = self.past_no_door(position)
         cdef int i
         for i in range(2):
             if position.via[i] < shortest:
                 shortest = min(shortest, position.via[i] + self.from_door(position.doors[i]))
-        for i in range(1 + position.site % 2 if same_group else 0):
-            member = end_member(self.space, position.rank, position.site, i)
-            shortest = min(shortest, position.ends[i] + self.within_group(member))
+        return shortest
+
+    cdef int64_t past_no_door(self, const Position* position) noexcept nogil:
+        """By the paths that stay in the probe's own group."""
+        cdef int64_t shortest = NO_PATH
+        cdef int32_t member
+        cdef int end
+        if position.rank != self.position.rank:
+            return shortest
+        if position.site == self.position.site and position.site & 1:
+            shortest = self.along_link(position)
+        for end in range(1 + position.site % 2):
+            member = end_member(self.space, position.rank, position.site, end)
+            shortest = min(shortest, position.ends[end] + self.within_group(member))
         return shortest
 
     cdef int64_t along_link(self, const Position* position) noexcept nogil:
-        """From a place on the probe's own link: straight along either arc, or round by an end."""
+        """From a place on the probe's own link, straight along either arc."""
         cdef const Member* members = self.space.layout.groups[position.rank].members
         cdef const Member* member = &members[position.site >> 1]
         cdef int64_t shortest = NO_PATH, direct
         cdef int end
-        if self.end_distances[0] < 0:
-            self.end_distances[:] = [
-                self.from_end(position.site, LOWER), self.from_end(position.site, UPPER)
-            ]
         for end in range(2):
-            shortest = min(shortest, position.ends[end] + self.end_distances[end])
             if position.ends[end] < NO_PATH and self.position.ends[1 - end] < NO_PATH:
                 direct = position.ends[end] + self.position.ends[1 - end]
                 direct -= member.lengths[(UP if end == UPPER else DOWN) ^ (1 - self.way)]

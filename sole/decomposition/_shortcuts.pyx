@@ -14,6 +14,7 @@ CLOSED = NO_PATH
 
 cdef class Shortcuts:
     def __init__(self, elimination, edges, const int64_t[::1] units):
+        """The edges join ranks."""
         self.starts, self.neighbours = elimination.upper_neighbours()
         self.directed = edges.directed
         self.up = np.full(elimination.fill, NO_PATH, np.int64)

@@ -14,9 +14,13 @@ from sole.decomposition._gaps import measure_gaps
 from sole.decomposition._groups import Groups
 from sole.decomposition._hierarchy import Hierarchy, SeparatorTree, binary_tree
 from sole.decomposition._positions import Geometry
+from sole.decomposition._shortcuts import Shortcuts
+from sole.decomposition._tiles import ARC_BYTES, Tiling
 from sole.decomposition.links import make_links
 from sole.decomposition.ordering import elimination_order
 from sole.graph.edges import Edges
+
+TILE_JUNCTIONS = 64  # at most
 
 _BYTES_PER_VERTEX = 8
 _BYTES_PER_EDGE = 24
@@ -37,7 +41,8 @@ class Decomposition(NamedTuple):
 
     @property
     def memory_bytes(self) -> int:
-        return self.fixed_bytes + self.geometry.groups.memory_bytes
+        geometry = self.geometry
+        return self.fixed_bytes + geometry.groups.memory_bytes + geometry.tiling.memory_bytes
 
 
 def decompose(
@@ -76,9 +81,14 @@ def decompose(
     del folding
     elimination, arcs, lengths = junction_graph(hierarchy, groups, edges.directed)
     row_bytes = hierarchy.distance_count * distance_bytes
-    check_width(hierarchy.width, row_bytes + elimination.fill * (4 + distance_bytes))
-    geometry = Geometry(hierarchy, Distances(hierarchy, elimination, arcs, lengths), groups)
-    measure_gaps(geometry, np.arange(count, dtype=np.int32))
+    shortcut_bytes = 4 + distance_bytes + ARC_BYTES * (1 + edges.directed)
+    check_width(hierarchy.width, row_bytes + elimination.fill * shortcut_bytes)
+    shortcuts, ranks = Shortcuts(elimination, arcs, lengths), np.arange(count, dtype=np.int32)
+    distances = Distances(hierarchy, shortcuts)
+    tiling = Tiling(hierarchy, distances, groups, TILE_JUNCTIONS)
+    tiling.refresh(shortcuts, ranks)
+    geometry = Geometry(hierarchy, distances, groups, tiling)
+    measure_gaps(geometry, ranks)
     repair_bytes = count * _REPAIR_BYTES_PER_JUNCTION + elimination.fill * (
         _REPAIR_BYTES_PER_SHORTCUT + 2 * distance_bytes
     )

@@ -54,9 +54,7 @@ class Repairer:
         if len(new):
             self._make_room(repair, new)
         groups.set_lengths(sources, targets, repair.units)
-        ranks = np.union1d(self._refill(repair.touched), repair.touched)
-        measure_gaps(self._decomposition.geometry, ranks)
-        return ranks
+        return self._follow(self._refill(repair.touched), repair.touched)
 
     def undo(self, repair: Repair) -> None:
         """Take back a repair, wherever it was interrupted."""
@@ -69,7 +67,14 @@ class Repairer:
             ranks = self._tools[1].refill_all()
         else:
             ranks = self._refill(repair.touched)
-        measure_gaps(self._decomposition.geometry, ranks)
+        self._follow(ranks, repair.touched)
+
+    def _follow(self, refilled: Ints, touched: Ints) -> Ints:
+        """Bring what is made from the rows up to date."""
+        geometry, ranks = self._decomposition.geometry, np.union1d(refilled, touched)
+        measure_gaps(geometry, ranks)
+        geometry.tiling.refresh(self._tools[0], ranks)
+        return ranks
 
     def _make_room(self, repair: Repair, new: Longs) -> None:
         groups = self._groups

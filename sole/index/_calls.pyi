@@ -1,9 +1,9 @@
 from typing import Any
 
+from sole._lock import Lock
 from sole.arrays import Reach, Spot
 from sole.checks.ids import Id
 from sole.graph.resolution import Resolution
-from sole.index._lock import Lock
 from sole.index.answering import Question
 from sole.index.arguments import Categories, Combine, Order
 from sole.index.contents import Contents, Names
@@ -12,7 +12,7 @@ from sole.limits import Limits
 from sole.numeric._fading import Fading
 from sole.places import Location, Snap
 from sole.results import Effect, Facility, Weight
-from sole.store import Asked, Store
+from sole.store import Terms
 
 class Calls:
     lock: Lock
@@ -62,4 +62,4 @@ class Calls:
         self, question: tuple[Spot, Reach, Names, Fading | None], k: int, order: Order
     ) -> list[Effect]: ...
     def to_units(self, radius: float) -> int: ...
-    def store_for(self, names: Names, queries: int = 1) -> tuple[Store, Asked]: ...
+    def terms(self, names: Names, fading: Fading | None) -> Terms: ...

@@ -11,18 +11,16 @@ from sole.graph.resolution import PRODUCT_ERROR as PYTHONS_PRODUCT_ERROR
 from sole.index.arguments import MISSING, asked_categories, new_category, require
 from sole.index.locating import LONGEST_WITH_PLACES, describe, overflow
 from sole.places import Place
-from sole.store import ONE_CATEGORY
 
 from cpython.float cimport PyFloat_AS_DOUBLE
 from cpython.long cimport PyLong_AsLongLongAndOverflow
 from libc.math cimport fabs, isfinite, rint
 from libc.stdint cimport int32_t, int64_t
 
+from sole._lock cimport Lock
 from sole.decomposition._positions cimport Spot
 from sole.graph._vertices cimport Vertices
-from sole.index._lock cimport Lock
 from sole.index._registry cimport Entry, Registry
-from sole.numeric._merging cimport MergingStore
 from sole.numeric._store cimport NumericStore
 from sole.numeric._tree cimport Reach
 from sole.numeric.summaries cimport Tally
@@ -44,7 +42,7 @@ cdef class Calls:
     cdef Vertices vertices
     cdef Registry registry
     cdef object length_of  # an edge, in units
-    cdef MergingStore compiled  # the store, or None if it is the one in Python
+    cdef NumericStore compiled  # the store, or None if it is the one in Python
     cdef double units_per_length
     cdef int64_t network_bytes, facility_bytes, budget_bytes, most_facilities, id_bytes
     # The last that a call gave, with their units and their `Fading`.
@@ -181,35 +179,20 @@ cdef class Calls:
 
     def answer_top(self, question, k, order):
         spot, reach, names, fading = question
-        (store, asked), values = self.store_for(names), None
-        if fading is not None:
-            found, values = store.faded_top(spot, reach, k, str(order), asked, fading)
-        elif order == "nearest":
-            found = store.nearest(spot, reach[0], k, asked)
-        else:
-            found = store.top(spot, reach[0], k, order == "lowest", asked)
-        return self.registry.effects(found, self.vertices, reach[1], values)
+        found = self.registry.store.top(spot, reach, self.terms(names, fading), k, order)
+        return self.registry.effects(found, self.vertices, reach[1])
 
-    cpdef tuple store_for(self, names, int64_t queries=1):
-        """The store that is quickest for so many queries of these categories, and their numbers."""
-        cdef tuple everything = self.registry.all_categories
-        cdef tuple asked = everything if names is None else self._contents.category_numbers(names)
-        if self.compiled is None:
-            return self.registry.store, asked
-        if len(asked) == len(everything) > 1:
-            if (merged := self.compiled.merged_store(queries)) is not None:
-                return merged, ONE_CATEGORY
-        return self.compiled, asked
+    cpdef tuple terms(self, names, fading):
+        if names is None:
+            return self.registry.all_categories, fading
+        return self._contents.category_numbers(names), fading
 
     cdef tuple tally_at(self, Spot spot, Reach reach, names, fading):
         cdef Tally tally
-        store, asked = self.store_for(names)
-        if fading is not None:
-            return store.faded_tally(as_tuple(spot), reach_as_tuple(reach), asked, fading)
-        if not self.numeric:
-            return store.tally(as_tuple(spot), reach.radius, asked)
-        (<NumericStore>store).ask(asked)
-        (<NumericStore>store).add_up(spot, reach.radius, &tally)
+        cdef tuple terms = self.terms(names, fading)
+        if self.compiled is None:
+            return self.registry.store.tally(as_tuple(spot), reach_as_tuple(reach), terms)
+        self.compiled.tally_one(spot, reach, terms, &tally)
         return tally.value, tally.count
 
     cdef double locate(self, location, double radius, Spot* spot, Reach* reach) except -1:

@@ -2,7 +2,7 @@ from libc.stdint cimport int32_t, int64_t
 
 from sole.decomposition._positions cimport Spot
 from sole.graph._vertices cimport Vertices
-from sole.numeric._cells cimport Cells
+from sole.numeric._records cimport Records
 from sole.numeric._tree cimport Reach
 
 
@@ -26,9 +26,9 @@ cdef class Registry:
     cdef dict category_names, category_sizes  # by number
     cdef object store, to_length
     cdef double divisor
-    cdef Cells compiled  # the store again, or None if it is the one in Python
+    cdef Records compiled  # the store again, or None if it is the one in Python
 
-    cpdef list effects(self, list found, Vertices vertices, int64_t approach, list values=*)
+    cpdef list effects(self, list found, Vertices vertices, int64_t approach)
     cpdef Py_ssize_t size(self) except -1
     cdef int put(self, key, str text, Entry entry, weight, Reach reach, name) except -1
     cdef int remove(self, key, str text) except -1

@@ -9,7 +9,7 @@ from sole.graph._vertices import Vertices
 from sole.graph.resolution import Resolution
 from sole.index.standing import Standing
 from sole.results import Effect, Facility
-from sole.store import Store
+from sole.store import Found, Store
 
 ENTRY: np.dtype[np.void]
 
@@ -19,13 +19,7 @@ class Registry:
     all_categories: tuple[int, ...]
     def __init__(self, store: Store, resolution: Resolution, numeric: bool) -> None: ...
     def facility(self, text: str, vertices: Vertices) -> Facility: ...
-    def effects(
-        self,
-        found: list[tuple[int, int]],
-        vertices: Vertices,
-        approach: int,
-        values: list[float] | None = None,
-    ) -> list[Effect]: ...
+    def effects(self, found: list[Found], vertices: Vertices, approach: int) -> list[Effect]: ...
     def size(self) -> int: ...
     def standing(self, text: str) -> list[Standing]: ...
     def numbers_in(self, texts: list[str]) -> Ints: ...

@@ -78,34 +78,31 @@ cdef class Registry:
         """Those of these facilities' entrances."""
         return np.array([number for text in texts for number in self.numbers_of(text)], np.int32)
 
-    cpdef list effects(self, list found, Vertices vertices, int64_t approach, list values=None):
-        """Describe the pairs of a number and a distance that the store found for a query.
-
-        `approach` is the query's, and `values` are the faded weights.
-        """
+    cpdef list effects(self, list found, Vertices vertices, int64_t approach):
+        """Describe what the store found for a query. `approach` is the query's."""
         cdef Py_ssize_t number
         cdef int64_t units
         # These are seldom in the cache, so ask for them all before waiting for any.
-        for number, _ in found:
+        for number, _, _ in found:
             prefetch(&self.entries[number])
             prefetch(PyList_GET_ITEM(self.texts, number))
-        for number, _ in found:
+        for number, _, _ in found:
             prefetch(vertices.table.keys + self.entries[number].spot.source)
         cdef list effects = []
-        for number, units in found:
+        for number, units, value in found:
             units += approach
             if self.divisor and units < EXACT_AS_FLOAT:
                 distance = units / self.divisor
             else:
                 distance = self.to_length(units)
-            if self.entries[number].spot.target < 0 and values is None:
+            if self.entries[number].spot.target < 0 and value is None:
                 effects.append(self.describe(Effect, number, vertices, distance))
                 continue
             effect = self.describe(EffectWithExtras, number, vertices, distance)
             if self.entries[number].spot.target >= 0:
                 effect.place = place_of(self.entries[number].spot, vertices)
-            if values is not None:
-                effect.value = values[len(effects)]
+            if value is not None:
+                effect.value = value
             effects.append(effect)
         return effects
 

@@ -1,37 +1,25 @@
 """Answers a checked question from an index's store. `_calls` has the commonest kinds."""
 
 import math
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sole.arrays import Floats, Longs, Reach, Reaches, Spot, Spots
+from sole.arrays import Floats, Longs, Reach, Spot, Spots
 from sole.checks.numbers import finite_number, plain_floats
 from sole.index._calls import Calls
-from sole.index._lock import Lock
 from sole.index.contents import Names
 from sole.index.locating import overflow
 from sole.numeric._fading import Fading
-from sole.numeric._store import NumericStore
 from sole.numeric.exact import exact_mean, exact_sum
 from sole.results import Stats, Weight
-from sole.store import Asked, Store
 
 
 class Question(NamedTuple):
     spot: Spot
     reach: Reach
     categories: Names
-    fading: Fading | None  # only where the store is a `NumericStore`
-
-
-def tally_many(
-    store: Store, spots: Spots, reaches: Reaches, asked: Asked, fading: Fading | None
-) -> tuple[NDArray[Any], Longs]:
-    if fading is None:
-        return store.tally_many(spots, reaches["radius"].copy(), asked)
-    return cast(NumericStore, store).faded_tally_many(spots, reaches, asked, fading)
+    fading: Fading | None
 
 
 def tally_streets(
@@ -40,34 +28,15 @@ def tally_streets(
     """For a map, which puts one question to many spots that have no names."""
     size = len(spots)
     reaches = state.contents.locator.reaches(np.full(size, radius), np.zeros(size))
-    store, asked = state.store_for(names, size)
-    values, counts = tally_many(store, spots, reaches, asked, fading)
+    values, counts = state.contents.store.tally_many(spots, reaches, state.terms(names, fading))
     if not np.isfinite(values[counts > 0]).all():
         raise overflow(state.combine, "a street")
     return values, counts
 
 
-def tally_beside_others(
-    store: Store, trees_lock: Lock, spots: Spots, reaches: Reaches, asked: Asked
-) -> tuple[NDArray[Any], Longs]:
-    """A query that looks past a horizon rebuilds a tree. From there on, the batch goes alone."""
-    assert isinstance(store, NumericStore)
-    radii, turns = reaches["radius"].copy(), store.turns(spots)
-    values, counts = np.empty(len(spots)), np.empty(len(spots), np.int64)
-    with trees_lock.shared:
-        done = store.view().tally_in_turn(spots, radii, asked, turns, values, counts)
-    if done < len(turns):
-        with trees_lock:
-            store.tally_in_turn(spots, radii, asked, turns[done:], values, counts)
-    return values, counts
-
-
 def weights(state: Calls, question: Question) -> list[Weight]:
     spot, reach, names, fading = question
-    store, asked = state.store_for(names)
-    if fading is None:
-        return store.weights(spot, reach[0], asked)
-    return cast(NumericStore, store).faded_weights(spot, reach, asked, fading)
+    return state.contents.store.weights(spot, reach, state.terms(names, fading))
 
 
 def stats(state: Calls, question: Question) -> Stats:

@@ -11,7 +11,7 @@ from sole.checks.batches import column, column_or_one
 from sole.checks.ids import new_id, quote
 from sole.checks.numbers import extent, finite_number, plain_floats
 from sole.errors import InvalidInputError, LimitExceededError
-from sole.numeric._cells import COMBINES
+from sole.numeric._records import COMBINES
 from sole.results import Weight
 
 Order = Literal["highest", "lowest", "nearest"]

@@ -15,7 +15,7 @@ from sole.index._registry import Registry
 from sole.index.locating import Locator, describe
 from sole.places import Location
 from sole.results import Facility, stands
-from sole.store import Asked, Store
+from sole.store import Store
 from sole.supplied import SuppliedDecomposition
 
 # The categories that a query names, or None for all.
@@ -38,7 +38,7 @@ class Contents:
     network_bytes: int
     facility_bytes: int  # kept for each
 
-    def category_numbers(self, names: Names) -> Asked:
+    def category_numbers(self, names: Names) -> tuple[int, ...]:
         if names is None:
             return self.registry.all_categories
         known = self.registry.categories

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from sole.arrays import NO_VERTEX, SPOT, Floats, Ints, Longs
 from sole.errors import SumOverflowError
-from sole.index import answering
 from sole.index.index import Index, state_of
 from sole.index.locating import listed
 from sole.numeric._store import NumericStore
@@ -59,7 +58,6 @@ class Layer:
         self._locator, count = state.contents.locator, len(at)
         geometry = state.contents.decomposition.geometry
         self._store = NumericStore(geometry, str(state.combine), state.portable, reverse)
-        self._store.memory_limit_bytes = state.contents.store.memory_limit_bytes
         state.check_room(count)
         self._store.put_many(
             np.arange(count, dtype=np.int32),
@@ -74,7 +72,7 @@ class Layer:
     def sums(self, at: Located, radii: Floats, decay: object = None) -> tuple[Floats, Longs]:
         """The sum at each location, and how many points reach it."""
         reaches, fading = self._locator.reaches(radii, at["metres"]), self._state.fading(decay)
-        sums = answering.tally_many(self._store, at["spot"].copy(), reaches, ONE_CATEGORY, fading)
+        sums = self._store.tally_many(at["spot"].copy(), reaches, (ONE_CATEGORY, fading))
         if not np.isfinite(sums[0]).all():
             raise SumOverflowError("a sum of the weights is too large for a 64-bit float")
         return sums
@@ -82,13 +80,11 @@ class Layer:
     def spread(self, at: Located, radii: Floats, amounts: Floats, decay: object = None) -> Floats:
         """For each point that is a first entrance: its weight times the amounts that it reaches."""
         reaches, fading = self._locator.reaches(radii, at["metres"]), self._state.fading(decay)
-        return self._store.spread(at["spot"].copy(), reaches, amounts, ONE_CATEGORY, fading)
+        return self._store.spread(at["spot"].copy(), reaches, (ONE_CATEGORY, fading), amounts)
 
     def nearest(self, at: Located, radii: Floats) -> tuple[Ints, Floats]:
         """The row of the nearest point that reaches and its distance, or -1 and infinity."""
         reaches = self._locator.reaches(radii, at["metres"])
-        rows, units = self._store.nearest_many(
-            at["spot"].copy(), reaches["radius"].copy(), ONE_CATEGORY
-        )
+        rows, units = self._store.nearest_many(at["spot"].copy(), reaches, (ONE_CATEGORY, None))
         distances = self._state.resolution.array_to_lengths(units + reaches["approach"])
         return rows, np.where(rows < 0, math.inf, distances)

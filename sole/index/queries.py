@@ -27,8 +27,6 @@ from sole.index.state import IndexState
 from sole.places import MAX_SNAP_DISTANCE, Location, Snap
 from sole.results import Effect, Stats, Stretch, Tally, Weight
 
-_PARALLEL_BATCH = 64  # A smaller one is over before a view of the store has paid for itself.
-
 
 class Queries:
     _state: IndexState
@@ -94,7 +92,7 @@ class Queries:
         """The sum at each location, with one radius or one for each.
 
         A named combine gives floats, with NaN for None. A function gives an array of objects.
-        With a named combine and no `decay`, the calls of several threads run at the same time.
+        With a named combine, the calls of several threads run at the same time.
         """
         locations = listed(vertices, lat, lon, max_snap_distance)
         return self._tally_many(locations, radius, categories, decay)[0]
@@ -216,18 +214,12 @@ class Queries:
         state = self._state
         radii = np.array(radius_column(radius, locations.size), dtype=np.float64)
         names, fading = asked_categories(categories), state.fading(decay)
-        in_parallel = state.numeric and fading is None and locations.size >= _PARALLEL_BATCH
-        with state.lock.shared if in_parallel else state.lock:
+        with state.lock.shared if state.numeric else state.lock:
             locator = state.contents.locator
             spots, metres = locator.locate_many(locations)
             reaches = locator.reaches(radii, metres)
-            with state.trees_lock.shared:  # A store looks torn while a batch rebuilds a tree.
-                store, asked = state.store_for(names, locations.size)
-            values, counts = (
-                answering.tally_beside_others(store, state.trees_lock, spots, reaches, asked)
-                if in_parallel
-                else answering.tally_many(store, spots, reaches, asked, fading)
-            )
+            terms = state.terms(names, fading)
+            values, counts = state.contents.store.tally_many(spots, reaches, terms)
         if not state.numeric:
             return values, counts
         if not np.isfinite(values).all():

@@ -12,7 +12,6 @@ from sole.errors import InvalidInputError
 from sole.graph import Graph, parts_of
 from sole.graph.snapping import Snapper
 from sole.index._calls import Calls
-from sole.index._lock import Lock
 from sole.index._registry import Registry
 from sole.index.allocator import trim_heap
 from sole.index.answering import Question
@@ -21,14 +20,14 @@ from sole.index.contents import Contents, Names, graph_bytes
 from sole.index.locating import Locator
 from sole.limits import Limits, check_count, check_memory
 from sole.numeric._fading import Fading
-from sole.numeric._merging import MergingStore
+from sole.numeric._store import NumericStore
 from sole.places import Location
 from sole.results import Weight
 from sole.semigroup import SemigroupStore
 from sole.store import Store
 from sole.supplied import SuppliedDecomposition, separator_tree
 
-_REGISTRY_BYTES_PER_FACILITY = 280
+_REGISTRY_BYTES_PER_FACILITY = 350
 _INDEX_BYTES = 24_000  # the buffers and objects of even the smallest
 _LARGE_GRAPH = 50_000
 
@@ -72,7 +71,6 @@ class IndexState(Calls):
         super().__init__(combine, parts_of(graph).resolution)
         self.key, self.limits = key, limits
         self.portable = os.environ.get("SOLE_SIMD") == "off"
-        self.trees_lock = Lock()  # among the batches that share `lock`
         self.contents = self.empty_contents(graph, supplied)
         self.set_limits(limits)
 
@@ -93,11 +91,11 @@ class IndexState(Calls):
             trim_heap()
         store: Store
         if isinstance(self.combine, str):
-            store = MergingStore(geometry, self.combine, self.portable)
+            store = NumericStore(geometry, self.combine, self.portable)
         else:
             store = SemigroupStore(geometry, self.combine, self.key)
         registry = Registry(store, self.resolution, self.numeric)
-        size_bytes = base_bytes + decomposition.memory_bytes
+        size_bytes = base_bytes + decomposition.memory_bytes + store.spare_bytes
         return Contents(
             graph,
             parts.vertices,
@@ -117,9 +115,9 @@ class IndexState(Calls):
         self.hold_to_budget(self.contents)
 
     def hold_to_budget(self, contents: Contents) -> None:
-        contents.store.memory_limit_bytes = min(
-            self.limits.memory_bytes - contents.network_bytes, 2**62
-        )
+        """Only the store in Python can take far more than the room that is kept for it."""
+        if isinstance(contents.store, SemigroupStore):
+            contents.store.memory_limit_bytes = self.limits.memory_bytes - contents.network_bytes
 
     def question(self, location: Location, radius: float, names: Names, decay: object) -> Question:
         return Question(*self.checked(location, radius, names, decay))
@@ -140,7 +138,8 @@ class IndexState(Calls):
         for observer in self.observers:
             size_bytes += observer.memory_bytes
         each_bytes = contents.facility_bytes
-        kept_bytes, taken_bytes = contents.registry.size() * each_bytes, store.allocated_bytes
+        kept_bytes = contents.registry.size() * each_bytes
+        taken_bytes = store.allocated_bytes - store.spare_bytes
         size_bytes += kept_bytes if kept_bytes > taken_bytes else taken_bytes
         return size_bytes + new_count * each_bytes
 

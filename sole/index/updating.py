@@ -41,7 +41,8 @@ def change_edges(state: IndexState, batch: Batch) -> EdgeUpdate:
 def _repair(state: IndexState, revision: Revision, gone: list[str]) -> None:
     old, changes = state.contents, revision.changes
     groups, repairer = old.decomposition.geometry.groups, old.repairer
-    size_bytes = old.network_bytes - graph_bytes(parts_of(old.graph)) - groups.memory_bytes
+    size_bytes = old.network_bytes - graph_bytes(parts_of(old.graph))
+    size_bytes -= old.decomposition.memory_bytes
     if repairer is None:
         tool_bytes = old.decomposition.repair_bytes + revision.graph.edges.lookup_bytes
         size_bytes += tool_bytes
@@ -53,7 +54,7 @@ def _repair(state: IndexState, revision: Revision, gone: list[str]) -> None:
     refreshed: list[object] = []
     try:
         ranks = repairer.apply(repair)
-        size_bytes += graph_bytes(revision.graph) + groups.memory_bytes
+        size_bytes += graph_bytes(revision.graph) + old.decomposition.memory_bytes
         if repair.old_members:
             _check_growth(state, size_bytes - old.network_bytes)
         new = replace(

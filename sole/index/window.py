@@ -1,6 +1,6 @@
 """The face that an index shows to an observer, such as its watches."""
 
-from typing import Any, cast
+from typing import Any
 
 from sole.arrays import Spot
 from sole.graph import Graph
@@ -60,9 +60,8 @@ class Window:
         return self._state.answer_tally(question)
 
     def exact_tally(self, question: Question) -> tuple[float, float, int] | None:
-        """As `NumericStore.exact_tally`, for a sum that does not fade."""
-        store, asked = self._state.store_for(question.categories)
-        return cast(NumericStore, store).exact_tally(question.spot, question.reach[0], asked)
+        spot, reach, names, fading = question
+        return self._state.contents.store.exact_tally(spot, reach, self._state.terms(names, fading))
 
     def weights(self, question: Question) -> list[Weight]:
         return answering.weights(self._state, question)
@@ -75,7 +74,5 @@ class Window:
 
     def mirror(self) -> NumericStore:
         """An empty store in which queries are kept, and facilities ask."""
-        contents = self._state.contents
-        store = NumericStore(contents.decomposition.geometry, "sum", self._state.portable, True)
-        store.memory_limit_bytes = contents.store.memory_limit_bytes
-        return store
+        geometry = self._state.contents.decomposition.geometry
+        return NumericStore(geometry, "sum", self._state.portable, True)

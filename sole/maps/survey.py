@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sole.arrays import NO_VERTEX, SPOT, Floats, Ints, Longs, Spots
+from sole.arrays import NO_VERTEX, REACH, SPOT, Floats, Ints, Longs, Spots
 from sole.checks.decay import DecayArgument, checked_decay
 from sole.errors import InvalidInputError
 from sole.graph import Graph
@@ -36,10 +36,10 @@ class Survey(NamedTuple):
 
     def counts(self, vertices: Ints, radii: Longs) -> Longs:
         """How many reach each vertex, with radii in units that may be negative."""
-        spots = _spots(vertices, vertices, 0.0)
+        spots, reaches = _spots(vertices, vertices, 0.0), np.zeros(len(radii), REACH)
+        reaches["radius"] = radii
         with self._state() as state:
-            store, asked = state.store_for(None, len(spots))
-            return store.tally_many(spots, radii, asked)[1]
+            return state.contents.store.tally_many(spots, reaches, state.terms(None, None))[1]
 
     @contextmanager
     def _state(self) -> Iterator[IndexState]:

@@ -1,21 +1,29 @@
-"""The compiled store, for weights that are floats. `sole.decomposition` explains cells and sites.
+"""The compiled store, for weights that are floats. `sole.decomposition` explains cells and tiles.
 
-## The theory
+## Lists hold the facilities
 
-Seen from outside its cell, a facility is a **point** with one coordinate for each vertex of the
-separator: its radius less its distance there. A query has a **need** at each: the distance on to
-the query, less the query's radius. The facility reaches if any coordinate meets its need.
+Each facility stands once, in the **list** of its tile, with its distance to its two doors. So a
+change touches one list. A query measures the junctions of the tiles around it, and then each
+facility takes two additions. Those that reach are its **hits**, with their exact distances.
+
+A **node** is a cell as far as one category's facilities go (`_nodes`). One with too long a list is
+divided, below a tile too, and a crowded group into its sites. A large cell with hardly any
+facilities lists them itself, as **strays**, which are measured by their rows.
+
+## Trees are a cache
+
+A query meets each facility in its own list or in the sibling of one of its cells. A sibling may
+have the paper's structure, a **tree**, which answers for it at once. Seen from outside its cell, a
+facility is a **point** with a coordinate for each vertex of the separator: its radius less its
+distance there. A query has a **need** at each: the distance on to the query, less the query's
+radius. The facility reaches if any coordinate meets its need.
 
     facility, radius 500        separator        query, radius 0
           ------- 200 ------->     s1     ------- 350 ------->      300 < 350
           ------- 380 ------->     s2     ------- 100 ------->      120 >= 100, so it reaches
 
-A facility goes into each cell that holds it. A query asks the sibling of each cell that holds its
-own position, and so meets each facility once. Near the bottom that would take many tiny trees, so a
-cell with at most 12 facilities is not divided: it lists them, and a query inside measures each. A
-**node** is a cell that one category has, or below a crowded group one of its sites (`_nodes`).
-
-Each node keeps its points in a balanced tree of **blocks**, with 32 **slots** to a block:
+A node has a tree only while its queries pay for its changes (`accounts`). On a narrow graph every
+node has one, for the sake of the paper's bounds. A tree has **blocks** of 32 **slots**:
 
 1. An inner block holds, for each child, a box around its points, their combined weight, and the
    first facility in either order. A box may be too large, never too small. To **sift** a block is
@@ -24,29 +32,26 @@ Each node keeps its points in a balanced tree of **blocks**, with 32 **slots** t
    leaves no trace. A sum also carries what rounding took from it, and ends as the float nearest to
    the exact sum, whatever the shape of the trees.
 3. Coordinates are **narrow**: 16 bits, scaled to the tree's widest radius. One that ties with a
-   need is settled from the rows. They are exact where there is one dimension, and the tree is then
-   a B-tree, and where ties have proved common.
-4. A tree leaves out facilities that miss its separator by more than its **horizon**. A query that
-   looks past the horizon widens it first. With one dimension, and at a site, it hides nothing.
+   need is settled from the rows. They are exact on a narrow graph, and in one dimension, where the
+   tree is a B-tree.
+4. A tree serves queries up to one radius, its **horizon**, and leaves out what those cannot see.
 
-`_tree.pxd` has the layout. `_build` and `_update` change a tree, both `halving` sets of `points`
-and keeping `summaries`. A query follows a `_route`, and reads its trees by `sifting`, with the
-loops of `kernels.h`: `_sum` and `_hits` in one `_sweep`, `_top` best first. `_measuring` has the
-queries that need each facility's distance, and `_store` the others. In a batch of faded sums,
-queries that lie close together share those distances, as a `_crowd`. With AVX2, `_adding` takes
-most of a sum's trees off `_sum`. `_merging` serves the queries that take every category.
+## The modules
+
+| to | read |
+| --- | --- |
+| change facilities | `_records`, `_nodes` |
+| answer | `_store`, `_query`; `_sweep` leads to lists (`_scanner`) and trees (`_search`) |
+| work on hits | `_hits`, `_fading`; `_doorway` for a batch of faded sums |
+| keep a tree | `_tree.pxd` for its layout; `_build`, `_update`, `halving`, `points`, `summaries` |
 
 ## The arrays, and their size
 
-For m facilities, each under d nodes and stored in s of their trees, with c coordinates in those:
-
 | what | one for each | bytes |
 | --- | --- | --- |
-| records | facility | 148 m |
-| pointers to leaves | facility and node above it | 8 d m |
-| leaves, 7/8 full when built | point | (14 s + 2 c) m / (7/8) |
-| inner blocks | 28 leaves, and any tree of more than 32 points | 1,728 + 128 a dimension, each |
-| nodes | cell or site that is in use | 72 each |
-
-On Moscow with 100,000 facilities and radii up to 10 km, all that comes to about 820 bytes each.
+| records | facility | 128 |
+| entries | facility | 40, and up to as much again of room |
+| nodes | cell or site that is in use | 80 |
+| leaves, and links to them | point of c coordinates | 24 + 2 c, if the leaves are full |
+| inner blocks | 30 leaves, and any tree of more than 32 points | 1,728 + 128 c |
 """

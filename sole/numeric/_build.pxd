@@ -4,4 +4,4 @@ from sole.numeric._tree cimport Tree
 
 
 cdef int build(Tree* tree, const int32_t* candidates, int32_t count) except -1 nogil
-cdef int rebuild(Tree* tree, bint many_ties) except -1 nogil
+cdef int rebuild(Tree* tree) except -1 nogil

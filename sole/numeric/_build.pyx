@@ -5,30 +5,28 @@ from libc.stdlib cimport free, malloc
 
 from sole.memory cimport out_of_memory
 from sole.numeric._tree cimport (
-    Block, Facility, Lane, clear, is_exact, leaf_of, list_facilities, new_block, upper,
+    Block, Facility, Lane, clear, is_exact, link, list_facilities, new_block, upper,
 )
 from sole.numeric.halving cimport Item, halve
 from sole.numeric.kernels cimport FANOUT
 from sole.numeric.points cimport fitting_shift, locate
 from sole.numeric.summaries cimport adopt, place
-from sole.prefetch cimport prefetch_bytes
+from sole.prefetch cimport prefetch, prefetch_bytes
 
 cdef enum:
-    FILL = 28  # leaves room, so that the next additions do not all split a block
+    FILL = 30  # leaves room, so that the next additions do not all split a block
     AHEAD = 12  # facilities whose records are asked for before they are needed
     LONG_BUILD = 20000  # facilities; a shorter build is not worth waiting for the GIL again
 
 
-cdef int rebuild(Tree* tree, bint many_ties) except -1 nogil:
+cdef int rebuild(Tree* tree) except -1 nogil:
     """Build a tree again from the facilities that it holds."""
-    cdef int32_t count = tree.root.size
+    cdef int32_t count = tree.size
     cdef int32_t* held = <int32_t*>malloc((count + 1) * sizeof(int32_t))
     if held == NULL:
         out_of_memory()
     try:
-        list_facilities(tree.root.block, held)
-        clear(tree)
-        tree.root.many_ties = many_ties
+        list_facilities(tree.root, held)
         return build(tree, held, count)
     finally:
         free(held)
@@ -63,23 +61,21 @@ cdef int build_root(
     cdef int64_t widest = 0
     for i in range(0 if is_exact(tree) else count):
         widest = max(widest, tree.forest.facilities[candidates[i]].reach.radius)
-    tree.root.shift = fitting_shift(tree, 2 * widest)
+    tree.shift = fitting_shift(tree, widest)
     for i in range(count):
         if i + AHEAD < count:
             prefetch_bytes(&tree.forest.facilities[candidates[i + AHEAD]], sizeof(Facility))
         if locate(tree, candidates[i], points + <int64_t>size * tree.width):
             items[size] = Item(0, size, candidates[i])
             size += 1
-        else:
-            leaf_of(tree, candidates[i])[0] = NULL
     if size == 0:
         return 0
     cdef int height = 0, slots = min((size + 3) // 4 * 4, <int>FANOUT)
     while size > max(room(height + 1), <int>FANOUT):
         height += 1
-    tree.root.size = size
-    tree.root.block = new_block(tree, height, slots)
-    return fill(tree, tree.root.block, points, items, size)
+    tree.size = size
+    tree.root = new_block(tree, height, slots)
+    return fill(tree, tree.root, points, items, size)
 
 
 cdef int fill(Tree* tree, Block* block, Lane* points, Item* items, int32_t count) except -1 nogil:
@@ -89,6 +85,9 @@ cdef int fill(Tree* tree, Block* block, Lane* points, Item* items, int32_t count
             tree, block, points, items, count, (count - 1) // room(block.height) + 1
         )
     for i in range(count):
+        prefetch(&tree.forest.facilities[items[i].name].links)
+    for i in range(count):
+        link(tree, items[i].name)
         place(tree, block, items[i].name, points + <int64_t>items[i].point * tree.width)
     return 0
 

@@ -1,29 +1,34 @@
 from libc.stdint cimport int32_t, int64_t
 
-from sole.decomposition._hierarchy cimport Column
-from sole.numeric._sweep cimport Sweep
-from sole.numeric._tree cimport Forest
+from sole.numeric._fading cimport Fading
+from sole.numeric._tree cimport Forest, Reach
+from sole.numeric.kernels cimport Split
+from sole.numeric.summaries cimport Tally
 
 
-# A facility that reaches. Its distance is along the network alone.
+# A facility that reaches. Its distance and its radius include its approach.
 cdef struct Hit:
-    int64_t distance
-    double value  # for the caller's use
+    int64_t distance, radius
+    double value
     int32_t facility
+    int32_t lead  # where a tree has it, unless it is from a list
 
 
-# A separator vertex by which a hit's shortest path may go, and the distance on from there.
-cdef struct Crossing:
-    Column to
-    int64_t onward
-    int32_t hit, facility
+cdef class Hits:
+    cdef const Forest* forest
+    cdef Hit* each
+    cdef int64_t count, room
+    cdef bint has_entrances  # whether a facility of the asked categories has several
+    cdef int32_t* places  # by owner, while entrances are told apart
+    cdef int64_t place_room
 
-
-cdef class HitSweep(Sweep):
-    cdef Hit* hits
-    cdef Crossing* crossings
-    cdef int64_t hit_count, hit_room, crossing_count, crossing_room
-    cdef int64_t within  # those that surely lie farther may be left out, until the next start
-
-    cdef Hit* next_hits(self, int64_t count) except NULL nogil
-    cdef void measure(self, const Forest* forest) noexcept nogil
+    cdef int add(self, Hit hit) except -1 nogil
+    cdef int keep_nearest_entrances(self) except -1 nogil
+    cdef void fade(self, Fading fading, const Reach* reach) noexcept nogil
+    cdef Tally combined(self) noexcept nogil
+    cdef double magnitude(self) noexcept nogil
+    cdef void keep_best(self, int64_t k, int order) noexcept nogil
+    cdef void sink(self, int64_t hole, int64_t count, int order) noexcept nogil
+    cdef bint before(self, const Hit* one, const Hit* other, int order) noexcept nogil
+    cdef void spread(self, double amount, Split* totals) noexcept nogil
+    cdef list values(self)

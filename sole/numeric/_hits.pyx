@@ -1,139 +1,134 @@
-"""Every facility that reaches a query, with its exact distance.
-
-A leaf's narrow coordinates leave each facility only one or two separator vertices by which its
-shortest path can go. Those are collected, and then looked up in the rows in one long run.
-"""
+"""The facilities that reach a query, each with its exact distance."""
 
 cimport cython
-from libc.stdint cimport int16_t, uint32_t
+from libc.math cimport fabs
 from libc.stdlib cimport free
 
-from sole.decomposition._positions cimport (
-    Position, Space, measure_one, prefetch_column, prefetch_starts,
-)
 from sole.decomposition.no_path cimport NO_PATH
-from sole.memory cimport resize
-from sole.numeric._tree cimport (
-    Block, Facility, Tree, facilities, is_exact, onward_of, prefetch_record, upper,
-)
-from sole.numeric.kernels cimport FANOUT, Test, bit_count, lowest_bit
-from sole.numeric.points cimport HIGHEST_NARROW
-from sole.numeric.sifting cimport may_reach
-
-cdef enum:
-    AHEAD = 8  # crossings between asking for a record, for its rows' starts, for those, and reading
-    AT_A_SITE = -1  # as a crossing's rank; its column is then the end of the site
+from sole.memory cimport reserve
+from sole.numeric._fading cimport factor, whole_radius
+from sole.numeric._tree cimport LOWEST, NEAREST, SUM, Facility, precedes
+from sole.numeric.kernels cimport add_split
+from sole.numeric.summaries cimport merge
+from sole.numeric.zero cimport with_plain_zero
 
 
 @cython.final
-cdef class HitSweep(Sweep):
-    """The hits stay from one sweep to the next, until the caller sets their count to 0."""
-
+cdef class Hits:
     def __dealloc__(self):
-        free(self.hits)
-        free(self.crossings)
+        free(self.each)
+        free(self.places)
 
-    cdef void start(self) noexcept nogil:
-        Sweep.start(self)
-        self.crossing_count, self.within = 0, NO_PATH
-
-    cdef int64_t visit(self, Tree* tree, Block* block, Test* tests, int count) except -1 nogil:
-        cdef uint32_t reaching = may_reach(tree, block, tests, count), slots = reaching
-        if block.height:
-            return reaching
-        if self.within < NO_PATH:
-            reaching = slots = near_enough(tree, block, tests, count, reaching, self.within)
-        if not reaching:
-            return 0
-        cdef int32_t[FANOUT] hit_of
-        cdef Hit* hit = self.next_hits(bit_count(reaching))
-        cdef Column to
-        cdef int i, slot, dimension
-        while slots:
-            slot, slots = lowest_bit(slots), slots & (slots - 1)
-            hit[0], hit_of[slot] = Hit(NO_PATH, 0, facilities(block)[slot]), hit - self.hits
-            hit += 1
-        if not is_exact(tree):
-            tree.forest.kernels.best_tests(
-                <int16_t*>upper(block), block.slots, tree.root.shift, tests, count
-            )
-        if self.crossing_count + FANOUT * count > self.crossing_room:
-            resize(
-                <void**>&self.crossings,
-                2 * (self.crossing_count + FANOUT * count) * sizeof(Crossing)
-            )
-            self.crossing_room = 2 * (self.crossing_count + FANOUT * count)
-        cdef Crossing* crossing = self.crossings + self.crossing_count
-        cdef const int64_t* onward = onward_of(tree)
-        for i in range(count):
-            slots, dimension = tests[i].passed & reaching, tests[i].dimension
-            to = tree.columns[dimension] if tree.columns != NULL else Column(dimension, AT_A_SITE)
-            while slots:
-                slot, slots = lowest_bit(slots), slots & (slots - 1)
-                crossing.to, crossing.onward = to, onward[dimension]
-                crossing.hit, crossing.facility = hit_of[slot], facilities(block)[slot]
-                crossing += 1
-        self.crossing_count = crossing - self.crossings
-        if self.crossing_count > 4096:  # Their memory stays small, however many reach.
-            self.measure(tree.forest)
+    cdef int add(self, Hit hit) except -1 nogil:
+        reserve(<void**>&self.each, &self.room, self.count + 1, sizeof(Hit))
+        self.each[self.count], self.count = hit, self.count + 1
         return 0
 
-    cdef Hit* next_hits(self, int64_t count) except NULL nogil:
-        if self.hit_count + count >= self.hit_room:
-            resize(<void**>&self.hits, 2 * (self.hit_count + count + 1) * sizeof(Hit))
-            self.hit_room = 2 * (self.hit_count + count + 1)
-        self.hit_count += count
-        return self.hits + self.hit_count - count
+    cdef int keep_nearest_entrances(self) except -1 nogil:
+        """Leave one hit for each facility."""
+        reserve(<void**>&self.places, &self.place_room, self.forest.room, sizeof(int32_t))
+        cdef const Facility* records = self.forest.facilities
+        cdef Hit* hits = self.each
+        cdef int32_t owner, kept, count = 0
+        cdef int64_t i
+        for i in range(self.count):
+            owner = records[hits[i].facility].owner
+            kept = self.places[owner]  # Whatever was here before this call fails the next test.
+            if not 0 <= kept < count or records[hits[kept].facility].owner != owner:
+                hits[count], self.places[owner], count = hits[i], count, count + 1
+            elif hits[i].distance < hits[kept].distance or (
+                hits[i].distance == hits[kept].distance
+                and records[hits[i].facility].entrance < records[hits[kept].facility].entrance
+            ):
+                hits[kept] = hits[i]
+        self.count = count
+        return 0
 
-    cdef void measure(self, const Forest* forest) noexcept nogil:
-        """After `finish`: give the hits their distances."""
-        cdef const Crossing* crossings = self.crossings
-        cdef const Facility* records = forest.facilities
-        cdef Space space = forest.space[0]
-        cdef Hit* hits = self.hits
-        cdef const Position* position
-        cdef int64_t i, there, count = self.crossing_count
-        cdef int way = forest.way
-        for i in range(-3 * AHEAD, count):
-            if i + 3 * AHEAD < count:
-                prefetch_record(&records[crossings[i + 3 * AHEAD].facility])
-            if 0 <= i + 2 * AHEAD < count:
-                prefetch_starts(&space, &records[crossings[i + 2 * AHEAD].facility].position)
-            if 0 <= i + AHEAD < count:
-                position = &records[crossings[i + AHEAD].facility].position
-                prefetch_column(&space, position, way, crossings[i + AHEAD].to)
-            if i >= 0:
-                position = &records[crossings[i].facility].position
-                if crossings[i].to.rank == AT_A_SITE:
-                    there = position.ends[crossings[i].to.column]
-                else:
-                    there = measure_one(&space, position, way, crossings[i].to)
-                hits[crossings[i].hit].distance = min(
-                    hits[crossings[i].hit].distance, there + crossings[i].onward
-                )
-        self.crossing_count = 0
+    cdef void fade(self, Fading fading, const Reach* reach) noexcept nogil:
+        cdef double own_radius = whole_radius(reach), radius
+        cdef Hit* hit = self.each
+        cdef Hit* end = hit + self.count
+        cdef int64_t approach = reach.approach
+        while hit < end:
+            radius = hit.radius
+            if hit.radius > NO_PATH // 4:
+                radius = whole_radius(&self.forest.facilities[hit.facility].reach)
+            hit.value = with_plain_zero(
+                hit.value * factor(fading, hit.distance + approach, radius + own_radius)
+            )
+            hit += 1
+
+    cdef Tally combined(self) noexcept nogil:
+        """A sum takes two hits at a time, so that one addition need not wait for the last."""
+        cdef const Hit* hits = self.each
+        cdef Tally tally = Tally(0, 0, 0, 0)
+        cdef Split even = Split(0, 0), odd = even
+        cdef int64_t i, count = self.count
+        if self.forest.combine != SUM:
+            for i in range(count):
+                merge(self.forest.combine, &tally, Tally(hits[i].value, 0, 0, 1))
+            return tally
+        if count % 2:
+            even.value = hits[count - 1].value
+        for i in range(count // 2):
+            even = add_split(even, Split(hits[2 * i].value, 0))
+            odd = add_split(odd, Split(hits[2 * i + 1].value, 0))
+        even = add_split(even, odd)
+        return Tally(even.value, even.rest, 0, count)
+
+    cdef double magnitude(self) noexcept nogil:
+        cdef double total = 0
+        cdef int64_t i
+        for i in range(self.count):
+            total += fabs(self.each[i].value)
+        return total
+
+    cdef void keep_best(self, int64_t k, int order) noexcept nogil:
+        """Sort the best k hits to the front, by a heap with the worst of them on top."""
+        cdef Hit* hits = self.each
+        cdef int64_t i, count = min(k, self.count)
+        for i in range(count // 2 - 1, -1, -1):
+            self.sink(i, count, order)
+        for i in range(count, self.count if count else 0):
+            if self.before(&hits[i], &hits[0], order):
+                hits[0] = hits[i]
+                self.sink(0, count, order)
+        for i in range(count - 1, 0, -1):
+            swap(hits, 0, i)
+            self.sink(0, i, order)
+        self.count = count
+
+    cdef void sink(self, int64_t hole, int64_t count, int order) noexcept nogil:
+        cdef Hit* hits = self.each
+        cdef int64_t child = 2 * hole + 1
+        while child < count:
+            child += child + 1 < count and self.before(&hits[child], &hits[child + 1], order)
+            if not self.before(&hits[hole], &hits[child], order):
+                return
+            swap(hits, hole, child)
+            hole, child = child, 2 * child + 1
+
+    cdef inline bint before(self, const Hit* one, const Hit* other, int order) noexcept nogil:
+        if order != NEAREST:
+            return precedes(
+                self.forest, order, one.value, one.facility, other.value, other.facility
+            )
+        if one.distance != other.distance:
+            return one.distance < other.distance
+        return precedes(self.forest, LOWEST, 0, one.facility, 0, other.facility)
+
+    cdef void spread(self, double amount, Split* totals) noexcept nogil:
+        """Add each value times an amount to the total of its facility's first entrance."""
+        cdef int64_t i, owner
+        for i in range(self.count):
+            owner = self.forest.facilities[self.each[i].facility].owner
+            totals[owner] = add_split(totals[owner], Split(amount * self.each[i].value, 0))
+
+    cdef list values(self):
+        return [self.each[i].value for i in range(self.count)]
 
 
-cdef inline uint32_t near_enough(
-    const Tree* tree, const Block* leaf, const Test* tests, int count, uint32_t slots, int64_t bound
-) noexcept nogil:
-    """Of a sifted leaf's slots, those that may lie within a distance, whatever their radii."""
-    cdef int64_t[FANOUT] radii
-    cdef uint32_t left = slots, near = 0
-    cdef const int16_t* column
-    cdef int64_t spare
-    cdef int i, slot
-    if is_exact(tree):
-        return slots
-    while left:
-        slot, left = lowest_bit(left), left & (left - 1)
-        radii[slot] = tree.forest.facilities[facilities(leaf)[slot]].reach.radius
-    for i in range(count):
-        column = <int16_t*>upper(leaf) + tests[i].dimension * leaf.slots
-        spare, left = bound - onward_of(tree)[tests[i].dimension], tests[i].passed & slots & ~near
-        while left:
-            slot, left = lowest_bit(left), left & (left - 1)
-            near |= <uint32_t>(
-                column[slot] >= min((radii[slot] - spare) >> tree.root.shift, HIGHEST_NARROW)
-            ) << slot
-    return near
+cdef inline void swap(Hit* hits, int64_t one, int64_t other) noexcept nogil:
+    cdef Hit held = hits[one]
+    hits[one] = hits[other]
+    hits[other] = held

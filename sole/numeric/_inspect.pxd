@@ -3,4 +3,4 @@ from sole.numeric._nodes cimport Node
 from sole.numeric._tree cimport Forest
 
 
-cdef object copy_node(Forest* forest, Node* node, Cell cell, int level)
+cdef object copy_node(Forest* forest, Node* node, Cell cell)

@@ -8,23 +8,23 @@ from sole.decomposition._positions cimport half
 from sole.numeric._nodes cimport is_group
 from sole.numeric._tree cimport (
     HIGHEST, LOWEST, PRODUCT, Block, Tree, branches, facilities, first_facilities, first_weights,
-    is_exact, leaf_of, lower, totals, tree_of, upper,
+    is_exact, link_of, lower, totals, upper,
 )
 
 
-cdef object copy_node(Forest* forest, Node* node, Cell cell, int level):
-    cdef Tree tree = tree_of(forest, &node.root, NULL, level)
+cdef object copy_node(Forest* forest, Node* node, Cell cell):
     cdef int i
     return SimpleNamespace(
         ranks=range(cell.first, cell.end),
         site=node.site,
         count=node.count,
-        tree=copy_tree(&tree),
-        listed=[node.listed[i] for i in range(node.count if node.children == NULL else 0)],
+        widest=node.widest,
+        tree=copy_tree(node.tree) if node.tree != NULL else None,
+        listed=[node.entries[i].facility for i in range(0 if node.children else node.count)],
         children=[
             copy_node(
                 forest, &node.children[i],
-                cell if is_group(&cell) else half(forest.space, &cell, i), level + 1
+                cell if is_group(&cell) else half(forest.space, &cell, i)
             )
             for i in range(node.room if node.children != NULL else 0)
         ],
@@ -33,13 +33,13 @@ cdef object copy_node(Forest* forest, Node* node, Cell cell, int level):
 
 cdef object copy_tree(Tree* tree):
     return SimpleNamespace(
-        root=copy_block(tree, tree.root.block) if tree.root.block != NULL else None,
-        size=tree.root.size,
+        root=copy_block(tree, tree.root) if tree.root != NULL else None,
+        size=tree.size,
         width=tree.width,
-        horizon=tree.root.horizon,
-        farthest=tree.root.farthest,
+        horizon=tree.horizon,
+        farthest=tree.farthest,
         exact=is_exact(tree),
-        shift=0 if is_exact(tree) else tree.root.shift,
+        shift=0 if is_exact(tree) else tree.shift,
     )
 
 
@@ -59,7 +59,7 @@ cdef object copy_block(Tree* tree, Block* block):
     if block.height == 0:
         copy.lower = copy.upper
         copy.facilities = [facilities(block)[slot] for slot in used]
-        copy.homes = [<size_t>leaf_of(tree, facilities(block)[slot])[0] for slot in used]
+        copy.homes = [<size_t>link_of(tree, facilities(block)[slot]).leaf for slot in used]
         return copy
     copy.lower = copy_columns(tree, block, lower(tree, block), used)
     copy.counts = [branches(block).counts[slot] for slot in used]

@@ -1,172 +1,179 @@
-"""One category's part of the hierarchy, which goes only as deep as its facilities are dense.
+"""One category's part of the hierarchy, whose lowest nodes list the facilities.
 
-A node with few facilities lists them. One with more is divided: a cell into its halves, and a group
-into the sites that have a facility. It is joined again once two thirds of that many are left.
+A node is divided when its list grows too long: a cell into its halves, and a group into its sites.
+It is joined again once three quarters of that many are left.
 """
 
-from libc.stdint cimport uint16_t
 from libc.stdlib cimport free
-from libc.string cimport memset
+from libc.string cimport memmove
 
 from sole.decomposition._gaps cimport gaps_of, is_beyond
 from sole.decomposition._hierarchy cimport MAX_DEPTH
-from sole.decomposition._positions cimport (
-    half, prefetch_measure, prefetch_starts, side_of, whole_graph,
-)
+from sole.decomposition._positions cimport cell_at, half, prefetch_measure, side_of
+from sole.decomposition.no_path cimport plus
 from sole.memory cimport resize
 from sole.numeric._build cimport build
-from sole.numeric._tree cimport (
-    CACHE_LINE, OPEN, Block, Facility, clear, columns_offset, tree_of,
-)
+from sole.numeric._tree cimport CACHE_LINE, OPEN, Facility, clear, columns_offset, link_of
 from sole.numeric._update cimport insert, remove
+from sole.numeric.accounts cimport charge_changes
 from sole.numeric.kernels cimport FANOUT
 from sole.prefetch cimport prefetch, prefetch_bytes
 
 cdef enum:
-    AHEAD = 16
     ALLOCATION_BYTES = 16
 
 
-cdef int trees_of(
-    Forest* forest, Node* top, int32_t facility, Tree* trees, Node** nodes
-) noexcept nogil:
-    """List the trees on a facility's way down, and return their number.
-
-    `nodes` gets one more, since it starts with the top, which has no tree. The last is a divided
-    group if that lacks the facility's site.
-    """
+cdef int add_facility(Forest* forest, Node* top, int32_t facility) except -1 nogil:
     cdef const Facility* record = &forest.facilities[facility]
-    cdef Cell cell = whole_graph(forest.space)
-    cdef Node* node = top
-    cdef int level = 0, side
-    nodes[0] = top
+    cdef const Position* position = &record.position
+    cdef const uint16_t* gaps = gaps_of(forest.space, position.rank, forest.way)
+    cdef Node* nodes[MAX_DEPTH + 2]
+    prefetch(gaps)
+    cdef int level, depth = find_list(forest, top, position, nodes)
+    cdef int64_t approach = record.reach.approach
+    cdef Entry entry = Entry(
+        [plus(position.via[0], approach), plus(position.via[1], approach)],
+        record.reach.radius + approach, record.weight, doors_of(forest.space, position), facility
+    )
+    cdef Node* node
+    cdef Cell cell
+    for level in range(depth):
+        node = nodes[level]
+        node.count, node.widest = node.count + 1, max(node.widest, entry.radius)
+        prefetch_insertion(nodes[level + 1].tree, gaps, record)
+    enlist(forest, nodes[depth], &entry)
+    for level in range(depth):
+        node = nodes[level + 1]
+        if node.tree != NULL:
+            if insert(node.tree, facility):
+                pay_for_change(forest, node)
+        elif node.account.credit and not is_beyond(
+            gaps, level, record.reach.radius + <int64_t>node.account.radius
+        ):
+            charge_changes(&node.account, 2)  # It would have to be taken out again, too.
+    if nodes[depth].count > nodes[depth].most:
+        cell = cell_at(forest.space, position.rank, depth)
+        divide(forest, nodes[depth], cell)
+        if forest.pinned:
+            plant_below(forest, nodes[depth], cell, depth)
+    return 0
+
+
+cdef int remove_facility(Forest* forest, Node* top, int32_t facility) except -1 nogil:
+    cdef const Facility* record = &forest.facilities[facility]
+    cdef Node* nodes[MAX_DEPTH + 2]
+    prefetch(record.links)
+    prefetch_list(top, record.position.rank)
+    cdef int level, depth = find_list(forest, top, &record.position, nodes)
+    cdef Node* node
+    for level in range(record.link_count):
+        prefetch_bytes(record.links[level].leaf, columns_offset(0, FANOUT))
+    delist(forest, nodes[depth], facility)
+    for level in range(depth - 1, -1, -1):
+        node = nodes[level + 1]
+        if node.tree != NULL and link_of(node.tree, facility) != NULL:
+            remove(node.tree, facility)
+            pay_for_change(forest, node)
+        recount(forest, nodes[level], node)
+    for level in range(depth):
+        node = nodes[level]
+        if 4 * <int64_t>node.count < 3 * node.most:
+            return join(forest, node)
+    return 0
+
+
+cdef inline int find_list(
+    Forest* forest, Node* node, const Position* position, Node** nodes
+) except -1 nogil:
+    """Note the nodes from the top down to a position's list, making a site that is missing.
+
+    Returns the number of steps.
+    """
+    cdef int level = 0
+    nodes[0] = node
     while node.children != NULL:
-        if is_group(&cell):
-            node, cell.columns = find_site(node, record.position.site), NULL
-            if node == NULL:
-                break
+        if node.middle == BY_SITES:
+            node = site_of(forest, node, position.site)
+            if forest.pinned and node.tree == NULL:
+                plant(forest, node, site_cell(node.site), level, OPEN)
         else:
-            side = side_of(forest.space, &cell, record.position.rank)
-            node, cell = &node.children[side], half(forest.space, &cell, side)
-            prefetch(cell.columns)
-        trees[level] = tree_of(forest, &node.root, cell.columns, level)
+            node = &node.children[position.rank >= node.middle]
         level += 1
         nodes[level] = node
     return level
 
 
-cdef int add_facility(Forest* forest, Node* top, int32_t facility, Tree* trees) except -1 nogil:
-    cdef Facility* record = &forest.facilities[facility]
-    cdef Node* nodes[MAX_DEPTH + 2]
-    cdef const uint16_t* gaps = gaps_of(forest.space, record.position.rank, forest.way)
-    cdef int[MAX_DEPTH + 1] near  # the levels whose trees may take it
-    prefetch(gaps)
-    prefetch_starts(forest.space, &record.position)
-    cdef int level, depth = trees_of(forest, top, facility, trees, nodes), near_count = 0
-    if nodes[depth].children != NULL:
-        add_site(forest, nodes[depth], record.position.site)
-        depth = trees_of(forest, top, facility, trees, nodes)
-    for level in range(depth):
-        nodes[level].count += 1
-        if not is_beyond(gaps, level, record.reach.radius + trees[level].root.horizon):
-            near[near_count], near_count = level, near_count + 1
-            if trees[level].root.block != NULL:  # Each would otherwise be waited for in turn.
-                prefetch_bytes(trees[level].root.block, 4 * CACHE_LINE)
-            if trees[level].columns != NULL:
-                prefetch_measure(
-                    forest.space, &record.position, forest.way, trees[level].columns,
-                    trees[level].width
-                )
-    enlist(forest, nodes[depth], facility, depth)
-    memset(record.leaves, 0, depth * sizeof(Block*))
-    for level in range(near_count):
-        insert(&trees[near[level]], facility)
-    if nodes[depth].count > MOST_LISTED and nodes[depth].site == NO_SITE:
-        divide(forest, nodes[depth], record.position.rank, depth)
+cdef inline void prefetch_insertion(
+    const Tree* tree, const uint16_t* gaps, const Facility* record
+) noexcept nogil:
+    if tree == NULL or tree.columns == NULL:
+        return
+    if not is_beyond(gaps, tree.level, record.reach.radius + tree.horizon):
+        prefetch_bytes(tree.root, 4 * CACHE_LINE)
+        prefetch_measure(
+            tree.forest.space, &record.position, tree.forest.way, tree.columns, tree.width
+        )
+
+
+cdef inline void pay_for_change(const Forest* forest, Node* node) noexcept nogil:
+    if not forest.pinned and not charge_changes(&node.account, 1):
+        fell(node)
+
+
+# Lists
+
+
+cdef int enlist(Forest* forest, Node* node, const Entry* entry) except -1 nogil:
+    """A site's list can have any length, so it is in no order, and each record knows its slot."""
+    if node.count == node.room:
+        set_room(forest, node, node.count + node.count // 4 + 2)
+    cdef Entry* entries = node.entries
+    cdef int32_t slot = node.count
+    while node.site == NO_SITE and slot and entries[slot - 1].radius < entry.radius:
+        entries[slot], slot = entries[slot - 1], slot - 1
+    entries[slot] = entry[0]
+    if node.site != NO_SITE:
+        forest.facilities[entry.facility].slots[node.merged] = slot
+    node.count, node.widest = node.count + 1, max(node.widest, entry.radius)
     return 0
 
 
-cdef int remove_facility(Forest* forest, Node* top, int32_t facility, Tree* trees) except -1 nogil:
-    cdef Facility* record = &forest.facilities[facility]
-    cdef Node* nodes[MAX_DEPTH + 2]
-    prefetch_bytes(record.leaves, record.levels * sizeof(Block*))
-    cdef int level, depth = trees_of(forest, top, facility, trees, nodes)
-    cdef Node* last = nodes[depth]
-    prefetch(last.listed)
-    for level in range(depth):
-        if record.leaves[level] != NULL:
-            prefetch_bytes(record.leaves[level], columns_offset(0, FANOUT))
-    for level in range(depth):
-        if record.leaves[level] != NULL:
-            remove(&trees[level], facility)
-        nodes[level].count -= 1
-    last.count -= 1
-    last.listed[record.slot] = last.listed[last.count]
-    forest.facilities[last.listed[record.slot]].slot = record.slot
-    if last.count == 0:
-        empty_node(forest, last)
-        if last.site != NO_SITE:
-            drop_site(forest, nodes[depth - 1], last)
-    for level in range(depth):
-        if nodes[level].count < FEWEST_DIVIDED:
-            return join(forest, nodes[level], level)
+cdef int delist(Forest* forest, Node* node, int32_t facility) except -1 nogil:
+    cdef Entry* entries = node.entries
+    cdef int32_t slot = 0
+    node.count -= 1
+    if node.site == NO_SITE:
+        while entries[slot].facility != facility:
+            slot += 1
+        memmove(entries + slot, entries + slot + 1, (node.count - slot) * sizeof(Entry))
+        node.widest = entries[0].radius if node.count else 0
+    else:
+        slot = forest.facilities[facility].slots[node.merged]
+        entries[slot] = entries[node.count]
+        forest.facilities[entries[slot].facility].slots[node.merged] = slot
+    if node.count <= node.room // 2 - 4 or not node.count:
+        set_room(forest, node, node.count + node.count // 4)
     return 0
 
 
-cdef int fill_node(
-    Forest* forest, Node* node, Cell cell, int level, int32_t* facilities, int32_t count
-) except -1 nogil:
-    """Give an empty node all its facilities at once. Its own tree is left to the caller."""
-    cdef int32_t i, taken
-    cdef Node* child
-    cdef Tree tree
-    cdef Cell inner = cell
-    if count <= MOST_LISTED or node.site != NO_SITE:
-        for i in range(count):
-            enlist(forest, node, facilities[i], level)
-        return 0
-    node.count, inner.columns = count, NULL
-    if not is_group(&cell):
-        add_halves(forest, node, half(forest.space, &cell, 0).width)
-    while count:
-        if is_group(&cell):
-            child = add_site(forest, node, forest.facilities[facilities[0]].position.site)
-        else:
-            i = side_of(forest.space, &cell, forest.facilities[facilities[0]].position.rank)
-            child, inner = &node.children[i], half(forest.space, &cell, i)
-        taken = count  # The second half has all that are left.
-        if count == node.count or child.site != NO_SITE:
-            taken = gather(forest, facilities, count, &inner, child.site)
-        fill_node(forest, child, inner, level + 1, facilities, taken)
-        tree = tree_of(forest, &child.root, inner.columns, level)
-        build(&tree, facilities, taken)
-        facilities, count = facilities + taken, count - taken
+cdef int set_room(Forest* forest, Node* node, int32_t room) except -1 nogil:
+    if room:
+        resize(<void**>&node.entries, room * sizeof(Entry))
+    else:
+        free(node.entries)
+        node.entries = NULL
+    forest.allocated_bytes += (room - node.room) * <int64_t>sizeof(Entry)
+    forest.allocated_bytes += ALLOCATION_BYTES * ((room > 0) - (node.room > 0))
+    node.room = room
     return 0
-
-
-cdef void empty_node(Forest* forest, Node* node) noexcept nogil:
-    """Free all that is below a node. Its own tree stays."""
-    cdef Tree tree
-    cdef int32_t i
-    if node.children != NULL:
-        for i in range(node.room):
-            empty_node(forest, &node.children[i])
-            tree = tree_of(forest, &node.children[i].root, NULL, 0)
-            clear(&tree)
-        forest.allocated_bytes -= node.room * sizeof(Node) + ALLOCATION_BYTES
-    elif node.listed != NULL:
-        forest.allocated_bytes -= node.room * sizeof(int32_t) + ALLOCATION_BYTES
-    free(node.children)
-    free(node.listed)
-    node.children, node.listed, node.count, node.room = NULL, NULL, 0, 0
 
 
 cdef int32_t* list_node(const Node* node, int32_t* output) noexcept nogil:
-    """Write all its facilities, those past every horizon included, and return where they end."""
+    """Write all its facilities, and return where they end."""
     cdef int32_t i
     if node.children == NULL:
         for i in range(node.count):
-            output[i] = node.listed[i]
+            output[i] = node.entries[i].facility
         return output + node.count
     for i in range(node.room):
         output = list_node(&node.children[i], output)
@@ -178,16 +185,17 @@ cdef int32_t* list_ranks(
     int32_t* output
 ) noexcept nogil:
     """Write the facilities in the groups of these ascending ranks, which all lie in the cell."""
-    cdef int32_t i, j, left = 0
+    cdef int32_t i, j, rank, left = 0
     if count == 0:
         return output
-    if is_group(&cell):
+    if count == cell.end - cell.first:
         return list_node(node, output)
     if node.children == NULL:
         for i in range(node.count):
+            rank = forest.facilities[node.entries[i].facility].position.rank
             for j in range(count):
-                if ranks[j] == forest.facilities[node.listed[i]].position.rank:
-                    output[0] = node.listed[i]
+                if ranks[j] == rank:
+                    output[0] = node.entries[i].facility
                     output += 1
         return output
     while left < count and not side_of(forest.space, &cell, ranks[left]):
@@ -200,91 +208,151 @@ cdef int32_t* list_ranks(
     )
 
 
-cdef int enlist(Forest* forest, Node* node, int32_t facility, int levels) except -1 nogil:
-    """Put a facility on a node's list, with room to note its leaf in each of the trees above."""
-    cdef Facility* record = &forest.facilities[facility]
-    cdef int32_t room = max(2 * node.room, 6)
-    if node.count == node.room:
-        resize(<void**>&node.listed, room * sizeof(int32_t))
-        forest.allocated_bytes += (room - node.room) * sizeof(int32_t) + (
-            0 if node.room else ALLOCATION_BYTES
-        )
-        node.room = room
-    if levels > record.levels:
-        resize(<void**>&record.leaves, levels * sizeof(Block*))
-        forest.allocated_bytes += (levels - record.levels) * sizeof(Block*)
-        record.levels = levels
-    node.listed[node.count], record.slot = facility, node.count
-    node.count += 1
+# Dividing and joining
+
+
+cdef int divide(Forest* forest, Node* node, Cell cell) except -1 nogil:
+    cdef Node whole = node[0]
+    cdef const Position* position
+    cdef Node* child
+    cdef int32_t i
+    node.entries, node.room = NULL, 0
+    try:
+        if not is_group(&cell):
+            add_halves(forest, node, cell)
+        for i in range(whole.count):
+            position = &forest.facilities[whole.entries[i].facility].position
+            if is_group(&cell):
+                child = site_of(forest, node, position.site)
+            else:
+                child = &node.children[side_of(forest.space, &cell, position.rank)]
+            enlist(forest, child, &whole.entries[i])
+        for i in range(0 if is_group(&cell) else 2):
+            if node.children[i].count > node.children[i].most:
+                divide(forest, &node.children[i], half(forest.space, &cell, i))
+    finally:
+        set_room(forest, &whole, 0)
     return 0
 
 
-cdef int divide(Forest* forest, Node* node, int32_t rank, int level) except -1 nogil:
-    cdef int32_t[MOST_LISTED + 1] facilities
-    cdef Cell cell = whole_graph(forest.space)
-    cdef int32_t count = list_node(node, facilities) - &facilities[0]
-    for _ in range(level):
-        cell = half(forest.space, &cell, side_of(forest.space, &cell, rank))
+cdef int join(Forest* forest, Node* node) except -1 nogil:
+    cdef Node joined = blank_node(forest, NULL, NO_SITE, node.merged)
+    enlist_all(forest, &joined, node)
     empty_node(forest, node)
-    return fill_node(forest, node, cell, level, facilities, count)
-
-
-cdef int join(Forest* forest, Node* node, int level) except -1 nogil:
-    cdef int32_t[MOST_LISTED] facilities
-    cdef int32_t i, count = list_node(node, facilities) - &facilities[0]
-    empty_node(forest, node)
-    for i in range(count):
-        enlist(forest, node, facilities[i], level)
+    node.entries, node.count, node.room = joined.entries, joined.count, joined.room
+    node.widest = joined.widest
     return 0
 
 
-cdef int add_halves(Forest* forest, Node* node, int32_t width) except -1 nogil:
+cdef int enlist_all(Forest* forest, Node* target, const Node* node) except -1 nogil:
+    cdef int32_t i
+    for i in range(node.count if node.children == NULL else 0):
+        enlist(forest, target, &node.entries[i])
+    for i in range(node.room if node.children != NULL else 0):
+        enlist_all(forest, target, &node.children[i])
+    return 0
+
+
+cdef inline void recount(Forest* forest, Node* node, Node* child) noexcept nogil:
+    """A child has lost a facility."""
+    cdef int32_t i
+    if child.site != NO_SITE and not child.count:
+        fell(child)
+        node.room -= 1
+        child[0] = node.children[node.room]
+        forest.allocated_bytes -= sizeof(Node)
+    node.count, node.widest = node.count - 1, 0
+    for i in range(node.room):
+        node.widest = max(node.widest, node.children[i].widest)
+
+
+cdef int add_halves(Forest* forest, Node* node, Cell cell) except -1 nogil:
+    cdef int side
     resize(<void**>&node.children, 2 * sizeof(Node))
     forest.allocated_bytes += 2 * sizeof(Node) + ALLOCATION_BYTES
-    node.room, node.children[0] = 2, blank_node(NO_SITE)
-    node.children[0].root.width = width
-    node.children[0].root.horizon = OPEN if width == 1 else forest.first_horizon
-    node.children[1] = node.children[0]
+    for side in range(2):
+        node.children[side] = blank_node(
+            forest, node.stage.halves[side] if node.stage != NULL else NULL, NO_SITE, node.merged
+        )
+    node.room, node.middle = 2, half(forest.space, &cell, 1).first
     return 0
 
 
-cdef inline Node* find_site(Node* group, int32_t site) noexcept nogil:
+cdef Node* site_of(Forest* forest, Node* group, int32_t site) except NULL nogil:
     cdef int32_t i
     for i in range(group.room):
         if group.children[i].site == site:
             return &group.children[i]
-    return NULL
-
-
-cdef Node* add_site(Forest* forest, Node* group, int32_t site) except NULL nogil:
     resize(<void**>&group.children, (group.room + 1) * sizeof(Node))
     forest.allocated_bytes += sizeof(Node) + (0 if group.room else ALLOCATION_BYTES)
     cdef Node* node = &group.children[group.room]
     group.room += 1
-    node[0] = blank_node(site)
-    node.root.width, node.root.horizon = 1 + site % 2, OPEN
+    node[0] = blank_node(forest, NULL, site, group.merged)
     return node
 
 
-cdef void drop_site(Forest* forest, Node* group, Node* site) noexcept nogil:
-    group.room -= 1
-    site[0] = group.children[group.room]
-    forest.allocated_bytes -= sizeof(Node)
+cdef void empty_node(Forest* forest, Node* node) noexcept nogil:
+    """Free all that is below a node. Its own tree stays."""
+    cdef int32_t i
+    if node.children != NULL:
+        for i in range(node.room):
+            empty_node(forest, &node.children[i])
+            fell(&node.children[i])
+        forest.allocated_bytes -= node.room * sizeof(Node) + ALLOCATION_BYTES
+    elif node.entries != NULL:
+        forest.allocated_bytes -= node.room * sizeof(Entry) + ALLOCATION_BYTES
+    free(node.children)
+    free(node.entries)
+    node.children, node.entries, node.count, node.room = NULL, NULL, 0, 0
 
 
-cdef int32_t gather(
-    const Forest* forest, int32_t* facilities, int32_t count, const Cell* cell, int32_t site
-) noexcept nogil:
-    """Move those in a cell, or else on a site, to the front, and return how many they are."""
-    cdef int32_t i, taken = 0
-    cdef const Facility* record
-    for i in range(count):
-        prefetch(&forest.facilities[facilities[min(i + AHEAD, count - 1)]])
-        record = &forest.facilities[facilities[i]]
-        if (
-            record.position.site == site or site == NO_SITE
-            and cell.first <= record.position.rank < cell.end
-        ):
-            facilities[taken], facilities[i] = facilities[i], facilities[taken]
-            taken += 1
-    return taken
+# Trees
+
+
+cdef int plant(Forest* forest, Node* node, Cell cell, int level, int64_t horizon) except -1 nogil:
+    """Give a node a new tree. `level` is its parent's."""
+    cdef int32_t* facilities = NULL
+    fell(node)
+    resize(<void**>&node.tree, sizeof(Tree))
+    forest.allocated_bytes += sizeof(Tree) + ALLOCATION_BYTES
+    forest.tree_count += 1
+    node.tree[0] = Tree(
+        NULL, 0, horizon, cell.columns, forest, cell.width, level, 0, 0, 0,
+        forest.pinned or cell.width == 1, node.merged
+    )
+    try:
+        resize(<void**>&facilities, node.count * sizeof(int32_t))
+        return build(node.tree, facilities, list_node(node, facilities) - facilities)
+    finally:
+        free(facilities)
+
+
+cdef int plant_below(Forest* forest, Node* node, Cell cell, int level) except -1 nogil:
+    """Trees for queries of any radius, in all the nodes."""
+    cdef Node* child
+    cdef Cell inner
+    cdef int32_t i
+    for i in range(node.room if node.children != NULL else 0):
+        child = &node.children[i]
+        inner = site_cell(child.site) if is_group(&cell) else half(forest.space, &cell, i)
+        plant(forest, child, inner, level, OPEN)
+        plant_below(forest, child, inner, level + 1)
+    return 0
+
+
+cdef void fell(Node* node) noexcept nogil:
+    if node.tree != NULL:
+        clear(node.tree)
+        node.tree.forest.allocated_bytes -= sizeof(Tree) + ALLOCATION_BYTES
+        node.tree.forest.tree_count -= 1
+        free(node.tree)
+        node.tree, node.account.credit = NULL, 0
+
+
+cdef void fell_below(Node* node, int spared) noexcept nogil:
+    """All the trees below a node, but for so many levels."""
+    cdef int32_t i
+    for i in range(node.room if node.children != NULL else 0):
+        if spared <= 0:
+            fell(&node.children[i])
+        fell_below(&node.children[i], spared - 1)

@@ -1,26 +1,24 @@
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int64_t
 
+from sole._lock cimport Lock
 from sole.decomposition._positions cimport Spot
-from sole.numeric._adding cimport Adder
-from sole.numeric._measuring cimport Measurer
-from sole.numeric._route cimport Neighbour
-from sole.numeric._sum cimport SumSweep
-from sole.numeric._top cimport Lead, TopSearch
+from sole.numeric._fading cimport Fading
+from sole.numeric._query cimport Query
+from sole.numeric._records cimport Records
+from sole.numeric._sweep cimport Bill, Sweep
+from sole.numeric._tree cimport Reach
 from sole.numeric.summaries cimport Tally
 
 
-cdef class NumericStore(Measurer):
-    cdef Adder adder
-    cdef SumSweep sums
-    cdef TopSearch search
-    cdef Lead* found
-    cdef Py_ssize_t found_room
-    cdef NumericStore viewed  # kept alive by its view
+cdef class NumericStore(Records):
+    cdef Query query  # for all but large batches
+    cdef readonly Lock trees_lock  # among the batches
+    cdef public double favour  # for tests: added to a tree's credit by each query
 
-    cdef int add_up(self, Spot spot, int64_t radius, Tally* tally) except -1 nogil
-    cdef int gather(self, Spot spot, int64_t radius, Tally* tally) except -1 nogil
-    cdef double rest_error(self, const Tally* tally) noexcept nogil
-    cdef int64_t found_distance(self, const Lead* found) noexcept nogil
-    cdef double weight(self, const Neighbour* neighbour) noexcept nogil
-    cdef Py_ssize_t list_reaching(self) except -1
-    cdef list list_weights(self)
+    cdef int tally_one(self, Spot spot, Reach reach, tuple terms, Tally* tally) except -1
+    cdef Query asking(self, Query query, tuple terms, int64_t count=*)
+    cdef int prefer_merged(self, Sweep sweep, int64_t count) except -1
+    cdef object by_rank(self, const Spot[::1] spots)
+    cdef int settle(self, Query query) except -1
+    cdef int settle_bill(self, const Bill* bill) except -1
+    cdef int grant_tree(self, const Bill* bill) except -1

@@ -1,205 +1,233 @@
-"""The compiled store: the queries that take whole slots at once, and so need few distances."""
+"""The compiled store's queries, as `sole.store` declares them, and the trees that they earn."""
 
 import numpy as np
 
-from sole.numeric.exact import exact_sum
+cimport cython
+from libc.stdint cimport int32_t, int64_t
 
-from libc.math cimport INFINITY, isfinite, ldexp
-from libc.stdlib cimport free
-
-from sole.memory cimport resize
-from sole.numeric._adding cimport adder_for
-from sole.numeric._tree cimport FOR_ADDER, HIGHEST, LOWEST, SUM, UNORDERED, Reach
-from sole.numeric.kernels cimport FANOUT, Split
-from sole.numeric.listing cimport list_tree
-from sole.numeric.summaries cimport EPSILON, merge, rounds_alike
+from sole.decomposition._hierarchy cimport MAX_DEPTH, Cell
+from sole.decomposition._positions cimport cell_at, rank_of
+from sole.memory cimport reserve
+from sole.numeric._hits cimport Hit
+from sole.numeric._nodes cimport NO_SITE, Node, fell, plant, site_cell
+from sole.numeric._records cimport ALL, check_whole
+from sole.numeric._sweep cimport NO_TREE
+from sole.numeric._tree cimport HIGHEST, LOWEST, NEAREST, OPEN, most_bytes
+from sole.numeric.accounts cimport Account, note_query, price
+from sole.numeric.kernels cimport Split
 
 cdef enum:
-    ADDITIONS_IN_A_TREE = 512  # at most, between any weight and the total of a block above it
+    TURN = 256  # queries of a batch between two chances to build a tree
+    MERGED_BY_A_QUERY = 32
+    CHANGES_FOR_A_QUERY = 16  # to the merged nodes, which take about as long as those save it
+
+cdef dict ORDERS = {"highest": HIGHEST, "lowest": LOWEST, "nearest": NEAREST}
 
 
-cdef class NumericStore(Measurer):
+@cython.final
+cdef class NumericStore(Records):
     def __init__(self, geometry, combine, portable, reverse=False):
         super().__init__(geometry, combine, portable, reverse)
-        self.adder, self.sums, self.search = adder_for(&self.forest), SumSweep(), TopSearch()
+        self.query, self.trees_lock = query_of(self), Lock()
 
-    def __dealloc__(self):
-        free(self.found)
-
-    def tally(self, tuple spot, int64_t radius, tuple categories):
+    def tally(self, tuple spot, tuple reach, tuple terms):
         cdef Tally tally
-        self.ask(categories)
-        self.add_up(Spot(spot[0], spot[1], spot[2]), radius, &tally)
+        self.tally_one(spot_of(spot), reach_of(reach), terms, &tally)
         return tally.value, tally.count
 
-    def exact_tally(self, tuple spot, int64_t radius, tuple categories):
-        """Two floats whose sum is the exact one, and the count. None if those are not at hand."""
+    def exact_tally(self, tuple spot, tuple reach, tuple terms):
+        cdef Query query = self.asking(self.query, terms)
         cdef Tally tally
-        self.ask(categories)
-        if self.meets_entrances:
-            return None
-        self.gather(Spot(spot[0], spot[1], spot[2]), radius, &tally)
-        return None if self.rest_error(&tally) else (tally.value, tally.rest, tally.count)
+        query.gather(spot_of(spot), reach_of(reach), &tally)
+        cdef double error = query.rest_error(&tally)
+        self.settle(query)
+        return None if error else (tally.value, tally.rest, tally.count)
 
-    def tally_many(self, const Spot[::1] spots, const int64_t[::1] radii, tuple categories):
-        values, counts = np.empty(spots.shape[0]), np.empty(spots.shape[0], np.int64)
-        self.tally_in_turn(spots, radii, categories, self.turns(spots), values, counts)
-        return values, counts
-
-    def turns(self, const Spot[::1] spots):
-        return self.ranks(spots).argsort()
-
-    def tally_in_turn(
-        self, const Spot[::1] spots, const int64_t[::1] radii, tuple categories,
-        const int64_t[::1] turns, double[::1] values, int64_t[::1] counts
-    ):
-        """Answer the queries that `turns` names. Returns how many: all, unless this is a view."""
+    def tally_many(self, const Spot[::1] spots, const Reach[::1] reaches, tuple terms):
+        """Several threads may be here at once, while nothing else is asked of the store."""
+        cdef double[::1] values = np.empty(spots.shape[0])
+        cdef int64_t[::1] counts = np.empty(spots.shape[0], np.int64)
+        cdef const int64_t[::1] rows = self.by_rank(spots)
+        cdef Query query = self.asking(query_of(self), terms, spots.shape[0])
         cdef Tally tally
-        cdef int64_t done = 0, i
-        self.ask(categories)
-        with nogil:
-            while done < turns.shape[0]:
-                i = turns[done]
-                self.add_up(spots[i], radii[i], &tally)
-                if self.is_stuck:
-                    break
-                values[i], counts[i], done = tally.value, tally.count, done + 1
-        return done
+        cdef int64_t first, i
+        for first in range(0, rows.shape[0], TURN):
+            with self.trees_lock.shared, nogil:
+                for i in range(first, min(first + TURN, rows.shape[0])):
+                    query.add_up_first(&spots[0], &reaches[0], &rows[i], rows.shape[0] - i, &tally)
+                    values[rows[i]], counts[rows[i]] = tally.value, tally.count
+            self.settle(query)
+        return values.base, counts.base
 
-    def view(self):
-        """A store for one `tally_in_turn`, which may run beside others while this one rests."""
-        cdef NumericStore view = NumericStore(self.geometry, "sum", True)
-        cdef int64_t* distances = view.forest.distances
-        cdef int64_t* scratch = view.forest.scratch
-        view.is_view, view.viewed, view.forest = True, self, self.forest
-        view.forest.distances, view.forest.scratch = distances, scratch
-        view.tops, view.category_count, view.torn = self.tops, self.category_count, self.torn
-        view.further_entrances = self.further_entrances
-        view.heaviest, view.lowest, view.grain = self.heaviest, self.lowest, self.grain
-        view.memory_limit_bytes, view.adder.kernels = self.memory_limit_bytes, self.adder.kernels
-        return view
-
-    def top(self, tuple spot, int64_t radius, Py_ssize_t k, bint lowest, tuple categories):
-        cdef int32_t i, count = 0
-        cdef int order = LOWEST if lowest else HIGHEST
-        self.ask(categories)
-        if self.meets_entrances:
-            self.fade_all(Spot(spot[0], spot[1], spot[2]), Reach(radius, 0, 0), None)
-            self.keep_best(k, order)
-            return self.pairs()
-        k = min(k, self.size)
-        if k > self.found_room:
-            resize(<void**>&self.found, k * sizeof(Lead))
-            self.found_room = k
-        self.route(Spot(spot[0], spot[1], spot[2]), radius, order)
-        self.search.start(&self.forest, radius, order)
-        for i in range(self.tree_count):
-            self.search.add_tree(&self.path[i])
-        for i in range(self.neighbour_count):
-            self.search.add_facility(self.neighbours[i].facility, self.weight(&self.neighbours[i]))
-        while count < k and self.search.next(&self.found[count]):
-            count += self.found[count].block != NULL or self.reaches(self.found[count].facility)
-        for i in range(count):
-            if self.found[i].block != NULL:
-                self.search.distance(&self.found[i], True)
-        answer = [
-            (self.found[i].facility, self.found_distance(&self.found[i])) for i in range(count)
+    def top(self, tuple spot, tuple reach, tuple terms, int64_t k, order):
+        cdef Query query = self.asking(self.query, terms)
+        query.rank(spot_of(spot), reach_of(reach), min(k, self.size), ORDERS[order])
+        self.settle(query)
+        cdef const Hit* hits = query.hits.each
+        return [
+            (hits[i].facility, hits[i].distance, None if query.fading is None else hits[i].value)
+            for i in range(query.hits.count)
         ]
-        self.settle_ties()
-        return answer
 
-    def reaching(self, tuple spot, int64_t radius, tuple categories):
-        """The records that reach, in no order."""
-        self.ask(categories)
-        self.route(Spot(spot[0], spot[1], spot[2]), radius, UNORDERED)
-        return [self.listed[i] for i in range(self.list_reaching())]
+    def weights(self, tuple spot, tuple reach, tuple terms):
+        cdef Query query = self.asking(self.query, terms)
+        query.list_hits(spot_of(spot), reach_of(reach))
+        self.settle(query)
+        return query.hits.values()
 
-    def weights(self, tuple spot, int64_t radius, tuple categories):
-        self.ask(categories)
-        if self.meets_entrances:
-            return self.faded_weights(spot, (radius, 0, 0), categories, None)
-        self.route(Spot(spot[0], spot[1], spot[2]), radius, UNORDERED)
-        return self.list_weights()
+    def reaching(self, tuple spot, int64_t radius, tuple terms):
+        """For watches: the facilities that reach, in no order."""
+        cdef Query query = self.asking(self.query, terms)
+        query.list_hits(spot_of(spot), Reach(radius, 0, 0))
+        self.settle(query)
+        return [query.hits.each[i].facility for i in range(query.hits.count)]
 
-    cdef int64_t found_distance(self, const Lead* found) noexcept nogil:
-        cdef int64_t approach = self.forest.facilities[found.facility].reach.approach
-        if found.block == NULL:
-            return approach + self.distance(found.facility)
-        return approach + self.search.distance(found, False)
+    def nearest_many(self, const Spot[::1] spots, const Reach[::1] reaches, tuple terms):
+        """For studies: each spot's nearest facility or -1, and its distance."""
+        cdef Query query = self.asking(self.query, terms, spots.shape[0])
+        cdef int32_t[::1] facilities = np.full(spots.shape[0], -1, np.int32)
+        cdef int64_t[::1] distances = np.zeros(spots.shape[0], np.int64)
+        cdef const int64_t[::1] rows = self.by_rank(spots)
+        cdef int64_t i
+        with nogil:
+            for i in range(rows.shape[0]):
+                query.rank(spots[rows[i]], reaches[rows[i]], 1, NEAREST)
+                query.sweep.bill_count = 0
+                if query.hits.count:
+                    facilities[rows[i]] = query.hits.each.facility
+                    distances[rows[i]] = query.hits.each.distance
+        return facilities.base, distances.base
 
-    cdef inline double weight(self, const Neighbour* neighbour) noexcept nogil:
-        if neighbour.sure:
-            return neighbour.weight
-        return self.forest.facilities[neighbour.facility].weight
+    def spread(
+        self, const Spot[::1] spots, const Reach[::1] reaches, tuple terms,
+        const double[::1] amounts
+    ):
+        """For studies: by each facility's first entrance, its faded weight times the amounts at
+        the spots that it reaches, added up.
+        """
+        cdef Query query = self.asking(self.query, terms, spots.shape[0])
+        cdef const int64_t[::1] rows = self.by_rank(spots)
+        cdef double[:, ::1] totals = np.zeros((self.numbered, 2))
+        cdef int64_t first, i
+        for first in range(0, rows.shape[0], TURN):
+            with nogil:
+                for i in range(first, min(first + TURN, rows.shape[0])):
+                    query.list_hits(spots[rows[i]], reaches[rows[i]])
+                    query.hits.spread(amounts[rows[i]], <Split*>&totals[0, 0])
+            self.settle(query)
+        return totals.base.sum(axis=1)
 
-    cdef Py_ssize_t list_reaching(self) except -1:
-        """Fill `listed`, and return the count."""
-        cdef int32_t* end = self.listed
-        cdef int32_t i
-        for i in range(self.tree_count):
-            end = list_tree(&self.path[i], self.radius, self.tests, end)
-        for i in range(self.neighbour_count):
-            if self.neighbours[i].sure or self.reaches(self.neighbours[i].facility):
-                end[0] = self.neighbours[i].facility
-                end += 1
-        self.settle_ties()
-        return end - self.listed
+    cdef int tally_one(self, Spot spot, Reach reach, tuple terms, Tally* tally) except -1:
+        self.asking(self.query, terms).add_up(spot, reach, tally)
+        return self.settle(self.query)
 
-    cdef list list_weights(self):
-        return [self.forest.facilities[self.listed[i]].weight for i in range(self.list_reaching())]
+    cdef Query asking(self, Query query, tuple terms, int64_t count=1):
+        """Set the terms of so many queries. They hold until the facilities change."""
+        cdef Sweep sweep = query.sweep
+        cdef tuple categories
+        cdef int32_t category, asked_size = 0
+        check_whole(self.torn)
+        categories, query.fading = terms
+        reserve(<void**>&sweep.tops, &sweep.top_room, len(categories), sizeof(Node*))
+        sweep.top_count = sweep.bill_count = sweep.scanner.visits = sweep.hits.has_entrances = 0
+        for category in categories:
+            if category < self.category_count and self.tops[category].count:
+                sweep.tops[sweep.top_count] = &self.tops[category]
+                sweep.top_count += 1
+                asked_size += self.tops[category].count
+                sweep.hits.has_entrances |= self.further_entrances[category] > 0
+        sweep.earns_trees = not self.is_narrow
+        if sweep.top_count > 1 and asked_size == self.size and not self.is_narrow:
+            self.prefer_merged(sweep, count)
+        return query
 
-    cdef int add_up(self, Spot spot, int64_t radius, Tally* tally) except -1 nogil:
-        if self.meets_entrances:
-            if self.may_reshape():  # A view has no room to tell the facilities apart.
-                self.fade_all(spot, Reach(radius, 0, 0), None)
-                self.combine_values(tally)
-            return 0
-        self.gather(spot, radius, tally)
-        if tally.exponent:
-            tally.value = ldexp(tally.value, max(-9999, min(tally.exponent, 9999)))
-        if self.forest.combine != SUM:
-            return 0
-        cdef double error = self.rest_error(tally)
-        if error and not (error < INFINITY and rounds_alike(Split(tally.value, tally.rest), error)):
-            if self.may_reshape():  # A view has no room to list the weights.
-                with gil:
-                    tally.value, tally.rest = exact_sum(self.list_weights()), 0
-        tally.value += tally.rest
+    cdef int prefer_merged(self, Sweep sweep, int64_t count) except -1:
+        """Ten categories would take ten times as many trees as one. So queries of them all fill a
+        copy without categories, a little each, which goes again when they get rare.
+        """
+        cdef int32_t end = self.merged_end
+        self.unpaid_changes = max(0, self.unpaid_changes - count * CHANGES_FOR_A_QUERY)
+        if end != ALL:
+            with self.trees_lock:
+                if self.merged_end != ALL:
+                    self.merge_more(count * MERGED_BY_A_QUERY)
+            sweep.earns_trees = self.merged_end in (end, ALL)
+        if self.merged_end == ALL:
+            sweep.tops[0], sweep.top_count = &self.merged, 1
         return 0
 
-    cdef int gather(self, Spot spot, int64_t radius, Tally* tally) except -1 nogil:
-        cdef int32_t i
-        self.route(spot, radius, UNORDERED if self.adder.kernels == NULL else FOR_ADDER)
-        self.adder.start(&self.forest, radius, self.tree_count)
-        self.sums.start()
-        for i in range(self.tree_count):
-            if not self.adder.take_tree(&self.path[i]):
-                self.sums.add_tree(&self.path[i], radius)
-        self.prefetch_neighbours()
-        self.sums.finish()
-        tally[0] = self.sums.tally
-        self.adder.finish(tally)
-        self.forest.visits += self.adder.queue_count
-        for i in range(self.neighbour_count):
-            if self.neighbours[i].sure or self.reaches(self.neighbours[i].facility):
-                merge(self.forest.combine, tally, Tally(self.weight(&self.neighbours[i]), 0, 0, 1))
-        return self.settle_ties()
+    cdef object by_rank(self, const Spot[::1] spots):
+        """A batch is answered in this order, since neighbours read much the same memory."""
+        cdef int32_t[::1] ranks = np.empty(spots.shape[0], np.int32)
+        cdef Py_ssize_t i
+        for i in range(spots.shape[0]):
+            ranks[i] = rank_of(self.forest.space, spots[i])
+        return ranks.base.argsort()
 
-    cdef double rest_error(self, const Tally* tally) noexcept nogil:
-        """How far `value + rest` may lie from the exact sum.
+    cdef int settle(self, Query query) except -1:
+        """Book what a query has cost. The GIL guards the accounts."""
+        cdef int64_t i
+        self.forest.visits += query.sweep.scanner.visits
+        for i in range(query.sweep.bill_count if query.sweep.earns_trees else 0):
+            if query.sweep.bills[i].radius != NO_TREE:
+                self.settle_bill(&query.sweep.bills[i])
+        query.sweep.bill_count = query.sweep.scanner.visits = 0
+        return 0
 
-        Only the additions of the rests round, and none does if they all fit above the finest digit
-        of any weight.
-        """
-        if not self.forest.rounding:
+    cdef inline int settle_bill(self, const Bill* bill) except -1:
+        """A tree whose horizon falls short is replaced once the sweeps have paid for another."""
+        cdef Node* node = bill.node
+        cdef Account* account = &node.account
+        cdef double cost = price(node.count, node.tree.size if node.tree != NULL else 0)
+        note_query(account, bill.steps, bill.swept)
+        account.credit = max(account.credit + self.favour, 0)
+        if node.tree != NULL and not (bill.swept and bill.radius > node.tree.horizon):
+            account.credit = min(account.credit, cost)
+            if not account.credit:
+                with self.trees_lock:
+                    fell(node)
             return 0
-        if not isfinite(tally.value + tally.rest):
-            return INFINITY
-        cdef double steps = EPSILON * (
-            ADDITIONS_IN_A_TREE + self.sums.additions + FANOUT * self.adder.queue_count
-            + self.neighbour_count
-        )
-        cdef double largest_rest = steps * (
-            tally.count * self.heaviest if self.lowest else tally.value
-        )
-        return 0 if largest_rest * EPSILON < self.grain else steps * largest_rest
+        account.radius = bill.radius
+        if account.credit < cost * (1 + (node.tree != NULL)):
+            return 0
+        account.credit = 0
+        return self.grant_tree(bill)
+
+    cdef int grant_tree(self, const Bill* bill) except -1:
+        """If there is room for it, or would be without the trees of lower levels."""
+        cdef Node* node = bill.node
+        cdef Cell cell = site_cell(node.site)
+        cdef int64_t horizon = bill.radius, points = node.count
+        if node.site == NO_SITE:
+            cell = cell_at(self.forest.space, bill.rank, bill.level + 1)
+        if node.tree != NULL:
+            horizon, points = max(horizon, 2 * node.tree.horizon), points - node.tree.size * 3 // 4
+        cdef int level = self.level_to_fell(most_bytes(points, cell.width))
+        if level <= bill.level:
+            return 0
+        with self.trees_lock:
+            if level <= MAX_DEPTH:
+                self.fell_from(level)
+            try:
+                plant(
+                    &self.forest, node, cell, bill.level,
+                    horizon if horizon < self.forest.longest else OPEN
+                )
+                node.account.credit = price(node.count, node.tree.size)
+            except MemoryError:
+                fell(node)
+        return 0
+
+
+cdef Query query_of(Records records):
+    cdef Query query = Query(records.geometry, records.forest.way)
+    query.forest = query.sweep.forest = query.hits.forest = &records.forest
+    return query
+
+
+cdef inline Spot spot_of(tuple spot) except *:
+    return Spot(spot[0], spot[1], spot[2])
+
+
+cdef inline Reach reach_of(tuple reach) except *:
+    return Reach(reach[0], reach[1], reach[2])

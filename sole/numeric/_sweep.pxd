@@ -1,26 +1,91 @@
-from libc.stdint cimport int32_t, int64_t, uint32_t
+from libc.stdint cimport int32_t, int64_t
 
-from sole.numeric._tree cimport Block, Tree
-from sole.numeric.kernels cimport Test
+from sole.decomposition._hierarchy cimport MAX_DEPTH
+from sole.decomposition._positions cimport Spot
+from sole.decomposition._probe cimport Probe
+from sole.decomposition._tiles cimport Stage
+from sole.numeric._hits cimport Hits
+from sole.numeric._nodes cimport Node
+from sole.numeric._scanner cimport Scanner
+from sole.numeric._search cimport TreeSearch
+from sole.numeric._tree cimport Forest, Reach
 
 
-# An inner block that has been sifted, and the children that it could not decide.
-cdef struct Pending:
-    Tree* tree
-    Block* block
-    int64_t first_test
-    int32_t test_count
-    uint32_t undecided
+# What a sweep is for.
+cdef enum:
+    TO_ADD  # Trees may stand for their facilities, and a hit's distance may be too long.
+    TO_RANK  # Trees may stand for their facilities.
+    TO_LIST  # So they may where facilities are sparse.
+    TO_SCAN  # They may not.
+
+cdef enum:
+    NO_TREE = -1  # as a bill's radius: a tree would not have helped
+
+
+# What a query spent on one sibling.
+cdef struct Bill:
+    Node* node
+    int64_t radius  # with the approach, which differs from query to query
+    int64_t steps
+    int32_t rank, level  # of the query, and of the sibling's parent
+    bint swept
+
+
+# A node that is yet to be met, and the sibling that pays for it.
+cdef struct Part:
+    Node* node
+    int64_t bill
+
+
+# A cell in reach: its distances at the doors, and its node in each category.
+cdef struct Stop:
+    const Stage* stage
+    int64_t gap  # the least of those distances
+    int64_t first_distance, first_part, end_part
 
 
 cdef class Sweep:
-    cdef Pending* queue
-    cdef Test* tests
-    cdef int64_t queue_count, queue_room, test_count, test_room
+    cdef const Forest* forest
+    cdef Probe probe
+    cdef Hits hits
+    cdef Scanner scanner
+    cdef TreeSearch search
+    # What is asked
+    cdef Node** tops  # one for each category
+    cdef int64_t top_count, top_room
+    cdef bint earns_trees  # whether its bills count
+    cdef int purpose
+    cdef int64_t radius, approach
+    # What is known
+    cdef int64_t[::1] onward  # from a tree's separator
+    cdef const Stage* path[MAX_DEPTH + 1]  # the query's own stages, from the top
+    cdef int last_level  # in the path
+    # What is yet to be met
+    cdef Part* parts
+    cdef Stop* stops
+    cdef int64_t* door_distances
+    cdef int64_t part_count, part_room, stop_count, stop_room, distance_count, distance_room
+    # What it has cost
+    cdef Bill* bills
+    cdef int64_t bill_count, bill_room
 
-    cdef void start(self) noexcept nogil
-    cdef int add_tree(self, Tree* tree, int64_t radius) except -1 nogil
-    cdef int finish(self) except -1 nogil
-    cdef int enter(self, Tree* tree, Block* block, int test_count) except -1 nogil
-    cdef int64_t visit(self, Tree* tree, Block* block, Test* tests, int count) except -1 nogil
-    cdef Test* spare_tests(self, int count) except NULL nogil
+    cdef int run(
+        self, Spot spot, Reach reach, int purpose, int64_t wanted=*, const Stage* home=*
+    ) except -1 nogil
+    cdef int list_hits(self, Spot spot, Reach reach) except -1 nogil
+    cdef void measure_found(self, int64_t first) noexcept nogil
+    cdef int descend(self, Node* node) except -1 nogil
+    cdef int bill(self, Node* node, int level) except -1 nogil
+    cdef void choose_trees(self, int64_t first) noexcept nogil
+    cdef void measure_above(self) noexcept nogil
+    cdef void measure_own_tile(self) noexcept nogil
+    cdef int meet_far_siblings(self, int64_t first) except -1 nogil
+    cdef int meet_own_tile(self, int64_t first) except -1 nogil
+    cdef int meet_sites(self, Node* group, int level) except -1 nogil
+    cdef int ask_tree(self, int64_t number) except -1 nogil
+    cdef int add_part(self, Node* node, int64_t bill) except -1 nogil
+    cdef int add_stop(self, const Stage* stage, int64_t first_part) except -1 nogil
+    cdef int visit_stops(self) except -1 nogil
+    cdef void prefetch_stop(self, const Stop* stop) noexcept nogil
+    cdef int visit(self, Stop stop) except -1 nogil
+    cdef void bill_search(self) noexcept nogil

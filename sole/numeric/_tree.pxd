@@ -1,23 +1,21 @@
 # The layout of a cell's tree, and its accessors. The package's docstring has the rules.
 
-from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint32_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memcmp
 
-from sole.decomposition._hierarchy cimport Column
+from sole.decomposition._hierarchy cimport MAX_DEPTH, Column
 from sole.decomposition._positions cimport Position, Space
 from sole.numeric.kernels cimport FANOUT, Kernels
 from sole.prefetch cimport prefetch, prefetch_bytes
 
 cdef enum:
-    MAX_HEIGHT = 12  # blocks below the root are a quarter full, and there are under 2^31 points
     CACHE_LINE = 64
 
 cdef enum Combine:
     SUM, MIN, MAX, PRODUCT
 
 cdef enum:
-    HIGHEST, LOWEST, UNORDERED
-    FOR_ADDER  # as UNORDERED, but an `Adder` will ask for the memory of the trees that it takes
+    HIGHEST, LOWEST, NEAREST
 
 ctypedef fused Lane:
     int16_t
@@ -60,87 +58,88 @@ cdef struct Reach:
     double unbounded
 
 
-# What a query reads, from the position's rank to the weight, takes 64 bytes.
+# Where a facility is stored in the tree of one level.
+cdef packed struct Link:
+    Block* leaf
+    uint8_t level, merged
+
+
 cdef struct Facility:
     Position position
     Reach reach
     double weight
     const char* text  # the id in UTF-8, which breaks ties
-    Block** leaves  # by level: where it is stored, or NULL
+    Link* links
     int32_t text_bytes
     int32_t category
-    int32_t slot  # in the list of its lowest node
-    int32_t levels  # in `leaves`
-    int32_t entrance  # which of its facility's this record is, from 0
+    int32_t slots[2]  # in a site's list: its category's, and the merged one
     int32_t owner  # the record of entrance 0
+    uint8_t entrance  # which of its facility's this record is, from 0
+    uint16_t link_count
 
 
-cdef struct Root:
-    Block* block
-    int64_t horizon
-    int64_t farthest  # at least 0; no coordinate is larger
-    int32_t size
-    uint32_t changes  # since the tree was built
-    int32_t width
-    uint8_t shift  # from a coordinate to its narrow form
-    uint8_t many_ties
-
-
-# What the trees of one store share.
+# What the nodes and trees of one store share.
 cdef struct Forest:
     Kernels kernels
     Combine combine
     bint rounding  # whether sums of the weights may round, so that `rests` must be kept
+    # Over all the weights so far: the largest in size, the lowest, and the finest binary digit.
+    double heaviest, lowest, grain
+    bint pinned  # whether every node keeps a tree, whatever it costs
     const Space* space
     int way  # of the facilities' distances
+    int32_t longest_list
     int64_t longest  # as `Geometry.longest`
-    int64_t first_horizon
     Facility* facilities
+    int32_t room  # in `facilities`
+    int32_t tree_count
     int64_t* distances  # room for one point
     int64_t* scratch  # room for FANOUT + 2 points
     int64_t allocated_bytes
-    int64_t visits  # to blocks: the measure of work
+    int64_t block_bytes[MAX_DEPTH + 1]  # of those, by level
+    int64_t visits  # to blocks, lists and stages: the measure of work
 
 
-# One cell's tree, for the length of a call.
 cdef struct Tree:
-    Forest* forest
-    Root* root
+    Block* root
+    int64_t farthest  # at least 0; no coordinate is larger
+    int64_t horizon
     const Column* columns  # the separator, or NULL where the cell is a site
-    int width
-    int level  # in each facility's `leaves`
-    int excess_ties  # between narrow coordinates and needs, beyond one for each block sifted
-    const int64_t* onward  # a query's distances from the separator
-    int64_t onward_from_ends[2]  # the same at a site
+    Forest* forest
+    int32_t width
+    int32_t level  # of its node's parent
+    int32_t size
+    uint32_t changes  # since it was built
+    uint8_t shift  # from a coordinate to its narrow form
+    uint8_t exact  # whether it keeps coordinates as they are
+    uint8_t merged  # as its node
 
 
 cdef Block* new_block(Tree* tree, int height, int slots) except NULL nogil
 cdef void free_block(Tree* tree, Block* block) noexcept nogil
+cdef int link(Tree* tree, int32_t facility) except -1 nogil
+cdef void unlink(Tree* tree, int32_t facility) noexcept nogil
 cdef void clear(Tree* tree) noexcept nogil
 cdef int32_t* list_facilities(Block* block, int32_t* output) noexcept nogil
 
 
-cdef inline Tree tree_of(
-    Forest* forest, Root* root, const Column* columns, int level
-) noexcept nogil:
-    return Tree(forest, root, columns, root.width, level, 0, NULL, [0, 0])
-
-
-cdef inline const int64_t* onward_of(const Tree* tree) noexcept nogil:
-    return tree.onward if tree.columns != NULL else &tree.onward_from_ends[0]
-
-
 cdef inline bint is_exact(const Tree* tree) noexcept nogil:
-    return tree.width == 1 or tree.root.many_ties
+    return tree.exact
 
 
-cdef inline Block** leaf_of(const Tree* tree, int32_t facility) noexcept nogil:
-    return &tree.forest.facilities[facility].leaves[tree.level]
+cdef inline Link* link_of(const Tree* tree, int32_t facility) noexcept nogil:
+    """For a facility of the tree's cell. NULL if it lies past the horizon."""
+    cdef const Facility* record = &tree.forest.facilities[facility]
+    cdef int i
+    for i in range(record.link_count):
+        if record.links[i].level == tree.level and record.links[i].merged == tree.merged:
+            return &record.links[i]
+    return NULL
 
 
-cdef inline void prefetch_record(const Facility* facility) noexcept nogil:
-    prefetch(&facility.position.rank)
-    prefetch(&facility.weight)
+cdef inline int64_t most_bytes(int64_t points, int64_t width) noexcept nogil:
+    """That a new tree of narrow coordinates takes, with its facilities' links."""
+    return (points + (4 * FANOUT if points > FANOUT else 8)) * (32 + 5 * width // 2)
 
 
 cdef inline bint is_full(const Block* block) noexcept nogil:

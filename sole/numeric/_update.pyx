@@ -5,8 +5,8 @@ from libc.stdint cimport int16_t, int64_t, uint32_t
 from sole.numeric._build cimport rebuild
 from sole.numeric._tree cimport (
     Block, Lane, branches, clear, columns_bytes, columns_offset, facilities, first_facilities,
-    first_weights, free_block, is_exact, is_full, leaf_of, lower, new_block, precedes,
-    prefetch_branches, upper,
+    first_weights, free_block, is_exact, is_full, link, link_of, lower, new_block, precedes,
+    prefetch_branches, unlink, upper,
 )
 from sole.numeric.halving cimport Item, halve
 from sole.numeric.kernels cimport FANOUT, Fit, bit_count, fit_exact, lowest_bit
@@ -22,22 +22,24 @@ cdef enum:
 
 
 cdef int insert(Tree* tree, int32_t facility) except -1 nogil:
+    """Says whether it lies within the horizon."""
     if is_exact(tree):
         return insert_point(tree, facility, <int64_t*>tree.forest.scratch)
     cdef int64_t radius = tree.forest.facilities[facility].reach.radius
-    if tree.root.block == NULL:
-        tree.root.shift = fitting_shift(tree, 2 * radius)
-    insert_point(tree, facility, <int16_t*>tree.forest.scratch)
-    if leaf_of(tree, facility)[0] != NULL and fitting_shift(tree, radius) > tree.root.shift:
-        rebuild(tree, False)  # Its point is right as it stands, but would tie with many needs.
-    return 0
+    if tree.root == NULL:
+        tree.shift = fitting_shift(tree, 2 * radius)
+    if not insert_point(tree, facility, <int16_t*>tree.forest.scratch):
+        return False
+    if fitting_shift(tree, radius) > tree.shift:
+        rebuild(tree)  # Its point is right as it stands, but would tie with many needs.
+    return True
 
 
 cdef int insert_point(Tree* tree, int32_t facility, Lane* point) except -1 nogil:
     if not locate(tree, facility, point):
-        leaf_of(tree, facility)[0] = NULL
-        return 0
+        return False
     cdef Block* block = make_room(tree, point, point, 0)
+    link(tree, facility)
     place(tree, block, facility, point)
     cdef double weight = tree.forest.facilities[facility].weight
     cdef double* rivals
@@ -51,23 +53,24 @@ cdef int insert_point(Tree* tree, int32_t facility, Lane* point) except -1 nogil
             if precedes(tree.forest, order, weight, facility, rivals[0], rival[0]):
                 rivals[0], rival[0] = weight, facility
         block = block.parent
-    tree.root.size += 1
-    return count_change(tree)
+    tree.size += 1
+    count_change(tree)
+    return True
 
 
 cdef int remove(Tree* tree, int32_t facility) except -1 nogil:
-    cdef Block* leaf = leaf_of(tree, facility)[0]
-    if leaf == NULL:
-        return 0
+    """It is in the tree."""
+    cdef Block* leaf = link_of(tree, facility).leaf
     tree.forest.visits += 1
-    tree.root.size -= 1
-    if tree.root.size == 0:
+    tree.size -= 1
+    if tree.size == 0:
         clear(tree)
         return 0
     cdef uint32_t slots = leaf.used
     while facilities(leaf)[lowest_bit(slots)] != facility:
         slots &= slots - 1
     leaf.used &= ~(1U << lowest_bit(slots))
+    unlink(tree, facility)
 
     cdef Block* block = leaf
     cdef int order
@@ -90,13 +93,13 @@ cdef int count_change(Tree* tree) except -1 nogil:
 
     A small tree is also built anew once a single leaf of fewer slots would hold it with ease.
     """
-    cdef Block* root = tree.root.block
-    if tree.root.size + 2 * FIRST_SLOTS <= root.slots:
-        return rebuild(tree, tree.root.many_ties)
+    cdef Block* root = tree.root
+    if tree.size + 2 * FIRST_SLOTS <= root.slots:
+        return rebuild(tree)
     if tree.width > 1 and root.height:
-        tree.root.changes += 1
-        if tree.root.changes > 2 * <uint32_t>tree.root.size:
-            rebuild(tree, tree.root.many_ties)
+        tree.changes += 1
+        if tree.changes > 2 * <uint32_t>tree.size:
+            rebuild(tree)
     return 0
 
 
@@ -105,11 +108,11 @@ cdef Block* make_room(Tree* tree, Lane* high, Lane* low, int height) except NULL
 
     Full blocks are split before they are entered, so a split always finds room in the parent.
     """
-    if tree.root.block == NULL:
-        tree.root.block = new_block(tree, 0, FIRST_SLOTS)
-    elif is_full(tree.root.block):
+    if tree.root == NULL:
+        tree.root = new_block(tree, 0, FIRST_SLOTS)
+    elif is_full(tree.root):
         grow(tree, high)
-    cdef Block* block = tree.root.block
+    cdef Block* block = tree.root
     cdef Block* child
     cdef Lane* tops
     cdef Lane* bottoms
@@ -146,15 +149,15 @@ cdef inline Fit best_fit(
 
 cdef int grow(Tree* tree, Lane* in_use) except -1 nogil:
     """Give a full root more slots or, where it has all, a parent."""
-    cdef Block* old = tree.root.block
+    cdef Block* old = tree.root
     cdef int slot
     if old.slots == FANOUT:
-        tree.root.block = new_block(tree, old.height + 1, FANOUT)
-        adopt(tree, tree.root.block, old, <Lane*>upper(tree.root.block))
+        tree.root = new_block(tree, old.height + 1, FANOUT)
+        adopt(tree, tree.root, old, <Lane*>upper(tree.root))
         return 0
-    tree.root.block = new_block(tree, 0, old.slots + FIRST_SLOTS)
+    tree.root = new_block(tree, 0, old.slots + FIRST_SLOTS)
     for slot in range(old.slots):
-        move(tree, old, slot, tree.root.block, in_use + 2 * tree.width)
+        move(tree, old, slot, tree.root, in_use + 2 * tree.width)
     free_block(tree, old)
     return 0
 
@@ -201,10 +204,10 @@ cdef int condense(Tree* tree, Block* block, Lane* high) except -1 nogil:
     if block.height and tree.width == 1:
         report_upwards(tree, block)
 
-    block = tree.root.block
+    block = tree.root
     if block.height and bit_count(block.used) == 1:
-        tree.root.block = branches(block).children[lowest_bit(block.used)]
-        tree.root.block.parent = NULL
+        tree.root = branches(block).children[lowest_bit(block.used)]
+        tree.root.parent = NULL
         free_block(tree, block)
     return 0
 

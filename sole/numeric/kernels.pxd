@@ -1,19 +1,24 @@
-from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t, uint64_t
 
 cdef extern from "sole/numeric/kernels.h" nogil:
     enum:
         FANOUT
+        LANES
 
-    int lowest_bit(uint32_t mask)
+    int lowest_bit(uint64_t mask)
     int bit_count(uint32_t mask)
     void* allocate_aligned(size_t size)
     void free_aligned(void* address)
 
-    ctypedef struct Test:
-        int64_t need
+    ctypedef struct Need:
+        int64_t exact
         int32_t dimension
-        int16_t maybe, sure
-        uint32_t passed
+        int16_t narrow[2]
+
+    ctypedef struct Needs:
+        const Need* each
+        int count
+        uint64_t live
 
     ctypedef struct Verdict:
         uint32_t maybe, sure
@@ -23,19 +28,31 @@ cdef extern from "sole/numeric/kernels.h" nogil:
 
     Split add_split(Split one, Split other)
 
+    ctypedef struct Strip:
+        double radii[LANES]
+        double weights[LANES]
+        double trips[LANES]
+
+    ctypedef struct Faded:
+        Split sum
+        double size
+        int64_t count
+
     ctypedef struct Fit:
         int slot
         bint grows
 
     ctypedef struct Kernels:
         const char* name
-        Verdict (*sift_narrow)(const void*, const void*, int, Test*, int) noexcept nogil
-        Verdict (*sift_exact)(const void*, const void*, int, Test*, int) noexcept nogil
+        Verdict (*sift_narrow)(const void*, int, const Needs*) noexcept nogil
+        Verdict (*sift_exact)(const void*, int, const Needs*) noexcept nogil
+        uint32_t (*pass_down)(const int16_t*, const Needs*, uint32_t, uint64_t*) noexcept nogil
         double (*masked_sum)(const double*, uint32_t) noexcept nogil
         Split (*masked_split_sum)(const double*, const double*, uint32_t) noexcept nogil
         int32_t (*masked_count)(const int32_t*, uint32_t) noexcept nogil
         uint32_t (*extremes)(const double*, int, uint32_t, bint) noexcept nogil
-        void (*best_tests)(const int16_t*, int, int, Test*, int) noexcept nogil
+        void (*cross_doors)(Strip*, int64_t, const double*, const double*, int) noexcept nogil
+        Faded (*add_linear)(const Strip*, int64_t, double) noexcept nogil
         Fit (*fit_narrow)(
             const int16_t*, const int16_t*, int, const int16_t*, const int16_t*, uint32_t
         ) noexcept nogil

@@ -1,8 +1,9 @@
 # A facility as a point in a cell's tree, with exact coordinates or narrow ones.
 
-from libc.stdint cimport int16_t, int32_t, int64_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint16_t
 
-from sole.decomposition._positions cimport measure
+from sole.decomposition._gaps cimport gaps_of, is_beyond
+from sole.decomposition._positions cimport measure, measure_one
 from sole.numeric._tree cimport Facility, Lane, Tree
 
 cdef enum:
@@ -17,40 +18,44 @@ cdef inline int16_t within(int64_t value, int64_t least, int64_t most) noexcept 
 
 cdef inline int fitting_shift(const Tree* tree, int64_t radius) noexcept nogil:
     """The finest scale at which narrow coordinates span such a radius, and the horizon."""
-    cdef int64_t span = min(max(radius, tree.root.horizon), tree.forest.longest)
-    cdef int shift = tree.root.shift if tree.root.block != NULL else 0
+    cdef int64_t span = min(max(radius, tree.horizon), tree.forest.longest)
+    cdef int shift = tree.shift if tree.root != NULL else 0
     while span >> shift >= HIGHEST_NARROW:
         shift += 1
     return shift
 
 
-cdef inline void measure_facility(
-    const Tree* tree, const Facility* facility, int first, int count, int64_t* distances
+cdef inline int64_t distance_in(
+    const Tree* tree, const Facility* facility, int dimension
 ) noexcept nogil:
-    """Its distances in some of the tree's dimensions."""
-    cdef int j
-    if tree.columns != NULL:
-        measure(
-            tree.forest.space, &facility.position, tree.forest.way, tree.columns + first, count,
-            distances
-        )
-    else:
-        for j in range(count):
-            distances[j] = facility.position.ends[first + j]
+    if tree.columns == NULL:
+        return facility.position.ends[dimension]
+    return measure_one(
+        tree.forest.space, &facility.position, tree.forest.way, tree.columns[dimension]
+    )
 
 
 cdef inline bint locate(Tree* tree, int32_t facility, Lane* point) noexcept nogil:
     """Work out a facility's point, and say whether it belongs in the tree."""
     cdef int64_t* distances = tree.forest.distances
-    cdef int64_t radius = tree.forest.facilities[facility].reach.radius, horizon = tree.root.horizon
-    cdef int dimension, width = tree.width, shift = tree.root.shift
-    measure_facility(tree, &tree.forest.facilities[facility], 0, width, distances)
+    cdef const Facility* record = &tree.forest.facilities[facility]
+    cdef int64_t radius = record.reach.radius, horizon = tree.horizon
+    cdef int dimension, width = tree.width, shift = tree.shift
+    cdef const uint16_t* gaps = gaps_of(tree.forest.space, record.position.rank, tree.forest.way)
+    if is_beyond(gaps, tree.level, radius + horizon):
+        return False
+    if tree.columns == NULL:
+        distances[0], distances[1] = record.position.ends[0], record.position.ends[1]
+    else:
+        measure(
+            tree.forest.space, &record.position, tree.forest.way, tree.columns, width, distances
+        )
     cdef int64_t coordinate, farthest = -horizon - 1
     for dimension in range(width):
         farthest = max(farthest, radius - distances[dimension])
     if farthest < -horizon:
         return False
-    tree.root.farthest = max(tree.root.farthest, farthest)
+    tree.farthest = max(tree.farthest, farthest)
     # All that lies beyond the horizon is alike, which keeps the boxes small.
     cdef int16_t beyond = within((-horizon >> shift) - 1, LOWEST_NARROW - 1, 0)
     for dimension in range(width):

@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, int64_t, uint32_t
 
 from sole.numeric._tree cimport (
     HIGHEST, LOWEST, MAX, MIN, PRODUCT, SUM, Block, Branches, Combine, Forest, Lane, Tree, branches,
-    facilities, first_facilities, first_weights, leaf_of, lower, precedes, totals, upper,
+    facilities, first_facilities, first_weights, link_of, lower, precedes, totals, upper,
 )
 from sole.numeric.kernels cimport FANOUT, Split, add_split, bit_count, lowest_bit
 
@@ -159,4 +159,4 @@ cdef inline void place(Tree* tree, Block* leaf, int32_t facility, const Lane* po
         columns[dimension * slots + slot] = point[dimension]
     totals(leaf)[slot] = tree.forest.facilities[facility].weight
     facilities(leaf)[slot] = facility
-    leaf_of(tree, facility)[0] = leaf
+    link_of(tree, facility).leaf = leaf

@@ -26,7 +26,7 @@ from sole.errors import InvalidInputError
 from sole.limits import check_memory
 from sole.semigroup import kd_tree, range_tree, ranking
 from sole.semigroup.tree import HIGHEST, LOWEST, Combine, Context, Frontier, Point, Query, Sum, Tree
-from sole.store import Asked
+from sole.store import Found, Terms
 
 WIDEST_RANGE_TREE = 4
 
@@ -81,7 +81,7 @@ class SemigroupStore:
         combine: Combine,
         key: Callable[[Any], Any] | None = None,
     ) -> None:
-        self.memory_limit_bytes = 2**62
+        self.memory_limit_bytes, self.spare_bytes = 2**62, 0
         self._hierarchy = geometry.hierarchy
         self._inward, self._outward = Probe(geometry), Probe(geometry, outward=True)
         self._context, self._key = Context(combine), key
@@ -153,8 +153,8 @@ class SemigroupStore:
         again = [replace(self._facility(number), link=None, points=()) for number in stale.tolist()]
         self._change(stale.tolist() + removed.tolist(), again, within_budget=False)
 
-    def tally(self, spot: Spot, radius: int, categories: Asked) -> tuple[Any, int]:
-        answer = Sum(self._context.combine)
+    def tally(self, spot: Spot, reach: Reach, terms: Terms) -> tuple[Any, int]:
+        radius, categories, answer = reach[0], terms[0], Sum(self._context.combine)
         queries: list[tuple[Tree, Query]] = []
         if self._further_entrances:  # A tree's totals would count a facility once for each.
             nearby = self._reaching(spot, radius, categories)
@@ -166,33 +166,39 @@ class SemigroupStore:
             answer.add(point.weight, 1)
         return answer.total, answer.count
 
+    def exact_tally(self, spot: Spot, reach: Reach, terms: Terms) -> None:
+        return None
+
     def tally_many(
-        self, spots: Spots, radii: Longs, categories: Asked
+        self, spots: Spots, reaches: Reaches, terms: Terms
     ) -> tuple[NDArray[Any], Longs]:
         totals, counts = np.empty(len(spots), object), np.empty(len(spots), np.int64)
-        for row, (spot, radius) in enumerate(zip(spots.tolist(), radii.tolist(), strict=True)):
-            totals[row], counts[row] = self.tally(spot, radius, categories)
+        for row, (spot, reach) in enumerate(zip(spots.tolist(), reaches.tolist(), strict=True)):
+            totals[row], counts[row] = self.tally(spot, reach, terms)
         return totals, counts
 
-    def top(
-        self, spot: Spot, radius: int, k: int, lowest: bool, categories: Asked
-    ) -> list[tuple[int, int]]:
-        self._rank_the_rest()
-        points = self._reaching(spot, radius, categories, LOWEST if lowest else HIGHEST, k)
-        return [(point.facility, self._trip(point)) for point in points]
+    def top(self, spot: Spot, reach: Reach, terms: Terms, k: int, order: str) -> list[Found]:
+        """For the nearest, it measures all that reach."""
+        if order == "nearest":
+            points = self._reaching(spot, reach[0], terms[0])
+            points = nsmallest(k, points, lambda point: (self._trip(point), point.text))
+        else:
+            self._rank_the_rest()
+            ranked_by = LOWEST if order == "lowest" else HIGHEST
+            points = self._reaching(spot, reach[0], terms[0], ranked_by, k)
+        return [(point.facility, self._trip(point), None) for point in points]
 
-    def nearest(self, spot: Spot, radius: int, k: int, categories: Asked) -> list[tuple[int, int]]:
-        """It measures all that reach."""
-        points = self._reaching(spot, radius, categories)
-        trips = nsmallest(k, [(self._trip(point), point.text, point.facility) for point in points])
-        return [(facility, distance) for distance, _, facility in trips]
-
-    def weights(self, spot: Spot, radius: int, categories: Asked) -> list[Any]:
-        points = self._reaching(spot, radius, categories)
+    def weights(self, spot: Spot, reach: Reach, terms: Terms) -> list[Any]:
+        points = self._reaching(spot, reach[0], terms[0])
         return [point.weight for point in sorted(points, key=attrgetter("text"))]
 
     def _reaching(
-        self, spot: Spot, radius: int, categories: Asked, order: int = HIGHEST, k: int = 2**62
+        self,
+        spot: Spot,
+        radius: int,
+        categories: tuple[int, ...],
+        order: int = HIGHEST,
+        k: int = 2**62,
     ) -> list[Point]:
         """The first k, each by its nearest entrance. Unranked facilities come last."""
         frontier = self._frontier(spot, radius, categories, order)
@@ -215,7 +221,9 @@ class SemigroupStore:
         assert facility is not None
         return facility
 
-    def _frontier(self, spot: Spot, radius: int, categories: Asked, order: int) -> Frontier:
+    def _frontier(
+        self, spot: Spot, radius: int, categories: tuple[int, ...], order: int
+    ) -> Frontier:
         frontier = Frontier(order)
         queries, nearby = self._queries(spot, radius, categories)
         for tree, query in queries:
@@ -225,7 +233,7 @@ class SemigroupStore:
         return frontier
 
     def _queries(
-        self, spot: Spot, radius: int, categories: Asked
+        self, spot: Spot, radius: int, categories: tuple[int, ...]
     ) -> tuple[list[tuple[Tree, Query]], list[Point]]:
         """The trees to ask, and the points on the query's own link that reach."""
         probe, nearby = self._inward, []
@@ -245,7 +253,7 @@ class SemigroupStore:
             (tree, tuple([each - radius for each in distances])) for tree, distances in cells
         ], nearby
 
-    def _trees_of(self, cell: int, categories: Asked) -> list[Tree]:
+    def _trees_of(self, cell: int, categories: tuple[int, ...]) -> list[Tree]:
         trees = [self._trees.get(_tree_key(category, cell)) for category in categories]
         return [tree for tree in trees if tree is not None]
 

@@ -7,10 +7,10 @@ from sole.index.standing import Standing
 from sole.index.window import Window
 from sole.numeric._store import NumericStore
 from sole.results import Answer
-from sole.store import Asked
+from sole.store import Terms
 
-BY_RADIUS: Asked
-BY_BOUND: Asked
+BY_RADIUS: Terms
+BY_BOUND: Terms
 
 class Listener:
     id: Id

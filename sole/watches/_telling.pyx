@@ -16,7 +16,7 @@ from sole.numeric.kernels cimport Split, add_split
 from sole.prefetch cimport prefetch, prefetch_bytes
 from sole.tuples cimport new_tuple
 
-BY_RADIUS, BY_BOUND = (0,), (1,)  # the categories of the watches' store
+BY_RADIUS, BY_BOUND = ((0,), None), ((1,), None)  # the terms for each category of watches
 
 cdef object by_text = attrgetter("text")
 

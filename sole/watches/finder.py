@@ -210,6 +210,6 @@ class Finder:
 def _entry(watch: Watch, bound: int | None) -> tuple[Reach, int]:
     """Its reach and its category in the second store."""
     if bound is None:
-        return watch.question.reach, BY_RADIUS[0]
+        return watch.question.reach, BY_RADIUS[0][0]
     approach = watch.question.reach[1]
-    return (bound - approach, approach, bound), BY_BOUND[0]
+    return (bound - approach, approach, bound), BY_BOUND[0][0]

@@ -43,7 +43,7 @@ def is_light(query: SumQuery | TopQuery) -> bool:
 
 
 def may_stall(index: Index, radius: float) -> bool:
-    """Whether even a light query may be slow, by looking past the horizon of a large cell."""
+    """Whether even a light query may be slow, by building a large cell's tree for its radius."""
     return radius > 0 and len(index) > _QUICKLY_REBUILT
 
 

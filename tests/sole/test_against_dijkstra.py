@@ -1,11 +1,11 @@
 import random
-from functools import partial
 
 import pytest
 
-from sole import Index
 from tests import networks
 from tests.sole.twins import Twins, store_of
+
+pytestmark = pytest.mark.usefixtures("some_cache")
 
 WEIGHTS = {
     "sum": lambda rng: rng.choice([1, 1, rng.uniform(-5, 5), rng.uniform(-1e9, 1e9)]),
@@ -47,7 +47,7 @@ def test_random_histories(family, directed, combine):
     ],
 )
 def test_trees_of_several_levels_as_they_grow_and_shrink(
-    family, directed, combine, simd, monkeypatch
+    family, directed, combine, simd, monkeypatch, eager_trees
 ):
     monkeypatch.setenv("SOLE_SIMD", simd)
     rng = random.Random(family.__name__)
@@ -140,20 +140,3 @@ def test_a_large_core_is_ordered_in_another_process(monkeypatch):
     twins = Twins(networks.with_lengths(networks.grid(400, rng), rng))
     twins.add_many(twins.on_the_boundary(210, 100, rng))
     assert twins.compare(210, k=200) == 100
-
-
-@pytest.mark.parametrize("ask", [Index.sum, partial(Index.top, k=5000)])
-def test_one_huge_edge_does_not_make_queries_settle_every_facility(ask):
-    """With radii as huge, it leaves all other narrow coordinates tied. The trees turn exact."""
-    rng = random.Random(3)
-    twins = Twins([*networks.with_lengths(networks.grid(100, rng), rng), (0, "far", 1e8)])
-    twins.add_many([(rng.randrange(100), i, 1, rng.randrange(100) / 10) for i in range(5000)])
-    twins.add_many([(vertex, f"mast {vertex}", 1, 1e8) for vertex in range(100)])
-    narrow_bytes = store_of(twins.index).allocated_bytes
-    for vertex in (11, 55, 88):
-        ask(twins.index, vertex)
-    assert store_of(twins.index).allocated_bytes > narrow_bytes
-    for facility in range(0, 5000, 2):
-        twins.add(rng.randrange(100), facility, 2, rng.randrange(100) / 10)
-    for vertex in (11, 55, 88):
-        twins.compare(vertex, radius=0.5)

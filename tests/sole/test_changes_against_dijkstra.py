@@ -13,6 +13,8 @@ from tests import networks
 from tests.oracle import Oracle
 from tests.sole.twins import Twins
 
+pytestmark = pytest.mark.usefixtures("some_cache")
+
 
 class Roadworks(Twins):
     """Keeps its own account of the edges, so that the oracle owes nothing to `index.graph`."""

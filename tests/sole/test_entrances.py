@@ -22,6 +22,8 @@ from sole import (
 from tests.networks import grid, with_lengths
 from tests.place_oracle import PlaceOracle
 
+pytestmark = pytest.mark.usefixtures("some_cache")
+
 ROAD = Graph.from_edges([("a", "b", 5), ("b", "c", 3)])
 
 

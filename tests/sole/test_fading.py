@@ -16,6 +16,8 @@ from tests.place_oracle import PlaceOracle
 from tests.sole.streets import Town, plain, streets
 from tests.sole.twins import Twins
 
+pytestmark = pytest.mark.usefixtures("some_cache")
+
 # Each decay, and its factor by the distance and by that distance's share of the two radii.
 DECAYS = [
     ("linear", lambda d, p: 1 - p),

@@ -14,6 +14,8 @@ from sole.watches.finder import Finder
 from tests import networks
 from tests.sole.watched import WatchedTwins
 
+pytestmark = pytest.mark.usefixtures("some_cache")
+
 
 def street(**options):
     return Index(Graph.from_edges([(i, i + 1, 1) for i in range(30)], **options))

@@ -14,6 +14,8 @@ from sole import BranchDecomposition, Place, TreeDecomposition
 from tests import networks
 from tests.sole.streets import Town, streets
 
+pytestmark = pytest.mark.usefixtures("some_cache")
+
 either_kind = pytest.mark.parametrize("directed", [False, True])
 
 

@@ -11,6 +11,8 @@ from sole import Graph, Index, SumOverflowError
 from tests import networks
 from tests.sole.twins import Twins
 
+pytestmark = pytest.mark.usefixtures("some_cache")
+
 WEIGHTS = {
     "tenths": lambda rng: rng.randrange(100) / 10,
     "whole, then not": lambda rng: rng.randrange(9) if rng.random() < 0.999 else 0.1,

@@ -19,6 +19,8 @@ from sole import (
 from tests import networks
 from tests.sole.twins import Twins
 
+pytestmark = pytest.mark.usefixtures("some_cache")
+
 both_stores = pytest.mark.parametrize("combine", ["sum", operator.add])
 
 SQUARE = Graph.from_edges([("a", "b", 1), ("b", "c", 1), ("c", "d", 1), ("d", "a", 1)])

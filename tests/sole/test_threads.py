@@ -4,12 +4,10 @@ import random
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
 import pytest
 
 from sole import Graph, Index
-from sole.arrays import NO_VERTEX, SPOT
-from sole.index._lock import Lock
+from sole._lock import Lock
 from sole.index.index import state_of
 from tests import networks
 from tests.sole.twins import Twins, store_of
@@ -52,24 +50,19 @@ def test_threads_share_an_index():
     assert all(twins.compare(vertex) for vertex in (0, 210, 399))
 
 
-def test_a_long_batch_lets_other_threads_run():
-    view, size = store_of(town(2500, 5000)).view(), 100_000
-    spots = np.array([(i % 2500, NO_VERTEX, 0) for i in range(size)], SPOT)
-    batch = spots, np.zeros(size, int), (0,), np.arange(size), np.empty(size), np.empty(size, int)
-    assert moves_during(lambda: view.tally_in_turn(*batch), lambda: view.visits)
-
-
-def test_a_long_batch_of_faded_sums_lets_other_threads_run():
+@pytest.mark.parametrize("decay", [None, "linear"])
+def test_a_long_batch_lets_other_threads_run(decay):
     index = town(2500, 5000)
-    vertices, store = list(range(2500)) * 10, store_of(index)
-    assert moves_during(lambda: index.sum_many(vertices, decay="linear"), lambda: store.visits)
+    vertices, store = list(range(2500)) * 40, store_of(index)
+    assert moves_during(lambda: index.sum_many(vertices, decay=decay), lambda: store.visits)
 
 
 @pytest.mark.parametrize("categories", [None, ["x", "y"] * 500])
 def test_a_batch_of_sums_does_not_wait_for_another(categories):
     index = town(400, 1000, categories=categories)
+    store_of(index).favour = -1e12  # To build a tree, it would wait for the other's turn to end.
     state, expected = state_of(index), [index.sum(vertex) for vertex in range(400)]
-    with ThreadPoolExecutor(1) as pool, state.lock.shared, state.trees_lock.shared:
+    with ThreadPoolExecutor(1) as pool, state.lock.shared, store_of(index).trees_lock.shared:
         assert pool.submit(index.sum_many, range(400)).result(PATIENCE_S).tolist() == expected
 
 
@@ -92,7 +85,7 @@ def test_the_lock_is_held_alone_only_once_the_last_sharer_has_left():
 
 
 @pytest.mark.parametrize("categories", [["x"], ["x", "y", None]])
-def test_each_batch_sees_one_state_while_others_widen_horizons_and_change(categories):
+def test_each_batch_sees_one_state_while_others_build_trees_and_change(categories, eager_trees):
     """One facility reaches everywhere and keeps changing its weight, so a batch shows its state."""
     rng = random.Random(4)
     twins = Twins(networks.with_lengths(networks.grid(400, rng), rng))

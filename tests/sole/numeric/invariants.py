@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from sole.decomposition._probe import Probe
 from sole.index.index import state_of
-from sole.numeric._cells import LONGEST_LIST
+from sole.numeric import _records
 from tests.sole.twins import Twins
 
 FANOUT, MIN_FILL = 32, 8
@@ -14,7 +14,7 @@ FOLDS = {"sum": sum, "min": min, "max": max, "product": math.prod}
 
 
 class CheckedTwins(Twins):
-    """Checks every node after each step. Weights must combine without rounding."""
+    """Checks every node after each step. It needs a connected graph, and sums that never round."""
 
     def __init__(self, edges, directed=False, combine="sum"):
         super().__init__(edges, directed, combine)
@@ -23,7 +23,9 @@ class CheckedTwins(Twins):
         self.probe = Probe(self.contents.decomposition.geometry, outward=True)
         self.members = {}  # by number: rank, site, weight, and a point for each tree on the way
         self.numbers, self.texts = {}, {}
-        self.tallest = 0
+        self.tallest, self.is_narrow = 0, self.index.width <= _records.NARROW
+        self.longest = _records.LONGEST_NARROW_LIST if self.is_narrow else _records.LONGEST_LIST
+        self.tile_size = self.contents.decomposition.geometry.tiling.tile_size
 
     def add(self, *facility):
         super().add(*facility)
@@ -48,7 +50,7 @@ class CheckedTwins(Twins):
         self.check()
 
     def compare(self, *query):
-        """A query can widen a horizon, or turn a tree exact."""
+        """A query can earn a tree, or a wider one."""
         count = super().compare(*query)
         self.check()
         return count
@@ -60,9 +62,10 @@ class CheckedTwins(Twins):
         units = self.oracle.units(radius)
         points = [[units - each for each in distances] for distances in [*separators, (0,)]]
         self.members[number], self.texts[number] = Member(rank, site, weight, points), str(facility)
+        self.members[number].radius = units
 
     def trees(self):
-        return [node.tree for node in nodes_of(self.store.copy_of_nodes())]
+        return [node.tree for node in nodes_of(self.store.copy_of_nodes()) if node.tree]
 
     def check(self):
         self.check_node(self.store.copy_of_nodes(), self.members, 0)
@@ -70,11 +73,17 @@ class CheckedTwins(Twins):
     def check_node(self, node, members, level):
         """`level` counts the trees above its children."""
         assert node.count == len(members), "members"
+        assert all(each.radius <= node.widest for each in members.values()), "widest"
+        longest = self.longest
+        if len(node.ranks) > self.tile_size:
+            longest = min(12, len(node.ranks) // self.tile_size)
         if not node.children:
             assert sorted(node.listed) == sorted(members), "members"
-            assert node.count <= LONGEST_LIST or node.site >= 0, "long list"
+            assert node.count <= longest or node.site >= 0, "long list"
+            radii = [members[number].radius for number in node.listed]
+            assert radii == sorted(radii, reverse=True) or node.site >= 0, "order"
         else:
-            assert node.count > 2 * LONGEST_LIST // 3, "needless division"
+            assert node.count >= max(1, 3 * longest / 4), "needless division"
             assert sum(child.count for child in node.children) == node.count, "members"
         for child in node.children:
             inside = {
@@ -82,8 +91,9 @@ class CheckedTwins(Twins):
                 for number, each in members.items()
                 if each.rank in child.ranks and child.site in (-1, each.site)
             }
-            self.check_tree(child.tree, inside, level)
-            self.check_node(child, inside, level + (child.tree.width > 0))
+            if child.tree or self.is_narrow:
+                self.check_tree(child.tree, inside, level)
+            self.check_node(child, inside, level + 1)
 
     def check_tree(self, tree, members, level):
         found = []

@@ -25,7 +25,7 @@ def test_every_single_call_on_a_tree_is_within_theorem_1(family, n, m, radii):
     # 2,000 leaves, and the square roots of their leaf counts add up to over 40.
     bound = log2(n) * log2(m) / 3
     worst = {name: max(counts) for name, counts in visits(family, n, m, radii).items()}
-    assert 0 < worst["first sum"] <= bound
+    assert 0 < worst["sum"] <= bound
     assert 0 < worst["top 1"] <= bound
     assert 0 < worst["top k"] <= bound + K * log2(m) / 6
     assert 0 < worst["add"] <= 2 * bound
@@ -57,10 +57,11 @@ def test_every_cell_of_a_tree_has_one_dimension(family, directed):
 
 
 def test_a_removal_that_thins_every_level_is_still_one_pass_up_the_tree():
-    index, m = Index(Graph.from_edges([(0, 1, 50000)])), 22000
+    index, m = Index(Graph.from_edges([(0, 1, 50000)])), 28000
     index.add_many([0] * m, range(m), 1, range(m))
     store, worst = store_of(index), 0
-    trees = [node.tree for node in nodes_of(store.copy_of_nodes()) if node.tree.root]
+    trees = [node.tree for node in nodes_of(store.copy_of_nodes()) if node.tree]
+    trees = [tree for tree in trees if tree.root]
     cells, levels = len(trees), trees[0].root.height + 1
     assert levels == 4
     for i in range(m):
@@ -86,7 +87,7 @@ def test_changes_on_a_wider_graph_are_logarithmic_on_average(family, n, m, radii
 @each_wider_graph
 @each_order
 @each_size
-def test_queries_on_a_wider_graph_are_cheap_once_horizons_are_wide(family, n, m, radii):
+def test_queries_on_a_wider_graph_are_cheap(family, n, m, radii):
     """This holds at these sizes. It is not a bound: see the next test."""
     counts = visits(family, n, m, radii)
     assert 0 < max(counts["sum"]) <= log2(n) * log2(m)

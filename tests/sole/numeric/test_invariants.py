@@ -6,6 +6,7 @@ from operator import setitem
 
 import pytest
 
+from tests.sole.conftest import set_caches
 from tests.sole.numeric.invariants import CheckedTwins
 from tests.sole.numeric.networks import ladder, random_tree, three_tree
 
@@ -53,18 +54,18 @@ def test_a_tree_grows_to_three_levels_and_shrinks_to_nothing(order):
     assert all(tree.root is None for tree in twins.trees())
 
 
-@pytest.mark.parametrize("count", [1, 12, 13, 32, 33, 784, 785])
+@pytest.mark.parametrize("count", [1, 12, 13, 32, 33, 900, 901])
 def test_bulk_builds_at_the_sizes_where_the_shape_changes(count):
     twins = CheckedTwins(ROAD)
     twins.add_many(crowd(random.Random(count), [0], range(count), 5000))
-    assert twins.tallest == (count > 12) + (count > 32) + (count > 784)
+    assert twins.tallest == (count > 12) + (count > 32) + (count > 900)
 
 
 def test_a_tree_of_four_levels_shrinks_from_one_end():
     rng, twins = random.Random(0), CheckedTwins(ROAD)
-    twins.add_many([(0, i, weight(rng), i / 8) for i in range(22000)])
+    twins.add_many([(0, i, weight(rng), i / 8) for i in range(28000)])
     assert twins.tallest == 4
-    for start, end in pairwise([0, 700, 9000, 21000]):
+    for start, end in pairwise([0, 700, 9000, 27000]):
         twins.remove_many(list(range(start, end)))
     assert twins.compare(1, 5000) == 1000
 
@@ -92,7 +93,7 @@ def test_a_thin_block_joins_a_neighbour_however_full(order):
         (three_tree, False, "max"),
     ],
 )
-def test_random_steps(family, directed, combine):
+def test_random_steps(family, directed, combine, each_cache):
     rng, twins = random.Random(combine), CheckedTwins(family(12), directed, combine)
     reached = 0
     for step in range(300):
@@ -109,7 +110,7 @@ def test_random_steps(family, directed, combine):
         else:
             twins.add(*crowd(rng, range(12), [rng.randrange(400)], 20, combine)[0])
     assert reached > 100
-    assert twins.tallest >= 2
+    assert twins.tallest >= {"off": 0, "flapping": 1}.get(each_cache, 2)
 
 
 def widest_cell(twins):
@@ -124,29 +125,33 @@ def widest_cell(twins):
 
 
 @pytest.mark.parametrize("order", ["random", "sorted", "reversed", "equal"])
-def test_three_levels_in_several_dimensions(order):
+@pytest.mark.parametrize("lanes", ["exact", "narrow"])
+def test_three_levels_in_several_dimensions(order, lanes, monkeypatch):
+    if lanes == "narrow":
+        set_caches("flapping", monkeypatch)
     rng, twins = random.Random(order), CheckedTwins(three_tree(8))
     vertices = widest_cell(twins)
     added = [
-        (rng.choice(vertices), i, weight(rng), 12 + RADII[order](i, rng) / 1000) for i in range(900)
+        (rng.choice(vertices), i, weight(rng), 12 + RADII[order](i, rng) / 1000) for i in range(990)
     ]
-    twins.add_many(added[:860])
-    for facility in added[860:]:
+    twins.add_many(added[:950])
+    twins.index.sum_many(range(8))
+    for facility in added[950:]:
         twins.add(*facility)
     assert any(tree.root and tree.root.height == 2 and tree.width > 1 for tree in twins.trees())
     for i in range(40):
         twins.remove(i)
-    for start in range(40, 900, 86):
-        twins.remove_many(list(range(start, start + 86)))
+    for start in range(40, 990, 95):
+        twins.remove_many(list(range(start, start + 95)))
         twins.compare(rng.randrange(8))
     assert not any(tree.root for tree in twins.trees())
 
 
-def test_horizons_widen_to_take_in_what_they_hid():
+def test_a_wider_tree_takes_in_what_the_last_one_hid(eager_trees):
     rng, twins = random.Random(0), CheckedTwins(ladder(24))
     twins.add_many(crowd(rng, range(24), range(300), 3))
-    held = [sum(tree.size for tree in twins.trees())]
-    for radius in (4, 15, 200):
+    held = []
+    for radius in (0, 4, 15, 200):
         for vertex in range(0, 24, 3):
             twins.compare(vertex, radius)
         held.append(sum(tree.size for tree in twins.trees()))
@@ -155,21 +160,10 @@ def test_horizons_widen_to_take_in_what_they_hid():
     assert held[0] < held[1] < held[2] < held[3]
 
 
-def test_a_tree_with_many_ties_turns_exact():
-    rng, twins = random.Random(0), CheckedTwins(ladder(8))
-    twins.add_many([(int(vertex), *rest) for vertex, *rest in twins.on_the_boundary(0, 1200, rng)])
-    assert not any(tree.exact for tree in twins.trees() if tree.width > 1)
-    twins.compare(0)
-    assert any(tree.exact for tree in twins.trees() if tree.width > 1)
-    for facility in rng.sample(list(twins.numbers), 10):
-        twins.remove(facility)
-    twins.compare(0)
-
-
 @pytest.fixture(scope="module")
 def tall():
     twins = CheckedTwins(ROAD)
-    twins.add_many(crowd(random.Random(0), [0], range(900), 5000))
+    twins.add_many(crowd(random.Random(0), [0], range(990), 5000))
     return twins
 
 
@@ -194,7 +188,7 @@ def first_leaf(tree):
             "members",
             lambda tree: setitem(first_leaf(tree).upper, 0, first_leaf(tree).upper[0][::-1]),
         ),
-        ("size", lambda tree: setattr(tree, "size", 899)),
+        ("size", lambda tree: setattr(tree, "size", 989)),
     ],
 )
 def test_the_checker_names_each_broken_rule(tall, rule, damage):

@@ -46,7 +46,6 @@ def visits(family, n, m, radii="random"):
         )
     for _ in range(100):
         vertex, radius = rng.randrange(n), rng.choice([0, rng.uniform(0, span / 2)])
-        count("first sum", index.sum, vertex, radius)  # may widen horizons
         count("sum", index.sum, vertex, radius)
         for order in ("highest", "lowest"):
             count("top 1", index.top, vertex, 1, radius, order)

@@ -10,6 +10,8 @@ from tests import networks
 from tests.oracle import Oracle
 from tests.sole.twins import Twins
 
+pytestmark = pytest.mark.usefixtures("each_cache")
+
 
 @pytest.mark.parametrize("width", [63, 64, 65, 66, 130])
 def test_separators_of_any_width(width):

@@ -4,14 +4,18 @@ from sole.arrays import Ints, Reach, Reaches, Spot, Spots
 from sole.decomposition._positions import Geometry
 
 COMBINES: tuple[str, ...]
+NARROW: int
 LONGEST_LIST: int
+LONGEST_NARROW_LIST: int
 
-class Cells:
+class Records:
     kernels: str
+    tree_count: int
+    is_merged: bool
     visits: int
     allocated_bytes: int
     bytes_per_facility: int
-    memory_limit_bytes: int
+    spare_bytes: int
     def __init__(
         self, geometry: Geometry, combine: str, portable: bool, reverse: bool = False
     ) -> None: ...

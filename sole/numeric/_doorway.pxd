@@ -1,0 +1,37 @@
+from libc.stdint cimport int32_t, int64_t
+
+from sole.decomposition._positions cimport Spot
+from sole.decomposition._tiles cimport Stage
+from sole.numeric._fading cimport Fading
+from sole.numeric._hits cimport Hit
+from sole.numeric._sweep cimport Sweep
+from sole.numeric._tree cimport Reach
+from sole.numeric.kernels cimport Faded, Strip
+
+cdef enum:
+    MOST_DOORS = 32
+
+
+cdef class Doorway:
+    cdef Sweep sweep
+    cdef const int32_t[::1] junctions  # the vertices, by rank
+    cdef const Stage* tile
+    cdef int64_t queries_left  # in the tile
+    cdef bint is_open
+    cdef int32_t[MOST_DOORS] doors  # ranks
+    # The facilities outside the tile that reach a door
+    cdef int32_t* outsiders
+    cdef int32_t* places  # by facility: among those
+    cdef Strip* strips
+    cdef double* distances  # by strip, door and lane
+    cdef int64_t count, room, place_room, strip_room, distance_room
+
+    cdef int foresee(
+        self, const Spot* spots, const Reach* reaches, const int64_t* rows, int64_t count
+    ) except -1 nogil
+    cdef void find_doors(self) noexcept nogil
+    cdef int open(self, int64_t radius) except -1 nogil
+    cdef int64_t place_of(self, const Hit* hit) except -1 nogil
+    cdef bint is_inside(self, int32_t facility) noexcept nogil
+    cdef int add_up(self, Spot spot, Reach reach, Fading fading, Faded* total) except -1 nogil
+    cdef Faded add_outsiders(self, Fading fading, double radius) noexcept nogil
