@@ -33,8 +33,8 @@ class Store(Protocol):
         """The room that the budget keeps for each."""
 
     @property
-    def spare_bytes(self) -> int:
-        """And beside that. A store's caches stay within the two, so they never cost a change."""
+    def reserved_bytes(self) -> int:
+        """That room for all. Caches stay within it, so they never get a change refused."""
 
     @property
     def allocated_bytes(self) -> int: ...

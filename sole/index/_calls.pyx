@@ -8,6 +8,7 @@ from sole.checks.ids import id_text, new_id, plain_id
 from sole.checks.numbers import extent, finite_number
 from sole.errors import SoleError
 from sole.graph.resolution import PRODUCT_ERROR as PYTHONS_PRODUCT_ERROR
+from sole.index._registry import REGISTRY_BYTES as PYTHONS_REGISTRY_BYTES
 from sole.index.arguments import MISSING, asked_categories, new_category, require
 from sole.index.locating import LONGEST_WITH_PLACES, describe, overflow
 from sole.places import Place
@@ -26,6 +27,7 @@ from sole.numeric._tree cimport Reach
 from sole.numeric.summaries cimport Tally
 
 cdef int32_t NO_VERTEX = PYTHONS_NO_VERTEX
+cdef int64_t REGISTRY_BYTES = PYTHONS_REGISTRY_BYTES
 cdef int64_t LARGEST_PLAIN = 10**15
 cdef double PRODUCT_ERROR = PYTHONS_PRODUCT_ERROR
 cdef object missing = MISSING
@@ -44,7 +46,7 @@ cdef class Calls:
     cdef object length_of  # an edge, in units
     cdef NumericStore compiled  # the store, or None if it is the one in Python
     cdef double units_per_length
-    cdef int64_t network_bytes, facility_bytes, budget_bytes, most_facilities, id_bytes
+    cdef int64_t network_bytes, budget_bytes, most_facilities, id_bytes
     # The last that a call gave, with their units and their `Fading`.
     cdef double last_radius
     cdef int64_t last_units
@@ -65,7 +67,7 @@ cdef class Calls:
         self.vertices, self.registry = contents.vertices, contents.registry
         self.length_of = contents.decomposition.geometry.groups.length
         self.compiled = contents.store if self.numeric else None
-        self.network_bytes, self.facility_bytes = contents.network_bytes, contents.facility_bytes
+        self.network_bytes = contents.network_bytes
 
     @property
     def limits(self):
@@ -231,10 +233,11 @@ cdef class Calls:
         """For one more facility, by a count that errs on the safe side of `check_room`'s."""
         if self.compiled is None or len(self.registry.numbers) >= self.most_facilities:
             return False
-        cdef int64_t size_bytes = self.network_bytes + self.compiled.taken_bytes()
+        cdef int64_t size_bytes = self.network_bytes + self.compiled.bytes_per_facility
+        size_bytes += max(self.compiled.room_bytes(), self.compiled.taken_bytes())
         for observer in self.observers:
             size_bytes += observer.memory_bytes
-        size_bytes += (self.registry.size() + 1) * self.facility_bytes
+        size_bytes += (self.registry.size() + 1) * REGISTRY_BYTES
         return size_bytes <= self.budget_bytes
 
     cdef fading_of(self, decay):

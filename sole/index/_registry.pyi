@@ -11,6 +11,7 @@ from sole.index.standing import Standing
 from sole.results import Effect, Facility
 from sole.store import Found, Store
 
+REGISTRY_BYTES: int
 ENTRY: np.dtype[np.void]
 
 class Registry:

@@ -26,6 +26,7 @@ from sole.tuples cimport new_tuple
 
 cdef int64_t EXACT_AS_FLOAT = 2**53
 
+REGISTRY_BYTES = 350  # for each facility, with its id, once the table of ids has doubled
 ENTRY = np.dtype(
     [
         ("spot", SPOT),

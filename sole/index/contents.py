@@ -36,7 +36,6 @@ class Contents:
     store: Store
     registry: Registry
     network_bytes: int
-    facility_bytes: int  # kept for each
 
     def category_numbers(self, names: Names) -> tuple[int, ...]:
         if names is None:

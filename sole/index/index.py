@@ -151,8 +151,7 @@ class Index(Queries):
     ) -> None:
         """Place all the facilities in turn or, if one is refused, none.
 
-        A batch that is large beside the index builds its trees anew, which is several times
-        faster than adding one by one. One weight, radius or category can stand for all.
+        One weight, radius or category can stand for all.
         """
         require(facilities=facilities, weights=weights, radii=radii)
         state, locations = self._state, listed(vertices, lat, lon, max_snap_distance)

@@ -12,7 +12,7 @@ from sole.errors import InvalidInputError
 from sole.graph import Graph, parts_of
 from sole.graph.snapping import Snapper
 from sole.index._calls import Calls
-from sole.index._registry import Registry
+from sole.index._registry import REGISTRY_BYTES, Registry
 from sole.index.allocator import trim_heap
 from sole.index.answering import Question
 from sole.index.arguments import Combine
@@ -27,7 +27,6 @@ from sole.semigroup import SemigroupStore
 from sole.store import Store
 from sole.supplied import SuppliedDecomposition, separator_tree
 
-_REGISTRY_BYTES_PER_FACILITY = 350
 _INDEX_BYTES = 24_000  # the buffers and objects of even the smallest
 _LARGE_GRAPH = 50_000
 
@@ -95,7 +94,7 @@ class IndexState(Calls):
         else:
             store = SemigroupStore(geometry, self.combine, self.key)
         registry = Registry(store, self.resolution, self.numeric)
-        size_bytes = base_bytes + decomposition.memory_bytes + store.spare_bytes
+        size_bytes = base_bytes + decomposition.memory_bytes
         return Contents(
             graph,
             parts.vertices,
@@ -107,7 +106,6 @@ class IndexState(Calls):
             store,
             registry,
             size_bytes,
-            store.bytes_per_facility + _REGISTRY_BYTES_PER_FACILITY,
         )
 
     def set_limits(self, limits: Limits) -> None:
@@ -137,11 +135,9 @@ class IndexState(Calls):
         store, size_bytes = contents.store, contents.network_bytes
         for observer in self.observers:
             size_bytes += observer.memory_bytes
-        each_bytes = contents.facility_bytes
-        kept_bytes = contents.registry.size() * each_bytes
-        taken_bytes = store.allocated_bytes - store.spare_bytes
-        size_bytes += kept_bytes if kept_bytes > taken_bytes else taken_bytes
-        return size_bytes + new_count * each_bytes
+        kept_bytes = store.reserved_bytes + contents.registry.size() * REGISTRY_BYTES
+        size_bytes += max(kept_bytes, store.allocated_bytes)
+        return size_bytes + new_count * (store.bytes_per_facility + REGISTRY_BYTES)
 
     def check_categories(self, names: Iterable[str | None]) -> None:
         known = self.contents.registry.categories

@@ -8,7 +8,7 @@ facility takes two additions. Those that reach are its **hits**, with their exac
 
 A **node** is a cell as far as one category's facilities go (`_nodes`). One with too long a list is
 divided, below a tile too, and a crowded group into its sites. A large cell with hardly any
-facilities lists them itself, as **strays**, which are measured by their rows.
+facilities lists them itself, as **loners**, which are measured by their rows.
 
 ## Trees are a cache
 
@@ -23,7 +23,8 @@ radius. The facility reaches if any coordinate meets its need.
           ------- 380 ------->     s2     ------- 100 ------->      120 >= 100, so it reaches
 
 A node has a tree only while its queries pay for its changes (`accounts`). On a narrow graph every
-node has one, for the sake of the paper's bounds. A tree has **blocks** of 32 **slots**:
+node has one, for the sake of the paper's bounds; only the facilities on a query's own link are
+always read one by one. A tree has **blocks** of 32 **slots**:
 
 1. An inner block holds, for each child, a box around its points, their combined weight, and the
    first facility in either order. A box may be too large, never too small. To **sift** a block is

@@ -18,6 +18,7 @@ cdef class Doorway:
     cdef const Stage* tile
     cdef int64_t queries_left  # in the tile
     cdef bint is_open
+    cdef int64_t radius  # up to which
     cdef int32_t[MOST_DOORS] doors  # ranks
     # The facilities outside the tile that reach a door
     cdef int32_t* outsiders
@@ -30,7 +31,7 @@ cdef class Doorway:
         self, const Spot* spots, const Reach* reaches, const int64_t* rows, int64_t count
     ) except -1 nogil
     cdef void find_doors(self) noexcept nogil
-    cdef int open(self, int64_t radius) except -1 nogil
+    cdef int open(self) except -1 nogil
     cdef int64_t place_of(self, const Hit* hit) except -1 nogil
     cdef bint is_inside(self, int32_t facility) noexcept nogil
     cdef int add_up(self, Spot spot, Reach reach, Fading fading, Faded* total) except -1 nogil

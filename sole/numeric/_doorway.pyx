@@ -41,7 +41,8 @@ cdef class Doorway:
     ) except -1 nogil:
         """At a tile's first query, open its doors if enough others follow."""
         cdef const Space* space = self.sweep.forest.space
-        cdef int64_t radius = reaches[rows[0]].radius, i = 1
+        cdef int64_t i, end = 0, served = 0, radius = 0
+        cdef double total = 0
         if self.queries_left:
             self.queries_left -= 1
             return 0
@@ -49,13 +50,16 @@ cdef class Doorway:
         self.tile = space.top_stage
         while self.tile.halves[0] != NULL:
             self.tile = self.tile.halves[rank >= self.tile.halves[0].end_rank]
-        while i < count and rank_of(space, spots[rows[i]]) < self.tile.end_rank:
-            radius, i = max(radius, reaches[rows[i]].radius), i + 1
-        self.queries_left = i - 1
+        while end < count and rank_of(space, spots[rows[end]]) < self.tile.end_rank:
+            total, end = total + reaches[rows[end]].radius + reaches[rows[end]].approach, end + 1
+        for i in range(end):  # One that is far wider than the rest goes alone, or all would pay.
+            if reaches[rows[i]].radius <= 2 * total / end:
+                radius, served = max(radius, reaches[rows[i]].radius), served + 1
+        self.queries_left, self.radius = end - 1, radius
         self.is_open = self.sweep.top_count and self.tile.door_count <= min(
-            i // QUERIES_FOR_A_DOOR, MOST_DOORS
+            served // QUERIES_FOR_A_DOOR, MOST_DOORS
         )
-        return self.open(radius) if self.is_open else 0
+        return self.open() if self.is_open else 0
 
     cdef void find_doors(self) noexcept nogil:
         """A stage knows them only by their slots."""
@@ -69,7 +73,7 @@ cdef class Doorway:
                     if self.tile.doors[j] == space.slots[~group.members[i].name]:
                         self.doors[j] = ~group.members[i].name
 
-    cdef int open(self, int64_t radius) except -1 nogil:
+    cdef int open(self) except -1 nogil:
         cdef const Hit* hit
         cdef int64_t i, place, door, door_count = self.tile.door_count
         reserve(<void**>&self.places, &self.place_room, self.sweep.forest.room, sizeof(int32_t))
@@ -77,7 +81,7 @@ cdef class Doorway:
         self.count = 0
         for door in range(door_count):
             spot = Spot(self.junctions[self.doors[door]], NOWHERE, 0)
-            self.sweep.list_hits(spot, Reach(radius, 0, 0))
+            self.sweep.list_hits(spot, Reach(self.radius, 0, 0))
             for i in range(self.sweep.hits.count):
                 hit = &self.sweep.hits.each[i]
                 self.is_open &= hit.distance < LONGEST
@@ -121,6 +125,8 @@ cdef class Doorway:
         cdef const Forest* forest = self.sweep.forest
         cdef double[MOST_DOORS] onward
         cdef int64_t i, distance
+        if reach.radius > self.radius:
+            return False
         self.sweep.run(spot, reach, TO_SCAN, 0, self.tile)
         for i in range(self.tile.door_count):
             distance = self.sweep.probe.from_door(self.doors[i]) + reach.approach

@@ -10,7 +10,8 @@ from sole.prefetch cimport prefetch_bytes
 cdef enum:
     NO_SITE = -1
     BY_SITES = -1  # as `middle`
-    MOST_STRAYS = 12  # in a list above the tiles
+    HEAP_ARITY = 16
+    MOST_LONERS = 12  # in a list above the tiles
 
 
 # The slots of a position's two doors.
@@ -35,10 +36,10 @@ cdef struct Node:
     int32_t count  # of facilities
     int32_t most  # that it may list
     int32_t room  # in `entries`, or in `children`, where it is also their number
-    int64_t widest  # no entry below has a larger radius
+    int64_t widest  # the largest radius below
     Tree* tree  # all its facilities, as its siblings see them
     const Stage* stage  # NULL below a tile
-    Entry* entries  # the widest first, except on a site
+    Entry* entries  # the widest first: sorted, or on a site as a heap
     int32_t site
     bint merged  # whether it belongs to no category, but has the facilities of all
     Account account
@@ -63,7 +64,7 @@ cdef inline Node blank_node(
     """Where there is under one facility to a tile, to measure each takes less than a sweep."""
     cdef int32_t most = forest.longest_list if site == NO_SITE else INT32_MAX
     if stage != NULL and stage.halves[0] != NULL:
-        most = min((stage.end_rank - stage.first_rank) // forest.space.tile_size, MOST_STRAYS)
+        most = min((stage.end_rank - stage.first_rank) // forest.space.tile_size, MOST_LONERS)
     return Node(NULL, BY_SITES, 0, most, 0, 0, NULL, stage, NULL, site, merged, Account(0, 0, 0, 0))
 
 

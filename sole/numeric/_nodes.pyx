@@ -1,7 +1,7 @@
 """One category's part of the hierarchy, whose lowest nodes list the facilities.
 
 A node is divided when its list grows too long: a cell into its halves, and a group into its sites.
-It is joined again once three quarters of that many are left.
+It is joined again when all its facilities would fill less than three quarters of one list.
 """
 
 from libc.stdlib cimport free
@@ -124,17 +124,17 @@ cdef inline void pay_for_change(const Forest* forest, Node* node) noexcept nogil
 
 
 cdef int enlist(Forest* forest, Node* node, const Entry* entry) except -1 nogil:
-    """A site's list can have any length, so it is in no order, and each record knows its slot."""
     if node.count == node.room:
         set_room(forest, node, node.count + node.count // 4 + 2)
     cdef Entry* entries = node.entries
     cdef int32_t slot = node.count
-    while node.site == NO_SITE and slot and entries[slot - 1].radius < entry.radius:
+    node.count, node.widest = node.count + 1, max(node.widest, entry.radius)
+    if node.site != NO_SITE:
+        fill_heap(forest, node, slot, entry[0])
+        return 0
+    while slot and entries[slot - 1].radius < entry.radius:
         entries[slot], slot = entries[slot - 1], slot - 1
     entries[slot] = entry[0]
-    if node.site != NO_SITE:
-        forest.facilities[entry.facility].slots[node.merged] = slot
-    node.count, node.widest = node.count + 1, max(node.widest, entry.radius)
     return 0
 
 
@@ -146,14 +146,29 @@ cdef int delist(Forest* forest, Node* node, int32_t facility) except -1 nogil:
         while entries[slot].facility != facility:
             slot += 1
         memmove(entries + slot, entries + slot + 1, (node.count - slot) * sizeof(Entry))
-        node.widest = entries[0].radius if node.count else 0
-    else:
-        slot = forest.facilities[facility].slots[node.merged]
-        entries[slot] = entries[node.count]
-        forest.facilities[entries[slot].facility].slots[node.merged] = slot
+    elif (slot := forest.facilities[facility].slots[node.merged]) < node.count:
+        fill_heap(forest, node, slot, entries[node.count])
+    node.widest = entries[0].radius if node.count else 0
     if node.count <= node.room // 2 - 4 or not node.count:
         set_room(forest, node, node.count + node.count // 4)
     return 0
+
+
+cdef void fill_heap(Forest* forest, Node* site, int64_t hole, Entry entry) noexcept nogil:
+    """A site's list can have any length, so it is a heap, and each record knows its slot there."""
+    cdef Entry* entries = site.entries
+    cdef int64_t child, other
+    while True:
+        other = (hole - 1) // HEAP_ARITY
+        if hole == 0 or entries[other].radius >= entry.radius:
+            other = hole * HEAP_ARITY + 1
+            for child in range(other, min(other + HEAP_ARITY, site.count)):
+                other = child if entries[child].radius > entries[other].radius else other
+            if other >= site.count or entries[other].radius <= entry.radius:
+                break
+        entries[hole] = entries[other]
+        forest.facilities[entries[hole].facility].slots[site.merged], hole = hole, other
+    entries[hole], forest.facilities[entry.facility].slots[site.merged] = entry, hole
 
 
 cdef int set_room(Forest* forest, Node* node, int32_t room) except -1 nogil:
@@ -227,7 +242,7 @@ cdef int divide(Forest* forest, Node* node, Cell cell) except -1 nogil:
             else:
                 child = &node.children[side_of(forest.space, &cell, position.rank)]
             enlist(forest, child, &whole.entries[i])
-        for i in range(0 if is_group(&cell) else 2):
+        for i in range(node.room):
             if node.children[i].count > node.children[i].most:
                 divide(forest, &node.children[i], half(forest.space, &cell, i))
     finally:

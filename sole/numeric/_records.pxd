@@ -22,7 +22,8 @@ cdef class Records:
     cdef int32_t size, numbered, category_count
     cdef bint is_narrow
     cdef bint torn  # stays set if a change fails part-way
-    cdef readonly int64_t bytes_per_facility, spare_bytes
+    cdef readonly int64_t bytes_per_facility
+    cdef int64_t spare_bytes
 
     cdef int64_t taken_bytes(self) noexcept
     cdef int64_t room_bytes(self) noexcept

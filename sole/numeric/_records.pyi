@@ -15,7 +15,7 @@ class Records:
     visits: int
     allocated_bytes: int
     bytes_per_facility: int
-    spare_bytes: int
+    reserved_bytes: int
     def __init__(
         self, geometry: Geometry, combine: str, portable: bool, reverse: bool = False
     ) -> None: ...

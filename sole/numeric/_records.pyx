@@ -86,6 +86,10 @@ cdef class Records:
         return self.forest.visits
 
     @property
+    def reserved_bytes(self):
+        return self.room_bytes()
+
+    @property
     def allocated_bytes(self):
         return self.taken_bytes()
 
@@ -174,8 +178,10 @@ cdef class Records:
     cdef int64_t taken_bytes(self) noexcept:
         return self.forest.allocated_bytes + <int64_t>self.numbered * RECORD_BYTES
 
-    cdef inline int64_t room_bytes(self) noexcept:
-        return self.spare_bytes + self.size * self.bytes_per_facility
+    cdef int64_t room_bytes(self) noexcept:
+        """Vacant records come out of the trees' share, up to one for each facility."""
+        cdef int64_t idle = max(0, self.numbered - 2 * <int64_t>self.size)
+        return self.spare_bytes + self.size * self.bytes_per_facility + idle * RECORD_BYTES
 
     cdef int put_one(
         self, int32_t facility, str text, Spot spot, double weight, Reach reach, int32_t category
@@ -292,7 +298,7 @@ cdef class Records:
 
     cdef int merge_more(self, int64_t count) except -1:
         """Copy so many more facilities into the merged nodes, if there is room for all."""
-        cdef int level = self.level_to_fell((self.numbered - self.merged_end) * <int64_t>LIST_BYTES)
+        cdef int level = self.level_to_fell((self.size - self.merged.count) * <int64_t>LIST_BYTES)
         cdef int32_t facility, end = min(self.merged_end + count, self.numbered)
         if level < 0:
             return 0

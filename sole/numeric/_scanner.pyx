@@ -5,10 +5,10 @@ import numpy as np
 cimport cython
 from libc.stdint cimport INT64_MIN, int32_t
 
-from sole.decomposition._positions cimport Geometry
+from sole.decomposition._positions cimport Geometry, Position
 from sole.memory cimport reserve
 from sole.numeric._hits cimport Hit
-from sole.numeric._nodes cimport NO_SITE, Entry
+from sole.numeric._nodes cimport HEAP_ARITY, NO_SITE
 from sole.numeric._tree cimport NEAREST, Facility
 from sole.numeric.accounts cimport ENTRY_STEPS, MEASURE_STEPS
 from sole.numeric.kernels cimport FANOUT
@@ -22,21 +22,58 @@ cdef class Scanner:
 
     cdef int64_t scan(self, const Node* node, int64_t gap, bint is_own) except -1 nogil:
         """All the lists of a node in the tile that has just been measured. Returns the steps."""
-        cdef int64_t i, steps = 0
+        cdef int64_t i, count = 0
+        if not node.count or gap > node.widest + self.radius:
+            return 0
         if node.children != NULL:
             for i in range(node.room):
-                steps += self.scan(&node.children[i], gap, is_own)
-            return steps
-        reserve(
-            <void**>&self.hits.each, &self.hits.room, self.hits.count + node.count, sizeof(Hit)
+                count += self.scan(&node.children[i], gap, is_own)
+            return count
+        if node.site == NO_SITE:
+            count = self.read(node.entries, node.count, gap - self.radius, is_own)
+        elif (gap := self.gap_to_site(node.entries, is_own)) <= self.bound:
+            count = self.read(node.entries, 1, INT64_MIN, is_own)
+            count += self.read_heap(node, 0, gap - self.radius, is_own)
+        self.visits += (count + FANOUT - 1) // FANOUT
+        if self.wanted:
+            self.tighten()
+        return ENTRY_STEPS * count
+
+    cdef int64_t gap_to_site(self, const Entry* entry, bint is_own) noexcept nogil:
+        """All on a vertex are equally far. Those along a link are no nearer than their doors."""
+        cdef const Position* position = &self.hits.forest.facilities[entry.facility].position
+        cdef int64_t one = self.distances[entry.doors.slots[0]]
+        cdef int64_t other = self.distances[entry.doors.slots[1]]
+        if position.site & 1:
+            return 0 if is_own else min(one, other)
+        return min(
+            position.via[0] + one, position.via[1] + other, self.probe.past_no_door(position)
         )
+
+    cdef int64_t read_heap(
+        self, const Node* site, int64_t parent, int64_t least, bint is_own
+    ) except -1 nogil:
+        """Below one entry, as far as radii are large enough. Returns how many were read."""
+        cdef int64_t first = parent * HEAP_ARITY + 1, child, count
+        cdef int64_t end = min(first + HEAP_ARITY, site.count)
+        if first >= end or site.entries[parent].radius < least:
+            return 0
+        count = self.read(site.entries + first, end - first, INT64_MIN, is_own)
+        for child in range(first, min(end, site.count // HEAP_ARITY + 1)):
+            count += self.read_heap(site, child, least, is_own)
+        return count
+
+    cdef inline int64_t read(
+        self, const Entry* first, int64_t count, int64_t least, bint is_own
+    ) except -1 nogil:
+        """Up to the first entry whose radius is below the least. Returns how many were read."""
+        reserve(<void**>&self.hits.each, &self.hits.room, self.hits.count + count, sizeof(Hit))
         cdef const int64_t* distances = &self.distances[0]
         cdef const Facility* record
-        cdef const Entry* entry = node.entries
-        cdef const Entry* end = entry + node.count
+        cdef const Entry* entry = first
+        cdef const Entry* end = first + count
         cdef Hit* hit = self.hits.each + self.hits.count
         cdef int64_t distance, radius = self.radius
-        cdef int64_t least = gap - radius if node.site == NO_SITE else INT64_MIN
         cdef int32_t own_doors = self.own_doors.both if is_own else -1
         while entry < end and entry.radius >= least:
             distance = min(
@@ -55,12 +92,9 @@ cdef class Scanner:
             hit += distance <= entry.radius + radius
             entry += 1
         self.hits.count = hit - self.hits.each
-        self.visits += (entry - node.entries + FANOUT - 1) // FANOUT
-        if self.wanted:
-            self.tighten()
-        return ENTRY_STEPS * (entry - node.entries)
+        return entry - first
 
-    cdef int64_t measure_strays(self, const Node* node, int64_t gap) except -1 nogil:
+    cdef int64_t measure_loners(self, const Node* node, int64_t gap) except -1 nogil:
         """A list above the tiles, by the rows. Returns the steps."""
         cdef const Facility* records = self.hits.forest.facilities
         cdef const Entry* entry

@@ -18,7 +18,7 @@ from sole.numeric.kernels cimport Split
 
 cdef enum:
     TURN = 256  # queries of a batch between two chances to build a tree
-    MERGED_BY_A_QUERY = 32
+    MERGED_FOR_A_CATEGORY = 4  # facilities, by each query
     CHANGES_FOR_A_QUERY = 16  # to the merged nodes, which take about as long as those save it
 
 cdef dict ORDERS = {"highest": HIGHEST, "lowest": LOWEST, "nearest": NEAREST}
@@ -150,7 +150,7 @@ cdef class NumericStore(Records):
         if end != ALL:
             with self.trees_lock:
                 if self.merged_end != ALL:
-                    self.merge_more(count * MERGED_BY_A_QUERY)
+                    self.merge_more(count * sweep.top_count * MERGED_FOR_A_CATEGORY)
             sweep.earns_trees = self.merged_end in (end, ALL)
         if self.merged_end == ALL:
             sweep.tops[0], sweep.top_count = &self.merged, 1

@@ -34,7 +34,7 @@ cdef struct Bill:
 # A node that is yet to be met, and the sibling that pays for it.
 cdef struct Part:
     Node* node
-    int64_t bill
+    int64_t bill  # or for one of the query's own nodes, its level
 
 
 # A cell in reach: its distances at the doors, and its node in each category.

@@ -164,7 +164,9 @@ cdef class Sweep:
             for slot in range(end):
                 distances[slot] = min(distances[slot], via + door.row[slot])
             known = min(known, end)
-        for i in range(self.last_level if known < last.first else 0):
+        if known == last.first:
+            return
+        for i in range(self.last_level):
             if self.path[i].end > known:
                 carry_down(self.path[i], self.forest.way, distances)
 
@@ -199,7 +201,7 @@ cdef class Sweep:
             self.measure_own_tile()
         for i in range(self.top_count):
             if is_above_tiles(self.parts[i].node):
-                self.scanner.measure_strays(self.parts[i].node, 0)
+                self.scanner.measure_loners(self.parts[i].node, 0)
             elif self.parts[i].node.children == NULL:
                 self.scanner.scan(self.parts[i].node, 0, True)
             else:
@@ -306,7 +308,7 @@ cdef class Sweep:
         for i in range(stop.first_part, stop.end_part):
             part = self.parts[i]
             if part.node.children == NULL and stage.halves[0] != NULL:
-                self.bills[part.bill].steps += self.scanner.measure_strays(part.node, stop.gap)
+                self.bills[part.bill].steps += self.scanner.measure_loners(part.node, stop.gap)
             else:
                 self.parts[end_part], end_part = part, end_part + 1
         if end_part == stop.first_part:
@@ -322,7 +324,9 @@ cdef class Sweep:
             self.bills[part.bill].steps += steps
             if stage.halves[0] == NULL:
                 self.bills[part.bill].steps += self.scanner.scan(part.node, stop.gap, False)
-        for side in range(2 if stage.halves[0] != NULL else 0):
+        if stage.halves[0] == NULL:
+            return 0
+        for side in range(2):
             first_part = self.part_count
             for i in range(stop.first_part, end_part):
                 self.add_part(&self.parts[i].node.children[side], self.parts[i].bill)

@@ -81,7 +81,7 @@ class SemigroupStore:
         combine: Combine,
         key: Callable[[Any], Any] | None = None,
     ) -> None:
-        self.memory_limit_bytes, self.spare_bytes = 2**62, 0
+        self.memory_limit_bytes = 2**62
         self._hierarchy = geometry.hierarchy
         self._inward, self._outward = Probe(geometry), Probe(geometry, outward=True)
         self._context, self._key = Context(combine), key
@@ -89,7 +89,7 @@ class SemigroupStore:
         self._facilities: dict[int, _Facility | None] = {}
         self._chain = ranking.Chain()
         self._unranked: set[int] = set()
-        self._allocated_bytes = self._further_entrances = 0
+        self._size = self._allocated_bytes = self._further_entrances = 0
 
     @property
     def bytes_per_facility(self) -> int:
@@ -97,6 +97,10 @@ class SemigroupStore:
         points_bytes = self._hierarchy.mean_depth * _BYTES_PER_POINT
         coordinates_bytes = self._hierarchy.mean_coordinates * _BYTES_PER_COORDINATE
         return _BYTES_PER_FACILITY + round(points_bytes + coordinates_bytes)
+
+    @property
+    def reserved_bytes(self) -> int:
+        return self._size * self.bytes_per_facility
 
     @property
     def allocated_bytes(self) -> int:
@@ -321,6 +325,7 @@ class SemigroupStore:
         facilities |= {facility.number: facility for facility in added}
         unranked = {facility.number for facility in added if facility.link is None}
         further = sum(each.entrance > 0 for each in added) - sum(each.entrance > 0 for each in gone)
+        size = self._size + len(added) - len(gone)
 
         # CPython runs signal handlers only at calls and loops, so Ctrl-C cannot part these lines.
         self._trees |= trees
@@ -328,7 +333,7 @@ class SemigroupStore:
         self._unranked -= vacant
         self._unranked |= unranked
         self._further_entrances += further
-        self._chain, self._allocated_bytes = chain, size_bytes
+        self._chain, self._size, self._allocated_bytes = chain, size, size_bytes
         for cell, tree in trees.items():
             if tree is None:
                 del self._trees[cell]

@@ -183,8 +183,8 @@ class Finder:
 
     def _measure(self) -> None:
         """The index reads the result at every add, which is far more often than it changes."""
-        reserved = len(self.numbers) * self._store.bytes_per_facility
-        self.memory_bytes = self._watch_bytes + max(reserved, self._store.allocated_bytes)
+        store = self._store
+        self.memory_bytes = self._watch_bytes + max(store.reserved_bytes, store.allocated_bytes)
 
     def _doubt(self, numbers: Iterable[int]) -> None:
         for watch in map(self._by_number.__getitem__, numbers):

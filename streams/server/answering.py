@@ -30,7 +30,9 @@ MAX_BATCH_CPU_S = 5.0
 """The graph's events wait while a batch is answered."""
 
 _LIGHT_K = 32
-_QUICKLY_REBUILT = 50_000  # facilities, whose cells take about 0.1 s
+# Facilities whose trees are built in about 0.1 s: for any radius, and for a radius of 0.
+_QUICKLY_REBUILT = 50_000
+_QUICKLY_BUILT = 250_000
 
 
 def is_light(query: SumQuery | TopQuery) -> bool:
@@ -43,8 +45,8 @@ def is_light(query: SumQuery | TopQuery) -> bool:
 
 
 def may_stall(index: Index, radius: float) -> bool:
-    """Whether even a light query may be slow, by building a large cell's tree for its radius."""
-    return radius > 0 and len(index) > _QUICKLY_REBUILT
+    """Whether even a light query may be slow, by building the tree of a large cell."""
+    return len(index) > (_QUICKLY_REBUILT if radius > 0 else _QUICKLY_BUILT)
 
 
 class Answering:

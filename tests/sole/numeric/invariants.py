@@ -73,7 +73,7 @@ class CheckedTwins(Twins):
     def check_node(self, node, members, level):
         """`level` counts the trees above its children."""
         assert node.count == len(members), "members"
-        assert all(each.radius <= node.widest for each in members.values()), "widest"
+        assert node.widest == max((each.radius for each in members.values()), default=0), "widest"
         longest = self.longest
         if len(node.ranks) > self.tile_size:
             longest = min(12, len(node.ranks) // self.tile_size)
@@ -81,7 +81,8 @@ class CheckedTwins(Twins):
             assert sorted(node.listed) == sorted(members), "members"
             assert node.count <= longest or node.site >= 0, "long list"
             radii = [members[number].radius for number in node.listed]
-            assert radii == sorted(radii, reverse=True) or node.site >= 0, "order"
+            for i in range(1, len(radii)):
+                assert radii[(i - 1) // 16 if node.site >= 0 else i - 1] >= radii[i], "order"
         else:
             assert node.count >= max(1, 3 * longest / 4), "needless division"
             assert sum(child.count for child in node.children) == node.count, "members"

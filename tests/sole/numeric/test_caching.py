@@ -87,8 +87,7 @@ def test_trees_stay_within_the_room_that_is_counted_and_cost_no_facility_its_pla
     assert 2 * store_of(bare).allocated_bytes < store.allocated_bytes
     assert accepted(cached) == accepted(bare)
     for facility in range(COUNT):
-        room_bytes = store.spare_bytes + len(cached) * store.bytes_per_facility
-        assert not store.tree_count or store.allocated_bytes <= room_bytes
+        assert not store.tree_count or store.allocated_bytes <= store.reserved_bytes
         cached.remove(facility)
 
 
@@ -120,3 +119,29 @@ def test_a_crowd_on_one_vertex_costs_its_neighbours_and_its_changes_little():
     assert index.sum(1274) < index.sum(1275)
     index.remove(25_000)
     assert store.visits - before < 200
+
+
+@pytest.mark.parametrize("options", [{"decay": "linear"}, {"k": 3, "order": "nearest"}])
+def test_a_crowd_that_does_not_reach_is_not_read(options):
+    index = town(count=0)
+    index.add_many([1275] * 50_000, range(50_000), 1, [i / 1e9 for i in range(50_000)])
+    index.add(1275, "mast", 1, 1e6)
+    assert visits(index, Index.top if "k" in options else Index.sum, **options) < 40
+
+
+def test_an_index_that_has_shrunk_still_earns_trees():
+    index = town(count=10 * COUNT)
+    index.remove_many(range(COUNT, 10 * COUNT))
+    counted_bytes, swept = index.memory_bytes, visits(index)
+    index.sum_many(range(SIZE))
+    assert visits(index) < swept / 2
+    assert index.memory_bytes == counted_bytes
+
+
+def test_a_few_wide_queries_do_not_make_a_faded_batch_wide():
+    index, radii = town(radius=5), [1e6 * (vertex % 100 == 0) for vertex in range(SIZE)] * 3
+    store, vertices = store_of(index), list(range(SIZE)) * 3
+    sums = index.sum_many(vertices, radii, decay="linear").tolist()
+    together = store.visits
+    assert sums == [index.sum(*each, decay="linear") for each in zip(vertices, radii, strict=True)]
+    assert together < store.visits - together

@@ -74,8 +74,8 @@ def test_the_copy_follows_changes_of_edges(queries):
 
 def test_no_single_query_fills_the_copy_but_a_large_batch_does():
     index = town()
-    assert not any(is_merged(index) for _ in range(50))
-    assert any(is_merged(index) for _ in range(50))
+    assert not any(is_merged(index) for _ in range(40))
+    assert any(is_merged(index) for _ in range(40))
     index = town()
     index.sum_many(range(400))
     assert is_merged(index)
@@ -118,6 +118,4 @@ def test_the_copy_lives_in_the_room_that_the_budget_keeps():
     index.sum_many(list(range(400)) * 20, 9)
     assert is_merged(index)
     assert index.memory_bytes == counted_bytes
-    assert (
-        bare_bytes < store.allocated_bytes <= store.spare_bytes + COUNT * store.bytes_per_facility
-    )
+    assert bare_bytes < store.allocated_bytes <= store.reserved_bytes
