@@ -40,10 +40,10 @@ def draw(rows: list[Row], path: Path) -> None:
 
 
 def _chosen(rows: list[Row]) -> list[Row]:
-    """Each on the first network that has it, but those against the buckets on all."""
+    """Each on the first network that has it."""
     first: dict[tuple[str, ...], Row] = {}
     for row in rows:
         if row.unit == "s" and row.target and not row.at_most:
-            first.setdefault((row.name, row.against, row.network * (row.against == "buckets")), row)
+            first.setdefault((row.name, row.against), row)
     order = list(dict.fromkeys([*COLOURS, *(row.against for row in rows)]))
     return sorted(first.values(), key=lambda row: order.index(row.against))

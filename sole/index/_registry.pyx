@@ -67,7 +67,7 @@ cdef class Registry:
             facility.snap_distance = entry.snap_distance
         if number in self.entrances:
             facility.entrances = tuple(
-                [snap_of(&self.entries[<Py_ssize_t>each], vertices) for each in self.entrances[number]]
+                [snap_of(&self.entries[<Py_ssize_t>i], vertices) for i in self.entrances[number]]
             )
         return facility
 

@@ -33,8 +33,7 @@ LONGEST_NARROW_LIST = 12
 cdef enum:
     RECORD_BYTES = 176  # with its place in `texts`, and among a query's hits
     LIST_BYTES = 70  # an entry, the spare room beside it, and its share of the nodes
-    CACHE_BYTES = 800  # that trees may take for each facility
-    SPARE_BYTES = 48  # and for each junction, since small trees take more for their size
+    SPARE_BYTES = 48  # for each junction, since small trees take more for their size
 
 
 cdef class Records:
@@ -51,9 +50,10 @@ cdef class Records:
         cdef size_t point_bytes = (geometry.hierarchy.width + 2) * sizeof(int64_t)
         resize(<void**>&self.forest.distances, point_bytes)
         resize(<void**>&self.forest.scratch, (FANOUT + 2) * point_bytes)
-        tree_bytes = 10 * geometry.hierarchy.mean_coordinates + 20 * geometry.hierarchy.mean_depth
-        self.bytes_per_facility = RECORD_BYTES + LIST_BYTES + (
-            int(tree_bytes) + 20 if self.is_narrow else CACHE_BYTES
+        # For trees of any horizon, on nearly all levels.
+        self.bytes_per_facility = RECORD_BYTES + LIST_BYTES + int(
+            (10 if self.is_narrow else 2.5) * geometry.hierarchy.mean_coordinates
+            + 18 * (geometry.hierarchy.mean_depth + 1)
         )
         if not (self.is_narrow or reverse):
             self.spare_bytes = SPARE_BYTES * geometry.hierarchy.count
