@@ -22,6 +22,7 @@ cdef class Query:
     ) except -1 nogil
     cdef int finish_hits(self, const Reach* reach) except -1 nogil
     cdef int list_hits(self, Spot spot, Reach reach) except -1 nogil
+    cdef int list_weights(self, Spot spot, Reach reach) except -1 nogil
     cdef int rank(self, Spot spot, Reach reach, int64_t k, int order) except -1 nogil
     cdef int add_best_of_trees(self, int64_t k, int order) except -1 nogil
     cdef int add_up(self, Spot spot, Reach reach, Tally* tally) except -1 nogil

@@ -1,4 +1,4 @@
-"""The answers, from a sweep's hits and the trees that it has left, in buffers of its own."""
+"""A query's answer, from the hits of its sweep and the trees that the sweep has left."""
 
 import numpy as np
 
@@ -8,8 +8,8 @@ cimport cython
 from libc.math cimport INFINITY, isfinite, ldexp
 
 from sole.numeric._fading cimport STEPS
-from sole.numeric._search cimport Lead
 from sole.numeric._hits cimport Hit
+from sole.numeric._search cimport Lead
 from sole.numeric._sweep cimport TO_ADD, TO_RANK, TO_SCAN
 from sole.numeric._tree cimport NEAREST, SUM
 from sole.numeric.kernels cimport FANOUT, Faded, Split
@@ -32,6 +32,15 @@ cdef class Query:
     cdef int list_hits(self, Spot spot, Reach reach) except -1 nogil:
         self.sweep.list_hits(spot, reach)
         return self.finish_hits(&reach)
+
+    cdef int list_weights(self, Spot spot, Reach reach) except -1 nogil:
+        """As `list_hits`, where distances matter only as far as they fade the weights."""
+        if not self.takes_trees():
+            return self.list_hits(spot, reach)
+        self.sweep.run(spot, reach, TO_ADD)
+        self.sweep.search.list_into(self.hits)
+        self.sweep.bill_search()
+        return 0
 
     cdef inline int finish_hits(self, const Reach* reach) except -1 nogil:
         if self.hits.has_entrances:
@@ -100,10 +109,8 @@ cdef class Query:
         cdef double error = self.rest_error(tally)
         if error and not (error < INFINITY and rounds_alike(Split(tally.value, tally.rest), error)):
             if tally.count > self.hits.count:
-                self.list_hits(spot, reach)
-            with gil:
-                values = self.hits.values()
-                tally.value = exact_sum(values) if np.isfinite(values).all() else INFINITY
+                self.list_weights(spot, reach)
+            tally.value = sum_slowly(self.hits)
         else:
             tally.value += tally.rest
         return 0
@@ -140,3 +147,9 @@ cdef class Query:
         if self.fading is None and steps * size * EPSILON < self.forest.grain:
             return 0
         return steps * steps * size
+
+
+cdef double sum_slowly(Hits hits) except? -1 with gil:
+    """Apart, since a function with a Python variable takes the GIL whenever it ends."""
+    values = hits.values()
+    return exact_sum(values) if np.isfinite(values).all() else INFINITY

@@ -44,6 +44,7 @@ cdef class TreeSearch:
     cdef Verdict verdict_on(self, const Visit* visit, const char* columns) noexcept nogil
     cdef uint32_t sift(self, Visit* visit) noexcept nogil
     cdef int64_t spare(self, Visit* visit, int slot) noexcept nogil
+    cdef int64_t prefetch_ahead(self, int64_t fetched, int64_t turn) noexcept nogil
     cdef void prefetch_visit(self, const Visit* visit) noexcept nogil
     cdef int list_into(self, Hits hits) except -1 nogil
     cdef void measure(self, Hit* first, Hit* end, int64_t radius) noexcept nogil

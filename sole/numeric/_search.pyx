@@ -96,9 +96,7 @@ cdef class TreeSearch:
         cdef uint32_t sure
         cdef Visit* visit
         while turn < self.visit_count:
-            while fetched < min(self.visit_count, turn + AHEAD):
-                self.prefetch_visit(&self.visits[fetched])
-                fetched += 1
+            fetched = self.prefetch_ahead(fetched, turn)
             visit, block = &self.visits[turn], self.visits[turn].block
             if visit.height:
                 sure = self.verdict_on(visit, lower(visit.tree, block)).sure & block.used
@@ -162,8 +160,9 @@ cdef class TreeSearch:
         """Add a hit for each facility that reaches, yet to be measured."""
         cdef const Block* block
         cdef uint32_t slots
-        cdef int64_t turn = 0
+        cdef int64_t turn = 0, fetched = self.visit_count
         while turn < self.visit_count:
+            fetched = self.prefetch_ahead(fetched, turn)
             block = self.visits[turn].block
             if block.height:
                 self.add_children(turn, block.used)
@@ -194,6 +193,12 @@ cdef class TreeSearch:
                 hit.distance = hit.radius + radius - self.spare(
                     &self.visits[hit.lead // FANOUT], hit.lead % FANOUT
                 )
+
+    cdef inline int64_t prefetch_ahead(self, int64_t fetched, int64_t turn) noexcept nogil:
+        while fetched < min(self.visit_count, turn + AHEAD):
+            self.prefetch_visit(&self.visits[fetched])
+            fetched += 1
+        return fetched
 
     cdef inline void prefetch_visit(self, const Visit* visit) noexcept nogil:
         """It reads no block but a root, since that would be to wait for it."""

@@ -13,7 +13,7 @@ from sole.numeric._nodes cimport NO_SITE, Node, fell, plant, site_cell
 from sole.numeric._records cimport ALL, check_whole
 from sole.numeric._sweep cimport NO_TREE
 from sole.numeric._tree cimport HIGHEST, LOWEST, NEAREST, OPEN, most_bytes
-from sole.numeric.accounts cimport Account, note_query, price
+from sole.numeric.accounts cimport WAIT_STEPS, Account, note_query, price
 from sole.numeric.kernels cimport Split
 
 cdef enum:
@@ -71,14 +71,14 @@ cdef class NumericStore(Records):
 
     def weights(self, tuple spot, tuple reach, tuple terms):
         cdef Query query = self.asking(self.query, terms)
-        query.list_hits(spot_of(spot), reach_of(reach))
+        query.list_weights(spot_of(spot), reach_of(reach))
         self.settle(query)
         return query.hits.values()
 
     def reaching(self, tuple spot, int64_t radius, tuple terms):
         """For watches: the facilities that reach, in no order."""
         cdef Query query = self.asking(self.query, terms)
-        query.list_hits(spot_of(spot), Reach(radius, 0, 0))
+        query.list_weights(spot_of(spot), Reach(radius, 0, 0))
         self.settle(query)
         return [query.hits.each[i].facility for i in range(query.hits.count)]
 
@@ -112,7 +112,7 @@ cdef class NumericStore(Records):
         for first in range(0, rows.shape[0], TURN):
             with nogil:
                 for i in range(first, min(first + TURN, rows.shape[0])):
-                    query.list_hits(spots[rows[i]], reaches[rows[i]])
+                    query.list_weights(spots[rows[i]], reaches[rows[i]])
                     query.hits.spread(amounts[rows[i]], <Split*>&totals[0, 0])
             self.settle(query)
         return totals.base.sum(axis=1)
@@ -179,16 +179,17 @@ cdef class NumericStore(Records):
         cdef Node* node = bill.node
         cdef Account* account = &node.account
         cdef double cost = price(node.count, node.tree.size if node.tree != NULL else 0)
+        cdef bint is_shared = self.trees_lock.shared.holders
         note_query(account, bill.steps, bill.swept)
         account.credit = max(account.credit + self.favour, 0)
         if node.tree != NULL and not (bill.swept and bill.radius > node.tree.horizon):
             account.credit = min(account.credit, cost)
-            if not account.credit:
+            if not account.credit and not is_shared:
                 with self.trees_lock:
                     fell(node)
             return 0
         account.radius = bill.radius
-        if account.credit < cost * (1 + (node.tree != NULL)):
+        if account.credit < cost * (1 + (node.tree != NULL)) + WAIT_STEPS * is_shared:
             return 0
         account.credit = 0
         return self.grant_tree(bill)

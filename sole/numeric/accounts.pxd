@@ -18,6 +18,7 @@ cdef enum:
     CHANGE_STEPS = 650
     CANDIDATE_STEPS = 80  # of a build, for each facility of its node
     POINT_STEPS = 300  # and for each that goes into it
+    WAIT_STEPS = 1000000  # for another thread's batch to end its turn
 
 
 cdef struct Account:

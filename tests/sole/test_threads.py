@@ -60,7 +60,6 @@ def test_a_long_batch_lets_other_threads_run(decay):
 @pytest.mark.parametrize("categories", [None, ["x", "y"] * 500])
 def test_a_batch_of_sums_does_not_wait_for_another(categories):
     index = town(400, 1000, categories=categories)
-    store_of(index).favour = -1e12  # To build a tree, it would wait for the other's turn to end.
     state, expected = state_of(index), [index.sum(vertex) for vertex in range(400)]
     with ThreadPoolExecutor(1) as pool, state.lock.shared, store_of(index).trees_lock.shared:
         assert pool.submit(index.sum_many, range(400)).result(PATIENCE_S).tolist() == expected

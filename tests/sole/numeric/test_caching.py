@@ -145,3 +145,13 @@ def test_a_few_wide_queries_do_not_make_a_faded_batch_wide():
     together = store.visits
     assert sums == [index.sum(*each, decay="linear") for each in zip(vertices, radii, strict=True)]
     assert together < store.visits - together
+
+
+def test_statistics_earn_trees_too():
+    index = town()
+    answer, swept = index.stats(1275), visits(index, Index.stats)
+    for vertex in range(SIZE):
+        index.stats(vertex)
+    assert index.stats(1275) == answer
+    assert store_of(index).tree_count > 0
+    assert visits(index, Index.stats) < swept
