@@ -96,14 +96,6 @@ cdef inline void prefetch_starts(const Space* space, const Position* position) n
     prefetch(space.rows.starts + max(position.doors[1], 0))
 
 
-cdef inline void prefetch_column(
-    const Space* space, const Position* position, int way, Column to
-) noexcept nogil:
-    cdef const int64_t* column = space.rows.entries[way] + to.column
-    prefetch(column + space.rows.starts[position.doors[0]])
-    prefetch(column + space.rows.starts[position.doors[position.doors[1] >= 0]])
-
-
 cdef inline void prefetch_rows(
     const Space* space, const Position* position, int way
 ) noexcept nogil:

@@ -1,7 +1,7 @@
 from libc.stdint cimport int32_t, int64_t
 
 from sole.decomposition._hierarchy cimport MAX_DEPTH, Cell
-from sole.decomposition._positions cimport Geometry, Position, Space, Spot, half, side_of
+from sole.decomposition._positions cimport Geometry, Position, Space, Spot
 
 cdef enum:
     REMEMBERED_DOORS = 32
@@ -37,16 +37,3 @@ cdef class Probe:
     cdef int64_t past_no_door(self, const Position* position) noexcept nogil
     cdef int64_t along_link(self, const Position* position) noexcept nogil
     cdef int64_t within_group(self, int32_t member) noexcept nogil
-
-
-cdef inline const Cell* step_down(Probe probe, int level) noexcept nogil:
-    """As `cell`, for the level below a known one that has several junctions."""
-    cdef const Level* last = &probe.levels[level - 1]
-    if probe.depth == level:
-        probe.levels[level].cell = half(
-            probe.space, &last.cell, side_of(probe.space, &last.cell, probe.position.rank)
-        )
-        probe.levels[level].distances = last.distances + last.cell.width
-        probe.levels[level].measured = False
-        probe.depth += 1
-    return &probe.levels[level].cell

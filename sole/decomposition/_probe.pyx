@@ -13,7 +13,7 @@ from sole.decomposition._distances cimport IN, OUT, Door, door_distance, door_of
 from sole.decomposition._gaps cimport gaps_of
 from sole.decomposition._groups cimport DOWN, NOWHERE, UP, Member, walk
 from sole.decomposition._positions cimport (
-    UPPER, end_member, locate_member, locate_spot, measure, prefetch_spots,
+    UPPER, end_member, half, locate_member, locate_spot, measure, prefetch_spots,
     prefetch_starts, rank_of, side_of, whole_graph,
 )
 from sole.decomposition.no_path cimport NO_PATH
@@ -97,17 +97,18 @@ cdef class Probe:
 
     cdef const Cell* cell(self, int level) noexcept nogil:
         """Below the cell of one junction comes one more, with that junction as its separator."""
-        cdef Level* last
+        cdef const Level* last
+        cdef Cell cell
         while self.depth <= level:
             last = &self.levels[self.depth - 1]
             if last.cell.end - last.cell.first > 1:
-                step_down(self, self.depth)
-            else:
-                self.levels[self.depth] = Level(
-                    Cell(self.space.own_columns + self.position.rank, 1, 0, 0, 0),
-                    last.distances + last.cell.width, False
+                cell = half(
+                    self.space, &last.cell, side_of(self.space, &last.cell, self.position.rank)
                 )
-                self.depth += 1
+            else:
+                cell = Cell(self.space.own_columns + self.position.rank, 1, 0, 0, 0)
+            self.levels[self.depth] = Level(cell, last.distances + last.cell.width, False)
+            self.depth += 1
         return &self.levels[level].cell
 
     cdef const int64_t* distances(self, int level) noexcept nogil:

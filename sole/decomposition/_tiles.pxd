@@ -72,3 +72,7 @@ cdef inline void forget(const Stage* stage, int64_t* distances) noexcept nogil:
     cdef int32_t slot
     for slot in range(stage.first, stage.end):
         distances[slot] = NO_PATH
+
+
+cdef inline bint has_rank(const Stage* stage, int32_t rank) noexcept nogil:
+    return stage.first_rank <= rank < stage.end_rank

@@ -22,6 +22,7 @@ from sole._lock cimport Lock
 from sole.decomposition._positions cimport Spot
 from sole.graph._vertices cimport Vertices
 from sole.index._registry cimport Entry, Registry
+from sole.numeric._records cimport reach_of, spot_of
 from sole.numeric._store cimport NumericStore
 from sole.numeric._tree cimport Reach
 from sole.numeric.summaries cimport Tally
@@ -175,9 +176,7 @@ cdef class Calls:
 
     def answer_tally(self, question):
         spot, reach, names, fading = question
-        return self.tally_at(
-            Spot(spot[0], spot[1], spot[2]), Reach(reach[0], reach[1], reach[2]), names, fading
-        )
+        return self.tally_at(spot_of(spot), reach_of(reach), names, fading)
 
     def answer_top(self, question, k, order):
         spot, reach, names, fading = question

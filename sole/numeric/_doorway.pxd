@@ -33,6 +33,5 @@ cdef class Doorway:
     cdef void find_doors(self) noexcept nogil
     cdef int open(self) except -1 nogil
     cdef int64_t place_of(self, const Hit* hit) except -1 nogil
-    cdef bint is_inside(self, int32_t facility) noexcept nogil
     cdef int add_up(self, Spot spot, Reach reach, Fading fading, Faded* total) except -1 nogil
     cdef Faded add_outsiders(self, Fading fading, double radius) noexcept nogil

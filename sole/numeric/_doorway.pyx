@@ -11,11 +11,12 @@ from libc.string cimport memset
 
 from sole.decomposition._groups cimport NOWHERE, Group
 from sole.decomposition._positions cimport Space, rank_of
+from sole.decomposition._tiles cimport has_rank
 from sole.decomposition.no_path cimport NO_PATH
 from sole.memory cimport reserve
 from sole.numeric._fading cimport LINEAR, factor, whole_radius
 from sole.numeric._sweep cimport TO_SCAN
-from sole.numeric._tree cimport Forest
+from sole.numeric._tree cimport Facility, Forest
 from sole.numeric.kernels cimport LANES, Split, add_split
 from sole.numeric.summaries cimport Tally
 
@@ -95,8 +96,9 @@ cdef class Doorway:
         cdef int64_t i, place = self.places[hit.facility], size = LANES * self.tile.door_count
         if 0 <= place < self.count and self.outsiders[place] == hit.facility:
             return place  # Whatever an earlier tile left in `places` fails that test.
+        cdef const Facility* record = &self.sweep.forest.facilities[hit.facility]
         place = self.count
-        if self.is_inside(hit.facility):
+        if has_rank(self.tile, record.position.rank):
             return place
         cdef int64_t strip = place // LANES, lane = place % LANES
         if lane == 0:
@@ -109,16 +111,10 @@ cdef class Doorway:
             for i in range(size):
                 self.distances[strip * size + i] = INFINITY
         self.strips[strip].weights[lane] = hit.value
-        self.strips[strip].radii[lane] = whole_radius(
-            &self.sweep.forest.facilities[hit.facility].reach
-        )
+        self.strips[strip].radii[lane] = whole_radius(&record.reach)
         self.outsiders[place], self.places[hit.facility] = hit.facility, place
         self.count += 1
         return place
-
-    cdef inline bint is_inside(self, int32_t facility) noexcept nogil:
-        cdef int32_t rank = self.sweep.forest.facilities[facility].position.rank
-        return self.tile.first_rank <= rank < self.tile.end_rank
 
     cdef int add_up(self, Spot spot, Reach reach, Fading fading, Faded* total) except -1 nogil:
         """Says whether it could."""

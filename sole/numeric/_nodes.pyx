@@ -63,8 +63,8 @@ cdef int remove_facility(Forest* forest, Node* top, int32_t facility) except -1 
     cdef const Facility* record = &forest.facilities[facility]
     cdef Node* nodes[MAX_DEPTH + 2]
     prefetch(record.links)
-    prefetch_list(top, record.position.rank)
     cdef int level, depth = find_list(forest, top, &record.position, nodes)
+    prefetch_list(nodes[depth], record.position.rank)
     cdef Node* node
     for level in range(record.link_count):
         prefetch_bytes(record.links[level].leaf, columns_offset(0, FANOUT))

@@ -33,6 +33,7 @@ cdef class Records:
     cdef int remove_one(self, int32_t facility) except -1
     cdef int begin_change(self, int64_t count) except -1
     cdef int end_change(self) except -1
+    cdef void trim_caches(self) noexcept
     cdef void fell_from(self, int level) noexcept
     cdef int level_to_fell(self, int64_t size_bytes) noexcept
     cdef int record(
@@ -53,3 +54,11 @@ cdef inline int check_whole(bint torn) except -1 nogil:
         with gil:
             raise MemoryError("memory ran out during an earlier change; copy the index anew")
     return 0
+
+
+cdef inline Spot spot_of(tuple spot) except *:
+    return Spot(spot[0], spot[1], spot[2])
+
+
+cdef inline Reach reach_of(tuple reach) except *:
+    return Reach(reach[0], reach[1], reach[2])

@@ -96,10 +96,7 @@ cdef class Records:
     def put(
         self, int32_t facility, str text, tuple spot, double weight, tuple reach, int32_t category
     ):
-        self.put_one(
-            facility, text, Spot(spot[0], spot[1], spot[2]), weight,
-            Reach(reach[0], reach[1], reach[2]), category
-        )
+        self.put_one(facility, text, spot_of(spot), weight, reach_of(reach), category)
 
     def put_many(
         self,
@@ -169,9 +166,7 @@ cdef class Records:
 
     def copy_of_nodes(self, int32_t category=0):
         """For tests: a category's top node, and all below it."""
-        cdef Node blank = blank_node(
-                &self.forest, self.forest.space.top_stage, NO_SITE, False
-            )
+        cdef Node blank = blank_node(&self.forest, self.forest.space.top_stage, NO_SITE, False)
         cdef Node* top = &self.tops[category] if category < self.category_count else &blank
         return copy_node(&self.forest, top, whole_graph(self.forest.space))
 
@@ -215,13 +210,8 @@ cdef class Records:
 
     cdef int end_change(self) except -1:
         cdef int32_t i
-        cdef bint is_short
         if not self.is_narrow:
-            is_short = self.taken_bytes() > self.room_bytes()
-            if self.unpaid_changes > self.size or is_short and self.level_to_fell(0) < 0:
-                self.unmerge()
-            if is_short and self.forest.tree_count:
-                self.fell_from(max(self.level_to_fell(0), 0))
+            self.trim_caches()
         elif not self.forest.pinned:
             self.forest.pinned = True
             with nogil:
@@ -230,9 +220,19 @@ cdef class Records:
         self.torn = False
         return 0
 
+    cdef void trim_caches(self) noexcept:
+        cdef int level = MAX_DEPTH + 1
+        if (self.merged_end or self.forest.tree_count) and self.taken_bytes() > self.room_bytes():
+            level = self.level_to_fell(0)
+        if level < 0 or self.unpaid_changes > self.size:
+            self.unmerge()
+        self.fell_from(max(level, 0))
+
     cdef void fell_from(self, int level) noexcept:
         cdef int32_t i
-        for i in range(self.category_count if self.forest.tree_count else 0):
+        if level > MAX_DEPTH or not self.forest.tree_count:
+            return
+        for i in range(self.category_count):
             fell_below(&self.tops[i], level)
         fell_below(&self.merged, level)
 
@@ -302,8 +302,7 @@ cdef class Records:
         cdef int32_t facility, end = min(self.merged_end + count, self.numbered)
         if level < 0:
             return 0
-        if level <= MAX_DEPTH:
-            self.fell_from(level)
+        self.fell_from(level)
         try:
             for facility in range(self.merged_end, end):
                 if self.forest.facilities[facility].category != VACANT:

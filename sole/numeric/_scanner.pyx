@@ -6,6 +6,7 @@ cimport cython
 from libc.stdint cimport INT64_MIN, int32_t
 
 from sole.decomposition._positions cimport Geometry, Position
+from sole.decomposition._tiles cimport has_rank
 from sole.memory cimport reserve
 from sole.numeric._hits cimport Hit
 from sole.numeric._nodes cimport HEAP_ARITY, NO_SITE
@@ -105,9 +106,7 @@ cdef class Scanner:
             count += 1
         for i in range(count):
             entry = &node.entries[i]
-            if self.home != NULL and not (
-                self.home.first_rank <= records[entry.facility].position.rank < self.home.end_rank
-            ):
+            if self.home != NULL and not has_rank(self.home, records[entry.facility].position.rank):
                 continue
             distance = self.probe.from_position(&records[entry.facility].position)
             distance += records[entry.facility].reach.approach

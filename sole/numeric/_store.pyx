@@ -5,12 +5,12 @@ import numpy as np
 cimport cython
 from libc.stdint cimport int32_t, int64_t
 
-from sole.decomposition._hierarchy cimport MAX_DEPTH, Cell
+from sole.decomposition._hierarchy cimport Cell
 from sole.decomposition._positions cimport cell_at, rank_of
 from sole.memory cimport reserve
 from sole.numeric._hits cimport Hit
 from sole.numeric._nodes cimport NO_SITE, Node, fell, plant, site_cell
-from sole.numeric._records cimport ALL, check_whole
+from sole.numeric._records cimport ALL, check_whole, reach_of, spot_of
 from sole.numeric._sweep cimport NO_TREE
 from sole.numeric._tree cimport HIGHEST, LOWEST, NEAREST, OPEN, most_bytes
 from sole.numeric.accounts cimport WAIT_STEPS, Account, note_query, price
@@ -207,8 +207,7 @@ cdef class NumericStore(Records):
         if level <= bill.level:
             return 0
         with self.trees_lock:
-            if level <= MAX_DEPTH:
-                self.fell_from(level)
+            self.fell_from(level)
             try:
                 plant(
                     &self.forest, node, cell, bill.level,
@@ -224,11 +223,3 @@ cdef Query query_of(Records records):
     cdef Query query = Query(records.geometry, records.forest.way)
     query.forest = query.sweep.forest = query.hits.forest = &records.forest
     return query
-
-
-cdef inline Spot spot_of(tuple spot) except *:
-    return Spot(spot[0], spot[1], spot[2])
-
-
-cdef inline Reach reach_of(tuple reach) except *:
-    return Reach(reach[0], reach[1], reach[2])
