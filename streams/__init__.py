@@ -5,9 +5,16 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from streams.client import Client, SyncClient
-    from streams.errors import NoAnswerError, SecurityError, UnavailableError, UnknownGraphError
+    from streams.errors import (
+        NoAnswerError,
+        SecurityError,
+        UnavailableError,
+        UnknownGraphError,
+        WorkerError,
+    )
     from streams.replica import Replica
     from streams.settings import Settings
+    from streams.worker import Worker
 
 __all__ = [
     "Client",
@@ -18,6 +25,8 @@ __all__ = [
     "SyncClient",
     "UnavailableError",
     "UnknownGraphError",
+    "Worker",
+    "WorkerError",
 ]
 
 # Each is imported at first use, so that `sole --help` need not load Kafka's client or NumPy.
@@ -30,6 +39,8 @@ _MODULES = {
     "SyncClient": "streams.client",
     "UnavailableError": "streams.errors",
     "UnknownGraphError": "streams.errors",
+    "Worker": "streams.worker",
+    "WorkerError": "streams.errors",
 }
 
 if not TYPE_CHECKING:  # A type checker would take any name for an export.

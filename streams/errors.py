@@ -9,6 +9,12 @@ class UnknownGraphError(SoleError, LookupError):
     code = "unknown_graph"
 
 
+class RecordsLostError(SoleError):
+    """Kafka deleted events before a worker had read them, so an answer might be wrong."""
+
+    code = "records_lost"
+
+
 class UnavailableError(SoleError, ConnectionError):
     """Kafka cannot be reached, lacks the topics, or did not take a record."""
 
@@ -19,6 +25,10 @@ class SecurityError(UnavailableError):
     """Kafka refused the login, or a certificate is unusable. A retry does not help."""
 
     code = "security"
+
+
+class WorkerError(SoleError):
+    """A worker cannot go on until someone steps in. Starting it again does not help."""
 
 
 class NoAnswerError(SoleError, TimeoutError):

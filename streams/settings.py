@@ -90,6 +90,10 @@ class Settings(BaseSettings):
     max_waiting_requests: PositiveInt = 256
     offset_wait_ms: PositiveInt = 5000
     """How long a request waits for its `min_offset`."""
+    max_answer_bytes: PositiveInt = 64 * 2**20
+    """The memory for answers that clients have yet to read, and as much again for open watches."""
+    max_stale_ms: PositiveInt = 10_000
+    """How long a replica or a server goes on answering when it cannot vouch for the present."""
 
     max_id_bytes: PositiveInt = DEFAULT_LIMITS.id_bytes
     max_k: PositiveInt = DEFAULT_LIMITS.k
@@ -179,8 +183,16 @@ class Settings(BaseSettings):
     def status_topic(self) -> str:
         return f"{self.prefix}.status"
 
+    def transactional_id(self, partition: int) -> str:
+        return f"{self.prefix}.checkpoint.{partition}"
+
     def changelog_topic(self, table: str) -> str:
         return f"{self.prefix}.changelog.{table}"
+
+    @property
+    def changelog_topics(self) -> dict[str, str]:
+        """By table."""
+        return {each: self.changelog_topic(each) for each in ("graphs", "facilities", "progress")}
 
     @property
     def limits(self) -> Limits:

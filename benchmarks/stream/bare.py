@@ -14,7 +14,7 @@ from pydantic import Field, TypeAdapter
 
 from streams.messages import Message, SumQuery, encode_receipt, encode_sum
 from streams.settings import Settings, Topics
-from streams.worker.run import tune_collector
+from streams.worker.process import tune_collector
 from streams.worker.topics import BATCH_BYTES
 
 validate = TypeAdapter[Any](Annotated[Message, Field(discriminator="op")]).validator.validate_json

@@ -2,8 +2,8 @@
 
 `index` and `queries` check each call's arguments, `locating` turns locations into numbers, and
 `answering` and `measuring` find the answers. `state` has the lock, the budget and the `contents`,
-which `updating` replaces whole. `window` is all that an observer, such as the watches, sees, and
-`layers` puts other sets of points on the same network.
+which `updating` replaces whole. `view` is all that an observer, such as the watches, sees, and
+`point_sets` puts other sets of points on the same network.
 """
 
 # Pickles name `_restore` here.

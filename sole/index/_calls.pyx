@@ -236,7 +236,7 @@ cdef class Calls:
         size_bytes += max(self.compiled.room_bytes(), self.compiled.taken_bytes())
         for observer in self.observers:
             size_bytes += observer.memory_bytes
-        size_bytes += (self.registry.size() + 1) * REGISTRY_BYTES
+        size_bytes += (self.registry.size() + 1) * REGISTRY_BYTES + 2 * self.registry.long_id_bytes
         return size_bytes <= self.budget_bytes
 
     cdef fading_of(self, decay):

@@ -18,6 +18,7 @@ cdef class Registry:
     cdef readonly dict numbers  # by the id's text
     cdef readonly dict categories  # their numbers, by name
     cdef readonly tuple all_categories  # those numbers
+    cdef readonly int64_t long_id_bytes  # what ids have beyond the length that is reckoned with
     cdef dict entrances  # by the first's number: those of all, where a facility has several
     cdef Entry* entries
     cdef Py_ssize_t room

@@ -15,6 +15,7 @@ REGISTRY_BYTES: int
 ENTRY: np.dtype[np.void]
 
 class Registry:
+    long_id_bytes: int
     numbers: dict[str, int]
     categories: dict[str | None, int]
     all_categories: tuple[int, ...]

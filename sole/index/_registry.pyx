@@ -17,6 +17,7 @@ from sole.results import Effect, EffectWithExtras, Facility, FacilityWithExtras
 
 cimport cython
 from cpython.list cimport PyList_GET_ITEM
+from cpython.unicode cimport PyUnicode_KIND
 from libc.stdint cimport uint8_t
 from libc.stdlib cimport free
 
@@ -37,6 +38,10 @@ ENTRY = np.dtype(
         ("id_is_int", "i4"),
     ]
 )
+
+
+cdef inline int64_t excess_bytes(str text) except -1:
+    return max(len(text) * PyUnicode_KIND(text) - 16, 0)
 
 
 @cython.final
@@ -297,6 +302,8 @@ cdef class Registry:
             self.vacant.pop()
         else:
             self.count_out(self.entries[number].category)
+            self.long_id_bytes -= excess_bytes(self.texts[number])
+        self.long_id_bytes += excess_bytes(text)
         if self.weights is None:
             entry.weight = weight
         else:
@@ -313,6 +320,7 @@ cdef class Registry:
 
     cdef vacate(self, key):
         self.count_out(self.entries[<Py_ssize_t>key].category)
+        self.long_id_bytes -= excess_bytes(self.texts[key])
         self.texts[key] = None
         if self.weights is not None:
             self.weights[key] = None

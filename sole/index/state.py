@@ -136,6 +136,7 @@ class IndexState(Calls):
         for observer in self.observers:
             size_bytes += observer.memory_bytes
         kept_bytes = store.reserved_bytes + contents.registry.size() * REGISTRY_BYTES
+        kept_bytes += 2 * contents.registry.long_id_bytes  # A move leaves the first text as a key.
         size_bytes += max(kept_bytes, store.allocated_bytes)
         return size_bytes + new_count * (store.bytes_per_facility + REGISTRY_BYTES)
 

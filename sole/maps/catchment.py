@@ -12,7 +12,7 @@ from sole.graph import Graph
 from sole.graph.graph import parts_of
 from sole.graph.units import SECONDS
 from sole.index import Index
-from sole.maps.drafts import drafting
+from sole.maps.atomic import drafting
 from sole.maps.exports import line_geometries
 from sole.maps.projection import between, degrees_of, points_at, project, span_m, street_lines
 from sole.maps.scene import Markers, Scene, Strokes

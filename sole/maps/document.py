@@ -25,7 +25,7 @@ Shape = Literal["line", "dot", "ring", "triangle"]
 Cell = float | str | None
 
 
-class Layer(NamedTuple):
+class Overlay(NamedTuple):
     """Lines or points in metres, with a cell of each column for each.
 
     With `colour_by`, `colour` and `key` are of those that have no value. A "ring" is then a dot
@@ -42,7 +42,7 @@ class Layer(NamedTuple):
 
 
 def document(
-    layers: Sequence[Layer], in_sight: Floats, title: str, summary: str, credit: str | None
+    layers: Sequence[Overlay], in_sight: Floats, title: str, summary: str, credit: str | None
 ) -> str:
     """The first layer is the lowest. The map opens on the points `in_sight`."""
     corners = in_sight.reshape(-1, 2) if in_sight.size else np.zeros((1, 2))
@@ -65,7 +65,7 @@ def document(
     )
 
 
-def _described(layer: Layer) -> dict[str, Any]:
+def _described(layer: Overlay) -> dict[str, Any]:
     columns = []
     for name, values in layer.columns.items():
         cells = [_cell(value) for value in values]

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from sole.arrays import Floats
 from sole.errors import InvalidInputError
 from sole.graph import Graph
-from sole.maps.document import Layer, Shape, document
-from sole.maps.drafts import drafting
+from sole.maps.atomic import drafting
+from sole.maps.document import Overlay, Shape, document
 from sole.maps.palette import FAINT_INK, INK, UNREACHED
 from sole.maps.projection import degrees_of, project, street_lines
 from sole.maps.scene import Scene
@@ -50,8 +50,8 @@ def write_page(
     if left_off := len(placed) - len(points):
         summary += f", and {left_off:,} more with no coordinates, not shown"
     layers = [
-        Layer("line", streets, UNREACHED),
-        Layer("ring", points, FAINT_INK, "no value", _rows(columns, placed), colour_by),
+        Overlay("line", streets, UNREACHED),
+        Overlay("ring", points, FAINT_INK, "no value", _rows(columns, placed), colour_by),
     ]
     credit = graph.credit if credit is None else credit
     text = document(layers, _in_sight(points, streets), title, summary, credit)
@@ -64,15 +64,15 @@ def write_scene(scene: Scene, path: Path) -> None:
     reached, sizes = ~np.isnan(strokes.values), np.sqrt(markers.shares())
     columns = _rows({strokes.label: strokes.values.tolist(), **strokes.details}, reached)
     layers = [
-        Layer("line", strokes.ends[~reached], UNREACHED, strokes.label_of_nan),
-        Layer("line", strokes.ends[reached], UNREACHED, "", columns, strokes.label),
+        Overlay("line", strokes.ends[~reached], UNREACHED, strokes.label_of_nan),
+        Overlay("line", strokes.ends[reached], UNREACHED, "", columns, strokes.label),
     ]
     kinds: list[tuple[Shape, str, Flags]] = [
         ("triangle", NEGATIVE, markers.weights < 0),
         ("dot", markers.label, markers.weights >= 0),
     ]
     layers += [
-        Layer(
+        Overlay(
             shape, markers.points[rows], INK, key, _rows(markers.details, rows), sizes=sizes[rows]
         )
         for shape, key, rows in kinds

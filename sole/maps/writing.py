@@ -8,7 +8,7 @@ from sole.errors import InvalidInputError, option
 from sole.files.extras import require
 from sole.graph.units import length_in
 from sole.index import Index
-from sole.maps.drafts import drafting
+from sole.maps.atomic import drafting
 from sole.maps.exports import write_csv, write_geojson, write_streets
 from sole.maps.page import write_scene
 from sole.maps.scene import Scene, scene_of

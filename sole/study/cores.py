@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sole.errors import InvalidInputError, option
-from sole.index.layers import Layer
+from sole.index.point_sets import PointSet
 
 BATCH_ROWS = 8_192
 
@@ -23,8 +23,8 @@ Answers = tuple[NDArray[Any], ...]
 
 class Job(NamedTuple):
     point_count: int
-    build: Callable[[], Layer]
-    ask: Callable[[Layer, slice], Answers]
+    build: Callable[[], PointSet]
+    ask: Callable[[PointSet, slice], Answers]
 
 
 def thread_count(threads: int | None) -> int:

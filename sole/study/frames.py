@@ -23,7 +23,7 @@ from sole.graph.units import Length
 from sole.index import Index
 from sole.limits import DEFAULT_LIMITS, Limits
 from sole.places import MAX_SNAP_DISTANCE
-from sole.study.inputs import Question, Source, read_inputs
+from sole.study.inputs import ScoreOptions, Source, read_inputs
 from sole.study.scoring import Study, conduct
 from sole.study.summary import facts, omissions
 
@@ -85,7 +85,7 @@ def score(
     elif not is_frame(at):
         raise InvalidInputError(f"{option('at')} must be a data frame or a file, not {quote(at)}")
     skipped: list[FileError] | None = [] if skip_invalid else None
-    question = Question(
+    question = ScoreOptions(
         radius=radius,
         query_radius=query_radius,
         weights=_names(weights) or (),

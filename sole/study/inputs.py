@@ -58,7 +58,7 @@ class Source(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Question:
+class ScoreOptions:
     """The arguments of `score`, which describes them."""
 
     radius: Length | None = None
@@ -107,7 +107,7 @@ class Rows(NamedTuple):
 
 
 class Inputs(NamedTuple):
-    question: Question
+    question: ScoreOptions
     network: Loaded
     facilities: Facilities
     rows: Rows
@@ -118,7 +118,7 @@ class Inputs(NamedTuple):
 
 
 def read_inputs(
-    question: Question,
+    question: ScoreOptions,
     network: Callable[[RadiusUnits], Loaded],
     facilities: Source,
     at: Source,
@@ -156,7 +156,7 @@ def open_rows(source: Source, per: str | None, skipped: Skipped, assumed_crs: st
     return read_places(table, crs, assumed_crs)
 
 
-def _open_facilities(source: Source, question: Question, skipped: Skipped) -> Places:
+def _open_facilities(source: Source, question: ScoreOptions, skipped: Skipped) -> Places:
     weights = {f"{name} weight": name for name in question.weights}
     names = {role: usual for role, usual in FACILITIES.names.items() if role != "weight"}
     table, crs = _open(
@@ -200,7 +200,7 @@ def _open(
 
 
 def _read_facilities(
-    places: Places, data: Any, question: Question, unit: GraphUnit, skipped: Skipped
+    places: Places, data: Any, question: ScoreOptions, unit: GraphUnit, skipped: Skipped
 ) -> Facilities:
     table = places.table
     faults = table.faults()
@@ -255,7 +255,9 @@ def _are_wanted(table: Table, categories: Objects, names: Sequence[str] | None) 
     return np.fromiter(map(set(names).__contains__, categories), bool, len(table))
 
 
-def _read_weights(table: Table, question: Question) -> tuple[Floats, dict[int, list[FileError]]]:
+def _read_weights(
+    table: Table, question: ScoreOptions
+) -> tuple[Floats, dict[int, list[FileError]]]:
     """A bad cell takes its row out of that column's sums alone."""
     weight = None if question.weight is None else finite_number(question.weight, option("weight"))
     roles = [f"{name} weight" for name in question.weights] or ["weight"]

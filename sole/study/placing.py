@@ -12,7 +12,7 @@ from sole.files.tables.places import Places
 from sole.graph import Graph
 from sole.graph.sphere import point_along
 from sole.index import Index
-from sole.index.layers import LOCATED, Located, locate, snap_points
+from sole.index.point_sets import LOCATED, Located, locate, snap_points
 from sole.places import Place
 
 

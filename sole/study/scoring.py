@@ -15,7 +15,7 @@ from sole.errors import InvalidInputError, SumOverflowError
 from sole.files.entrances import find_entrances
 from sole.files.tables.output import unused_name
 from sole.index import Index
-from sole.index.layers import Layer, Located
+from sole.index.point_sets import Located, PointSet
 from sole.limits import check_count
 from sole.places import MAX_SNAP_DISTANCE
 from sole.study import cores
@@ -130,7 +130,9 @@ class _Scorer:
             with self._progress("Adding up the demand", None):
                 totals = layer.spread(at, radii, demand, self._decay)
             return totals[np.searchsorted(self._owners, np.arange(count))]
-        build = partial(Layer, self._index, at, demand, radii, reverse=self._question.from_facility)
+        build = partial(
+            PointSet, self._index, at, demand, radii, reverse=self._question.from_facility
+        )
         job = Job(len(demand), build, partial(self._sums, self._facilities))
         return self._run("Adding up the demand", [job], self._facilities)[0][0]
 
@@ -160,22 +162,22 @@ class _Scorer:
                 yield "nearest_facility" + suffix, np.ma.array(ids, mask=which < 0)
                 yield "nearest_distance" + suffix, np.ma.array(distances, mask=which < 0)
 
-    def _layer(self, members: NDArray[np.intp], weights: Floats, with_ids: bool) -> Layer:
+    def _layer(self, members: NDArray[np.intp], weights: Floats, with_ids: bool) -> PointSet:
         points = self._points_of(members)
         at, radii = self._facilities.at[points], self._facilities.radii[points]
         owners = self._owners[points]
         ids = list(map(str, self._ids[owners])) if with_ids else None
         entrances = (np.arange(len(owners)) - np.searchsorted(owners, owners)).astype(np.int32)
         reverse = not self._question.from_facility
-        return Layer(self._index, at, weights[owners], radii, ids, entrances, reverse=reverse)
+        return PointSet(self._index, at, weights[owners], radii, ids, entrances, reverse=reverse)
 
     def _points_of(self, members: NDArray[np.intp]) -> NDArray[np.intp]:
         return np.flatnonzero(np.isin(self._owners, members))
 
-    def _sums(self, points: _Points, layer: Layer, batch: slice) -> Answers:
+    def _sums(self, points: _Points, layer: PointSet, batch: slice) -> Answers:
         return layer.sums(points.at[batch], points.radii[batch], self._decay)
 
-    def _ask(self, with_nearest: bool, layer: Layer, batch: slice) -> Answers:
+    def _ask(self, with_nearest: bool, layer: PointSet, batch: slice) -> Answers:
         at, radii = self._rows
         nearest = layer.nearest(at[batch], radii[batch]) if with_nearest else ()
         return *self._sums(self._rows, layer, batch), *nearest

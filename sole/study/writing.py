@@ -15,7 +15,7 @@ from sole.files.tables.output import unused_name
 from sole.files.tables.point_layers import is_from_layer
 from sole.files.tables.table import Table
 from sole.graph import Graph
-from sole.maps.drafts import drafting
+from sole.maps.atomic import drafting
 from sole.maps.page import write_page
 from sole.study.placing import degrees
 from sole.study.scoring import Study

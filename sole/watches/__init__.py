@@ -13,7 +13,7 @@ from sole.errors import InvalidInputError, SoleError, UnknownWatchError
 from sole.index import Index
 from sole.index.answering import Question
 from sole.index.arguments import Categories, Order, asked_categories, check_top, new_category
-from sole.index.window import Window
+from sole.index.view import IndexView
 from sole.limits import check_count
 from sole.places import Kept, Location
 from sole.results import Answer, Effect, Stats, Tally, WatchChanges
@@ -38,7 +38,7 @@ class Watches:
     def __init__(self, index: Index) -> None:
         if not isinstance(index, Index):
             raise InvalidInputError(f"watches need an Index, not {quote(index)}")
-        self._index = Window(index)
+        self._index = IndexView(index)
         self._finder = Finder(self._index)
 
     def add_sum(

@@ -4,7 +4,7 @@ from typing import Any
 from sole.checks.ids import Id
 from sole.index.contents import Names
 from sole.index.standing import Standing
-from sole.index.window import Window
+from sole.index.view import IndexView
 from sole.numeric._store import NumericStore
 from sole.results import Answer
 from sole.store import Terms
@@ -21,16 +21,16 @@ class Listener:
     def run_from(self, value: float, rest: float, count: int) -> None: ...
     def forget(self) -> None: ...
     def restore(self, answer: Answer) -> None: ...
-    def start(self, index: Window) -> Answer: ...
+    def start(self, index: IndexView) -> Answer: ...
 
 def tell_changes(
     pending: dict[str, list[Standing]],
-    index: Window,
+    index: IndexView,
     store: NumericStore,
     has_bounds: bool,
     watches: Sequence[Listener],
     candidates: set[Any],
 ) -> None: ...
 def changed_answers(
-    candidates: set[Any], index: Window, equal: Callable[[Any, Any], bool]
+    candidates: set[Any], index: IndexView, equal: Callable[[Any, Any], bool]
 ) -> dict[Id, Answer]: ...

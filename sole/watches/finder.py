@@ -18,7 +18,7 @@ from sole.checks.ids import Id
 from sole.errors import UnknownVertexError
 from sole.graph import Graph
 from sole.index.standing import Standing
-from sole.index.window import Window
+from sole.index.view import IndexView
 from sole.limits import check_count, check_memory
 from sole.numeric._store import NumericStore
 from sole.watches._telling import BY_BOUND, BY_RADIUS, tell_changes
@@ -31,7 +31,7 @@ _VACANT = cast(Watch, None)
 class Finder:
     """An `Observer` of the index while it has a watch. Every call needs the index's lock."""
 
-    def __init__(self, index: Window) -> None:
+    def __init__(self, index: IndexView) -> None:
         self.numbers: dict[str, int] = {}  # by the id's text
         self.candidates: set[Watch] = set()  # whose answers may differ from the last reported
         self.ended: dict[str, Id] = {}

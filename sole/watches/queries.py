@@ -14,7 +14,7 @@ import numpy as np
 from sole.checks.ids import Id
 from sole.index.answering import Question
 from sole.index.arguments import Order
-from sole.index.window import Window
+from sole.index.view import IndexView
 from sole.numeric import exact
 from sole.places import Kept
 from sole.results import Answer, Effect, Stats, Tally
@@ -46,14 +46,14 @@ class Watch(Listener):
             + sum(_BYTES_PER_NAME + len(name or "") for name in names)
         )
 
-    def answer(self, index: Window) -> Answer:
+    def answer(self, index: IndexView) -> Answer:
         raise NotImplementedError
 
 
 class SumWatch(Watch):
     __slots__ = ()
 
-    def answer(self, index: Window) -> Tally:
+    def answer(self, index: IndexView) -> Tally:
         combine = index.combine
         if combine == "sum":
             if self.question.fading or not (total := index.exact_tally(self.question)):
@@ -74,7 +74,7 @@ class SumWatch(Watch):
 class StatsWatch(Watch):
     __slots__ = ()
 
-    def answer(self, index: Window) -> Stats:
+    def answer(self, index: IndexView) -> Stats:
         return index.stats(self.question)
 
 
@@ -93,7 +93,7 @@ class TopWatch(Watch):
     def size_bytes(self) -> int:
         return super().size_bytes + self.k * _BYTES_PER_EFFECT
 
-    def answer(self, index: Window) -> list[Effect]:
+    def answer(self, index: IndexView) -> list[Effect]:
         return index.top(self.question, self.k, self.order)
 
 
@@ -114,7 +114,7 @@ class NearestWatch(TopWatch):
         super().__init__(id, location, question, k=k, order="nearest", numeric=False)
         self.bound, self.rebound = None, rebound
 
-    def answer(self, index: Window) -> list[Effect]:
+    def answer(self, index: IndexView) -> list[Effect]:
         effects = super().answer(index)
         is_full = effects and len(effects) == self.k
         bound = index.to_units(effects[-1].distance * _ROUNDING) + 1 if is_full else None

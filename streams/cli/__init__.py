@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import typer
 
-from streams.cli import ask, change, demo, edges, inspect, load, schema, serve, status, watch
+from streams.cli import ask, change, demo, edges, inspect, load, schema, stack, status, watch
 from streams.cli.catchment import catchment
 from streams.cli.distance import distance
 from streams.cli.failures import NoteHandler, report_failure
@@ -19,7 +19,7 @@ from streams.cli.map import map_
 from streams.cli.options import StrictCommand
 from streams.cli.recover import recover
 from streams.cli.score import score
-from streams.cli.server import serve as serve_http
+from streams.cli.serve import serve
 
 app = typer.Typer(
     help="Exact sum and top-k of facilities' effects along a network, live over Kafka.",
@@ -40,7 +40,7 @@ def _register(panel: str, *commands: Callable[..., None]) -> None:
 
 
 _register("Study", score, catchment)
-_register("Run", demo.demo, serve.up, serve.broker, serve.worker, serve_http, recover)
+_register("Run", demo.demo, stack.up, stack.broker, stack.worker, serve, recover)
 _register("Change", load.load, change.add, change.remove, edges.edges)
 _register("Ask", ask.sum_, ask.top, distance, watch.watch)
 _register("Ask", map_, status.status, inspect.inspect, schema.schema)

@@ -34,7 +34,7 @@ def inspect(
 
     Example: sole inspect Helsinki.osm.pbf --profile drive
     """
-    from streams.cli.faults import Inspection
+    from streams.cli.checks import Inspection
 
     loaded = network.load(file)
     graph, notes = loaded.graph, loaded.notes

@@ -12,7 +12,7 @@ from streams.cli.requests import AsJson, Timeout, silence_aiokafka
 from streams.cli.tables import id_cell
 
 if TYPE_CHECKING:
-    from streams.repair import Plan, Report
+    from streams.recover import Plan, Report
 
 _TIMEOUT = 30.0
 _CHOICES = {
@@ -48,12 +48,11 @@ def recover(
     """
     import asyncio
 
-    from streams import repair
-    from streams.repair.running import RepairError
+    from streams.recover import running
 
     silence_aiokafka()
     report = asyncio.run(
-        repair.recover(
+        running.recover(
             load_settings(broker=broker, prefix=prefix),
             timeout,
             dry_run=dry_run,
@@ -66,7 +65,9 @@ def recover(
     else:
         _print_text(report)
     if needs := sorted({each.needs for each in report.plans if each.needs}):
-        raise RepairError(f"nothing was changed: {'; and '.join(map(_CHOICES.__getitem__, needs))}")
+        raise running.RepairError(
+            f"nothing was changed: {'; and '.join(map(_CHOICES.__getitem__, needs))}"
+        )
 
 
 def _print_json(report: "Report") -> None:

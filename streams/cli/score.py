@@ -102,7 +102,7 @@ def score(
     sole score roads.shp --facilities clinics.csv --at homes.csv --radius 9km --nearest -o out.html
     """
     from sole import Index
-    from sole.study.inputs import Question, read_inputs
+    from sole.study.inputs import ScoreOptions, read_inputs
     from sole.study.scoring import conduct
     from sole.study.writing import check_fit, check_target, page_columns, write_study
 
@@ -111,7 +111,7 @@ def score(
             "--reverse asks for the trip to a facility", param_hint="--from-facility"
         )
     check_target(output, filter(None, [file, facilities, at, network.nodes]))
-    question = Question(
+    question = ScoreOptions(
         radius=radius,
         query_radius=query_radius,
         weights=[name.strip() for listed in weights or () for name in listed.split(",")],

@@ -1,125 +1,159 @@
-"""The commands that run until they are interrupted: broker, worker and up."""
+"""The serve command."""
 
-import time
-from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streams.cli.options import Broker, Prefix, load_settings
-from streams.cli.server import run_server
-from streams.cli.signals import Interrupted, interruptible
+from streams.cli.failures import counted, printable
+from streams.cli.map import (
+    FacilitiesFile,
+    RowCombine,
+    RowRadius,
+    RowSnapDistance,
+    RowWeight,
+    read_index,
+)
+from streams.cli.network_flags import NetworkFlags
+from streams.cli.options import Broker, Prefix, flag_groups, load_settings
+from streams.cli.rows import FileFlags
+from streams.cli.signals import Interrupted, interruptible, until_interrupted
 
 if TYPE_CHECKING:
-    from streams.local import LocalBroker
-    from streams.local.process import ChildProcess
-    from streams.settings import Settings
+    from collections.abc import Callable
 
-DEFAULT_PORT = 9092
-_WATCH_SECONDS = 0.25
+    from streams.server import Served
 
-Port = Annotated[
-    int,
-    typer.Option(min=0, max=65535, help="The loopback port for clients; 0 picks a free one."),
-]
-Data = Annotated[
-    Path | None,
-    typer.Option(
-        metavar="DIR",
-        envvar="SOLE_DATA",
-        show_default="sole, in your user data folder",
-        help="Where Kafka keeps its records.",
-    ),
-]
+_UNSERVED = "Nothing is served."
+_TTL_IGNORED = "The ttl column is ignored: facilities from a file stay until they are removed."
+_LOADING_S = 5.0
+_CHECK_S = 0.25
 
 
-def broker(port: Port = DEFAULT_PORT, data: Data = None) -> None:
-    """Run a one-node Apache Kafka, with neither Docker nor a system Java.
+@flag_groups
+def serve(
+    file: Annotated[
+        Path | None,
+        typer.Argument(metavar="[NETWORK]", help="A network file, to serve with no Kafka."),
+    ] = None,
+    *,
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, show_default="8765, or a free one", help="0 is a free one."),
+    ] = None,
+    host: Annotated[
+        str, typer.Option(help="Beyond loopback it needs SOLE_READ_TOKEN, or --public.")
+    ] = "127.0.0.1",
+    public: Annotated[
+        bool, typer.Option("--public", help="Let whoever reaches --host read every graph.")
+    ] = False,
+    graphs: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--graph",
+            metavar="GRAPH",
+            help="Serve only this graph; can be repeated. With NETWORK, the id that it gets.",
+        ),
+    ] = None,
+    broker: Broker = None,
+    prefix: Prefix = None,
+    facilities: FacilitiesFile = None,
+    weight: RowWeight = None,
+    radius: RowRadius = None,
+    combine: RowCombine = None,
+    max_snap_distance: RowSnapDistance = None,
+    reading: FileFlags,
+    network: NetworkFlags,
+) -> None:
+    """Answer over HTTP and show a live map, from Kafka or from files.
 
-    Example: sole broker --port 9092 --data kafka-data
+    Examples:
+
+    sole serve --broker localhost:9092 --port 8765
+
+    sole serve Helsinki.osm.pbf --facilities places.csv
     """
-    with suppress(Interrupted), interruptible(), _local_broker(port, data) as kafka:
-        _announce(kafka)
-        typer.echo("Press Ctrl-C to stop.")
-        _watch(kafka.process)
+    has_row_flags = (weight, radius, max_snap_distance) != (None,) * 3 or reading != FileFlags(
+        skip_invalid=reading.skip_invalid
+    )
+    if file is None and (facilities or combine or has_row_flags or network != NetworkFlags()):
+        raise typer.BadParameter("the flags for files need a NETWORK")
+    if has_row_flags and facilities is None:
+        raise typer.BadParameter("the flags for rows need --facilities")
+    if graphs and ("" in graphs or (file and len(graphs) > 1)):
+        reason = "it cannot be empty" if "" in graphs else "a NETWORK has only one id"
+        raise typer.BadParameter(reason, param_hint="--graph")
 
-
-def worker(broker: Broker = None, prefix: Prefix = None) -> None:
-    """Run a worker. Start several to share the graphs between them.
-
-    Example: sole worker --broker localhost:9092
-    """
     with suppress(Interrupted), interruptible():
+        from sole import InvalidInputError
+        from streams.server import InMemory, Replicas
+        from streams.server.guards import check_exposure
+
         settings = load_settings(broker=broker, prefix=prefix)
-
-        from streams.errors import UnavailableError
-        from streams.worker import WorkerError, run_worker
-
         try:
-            run_worker(settings)
-        except WorkerError as error:
-            raise UnavailableError(str(error)) from error
+            check_exposure(settings, host, public)
+        except InvalidInputError as error:
+            raise typer.BadParameter(str(error), param_hint="--host") from None
+        if file is None:
+            run_server(Replicas(settings, graphs or None), host, port)
+            return
+        index = read_index(
+            file,
+            facilities,
+            network,
+            reading,
+            _UNSERVED,
+            weight=weight,
+            radius=radius,
+            combine=combine,
+            max_snap_distance=max_snap_distance,
+            ttl_note=_TTL_IGNORED,
+        )
+        name = graphs[0] if graphs else file.name.partition(".")[0] or file.name
+        served = InMemory(settings, {name: index})
+        size = counted(len(index), "facility", "facilities")
+        vertices = counted(index.graph.vertex_count, "vertex", "vertices")
+        typer.echo(printable(f"Graph {name!r} has {size} on {vertices}."))
+        del index  # An event may replace it.
+        run_server(served, host, port)
 
 
-def up(port: Port = DEFAULT_PORT, data: Data = None, prefix: Prefix = None) -> None:
-    """Run Kafka, a worker and an HTTP server until interrupted. Data survives restarts.
+def run_server(
+    graphs: "Served", host: str, port: int | None, check: "Callable[[], None]" = lambda: None
+) -> None:
+    """Until interrupted, or until `check` raises."""
+    import asyncio
 
-    Example: sole up --data kafka-data
-    """
-    with suppress(Interrupted), interruptible():
-        from streams.local import LocalWorker
-        from streams.server import Replicas
-        from streams.server.app import LOOPBACK
+    from streams.logs import configure_logging
+    from streams.server import serving
 
-        settings = load_settings(prefix=prefix)
-        with _local_broker(port, data) as kafka:
-            _announce(kafka)
-            settings = _for_local_broker(settings, kafka.address)
-            with LocalWorker(settings, kafka.data_dir / "sole-worker.log") as local_worker:
-                _watch(kafka.process, local_worker, until=lambda: local_worker.ready)
-                typer.echo(f"A worker is ready on the topics {settings.prefix}.*")
-                check = partial(_check, kafka.process, local_worker)
-                run_server(Replicas(settings), LOOPBACK, None, check)
+    configure_logging()
 
+    async def run() -> None:
+        async with serving(graphs, host, port) as address:
+            is_loaded = await graphs.until(lambda: not graphs.problems(), _LOADING_S)
+            typer.echo(f"The live map and the HTTP API are at {address}")
+            if not is_loaded:
+                typer.echo("Some graphs are still loading; /health says when all are there.")
+            typer.echo(_of_events(graphs))
+            typer.echo("Press Ctrl-C to stop.")
+            told: set[str] = set()
+            while True:
+                check()
+                told &= (too_large := set(graphs.too_large()))
+                for graph in too_large - told:
+                    told.add(graph)
+                    note = f"Graph {graph!r} is not served: it does not fit SOLE_MAX_MEMORY_BYTES."
+                    typer.echo(printable(note), err=True)
+                await asyncio.sleep(_CHECK_S)
 
-def _local_broker(port: int, data: Path | None) -> "LocalBroker":
-    from streams.local import LocalBroker
-    from streams.local.errors import require_local_extra
-
-    require_local_extra()
-
-    from platformdirs import user_data_path
-
-    return LocalBroker(port, data or user_data_path("sole"))
-
-
-def _for_local_broker(settings: "Settings", address: str) -> "Settings":
-    """Without the login and replication, which are meant for some other cluster."""
-    of_a_cluster = ("security_", "sasl_", "ssl_", "replication_")
-    fields = type(settings).model_fields
-    defaults = {
-        name: each.default for name, each in fields.items() if name.startswith(of_a_cluster)
-    }
-    return settings.model_copy(update=defaults | {"broker": address})
+    asyncio.run(until_interrupted(run()))
 
 
-def _announce(kafka: "LocalBroker") -> None:
-    from streams.local import KAFKA_VERSION
-
-    typer.echo(f"Apache Kafka {KAFKA_VERSION} is ready at {kafka.address}")
-    typer.echo(f"Data and logs are in {kafka.data_dir}")
-
-
-def _watch(*processes: "ChildProcess", until: Callable[[], bool] = lambda: False) -> None:
-    """Wait, by default for ever. Raise if a process ends meanwhile."""
-    while not until():
-        _check(*processes)
-        time.sleep(_WATCH_SECONDS)
-
-
-def _check(*processes: "ChildProcess") -> None:
-    for process in processes:
-        process.check_running()
+def _of_events(graphs: "Served") -> str:
+    if not graphs.settings.write_token:
+        return "The server is read-only; with SOLE_WRITE_TOKEN set it takes events."
+    if graphs.is_stored:
+        return "The server takes events from those who give the write token."
+    return "The server takes events in memory. They are not stored, and go when it stops."

@@ -5,7 +5,7 @@ from collections.abc import AsyncGenerator, Container, Iterable
 from contextlib import AsyncExitStack, suppress
 from functools import partial
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError, MessageSizeTooLargeError
 
 from sole.checks.ids import quote
@@ -15,8 +15,8 @@ from streams.client.requests import Request
 from streams.client.sender import Sender
 from streams.client.watches import Watches
 from streams.errors import NoAnswerError, UnavailableError
-from streams.kafka.security import client_options, explain_failure
-from streams.kafka.stopping import stop_consumer
+from streams.kafka.clients import Admin, Consumer, Producer
+from streams.kafka.security import explain_failure
 from streams.messages import WatchClosed, home_partition
 from streams.settings import Settings
 
@@ -90,18 +90,19 @@ class Connection:
     async def _connect(self) -> Sender:
         if self._closed:
             raise UnavailableError("the client is closed")
-        options = client_options(self._settings, CLIENT_ID)
         async with AsyncExitStack() as resources:
-            consumer = AIOKafkaConsumer(
-                **{"metadata_max_age_ms": _METADATA_AGE_MS} | options,
+            consumer = Consumer(
+                self._settings,
+                CLIENT_ID,
+                metadata_max_age_ms=_METADATA_AGE_MS,
                 enable_auto_commit=False,
                 auto_offset_reset="earliest",
             )
-            resources.push_async_callback(stop_consumer, consumer)
+            resources.push_async_callback(consumer.stop)
             await consumer.start()
             check_topics(self._settings, self._topics, await consumer.topics())
 
-            sender = Sender(partial(AIOKafkaProducer, **options, enable_idempotence=True))
+            sender = Sender(partial(Producer, self._settings, CLIENT_ID, enable_idempotence=True))
             resources.push_async_callback(sender.close)
             first = await sender.producer()
             counts = {topic: len(await first.partitions_for(topic)) for topic in self._topics}
@@ -150,6 +151,21 @@ class Connection:
             f"`sole worker` is running with prefix {self._settings.prefix!r}, or allow more time."
             f"{outcome}"
         )
+
+
+async def count_partitions(settings: Settings, timeout: float) -> int:
+    """Of the events, for a reader that needs the changelogs too. Raises `UnavailableError`."""
+    admin = Admin(settings, CLIENT_ID)
+    try:
+        async with asyncio.timeout(timeout):
+            await admin.start()
+            counts = await admin.partition_counts()
+    except (KafkaError, OSError, ValueError) as error:
+        raise await explain_failure(settings) from error
+    finally:
+        await admin.close()
+    check_topics(settings, [settings.topics.events, *settings.changelog_topics.values()], counts)
+    return counts[settings.topics.events]
 
 
 def check_topics(settings: Settings, needed: Iterable[str], existing: Container[str]) -> None:

@@ -20,7 +20,7 @@ from sole.errors import (
     UnknownVertexError,
     UnknownWatchError,
 )
-from streams.errors import UnknownGraphError
+from streams.errors import RecordsLostError, UnknownGraphError
 from streams.messages import (
     DistanceAnswer,
     ErrorReport,
@@ -52,6 +52,7 @@ _ERRORS: dict[str, type[SoleError]] = {
     for error in (
         InvalidInputError,
         LimitExceededError,
+        RecordsLostError,
         SumOverflowError,
         TooFarError,
         UnknownEdgeError,

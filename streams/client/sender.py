@@ -11,10 +11,10 @@ from collections import Counter, deque
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka import TopicPartition
 
 from streams.errors import UnavailableError
-from streams.kafka.stopping import stop_producer
+from streams.kafka.clients import Producer
 
 
 class _Waiting(NamedTuple):
@@ -24,17 +24,17 @@ class _Waiting(NamedTuple):
 
 
 class Sender:
-    def __init__(self, new_producer: Callable[[], AIOKafkaProducer]) -> None:
+    def __init__(self, new_producer: Callable[[], Producer]) -> None:
         self._new_producer = new_producer
-        self._producer: AIOKafkaProducer | None = None
+        self._producer: Producer | None = None
         self._starting = asyncio.Lock()
-        self._batches_under_way = Counter[AIOKafkaProducer]()
+        self._batches_under_way = Counter[Producer]()
         """For each producer that is yet to be stopped."""
         self._queues: dict[TopicPartition, deque[_Waiting]] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._closed = False
 
-    async def producer(self) -> AIOKafkaProducer:
+    async def producer(self) -> Producer:
         """One of which no batch has failed."""
         async with self._starting:
             if self._producer is None:
@@ -42,7 +42,7 @@ class Sender:
                 try:
                     await producer.start()
                 except BaseException:
-                    await stop_producer(producer)
+                    await producer.stop()
                     raise
                 self._producer = producer
                 self._batches_under_way[producer] = 0
@@ -66,7 +66,7 @@ class Sender:
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
-        await asyncio.gather(*map(stop_producer, self._batches_under_way))
+        await asyncio.gather(*(each.stop() for each in self._batches_under_way))
 
     async def _empty_queue(self, log: TopicPartition) -> None:
         queue = self._queues[log]
@@ -87,7 +87,7 @@ class Sender:
             _settle([*taken, *queue], closed)
 
     async def _deliver(
-        self, producer: AIOKafkaProducer, batch: Any, log: TopicPartition, records: list[_Waiting]
+        self, producer: Producer, batch: Any, log: TopicPartition, records: list[_Waiting]
     ) -> None:
         self._batches_under_way[producer] += 1
         try:
@@ -101,7 +101,7 @@ class Sender:
         self._batches_under_way[producer] -= 1
         # A producer that has been replaced first finishes its batches for other partitions.
         if self._producer is not producer and not self._batches_under_way[producer]:
-            await stop_producer(producer)
+            await producer.stop()
             del self._batches_under_way[producer]
 
 

@@ -7,8 +7,7 @@ from collections.abc import Mapping
 from contextlib import AsyncExitStack
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka import TopicPartition
 from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment
 from aiokafka.errors import KafkaConnectionError, KafkaError, for_code
 from pydantic import BaseModel
@@ -16,8 +15,8 @@ from pydantic import BaseModel
 from sole.checks.ids import quote
 from streams.client.connection import CLIENT_ID, check_topics
 from streams.errors import UnavailableError
-from streams.kafka.security import client_options, explain_failure
-from streams.kafka.stopping import stop_consumer
+from streams.kafka.clients import Admin, Consumer
+from streams.kafka.security import explain_failure
 from streams.messages.standbys import SEAT, Seat, StandbyState, StandbySummary, standbys_by_seat
 from streams.messages.summaries import GraphSummary, current_pages
 from streams.settings import Settings
@@ -68,13 +67,12 @@ async def read_status(settings: Settings, timeout: float) -> Status:
     """Joins no group and writes nothing. Raises `UnavailableError`."""
     try:
         async with AsyncExitStack() as resources, asyncio.timeout(timeout):
-            options = client_options(settings, CLIENT_ID)
-            admin = AIOKafkaAdminClient(**options)
+            admin = Admin(settings, CLIENT_ID)
             resources.push_async_callback(admin.close)
-            consumer = AIOKafkaConsumer(
-                **options, auto_offset_reset="earliest", fetch_max_wait_ms=_FETCH_WAIT_MS
+            consumer = Consumer(
+                settings, CLIENT_ID, auto_offset_reset="earliest", fetch_max_wait_ms=_FETCH_WAIT_MS
             )
-            resources.push_async_callback(stop_consumer, consumer)
+            resources.push_async_callback(consumer.stop)
             await admin.start()
             await consumer.start()
             while True:
@@ -96,11 +94,9 @@ async def read_status(settings: Settings, timeout: float) -> Status:
         raise UnavailableError(f"Kafka refused to give the status: {error}") from error
 
 
-async def _read(
-    settings: Settings, admin: AIOKafkaAdminClient, consumer: AIOKafkaConsumer
-) -> Status:
+async def _read(settings: Settings, admin: Admin, consumer: Consumer) -> Status:
     events, queries = settings.topics.events, settings.topics.queries
-    counts = await partition_counts(admin)
+    counts = await admin.partition_counts()
     check_topics(settings, [events, queries, settings.status_topic], counts)
 
     members, rebalancing = await _members(settings, admin)
@@ -133,11 +129,7 @@ async def _read(
     )
 
 
-async def partition_counts(admin: AIOKafkaAdminClient) -> dict[str, int]:
-    return {each["topic"]: len(each["partitions"]) for each in await admin.describe_topics()}
-
-
-async def _members(settings: Settings, admin: AIOKafkaAdminClient) -> tuple[list[_Member], bool]:
+async def _members(settings: Settings, admin: Admin) -> tuple[list[_Member], bool]:
     (response,) = await admin.describe_consumer_groups([settings.group])
     (group,) = response.to_object()["groups"]
     if group["error_code"]:
@@ -179,8 +171,8 @@ def _assigned(assignment: bytes) -> tuple[list[int], dict[str, list[int]]]:
 
 async def _lags(
     settings: Settings,
-    admin: AIOKafkaAdminClient,
-    consumer: AIOKafkaConsumer,
+    admin: Admin,
+    consumer: Consumer,
     inputs: list[TopicPartition],
 ) -> tuple[_Offsets, _Offsets]:
     """Each input's lag, and its end."""
@@ -190,7 +182,7 @@ async def _lags(
     return {tp: max(ends[tp] - max(saved[tp].offset, beginnings[tp]), 0) for tp in inputs}, ends
 
 
-async def _latest_values(consumer: AIOKafkaConsumer, topic: str) -> list[bytes]:
+async def _latest_values(consumer: Consumer, topic: str) -> list[bytes]:
     log = TopicPartition(topic, 0)
     consumer.assign([log])
     await consumer.seek_to_beginning(log)

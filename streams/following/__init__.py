@@ -1,6 +1,6 @@
-"""Reading one partition's logs from Kafka, and keeping up with its owner by them."""
+"""Reads a partition's checkpoint, and keeps up with its owner. Nothing here writes."""
 
-from streams.following.follower import Follower, Source, read_checkpoint, read_until_whole
-from streams.following.source import KafkaSource
+from streams.following.changelog import Changelog
+from streams.following.follower import Follower, carry_out, check_input
 
-__all__ = ["Follower", "KafkaSource", "Source", "read_checkpoint", "read_until_whole"]
+__all__ = ["Changelog", "Follower", "carry_out", "check_input"]

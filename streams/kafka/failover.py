@@ -13,7 +13,7 @@ import asyncio
 import logging
 import random
 import time
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Hashable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
 from typing import Any, cast
@@ -52,11 +52,11 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
     _md_update_fut: asyncio.Future[bool] | None
 
     def set_up(self, settings: Settings) -> None:
-        """In place of `__init__`, since `brokers` makes one out of aiokafka's own client."""
+        """In place of `__init__`, since `clients` makes one out of aiokafka's own client."""
         self._connect_s = settings.connect_timeout_ms / 1000
         self._overdue_s = settings.overdue_ms / 1000
         self._head_start_s = self._overdue_s / 4
-        self._connecting: dict[tuple[int, int], asyncio.Task[None]] = {}
+        self._connecting: dict[tuple[int, Hashable], asyncio.Task[None]] = {}
         self._heard_at: dict[int, float] = {}
         self._updated_at = time.monotonic()
         self._is_closed = False
@@ -100,14 +100,14 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
         refused.set_result(False)
         return refused
 
-    async def send(self, node_id: int, request: Any, *, group: int = 0) -> Any:
+    async def send(self, node_id: int, request: Any, *, group: Hashable = 0) -> Any:
         self._check_open()
         if isinstance(request, HeartbeatRequest):
             group = _HEARTBEAT_GROUP
         with self._watching(node_id):
             return await self._ask(node_id, request, group)
 
-    async def _ask(self, node_id: int, request: Any, group: int = 0) -> Any:
+    async def _ask(self, node_id: int, request: Any, group: Hashable = 0) -> Any:
         asked_at = time.monotonic()
         try:
             response = await super().send(node_id, request, group=group)
@@ -156,7 +156,7 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
                 logger.warning("broker %s has left the cluster, so others take its work", node_id)
                 hang_up(connection)
 
-    async def _get_conn(self, node_id: int, *, group: int = 0) -> AIOKafkaConnection | None:
+    async def _get_conn(self, node_id: int, *, group: Hashable = 0) -> AIOKafkaConnection | None:
         if self._is_closed:
             return None
         key = node_id, group
@@ -167,7 +167,7 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
             await asyncio.wait([self._connecting[key]])
         return self._conns.get(key)
 
-    async def _connect(self, node_id: int, group: int) -> None:
+    async def _connect(self, node_id: int, group: Hashable) -> None:
         try:
             with self._watching(node_id):
                 async with asyncio.timeout(self._connect_s):

@@ -10,7 +10,7 @@ error, and aiokafka asks again (KIP-207).
 """
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from typing import Any
 
 from aiokafka import TopicPartition
@@ -22,7 +22,7 @@ from streams.kafka.failover import FailoverClient, metadata_request
 
 
 class LeaderCheckingClient(FailoverClient):
-    async def _ask(self, node_id: int, request: Any, group: int = 0) -> Any:
+    async def _ask(self, node_id: int, request: Any, group: Hashable = 0) -> Any:
         if isinstance(request, OffsetRequest):
             await self._confirm_leader(node_id, _asked_about(request))
         response = await super()._ask(node_id, request, group)

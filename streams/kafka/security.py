@@ -16,14 +16,13 @@ from aiokafka.protocol.metadata import MetadataRequest
 
 from sole.checks.ids import quote
 from streams.errors import SecurityError, UnavailableError
-from streams.kafka.brokers import Brokers
 from streams.settings import Settings
 
 
 def client_options(settings: Settings, client_id: str) -> dict[str, Any]:
     """What an aiokafka client is made with. It holds the password, so never log it."""
     return {
-        "bootstrap_servers": Brokers(_addresses(settings), settings),
+        "bootstrap_servers": _addresses(settings),
         "client_id": client_id,
         "request_timeout_ms": settings.request_timeout_ms,
         **_security_options(settings),

@@ -3,7 +3,7 @@
 from streams.processor.budget import Budget
 from streams.processor.changelog import Entry, Tables, UnreadableChangelogError
 from streams.processor.processor import Processor
-from streams.processor.records import Forward, Job, Outputs, Record, Reply, SendNow, Step
+from streams.processor.records import Forward, Job, Outputs, Reply, SendNow, Step
 
 __all__ = [
     "Budget",
@@ -12,7 +12,6 @@ __all__ = [
     "Job",
     "Outputs",
     "Processor",
-    "Record",
     "Reply",
     "SendNow",
     "Step",

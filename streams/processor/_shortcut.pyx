@@ -1,8 +1,8 @@
 """Applies plain messages straight from their text, with just the effects of the general way.
 
 That way is `Changes.apply_small` and `answer_sum`. The shortcut stops before whatever needs more
-than a call to the index: a change that has a verdict, that may touch a deadline, or that the budget
-might refuse. So it does where the index refuses a call, which changes nothing. The general way then
+than a call to the index: a change that has or needs a verdict, or that may touch a deadline. So it
+does where the index refuses a call, which changes nothing. The general way then
 takes that one message, and finds the words for its refusal.
 """
 
@@ -21,17 +21,19 @@ from streams.messages._plain cimport (
 cdef class Shortcut:
     """Both methods return how many they have done, which may be none."""
 
-    cdef object graphs, replies, changed, deadlines, verdicts
+    cdef object events, graphs, replies, changed, deadlines, verdicts, granted
     cdef str sums_topic, receipts_topic
     # These hold for one call.
     cdef str graph
     cdef bytes key
     cdef object index, spelling
-    cdef bint answers, is_timed, has_room
+    cdef bint answers, is_timed
     cdef list written
     cdef Py_ssize_t unsent_bytes
+    cdef int64_t granted_bytes  # of events beyond the record in hand, or below 0
 
-    def __init__(self, graphs, verdicts, replies):
+    def __init__(self, events, graphs, verdicts, replies):
+        self.events, self.granted = events, verdicts.granted
         self.graphs, self.replies, self.verdicts = graphs, replies, verdicts.by_item
         self.changed, self.deadlines = graphs.changed_facilities, graphs.deadlines
         self.sums_topic, self.receipts_topic = replies.topics.sums, replies.topics.receipts
@@ -44,6 +46,7 @@ cdef class Shortcut:
         cdef Py_ssize_t room_bytes = MAX_UNSENT_BYTES - self.replies.unsent_bytes
         if not self.begin(record, answers, self.replies.pending):
             return 0
+        self.granted_bytes = self.granted((offset, first)) - self.events.volume
         while number < end and self.unsent_bytes < room_bytes:
             if not self.take(&record.messages[number], offset, number):
                 break
@@ -63,11 +66,14 @@ cdef class Shortcut:
         cdef Plain message
         if not self.begin(last, answers, outputs.replies):
             return 0
+        if clock is not None:
+            self.granted_bytes = self.granted((records[0].offset, 0)) - self.events.volume
         seen_ms = None
         for record in records:
             value = record.value
             if record.key != self.key or record.headers or not last.scan_like(value, &message):
                 break
+            self.granted_bytes -= len(value)
             if not self.take(&message, answered_at if clock is None else record.offset, 0):
                 break
             if clock is not None and (sent_ms := record.timestamp) != seen_ms:
@@ -79,12 +85,14 @@ cdef class Shortcut:
         return count
 
     cdef bint begin(self, PlainRecord record, bint answers, list written) except -1:
+        if self.graphs.loss:
+            return False
         try:
             self.index = self.graphs.index(record.graph)
         except UnknownGraphError:
             return False
         self.graph, self.key, self.answers = record.graph, record.key, answers
-        self.is_timed, self.has_room = self.graph in self.deadlines, False
+        self.is_timed = self.graph in self.deadlines
         self.written, self.unsent_bytes = written, 0
         return True
 
@@ -96,10 +104,8 @@ cdef class Shortcut:
         if message.op != SUM:
             if self.is_timed or (self.verdicts and (offset, number) in self.verdicts):
                 return False
-            if message.op == ADD and not self.has_room:
-                self.has_room = self.graphs.has_ample_room(self.graph)
-                if not self.has_room:
-                    return False
+            if message.op == ADD and self.granted_bytes < 0:
+                return False
         try:
             if message.op == ADD:
                 self.add(message, offset)

@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Iterable, Iterator, Sequence
 
+from streams.log import Record
 from streams.messages import (
     AddFacility,
     DefineGraph,
@@ -34,10 +35,9 @@ from streams.processor.answers import (
 from streams.processor.changes import Changes, in_lots
 from streams.processor.clock import LogClock
 from streams.processor.graphs import Graphs
-from streams.processor.records import PAUSE, Job, Messages, Outputs, Record, RecordAddress, Step
+from streams.processor.records import PAUSE, Job, Messages, Outputs, RecordAddress, Step
 from streams.processor.replies import MAX_UNSENT_BYTES, Replies
 from streams.processor.routing import Router
-from streams.processor.scouting import Admitted
 from streams.processor.standing import GraphWatches, Standing
 from streams.processor.verdicts import Item, Verdicts
 from streams.processor.watching import Watching
@@ -45,8 +45,8 @@ from streams.processor.watching import Watching
 MESSAGES_BETWEEN_PAUSES = 64
 """Plain ones take about a millisecond, and as many new watches about ten."""
 
-Asked = tuple[int, Messages, RecordAddress]
-"""The offset of the events at which a record of queries is answered, its messages and source."""
+Admitted = tuple[int, Messages, RecordAddress]
+"""The offset of the events at which a record is applied or answered, its messages and source."""
 
 
 def changed_watches(watched: GraphWatches) -> Generator[Step, None, list[Standing]]:
@@ -61,6 +61,7 @@ def changed_watches(watched: GraphWatches) -> Generator[Step, None, list[Standin
 class Applier:
     def __init__(
         self,
+        events: Router,
         graphs: Graphs,
         changes: Changes,
         watching: Watching,
@@ -68,37 +69,38 @@ class Applier:
         replies: Replies,
         clock: LogClock,
     ) -> None:
-        self.answers = True
+        self.answers = False
         """A follower leaves out the queries, and the answers to watches."""
-        self.promised = -1
-        """Up to this volume of events, the budget refuses no facility. Replicas count on it."""
+        self.keeps_watches = True
+        self._events = events
+        self._verdicts = verdicts
         self._graphs = graphs
         self._changes = changes
         self._watching = watching
         self._replies = replies
         self._clock = clock
-        self._shortcut = Shortcut(graphs, verdicts, replies)
+        self._shortcut = Shortcut(events, graphs, verdicts, replies)
         self._until_pause = MESSAGES_BETWEEN_PAUSES
 
     def apply(self, records: Iterable[Admitted], outputs: Outputs) -> Iterator[Step]:
         replies, timed, watched = self._replies, self._graphs.deadlines, self._watching.by_graph
         leased = self._watching.deadlines
         replies.unsent_bytes = 0
-        for offset, parsed, source, sent_ms, volume in records:
-            is_promised = volume <= self.promised
+        for offset, parsed, source in records:
+            sent_ms = self._events.sent_ms
             if leased and parsed.graph in leased and leased[parsed.graph].any_due(sent_ms):
                 closings = self._watching.expire(parsed.graph, sent_ms, offset)
                 yield from self._say_singly(parsed.graph, closings, source, outputs)
             replies.begin(parsed, source)
             if timed and parsed.graph in timed and timed[parsed.graph].any_due(sent_ms):
                 yield from self._expire(parsed.graph, sent_ms, outputs)
-            yield from self._go_through(parsed, offset, outputs, sent_ms, is_promised)
+            yield from self._go_through(parsed, offset, outputs)
             replies.end(outputs)
             if watched and parsed.graph in watched and self.answers:
                 yield from self._tell_watches(parsed.graph, offset, outputs)
         self._graphs.charge_budget()
 
-    def answer(self, records: Iterable[Asked], outputs: Outputs) -> Iterator[Step]:
+    def answer(self, records: Iterable[Admitted], outputs: Outputs) -> Iterator[Step]:
         replies = self._replies
         replies.unsent_bytes = 0
         for offset, parsed, source in records:
@@ -106,6 +108,10 @@ class Applier:
             yield from self._go_through(parsed, offset, outputs)
             replies.end(outputs)
         self._graphs.charge_budget()
+
+    def lacks_verdict(self, message: Message | Refusal, item: Item) -> bool:
+        is_skipped = type(message) is Watch and not self.keeps_watches
+        return not is_skipped and self._verdicts.is_lacking(message, item)
 
     def run_on(
         self,
@@ -132,14 +138,7 @@ class Applier:
         self._until_pause -= count
         return count
 
-    def _go_through(
-        self,
-        parsed: Messages,
-        offset: int,
-        outputs: Outputs,
-        sent_ms: int = 0,
-        is_promised: bool = False,
-    ) -> Iterator[Step]:
+    def _go_through(self, parsed: Messages, offset: int, outputs: Outputs) -> Iterator[Step]:
         replies, number, end = self._replies, 0, parsed.message_count
         while number < end:
             count = 0
@@ -148,7 +147,7 @@ class Applier:
                 count = self._shortcut.take_messages(parsed, number, most, offset, self.answers)
             if not count:
                 count, message, item = 1, parsed.items[number], (offset, number)
-                if large := self._take(message, item, sent_ms, is_promised, outputs):
+                if large := self._take(message, item, outputs):
                     yield from large
             number += count
             if replies.unsent_bytes >= MAX_UNSENT_BYTES:
@@ -159,22 +158,18 @@ class Applier:
                 yield PAUSE
 
     def _take(
-        self,
-        message: Message | Refusal,
-        item: Item,
-        sent_ms: int,
-        is_promised: bool,
-        outputs: Outputs,
+        self, message: Message | Refusal, item: Item, outputs: Outputs
     ) -> Iterator[Step] | None:
         """Deals with a message, or else returns the steps by which a large change is made."""
         if type(message) is AddFacility or type(message) is RemoveFacility:
-            self._changes.apply_small(message, item, sent_ms, outputs, is_promised)
+            self._changes.apply_small(message, item, outputs)
         elif type(message) is SumQuery or type(message) is TopQuery:
             self._answer(message, item[0])  # `isinstance` is slow with pydantic's classes.
         elif isinstance(message, Refusal):
             self._replies.refuse(message)
         elif isinstance(message, Watch | Unwatch):
-            self._changes.apply_small(message, item, sent_ms, outputs)
+            if self.keeps_watches:
+                self._changes.apply_small(message, item, outputs)
         elif isinstance(message, DistanceQuery | GetQuery | UnitQuery):
             self._answer(message, item[0])
         elif isinstance(message, Tick):
@@ -188,6 +183,7 @@ class Applier:
             return
         replies = self._replies
         try:
+            self._graphs.check_whole()
             index = self._graphs.index(query.graph)
             if type(query) is SumQuery:
                 replies.add(replies.topics.sums, answer_sum(query, index, offset))

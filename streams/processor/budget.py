@@ -2,6 +2,9 @@
 
 from sole import LimitExceededError
 
+_GROWTH = 16  # At most, from the bytes of an `add` to those of its facility.
+_GRANTS_SHARE = 16  # All the grants may pass the budget by a sixteenth.
+
 
 class Budget:
     """How many bytes each partition holds, against one limit.
@@ -39,9 +42,15 @@ class Budget:
         """From now on the partition only borrows."""
         self._borrowed_bytes[partition] = 0
 
-    def grant(self, partition: int) -> None:
-        """What the partition has borrowed is its own from now on."""
-        self.charge(partition, self._borrowed_bytes.pop(partition))
+    def grantable_bytes(self, partitions: int) -> int:
+        """A volume of events whose adds can be granted unseen.
+
+        Grants are not charged until they are used, so all of them together must be small.
+        """
+        return min(self.free_bytes, self.limit_bytes // (_GRANTS_SHARE * partitions)) // _GROWTH
+
+    def has_room_for(self, volume: int) -> bool:
+        return volume * _GROWTH <= self.free_bytes
 
     def check(self, what: str, size_bytes: int) -> None:
         free_bytes = self.free_bytes

@@ -84,11 +84,6 @@ def _has_approach(facility: Facility) -> bool:
     return bool(facility.snap_distance) or any(each.distance for each in facility.entrances)
 
 
-def rebuild(tables: Tables) -> Iterator[tuple[str, Index]]:
-    """Each stored graph's id and index, for a reader that will write nothing back."""
-    return ((name, index) for name, index, *_ in restore(tables))
-
-
 def restore(tables: Tables) -> Iterator[tuple[str, Index, Pages, dict[str, int]]]:
     """Each graph's id, index, pages and deadlines. What was once accepted is held to no limit."""
     facilities: dict[str, dict[tuple[Any, ...], Fields]] = defaultdict(dict)

@@ -1,16 +1,12 @@
-"""Applies each kind of change, whole or not at all, under the verdicts on it.
-
-A small change is only ever refused by a verdict: a replay lets it past the budget. One that may
-build an index could take any amount of memory, so its acceptance needs a verdict too. So does that
-of a facility with entrances, each of which takes two bytes to send and a facility's memory to keep.
-"""
+"""Applies each kind of change, whole or not at all, under the verdict on it or giving one."""
 
 from collections.abc import Callable, Iterable, Iterator
 
-from sole import Facility, LimitExceededError, Limits, Place
+from sole import Facility, Place
 from sole.checks.ids import id_text, quote
 from sole.limits import check_memory
 from sole.results import stands
+from streams.log import AstrayError
 from streams.messages import (
     AddFacility,
     Change,
@@ -31,12 +27,11 @@ from streams.processor.graphs import Graphs
 from streams.processor.locations import ends
 from streams.processor.records import Job, Outputs, Step
 from streams.processor.replies import INTERNAL_ERROR, MAX_UNSENT_BYTES, Replies
+from streams.processor.routing import Router
 from streams.processor.upgrade import with_earlier_defaults
 from streams.processor.uploads import Uploads, any_earlier, parsing_bytes, read_parts
 from streams.processor.verdicts import Item, Verdict, Verdicts
 from streams.processor.watching import Watching
-
-_WORKER_DEPENDENT_CODES = (LimitExceededError.code, INTERNAL_ERROR)
 
 
 def in_lots(pauses: Iterable[None], replies: Replies, outputs: Outputs) -> Iterator[Step]:
@@ -49,64 +44,51 @@ def in_lots(pauses: Iterable[None], replies: Replies, outputs: Outputs) -> Itera
 class Changes:
     def __init__(
         self,
-        limits: Limits,
+        events: Router,
         budget: Budget,
         graphs: Graphs,
         uploads: Uploads,
         watching: Watching,
         verdicts: Verdicts,
         replies: Replies,
-        is_earlier: Callable[[int], bool],
     ) -> None:
-        self.unbudgeted_before = 0
-        """An earlier owner may have accepted small changes up to here, so they must fit."""
-        self.waived_before: dict[str, int] = {}
-        """The same by graph, for those whose events it applied ahead of their turn."""
-        self._limits = limits
+        self._events = events
         self._budget = budget
         self._graphs = graphs
         self._uploads = uploads
         self._watching = watching
         self._verdicts = verdicts
         self._replies = replies
-        self._is_earlier = is_earlier
 
     def apply_small(
         self,
         message: AddFacility | RemoveFacility | Watch | Unwatch,
         item: Item,
-        sent_ms: int,
         outputs: Outputs,
-        is_promised: bool = False,
     ) -> None:
-        """`is_promised` if a checkpoint has promised room for the facilities of this record."""
         if item in self._verdicts.by_item and self._was_refused(message, item):
             return
         site = replaced = None
-        budgeted = item[0] >= self.unbudgeted_before
-        if self.waived_before and item[0] < self.waived_before.get(message.graph, 0):
-            budgeted = False
+        sent_ms, undecided = self._events.sent_ms, self._verdicts.is_lacking(message, item)
         try:
             if type(message) is AddFacility:
                 if message.id is not None:  # Only a receipt tells of it.
                     replaced = self._graphs.replaced_by(message)
-                if message.entrances:
-                    site = self._graphs.add(message, sent_ms, item not in self._verdicts.by_item)
-                    self._accept(item, outputs)
-                else:
-                    site = self._graphs.add(message, sent_ms, budgeted and not is_promised)
+                site = self._graphs.add(message, sent_ms, undecided)
             elif type(message) is RemoveFacility:
                 site = self._graphs.remove(message)
             elif type(message) is Watch:
                 if message.renew:
                     self._watching.renew(message, sent_ms)
                     return  # A receipt for each would only pile up.
-                site = self._watching.start(message, item[0], sent_ms, budgeted)
+                site = self._watching.start(message, item[0], sent_ms, undecided)
             elif type(message) is Unwatch:
                 self._watching.stop(message, item[0])
         except Exception as error:
             self._refuse(message, error, item, outputs)
         else:
+            if undecided:
+                self._accept(message, item, outputs)
             self._replies.confirm(message, item[0], site, replaced)
 
     def apply_large(
@@ -121,35 +103,39 @@ class Changes:
             for refusal, source in self._uploads.make_room(message):
                 self._replies.report(refusal, source, outputs)
             if not self._uploads.admit(message, self._replies.source, now_ms):
+                self._accept(message, item, outputs)
                 return
         if not self._was_refused(message, item):
             try:
                 if isinstance(message, GraphPart):
                     yield from self._take_part(message, item, outputs)
                 elif isinstance(message, DefineGraph):
-                    yield from self._build(message, self._is_earlier(item[0]), item, outputs)
+                    is_earlier = self._events.is_earlier(item[0])
+                    yield from self._build(message, is_earlier, item, outputs)
                 elif isinstance(message, UpdateEdges):
                     yield from self._update_edges(message, item, outputs)
                 else:
                     yield from self._drop(message, item, outputs)
                 return
+            except AstrayError:
+                raise
             except Exception as error:
                 self._refuse(message, error, item, outputs)
         if isinstance(message, GraphPart):
             self._uploads.refuse(message)
 
     def _take_part(self, part: GraphPart, item: Item, outputs: Outputs) -> Iterator[Step]:
-        if item[0] >= self.unbudgeted_before:
+        if undecided := item not in self._verdicts.by_item:
             self._graphs.charge_budget()
             self._budget.check("a part of a graph", len(part.data))
-        if values := self._uploads.add(part, self._is_earlier(item[0])):
-            undecided = item not in self._verdicts.by_item
+        if values := self._uploads.add(part, self._events.is_earlier(item[0])):
             limits = self._graphs.limits_for_building(part.graph, budgeted=undecided)
             check_memory("parsing the graph", parsing_bytes(values), limits.memory_bytes)
-            assembly = Job(lambda: assemble_graph(read_parts(part, values), self._limits))
+            assembly = Job(lambda: assemble_graph(read_parts(part, values), limits))
             yield assembly
             yield from self._build(assembly.result(), any_earlier(values), item, outputs)
             self._uploads.confirm(part)
+        self._accept(part, item, outputs)
 
     def _build(
         self, message: DefineGraph, is_earlier: bool, item: Item, outputs: Outputs
@@ -167,7 +153,7 @@ class Changes:
             yield move
             moved = move.result()
         self._graphs.define(name, built, budgeted=undecided)
-        self._accept(item, outputs)
+        self._accept(message, item, outputs)
         if moved:
             yield from in_lots(self._watching.replace(name, moved, item[0]), self._replies, outputs)
         cause, graph = f"the new graph {quote(name)} has no vertex", built.index.graph
@@ -200,7 +186,7 @@ class Changes:
         if undecided and left_bytes < free_bytes and self._budget.free_bytes < min(left_bytes, 0):
             # Only a recovery can take the change back. Its replay then decides again.
             raise MemoryError("other partitions took the room that a change of edges counted on")
-        self._accept(item, outputs)
+        self._accept(message, item, outputs)
         if watched := self._watching.by_graph.get(name):
             watched.is_shaken = True
         if message.remove_vertices:
@@ -230,20 +216,30 @@ class Changes:
             self._replies.refuse(Refusal("unknown_vertex", reason, *about))
             yield
 
-    def _accept(self, item: Item, outputs: Outputs) -> None:
+    def _accept(self, change: Change, item: Item, outputs: Outputs) -> None:
         if item not in self._verdicts.by_item:
-            outputs.verdicts.append(self._verdicts.record(item, Verdict()))
+            outputs.verdicts.append(self._verdicts.give(item, Verdict(granted=self._grant(change))))
+
+    def _grant(self, change: Change) -> int:
+        """It covers the rest of the record in hand, so there must be room for all of that."""
+        events, budget = self._events, self._budget
+        self._graphs.charge_budget()
+        if type(change) is not AddFacility or not budget.has_room_for(events.size_bytes):
+            return 0
+        return events.volume + budget.grantable_bytes(events.partitions)
 
     def _was_refused(self, change: Change, item: Item) -> bool:
-        """Repeats the refusal, if an earlier owner of the partition stored one."""
-        code, reason = self._verdicts.by_item.get(item, Verdict())
+        """Repeats the refusal, if one is logged."""
+        code, reason, _ = self._verdicts.by_item.get(item, Verdict())
         if code is not None:
             self._replies.refuse(Refusal(code, reason, change.id, change.graph))
         return code is not None
 
     def _refuse(self, change: Change, error: Exception, item: Item, outputs: Outputs) -> None:
         refusal = self._replies.explain(change, error)
-        if refusal.code in _WORKER_DEPENDENT_CODES:
-            verdict = Verdict(refusal.code, refusal.message)
-            outputs.verdicts.append(self._verdicts.record(item, verdict))
+        is_unforeseen = refusal.code == INTERNAL_ERROR or item in self._verdicts.by_item
+        if is_unforeseen or self._verdicts.is_lacking(change, item):
+            granted = 0 if is_unforeseen else self._grant(change)
+            verdict = Verdict(refusal.code, refusal.message, granted)
+            outputs.verdicts.append(self._verdicts.give(item, verdict))
         self._replies.refuse(refusal)

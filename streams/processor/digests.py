@@ -21,7 +21,7 @@ Digest = tuple[int, int]
 """A table's number of entries, and its checksum."""
 
 # These are stored between checkpoints, or hold the digests.
-_UNCOUNTED = b'["position"', b'["owner"', b'["verdict"', b'["ahead"', b'["defaults"'
+_UNCOUNTED = b'["position"', b'["owner"', b'["verdict"', b'["ahead"', b'["defaults"', b'["limits"'
 
 
 def checksum(table: str, key: bytes, value: bytes | None) -> int | None:

@@ -35,6 +35,10 @@ class Deadlines:
             self._queue.add((time_ms, text))
             self.memory_bytes += _size_bytes(text)
 
+    @property
+    def first_ms(self) -> int:
+        return int(self._queue[0][0])
+
     def any_due(self, time_ms: int) -> bool:
         return bool(self.by_id) and self._queue[0][0] <= time_ms
 

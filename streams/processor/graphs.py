@@ -1,14 +1,15 @@
 """One partition's indexes: what they take of the budget, and what changed since the checkpoint."""
 
 from collections import defaultdict
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from pydantic_core import from_json
 
 from sole import Facility, Index, Limits, Snap
 from sole.checks.ids import id_text, quote
-from streams.errors import UnknownGraphError
+from sole.limits import NO_LIMITS
+from streams.errors import RecordsLostError, UnknownGraphError
 from streams.messages import AddFacility, Id, RemoveFacility, UpdateEdges
 from streams.messages.encoding import Site
 from streams.processor.budget import Budget
@@ -18,12 +19,8 @@ from streams.processor.definitions import Definitions
 from streams.processor.expiry import Deadlines, deadline_ms
 from streams.processor.locations import has_ends, locate_entrances, site_of
 from streams.processor.pages import Pages
-from streams.processor.records import Job
 
 EXPIRED_AT_ONCE = 1_000
-MANY_CHANGES = 1_000
-"""Writing the pages of so many takes a few milliseconds."""
-_AMPLE_BYTES = 64 * 2**20
 
 
 @dataclass(slots=True, eq=False)
@@ -34,12 +31,14 @@ class _Hosted:
 
 
 class Graphs:
-    def __init__(self, partition: int, budget: Budget, limits: Limits, tables: Tables) -> None:
+    def __init__(self, partition: int, budget: Budget, tables: Tables) -> None:
         self.deadlines: dict[str, Deadlines] = {}
         """Only for the graphs in which a facility has one."""
+        self.loss: str | None = None
+        """Which events they lack, if some were deleted unread."""
+        self.limits = NO_LIMITS
         self._partition = partition
         self._budget = budget
-        self._limits = without_budget(limits)
         self._tables = tables
         self._hosted: dict[str, _Hosted] = {}
         # Any use of an index may change its size, since even a query can build a tree.
@@ -53,13 +52,18 @@ class Graphs:
         self._definitions = Definitions(tables.graphs)
         # Whether each id is there, in the order of change: those that come together often go so.
         self.changed_facilities: dict[str, dict[str, bool]] = defaultdict(dict)
-        self._written_early: list[Entry] = []
 
-    def __len__(self) -> int:
-        return len(self._hosted)
+    def hold_to(self, limits: Limits) -> None:
+        self.limits = without_budget(limits)
+        for hosted in self._hosted.values():
+            hosted.index.limits = self.limits
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._hosted)
+    def check_whole(self) -> None:
+        if self.loss:
+            raise RecordsLostError(
+                f"{self.loss}. To get answers without those events, stop all workers and run "
+                "`sole recover --accept-loss`"
+            )
 
     def index(self, name: str) -> Index:
         return self._find(name).index
@@ -81,19 +85,19 @@ class Graphs:
                 self._budget.charge(self._partition, size_bytes - hosted.charged_bytes)
                 hosted.charged_bytes = size_bytes
 
-    def has_ample_room(self, name: str) -> bool:
-        """Whether a few dozen facilities can go to that graph without a look at the budget."""
+    def charge_anew(self) -> None:
+        for hosted in self._hosted.values():
+            hosted.charged_bytes = 0
+            self._used.add(hosted)
         self.charge_budget()
-        self._used.add(self._hosted[name])
-        return self._budget.free_bytes >= _AMPLE_BYTES
 
     def limits_for_building(self, name: str, *, budgeted: bool) -> Limits:
         """A new index may take what is free, and what the one that it replaces will set free."""
         if not budgeted:
-            return self._limits
+            return self.limits
         freed_bytes = self._index_bytes(name)
         self.charge_budget()
-        return replace(self._limits, memory_bytes=max(self._budget.free_bytes + freed_bytes, 0))
+        return replace(self.limits, memory_bytes=max(self._budget.free_bytes + freed_bytes, 0))
 
     def define(self, name: str, built: Built, *, budgeted: bool) -> None:
         if budgeted:  # Other partitions may have grown while this was built.
@@ -127,7 +131,8 @@ class Graphs:
         return index.facility(message.facility) if message.facility in index else None
 
     def add(self, message: AddFacility, sent_ms: int, budgeted: bool) -> Site | None:
-        self.charge_budget()
+        if budgeted:
+            self.charge_budget()
         hosted = self._find(message.graph)
         index, facility = hosted.index, message.facility
         at: Id | Site | None = message.vertex
@@ -169,21 +174,9 @@ class Graphs:
         self._note_gone(name, due)
         return deadlines.any_due(time_ms)
 
-    def most_changed(self, besides: Container[str]) -> str | None:
-        """The graph with the most facilities to store, if those are many."""
-        counts = {name: len(each) for name, each in self.changed_facilities.items()}
-        many = [name for name in counts if counts[name] >= MANY_CHANGES and name not in besides]
-        return max(many, key=counts.__getitem__, default=None)
-
-    def write_early(self, name: str) -> Job[None]:
-        """One graph's pages for the next checkpoint, until which that graph must not change."""
-        entries = self._facility_entries(name, self.changed_facilities.pop(name))
-        return Job(lambda: self._written_early.extend(entries))
-
     def checkpoint(self) -> list[Entry]:
         """The entries that bring the tables up to date."""
-        entries = [*self._definitions.checkpoint(self.index), *self._written_early]
-        self._written_early.clear()
+        entries = list(self._definitions.checkpoint(self.index))
         for name, facilities in self.changed_facilities.items():
             entries.extend(self._facility_entries(name, facilities))
         self.changed_facilities.clear()
@@ -194,9 +187,10 @@ class Graphs:
         self._definitions.forget_changes()
         self.changed_facilities.clear()
 
-    def forget_pages(self) -> None:
+    def forget_tables(self) -> None:
         """For a reader, which will never store any."""
-        self._pages.clear()
+        for table in self._pages, self._tables.graphs, self._tables.facilities:
+            table.clear()
 
     def follow_page(self, key: bytes) -> None:
         """Takes note of an entry that the owner has put into the table of facilities."""
@@ -266,7 +260,7 @@ class Graphs:
         return hosted
 
     def _host(self, name: str, index: Index) -> None:
-        index.limits = self._limits
+        index.limits = self.limits
         hosted = self._hosted[name] = _Hosted(name, index)
         self._used.add(hosted)
 

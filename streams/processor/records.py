@@ -1,10 +1,10 @@
 """What passes between the processor and whatever does its I/O."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, field
-from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from streams.messages import ParsedRecord
 from streams.messages._plain import PlainRecord
@@ -14,21 +14,6 @@ T = TypeVar("T")
 
 MAX_COPY_BYTES = 1_040_000
 """The most of a sender's data that one record can pass on under Kafka's default limit."""
-
-
-class Record(Protocol):
-    """A record of the events or the queries topic. aiokafka's own fits, so none is copied."""
-
-    @property
-    def offset(self) -> int: ...
-    @property
-    def timestamp(self) -> int: ...
-    @property
-    def key(self) -> bytes | None: ...
-    @property
-    def value(self) -> bytes | None: ...
-    @property
-    def headers(self) -> Sequence[tuple[str, bytes | None]]: ...
 
 
 Messages = ParsedRecord | PlainRecord

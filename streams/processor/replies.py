@@ -3,7 +3,6 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
 
 from sole import Facility, SoleError
 from streams.messages import (
@@ -44,16 +43,6 @@ class Replies:
     def begin(self, record: Messages, source: RecordAddress) -> None:
         self._record, self.source = record, source
         self._key = None if record.graph is None else record.graph.encode()
-
-    @contextmanager
-    def set_aside(self) -> Iterator[None]:
-        """Lets other records be replied to in the middle of one."""
-        record, key, source = self._record, self._key, self.source
-        pending = self.pending, self._pending_codes, self.unsent_bytes
-        self.pending, self._pending_codes = [], []
-        yield
-        self._record, self._key, self.source = record, key, source
-        self.pending, self._pending_codes, self.unsent_bytes = pending
 
     def add(self, topic: str, value: bytes) -> None:
         self.pending.append((topic, self._key, value))

@@ -9,24 +9,22 @@ checksum ties the header to its topic and its record. The timestamp tells a new 
 one of the same name, whose offsets were higher.
 """
 
-import copy
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 from zlib import crc32
 
 from sole import LimitExceededError
+from streams.log import Mark, Record
 from streams.messages import ParsedRecord, Refusal, home_partition, parse_record
 from streams.messages._plain import read_plain
-from streams.processor.batches import Batch
 from streams.processor.changelog import Fields
 from streams.processor.records import (
     MAX_COPY_BYTES,
     Forward,
     Messages,
     Outputs,
-    Record,
     RecordAddress,
 )
 from streams.settings import Settings
@@ -51,55 +49,43 @@ class _Origin(NamedTuple):
         return b"%s:%08x" % (place, checksum)
 
 
-class Mark(NamedTuple):
-    """Tells a record from whatever has its offset in a topic that was made anew."""
-
-    offset: int
-    time_ms: int
-    checksum: int
-
-    @classmethod
-    def of(cls, record: Record) -> "Mark":
-        checksum = crc32(record.value or b"", crc32(record.key or b""))
-        return cls(record.offset, record.timestamp, checksum)
-
-    def is_kept_in(self, batch: Batch) -> bool:
-        """The batch starts at its offset. A record that retention has deleted shows nothing."""
-        if batch.out_of_range and batch.end > batch.start:
-            return True
-        return bool(batch.records) and Mark.of(batch.records[0]) == self
-
-
 class Router:
     """The way in for one partition of one topic, and how far it has been read."""
 
-    def __init__(self, settings: Settings, topic: str, partition: int, partitions: int) -> None:
-        self.topic = topic
+    def __init__(
+        self,
+        settings: Settings,
+        topic: str,
+        partition: int,
+        partitions: int,
+        wanted: Callable[[str], bool] | None = None,
+    ) -> None:
+        """With `wanted`, the records of other graphs are passed over."""
+        self.topic, self.partitions = topic, partitions
         self.position = 0
         """The offset of the next record."""
         self.sent_ms = 0
         """The timestamp that the last record given to `admit` had before any forwarding."""
-        self.first: Mark | None = None
-        """Of the first record that this router read."""
         self.last: Mark | None = None
         """Of the last record before `position`."""
         self.volume = 0
         """The bytes of all the values admitted so far."""
+        self.size_bytes = 0
+        """Of the last of them."""
         self.replay_end = 0
         """How far it was read before its tables were cleared. Those records have been forwarded."""
         self.defaults_from = 0
         """The partition's line, before which records keep an earlier release's defaults."""
-        self.unread_before: dict[bytes | None, int] = {}
-        """By key, the offset before which records are admitted with their messages left out."""
-        self._partition = partition
-        self._partitions = partitions
-        self._limits = settings.limits
-        self._max_value_bytes = max(_MAX_VALUE_BYTES, settings.max_record_bytes)
+        self._partition, self._wanted = partition, wanted
         self._queries_only = topic == settings.topics.queries
         self._last_forwarded: dict[int, _Origin] = {}
         self._repeating: set[int] = set()
-        self._warns = True
         self._last_earlier = -1  # The offset of the last record forwarded from before a line.
+        self.hold_to(settings)
+
+    def hold_to(self, settings: Settings) -> None:
+        self._limits = settings.limits
+        self._max_value_bytes = max(_MAX_VALUE_BYTES, settings.max_record_bytes)
         self._home_key: object = object()  # The last key found to belong here. Most repeat it.
 
     def restore(self, fields: Fields) -> None:
@@ -116,24 +102,23 @@ class Router:
     def advance(self, records: Sequence[Record], end: int) -> None:
         self.position = end
         if records:
-            self.first = self.first or Mark.of(records[0])
             self.last = Mark.of(records[-1])
-
-    def fork(self) -> "Router":
-        """One that goes on from here by itself, and leaves the warnings to this one."""
-        fork = copy.copy(self)
-        fork.unread_before, fork._last_forwarded = {}, dict(self._last_forwarded)
-        fork._repeating, fork._warns = set(), False
-        return fork
 
     def admit(self, record: Record, outputs: Outputs) -> tuple[Messages, RecordAddress] | None:
         """The record's messages and its source, unless it is a repeat or is forwarded instead."""
+        admitted = self._route(record, outputs)
+        if admitted and self._wanted and not ((name := admitted[0].graph) and self._wanted(name)):
+            return None
+        return admitted
+
+    def _route(self, record: Record, outputs: Outputs) -> tuple[Messages, RecordAddress] | None:
         source = self.topic, self._partition, record.offset
         self.sent_ms = record.timestamp
-        self.volume += len(record.value or b"")
+        self.size_bytes = len(record.value or b"")
+        self.volume += self.size_bytes
         if record.key == self._home_key and not record.headers:
             return self._parse(record), source
-        graph = self.graph_named_by(record.key)
+        graph = self._graph_of(record.key)
         if graph is None:
             parsed = self._parse(record)
             if parsed.graph is None or self._is_home(parsed.graph):
@@ -154,7 +139,7 @@ class Router:
             return self._refuse_to_forward(record), source
         if record.offset < self.replay_end:
             return None
-        home = home_partition(graph, self._partitions)
+        home = home_partition(graph, self.partitions)
         key = graph.encode()
         origin = _Origin(self._partition, record.offset, max(record.timestamp, 0))
         headers = [(ORIGIN_HEADER, origin.header(self.topic, key, record.value))]
@@ -167,7 +152,7 @@ class Router:
         """Whether the record last admitted, at this offset, was logged before the upgrade."""
         return offset < self.defaults_from or offset == self._last_earlier
 
-    def graph_named_by(self, key: bytes | None) -> str | None:
+    def _graph_of(self, key: bytes | None) -> str | None:
         if not key or len(key) > self._limits.id_bytes:
             return None
         try:
@@ -176,17 +161,17 @@ class Router:
             return None
 
     def _is_home(self, graph: str) -> bool:
-        return home_partition(graph, self._partitions) == self._partition
+        return home_partition(graph, self.partitions) == self._partition
 
     def _parse(self, record: Record) -> Messages:
-        if self.unread_before and record.offset < self.unread_before.get(record.key, 0):
-            return ParsedRecord(self.graph_named_by(record.key), [], False)
+        if self._wanted and (graph := self._graph_of(record.key)) and not self._wanted(graph):
+            return ParsedRecord(None, [], False)
         if (size_bytes := len(record.value or b"")) > self._max_value_bytes:
             reason = (
                 f"the record has {size_bytes:,} bytes, more than the limit of "
                 f"{self._max_value_bytes:,}: send smaller arrays, or a graph in parts"
             )
-            graph = self.graph_named_by(record.key)
+            graph = self._graph_of(record.key)
             return ParsedRecord(
                 None, [Refusal(LimitExceededError.code, reason, None, graph)], False
             )
@@ -200,7 +185,7 @@ class Router:
         if (match := _ORIGIN.fullmatch(header)) is None:
             return None
         origin = _Origin(*map(int, match.groups()))
-        if origin.partition == self._partition or origin.partition >= self._partitions:
+        if origin.partition == self._partition or origin.partition >= self.partitions:
             return None
         return origin if header == origin.header(self.topic, record.key, record.value) else None
 
@@ -212,7 +197,7 @@ class Router:
             self._last_forwarded[partition] = _Origin(partition, origin.offset, time_ms)
             self._repeating.discard(partition)
             return True
-        if self._warns and partition not in self._repeating:  # One line for each run of them.
+        if not self._wanted and partition not in self._repeating:  # One line for each run of them.
             self._repeating.add(partition)
             logger.warning(
                 "%s[%d] from offset %d: dropping repeats of offsets %d to %d of partition %d",

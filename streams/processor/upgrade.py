@@ -15,6 +15,7 @@ from streams.processor.changelog import (
     OWNER_KEY,
     POSITION_KEY,
     Entry,
+    Fields,
     decode,
     encode_key,
     encode_value,
@@ -39,6 +40,16 @@ def stored_line(progress: Mapping[bytes, bytes]) -> int:
     for _, fields in decode({key: progress[key] for key in LINE_KEYS if key in progress}):
         return UNDRAWN if fields["v"] <= EARLIER_VERSION else int(fields.get("offset", 0))
     return 0
+
+
+def earlier_grant(position: Fields) -> int:
+    """Up to format 4, an owner accepted adds with no verdict this far past its checkpoint."""
+    return int(position.get("volume", 0)) + 4 * 2**20 + 64 * 2**10
+
+
+def obsolete_entries(progress: Mapping[bytes, bytes]) -> list[Entry]:
+    """Deletes those that only formats 3 and 4 had."""
+    return [("progress", key, None) for key in progress if key.startswith(b'["ahead"')]
 
 
 def with_earlier_defaults(message: DefineGraph) -> DefineGraph:

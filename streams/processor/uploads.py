@@ -77,9 +77,9 @@ class Uploads:
         name = graph, checksum, to_json(id)
         self._uploads.setdefault(name, _Upload()).hold(name, part, self._stored[_key(name, part)])
 
-    def charge_budget(self) -> None:
-        """Charges the restored uploads. From then on each change charges its own."""
-        for name in self._uploads:
+    def charge_anew(self) -> None:
+        for name, upload in self._uploads.items():
+            upload.charged_bytes = 0
             self._charge(name)
 
     def admit(self, part: GraphPart, source: RecordAddress, time_ms: int) -> bool:

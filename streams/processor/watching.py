@@ -67,6 +67,7 @@ class Watching:
 
     def start(self, message: Watch, offset: int, sent_ms: int, budgeted: bool) -> Site | None:
         name, text = message.graph, id_text(message.id)
+        self._graphs.check_whole()
         self._graphs.charge_budget()
         watched = self._of(name)
         site = site_of(message.query, watched.index)
@@ -81,7 +82,8 @@ class Watching:
             k = min(query.k, watched.index.limits.k) if isinstance(query, TopQuery) else 0
             self._budget.check("another watch", size_bytes + k * _EFFECT_BYTES)
 
-        new = watched.add(query, snap_distance, size_bytes, site)
+        with held_to(watched.index.limits if budgeted else NO_LIMITS, watched.index):
+            new = watched.add(query, snap_distance, size_bytes, site)
         self.by_graph[name] = watched
         self._keep(new, message, sent_ms)
         self._budget.charge(self._partition, added_bytes)
@@ -188,6 +190,7 @@ class Watching:
         replies, query = self._replies, standing.query
         topic = replies.topics.sums if query.op == "sum" else replies.topics.tops
         try:
+            self._graphs.check_whole()
             replies.add(topic, standing.encode(index, offset, replies.max_bytes))
         except SoleError as error:
             replies.refuse(Refusal.of(query, error))

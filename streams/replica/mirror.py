@@ -2,19 +2,24 @@
 
 import asyncio
 import os
+import sys
+import time
+from collections import Counter
 from collections.abc import Callable
-from typing import Protocol
 from weakref import WeakSet
+
+from pydantic_core import from_json
 
 from sole import Index, LimitExceededError, SoleError
 from sole.checks.ids import quote
 from sole.index.index import state_of
 from streams.errors import UnavailableError
-from streams.following import Source, read_checkpoint
-from streams.processor import Entry
-from streams.processor.following import AstrayError
-from streams.processor.mirroring import MirrorProcessor
-from streams.processor.scouting import Admitted
+from streams.following import Changelog, carry_out, check_input
+from streams.following.changelog import Excerpt
+from streams.log import AstrayError, Record, Source
+from streams.messages import DefineGraph, DropGraph, GraphPart, parse_record
+from streams.processor import Job, Outputs, Processor, Tables
+from streams.processor.applying import Admitted
 from streams.replica.choices import Chosen
 from streams.replica.views import GraphView, unknown_graph
 from streams.settings import Settings
@@ -23,6 +28,10 @@ LOADING = UnavailableError("the replica is still loading")
 
 _RECORDS_AT_ONCE = 64
 _UNPINNED_POLL_S = 0.05
+_LOOK_INTERVAL_S = 1.0
+_SILENT_MS = 5000
+_LEAST_GROWTH = 5  # from a graph's stored bytes to its index
+_NEVER = sys.maxsize
 _MIRRORS = WeakSet["Mirror"]()
 
 
@@ -36,14 +45,6 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_abandon_all)
 
 
-class MirrorSource(Source, Protocol):
-    async def progress_entries(self) -> list[Entry]:
-        """The next of the progress changelog, as soon as there are any."""
-
-    async def ends(self, *topics: str) -> dict[str, int]:
-        """The offset after the last record that Kafka has acknowledged."""
-
-
 class Mirror:
     """`on_change` is called from the mirror's thread once graphs or offsets have changed."""
 
@@ -54,24 +55,28 @@ class Mirror:
         count: int,
         chosen: Chosen,
         on_change: Callable[[], None],
+        now_ms: Callable[[], int] = lambda: time.time_ns() // 10**6,
     ) -> None:
         self.graphs: dict[str, GraphView] = {}
         self.position = 0
         """Every record before this offset has been applied."""
         self.problem: SoleError | None = LOADING
         """Why there are no graphs to read, if there are none for now."""
-        self._settings = settings
-        self._number = number
-        self._count = count
-        self._chosen = chosen
-        self._on_change = on_change
+        self._settings, self._number, self._count = settings, number, count
+        self._chosen, self._on_change, self._now_ms = chosen, on_change, now_ms
         self._withdrawn: list[GraphView] = []
+        self._left_out: dict[str, int] = {}  # By graph, the offset after which it may fit.
+        self._end, self._heard_ms, self._waiting_since_ms = 0, 0, _NEVER
+        self._is_building = False
         _MIRRORS.add(self)
 
-    def view(self, graph: str) -> GraphView:
+    def view(self, graph: str, *, allow_stale: bool = False) -> GraphView:
         if problem := self.problem:
             raise type(problem)(*problem.args)
-        if (view := self.graphs.get(graph)) is None:
+        view = self.graphs.get(graph)
+        if not (allow_stale or (view and view.is_pinned_here)):
+            self.check_fresh(view)
+        if view is None:
             raise unknown_graph(graph)
         return view
 
@@ -80,33 +85,43 @@ class Mirror:
         view = self.graphs.get(graph)
         return view.offset if view else self.position - 1
 
-    async def run(self, changelogs: MirrorSource, events: MirrorSource) -> None:
+    def lag(self) -> int | None:
+        """The records that are not yet applied, or None if Kafka is silent."""
+        is_silent = self._now_ms() - self._heard_ms > _SILENT_MS
+        return None if is_silent else max(self._end - self.position, 0)
+
+    def stale_ms(self, view: GraphView | None) -> int:
+        """For how long it has not been able to vouch for the present."""
+        since_ms = min(self._heard_ms, self._waiting_since_ms, view.due_ms if view else _NEVER)
+        return max(self._now_ms() - since_ms, 0)
+
+    def check_fresh(self, view: GraphView | None) -> None:
+        if (stale_ms := self.stale_ms(view)) > self._settings.max_stale_ms:
+            causes = {
+                self._waiting_since_ms: "waited for a worker",
+                view.due_ms if view else _NEVER: "held a facility past its deadline",
+                self._heard_ms: "not heard from Kafka",
+            }
+            raise UnavailableError(
+                f"the replica is stale: for {stale_ms / 1000:,.1f} s it has {causes[min(causes)]}"
+            )
+
+    async def run(self, source: Source) -> None:
         """Ends only by an error, and the caller must then `withdraw` the graphs."""
         # Whoever still has a pin would take the new graphs' answers for those of its own offset.
         while any(view.is_pinned for view in self._withdrawn):
             await asyncio.sleep(_UNPINNED_POLL_S)
         self._withdrawn.clear()
-        tables = await read_checkpoint(changelogs)
-        processor = MirrorProcessor(
-            self._settings, self._number, self._count, tables, self._chosen.fits
-        )
-        del tables
-        topic = processor.events.topic
-        (end,) = (await events.ends(topic)).values()
-        if (last := processor.events.last) and (
-            last.offset >= end
-            or not last.is_kept_in(await events.read(topic, last.offset, is_there=True))
-        ):
-            raise AstrayError(f"{topic}[{self._number}] was cut short or made anew")
-        self.position = processor.events.position
-        for name, index in processor.indexes().items():
-            self.graphs[name] = GraphView(index, processor.first_offset(name), self._get_position)
-        self._hold_to_choice(processor)
-        decisions = asyncio.Event()
+        processor = await self._restore(source, changelog := Changelog(self._settings, source))
+        # Whatever stands behind an open transaction cannot be read, so is not waited for.
+        end = await source.end(processor.events.topic, committed=True)
+        await self._look(source)
+        news = asyncio.Event()
         try:
             async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(self._read_decisions(processor, changelogs, decisions))
-                tasks.create_task(self._read_events(processor, events, decisions, end))
+                tasks.create_task(self._read_verdicts(processor, changelog, news))
+                tasks.create_task(self._read_events(processor, source, news, end))
+                tasks.create_task(self._keep_looking(source))
         except ExceptionGroup as failures:
             raise failures.exceptions[0] from None
 
@@ -119,77 +134,147 @@ class Mirror:
                 self._withdrawn.append(view)
         self._on_change()
 
-    async def _read_decisions(
-        self, processor: MirrorProcessor, source: MirrorSource, decisions: asyncio.Event
+    async def _restore(self, source: Source, changelog: Changelog) -> Processor:
+        await (excerpt := Excerpt(self._chosen.wants)).catch_up(changelog)
+        self._leave_out_large(excerpt.tables)
+        processor = Processor(
+            self._settings, self._number, self._count, excerpt.tables, wanted=self._chosen.wants
+        )
+        processor.check_whole()
+        await check_input(source, self._number, processor.events)
+        self.position, self._waiting_since_ms = processor.events.position, _NEVER
+        for name, index in processor.indexes().items():
+            self._show_graph(processor, name, index, processor.offset_of(name))
+        self._hold_to_choice(processor)
+        return processor
+
+    async def _keep_looking(self, source: Source) -> None:
+        while True:
+            await asyncio.sleep(_LOOK_INTERVAL_S)
+            await self._look(source)
+
+    async def _look(self, source: Source) -> None:
+        asked_ms = self._now_ms()
+        self._end = await source.end(self._settings.topics.events)
+        self._heard_ms = max(self._heard_ms, asked_ms)
+
+    async def _read_verdicts(
+        self, processor: Processor, changelog: Changelog, news: asyncio.Event
     ) -> None:
         while True:
-            processor.observe(await source.progress_entries())
+            processor.observe(await changelog.next_entries("progress", wait=True))
             self._hold_to_choice(processor)
-            decisions.set()
+            news.set()
 
     async def _read_events(
-        self, processor: MirrorProcessor, source: MirrorSource, decisions: asyncio.Event, end: int
+        self, processor: Processor, source: Source, news: asyncio.Event, end: int
     ) -> None:
         """The graphs are shown once it has reached `end`, or can go no further for now."""
         events = processor.events
         while True:
             self._show(is_current=self.position >= end)
-            batch = await source.read(events.topic, events.position)
+            asked_ms = self._now_ms()
+            batch = await source.read(events.topic, self.position, wait=True)
+            self._heard_ms = max(self._heard_ms, asked_ms)
             if batch.out_of_range:
                 raise AstrayError(f"the events from offset {batch.start} are gone")
             for number, record in enumerate(batch.records, 1):
-                admitted = processor.admit(record)
-                while admitted and not processor.is_decided(admitted):
-                    self._show(is_current=True)
-                    decisions.clear()
-                    await decisions.wait()
-                if admitted:
-                    self._apply(processor, admitted)
-                self.position = events.position = record.offset + 1
+                for admitted in processor.admit([record], record.offset + 1, Outputs()):
+                    while processor.lacks_verdict(admitted):
+                        self._waiting_since_ms = record.timestamp
+                        self._show(is_current=True)
+                        news.clear()
+                        await news.wait()
+                    self._waiting_since_ms = _NEVER
+                    await self._apply(processor, admitted)
+                if self._left_out:
+                    self._note_drop(record)
+                self.position = events.position
                 if number % _RECORDS_AT_ONCE == 0:
                     self._show(is_current=False)
                     await asyncio.sleep(0)
             self.position = events.position = batch.end
-            processor.settle()
+            await carry_out(processor.settle(), Outputs())
 
-    def _apply(self, processor: MirrorProcessor, admitted: Admitted) -> None:
-        offset, name = admitted[0], admitted[1].graph
+    async def _apply(self, processor: Processor, admitted: Admitted) -> None:
+        offset, name, items = admitted[0], admitted[1].graph, admitted[1].items
         assert name is not None
-        if not self._chosen.fits(name, 0):  # It has lost its room while the record waited.
+        if not self._chosen.wants(name):  # It has lost its room while the record waited.
             return
-        view = self.graphs.get(name)
-        is_aside = view is None or processor.spares_index(admitted)  # Readers go on meanwhile.
-        if view and not is_aside:
-            view.begin_change()
+        view, unsent = self.graphs.get(name), Outputs()
+        steps = processor.apply_admitted([admitted], unsent)
+        is_aside = view is None or (  # It leaves the present index as it is, so readers go on.
+            {DefineGraph, GraphPart}.issuperset(map(type, items))
+            and view.due_ms > processor.events.sent_ms
+        )
         try:
-            processor.apply_one(admitted)
-        except BaseException as error:  # Readers must neither wait for it nor see half a record.
+            if is_aside:
+                self._is_building = True
+                await carry_out(steps, unsent)
+            if view:
+                view.begin_change()
+            for step in steps:
+                unsent.replies.clear()
+                if isinstance(step, Job):
+                    step.run()
+        except Exception as error:  # Readers must neither wait for it nor see half a record.
             self.withdraw(UnavailableError(f"the replica is loading again: {error}"))
             raise
-        index = processor.index_of(name)
-        if view and index is not None:
-            if is_aside:
-                view.begin_change()
-            view.end_change(index, offset)
+        finally:
+            self._is_building = False
+        if (index := processor.index_of(name)) is not None:
+            self._show_graph(processor, name, index, offset)
         elif view:
             self.graphs.pop(name).end(unknown_graph(name), offset)
             self._chosen.release(name)
-        elif index is not None:
-            self.graphs[name] = GraphView(index, offset, self._get_position)
 
-    def _hold_to_choice(self, processor: MirrorProcessor) -> None:
-        for name, view in list(self.graphs.items()):
-            if not self._chosen.fits(name, _size_bytes(view.index)):
-                self.graphs.pop(name).end(too_large(name))
-                processor.forget(name)
+    def _show_graph(self, processor: Processor, name: str, index: Index, offset: int) -> None:
+        view = self.graphs.get(name) or GraphView(index, offset, lambda: self.position)
+        view.due_ms = processor.first_deadline_ms(name) or _NEVER
+        if name in self.graphs:
+            view.end_change(index, offset)
+        self.graphs[name] = view
 
     def _show(self, *, is_current: bool) -> None:
         if is_current:
             self.problem = None
         self._on_change()
 
-    def _get_position(self) -> int:
-        return self.position
+    # Keeping within the budget.
+
+    def _leave_out_large(self, tables: Tables) -> None:
+        """Before they are built, by what is stored of them."""
+        stored_bytes = Counter[str]()
+        for key, value in (*tables.graphs.items(), *tables.facilities.items()):
+            stored_bytes[from_json(key)[0]] += len(value)
+        for name, size_bytes in stored_bytes.items():
+            if not self._chosen.fits(name, _LEAST_GROWTH * size_bytes):
+                self._left_out[name] = _NEVER
+        for table in (tables.graphs, tables.facilities) if self._left_out else ():
+            for key in [key for key in table if from_json(key)[0] in self._left_out]:
+                del table[key]
+
+    def _hold_to_choice(self, processor: Processor) -> None:
+        """Only a checkpoint has what a graph has missed, so one comes back by loading again."""
+        for name, view in list(self.graphs.items()) if not self._is_building else ():
+            if not self._chosen.fits(name, _size_bytes(view.index)):
+                self.graphs.pop(name).end(too_large(name))
+                processor.forget(name)
+                self._left_out[name] = _NEVER
+        for name, offset in self._left_out.items():
+            if offset == _NEVER and self._chosen.would_fit_again(name):
+                self._left_out[name] = self.position - 1
+            elif offset < processor.checkpointed:
+                self.withdraw(LOADING)
+                self._chosen.recall(name)
+                del self._left_out[name]
+                raise AstrayError(f"graph {quote(name)} may fit the budget now")
+
+    def _note_drop(self, record: Record) -> None:
+        if b"drop" in (record.value or b""):
+            parsed = parse_record(record.value, record.key)
+            if parsed.graph in self._left_out and DropGraph in map(type, parsed.items):
+                self._left_out[parsed.graph] = record.offset
 
 
 def _size_bytes(index: Index) -> int:

@@ -1,5 +1,6 @@
 """One live graph, answered in the caller's process."""
 
+import sys
 import threading
 import weakref
 from collections.abc import Callable, Iterator
@@ -27,7 +28,12 @@ def _query(
         view = self._mirror.graphs.get(self._name)
         if kwargs and isinstance(names := kwargs.get("categories"), Iterator):
             kwargs["categories"] = list(names)  # It may be asked twice.
-        if view and self._mirror.problem is None and not (version := view.version) & 1:
+        if (
+            view
+            and self._mirror.problem is None
+            and self._mirror.stale_ms(view) <= self._max_stale_ms
+            and not (version := view.version) & 1
+        ):
             try:
                 answer = ask(view.index, *args, **kwargs)
             except Exception:
@@ -60,7 +66,8 @@ class Replica:
 
     It writes nothing to Kafka and joins no group. Each answer is exact at an offset, and may lag.
     Threads may share it. A query raises `UnknownGraphError` while there is no such graph, and
-    `UnavailableError` while the replica has to load it again.
+    `UnavailableError` while the replica has to load it again, or has been stale for longer than
+    `SOLE_MAX_STALE_MS`. With `allow_stale` it answers however stale it is.
     """
 
     def __init__(
@@ -70,6 +77,7 @@ class Replica:
         *,
         prefix: str | None = None,
         timeout: float = 30.0,
+        allow_stale: bool = False,
         settings: Settings | None = None,
     ) -> None:
         """Connects within `timeout`, and waits until the graph is loaded, however long that is."""
@@ -87,6 +95,9 @@ class Replica:
                 changed.notify_all()
 
         settings = overridden(settings, broker=broker, prefix=prefix)
+        if allow_stale:
+            settings = settings.model_copy(update={"max_stale_ms": sys.maxsize})
+        self._max_stale_ms = settings.max_stale_ms
         self._mirrors = Mirrors(settings, Chosen([graph]), timeout, on_change)
         self._mirror = mirror = self._mirrors.of(graph)
         self._close = weakref.finalize(self, self._mirrors.close)
@@ -120,7 +131,15 @@ class Replica:
 
         None while Kafka does not answer.
         """
-        return self._mirrors.lag(self._name)
+        return self._mirror.lag()
+
+    @property
+    def stale_ms(self) -> int:
+        """For how long it has been cut off from Kafka, waited for a worker, or been due to expire.
+
+        It is up to about a second when all is well.
+        """
+        return self._mirror.stale_ms(self._mirror.graphs.get(self._name))
 
     def wait_for(self, offset: int, timeout: float | None = None) -> None:
         """Waits until the answers reflect this offset, or raises `NoAnswerError`."""

@@ -4,6 +4,7 @@ An index is safe between threads by itself. What a view adds is that no reader s
 A single query takes no lock for that: it is simply asked again if a change came in between.
 """
 
+import sys
 import threading
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -38,6 +39,8 @@ class GraphView:
         """It rises with each record of the graph, and is odd in the middle of one."""
         self.ended: SoleError | None = None
         """Why it can no longer be read."""
+        self.due_ms = sys.maxsize
+        """When its first facility is to expire."""
         self._offset = offset
         self._position = position
         self._lock = threading.Lock()
@@ -52,6 +55,10 @@ class GraphView:
     @property
     def is_pinned(self) -> bool:
         return bool(self._pins)
+
+    @property
+    def is_pinned_here(self) -> bool:
+        return threading.get_ident() in self._pins
 
     @contextmanager
     def pinned(self, hold: Hold = "usual") -> Iterator[Pinned]:

@@ -1,6 +1,9 @@
 """Answers queries from a pinned index, in the very bytes that a worker would write."""
 
+import io
 import time
+
+from pydantic_core import from_json, to_json
 
 from sole import Index, InvalidInputError, LimitExceededError, SoleError
 from streams.messages import (
@@ -49,6 +52,14 @@ def may_stall(index: Index, radius: float) -> bool:
     return len(index) > (_QUICKLY_REBUILT if radius > 0 else _QUICKLY_BUILT)
 
 
+def with_stale_ms(answers: bytes, stale_ms: int) -> bytes:
+    """One answer, or each of an array."""
+    value = from_json(answers)
+    for answer in value if isinstance(value, list) else [value]:
+        answer["stale_ms"] = stale_ms
+    return to_json(value)
+
+
 class Answering:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -84,19 +95,19 @@ class Answering:
         queries = as_messages(items, graph, self._settings)
         if not is_array:
             return self.one(queries[0], pinned)
-        texts: list[bytes] = []
-        size_bytes, deadline = 0, time.thread_time() + MAX_BATCH_CPU_S
-        for query in queries:
-            if size_bytes > MAX_ANSWERS_BYTES:
-                raise _too_much(len(texts), f"{MAX_ANSWERS_BYTES:,} bytes")
-            if len(texts) % 8 == 7 and time.thread_time() > deadline:  # The clock is slow to read.
-                raise _too_much(len(texts), f"{MAX_BATCH_CPU_S:g} s")
+        text, deadline = io.BytesIO(), time.thread_time() + MAX_BATCH_CPU_S
+        for count, query in enumerate(queries):
+            if text.tell() > MAX_ANSWERS_BYTES:
+                raise _too_much(count, f"{MAX_ANSWERS_BYTES:,} bytes")
+            if count % 8 == 7 and time.thread_time() > deadline:  # The clock is slow to read.
+                raise _too_much(count, f"{MAX_BATCH_CPU_S:g} s")
+            text.write(b"," if count else b"[")
             try:
-                texts.append(self.one(query, pinned))
+                text.write(self.one(query, pinned))
             except RefusedError as error:
-                texts.append(encode_refusal(error.refusal))
-            size_bytes += len(texts[-1])
-        return b"[%b]" % b",".join(texts)
+                text.write(encode_refusal(error.refusal))
+        text.write(b"]" if queries else b"[]")
+        return text.getvalue()
 
 
 def _too_much(count: int, limit: str) -> LimitExceededError:

@@ -16,4 +16,4 @@ class Context:
     graphs: Served
     work: Work
     streams: Quota
-    """A response that stays open holds one of these: `with context.streams: ...`."""
+    """A response that stays open holds one of these."""

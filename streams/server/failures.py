@@ -14,6 +14,7 @@ _STATUSES = {
     "unavailable": 503,
     "security": 503,
     "timeout": 503,
+    "records_lost": 503,
 }
 
 
@@ -46,11 +47,17 @@ def status_of(code: str) -> int:
     return 404 if code.startswith("unknown_") else _STATUSES.get(code, 400)
 
 
+def is_passing(error: SoleError) -> bool:
+    """Whether the same request may do later."""
+    return isinstance(error, BusyError) or status_of(error.code) == 503
+
+
 def error_response(error: SoleError, graph: str | None = None) -> web.Response:
-    response = json_response(encode_refusal(refusal_of(error, graph)), status_of(error.code))
+    status = 429 if isinstance(error, BusyError) else status_of(error.code)
+    response = json_response(encode_refusal(refusal_of(error, graph)), status)
     if response.status == 401:
         response.headers["WWW-Authenticate"] = "Bearer"
-    elif response.status == 503 or isinstance(error, BusyError):
+    elif is_passing(error):
         response.headers["Retry-After"] = "1"
     return response
 

@@ -1,55 +1,85 @@
-"""One watch's answers on their way to its reader, as server-sent events."""
+"""One watch's answers on their way to its reader, as server-sent events.
+
+A browser's `EventSource` connects again whenever a stream ends, and never after an error status.
+So a passing failure is told within a stream, and a watch that has closed is then answered with 204.
+See https://html.spec.whatwg.org/multipage/server-sent-events.html.
+"""
 
 import asyncio
 from contextlib import suppress
 
-from aiohttp import web
+from aiohttp import hdrs, web
 from pydantic_core import to_json
 
 from sole import SoleError
+from streams.errors import UnavailableError
 from streams.messages import Refusal
 from streams.messages.outgoing import ClosingReason
 from streams.processor.standing import WatchedQuery
-from streams.server.failures import RefusedError, encode_refusal
+from streams.server.answering import with_stale_ms
+from streams.server.failures import RefusedError, encode_refusal, refusal_of
+from streams.server.sending import hang_up
+from streams.server.served import Served
 
 HEARTBEAT_S = 15.0
 STALLED_S = 60.0
 """A reader that takes nothing for this long is dropped."""
+CLOSED_ID = "closed"
 
-_HEADERS = {"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"}
+_LOOK_S = 1.0
+_RETRY = b"retry: 1000\n"
+_STREAM = "text/event-stream"
+_HEADERS = {"Content-Type": _STREAM, "X-Accel-Buffering": "no"}
 
 
 class Feed:
     """What one reader has yet to be sent. A newer answer replaces one that it has not taken."""
 
-    def __init__(self, query: WatchedQuery) -> None:
-        self.query = query
+    def __init__(self, query: WatchedQuery, graphs: Served, allow_stale: bool) -> None:
+        self.query, self.allow_stale = query, allow_stale
         self.news = asyncio.Event()
         self.has_begun = False
         self.failure: SoleError | None = None
         """Why it never began."""
         self.is_over = False
-        self._answer = self._ending = b""
+        self._graphs = graphs
+        self._answer: bytes | Refusal = b""
+        self._offset, self._ending = -1, b""
+        self._is_taken = self._is_stale = False
 
     def take(self) -> bytes:
+        """A reader is told once that its answer is stale, and gets it again when it is fresh."""
         self.news.clear()
-        events, self._answer = self._answer + self._ending, b""
-        return events
+        was_stale, self._is_stale = self._is_stale, False
+        try:
+            if not self.allow_stale:
+                self._graphs.check_fresh(self.query.graph)
+        except UnavailableError as error:
+            self._is_stale, self._is_taken = True, False
+            told = b"" if was_stale else _refusal_event(Refusal.of(self.query, error))
+            return told + self._ending
+        answer, was_taken, self._is_taken = self._answer, self._is_taken, True
+        if was_taken or not answer:
+            return self._ending
+        if isinstance(answer, Refusal):
+            return _refusal_event(answer) + self._ending
+        if self.allow_stale:
+            answer = with_stale_ms(answer, self._graphs.stale_ms(self.query.graph))
+        return b"data: %b\nid: %d\n%b\n%b" % (answer, self._offset, _RETRY, self._ending)
 
-    def tell(self, answer: bytes | Refusal) -> None:
+    def tell(self, answer: bytes | Refusal, offset: int) -> None:
         """A watch goes on after an answer that cannot be written, unless that was its first."""
-        if isinstance(answer, bytes):
-            self._answer, self.has_begun = b"data: %b\n\n" % answer, True
-        elif self.has_begun:
-            self._answer = _refusal_event(answer)
-        else:
+        if isinstance(answer, Refusal) and not self.has_begun:
             self.fail(RefusedError(answer))
+        else:
+            self._answer, self._offset = answer, offset
+            self.has_begun, self._is_taken = True, False
         self.news.set()
 
     def close(self, reason: ClosingReason, offset: int) -> None:
         query = self.query
         closing = {"id": query.id, "graph": query.graph, "offset": offset, "closed": reason}
-        self._end(b"event: closed\ndata: %b\n\n" % to_json(closing))
+        self._end(b"event: closed\ndata: %b\nid: %b\n\n" % (to_json(closing), CLOSED_ID.encode()))
 
     def fail(self, error: SoleError) -> None:
         if not self.has_begun:
@@ -68,20 +98,31 @@ async def send(feed: Feed, request: web.Request) -> web.StreamResponse:
         raise feed.failure
     response = web.StreamResponse(headers=_HEADERS)
     await response.prepare(request)
+    clock = asyncio.get_running_loop().time
+    written_at = clock()
     try:
         while True:
-            is_over = feed.is_over
-            async with asyncio.timeout(STALLED_S):
-                await response.write(feed.take() or b": still here\n\n")
+            is_over, events = feed.is_over, feed.take()
+            if events or clock() - written_at >= HEARTBEAT_S:
+                async with asyncio.timeout(STALLED_S):
+                    await response.write(events or b": still here\n\n")
+                written_at = clock()
             if is_over:
                 break
             with suppress(TimeoutError):
-                async with asyncio.timeout(HEARTBEAT_S):
+                async with asyncio.timeout(min(_LOOK_S, HEARTBEAT_S)):
                     await feed.news.wait()
     except (TimeoutError, ConnectionError):
-        if request.transport:
-            request.transport.abort()
+        hang_up(request)
     return response
+
+
+def is_event_source(request: web.Request) -> bool:
+    return request.headers.get(hdrs.ACCEPT) == _STREAM
+
+
+def ask_to_retry(error: SoleError, graph: str) -> web.Response:
+    return web.Response(body=_RETRY + _refusal_event(refusal_of(error, graph)), headers=_HEADERS)
 
 
 def _refusal_event(refusal: Refusal) -> bytes:

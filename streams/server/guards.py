@@ -16,11 +16,14 @@ from pydantic import SecretStr
 from sole import InvalidInputError, SoleError
 from sole.checks.ids import quote
 from streams.server.failures import error_response, refused
+from streams.server.sending import send_large
+from streams.server.work import Quota
 from streams.settings import Settings
 
 logger = logging.getLogger(__name__)
 
-_WITHOUT_DATA = frozenset({"/", "/health", "/openapi.json"})
+_WITHOUT_DATA = frozenset({"/", "/livez", "/health", "/openapi.json"})
+_FOR_PROBES = frozenset({"/livez", "/health", "/metrics"})  # They come by any address.
 _ASSETS = "/assets/"
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; "
@@ -65,6 +68,7 @@ class Guards:
         self.statuses = Counter[int]()
         self._read_digest = _digest_of(settings.read_token)
         self._write_digest = _digest_of(settings.write_token)
+        self._unsent = Quota("bytes of unread answers", settings.max_answer_bytes)
         self._origins = settings.origins
         self._hosts = settings.hosts
         # A hostile page can point a name of its own at loopback, and would then count as its owner.
@@ -77,13 +81,16 @@ class Guards:
             try:
                 if not request.raw_path.isascii():
                     _check_text(request.raw_path)
-                if self._checks_host:
+                if self._checks_host and request.path not in _FOR_PROBES:
                     self._check_host(request)
                 if request.method == hdrs.METH_OPTIONS:
                     return self._preflight(request)
                 if self._read_digest:
                     self._check_reader(request)
-                return await handler(request)
+                response = await handler(request)
+                if type(response) is web.Response:
+                    return await send_large(request, response, self._unsent)
+                return response
             except SoleError as error:
                 return error_response(error, request.match_info.get("graph"))
             except web.HTTPClientError as error:
@@ -108,6 +115,7 @@ class Guards:
             headers.add(hdrs.VARY, "Origin")
             if (origin := request.headers.get(hdrs.ORIGIN)) in self._origins:
                 headers[hdrs.ACCESS_CONTROL_ALLOW_ORIGIN] = origin
+                headers[hdrs.ACCESS_CONTROL_EXPOSE_HEADERS] = hdrs.RETRY_AFTER
 
     def check_writer(self, request: web.Request) -> None:
         if not self._write_digest:

@@ -18,6 +18,7 @@ class GraphInfo(BaseModel):
     edges: int
     facilities: int
     lag: int | None = Field(description="Records yet to be applied; null if Kafka is silent.")
+    stale_ms: int = Field(description="For how long its answers may have been out of date.")
     directed: bool
     combine: str
     unit: str | None
@@ -26,14 +27,26 @@ class GraphInfo(BaseModel):
 
 
 class Health(BaseModel):
-    """It is `loading` while some graphs cannot be read."""
+    """Unless it is `ok`, some graph is loading, is stale, or is too large for the budget."""
 
-    status: Literal["ok", "loading"]
+    status: Literal["ok", "loading", "stale", "incomplete"]
 
 
-def list_graphs(graphs: Served) -> list[GraphInfo]:
+def health_of(graphs: Served) -> Health:
+    if graphs.problems():
+        return Health(status="loading")
+    try:
+        graphs.check_fresh()
+    except UnavailableError:
+        return Health(status="stale")
+    return Health(status="incomplete" if graphs.too_large() else "ok")
+
+
+def list_graphs(graphs: Served, *, allow_stale: bool) -> list[GraphInfo]:
     if problems := graphs.problems():  # A part of the list would be taken for the whole.
         raise UnavailableError(problems[0])
+    if not allow_stale:
+        graphs.check_fresh()
     return [_describe(name, view, graphs) for name, view in sorted(graphs.views().items())]
 
 
@@ -48,6 +61,7 @@ def _describe(name: str, view: GraphView, graphs: Served) -> GraphInfo:
         edges=graph.edge_count,
         facilities=len(index),
         lag=graphs.lag(name),
+        stale_ms=graphs.stale_ms(name),
         directed=graph.directed,
         combine=str(index.combine),
         unit=graph.unit,

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 from typing import NamedTuple
 
 from sole import Index
@@ -11,7 +12,6 @@ from streams.client.replies import Mailbox, Reply
 from streams.client.requests import Request
 from streams.errors import UnavailableError
 from streams.processor import Budget, Job, Outputs, Processor, Tables
-from streams.processor.building import Built
 from streams.replica.views import GraphView, unknown_graph
 from streams.server.served import Served
 from streams.settings import Settings
@@ -25,25 +25,6 @@ class _Record(NamedTuple):
     headers: Sequence[tuple[str, bytes | None]] = ()
 
 
-class _Unstored(Processor):
-    def __init__(self, settings: Settings, indexes: Mapping[str, Index]) -> None:
-        super().__init__(settings, 0, 1, Tables({}, {}, {}), Budget(settings.max_memory_bytes))
-        for name, index in indexes.items():
-            self._graphs.define(name, Built(index, [], [], []), budgeted=True)
-        self.events.position = 1  # Offset 0 stands for what it was given.
-
-    def apply_record(self, graph: str, value: bytes | None) -> Outputs:
-        outputs, offset = Outputs(), self.events.position
-        record = _Record(offset, _now_ms(), graph.encode(), value)
-        for step in self.apply([record], offset + 1, outputs):
-            if isinstance(step, Job):
-                step.run()
-        self._graphs.forget_changes()
-        self._uploads.checkpoint()
-        self._verdicts.checkpoint(offset + 1)
-        return outputs
-
-
 class InMemory(Served):
     """It takes over the indexes: change them only by events, whose offsets count from 1."""
 
@@ -51,8 +32,12 @@ class InMemory(Served):
 
     def __init__(self, settings: Settings, indexes: Mapping[str, Index]) -> None:
         super().__init__(settings)
-        self._processor = _Unstored(settings, indexes)
-        self._position = 1
+        budget = Budget(settings.max_memory_bytes)
+        self._processor = Processor(settings, 0, 1, Tables({}, {}, {}), budget)
+        self._processor.take_over(0)
+        for name, index in indexes.items():
+            self._processor.host(name, index)
+        self._position = 1  # Offset 0 stands for what it was given.
         self._views = {name: self._new_view(index, 0) for name, index in indexes.items()}
         self._mailbox = Mailbox(settings.topics, self.writer.token)
         self._thread = ThreadPoolExecutor(1, "sole-events")  # The only one that uses the processor.
@@ -71,7 +56,7 @@ class InMemory(Served):
     def views(self) -> dict[str, GraphView]:
         return self._views.copy()
 
-    def view(self, graph: str) -> GraphView:
+    def view(self, graph: str, *, allow_stale: bool = False) -> GraphView:
         if (view := self._views.get(graph)) is None:
             raise UnavailableError(self._failure) if self._failure else unknown_graph(graph)
         return view
@@ -111,14 +96,18 @@ class InMemory(Served):
         if view:
             view.begin_change()
         try:
-            outputs = self._processor.apply_record(graph, value)
+            record, outputs = _Record(offset, _now_ms(), graph.encode(), value), Outputs()
+            steps = self._processor.apply([record], offset + 1, outputs)
+            for step in chain(steps, self._processor.settle()):
+                if isinstance(step, Job):
+                    step.run()
         except Exception as error:  # An index may be half changed, and nothing can restore it.
             self._failure = f"an event failed with {type(error).__name__}; start the server again"
             while self._views:
                 self._views.popitem()[1].end(UnavailableError(self._failure))
             self.note_change()
             raise
-        index = self._processor.indexes().get(graph)
+        index = self._processor.index_of(graph)
         if view and index is not None:
             view.end_change(index, offset)
         elif view:

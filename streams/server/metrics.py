@@ -7,6 +7,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from streams.server.context import Context
+from streams.server.listing import health_of
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -24,12 +25,14 @@ class Metrics(Collector):
     def collect(self) -> Iterator[Metric]:
         context, graphs = self._context, self._context.graphs
         lags = list(map(graphs.lag, graphs.views()))
+        stale_ms = max(map(graphs.stale_ms, graphs.views()), default=0)
         for name, meaning, value in (
-            ("ready", "1 while /health gives 200.", not graphs.problems()),
+            ("ready", "1 while /health gives 200.", health_of(graphs).status == "ok"),
             ("graphs", "The graphs that can be read.", len(lags)),
             ("graphs_too_large", "Those that do not fit the budget.", len(graphs.too_large())),
             ("graphs_cut_off", "Those for which Kafka does not answer.", lags.count(None)),
             ("lag_records", "The most that a graph lags.", max(filter(None, lags), default=0)),
+            ("stale_seconds", "The longest that a graph is stale.", stale_ms / 1000),
             ("open_watches", "Watches that are open.", context.streams.count),
             ("waiting_requests", "Requests that wait.", context.work.waiting.count),
         ):

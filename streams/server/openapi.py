@@ -36,6 +36,12 @@ _MIN_OFFSET = {
     "description": "Waits until the answer reflects this offset, such as a receipt's.",
     "schema": {"type": "integer"},
 }
+_ALLOW_STALE = {
+    "name": "allow_stale",
+    "in": "query",
+    "description": "Answers even if the replica is stale, and adds `stale_ms`.",
+    "schema": {"type": "boolean"},
+}
 _AS_TEXT: dict[str, Json] = {
     "id": _TEXT,
     "vertex": _TEXT,
@@ -61,12 +67,14 @@ def openapi_document() -> Json:
         "events": _post("events", "A receipt or an error for each change", _EVENTS, (Receipt,)),
     }
     for name, own in ("sum", sums.values()), ("top", tops.values()), ("watch", either):
-        of_graph[name]["get"]["parameters"] = [*own, _MIN_OFFSET]
-    of_graph["queries"]["post"]["parameters"] = [_MIN_OFFSET]
+        of_graph[name]["get"]["parameters"] = [*own, _MIN_OFFSET, _ALLOW_STALE]
+    of_graph["queries"]["post"]["parameters"] = [_MIN_OFFSET, _ALLOW_STALE]
+    of_graph["watch"]["get"]["responses"]["204"] = {"description": "The watch has closed"}
     of_graph["events"]["post"]["security"] = [{"token": []}]
     health = _get("health", "Whether all graphs can be read", _json(_ref(Health)))
     health["get"]["responses"]["503"] = {"description": "Not yet", "content": _json(_ref(Health))}
-    graphs = _json({"type": "array", "items": _ref(GraphInfo)})
+    graphs = _get("graphs", "The graphs served", _json({"type": "array", "items": _ref(GraphInfo)}))
+    graphs["get"]["parameters"] = [_ALLOW_STALE]
     token = "SOLE_WRITE_TOKEN for events. For reads, that or SOLE_READ_TOKEN, if the latter is set."
     return {
         "openapi": "3.1.0",
@@ -74,11 +82,12 @@ def openapi_document() -> Json:
         "security": [{}, {"token": []}],
         "paths": {
             "/": _get("map", "The live map", {"text/html": {}}),
-            "/graphs": _get("graphs", "The graphs that are served", graphs),
+            "/graphs": graphs,
             **{
                 f"/graphs/{{graph}}/{name}": {"parameters": [_GRAPH], **path}
                 for name, path in of_graph.items()
             },
+            "/livez": _get("livez", "Whether the server runs", _json(_ref(Health))),
             "/health": health,
             "/metrics": _get("metrics", "Figures for Prometheus", {"text/plain": {}}),
             "/openapi.json": _get("openapi", "This document", _json({"type": "object"})),
@@ -105,6 +114,8 @@ def _schemas() -> Json:
         del schema["properties"]["op"]["default"]
     for model in Receipt, WatchClosed:  # Over HTTP they come even without an id.
         schemas[model.__name__]["properties"]["id"]["anyOf"].append({"type": "null"})
+    for model in _ANSWERS:
+        schemas[model.__name__]["properties"]["stale_ms"] = {"type": "integer"}
     _name_tuples(schemas)
     return schemas
 
@@ -119,16 +130,21 @@ def _name_tuples(value: object) -> None:
 
 
 def _parameters(query: Json) -> dict[str, Json]:
+    """With no defaults: generated clients send those, and some fields exclude others."""
     return {
         name: {
             "name": name,
             "in": "query",
             "required": name in query["required"],
-            "schema": _AS_TEXT.get(name) or field.get("anyOf", [field])[0],
+            "schema": _AS_TEXT.get(name) or _without_default(field.get("anyOf", [field])[0]),
         }
         for name, field in query["properties"].items()
         if name not in ("op", "graph")
     }
+
+
+def _without_default(schema: Json) -> Json:
+    return {name: value for name, value in schema.items() if name != "default"}
 
 
 def _get(name: str, description: str, content: Json) -> Json:

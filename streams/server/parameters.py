@@ -13,7 +13,7 @@ from sole.graph.units import GraphUnit
 from streams.messages import Refusal, SumQuery, TopQuery, parse_record
 from streams.server.failures import RefusedError
 
-MIN_OFFSET = "min_offset"
+MIN_OFFSET, ALLOW_STALE = "min_offset", "allow_stale"
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _INTEGER = re.compile(r"-?\d{1,19}", re.ASCII)
@@ -46,7 +46,7 @@ _READERS: dict[str, Callable[[str], object]] = {
     "k": _integer,
     MIN_OFFSET: _integer,
     "place": _place,
-    "stats": lambda text: _TRUTHS.get(text.lower(), text),
+    **dict.fromkeys(("stats", ALLOW_STALE), lambda text: _TRUTHS.get(text.lower(), text)),
 }
 
 
@@ -69,6 +69,12 @@ def take_min_offset(fields: dict[str, Any]) -> int | None:
     if isinstance(offset, int | None):
         return offset
     raise InvalidInputError(f"{MIN_OFFSET} should be an integer, not {quote(offset)}")
+
+
+def take_allow_stale(fields: dict[str, Any]) -> bool:
+    if isinstance(allowed := fields.pop(ALLOW_STALE, False), bool):
+        return allowed
+    raise InvalidInputError(f"{ALLOW_STALE} should be true or false, not {quote(allowed)}")
 
 
 def refuse_any(fields: dict[str, Any]) -> None:

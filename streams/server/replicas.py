@@ -13,6 +13,8 @@ from streams.replica.views import GraphView
 from streams.server.served import Served
 from streams.settings import Settings
 
+_HEADROOM = 1.125  # What a worker with the same budget holds must fit, and its grants may pass it.
+
 
 class Replicas(Served):
     """All the graphs or those named, as long as they fit the memory budget."""
@@ -21,7 +23,7 @@ class Replicas(Served):
 
     def __init__(self, settings: Settings, names: Collection[str] | None = None) -> None:
         super().__init__(settings)
-        self._chosen = Chosen(names, settings.max_memory_bytes)
+        self._chosen = Chosen(names, int(_HEADROOM * settings.max_memory_bytes))
         self._connection = Connection(settings, self.writer.token)  # It opens at the first write.
         self._mirrors: Mirrors
 
@@ -38,21 +40,31 @@ class Replicas(Served):
         shown = [mirror.graphs.copy() for mirror in self._mirrors.all() if not mirror.problem]
         return {name: view for graphs in shown for name, view in graphs.items()}
 
-    def view(self, graph: str) -> GraphView:
-        return self._mirrors.view(graph)
+    def view(self, graph: str, *, allow_stale: bool = False) -> GraphView:
+        return self._mirrors.view(graph, allow_stale=allow_stale)
 
     def offset(self, graph: str) -> int:
         mirror = self._mirrors.of(graph)
         return -1 if mirror.problem else mirror.offset(graph)
 
     def lag(self, graph: str) -> int | None:
-        return self._mirrors.lag(graph)
+        return self._mirrors.of(graph).lag()
+
+    def stale_ms(self, graph: str) -> int:
+        mirror = self._mirrors.of(graph)
+        return mirror.stale_ms(mirror.graphs.get(graph))
+
+    def check_fresh(self, graph: str | None = None) -> None:
+        for mirror in self._mirrors.all() if graph is None else [self._mirrors.of(graph)]:
+            views = mirror.graphs.copy().values() if graph is None else [mirror.graphs.get(graph)]
+            for view in views or [None]:
+                mirror.check_fresh(view)
 
     def problems(self) -> list[str]:
         return [str(problem) for mirror in self._mirrors.all() if (problem := mirror.problem)]
 
     def too_large(self) -> list[str]:
-        return sorted(self._chosen.too_large)
+        return sorted(self._chosen.too_large.copy())
 
     async def exchange(self, request: Request) -> list[Reply]:
         self._mirrors.of(request.graph)  # It refuses a graph that this server does not serve.

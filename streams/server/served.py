@@ -47,7 +47,7 @@ class Served(ABC):
         """The graphs that can be read now."""
 
     @abstractmethod
-    def view(self, graph: str) -> GraphView:
+    def view(self, graph: str, *, allow_stale: bool = False) -> GraphView:
         """Raises `UnknownGraphError`, `LimitExceededError`, or `UnavailableError` for a while."""
 
     @abstractmethod
@@ -66,6 +66,14 @@ class Served(ABC):
         """Why some graphs cannot be read for now."""
         return []
 
+    def stale_ms(self, graph: str) -> int:
+        """For how long its answers may have been out of date."""
+        return 0
+
+    def check_fresh(self, graph: str | None = None) -> None:
+        """Raises `UnavailableError` if that is too long, for this graph or else for any."""
+        return
+
     def too_large(self) -> list[str]:
         """The graphs that do not fit the budget."""
         return []
@@ -73,7 +81,7 @@ class Served(ABC):
     def has_changed(self, graph: str, view: GraphView, version: int) -> bool:
         """Whether the graph is past that version of the view, or has another view or none."""
         try:
-            present = self.view(graph)
+            present = self.view(graph, allow_stale=True)
         except SoleError:
             return True
         return present is not view or present.version // 2 > version // 2

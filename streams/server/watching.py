@@ -37,13 +37,13 @@ class Watching:
         self._numbers = count()
 
     @contextmanager
-    def feed(self, query: WatchedQuery) -> Iterator[Feed]:
+    def feed(self, query: WatchedQuery, *, allow_stale: bool) -> Iterator[Feed]:
         if (hub := self._hubs.get(query.graph)) is None:
             hub = self._hubs[query.graph] = _Hub(self._context, query.graph)
             self._tasks.add(task := asyncio.create_task(self._run(hub)))
             task.add_done_callback(self._tasks.discard)
         key = str(next(self._numbers))
-        hub.feeds[key] = feed = Feed(query)
+        hub.feeds[key] = feed = Feed(query, self._context.graphs, allow_stale)
         hub.note_feeds()
         try:
             yield feed
@@ -88,7 +88,7 @@ class _Hub:
         try:
             if self._view and isinstance(self._view.ended, UnknownGraphError):
                 raise self._view.ended  # Even if another graph has its id by now.
-            self._view = view = graphs.view(self.graph)
+            self._view = view = graphs.view(self.graph, allow_stale=True)
             queries = {key: feed.query for key, feed in self.feeds.items()}
             step = await self._work.read_unlimited(view, partial(self._step, view, queries))
         except UnavailableError as error:  # Its replica loads again, and the watches will move.
@@ -102,7 +102,7 @@ class _Hub:
         version, offset, answers, stranded = step
         for key, answer in answers.items():
             if feed := self.feeds.get(key):
-                feed.tell(answer)
+                feed.tell(answer, offset)
                 if feed.is_over:
                     del self.feeds[key]
         for key in stranded:
@@ -133,7 +133,7 @@ class _Hub:
 
     def _is_loaded(self) -> bool:
         try:
-            self._graphs.view(self.graph)
+            self._graphs.view(self.graph, allow_stale=True)
         except SoleError as error:
             return not isinstance(error, UnavailableError)
         return True

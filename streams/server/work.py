@@ -5,8 +5,9 @@ middle of another. Hence whatever reads an index goes through `Work`, which know
 """
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 from streams.replica.views import GraphView, Hold, Pinned
@@ -19,19 +20,22 @@ _HEAVY_AT_ONCE = 3  # For each graph, so that none can take all the threads.
 
 
 class Quota:
-    """Counts those inside its `with` block, and refuses one too many with `BusyError`."""
+    """Counts what requests hold, and refuses too much with `BusyError`."""
 
     def __init__(self, what: str, limit: int) -> None:
         self.count = 0
         self._what, self._limit = what, limit
 
-    def __enter__(self) -> None:
-        if self.count >= self._limit:
+    @contextmanager
+    def held(self, amount: int = 1, *, is_owed: bool = False) -> Iterator[None]:
+        """One that comes alone is never refused, so that waiting always helps."""
+        if self.count and self.count + amount > self._limit and not is_owed:
             raise BusyError(f"the server is at its limit of {self._limit:,} {self._what}")
-        self.count += 1
-
-    def __exit__(self, *_: object) -> None:
-        self.count -= 1
+        self.count += amount
+        try:
+            yield
+        finally:
+            self.count -= amount
 
 
 class _Lanes:
@@ -58,7 +62,7 @@ class Work:
 
         Other requests get their turns between its calls on the index.
         """
-        with self.waiting:
+        with self.waiting.held():
             return await self.read_unlimited(view, work)
 
     async def read_unlimited(self, view: GraphView, work: Callable[[Pinned], T]) -> T:
@@ -80,12 +84,12 @@ class Work:
 
     async def read_briefly(self, view: GraphView, work: Callable[[Pinned], T]) -> T:
         """Runs light work in a thread, where it passes the heavy work that is in line."""
-        with self.waiting:
+        with self.waiting.held():
             return await self._in_thread(view, lambda: _pinned(view, work, "brief"), is_heavy=False)
 
     async def run(self, work: Callable[[], T]) -> T:
         """Runs heavy work that calls no served index, in a thread."""
-        with self.waiting:
+        with self.waiting.held():
             return await self._in_thread(None, work, is_heavy=True)
 
     async def _in_thread(self, view: GraphView | None, work: Callable[[], T], is_heavy: bool) -> T:

@@ -1,6 +1,5 @@
-"""The worker: a Faust app that runs a processor for each partition that it is given."""
+"""The worker: a Faust app whose agents run a processor for each partition that it is given."""
 
-from streams.worker.errors import WorkerError
-from streams.worker.run import run_worker
+from streams.worker.worker import Worker, run_worker
 
-__all__ = ["WorkerError", "run_worker"]
+__all__ = ["Worker", "run_worker"]

@@ -2,8 +2,9 @@
 
 import sys
 
+from streams.errors import WorkerError
 from streams.settings import Settings
-from streams.worker import WorkerError, run_worker
+from streams.worker import run_worker
 
 if __name__ == "__main__":
     try:

@@ -1,59 +1,140 @@
-"""The Faust app: two agents, three tables, and the partitions that stand between them."""
+"""The Faust app: its agents, its tables, and what runs beside them."""
 
-from collections.abc import AsyncIterable, Mapping
-from contextlib import aclosing
+import asyncio
+import logging
+from collections.abc import AsyncIterator
 from typing import Any, cast
 
-from aiokafka import AIOKafkaConsumer
+import faust
+from faust.app.base import BootStrategy
 
-from streams.following import KafkaSource
+from streams.kafka.clients import Consumer
+from streams.kafka.source import KafkaSource
 from streams.settings import Settings
 from streams.worker.assignment import Assignment
-from streams.worker.faust_assignor import WarmAssignor
-from streams.worker.faust_internals import BatchApp, batches
+from streams.worker.assignor import WarmAssignor
+from streams.worker.group import Group, Transport, connection_settings
+from streams.worker.inspection import Inspector
 from streams.worker.link import KafkaLink
-from streams.worker.topics import changelog_topics, connection
+from streams.worker.monitoring import Monitor
+from streams.worker.partition import Agent, Delivery, answer_queries, apply_events
+from streams.worker.reporting import reporting
+from streams.worker.tables import CONTENTS, Table, TableManager
+from streams.worker.topics import client_id, ensure_topics
+
+logging.getLogger(__name__).setLevel(logging.WARNING)  # Faust logs each start and stop here.
+
+_DIAGNOSIS_S = 5.0
 
 
-def create_app(
-    settings: Settings, counts: Mapping[str, int], offsets: AIOKafkaConsumer
-) -> tuple[BatchApp, Assignment]:
-    """`counts` has each topic's number of partitions, and `offsets` is an `offset_reader`."""
-    events, queries = settings.topics.events, settings.topics.queries
-    assignment: Assignment = Assignment(
-        settings,
-        counts[events],
-        lambda number: KafkaLink(settings, number, counts, app, offsets).opened(),
-        lambda number: aclosing(KafkaSource(settings, number, connection(settings), offsets)),
-    )
-    app = BatchApp(settings, assignment.wanted, assignment.digested)
-    assignor = cast(WarmAssignor, app.assignor)
-    assignor.configure(settings, lambda: assignment.warm)
+class _BootStrategy(BootStrategy):
+    enable_web = False  # It would serve the tables to anyone.
+    enable_kafka_producer = False  # It starts if an agent of the user's sends anything.
 
-    for table, topic in changelog_topics(settings).items():
-        changelog = app.topic(topic, key_type=bytes, value_type=bytes, compacting=True)
-        app.Table(table, key_type=bytes, value_type=bytes, changelog_topic=changelog)
 
-    # Each partition works in a task of its own, so a slow one holds up no agent.
-    @app.agent(app.batch_topic(events), name="events")
-    async def take_events(stream: AsyncIterable[Any]) -> None:
-        async for partition, batch in batches(stream):
-            assignment.deliver(events, partition, batch)
+class App(faust.App):
+    BootStrategy = _BootStrategy
 
-    @app.agent(app.batch_topic(queries), name="queries")
-    async def take_queries(stream: AsyncIterable[Any]) -> None:
-        async for partition, batch in batches(stream):
-            assignment.deliver(queries, partition, batch)
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.assignment: Assignment | None = None
+        self._inspecting: asyncio.Task[Exception] | None = None
+        super().__init__(
+            settings.group,
+            **connection_settings(settings),
+            PartitionAssignor=WarmAssignor,
+            Table=Table,
+            TableManager=TableManager,
+            table_standby_replicas=0,
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            stream_wait_empty=False,
+            web_enabled=False,
+        )
+        for name, topic in settings.changelog_topics.items():
+            changelog = self.topic(topic, compacting=True)
+            self.Table(name, store="sole://", changelog_topic=changelog, help=CONTENTS[name])
+        inputs = {apply_events: settings.topics.events, answer_queries: settings.topics.queries}
+        self._agents: dict[Agent, Any] = {
+            agent: self.agent(self.topic(topic, acks=False), name=agent.__name__)(agent)
+            for agent, topic in inputs.items()
+        }
+        self.on_partitions_revoked.connect(self._before_rebalance)
+        self.on_partitions_assigned.connect(self._after_rebalance)
 
-    async def on_revoked(sender: Any, /, *revoked: Any, **signal: Any) -> None:
-        await assignment.prepare_handover()
+    async def until_ready(self) -> None:
+        assert self.assignment
+        await self.assignment.was_ready.wait()
 
-    async def on_assigned(sender: Any, /, *assigned: Any, **signal: Any) -> None:
-        owned = {tp.partition for tp in assigned[0]}
-        assignment.seat = assignor.seat()
-        assignment.assign(owned, app.consumer_generation_id, *assignor.standing_and_awaited())
+    async def until_failed(self) -> None:
+        """Raises what stops the worker, unless it is stopped first."""
+        assert self.assignment
+        assert self._inspecting
+        causes: list[asyncio.Future[Any]] = [self._inspecting, self.assignment.failure]
+        stopped = asyncio.create_task(self.wait_until_stopped())
+        try:
+            await asyncio.wait([stopped, *causes], return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            stopped.cancel()
+        if self.crash_reason:  # A change of the topics may be the cause, and is easier to read.
+            await asyncio.wait([self._inspecting], timeout=_DIAGNOSIS_S)
+        for cause in causes:
+            if cause.done() and not cause.cancelled():
+                raise cause.result()
+        if self.crash_reason:
+            raise self.crash_reason
 
-    assignment.rebalance = app.rebalance
-    app.on_partitions_revoked.connect(on_revoked)
-    app.on_partitions_assigned.connect(on_assigned)
-    return app, assignment
+    def on_init_dependencies(self) -> Any:
+        self.transport = Transport(self.conf.broker_consumer, self)
+        return super().on_init_dependencies()
+
+    async def on_first_start(self) -> None:
+        """Faust would make a data directory, and no table needs one."""
+
+    async def on_start(self) -> None:
+        await super().on_start()
+        settings, group, name = self.settings, cast(Group, self.consumer), client_id(self.settings)
+        await self.add_async_context((monitor := Monitor(settings)).serving())
+        counts, is_stopped = await self.wait(ensure_topics(settings))
+        if is_stopped:
+            return
+        self.assignment = assignment = Assignment(
+            settings,
+            counts[settings.topics.events],
+            lambda number: KafkaLink(settings, number, counts, group).opened(),
+            lambda number: KafkaSource(settings, number, name),
+            self._run_actor,
+            group.rebalance,
+        )
+        cast(WarmAssignor, self.assignor).configure(settings, lambda: assignment.warm)
+        monitor.watch(assignment, await self.add_async_context(Consumer(settings, name)))
+        await self.add_async_context(reporting(settings, assignment))
+        self._inspecting = asyncio.create_task(Inspector(settings, counts, assignment.meter).run())
+
+    async def on_stop(self) -> None:
+        if self._inspecting:
+            self._inspecting.cancel()
+        if self.assignment:
+            await self.assignment.close()
+        await super().on_stop()
+        if self.producer.started:
+            await self.producer.stop()
+
+    def on_rebalance_return(self) -> None:
+        super().on_rebalance_return()
+        self.on_rebalance_end()  # Faust would wait for its own recovery.
+
+    async def _run_actor(self, agent: Agent, deliveries: AsyncIterator[Delivery]) -> None:
+        """Each partition has an actor of each agent, with a stream of its own."""
+        await self._agents[agent](stream=self.stream(deliveries))
+
+    async def _before_rebalance(self, sender: Any, /, *revoked: Any, **signal: Any) -> None:
+        assert self.assignment
+        await self.assignment.prepare_handover()
+
+    async def _after_rebalance(self, sender: Any, /, *assigned: Any, **signal: Any) -> None:
+        assert self.assignment
+        assignor, generation = cast(WarmAssignor, self.assignor), self.consumer_generation_id
+        owned = {tp.partition for tp in assigned[0] if tp.topic == self.settings.topics.events}
+        self.assignment.seat = assignor.seat()
+        self.assignment.assign(owned, generation, *assignor.standing_and_awaited())

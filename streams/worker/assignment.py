@@ -7,15 +7,14 @@ import time
 from collections.abc import Callable, Coroutine, Iterable, Set
 from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 
+from streams.errors import WorkerError
 from streams.messages import home_partition
 from streams.messages.standbys import Seat
 from streams.processor import Budget, UnreadableChangelogError
-from streams.processor.batches import Batch
 from streams.settings import Settings
-from streams.worker.errors import WorkerError
-from streams.worker.linking import Link
+from streams.worker.link import Link
 from streams.worker.meter import Meter
-from streams.worker.partition import HandOver, Partition
+from streams.worker.partition import HandOver, Partition, RunActor
 from streams.worker.standby import Follow, Standby
 
 logger = logging.getLogger(__name__)
@@ -24,7 +23,6 @@ _FIRST_RETRY_S = 0.5
 _LONGEST_RETRY_S = 30.0
 _HANDOVER_S = 2.0
 _DRAIN_S = 8.0
-_DIGEST_S = 0.02
 
 
 class Assignment:
@@ -33,7 +31,9 @@ class Assignment:
         settings: Settings,
         count: int,
         connect: Callable[[int], AbstractAsyncContextManager[Link]],
-        follow: Follow | None = None,
+        follow: Follow,
+        run_actor: RunActor,
+        rebalance: Callable[[], None],
     ) -> None:
         """`follow` is for standbys, as `connect` is for owners."""
         self.failure: asyncio.Future[WorkerError] = asyncio.get_running_loop().create_future()
@@ -44,11 +44,12 @@ class Assignment:
         self.warm = frozenset[int]()
         """The standbys that could take over at once. The consumer's thread reads it."""
         self.seat: Seat | None = None
-        self.rebalance: Callable[[], Coroutine[None, None, None]] | None = None
+        self.count = count
+        self.was_ready = asyncio.Event()
+        self._run_actor, self._rebalance = run_actor, rebalance
         self._settings = settings
         self._follow = follow
         self._awaited: Set[int] = set()
-        self._count = count
         self._connect = connect
         self._tasks: dict[int, asyncio.Task[None]] = {}
         # An ended task must be let go: its traceback holds all of the partition's graphs.
@@ -73,35 +74,6 @@ class Assignment:
         warming = sorted(number for number, each in self.standbys.items() if each.is_warming)
         return f"warming up partitions {warming}" if warming else None
 
-    def wanted(self) -> dict[tuple[str, int], int]:
-        """The offset to fetch from, for each topic and partition that has room."""
-        return {
-            (topic, number): offset
-            for number, partition in self.recovered.items()
-            for topic, inbox in partition.inboxes.items()
-            if (offset := inbox.wanted) is not None
-        }
-
-    def deliver(self, topic: str, number: int, batch: Batch) -> None:
-        partition = self.recovered.get(number)
-        if partition and partition.inboxes:
-            partition.inboxes[topic].put(batch)
-
-    async def digested(self, delivered: Iterable[tuple[str, int]]) -> None:
-        """Holds back the next fetch for a moment, while queries are on their way through.
-
-        A query takes three requests to Kafka. Were each repeated as fast as it can be, with a query
-        or two at a time, they would compete for the CPU, and all be later.
-        """
-        asked = [number for topic, number in delivered if topic == self._settings.topics.queries]
-        if not asked:
-            return
-        with suppress(Exception):  # A reply that fails is for its partition to act on.
-            async with asyncio.timeout(_DIGEST_S):
-                for number in asked:
-                    if partition := self.recovered.get(number):
-                        await partition.until_answered()
-
     async def prepare_handover(self) -> None:
         """Checkpoints before a rebalance, so that a new owner has little to repeat."""
         self._assigned.clear()
@@ -121,7 +93,7 @@ class Assignment:
         if self._closed:
             return
         # Partitions that were added since the start are left alone. `inspection` stops the worker.
-        known = set(range(self._count))
+        known = set(range(self.count))
         numbers, standing = numbers & known, standing & known
         # In a generation that we missed, anyone may have owned them. That harms no standby.
         kept = numbers if generation == self._generation + 1 else set()
@@ -134,11 +106,11 @@ class Assignment:
         for number in self.standbys.keys() & numbers:
             self.standbys.pop(number).promoted.set()
         for number in (numbers | standing) - self._tasks.keys():
-            if number not in numbers and self._follow:
+            if number not in numbers:
                 self.standbys[number] = Standby(
                     self._settings,
                     number,
-                    self._count,
+                    self.count,
                     self._follow,
                     self.budget,
                     self._note_warmth,
@@ -163,9 +135,9 @@ class Assignment:
     def _note_warmth(self) -> None:
         self.warm = frozenset(number for number, each in self.standbys.items() if each.is_warm)
         warming = {number for number, each in self.standbys.items() if each.is_warming}
-        if self._awaited & self.warm and not self._awaited & warming and self.rebalance:
+        if self._awaited & self.warm and not self._awaited & warming:
             self._awaited = set()
-            self._start(self.rebalance())
+            self._rebalance()
 
     async def _hold(self, number: int, standby: Standby | None) -> None:
         """A failed partition keeps its share of the budget, since its recovery is never refused."""
@@ -207,7 +179,7 @@ class Assignment:
         started = time.monotonic()
 
         def on_recovered() -> None:
-            self._check_at_home(partition.indexes(), number)
+            self._check_at_home(partition.processor.indexes(), number)
             taken_s = time.monotonic() - started
             self.meter.recoveries.observe(taken_s)
             how = ", from its standby" if partition.is_from_standby else ""
@@ -216,25 +188,24 @@ class Assignment:
             self._announce_if_ready()
 
         async with self._connect(number) as link:
-            partition = Partition(
-                self._settings, number, self._count, link, self.budget, self.meter
-            )
+            partition = Partition(self._settings, number, self.count, link, self.budget, self.meter)
             try:
-                await partition.run(on_recovered, hand_over)
+                await partition.run(self._run_actor, on_recovered, hand_over)
             finally:
                 self.recovered.pop(number, None)
 
     def _check_at_home(self, graphs: Iterable[str], number: int) -> None:
         """Topics that have all grown alike pass the check at start, but strand their graphs."""
-        if any(home_partition(graph, self._count) != number for graph in graphs):
+        if any(home_partition(graph, self.count) != number for graph in graphs):
             raise WorkerError(
-                f"it holds graphs that were stored when the topics did not have {self._count} "
+                f"it holds graphs that were stored when the topics did not have {self.count} "
                 "partitions: make the topics anew and load the graphs again, or use another prefix"
             )
 
     def _announce_if_ready(self) -> None:
         if not self.recovering:
             logger.info("worker ready, with partitions %s", sorted(self.recovered))
+            self.was_ready.set()
 
 
 async def _wait_at_most(timeout_s: float, work: Iterable[Coroutine[None, None, None]]) -> None:

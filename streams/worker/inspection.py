@@ -16,7 +16,6 @@ import math
 import time
 from collections.abc import Collection, Mapping
 
-from aiokafka.client import AIOKafkaClient
 from aiokafka.errors import (
     BrokerResponseError,
     InvalidReplicationFactorError,
@@ -26,14 +25,15 @@ from aiokafka.errors import (
 )
 from aiokafka.protocol.metadata import MetadataRequest
 
+from streams.errors import WorkerError
+from streams.kafka.clients import Client
 from streams.settings import Settings
-from streams.worker.errors import WorkerError
 from streams.worker.meter import Meter
 from streams.worker.topics import (
     aligned_counts,
+    client_id,
     config_problems,
     connected_admin,
-    connection,
     create_missing,
 )
 
@@ -58,7 +58,7 @@ class Inspector:
         """Returns only if the worker must stop, with the reason."""
         while True:
             await asyncio.sleep(INTERVAL_S)
-            client = AIOKafkaClient(**connection(self._settings))
+            client = Client(self._settings, client_id(self._settings))
             try:
                 await client.bootstrap()
                 client.set_topics([self._settings.topics.events])  # Or it would follow them all.
@@ -76,7 +76,7 @@ class Inspector:
             finally:
                 await client.close()
 
-    async def inspect_counts(self, client: AIOKafkaClient) -> None:
+    async def inspect_counts(self, client: Client) -> None:
         suspected, self._suspected = self._suspected, None
         seen, brokers = await _ask(client, client.get_random_node(), self._counts)
         if seen == self._accepted:
@@ -140,7 +140,7 @@ def _fatal_changes(needed: Mapping[str, int], seen: Mapping[str, int]) -> list[s
 
 
 async def _ask(
-    client: AIOKafkaClient, broker: int, names: Collection[str]
+    client: Client, broker: int, names: Collection[str]
 ) -> tuple[dict[str, int], set[int]]:
     """What one broker knows: the counts of those topics that exist, and the live brokers."""
     answer = await client.send(broker, MetadataRequest(list(names), False))

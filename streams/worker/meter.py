@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
+from streams.log import Batch
 from streams.processor import Outputs
-from streams.processor.batches import Batch
 
 _BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 30, 120, 600)
 
@@ -52,14 +52,11 @@ class Meter:
             for metric in (self._records, self._messages, self._latency):
                 metric.labels(topic)
 
-    def count_outputs(self, topic: str, outputs: Outputs) -> None:
+    def count_turn(self, topic: str, turn: Batch, outputs: Outputs) -> None:
         for code, count in outputs.error_counts.items():
             self._errors.labels(code).inc(count)
         if outputs.message_count:
             self._messages.labels(topic).inc(outputs.message_count)
-
-    def count_turn(self, topic: str, turn: Batch, outputs: Outputs) -> None:
-        self.count_outputs(topic, outputs)
         if turn.records:
             self._records.labels(topic).inc(len(turn.records))
             if (sent_ms := turn.records[0].timestamp) > 0:  # A record need not have a timestamp.

@@ -19,10 +19,10 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from streams.errors import WorkerError
 from streams.messages.standbys import StandbyState
 from streams.settings import DEFAULT_HTTP_PORT, Settings
 from streams.worker.assignment import Assignment
-from streams.worker.errors import WorkerError
 
 logger = logging.getLogger(__name__)
 
@@ -116,7 +116,7 @@ def _gauges(assignment: Assignment, ends: _Ends) -> Iterator[GaugeMetricFamily]:
         "sole_lag_records", "Offsets not yet worked through.", labels=["topic", "partition"]
     )
     for number, partition in recovered.items():
-        for topic, position in partition.positions().items():
+        for topic, position in partition.processor.positions().items():
             if (topic, number) in ends:
                 lag.add_metric([topic, str(number)], max(ends[topic, number] - position, 0))
     yield lag
@@ -126,7 +126,7 @@ def _gauges(assignment: Assignment, ends: _Ends) -> Iterator[GaugeMetricFamily]:
     partitions.add_metric(["recovering"], len(assignment.recovering))
     yield partitions
 
-    indexes = [index for each in recovered.values() for index in each.indexes().values()]
+    indexes = [it for each in recovered.values() for it in each.processor.indexes().values()]
     yield GaugeMetricFamily("sole_graphs", "Graphs held.", len(indexes))
     yield GaugeMetricFamily("sole_facilities", "Facilities held.", sum(map(len, indexes)))
     yield GaugeMetricFamily("sole_memory_budget_bytes", "The memory budget.", budget.limit_bytes)

@@ -1,4 +1,4 @@
-"""Runs one partition: recovers it, feeds its processor and checkpoints it.
+"""Runs one partition: recovers it, has the agents feed its processor, and checkpoints it.
 
 This is the order of things on which the guarantees rest. It knows Kafka only as a `Link`, and any
 failure simply ends `run`: whoever runs the partition next starts from the last checkpoint.
@@ -7,43 +7,53 @@ failure simply ends `run`: whoever runs the partition next starts from the last 
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import AsyncIterable, AsyncIterator, Awaitable, Callable, Coroutine
 from contextlib import suppress
 
-from sole import Index
-from streams.processor import Budget, Entry, Outputs, Processor
-from streams.processor.batches import TURN_BYTES, Batch
-from streams.processor.changelog import OWNER_ENTRY, LostStateError
-from streams.processor.routing import Mark, Router
+from streams.following import Follower, check_input
+from streams.following.follower import made_anew
+from streams.log import Batch
+from streams.processor import Budget, Outputs, Processor
+from streams.processor.changelog import OWNER_ENTRY, POSITION_KEY, LostStateError
+from streams.processor.routing import Router
 from streams.processor.upgrade import line_entry
 from streams.settings import Settings
-from streams.worker.asking import Asking
-from streams.worker.checks import (
-    check_inputs,
-    check_replayable,
-    made_anew,
-    reached_in,
-    unreplayable,
-)
-from streams.worker.inbox import Inbox
-from streams.worker.linking import Link
+from streams.worker.barrier import Barrier
+from streams.worker.link import Link
 from streams.worker.meter import Meter
-from streams.worker.scouting import Scouting
 from streams.worker.turns import Turns
 from streams.worker.upgrade import find_line, note_line
 
 logger = logging.getLogger(__name__)
 
+TURN_BYTES = 64 * 2**10
+"""How much of its input a partition works through before it sends what came of it."""
 MAX_UNSAVED_BYTES = 4 * 2**20
-"""How far the events in turn may run ahead of the checkpoint."""
-QUIET_S = 0.25
-"""A topic cannot be made anew and refilled without about this long a silence."""
+"""How far the events may run ahead of the checkpoint."""
 IDLE_CHECK_S = 5.0
 KEEP_ALIVE_S = 600.0
 """Kafka forgets a transactional id that is not used, by default after a week."""
 
+Delivery = tuple["Partition", Batch]
+Agent = Callable[[AsyncIterable[Delivery]], Coroutine[None, None, None]]
+RunActor = Callable[[Agent, AsyncIterator[Delivery]], Coroutine[None, None, None]]
 HandOver = Callable[[], Awaitable[Processor | None]]
 """Gives a standby's processor, once the last owner is fenced."""
+
+
+async def apply_events(stream: AsyncIterable[Delivery]) -> None:
+    """Applies changes, and publishes receipts and the answers to watches."""
+    async for partition, batch in stream:
+        for turn, size_bytes in batch.split(TURN_BYTES):
+            await partition.apply(turn, size_bytes)
+
+
+async def answer_queries(stream: AsyncIterable[Delivery]) -> None:
+    """Publishes the answers to queries, once the events before them are applied."""
+    async for partition, batch in stream:
+        await partition.barrier.wait()
+        for turn, _ in batch.split(TURN_BYTES):
+            await partition.answer(turn)
 
 
 class Partition:
@@ -59,60 +69,49 @@ class Partition:
         count: int,
         link: Link,
         budget: Budget,
-        meter: Meter | None = None,
+        meter: Meter,
         now_ms: Callable[[], int] = lambda: time.time_ns() // 10**6,
     ) -> None:
-        self.inboxes: dict[str, Inbox] = {}
-        """By topic. There are none until the partition has recovered."""
+        self.processor: Processor
+        self.barrier: Barrier
         self.is_from_standby = False
-        self._settings = settings
-        self._number = number
-        self._count = count
-        self._link = link
-        self._budget = budget
-        self._meter = meter or Meter()
-        self._now_ms = now_ms
-        self._processor: Processor
-        self._asking: Asking | None = None
-        self._turns = Turns(link)
+        self._settings, self._number, self._count = settings, number, count
+        self._link, self._budget, self._meter, self._now_ms = link, budget, meter, now_ms
+        self._turns: Turns
         self._checkpoint_due = asyncio.Event()
         self._next_checkpoint = asyncio.Event()
-        self._applied_bytes = 0
-        self._taken_bytes = 0
-        self._saved_bytes = 0
+        self._applied_bytes = self._taken_bytes = self._saved_bytes = 0
         self._saved: dict[str, int] = {}
-        self._saved_marks: dict[str, Mark | None] = {}
         self._committed: dict[str, int] = {}
-        self._checked_at = 0.0
-        self._stored_at = 0.0
 
     async def run(
-        self, on_recovered: Callable[[], None], hand_over: HandOver | None = None
+        self, run_actor: RunActor, on_recovered: Callable[[], None], hand_over: HandOver | None
     ) -> None:
         try:
             await self._recover(hand_over)
             on_recovered()
-            await self._work()
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(run_actor(apply_events, self._read(self.processor.events)))
+                tasks.create_task(run_actor(answer_queries, self._read(self.processor.queries)))
+                tasks.create_task(self.barrier.keep_ticking(self._settings.tick_interval_ms / 1000))
+                tasks.create_task(self._keep_checkpointing())
+                tasks.create_task(self._keep_checking())
         except ExceptionGroup as failures:
             raise failures.exceptions[0] from None
         finally:
-            self.inboxes, self._asking = {}, None
             # Tracebacks keep this object until a full collection, which may be long in coming.
             with suppress(AttributeError):
-                del self._processor
+                del self.processor, self._turns, self.barrier
 
-    def positions(self) -> dict[str, int]:
-        """The offset of the next record, by topic."""
-        return {router.topic: router.position for router in self._routers()}
+    async def apply(self, turn: Batch, size_bytes: int) -> None:
+        if self._applied_bytes - self._saved_bytes >= MAX_UNSAVED_BYTES:
+            await self.save()
+        await self._take_turn(self.processor.events, turn, size_bytes)
+        if self._applied_bytes - self._taken_bytes >= MAX_UNSAVED_BYTES // 2 or turn.out_of_range:
+            self._checkpoint_due.set()  # Early, so that it is stored before events must wait.
 
-    def indexes(self) -> dict[str, Index]:
-        """Each graph's index, only to be read."""
-        return self._processor.indexes()
-
-    async def until_answered(self) -> None:
-        """Until Kafka has the answers to the queries so far, or those wait for events."""
-        if self._asking and self.inboxes:
-            await self._asking.until_answered(self.inboxes[self._settings.topics.queries])
+    async def answer(self, turn: Batch) -> None:
+        await self._take_turn(self.processor.queries, turn, 0)
 
     async def save(self) -> None:
         """Waits for a checkpoint of everything done so far."""
@@ -121,98 +120,86 @@ class Partition:
 
     async def drain(self) -> None:
         """Takes no more records, and waits for a checkpoint of those already taken."""
-        self.inboxes, self._turns.are_over = {}, True
+        self._turns.are_over = True
         await self.save()
 
     async def _recover(self, hand_over: HandOver | None) -> None:
-        link = self._link
+        link, settings, number = self._link, self._settings, self._number
         # 1. Fence first, so that no earlier owner writes to the changelog behind our reading.
         await link.fence()
         # 2. Read the tables and build the indexes, unless a standby has.
-        if processor := await hand_over() if hand_over else None:
-            link.adopt(processor.tables)
-            self.is_from_standby = True
-        else:
-            tables = await link.load()
-            processor = await asyncio.to_thread(
-                Processor, self._settings, self._number, self._count, tables, self._budget
-            )
-        self._processor = processor
+        processor = await hand_over() if hand_over else None
+        self.is_from_standby = processor is not None
+        if processor is None:
+            follower = await Follower.restore(settings, number, self._count, link, self._budget)
+            processor = follower.processor
+        self.processor, self._turns = processor, Turns(link, processor.tables)
+        self.barrier = Barrier(processor, link, self._turns, self._now_ms)
         # 3. The stored positions must be positions in these very topics.
-        processor.take_over(await link.events_end())  # A standby learns the queries' position.
-        self._saved, self._saved_marks = self.positions(), self._marks()
-        await check_inputs(link, self._number, self._saved_marks)
+        entries = processor.take_over(await link.end(processor.events.topic))
+        self._saved = processor.positions()
+        for router in processor.events, processor.queries:
+            await check_input(link, number, router)
         # 4. Write. This fails if someone has fenced us since, and so may have disturbed step 2.
         line = processor.events.defaults_from = await find_line(link, processor)
-        await link.store([line_entry(line), OWNER_ENTRY])
-        self._stored_at = asyncio.get_running_loop().time()
+        await self._turns.store([*entries, line_entry(line), OWNER_ENTRY])
         # 5. Go on from those positions.
-        await check_replayable(link, self._number, processor)
-        await note_line(link, processor, self._number, self._count)
-        self.inboxes = {topic: Inbox(position) for topic, position in self._saved.items()}
+        await self._check_replayable()
+        await note_line(link, processor, number, self._count)
 
-    async def _work(self) -> None:
-        processor, link, turns, meter = self._processor, self._link, self._turns, self._meter
-        events, queries = self.inboxes.values()
-        asking = self._asking = Asking(processor, link, turns, meter, self._now_ms)
-        scouting = Scouting(processor, link, turns, meter, asking)
-        async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._apply_events(events, scouting))
-            tasks.create_task(asking.take_in(queries))
-            tasks.create_task(asking.answer_in_turn(self._skip_lost))
-            tasks.create_task(asking.answer_ahead())
-            tasks.create_task(asking.keep_ticking(self._settings.tick_interval_ms / 1000))
-            tasks.create_task(scouting.run())
-            tasks.create_task(self._keep_checkpointing())
+    async def _check_replayable(self) -> None:
+        """Changelogs that were all made anew look whole. Only the group's offset tells otherwise.
 
-    async def _apply_events(self, inbox: Inbox, scouting: Scouting) -> None:
-        clock, events = asyncio.get_running_loop().time, self._processor.events
-        while True:
-            waiting_since = clock()
-            batches = await inbox.take()
-            if clock() - waiting_since > QUIET_S:
-                await self._check({events.topic: events.last})
-            scouting.note_busy()
-            for batch in batches:
-                for turn, size_bytes in batch.split(TURN_BYTES):
-                    await self._apply(turn, size_bytes)
-            if inbox.is_empty:
-                scouting.note_idle()
+        This must come before the partition commits an offset of its own, which would erase that.
+        """
+        link, events = self._link, self.processor.events
+        reached = max(events.replay_end, await link.committed(events.topic))
+        if reached <= events.position:
+            return
+        if (gap := await link.read(events.topic, events.position)).is_deleted:
+            await self._turns.store([OWNER_ENTRY])  # It fails if the offset is a later owner's.
+            raise self._unreplayable(reached, gap)
+        is_blank = POSITION_KEY not in self.processor.tables.progress
+        if is_blank and reached <= await link.end(events.topic):
+            events.replay_end = reached  # Receivers may no longer know a repeat when they see one.
 
-    async def _apply(self, turn: Batch, size_bytes: int) -> None:
-        processor, outputs = self._processor, Outputs()
-        if self._applied_bytes - self._saved_bytes >= MAX_UNSAVED_BYTES:
-            await self.save()
-        if self._applied_bytes >= MAX_UNSAVED_BYTES + TURN_BYTES:
-            processor.end_replay()  # By the rule above, no earlier owner got this far.
-        async with self._turns.whole():
+    async def _read(self, router: Router) -> AsyncIterator[Delivery]:
+        """The next batch is fetched only once the last is done, so no queue can fill."""
+        while not self._turns.are_over:
+            batch = await self._link.read(router.topic, router.position, wait=True)
+            if batch.end != batch.start:
+                yield self, batch
+
+    async def _take_turn(self, router: Router, turn: Batch, size_bytes: int) -> None:
+        processor, outputs = self.processor, Outputs()
+        work = processor.apply if router is processor.events else processor.answer
+        async with self._turns.turn():
             if self._turns.are_over:
                 return
             if turn.out_of_range or turn.unreadable:
-                await self._skip_lost(processor.events, turn, outputs)
-            steps = processor.apply(turn.records, turn.end, outputs)
-            await self._turns.carry_out(steps, outputs, gives_way=True)
-            self._meter.count_turn(processor.events.topic, turn, outputs)
+                await self._check_gap(router, turn)
+                logger.error("%s", processor.skip(router, turn, outputs))
+            await self._turns.carry_out(work(turn.records, turn.end, outputs), outputs)
+            self._meter.count_turn(router.topic, turn, outputs)
             self._applied_bytes += size_bytes
-        if self._applied_bytes - self._taken_bytes >= MAX_UNSAVED_BYTES // 2:
-            self._checkpoint_due.set()  # Early, so that it is stored before events must wait.
-        self._turns.tell_progress()
         await asyncio.sleep(0)
 
-    async def _skip_lost(self, router: Router, gap: Batch, outputs: Outputs) -> None:
+    async def _check_gap(self, router: Router, gap: Batch) -> None:
+        """Raises unless the records are lost indeed, and so may be skipped."""
         if gap.end <= gap.start:
             raise made_anew(router.topic, self._number, gap.start - 1)
-        reached = await reached_in(self._link, router) if gap.out_of_range else 0
+        reached = max(router.replay_end, await self._link.committed(router.topic))
         # A worker that was away may have missed what the true owner saved. Its write then fails.
         await self._turns.store([OWNER_ENTRY])
-        if router is self._processor.events and reached > router.position:
-            raise unreplayable(router, self._number, reached, gap.end)
-        if gap.unreadable:
-            cause = f"are skipped, since their batch cannot be read: {gap.unreadable}"
-            report = self._processor.skip_lost(router, gap.end, outputs, cause)
-        else:
-            report = self._processor.skip_lost(router, gap.end, outputs)
-        logger.error("%s", report)
+        if gap.is_deleted and router is self.processor.events and reached > gap.start:
+            raise self._unreplayable(reached, gap)
+
+    def _unreplayable(self, reached: int, gap: Batch) -> LostStateError:
+        return LostStateError(
+            f"the changelogs cover {self.processor.events.topic}[{self._number}] up to offset "
+            f"{gap.start}, but a checkpoint had reached {reached}: they were made anew, and the "
+            f"events before offset {gap.end} are deleted"
+        )
 
     async def _keep_checkpointing(self) -> None:
         while True:
@@ -223,60 +210,32 @@ class Partition:
             done, self._next_checkpoint = self._next_checkpoint, asyncio.Event()
             await self._checkpoint()
             done.set()
-            await self._keep_alive()
-
-    async def _keep_alive(self) -> None:
-        """A write like any other, so it fails if we are fenced, and never fences anyone."""
-        if (now := asyncio.get_running_loop().time()) - self._stored_at > KEEP_ALIVE_S:
-            self._stored_at = now
-            await self._turns.store([OWNER_ENTRY])
 
     async def _checkpoint(self) -> None:
         # 1. Between two turns, take what changed. Work then goes on while it is written.
-        async with self._turns.whole():
-            positions, marks, self._taken_bytes = (
-                self.positions(),
-                self._marks(),
-                self._applied_bytes,
-            )
-            entries = await self._take_changes() if positions != self._saved else []
+        async with self._turns.turn():
+            positions, self._taken_bytes = self.processor.positions(), self._applied_bytes
+            is_news = positions != self._saved
+            entries = await asyncio.to_thread(self.processor.checkpoint) if is_news else []
         if entries:
             with self._meter.checkpoints.time():
                 # 2. Records before these positions are never read again, so flush their replies.
                 await self._link.flush()
-                # 3. The new marks would hide it if a topic had been made anew since the old ones.
-                old_marks = {
-                    router.topic: self._saved_marks[router.topic] or router.first
-                    for router in self._routers()
-                    if positions[router.topic] != self._saved[router.topic]
-                }
-                await self._check(old_marks)
-                # 4. Store the changes and the positions, in one transaction.
+                # 3. Store the changes and the positions, in one transaction.
                 await self._turns.store(entries)
-            self._saved, self._saved_marks, self._saved_bytes = positions, marks, self._taken_bytes
-        # 5. The group's offsets show the lag. Nothing is ever resumed from them.
+            self._saved, self._saved_bytes = positions, self._taken_bytes
+        # 4. The group's offsets show the lag. Nothing is ever resumed from them.
         if positions != self._committed and await self._link.commit(positions):
             self._committed = positions
-        if (now := asyncio.get_running_loop().time()) - self._checked_at > IDLE_CHECK_S:
-            self._checked_at = now
-            await self._link.check_changelogs()
-            await self._check(self._saved_marks)
 
-    async def _take_changes(self) -> list[Entry]:
-        """In threads, since a bulk load or a drop changes many facilities."""
-        steps = self._processor.prepare_checkpoint()
-        await self._turns.carry_out(steps, Outputs(), gives_way=True)
-        return await asyncio.to_thread(self._processor.checkpoint)
-
-    async def _check(self, marks: Mapping[str, Mark | None]) -> None:
-        """Stops the partition at a doubt. Only the recovery's own check stops the worker."""
-        try:
-            await check_inputs(self._link, self._number, marks)
-        except LostStateError as error:
-            raise RuntimeError(str(error)) from None
-
-    def _routers(self) -> tuple[Router, Router]:
-        return self._processor.events, self._processor.queries
-
-    def _marks(self) -> dict[str, Mark | None]:
-        return {router.topic: router.last for router in self._routers()}
+    async def _keep_checking(self) -> None:
+        """Asking about a changelog fails if it was made anew, and a write if we are fenced."""
+        clock = asyncio.get_running_loop().time
+        written_at = clock()
+        while True:
+            for topic in self._settings.changelog_topics.values():
+                await self._link.end(topic)
+            await asyncio.sleep(IDLE_CHECK_S)
+            if clock() - written_at > KEEP_ALIVE_S:
+                written_at = clock()
+                await self._turns.store([OWNER_ENTRY])

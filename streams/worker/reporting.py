@@ -7,17 +7,15 @@ from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager, suppress
 from weakref import WeakKeyDictionary
 
-from aiokafka import AIOKafkaProducer
-
 from sole import Index
 from sole.index.index import state_of
-from streams.kafka.stopping import stop_producer
+from streams.kafka.clients import Producer
 from streams.messages.standbys import StandbyReport, StandbySummary
 from streams.messages.summaries import GraphSummary, encode_pages
 from streams.settings import Settings
 from streams.worker.assignment import Assignment
 from streams.worker.partition import Partition
-from streams.worker.topics import connection
+from streams.worker.topics import client_id
 
 logger = logging.getLogger(__name__)
 
@@ -61,7 +59,7 @@ class _Reporter:
                 await self._pause(_REFRESH_S / 3)
 
     async def _keep_reporting(self) -> None:
-        producer = AIOKafkaProducer(**connection(self._settings))
+        producer = Producer(self._settings, client_id(self._settings))
         try:
             await producer.start()
             while not self.stopping.is_set():
@@ -70,13 +68,13 @@ class _Reporter:
                     await self._report(producer, number)
                 await self._report_standbys(producer)
         finally:
-            await stop_producer(producer)
+            await producer.stop()
 
-    async def _report(self, producer: AIOKafkaProducer, number: int) -> None:
+    async def _report(self, producer: Producer, number: int) -> None:
         if (partition := self._assignment.recovered.get(number)) is None:
             return
-        position, now = partition.positions()[self._settings.topics.events], time.monotonic()
-        indexes = partition.indexes()
+        position, now = partition.processor.events.position, time.monotonic()
+        indexes = partition.processor.indexes()
         if partition in self._reported:
             last_position, last_time = self._reported[partition]
             due_s = _REFRESH_S if position == last_position else len(indexes) // _GRAPHS_PER_S
@@ -86,7 +84,7 @@ class _Reporter:
             await producer.send_and_wait(self._settings.status_topic, value, key, partition=0)
         self._reported[partition] = position, now
 
-    async def _report_standbys(self, producer: AIOKafkaProducer) -> None:
+    async def _report_standbys(self, producer: Producer) -> None:
         seat, standbys, now = self._assignment.seat, self._assignment.standbys, time.monotonic()
         if seat is None or not standbys:
             return

@@ -5,10 +5,10 @@ import logging
 from collections.abc import AsyncIterator, Callable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
 
-from streams.following import Follower, Source
+from streams.following import Follower
+from streams.log import AstrayError, Source
 from streams.messages.standbys import StandbyState
 from streams.processor import Budget, Processor
-from streams.processor.following import AstrayError
 from streams.settings import Settings
 from streams.worker.partition import HandOver
 
@@ -102,6 +102,8 @@ class Standby:
     async def _follow_until_fenced(self, source: Source) -> Processor:
         clock, budget = asyncio.get_running_loop().time, self._budget
         follower = await Follower.restore(self._settings, self._number, self._count, source, budget)
+        budget.lend_to(self._number)
+        follower.processor.charge_budget()
         while not self._fenced.is_set():
             started = clock()
             await follower.advance()

@@ -4,9 +4,9 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator, Collection, Iterator, Mapping
 from contextlib import asynccontextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.admin import NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.errors import (
     KafkaConnectionError,
@@ -16,12 +16,11 @@ from aiokafka.errors import (
     for_code,
 )
 
-from streams.errors import SecurityError
-from streams.kafka.security import client_options, explain_failure
-from streams.processor import Tables
+from streams.errors import SecurityError, WorkerError
+from streams.kafka.clients import Admin
+from streams.kafka.security import explain_failure
 from streams.processor.records import MAX_COPY_BYTES
 from streams.settings import Settings
-from streams.worker.errors import WorkerError
 
 logger = logging.getLogger(__name__)
 
@@ -52,14 +51,8 @@ class _Entry(NamedTuple):
     source: int
 
 
-def connection(settings: Settings) -> dict[str, Any]:
-    """What every one of the worker's Kafka clients is made with."""
-    return client_options(settings, f"{settings.prefix}-worker")
-
-
-def changelog_topics(settings: Settings) -> dict[str, str]:
-    """Each table's changelog topic."""
-    return {table: settings.changelog_topic(table) for table in Tables._fields}
+def client_id(settings: Settings) -> str:
+    return f"{settings.prefix}-worker"
 
 
 async def ensure_topics(settings: Settings) -> dict[str, int]:
@@ -73,8 +66,8 @@ async def ensure_topics(settings: Settings) -> dict[str, int]:
 
 
 @asynccontextmanager
-async def connected_admin(settings: Settings) -> AsyncIterator[AIOKafkaAdminClient]:
-    admin = AIOKafkaAdminClient(**connection(settings))
+async def connected_admin(settings: Settings) -> AsyncIterator[Admin]:
+    admin = Admin(settings, client_id(settings))
     try:
         await admin.start()
         yield admin
@@ -100,7 +93,7 @@ async def _attempt(settings: Settings) -> dict[str, int] | None:
     return None
 
 
-async def _set_up(admin: AIOKafkaAdminClient, settings: Settings) -> dict[str, int] | None:
+async def _set_up(admin: Admin, settings: Settings) -> dict[str, int] | None:
     """None if a topic that was made does not show, since it may have been deleted again."""
     names = _configs(settings).keys()
     counts = await _partition_counts(admin, names)
@@ -121,18 +114,18 @@ def _configs(settings: Settings) -> dict[str, dict[str, str]]:
     return {
         **dict.fromkeys(settings.topics, _LOG_CONFIG),
         settings.topics.events: _LOG_CONFIG | {_CLOCK: _BROKERS_CLOCK},
-        **dict.fromkeys(changelog_topics(settings).values(), _CHANGELOG_CONFIG),
+        **dict.fromkeys(settings.changelog_topics.values(), _CHANGELOG_CONFIG),
         settings.status_topic: _STATUS_CONFIG,
     }
 
 
 def aligned_counts(settings: Settings, counts: Mapping[str, int]) -> dict[str, int]:
     """The counts of those topics in which a graph must have the same partition."""
-    names = settings.topics.events, settings.topics.queries, *changelog_topics(settings).values()
+    names = settings.topics.events, settings.topics.queries, *settings.changelog_topics.values()
     return {name: counts[name] for name in names if name in counts}
 
 
-async def _check(admin: AIOKafkaAdminClient, settings: Settings, counts: Mapping[str, int]) -> None:
+async def _check(admin: Admin, settings: Settings, counts: Mapping[str, int]) -> None:
     problems = []
     aligned = aligned_counts(settings, counts)
     if len(set(aligned.values())) > 1:
@@ -145,7 +138,7 @@ async def _check(admin: AIOKafkaAdminClient, settings: Settings, counts: Mapping
         raise WorkerError("\n".join(problems))
 
 
-async def use_brokers_clock(admin: AIOKafkaAdminClient, settings: Settings) -> None:
+async def use_brokers_clock(admin: Admin, settings: Settings) -> None:
     """The events' timestamps expire facilities, so no producer may choose them."""
     name = settings.topics.events
     entries = (await _describe_configs(admin, [name]))[name]
@@ -170,9 +163,7 @@ def _remedy(settings: Settings, name: str, key: str, value: object) -> str:
     )
 
 
-async def config_problems(
-    admin: AIOKafkaAdminClient, settings: Settings, names: Collection[str]
-) -> list[str]:
+async def config_problems(admin: Admin, settings: Settings, names: Collection[str]) -> list[str]:
     """What is harmful in the configuration of those topics, each with its remedy."""
     return [
         f"{name} has {key}={config[key].value}, under which Kafka may {harm}: "
@@ -207,9 +198,7 @@ def _largest_batch_bytes(settings: Settings, name: str) -> int:
     return value_bytes + _FRAMING_BYTES
 
 
-async def create_missing(
-    admin: AIOKafkaAdminClient, settings: Settings, counts: Mapping[str, int]
-) -> None:
+async def create_missing(admin: Admin, settings: Settings, counts: Mapping[str, int]) -> None:
     partitions = next(iter(aligned_counts(settings, counts).values()), settings.partitions)
     brokers = len((await admin.describe_cluster())["brokers"])
     replicas = settings.replication_factor or min(brokers, _MAX_REPLICAS)
@@ -235,18 +224,11 @@ async def create_missing(
                 raise for_code(code)(name, *details)
 
 
-async def _partition_counts(admin: AIOKafkaAdminClient, names: Collection[str]) -> dict[str, int]:
-    # Asking for a topic by name could make the broker create it, with its own defaults.
-    return {
-        topic["topic"]: len(topic["partitions"])
-        for topic in await admin.describe_topics()
-        if topic["topic"] in names and topic["partitions"]
-    }
+async def _partition_counts(admin: Admin, names: Collection[str]) -> dict[str, int]:
+    return {name: n for name, n in (await admin.partition_counts()).items() if name in names}
 
 
-async def _describe_configs(
-    admin: AIOKafkaAdminClient, names: Collection[str]
-) -> dict[str, dict[str, _Entry]]:
+async def _describe_configs(admin: Admin, names: Collection[str]) -> dict[str, dict[str, _Entry]]:
     wanted = [ConfigResource(ConfigResourceType.TOPIC, name) for name in names]
     configs = {}
     for response in await admin.describe_configs(wanted):

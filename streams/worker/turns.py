@@ -1,64 +1,40 @@
-"""Who may use a partition's processor, and the sending of what it gives.
-
-A turn that fails keeps its locks: what it left half done must be neither read nor saved.
-"""
+"""Who may use a partition's processor, and the sending of what it gives."""
 
 import asyncio
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from contextlib import asynccontextmanager
-from functools import partial
 
-from streams.processor import Entry, Job, Outputs, SendNow, Step
+from streams.processor import Entry, Job, Outputs, SendNow, Step, Tables
 from streams.processor.records import PAUSE
-from streams.worker.linking import Link
+from streams.worker.link import Link
 
 _SLICE_S = 0.003
-_ROUNDS_IN_A_PAUSE = 6
+_ROUNDS_IN_A_PAUSE = 6  # A query takes dozens of rounds, and must not wait for a slice at each.
 
 
 class Turns:
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: Link, tables: Tables) -> None:
         self.are_over = False
         """The partition is about to stop, so a turn that begins should do nothing."""
-        self._link = link
-        self._between_records = asyncio.Lock()
-        self._working = asyncio.Lock()
-        self._storing = asyncio.Lock()
+        self._link, self._tables = link, tables
+        self._working, self._storing = asyncio.Lock(), asyncio.Lock()
         self._progress = asyncio.Event()
-        self._waiting_aside = 0
 
     @asynccontextmanager
-    async def whole(self) -> AsyncIterator[None]:
-        """A turn that begins with no record half applied."""
-        await self._between_records.acquire()
+    async def turn(self) -> AsyncIterator[None]:
+        """One that fails keeps the lock: what it left half done must be neither read nor saved."""
         await self._working.acquire()
         yield
         self._working.release()
-        self._between_records.release()
-
-    @asynccontextmanager
-    async def aside(self) -> AsyncIterator[None]:
-        """A scout's turn, which may come in the middle of another graph's record."""
-        self._waiting_aside += 1
-        try:
-            await self._working.acquire()
-        finally:
-            self._waiting_aside -= 1
-        yield
-        self._working.release()
-
-    def tell_progress(self) -> None:
         self._progress.set()
         self._progress.clear()
 
-    async def until(self, condition: Callable[[], object]) -> None:
-        """Looks again at each `tell_progress`."""
+    async def until(self, condition: Callable[[], bool]) -> None:
+        """Looks again after each turn."""
         while not condition():
             await self._progress.wait()
 
-    async def carry_out(
-        self, steps: Iterable[Step], outputs: Outputs, *, gives_way: bool = False
-    ) -> None:
+    async def carry_out(self, steps: Iterable[Step], outputs: Outputs) -> None:
         """Within a turn: does the steps, and sets the outputs on their way."""
         clock = asyncio.get_running_loop().time
         pause_at = clock() + _SLICE_S
@@ -68,21 +44,18 @@ class Turns:
             if isinstance(step, SendNow):
                 await self._send(outputs.take())
                 await self._link.flush()
-            is_slow = isinstance(step, Job)
-            wait = partial(asyncio.to_thread, step.run) if isinstance(step, Job) else _pause
-            if gives_way and (is_slow or self._waiting_aside):
-                await self._send(outputs.take())  # A scout's replies must not overtake these.
-                self._working.release()
-                await wait()
-                await self._working.acquire()
+            if isinstance(step, Job):
+                await asyncio.to_thread(step.run)
             else:
-                await wait()
+                for _ in range(_ROUNDS_IN_A_PAUSE):
+                    await asyncio.sleep(0)
             pause_at = clock() + _SLICE_S
         await self._send(outputs)
 
     async def store(self, entries: Sequence[Entry]) -> None:
         async with self._storing:
             await self._link.store(entries)
+            self._tables.update(entries)
 
     async def _send(self, outputs: Outputs) -> None:
         if outputs.verdicts:
@@ -91,9 +64,3 @@ class Turns:
             await self._link.publish(outputs.replies)
         if outputs.forwards:
             await self._link.forward(outputs.forwards)
-
-
-async def _pause() -> None:
-    """A query takes dozens of rounds of the event loop, and must not wait for a slice at each."""
-    for _ in range(_ROUNDS_IN_A_PAUSE):
-        await asyncio.sleep(0)

@@ -16,7 +16,7 @@ from streams.messages import home_partition
 from streams.processor import Processor
 from streams.processor.routing import Router
 from streams.processor.upgrade import LINE_KEY, UNDRAWN
-from streams.worker.linking import Link
+from streams.worker.link import Link
 
 NOTE_HEADER = "sole-defaults-from"
 
@@ -26,7 +26,7 @@ async def find_line(link: Link, processor: Processor) -> int:
     events = processor.events
     if LINE_KEY in processor.tables.progress:
         return events.defaults_from
-    end = await link.events_end()
+    end = await link.end(events.topic)
     if events.defaults_from == UNDRAWN or not end:
         return end
     if (noted := await _noted_line(link, events, end)) is not None:
@@ -46,9 +46,9 @@ async def note_line(link: Link, processor: Processor, number: int, partitions: i
 async def _noted_line(link: Link, events: Router, end: int) -> int | None:
     start = events.position
     while start < end:
-        batch = await link.read_ahead(start)
+        batch = await link.read(events.topic, start, wait=True)
         for record in batch.records:
             if record.headers and (line := dict(record.headers).get(NOTE_HEADER) or b"").isdigit():
                 return min(int(line[:20]), record.offset)  # A copy of the topic may start later.
-        start = batch.end if batch.end > start else end
+        start = batch.end if batch.end >= start else end
     return None

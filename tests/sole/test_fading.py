@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from sole import Graph, Index, InvalidInputError, Place, Stats, SumOverflowError, Watches
-from sole.index.layers import Layer, locate
+from sole.index.point_sets import PointSet, locate
 from tests import networks
 from tests.place_oracle import PlaceOracle
 from tests.sole.streets import Town, plain, streets
@@ -188,7 +188,9 @@ def test_layers_share_a_network_in_either_direction():
     index = Index(Graph.from_edges([("a", "b", 4), ("b", "a", 8)], directed=True))
     points, queries = locate(index, ["a", "a"]), locate(index, ["b"])
     for reverse, distance in ((False, 4), (True, 8)):
-        layer = Layer(index, points, np.array([1.0, 2]), np.zeros(2), ["y", "x"], reverse=reverse)
+        layer = PointSet(
+            index, points, np.array([1.0, 2]), np.zeros(2), ["y", "x"], reverse=reverse
+        )
         assert np.ravel(layer.sums(queries, np.array([16.0]), "linear")).tolist() == [
             3 * (1 - distance / 16),
             2,

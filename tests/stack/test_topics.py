@@ -14,10 +14,9 @@ from confluent_kafka.admin import (
     NewTopic,
 )
 
-from streams import SyncClient
+from streams import SyncClient, WorkerError
 from streams.messages import home_partition
-from streams.worker import WorkerError
-from streams.worker.topics import changelog_topics, ensure_topics
+from streams.worker.topics import ensure_topics
 from tests.stack.harness import fresh_settings, wait_until
 from tests.stack.plain_clients import ConfluentProducer
 from tests.stack.watching import wait_for_checkpoint
@@ -152,7 +151,7 @@ def test_topics_that_have_all_grown_are_refused(admin, broker, start_worker):
         client.define(next(g for g in "abcdefgh" if home_partition(g, 2) == 1), [(1, 2, 3)])
     assert worker.terminate() == 0
 
-    names = [*settings.topics, *changelog_topics(settings).values()]
+    names = [*settings.topics, *settings.changelog_topics.values()]
     for grown in admin.create_partitions([NewPartitions(name, 2) for name in names]).values():
         grown.result(60)
     wait_until(lambda: sum(partition_counts(admin, settings).values()) > 2 * len(names), "growth")

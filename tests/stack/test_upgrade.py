@@ -10,7 +10,7 @@ from confluent_kafka import TopicPartition
 from streams import SyncClient
 from streams.client.snapshot import read_snapshot
 from streams.messages import split_graph
-from streams.worker.topics import changelog_topics, ensure_topics
+from streams.worker.topics import ensure_topics
 from tests.stack.plain_clients import ConfluentProducer, plain_consumer
 from tests.stack.watching import delete, wait_for_checkpoint
 from tests.streams.processing import graph_on, tick
@@ -21,7 +21,7 @@ from tests.streams.test_upgrade import CURRENT, EARLIER, town
 def test_events_keep_their_defaults_through_a_replay(settings, start_worker, trace):
     """`trace` is what an earlier release has left. With none, or after a reset, it is new."""
     asyncio.run(ensure_topics(settings))
-    events, changelogs = settings.topics.events, changelog_topics(settings)
+    events, changelogs = settings.topics.events, settings.changelog_topics
     partitions, expected = range(settings.partitions), {}
     before = EARLIER if trace in ("changelog", "offsets") else CURRENT
 

@@ -23,8 +23,9 @@ PARTITIONS = 2
 GRAPHS = [graph_on(number, PARTITIONS) for number in range(PARTITIONS)]
 """Both are written to partition 0, so the second is always forwarded."""
 NEIGHBOURS = [graph_on(number, PARTITIONS, "village") for number in range(PARTITIONS)]
-"""A second graph for each partition, which a scout can take ahead."""
+"""A second graph for each partition."""
 
+LASTING_KEYS = {POSITION_KEY, b'["defaults"]', b'["owner"]', b'["limits"]'}
 _MAX_TICKS = 20_000
 
 
@@ -111,9 +112,6 @@ class Cluster:
             if zombie.link.frozen and self.logs.random.random() < 0.02:
                 self.logs.faults["zombie woke"] += 1
                 zombie.link.frozen = False
-        for owner in self.owners + self.zombies:
-            if self.logs.random.random() < 0.5:
-                owner.feed()
         if self.readers and self.logs.random.random() < 0.05:
             self.ask_a_reader()
         await asyncio.sleep(0)
@@ -186,7 +184,7 @@ class Cluster:
             log=events,
             audit=[restored.ask(query)[0] for query in histories.audit_queries(graph)],
         )
-        keys = logs.tables[home].progress.keys() - {POSITION_KEY, b'["defaults"]', b'["owner"]'}
+        keys = logs.tables[home].progress.keys() - LASTING_KEYS
         if litter := {key for key in keys if not key.startswith(b'["watch"')}:
             raise BrokenRuleError(FINAL, "left in the changelog", litter)
 

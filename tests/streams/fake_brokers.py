@@ -4,7 +4,6 @@ Only `LOG` has records. Each has its own view of the cluster, so one can be left
 """
 
 import asyncio
-import io
 import struct
 from collections import Counter
 from contextlib import asynccontextmanager, suppress
@@ -13,14 +12,14 @@ from aiokafka import TopicPartition
 from aiokafka.errors import NotLeaderForPartitionError, OffsetOutOfRangeError
 from aiokafka.protocol.admin import ApiVersionResponse_v0
 from aiokafka.protocol.coordination import FindCoordinatorResponse_v1
-from aiokafka.protocol.fetch import FetchRequest_v4, FetchResponse_v4
 from aiokafka.protocol.group import HeartbeatResponse_v0
-from aiokafka.protocol.metadata import MetadataResponse_v1
+from aiokafka.protocol.metadata import MetadataResponse_v5
 from aiokafka.protocol.offset import OffsetResponse_v2
 from aiokafka.protocol.produce import ProduceResponse_v3
 from aiokafka.protocol.transaction import InitProducerIdResponse_v0
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
+from streams.kafka import protocol
 from streams.processor import Tables
 
 HOST = "127.0.0.1"
@@ -31,7 +30,8 @@ NODES = (1, 2, 3)
 PRODUCE, FETCH, OFFSETS, METADATA, COORDINATOR, HEARTBEAT, VERSIONS, PRODUCER_ID = (
     0, 1, 2, 3, 10, 12, 18, 22,
 )  # fmt: skip
-_VERSION = {PRODUCE: 3, FETCH: 4, OFFSETS: 2, METADATA: 1, COORDINATOR: 1}
+IDENTIFY = 1003
+_VERSION = {PRODUCE: 3, FETCH: 13, OFFSETS: 2, COORDINATOR: 1}
 
 
 class FakeBroker:
@@ -39,7 +39,7 @@ class FakeBroker:
         self.node, self._cluster = node, cluster
         self.leader, self.members, self.replicas, self.end = 1, NODES, NODES, 5
         """The leader is every coordinator too."""
-        self.topics = TOPICS
+        self.topics, self.topic_id = TOPICS, (0, 1)
         self.stable_end = None
         """Where an open transaction begins, if there is one."""
         self.awake = asyncio.Event()
@@ -56,11 +56,14 @@ class FakeBroker:
         with suppress(asyncio.IncompleteReadError, ConnectionError, asyncio.CancelledError):
             while True:
                 request = await reader.readexactly(int.from_bytes(await reader.readexactly(4)))
-                kind, _, number, name_bytes = struct.unpack_from(">hhih", request)
+                kind, version, number, name_bytes = struct.unpack_from(">hhih", request)
+                tags = b"\0" * (version >= 12)  # Later versions end their headers with these.
+                kind = IDENTIFY if kind == METADATA and tags else kind
                 self.asked[kind] += 1
                 await (asyncio.Event() if kind in self.held else self.awake).wait()
                 await asyncio.sleep(self.delay_s or (0.005 if kind == FETCH else 0))
-                response = self._answers()[kind](request[10 + name_bytes :]).encode()
+                body = request[10 + name_bytes + len(tags) :]
+                response = tags + self._answers()[kind](body).encode()
                 writer.write(struct.pack(">ii", len(response) + 4, number) + response)
         writer.close()
 
@@ -70,6 +73,7 @@ class FakeBroker:
         return {
             VERSIONS: self._versions,
             METADATA: self._metadata,
+            IDENTIFY: self._identify,
             COORDINATOR: lambda _: FindCoordinatorResponse_v1(0, 0, None, self.leader, HOST, port),
             HEARTBEAT: lambda _: HeartbeatResponse_v0(0),
             PRODUCER_ID: lambda _: InitProducerIdResponse_v0(0, 0, self.node, 0),
@@ -80,29 +84,37 @@ class FakeBroker:
 
     def _versions(self, body):
         versions = dict.fromkeys(self._answers(), 0) | _VERSION
-        return ApiVersionResponse_v0(0, [(kind, each, each) for kind, each in versions.items()])
+        spans = {kind: (each, each) for kind, each in versions.items()} | {METADATA: (1, 12)}
+        return ApiVersionResponse_v0(0, [(kind, *span) for kind, span in spans.items()])
 
     def _metadata(self, body):
         brokers = [(node, HOST, self._cluster[node].port, None) for node in self.members]
         in_sync = [node for node in self.replicas if node in self.members]
-        partition = (0, LOG.partition, self.leader, self.replicas, in_sync)
+        partition = (0, LOG.partition, self.leader, self.replicas, in_sync, [])
         topics = [(0, topic, False, [partition]) for topic in self.topics]
-        return MetadataResponse_v1(brokers, self.leader, topics)
+        return MetadataResponse_v5(0, brokers, None, self.leader, topics)
+
+    def _identify(self, body):
+        topic = 0, LOG.topic, self.topic_id, False, [], 0, {}
+        return protocol._MetadataResponse(0, [], None, self.leader, [topic], {})
 
     def _offsets(self, code):
         code = self.offset_errors.pop() if self.offset_errors else code
         return OffsetResponse_v2(0, _of_log(code, -1, -1 if code else self.end))
 
     def _fetch(self, code, body):
-        ((_, ((_, offset, _),)),) = FetchRequest_v4.decode(io.BytesIO(body)).topics
+        ((id, ((_, _, offset, *_),), _),) = protocol._FetchRequest.decode(body).topics
         records = b""
-        if not code and offset > self.end:
+        if id != self.topic_id:
+            code = 100
+        elif not code and offset > self.end:
             code = OffsetOutOfRangeError.errno
         elif not code and offset < (self.stable_end or self.end):
             batch = DefaultRecordBatchBuilder(2, 0, 0, -1, -1, -1, 1000)
             batch.append(0, 1, None, b"from %d" % self.node, [])
             records = offset.to_bytes(8) + bytes(batch.build())[8:]
-        return FetchResponse_v4(0, _of_log(code, self.end, self.end, [], records))
+        found = LOG.partition, code, self.end, self.end, 0, None, -1, records, {}
+        return protocol._FetchResponse(0, 0, 0, [(id, [found], {})], {})
 
 
 def _of_log(*fields):

@@ -1,14 +1,10 @@
 """SOLE's own aiokafka clients on `fake_brokers`, with timeouts that no test outlasts."""
 
 import asyncio
-from contextlib import aclosing, asynccontextmanager
+from contextlib import asynccontextmanager
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
-from aiokafka.client import AIOKafkaClient
-
-from streams.following import KafkaSource
-from streams.kafka.security import client_options
-from streams.kafka.stopping import stop_consumer, stop_producer
+from streams.kafka.clients import Admin, Client
+from streams.kafka.source import KafkaSource
 from streams.settings import Settings
 from tests.streams.fake_brokers import LOG, NODES
 
@@ -21,37 +17,29 @@ def settings_for(cluster, nodes=NODES, **changes):
     return Settings(broker=cluster.address_of(*nodes), prefix="sole", **limits | changes)
 
 
-def options_for(cluster, nodes=NODES, **changes):
-    return client_options(settings_for(cluster, nodes, **changes), "test")
-
-
 @asynccontextmanager
-async def started(kind, options, **more):
-    client = kind(**options, **more)
-    stop = {AIOKafkaConsumer: stop_consumer, AIOKafkaProducer: stop_producer}.get(kind)
+async def started(kind, settings, **options):
+    client = kind(settings, "test", **options)
     try:
         async with asyncio.timeout(PATIENCE_S):
-            await (client.bootstrap() if kind is AIOKafkaClient else client.start())
+            await (client.bootstrap() if kind is Client else client.start())
             yield client
     finally:
-        await (stop(client) if stop else client.close())
+        await (client.close() if kind in (Admin, Client) else client.stop())
 
 
 @asynccontextmanager
 async def source_of(cluster, **changes):
     """One that has already asked node 1 where the log ends, and read from it."""
-    options = options_for(cluster, **changes)
-    async with (
-        started(AIOKafkaConsumer, options) as offsets,
-        aclosing(KafkaSource(settings_for(cluster), 0, options, offsets)) as source,
-    ):
-        assert await source.ends(LOG.topic) == {LOG.topic: 5}
+    settings = settings_for(cluster, **changes)
+    async with asyncio.timeout(PATIENCE_S), KafkaSource(settings, 0, "test") as source:
+        assert await source.end(LOG.topic) == 5
         assert await value_at(source, 4) == b"from 1"
         yield source
 
 
 async def value_at(source, offset):
-    return (await source.read(LOG.topic, offset, most=1)).records[0].value
+    return (await source.read(LOG.topic, offset)).records[0].value
 
 
 async def until(condition):

@@ -6,6 +6,7 @@ from itertools import count
 
 from streams.messages import home_partition
 from streams.processor import Budget, Job, Outputs, Processor, Tables
+from streams.processor.building import restore
 from streams.processor.changelog import POSITION_KEY
 from streams.settings import Settings
 
@@ -86,6 +87,11 @@ def copy_of(tables):
     return Tables(*map(dict, tables))
 
 
+def rebuild(tables):
+    """Each stored graph's id and index."""
+    return [(name, index) for name, index, *_ in restore(tables)]
+
+
 def changes_in(entries):
     """The values of a checkpoint but its position, whose size does not depend on the changes."""
     return [value or b"" for _, key, value in entries if key != POSITION_KEY]
@@ -119,7 +125,7 @@ class Host:
         self.processor = Processor(
             self.settings, self.partition, self.partitions, self.tables, self.budget
         )
-        self.processor.take_over(len(self.events))
+        self.tables.update(self.processor.take_over(len(self.events)))
         return self._catch_up()
 
     def send(self, value, key=None, timestamp=0, headers=()):

@@ -5,20 +5,22 @@ import json
 import random
 from collections import Counter, defaultdict
 from contextlib import nullcontext, suppress
+from functools import partial
+from itertools import chain
 
 from sole import SoleError
 from streams.errors import UnavailableError
+from streams.log import AstrayError, Batch
 from streams.messages import parse_record
 from streams.processor import Budget, Tables
 from streams.processor.answers import answer_sum, answer_top
-from streams.processor.batches import Batch
 from streams.replica.choices import Chosen
 from streams.replica.mirror import Mirror
 from streams.settings import Settings
 from streams.worker.meter import Meter
 from streams.worker.partition import Partition
 from streams.worker.standby import Standby
-from tests.streams.processing import Record, as_bytes, copy_of
+from tests.streams.processing import Record, as_bytes
 
 POSITION_KEY = b'["position"]'
 _METER = Meter()  # Shared, since making one takes longer than a simulated recovery.
@@ -66,6 +68,7 @@ class Logs:
         self.random = random.Random(seed)
         self.logs = defaultdict(list)
         self.beginnings = defaultdict(int)
+        self.topic_ids = Counter()
         self.tables = [Tables({}, {}, {}) for _ in range(partitions)]
         self.changelogs = [[] for _ in range(partitions)]
         """Each partition's transactions, as lists of entries."""
@@ -86,18 +89,30 @@ class Logs:
         log.append(Record(len(log), timestamp, key, as_bytes(value), headers))
         self.now_ms = max(self.now_ms, timestamp)
 
+    def make_anew(self, topic):
+        self.topic_ids[topic] += 1
+        for number in range(self.partitions):
+            self.logs[topic, number].clear()
+            self.beginnings[topic, number] = 0
+
     def batch(self, topic, number, start):
         """Some of the records from that offset on."""
         log, beginning = self.logs[topic, number], self.beginnings[topic, number]
-        if not beginning <= start < len(log):
+        if not beginning <= start <= len(log):
             return Batch(start, beginning, (), out_of_range=True)
-        end = self.random.randint(start + 1, len(log))
+        end = self.random.randint(start + 1, len(log)) if start < len(log) else start
         return Batch(start, end, [record for record in log[start:end] if record])
 
-    async def read(self, topic, number, start):
-        while start == len(self.logs[topic, number]):
-            await asyncio.sleep(0)
-        return self.batch(topic, number, start)
+    def changelog_batch(self, table, number, start):
+        """Each transaction has an offset, from 1. A reader from 0 finds them all compacted."""
+        transactions = self.changelogs[number]
+        if start == 0:
+            end, rows = len(transactions) + 1, getattr(self.tables[number], table).items()
+        else:
+            end = min(start + 1, len(transactions) + 1)
+            entries = chain(*transactions[start - 1 : start])
+            rows = [(key, value) for name, key, value in entries if name == table]
+        return Batch(start, end, [Record(start, 0, key, value, ()) for key, value in rows])
 
     def fails_allocation(self, site):
         if self.allocation_failure_rate and self.random.random() < self.allocation_failure_rate:
@@ -109,14 +124,50 @@ class Logs:
         return all(self.committed.get(tp, 0) == len(log) for tp, log in self.logs.items())
 
 
-class Link:
+class Source:
+    """One partition's logs. It is given no record of the topics in `starved`."""
+
+    def __init__(self, logs, number):
+        self.logs, self.number = logs, number
+        self.starved, self.ids, self.recovering = set(), {}, False
+        self.table_of = {topic: name for name, topic in logs.settings.changelog_topics.items()}
+
+    async def read(self, topic, start, *, wait=False):
+        logs = self.logs
+        for _ in range(logs.random.randint(1, 4) if wait else 1):
+            await asyncio.sleep(0)
+        self._check_id(topic)
+        if topic in self.table_of:
+            return logs.changelog_batch(self.table_of[topic], self.number, start)
+        if wait and topic in self.starved and not self.recovering:
+            return Batch(start, start, ())
+        return logs.batch(topic, self.number, start)
+
+    async def end(self, topic, *, committed=False):
+        self._check_id(topic)
+        if topic in self.table_of:
+            return len(self.logs.changelogs[self.number]) + 1
+        return len(self.logs.logs[topic, self.number])
+
+    async def beginning(self, topic):
+        return self.logs.beginnings[topic, self.number]
+
+    async def committed(self, topic):
+        return self.logs.committed.get((topic, self.number), 0)
+
+    def _check_id(self, topic):
+        if self.ids.setdefault(topic, self.logs.topic_ids[topic]) != self.logs.topic_ids[topic]:
+            raise AstrayError(f"{topic} was made anew")
+
+
+class Link(Source):
     """Each call takes a while, and may fail before or after it has had its effect.
 
     A store is a transaction, as in Kafka: single writes that nobody reads until the commit.
     """
 
     def __init__(self, logs, number):
-        self.logs, self.number = logs, number
+        super().__init__(logs, number)
         self.unacknowledged = []
         self.frozen = False
         """While set, each call hangs at its next step."""
@@ -146,18 +197,18 @@ class Link:
         self.logs.epochs[self.number] += 1
         self.epoch = self.logs.epochs[self.number]
 
-    async def load(self):
-        await self.step("load")
-        self.tables = copy_of(self.logs.tables[self.number])
-        return self.tables
+    async def read(self, topic, start, *, wait=False):
+        batch = await super().read(topic, start, wait=wait)
+        if self.table_of.get(topic) == "graphs" and start == 0:
+            await self.step("load")
+        elif topic not in self.table_of and batch.end != start:
+            await self.step("fetch" if wait else "look up")
+        return batch
 
-    def adopt(self, tables):
-        assert tables == self.logs.tables[self.number] or self.is_fenced
-        self.logs.faults["standby promoted"] += 1
-        self.logs.faults["standby promoted ahead"] += b'"ahead"' in tables.progress.get(
-            POSITION_KEY, b""
-        )
-        self.tables = tables
+    async def end(self, topic, *, committed=False):
+        if topic not in self.table_of:
+            await self.step("events end")
+        return await super().end(topic)
 
     @property
     def is_fenced(self):
@@ -176,7 +227,6 @@ class Link:
         self.logs.tables[self.number].update(entries)
         self.logs.changelogs[self.number].append(entries)
         await self.step(f"{kind} committed")
-        self.tables.update(entries)
         self.recovering = False
 
     def check_epoch(self):
@@ -210,26 +260,6 @@ class Link:
             self.logs.replies.extend(reply if isinstance(reply, list) else [reply])
         del self.unacknowledged[:count]
 
-    async def events_end(self):
-        await self.step("events end")
-        return len(self.logs.logs[self.logs.topics.events, self.number])
-
-    async def read_ahead(self, start):
-        await self.step("read ahead")
-        return await self.logs.read(self.logs.topics.events, self.number, start)
-
-    async def look_up(self, topic, offset):
-        await self.step("look up")
-        if offset >= (end := len(self.logs.logs[topic, self.number])):
-            return Batch(offset, end, (), out_of_range=True)
-        return self.logs.batch(topic, self.number, offset)
-
-    async def check_changelogs(self):
-        pass
-
-    async def committed(self, topic):
-        return self.logs.committed.get((topic, self.number), 0)
-
     async def is_committed_by_earlier_release(self, topic):
         return self.logs.are_commits_earlier
 
@@ -241,50 +271,20 @@ class Link:
         return True
 
 
-class Source:
-    """What a follower reads. Each table's changelog is a log of its own, and others may move on."""
-
-    def __init__(self, logs, number):
-        self.logs, self.number = logs, number
-        self.positions = dict.fromkeys(Tables._fields, 0)
-
-    async def changelog_entries(self):
-        transactions = self.logs.changelogs[self.number]
-        for table, position in self.positions.items():
-            self.positions[table] = end = len(transactions)
-            for entries in transactions[position:end]:
-                yield [entry for entry in entries if entry[0] == table]
-            await asyncio.sleep(0)
-
-    async def progress_entries(self):
-        transactions = self.logs.changelogs[self.number]
-        while self.positions["progress"] == len(transactions) or self.logs.random.random() < 0.8:
-            await asyncio.sleep(0)
-        self.positions["progress"] += 1
-        entries = transactions[self.positions["progress"] - 1]
-        return [entry for entry in entries if entry[0] == "progress"]
-
-    async def ends(self, *topics):
-        return {topic: len(self.logs.logs[topic, self.number]) for topic in topics}
-
-    async def read(self, topic, start, *, is_there=False):
-        if is_there:
-            return self.logs.batch(topic, self.number, start)
-        return await self.logs.read(topic, self.number, start)
-
-
 class Reader:
     """A mirror, which starts again after each error and keeps a list of those."""
 
     def __init__(self, logs, number, names=None, budget_bytes=2**60, source=Source):
         self.chosen, self.errors = Chosen(names, budget_bytes), []
-        self.mirror = Mirror(Settings(), number, logs.partitions, self.chosen, lambda: None)
+        self.mirror = Mirror(
+            Settings(), number, logs.partitions, self.chosen, lambda: None, lambda: logs.now_ms
+        )
         self.task = asyncio.create_task(self._run(lambda: source(logs, number)))
 
     async def _run(self, connect):
         while True:
             try:
-                await self.mirror.run(connect(), connect())
+                await self.mirror.run(connect())
             except Exception as error:
                 self.errors.append(error)
                 self.mirror.withdraw(UnavailableError(str(error)))
@@ -293,7 +293,8 @@ class Reader:
     def ask(self, query):
         """The answer that a worker would send, or None if it would send an error."""
         (message,) = parse_record(as_bytes(query)).items
-        with suppress(SoleError), self.mirror.view(message.graph).pinned() as (index, offset):
+        view = partial(self.mirror.view, message.graph, allow_stale=True)
+        with suppress(SoleError), view().pinned() as (index, offset):
             if message.op == "sum":
                 return json.loads(answer_sum(message, index, offset))
             return json.loads(answer_top(message, index, offset, 10**6))
@@ -317,54 +318,58 @@ class Understudy:
             self.budget,
             lambda: None,
         )
-        self.partition = None
+        self.owner = None
         self.task = asyncio.create_task(self._run())
 
-    def promote(self, partition):
-        self.partition = partition
+    def promote(self, owner):
+        self.owner = owner
         self.standby.promoted.set()
         return self.task
 
     async def _run(self):
         async with self.standby.until_promoted() as hand_over:
-            await self.partition.run(lambda: None, hand_over)
+            await self.owner.run(hand_over)
 
     async def kill(self):
         self.task.cancel()
         await asyncio.gather(self.task, return_exceptions=True)
 
 
+def run_actor(agent, deliveries):
+    return agent(deliveries)
+
+
 class Owner:
-    """One spell of running a partition. It is fed only the topics not in `starved`."""
+    """One spell of running a partition."""
 
     def __init__(self, logs, number, starved=(), link=Link, understudy=None):
-        self.logs, self.number, self.starved = logs, number, set(starved)
+        self.logs, self.number, self.is_running = logs, number, False
         self.link = link(logs, number)
-        budget = understudy.budget if understudy else Budget(logs.settings.max_memory_bytes)
+        self.starved = self.link.starved = set(starved)
+        self.budget = understudy.budget if understudy else Budget(logs.settings.max_memory_bytes)
         self.partition = Partition(
-            logs.settings, number, logs.partitions, self.link, budget, _METER, lambda: logs.now_ms
+            logs.settings,
+            number,
+            logs.partitions,
+            self.link,
+            self.budget,
+            _METER,
+            lambda: logs.now_ms,
         )
-        if understudy:
-            self.task = understudy.promote(self.partition)
-        else:
-            self.task = asyncio.create_task(self.partition.run(lambda: None))
+        self.task = understudy.promote(self) if understudy else asyncio.create_task(self.run())
 
-    def feed(self):
-        for topic, inbox in self.partition.inboxes.items():
-            log, start = self.logs.logs[topic, self.number], inbox.wanted
-            if topic in self.starved or start is None or start == len(log):
-                continue
-            inbox.put(batch := self.logs.batch(topic, self.number, start))
-            if not batch.out_of_range and self.logs.random.random() < 0.1:
-                self.logs.faults["batch repeated"] += 1
-                inbox.put(batch)
+    async def run(self, hand_over=None):
+        def on_recovered():
+            self.is_running = True
+            self.logs.faults["standby promoted"] += self.partition.is_from_standby
+
+        await self.partition.run(run_actor, on_recovered, hand_over)
 
     async def run_until(self, condition):
         async with asyncio.timeout(20):
             while not condition():
                 if self.task.done():
                     self.task.result()
-                self.feed()
                 await asyncio.sleep(0)
 
     async def kill(self):

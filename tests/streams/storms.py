@@ -7,9 +7,8 @@ from collections import Counter
 from contextlib import contextmanager
 from unittest.mock import patch
 
-from streams.processor import Processor, applying, definitions, graphs, pages, routing
-from streams.processor.ahead import Ahead
-from streams.worker import scouting, standby, turns
+from streams.processor import Budget, applying, definitions, pages, routing
+from streams.worker import standby, turns
 from tests.streams.allocation import AllocationError, failing_allocations
 from tests.streams.cluster import GRAPHS, NEIGHBOURS, Cluster
 from tests.streams.simulation import simulate
@@ -28,7 +27,7 @@ STEPS = {
     *("checkpoint begun", "checkpoint committed"),
     *("verdict or claim begun", "verdict or claim committed"),
     *("fence", "load", "publish", "forward", "tick", "flush", "events end", "group commit"),
-    *("look up", "read ahead"),
+    *("look up", "fetch"),
 }
 LEAST_PER_STORM = {
     "crash": 67,
@@ -37,10 +36,9 @@ LEAST_PER_STORM = {
     "zombie ticked": 0.1,
     "standby promoted": 5,
     "replica answered": 10,
-    "applied ahead": 1,
-    "answered ahead": 0.25,
+    "adds granted": 10,
     **{f"crash at {name}": 0.1 for name in STEPS},
-    **dict.fromkeys(("crash in recovery", "batch repeated", "forward repeated"), 5 / 3),
+    **dict.fromkeys(("crash in recovery", "forward repeated"), 5 / 3),
     **dict.fromkeys(("upload abandoned", "zombie woke", "write fenced"), 5 / 3),
 }
 """On average. Storms with fewer faults than this would prove little."""
@@ -57,29 +55,21 @@ def small_entries():
 
 
 @contextmanager
-def eager_scouts_and_standbys(faults):
-    """Makes even a short piece of work send out a scout, and counts what that does."""
-
-    def counted(name, call):
-        def counting(*arguments):
-            faults[name] += 1
-            return call(*arguments)
-
-        return counting
+def eager_standbys_and_short_grants(faults):
+    def short_grant(*_):
+        faults["adds granted"] += 1
+        return 400
 
     def astray(_, number, retry_s, error, exc_info):
         if not isinstance(error, AllocationError):
             faults[f"{ASTRAY}: {error!r}"] += 1
 
     with (
-        patch.multiple(scouting, PATIENCE_S=0.0005, _REST_S=0.002, _STRETCH_BYTES=1000),
         patch.multiple(standby, POLL_S=0.002, FIRST_RETRY_S=0.002, LONGEST_RETRY_S=0.002),
         patch.object(standby.logger, "warning", astray),
         patch.object(turns, "_SLICE_S", 0),
-        patch.object(graphs, "MANY_CHANGES", 2),
         patch.object(applying, "MESSAGES_BETWEEN_PAUSES", 2),
-        patch.object(Ahead, "waive", counted("applied ahead", Ahead.waive)),
-        patch.object(Processor, "answer_ahead", counted("answered ahead", Processor.answer_ahead)),
+        patch.object(Budget, "grantable_bytes", short_grant),
     ):
         yield
 
@@ -102,7 +92,7 @@ def storm(seed, depose_rate=0.05, busy=None):
             asyncio.get_running_loop().slowness = lambda: logs.random.choice([0, 0, 5, 60])
         with (
             small_entries(),
-            eager_scouts_and_standbys(logs.faults),
+            eager_standbys_and_short_grants(logs.faults),
             failing_allocations(logs.fails_allocation),
             quiet,
         ):

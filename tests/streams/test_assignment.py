@@ -10,12 +10,11 @@ import pytest
 from aiokafka.errors import ProducerFenced
 
 from sole import Index
-from streams.processor.batches import Batch
+from streams.logs import WithoutRepeats, is_no_echo
 from streams.worker import assignment as assignment_module
 from streams.worker.assignment import Assignment
-from streams.worker.logs import WithoutRepeats, is_no_echo
 from tests.streams.processing import add, define, graph_on, total
-from tests.streams.simulation import Link, Logs
+from tests.streams.simulation import Link, Logs, Source, run_actor
 
 
 @pytest.fixture
@@ -25,7 +24,10 @@ def logs():
 
 @pytest.fixture
 async def assignment(logs):
-    assignment = Assignment(logs.settings, 3, lambda number: nullcontext(Link(logs, number)))
+    def opener(kind):
+        return lambda number: nullcontext(kind(logs, number))
+
+    assignment = Assignment(logs.settings, 3, opener(Link), opener(Source), run_actor, lambda: None)
     yield assignment
     await assignment.close()
 
@@ -38,7 +40,7 @@ async def until(condition):
 
 async def assign(assignment, numbers, generation):
     assignment.assign(numbers, generation)
-    await until(lambda: {number for _, number in assignment.wanted()} == numbers)
+    await until(lambda: assignment.recovered.keys() == numbers)
 
 
 async def test_a_partition_that_stays_is_not_recovered_again(logs, assignment):
@@ -72,7 +74,6 @@ async def test_a_partition_fenced_during_a_rebalance_does_not_fence_its_new_owne
     await Link(logs, 0).fence()
     events = logs.topics.events
     logs.append(events, 0, define(graph_on(0, 3)))
-    assignment.deliver(events, 0, Batch(0, 1, logs.logs[events, 0]))
     await until(lambda: 0 not in assignment.recovered)
     for _ in range(100):
         await asyncio.sleep(0)
@@ -87,9 +88,7 @@ async def test_a_fenced_partition_recovers_again_by_itself(logs, assignment, mon
     await Link(logs, 0).fence()
     events = logs.topics.events
     logs.append(events, 0, define(graph_on(0, 3)))
-    assignment.deliver(events, 0, Batch(0, 1, logs.logs[events, 0]))
-    await until(lambda: logs.epochs[0] == 3 and (events, 0) in assignment.wanted())
-    assert assignment.wanted()[events, 0] == 0
+    await until(lambda: logs.epochs[0] == 3 and logs.is_done())
     assert logs.epochs[1] == 1
 
 
@@ -119,20 +118,14 @@ async def test_a_partition_short_of_memory_backs_off_and_then_recovers_whole(
             seconds = 0
         await sleep(seconds)
 
-    def has_applied_all():
-        log = logs.logs[events, 0]
-        if (start := assignment.wanted().get((events, 0), len(log))) < len(log):
-            assignment.deliver(events, 0, Batch(start, len(log), log[start:]))
-        return logs.is_done()
-
     monkeypatch.setattr(Index, "add", add_then_fail)
     monkeypatch.setattr(asyncio, "sleep", pause)
     monkeypatch.setattr(assignment_module.logger, "disabled", True)  # Pytest keeps tracebacks.
     await assign(assignment, {0, 1}, 1)
     logs.append(events, 0, define(graph))
-    await until(has_applied_all)
+    await until(logs.is_done)
     logs.append(events, 0, [add("f", graph), total(graph)])
-    await until(has_applied_all)
+    await until(logs.is_done)
     assert [reply.get("count") for reply in logs.replies] == [1]
     assert pauses_s == [0.5, 1, 2, 4, 8, 16, 30, 30]
     assert min(charged_bytes) > 0

@@ -4,9 +4,7 @@ import asyncio
 from contextlib import suppress
 
 import pytest
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
-from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.client import AIOKafkaClient, ConnectionGroup, CoordinationType
+from aiokafka.client import ConnectionGroup, CoordinationType
 from aiokafka.errors import (
     KafkaConnectionError,
     KafkaTimeoutError,
@@ -16,11 +14,11 @@ from aiokafka.errors import (
 from aiokafka.protocol.coordination import FindCoordinatorRequest
 from aiokafka.protocol.group import HeartbeatRequest
 
-from streams.kafka.security import client_options
-from streams.kafka.stopping import stop_producer
+from streams.kafka.clients import Admin, Client, Consumer, Producer
 from tests.streams.fake_brokers import (
     COORDINATOR,
     FETCH,
+    IDENTIFY,
     LOG,
     METADATA,
     OFFSETS,
@@ -32,7 +30,6 @@ from tests.streams.fake_brokers import (
 from tests.streams.fake_clients import (
     NEVER_MS,
     PATIENCE_S,
-    options_for,
     settings_for,
     source_of,
     started,
@@ -63,7 +60,7 @@ async def across_a_freeze(cluster, work, kind):
 
 async def test_an_end_comes_from_the_next_leader(cluster):
     async with source_of(cluster) as source:
-        assert await across_a_freeze(cluster, source.ends(LOG.topic), OFFSETS) == {LOG.topic: 9}
+        assert await across_a_freeze(cluster, source.end(LOG.topic), IDENTIFY) == 9
 
 
 async def test_a_read_goes_on_with_the_next_leader(cluster):
@@ -72,32 +69,32 @@ async def test_a_read_goes_on_with_the_next_leader(cluster):
 
 
 async def test_a_write_goes_to_the_next_leader(cluster):
-    async with started(AIOKafkaProducer, options_for(cluster), enable_idempotence=True) as producer:
+    async with started(Producer, settings_for(cluster), enable_idempotence=True) as producer:
         assert (await producer.send_and_wait(LOG.topic, b"first")).offset == 5
         sending = producer.send_and_wait(LOG.topic, b"second")
         assert (await across_a_freeze(cluster, sending, PRODUCE)).offset == 9
 
 
 async def test_what_one_client_has_learnt_spares_another_the_wait(cluster):
-    patient = options_for(cluster, overdue_ms=NEVER_MS)
-    async with source_of(cluster) as source, started(AIOKafkaProducer, patient) as producer:
+    patient = settings_for(cluster, overdue_ms=NEVER_MS)
+    async with source_of(cluster) as source, started(Producer, patient) as producer:
         await producer.send_and_wait(LOG.topic, b"first")
-        await across_a_freeze(cluster, source.ends(LOG.topic), OFFSETS)
+        await across_a_freeze(cluster, source.end(LOG.topic), IDENTIFY)
         assert (await producer.send_and_wait(LOG.topic, b"second")).offset == 9
 
 
 async def test_a_transactional_producer_starts_with_the_next_coordinator(cluster):
-    producer = AIOKafkaProducer(**options_for(cluster, [2]), transactional_id="test")
+    producer = Producer(settings_for(cluster, [2]), "test", transactional_id="test")
     try:
         async with asyncio.timeout(PATIENCE_S):
             await across_a_freeze(cluster, producer.start(), VERSIONS)
         assert producer._txn_manager.producer_id == 2
     finally:
-        await stop_producer(producer)
+        await producer.stop()
 
 
 async def test_a_heartbeat_to_a_frozen_coordinator_fails_once_it_is_dropped(cluster):
-    async with started(AIOKafkaClient, options_for(cluster)) as client:
+    async with started(Client, settings_for(cluster)) as client:
         beat = HeartbeatRequest("group", 1, "member")
         await client.send(1, beat, group=ConnectionGroup.COORDINATION)
         sending = client.send(1, beat, group=ConnectionGroup.COORDINATION)
@@ -108,7 +105,7 @@ async def test_a_heartbeat_to_a_frozen_coordinator_fails_once_it_is_dropped(clus
 
 async def test_a_heartbeat_waits_for_no_other_request_to_its_coordinator(cluster):
     cluster[1].held.add(COORDINATOR)
-    async with started(AIOKafkaClient, options_for(cluster)) as client:
+    async with started(Client, settings_for(cluster)) as client:
         group = ConnectionGroup.COORDINATION
         held = asyncio.create_task(client.send(1, FindCoordinatorRequest("group", 0), group=group))
         await until(lambda: cluster[1].asked[COORDINATOR])
@@ -117,7 +114,7 @@ async def test_a_heartbeat_waits_for_no_other_request_to_its_coordinator(cluster
 
 
 async def test_a_failed_search_for_a_coordinator_is_one_that_producers_repeat(cluster):
-    async with started(AIOKafkaClient, options_for(cluster)) as client:
+    async with started(Client, settings_for(cluster)) as client:
         for broker in cluster.values():
             broker.held.add(COORDINATOR)
         search = asyncio.create_task(client.coordinator_lookup(CoordinationType.TRANSACTION, "id"))
@@ -131,7 +128,7 @@ async def test_a_failed_search_for_a_coordinator_is_one_that_producers_repeat(cl
 
 async def test_one_frozen_address_fails_no_connect(cluster):
     async def connect():
-        async with started(AIOKafkaAdminClient, options_for(cluster)) as admin:
+        async with started(Admin, settings_for(cluster)) as admin:
             return await admin.list_topics()
 
     cluster[1].awake.clear()
@@ -143,7 +140,7 @@ async def test_a_bootstrap_address_leads_on_when_every_known_broker_is_frozen(cl
     cluster[1].members = (1,)
     for node in (2, 3):
         cluster[node].awake.clear()
-    async with started(AIOKafkaConsumer, options_for(cluster)) as consumer:
+    async with started(Consumer, settings_for(cluster)) as consumer:
         assert await consumer.end_offsets([LOG]) == {LOG: 5}
         cluster[1].awake.clear()
         cluster.drop_the_leader()
@@ -155,7 +152,7 @@ async def test_a_bootstrap_address_leads_on_when_every_known_broker_is_frozen(cl
 async def test_a_bootstrap_address_that_is_no_host_name_is_passed_over(cluster):
     settings = settings_for(cluster)
     misspelt = settings.model_copy(update={"broker": f"{settings.broker},two..dots:9092"})
-    async with started(AIOKafkaClient, client_options(misspelt, "test")) as client:
+    async with started(Client, misspelt) as client:
         for broker in cluster.values():
             broker.delay_s = 0.1
         assert await client.force_metadata_update()
@@ -166,21 +163,21 @@ async def test_a_slow_broker_that_is_still_in_the_cluster_is_waited_for(cluster)
         for broker in cluster.values():
             broker.delay_s = 0.1
         cluster[1].asked.clear()
-        assert await source.ends(LOG.topic) == {LOG.topic: 5}
+        assert await source.end(LOG.topic) == 5
         assert cluster[1].asked[OFFSETS] == 1
 
 
 async def test_a_connect_ends_at_its_limit(cluster):
     cluster[1].awake.clear()
     with pytest.raises(KafkaConnectionError):
-        async with started(AIOKafkaClient, options_for(cluster, [1], connect_timeout_ms=100)):
+        async with started(Client, settings_for(cluster, [1], connect_timeout_ms=100)):
             pass
 
 
 async def test_a_connect_that_ends_before_it_is_overdue_still_leads_to_the_next_leader(cluster):
-    options = options_for(cluster, [2], overdue_ms=400, connect_timeout_ms=200)
+    options = settings_for(cluster, [2], overdue_ms=400, connect_timeout_ms=200)
     cluster[1].awake.clear()
-    async with started(AIOKafkaProducer, options, enable_idempotence=True) as producer:
+    async with started(Producer, options, enable_idempotence=True) as producer:
         await producer.partitions_for(LOG.topic)  # It takes node 1 for the leader.
         cluster.drop_the_leader()
         assert (await producer.send_and_wait(LOG.topic, b"first")).offset == 9
@@ -190,7 +187,7 @@ async def test_a_connect_that_ends_before_it_is_overdue_still_leads_to_the_next_
 async def test_a_dead_socket_to_a_living_broker_is_replaced(cluster, node, kind):
     for broker in cluster.values():
         broker.replicas = (1, 2)
-    async with started(AIOKafkaConsumer, options_for(cluster, request_timeout_ms=1000)) as consumer:
+    async with started(Consumer, settings_for(cluster, request_timeout_ms=1000)) as consumer:
         await consumer.end_offsets([LOG])
         cluster[node].held.add(kind)
         asked = cluster[node].asked[kind]
@@ -205,7 +202,7 @@ async def test_a_dead_socket_to_a_living_broker_is_replaced(cluster, node, kind)
 async def test_a_former_leader_is_not_believed_about_an_end(cluster):
     async with source_of(cluster) as source:
         cluster.drop_the_leader()
-        assert await source.ends(LOG.topic) == {LOG.topic: 9}
+        assert await source.end(LOG.topic) == 9
 
 
 async def test_a_former_leader_is_not_believed_that_an_offset_is_out_of_range(cluster):
@@ -223,7 +220,7 @@ async def test_a_new_leader_is_asked_again_until_its_high_watermark_has_caught_u
     async with source_of(cluster) as source:
         cluster.drop_the_leader()
         cluster[2].offset_errors = [LeaderNotAvailableError.errno]
-        assert await source.ends(LOG.topic) == {LOG.topic: 9}
+        assert await source.end(LOG.topic) == 9
         assert not cluster[2].offset_errors
 
 
@@ -231,20 +228,15 @@ async def test_a_new_leader_is_asked_again_until_its_high_watermark_has_caught_u
 async def test_a_frozen_follower_holds_up_no_end(cluster, frozen):
     async with source_of(cluster) as source:
         cluster[frozen].awake.clear()
-        assert await source.ends(LOG.topic) == {LOG.topic: 5}
+        assert await source.end(LOG.topic) == 5
 
 
 async def test_a_log_with_one_replica_costs_one_request(cluster):
     for broker in cluster.values():
         broker.replicas = (1,)
-    async with started(AIOKafkaConsumer, options_for(cluster, overdue_ms=NEVER_MS)) as consumer:
+    async with started(Consumer, settings_for(cluster, overdue_ms=NEVER_MS)) as consumer:
         await consumer.end_offsets([LOG])
         for broker in cluster.values():
             broker.asked.clear()
         assert await consumer.end_offsets([LOG]) == {LOG: 5}
         assert [broker.asked for broker in cluster.values()] == [{OFFSETS: 1}, {}, {}]
-
-
-async def test_a_client_that_sole_did_not_make_is_left_as_it_was(cluster):
-    assert type(AIOKafkaClient(**options_for(cluster))) is not AIOKafkaClient
-    assert type(AIOKafkaClient(bootstrap_servers=[cluster.address_of(1)])) is AIOKafkaClient

@@ -13,16 +13,17 @@ from aiokafka.errors import (
     UnknownTopicOrPartitionError,
 )
 
+from streams import WorkerError
 from streams.settings import Settings
-from streams.worker import WorkerError, inspection
+from streams.worker import inspection
 from streams.worker.inspection import Inspector
 from streams.worker.meter import Meter
-from streams.worker.topics import changelog_topics, create_missing, use_brokers_clock
+from streams.worker.topics import create_missing, use_brokers_clock
 
 SETTINGS = Settings()
 CLOCK = "message.timestamp.type"
 EVENTS, SUMS = SETTINGS.topics.events, SETTINGS.topics.sums
-AT_START = dict.fromkeys([*SETTINGS.topics, *changelog_topics(SETTINGS).values()], 2)
+AT_START = dict.fromkeys([*SETTINGS.topics, *SETTINGS.changelog_topics.values()], 2)
 DELETED = UnknownTopicOrPartitionError
 
 
@@ -103,7 +104,7 @@ async def test_a_worker_that_may_not_set_the_brokers_clock_gives_the_command():
 
 
 async def test_the_gauge_counts_the_harmful_settings_until_they_are_mended(monkeypatch, caplog):
-    changelogs = set(changelog_topics(SETTINGS).values())
+    changelogs = set(SETTINGS.changelog_topics.values())
     admin, meter = Configured(changelogs), Meter()
     monkeypatch.setattr(inspection, "connected_admin", lambda _: nullcontext(admin))
     monkeypatch.setattr(inspection, "_CONFIG_INTERVAL_S", 0)

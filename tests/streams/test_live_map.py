@@ -13,7 +13,7 @@ from sole.graph.graph import parts_of
 from sole.maps.palette import LEVELS
 from streams.demo.couriers import Fleet
 from streams.server.live.markers import MOST_MARKERS, census, markers
-from streams.server.live.questions import Question, distances_at, street_details, values_at
+from streams.server.live.questions import MapQuery, distances_at, street_details, values_at
 from streams.server.live.sampling import Samples, in_asking_order
 from streams.server.live.streets import Streets, Window
 from tests.streams.serving import served
@@ -64,7 +64,7 @@ def test_values_are_the_index_s_own_and_distances_cover_the_catchment(directed):
     index = grid(directed)
     spots = Streets(index.graph).sheet(WHOLE).spots
     asked = places(index, spots)
-    question = Question(30, "linear", frozenset("a"))
+    question = MapQuery(30, "linear", frozenset("a"))
     sums = index.sum_many(asked, 30, categories=["a"], decay="linear")
     assert np.nan_to_num(values_at(index, question, spots)).tolist() == sums.tolist()
 
@@ -84,7 +84,7 @@ def test_values_are_the_index_s_own_and_distances_cover_the_catchment(directed):
 
 
 def test_a_facility_is_shown_to_reach_as_far_as_its_nearest_entrance_does():
-    index, question = grid(), Question(0, None, None)
+    index, question = grid(), MapQuery(0, None, None)
     spots, entrances = Streets(index.graph).sheet(WHOLE).spots, [Place(300, 301, 0.3), 303, 20]
     each_alone = []
     for entrance in entrances:

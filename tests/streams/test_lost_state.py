@@ -4,8 +4,10 @@ import asyncio
 
 import pytest
 
-from streams.client.snapshot import StoredGraph
+from streams.following.changelog import Excerpt
+from streams.log import AstrayError, Batch
 from streams.messages import home_partition
+from streams.processor import Outputs
 from streams.processor.changelog import (
     POSITION_KEY,
     LostStateError,
@@ -13,9 +15,8 @@ from streams.processor.changelog import (
     encode_value,
     stored_position,
 )
-from streams.worker import partition
 from tests.streams.processing import Host, add, define, remove, total, watch
-from tests.streams.simulation import Logs, Owner, simulate
+from tests.streams.simulation import Logs, Owner, Reader, simulate
 
 
 @pytest.fixture
@@ -65,7 +66,7 @@ async def running(topic):
 
 
 def refill(logs, topic, count):
-    logs.logs[topic, 0].clear()
+    logs.make_anew(topic)
     logs.replies.clear()
     for number in range(count):
         logs.append(topic, 0, total(id=number))
@@ -74,18 +75,14 @@ def refill(logs, topic, count):
 @pytest.mark.parametrize("count", [0, 1, 3])
 @pytest.mark.parametrize("topic", ["events", "queries"])
 @pytest.mark.parametrize("is_running", [False, True])
-def test_an_input_made_anew_is_refused_however_far_it_is_refilled(
-    topic, count, is_running, monkeypatch
-):
-    monkeypatch.setattr(partition, "IDLE_CHECK_S", 0.05)
-
+def test_an_input_made_anew_is_refused_however_far_it_is_refilled(topic, count, is_running):
     async def run():
         logs, owner, name = await running(topic)
         refill(logs, name, count)
         if is_running:
-            with pytest.raises((RuntimeError, LostStateError), match="made anew"):
+            with pytest.raises(AstrayError, match="made anew"):
                 await owner.run_until(lambda: False)
-            logs.replies.clear()
+            assert owner.link.unacknowledged == []
         await owner.kill()
         with pytest.raises(LostStateError, match=rf"{name}\[0\].*made anew.*`sole recover`"):
             await Owner(logs, 0).run_until(lambda: False)
@@ -94,26 +91,14 @@ def test_an_input_made_anew_is_refused_however_far_it_is_refilled(
     simulate(run())
 
 
-def test_events_that_come_after_a_silence_wait_for_the_check(monkeypatch):
-    monkeypatch.setattr(partition, "QUIET_S", 0)
-
-    async def run():
-        logs, owner, events = await running("events")
-        refill(logs, events, 3)
-        with pytest.raises(RuntimeError, match="made anew"):
-            await owner.run_until(lambda: False)
-        assert logs.replies == owner.link.unacknowledged == []
-
-    simulate(run())
-
-
 def test_no_query_is_answered_once_the_events_end_before_those_applied():
     async def run():
         logs, owner, events = await running("events")
-        owner.starved.add(events)  # No fetch tells of it, and the idle check is not due.
-        refill(logs, events, 0)
+        owner.starved.add(events)  # So no fetch tells that it was cut short.
+        logs.logs[events, 0].clear()
+        logs.replies.clear()
         logs.append(logs.topics.queries, 0, total())
-        with pytest.raises(RuntimeError, match="made anew"):
+        with pytest.raises(AstrayError, match="ends at offset 0"):
             await owner.run_until(lambda: logs.replies or owner.link.unacknowledged)
         assert logs.replies == owner.link.unacknowledged == []
 
@@ -150,8 +135,8 @@ def test_a_replay_forwards_only_what_the_group_had_not_reached(committed, forwar
             logs.append(events, 1 - home, add(facility), b"town")
         logs.committed[events, 1 - home] = committed  # Past the end, it is of another topic.
         owner = Owner(logs, 1 - home)
-        await owner.run_until(lambda: owner.partition.inboxes)
-        await owner.run_until(lambda: owner.partition.positions()[events] == 2)
+        await owner.run_until(lambda: owner.is_running)
+        await owner.run_until(lambda: owner.partition.processor.positions()[events] == 2)
         await owner.partition.save()
         await owner.kill()
         return len(logs.logs[events, home])
@@ -160,9 +145,9 @@ def test_a_replay_forwards_only_what_the_group_had_not_reached(committed, forwar
 
 
 def stored_graph(tables, graph="town"):
-    stored = StoredGraph(graph)
+    stored = Excerpt(graph.__eq__)
     for name, table in tables._asdict().items():
-        stored.update((name, key, value) for key, value in table.items())
+        stored.update([(name, *entry) for entry in table.items()])
     return stored
 
 
@@ -176,24 +161,22 @@ def test_a_map_is_not_drawn_from_an_emptied_changelog(host, table):
         stored_graph(host.tables).check_whole()
 
 
-def test_a_map_names_the_offset_of_a_graph_that_is_ahead(host):
+def test_a_graph_that_format_4_stored_ahead_names_its_own_offset(host):
     host.tables.progress[POSITION_KEY] = encode_value(
         **stored_position(host.tables.progress), ahead={"town": 7}
     )
-    assert stored_graph(host.tables).position == 7
-    assert stored_graph(host.tables, "other").position == 1
+    host.restart()
+    assert (host.processor.offset_of("town"), host.processor.offset_of("other")) == (6, 0)
 
 
-def test_no_event_is_skipped_in_a_topic_made_anew_before_the_first_checkpoint(monkeypatch):
-    monkeypatch.setattr(partition, "QUIET_S", 0)
-
+def test_no_event_is_skipped_in_a_topic_made_anew_before_the_first_checkpoint():
     async def run():
         logs = Logs(checkpoint_interval_ms=10**6)
         logs.append(events := logs.topics.events, 0, [define(), total()])
         owner = Owner(logs, 0)
         await owner.run_until(lambda: logs.replies or owner.link.unacknowledged)
         refill(logs, events, 3)
-        with pytest.raises(RuntimeError, match="made anew"):
+        with pytest.raises(AstrayError, match="made anew"):
             await owner.run_until(lambda: False)
         owner = Owner(logs, 0)
         await owner.run_until(lambda: len(logs.replies + owner.link.unacknowledged) == 3)
@@ -204,21 +187,19 @@ def test_no_event_is_skipped_in_a_topic_made_anew_before_the_first_checkpoint(mo
     assert simulate(run()) == [(id, "unknown_graph") for id in range(3)]
 
 
-def test_a_first_checkpoint_covers_no_event_skipped_in_a_topic_made_anew(monkeypatch):
-    monkeypatch.setattr(partition, "QUIET_S", 10**6)  # As if the worker were busy throughout.
-
+@pytest.mark.parametrize("count", [1, 3])
+def test_a_replica_answers_nothing_from_events_that_were_made_anew(count):
     async def run():
-        logs = Logs(checkpoint_interval_ms=10**6)
-        logs.append(events := logs.topics.events, 0, [define(), total()])
-        owner = Owner(logs, 0)
-        await owner.run_until(lambda: logs.replies or owner.link.unacknowledged)
-        refill(logs, events, 3)
-        await owner.run_until(lambda: owner.partition.positions()[events] == 3)
-        saving = asyncio.create_task(owner.partition.save())
-        with pytest.raises(RuntimeError, match="made anew"):
-            await owner.run_until(saving.done)
-        saving.cancel()
-        assert stored_position(logs.tables[0].progress) is None
+        logs, owner, events = await running("events")
+        reader = Reader(logs, 0)
+        await owner.run_until(lambda: reader.ask(total()))
+        await owner.kill()
+        refill(logs, events, count)
+        while len(reader.errors) < 3:
+            await asyncio.sleep(0)
+        assert reader.ask(total()) is None
+        assert all("made anew" in str(error) for error in reader.errors)
+        await reader.kill()
 
     simulate(run())
 
@@ -235,3 +216,37 @@ def test_a_worker_that_is_slow_to_fetch_does_not_erase_the_sign_of_lost_changelo
             await owner.run_until(lambda: "group commit" in logs.steps)
 
     simulate(run())
+
+
+def test_once_events_are_deleted_unread_nobody_answers_but_changes_go_on(caplog):
+    async def run():
+        logs, owner, events = await running("events")
+        logs.append(events, 0, watch("old", total()))
+        reader = Reader(logs, 0)
+        await owner.run_until(lambda: logs.is_done() and reader.ask(total()))
+        await owner.kill()
+        logs.append(events, 0, add("lost"))
+        while reader.ask(total())["count"] < 2:
+            await asyncio.sleep(0)
+        logs.beginnings[events, 0] = 3
+        logs.replies.clear()
+        for message in total(id="sum"), watch("new", total()), add("g", id="add"):
+            logs.append(events, 0, message, b"town")
+        logs.append(logs.topics.queries, 0, total(id="query"), b"town")
+        await Owner(logs, 0).run_until(lambda: logs.is_done() and len(reader.errors) > 1)
+        assert reader.ask(total()) is None
+        assert "sole recover --accept-loss" in str(reader.errors[-1])
+        return {each["id"]: each.get("code") for each in logs.replies}
+
+    refused = dict.fromkeys([None, "sum", "new", "old", "query"], "records_lost")
+    assert simulate(run()) == refused | {"add": None}
+    assert "offsets 2 to 2 of sole.events[0]" in caplog.text
+
+
+@pytest.mark.parametrize("topic", ["events", "queries"])
+def test_an_unreadable_batch_and_lost_queries_are_only_reported(host, topic):
+    is_events = topic == "events"
+    gap = Batch(1, 2, (), not is_events, "its checksum is wrong" if is_events else None)
+    host.processor.skip(getattr(host.processor, topic), gap, outputs := Outputs())
+    assert outputs.error_counts == {"records_lost": 1}
+    assert host.facilities() == ["f", "g"]

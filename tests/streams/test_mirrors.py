@@ -9,7 +9,7 @@ import pytest
 
 from sole import Graph, Index, Watches
 from streams.errors import UnavailableError, UnknownGraphError
-from streams.replica import views
+from streams.replica import mirror, views
 from streams.replica.mirror import LOADING
 from streams.replica.views import GraphView
 from tests.streams.processing import add, as_bytes, define, drop, path, remove, total
@@ -47,7 +47,7 @@ async def caught_up(owner, reader):
     await idle()
 
 
-def test_promised_changes_need_no_owner_but_a_new_graph_waits_for_its_verdict():
+def test_granted_changes_need_no_owner_but_a_new_graph_waits_for_its_verdict():
     async def run():
         logs, owner, reader = await started()
         await owner.kill()
@@ -60,7 +60,7 @@ def test_promised_changes_need_no_owner_but_a_new_graph_waits_for_its_verdict():
     simulate(run())
 
 
-def test_entrances_are_not_promised_but_wait_for_their_verdict():
+def test_entrances_are_not_granted_but_wait_for_their_verdict():
     async def run():
         logs, owner, reader = await started()
         await owner.kill()
@@ -73,13 +73,13 @@ def test_entrances_are_not_promised_but_wait_for_their_verdict():
     simulate(run())
 
 
-def test_a_new_owner_keeps_the_promise_even_with_no_room():
+def test_a_new_owner_keeps_the_grant_even_with_no_room():
     async def run():
-        logs, owner, reader = await started()
+        logs, owner, reader = await started(max_memory_bytes=2**28)
         await owner.kill()
         logs.settings = logs.settings.model_copy(update={"max_memory_bytes": 1})
         owner = Owner(logs, 0)
-        await owner.run_until(lambda: owner.partition.inboxes)
+        await owner.run_until(lambda: owner.is_running)
         send(
             logs, add("f"), *[as_bytes(add(name)).ljust(400_000) for name in "ghi"], total(id="end")
         )
@@ -107,10 +107,12 @@ def test_what_the_owner_refuses_never_shows(limit):
 def test_a_change_that_fails_only_in_the_owner_is_taken_back(monkeypatch):
     async def run():
         logs, owner, reader = await started()
+        owner.starved.add(logs.topics.events)
         send(logs, add("f"))
         await idle()
         assert count_and_offset(reader) == (2, 2)
         monkeypatch.setattr(Index, "add", lambda *_, **__: 1 / 0)
+        owner.starved.clear()
         await owner.run_until(lambda: reader.errors)
         await caught_up(owner, reader)
         assert count_and_offset(reader) == (1, 2)
@@ -124,7 +126,7 @@ def test_a_record_that_fails_half_way_keeps_no_reader_waiting(monkeypatch):
         await owner.kill()
         await reader.kill()
         reader.mirror.withdraw(LOADING)
-        running = asyncio.create_task(reader.mirror.run(Source(logs, 0), Source(logs, 0)))
+        running = asyncio.create_task(reader.mirror.run(Source(logs, 0)))
         await idle()
         view = reader.mirror.view("town")
         monkeypatch.setattr(Index, "add", Mock(side_effect=MemoryError))
@@ -136,34 +138,18 @@ def test_a_record_that_fails_half_way_keeps_no_reader_waiting(monkeypatch):
     simulate(run())
 
 
-def test_events_that_the_owner_never_got_are_taken_back():
-    async def run():
-        logs, owner, reader = await started()
-        await owner.kill()
-        send(logs, add("lost"), add("kept"))
-        await idle()
-        assert count_and_offset(reader) == (3, 3)
-        logs.beginnings[logs.topics.events, 0] = 3
-        await caught_up(Owner(logs, 0), reader)
-        assert count_and_offset(reader) == (2, 3)
-
-    simulate(run())
-
-
 def test_it_does_not_load_again_under_a_pin():
     async def run():
         logs, owner, reader = await started()
         await owner.kill()
-        send(logs, add("lost"), add("kept"))
-        await idle()
-        logs.beginnings[logs.topics.events, 0] = 3
+        logs.settings = logs.settings.model_copy(update={"max_facilities": 7})
         with reader.mirror.view("town").pinned():
             owner = Owner(logs, 0)
             await owner.run_until(lambda: reader.errors and logs.is_done())
             await idle()
             with pytest.raises(UnavailableError):
                 reader.mirror.view("town")
-        await owner.run_until(lambda: count_and_offset(reader) == (2, 3))
+        await owner.run_until(lambda: count_and_offset(reader) == (1, 1))
 
     simulate(run())
 
@@ -199,13 +185,93 @@ def test_only_the_chosen_graphs_that_fit_are_kept():
         logs, owner, reader = await started(["town", "city"], budget_bytes=100_000)
         send(logs, define("other"), define("city", path(2000)), add("f"))
         await caught_up(owner, reader)
-        assert (list(reader.mirror.graphs), reader.chosen.too_large) == (["town"], {"city"})
+        assert (list(reader.mirror.graphs), list(reader.chosen.too_large)) == (["town"], ["city"])
         view = reader.mirror.view("town")
         send(logs, drop())
         await caught_up(owner, reader)
         assert (reader.chosen.used_bytes, reader.errors) == (0, [])
         with pytest.raises(UnknownGraphError), view.pinned():
             pass
+
+    simulate(run())
+
+
+@pytest.mark.parametrize("dropped", ["city", "village"])
+def test_a_graph_that_was_too_large_comes_back_after_a_drop(dropped):
+    async def run():
+        logs, owner, reader = await started(budget_bytes=10**9)
+        send(logs, define("village", path(4000)))
+        await caught_up(owner, reader)
+        reader.chosen.budget_bytes = reader.chosen.used_bytes + 50_000
+        send(logs, define("city", path(2000)), add("f", "city", vertex=0))
+        await caught_up(owner, reader)
+        assert list(reader.chosen.too_large) == ["city"]
+        send(logs, drop(dropped))
+        if dropped == "city":
+            send(logs, define("city", path(1)), add("f", "city", vertex=0))
+        await owner.run_until(lambda: (reader.ask(total("city", vertex=0)) or {}).get("count"))
+        assert not reader.chosen.too_large
+
+    simulate(run())
+
+
+class CutOff(Source):
+    is_cut = False
+
+    async def read(self, *arguments, **options):
+        while self.is_cut:
+            await asyncio.sleep(0)
+        return await super().read(*arguments, **options)
+
+    async def end(self, topic, **options):
+        await self.read(topic, 0)
+        return await super().end(topic, **options)
+
+
+@pytest.mark.parametrize(
+    ("cause", "events"),
+    [
+        ("not heard from Kafka", []),
+        ("waited for a worker", [define()]),
+        ("held a facility past its deadline", [add("brief", ttl=0.001)]),
+    ],
+)
+def test_a_replica_that_cannot_vouch_for_the_present_says_so(cause, events, monkeypatch):
+    monkeypatch.setattr(mirror, "_LOOK_INTERVAL_S", 0.001)
+
+    async def run():
+        logs, owner, _ = await started()
+        reader = Reader(logs, 0, source=CutOff)
+        await owner.kill()
+        send(logs, *events)
+        await idle()
+        monkeypatch.setattr(CutOff, "is_cut", not events)
+        await idle()
+        logs.now_ms += 9_000
+        await idle()
+        view = reader.mirror.view("town")
+        logs.now_ms += 2_000
+        await idle()
+        with pytest.raises(UnavailableError, match=f"for 11.0 s it has {cause}"):
+            reader.mirror.view("town")
+        assert reader.mirror.view("town", allow_stale=True) is view
+        with view.pinned():  # A block that has begun may finish.
+            assert reader.mirror.view("town") is view
+
+        CutOff.is_cut = False
+        await Owner(logs, 0).run_until(lambda: reader.mirror.stale_ms(view) == 0)
+        assert reader.mirror.view("town") is view
+
+    simulate(run())
+
+
+def test_an_idle_replica_is_fresh_even_with_no_worker():
+    async def run():
+        logs, owner, reader = await started()
+        await owner.kill()
+        logs.now_ms += 3_600_000
+        await idle()
+        assert reader.mirror.stale_ms(reader.mirror.view("town")) == 0
 
     simulate(run())
 

@@ -5,12 +5,9 @@ from itertools import count
 
 import pytest
 
-from streams.processor.batches import Batch
-from streams.processor.building import rebuild
 from streams.processor.replies import MAX_UNSENT_BYTES
 from streams.worker import partition
-from streams.worker.inbox import MAX_WAITING_BYTES, Inbox
-from tests.streams.processing import Record, add, define, top, total
+from tests.streams.processing import add, define, rebuild, top, total
 from tests.streams.simulation import CrashError, Link, Logs, Owner
 
 
@@ -45,7 +42,7 @@ async def test_a_query_waits_for_the_events_before_it_and_their_marker(logs, sta
     logs.logs[logs.topics.events, 0].append(None)
     logs.append(logs.topics.queries, 0, total())
     owner = start(starved=[logs.topics.events])
-    await owner.run_until(lambda: owner.partition.inboxes)
+    await owner.run_until(lambda: owner.is_running)
     await idle(owner)
     assert logs.replies == owner.link.unacknowledged == []
     owner.starved.clear()
@@ -111,8 +108,8 @@ async def test_no_checkpoint_follows_a_turn_that_failed(logs, start):
 async def test_a_fenced_owner_confirms_no_graph_and_stores_nothing(logs, start):
     zombie = start()
     await zombie.run_until(logs.is_done)
-    owner = start()
-    await owner.run_until(lambda: owner.partition.inboxes)
+    owner = start(starved=[logs.topics.events])
+    await owner.run_until(lambda: owner.is_running)
     logs.append(logs.topics.events, 0, define("late", id="late"))
     with pytest.raises(CrashError, match="fenced"):
         await zombie.run_until(logs.is_done)
@@ -122,13 +119,13 @@ async def test_a_fenced_owner_confirms_no_graph_and_stores_nothing(logs, start):
 
 async def test_an_owner_fenced_while_it_reads_does_not_start(logs, start):
     class Overtaken(Link):
-        async def load(self):
+        async def read(self, *arguments, **options):
             await Link(logs, 0).fence()
-            return await super().load()
+            return await super().read(*arguments, **options)
 
     owner = start(link=Overtaken)
     with pytest.raises(CrashError, match="fenced"):
-        await owner.run_until(lambda: owner.partition.inboxes)
+        await owner.run_until(lambda: owner.is_running)
 
 
 async def test_events_never_run_far_ahead_of_the_checkpoint(monkeypatch):
@@ -146,28 +143,8 @@ async def test_events_never_run_far_ahead_of_the_checkpoint(monkeypatch):
     await owner.kill()
 
 
-async def test_events_deleted_unread_are_reported(logs, start, caplog):
-    for message in (add("f"), define(), total()):
-        logs.append(logs.topics.events, 0, message)
-    logs.beginnings[logs.topics.events, 0] = 2
-    await start().run_until(logs.is_done)
-    error, answer = logs.replies
-    assert (error["code"], answer["count"]) == ("records_lost", 0)
-    assert "offsets 0 to 1 of sole.events[0]" in error["message"]
-    assert error["message"] in caplog.text
-
-
-async def test_an_inbox_takes_only_the_batch_that_it_wants_and_fills_up():
-    inbox = Inbox(5)
-    full = Batch(5, 7, [Record(5, 0, None, bytes(MAX_WAITING_BYTES), ())])
-    for batch in (Batch(0, 5, []), Batch(7, 9, []), full, full):
-        inbox.put(batch)
-    assert inbox.wanted is None
-    assert await inbox.take() == [full.measured()]
-    assert inbox.wanted == 7
-
-
 async def test_an_idle_owner_keeps_writing_until_it_is_fenced(logs, start, monkeypatch):
+    monkeypatch.setattr(partition, "IDLE_CHECK_S", 0.001)
     owner = start()
     await owner.run_until(logs.is_done)
     monkeypatch.setattr(partition, "KEEP_ALIVE_S", 0)

@@ -168,7 +168,7 @@ def test_parts_take_effect_with_the_last_in_any_order_and_across_restarts(host):
     assert host.ask(total())[0]["count"] == 0
     assert host.send(add("f"), timestamp=2 * ABANDONED_AFTER_MS) == []
     host.checkpoint()
-    assert list(host.tables.progress) == [b'["position"]']
+    assert list(host.tables.progress) == [b'["limits"]', b'["position"]']
 
 
 def test_two_uploads_of_one_graph_may_interleave(host):
@@ -205,7 +205,7 @@ def test_an_abandoned_upload_is_reported_by_the_logs_clock(host):
         1,
     )
     host.checkpoint()
-    assert list(host.tables.progress) == [b'["position"]']
+    assert list(host.tables.progress) == [b'["limits"]', b'["position"]']
 
 
 @pytest.mark.parametrize("restart", [False, True])

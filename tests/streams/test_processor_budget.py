@@ -43,6 +43,11 @@ def fill(host, message):
         assert number < 20_000
 
 
+def use_up_grant(host):
+    """It was given under the budget that the test is about to lower."""
+    host.send(b"[]".ljust(host.budget.limit_bytes // 256))
+
+
 def part(upload, number):
     fields = {"id": upload, "checksum": "0" * 64, "part": number, "parts": 1000, "data": "x"}
     return {"op": "graph_part", "graph": "town", **fields}
@@ -68,12 +73,13 @@ def test_room_that_a_graph_gave_back_is_not_its_own_any_more(fields):
 
 
 def test_many_graphs_pass_the_budget_by_one_facility_at_most():
-    host = Host()
+    host = Host(max_memory_bytes=2_000_000)
     budget = host.budget
     towns = [f"town-{number}" for number in range(50)]
     for town in towns:
         host.send(define(town))
         host.send(add("first", town))
+    use_up_grant(host)
     budget.limit_bytes = index_bytes(host) + 20_000
     for number in range(60):
         for town in towns:
@@ -83,8 +89,9 @@ def test_many_graphs_pass_the_budget_by_one_facility_at_most():
 
 
 def test_a_full_budget_takes_no_new_deadline_but_renews_one():
-    host = Host()
+    host = Host(max_memory_bytes=2_000_000)
     host.send([define(), add("lasting"), add("brief", ttl=60)])
+    use_up_grant(host)
     host.budget.limit_bytes = charged_bytes(host)
     (refusal,) = host.send(add("lasting", ttl=60))
     assert refusal["code"] == "limit_exceeded"

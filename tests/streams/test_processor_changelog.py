@@ -18,11 +18,11 @@ def bytes_taken_by(*messages):
 def test_a_checkpoint_holds_the_outcome_of_its_changes():
     host = Host()
     host.send([define(), add("same"), add("moves"), add(7), add("back")])
-    assert {json.loads(value)["v"] for _, _, value in host.checkpoint() if value} == {4}
+    assert {json.loads(value)["v"] for _, _, value in host.checkpoint() if value} == {5}
     host.send([add("moves", vertex="b"), add("moves", vertex="c"), remove("7")])
     host.send([add("brief"), remove("brief"), remove("back"), add("back")])
     page = (
-        b'{"v":4,"facility":["moves","back","same"],"vertex":["c","a","a"],'
+        b'{"v":5,"facility":["moves","back","same"],"vertex":["c","a","a"],'
         b'"weight":[1.0,1.0,1.0],"radius":[5.0,5.0,5.0]}'
     )
     assert host.checkpoint()[:-1] == [("facilities", b'["town",0]', page)]
@@ -66,7 +66,7 @@ def test_partitions_share_one_budget():
 
 @pytest.mark.parametrize("checkpointed", [True, False])
 def test_what_was_accepted_survives_on_a_worker_with_less_memory(checkpointed):
-    host = Host()
+    host = Host(max_memory_bytes=2**28)
     host.send(define())
     host.send([add(number) for number in range(200)])
     before = host.ask(top())
@@ -75,7 +75,7 @@ def test_what_was_accepted_survives_on_a_worker_with_less_memory(checkpointed):
     assert host.restart(budget_bytes=1) == []
     assert host.ask(top()) == before
 
-    host.send(as_bytes(total()).ljust(2**20))  # Past the events that the checkpoint promised room.
+    host.send(as_bytes(total()).ljust(2**20))  # Past the events that were granted.
     assert host.send(add("new"))[0]["code"] == "limit_exceeded"
     assert host.send(define("new"))[0]["code"] == "limit_exceeded"
     assert host.send([add(0, vertex="b"), remove(1)]) == []
@@ -90,7 +90,7 @@ def test_what_was_refused_stays_refused_on_a_worker_with_more_memory():
     assert host.restart(budget_bytes=2**30) == refusals
     assert (host.facilities(), host.facilities("other")) == ([], "unknown_graph")
     host.checkpoint()
-    assert list(host.tables.progress) == [b'["position"]']
+    assert list(host.tables.progress) == [b'["limits"]', b'["position"]']
 
 
 def test_a_graph_in_the_backlog_is_held_to_the_budget():

@@ -5,9 +5,17 @@ from random import Random
 import pytest
 
 from streams.processor import UnreadableChangelogError, definitions
-from streams.processor.building import rebuild
 from tests import networks
-from tests.streams.processing import Host, add, changes_in, define, edges, path, without_digests
+from tests.streams.processing import (
+    Host,
+    add,
+    changes_in,
+    define,
+    edges,
+    path,
+    rebuild,
+    without_digests,
+)
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from streams.processor import graphs
-from streams.worker.asking import MAX_OVERDUE_MS
+from streams.worker.barrier import MAX_OVERDUE_MS
 from tests.streams.processing import (
     Host,
     add,

@@ -5,8 +5,16 @@ import random
 import pytest
 
 from streams.processor import UnreadableChangelogError, pages
-from streams.processor.building import rebuild
-from tests.streams.processing import Host, add, changes_in, define, drop, remove, without_digests
+from tests.streams.processing import (
+    Host,
+    add,
+    changes_in,
+    define,
+    drop,
+    rebuild,
+    remove,
+    without_digests,
+)
 
 
 def stored(host):

@@ -36,7 +36,7 @@ def an_hour_later(host):
     outcomes = send(host, [add("f", "absent", id="tick")], timestamp=ABANDONED_AFTER_MS + 1)
     assert outcomes.pop() == ("tick", "unknown_graph")
     host.checkpoint()
-    assert list(host.tables.progress) == [b'["position"]']
+    assert list(host.tables.progress) == [b'["limits"]', b'["position"]']
     return outcomes
 
 

@@ -1,6 +1,7 @@
 """What a server refuses, and how it shares its time."""
 
 import asyncio
+import json
 import logging
 import os
 import socket
@@ -15,7 +16,7 @@ from pydantic import ValidationError
 from sole import Index
 from streams.local.process import ChildProcess
 from streams.replica.views import GraphView
-from streams.server import answering
+from streams.server import answering, sending
 from streams.server.work import Work
 from streams.settings import Settings
 from tests.stack.harness import wait_until
@@ -135,7 +136,7 @@ def test_waiting_requests_are_limited_and_a_plain_sum_is_not_one():
             waiting.request("GET", SUM + "&min_offset=9")
             wait_until(lambda: "waiting_requests 1" in server.get("/metrics").body, "it to wait")
             reply = server.get(SUM + "&min_offset=9")
-            assert (reply.status, reply.headers["Retry-After"]) == (413, "1")
+            assert (reply.status, reply.headers["Retry-After"]) == (429, "1")
             assert server.get(SUM).status == 200
         wait_until(lambda: "waiting_requests 0" in server.get("/metrics").body, "it to be let go")
 
@@ -232,3 +233,37 @@ def test_the_first_point_on_each_new_graph_snaps_off_the_loop(monkeypatch):
             server.get("/graphs/town/sum?lat=60&lon=25")
             server.write(*({"op": "edges", "set": [["a", "b", length + n]]} for n in (10, 20)))
     assert in_thread == [True, False] * 8
+
+
+@pytest.mark.parametrize("path", ["/livez", "/health", "/metrics"])
+def test_a_probe_may_name_any_host(path):
+    with served() as server:
+        assert server.get(path, headers={"Host": "10.1.2.3:8765"}).status == 200
+        assert server.get("/graphs", headers={"Host": "10.1.2.3:8765"}).status == 403
+
+
+def test_an_allowed_origin_may_read_when_to_retry():
+    with served(allowed_origins="https://maps.example") as server:
+        reply = server.get("/graphs", headers={"Origin": "https://maps.example"})
+    assert reply.headers["Access-Control-Expose-Headers"] == "Retry-After"
+
+
+def test_unread_answers_are_counted_and_have_a_deadline(monkeypatch):
+    index = town()
+    index.add_many(["a"] * 2000, range(2000), [1] * 2000, [500] * 2000)
+    large = [{"op": "top", "vertex": "b", "k": 2000}] * 100
+
+    def ask(queries):
+        return server.call("POST", "/graphs/town/queries", queries)
+
+    monkeypatch.setattr(sending, "DEADLINE_S", 3)
+    with (
+        served({"town": index}, max_answer_bytes=10**6) as server,
+        closing(server.connect()) as idle,
+    ):
+        idle.request("POST", "/graphs/town/queries", json.dumps(large))
+        assert idle.getresponse().status == 200
+        busy = ask(large[:1])
+        assert (busy.status, busy.headers["Retry-After"]) == (429, "1")
+        assert ask([{"op": "sum", "vertex": "b"}]).status == 200
+        wait_until(lambda: ask(large[:1]).status == 200, "the idle client to be dropped")

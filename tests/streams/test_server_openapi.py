@@ -1,5 +1,8 @@
 """The OpenAPI document against its specification, and against the server."""
 
+from contextlib import closing
+from urllib.parse import urlencode
+
 import pytest
 from jsonschema import Draft202012Validator
 from openapi_spec_validator import validate
@@ -60,3 +63,14 @@ def test_requests_and_responses_are_as_it_says(server, document, path, query, bo
     if body:
         assert fits(body, operation["requestBody"], document)
         assert not fits([body[0] | {"odd": 1}], operation["requestBody"], document)
+
+
+@pytest.mark.parametrize(("route", "own"), [("sum", {}), ("watch", {}), ("watch", {"k": 2})])
+def test_a_generated_client_may_send_every_default(route, own):
+    with served() as server, closing(server.connect()) as connection:
+        operation = server.get("/openapi.json").body["paths"][f"/graphs/{{graph}}/{route}"]["get"]
+        schemas = {each["name"]: each["schema"] for each in operation["parameters"]}
+        defaults = {name: each["default"] for name, each in schemas.items() if "default" in each}
+        fields = defaults | own | {"vertex": "b"}
+        connection.request("GET", f"/graphs/town/{route}?{urlencode(fields)}")
+        assert connection.getresponse().status == 200

@@ -28,9 +28,9 @@ def server():
 
 def from_a_worker(message):
     """What the processor replies, at the offset of an untouched server and with no source."""
-    processor = InMemory(Settings(), {"town": town()})._processor
     record = json.dumps({"graph": "town"} | message).encode()
-    ((_, _, value),) = processor.apply_record("town", record).replies
+    graphs = InMemory(Settings(), {"town": town()})
+    ((_, _, value),) = graphs._apply("town", record).replies
     return comparable(json.loads(value))
 
 

@@ -1,14 +1,17 @@
 """Watches as server-sent events."""
 
-from contextlib import ExitStack
+import re
+from contextlib import ExitStack, closing
+from unittest.mock import Mock
 
 import pytest
 
 from sole.watches.queries import SumWatch
+from streams import Settings
 from streams.errors import UnavailableError
 from streams.messages import SumQuery
 from streams.replica.views import GraphView
-from streams.server import feeds
+from streams.server import InMemory, feeds
 from tests.stack.harness import wait_until
 from tests.streams.serving import served, town
 
@@ -111,11 +114,11 @@ def test_a_watch_goes_on_after_an_answer_that_cannot_be_written(server):
 
 
 def test_a_slow_reader_is_kept_only_the_last_answer_and_the_closing():
-    feed = feeds.Feed(SumQuery(graph="town", vertex="a"))
+    feed = feeds.Feed(SumQuery(graph="town", vertex="a"), InMemory(Settings(), {}), False)
     for number in range(1000):
-        feed.tell(b"%d" % number)
+        feed.tell(b"%d" % number, 4)
     feed.close("drop", 5)
-    assert feed.take().startswith(b"data: 999\n\nevent: closed\n")
+    assert feed.take().startswith(b"data: 999\nid: 4\nretry: 1000\n\nevent: closed\n")
 
 
 def test_a_reader_that_takes_nothing_is_dropped(server, monkeypatch):
@@ -138,7 +141,7 @@ def test_open_watches_are_limited_and_leave_nothing_behind():
             next(events)
             assert index._state.observers
             reply = server.get("/graphs/town/watch?vertex=a")
-            assert (reply.status, reply.body["code"]) == (413, "limit_exceeded")
+            assert (reply.status, reply.body["code"]) == (429, "limit_exceeded")
         wait_until(lambda: not index._state.observers, "the index to be let go")
         with server.watch("vertex=a") as events:
             assert value(events) == (10, 0)
@@ -150,3 +153,48 @@ def test_a_server_that_stops_says_so():
             events = stack.enter_context(server.watch("vertex=b"))
             next(events)
         assert [(name, data["code"]) for name, data in events] == [("refused", "unavailable")]
+
+
+AS_A_BROWSER = {"Accept": "text/event-stream"}
+
+
+def test_a_browser_is_told_to_come_back_while_a_graph_is_unavailable(server, monkeypatch):
+    monkeypatch.setattr(server.graphs, "_failure", "it is loading")
+    path = "/graphs/other/watch?vertex=a"
+    assert server.get(path).status == 503
+    reply = server.get(path, headers=AS_A_BROWSER)
+    assert (reply.status, reply.headers.get_content_type()) == (200, "text/event-stream")
+    assert reply.body.startswith("retry: 1000\nevent: refused\n")
+    assert server.get("/graphs/town/watch?vertex=z", headers=AS_A_BROWSER).status == 404
+
+
+def test_a_browser_that_comes_back_after_the_closing_is_told_to_stop(server):
+    with closing(server.connect()) as connection:
+        connection.request("GET", "/graphs/town/watch?vertex=a")
+        response = connection.getresponse()
+        server.write({"op": "drop"})
+        ids = re.findall(r"^id: (.*)$", response.read().decode(), re.MULTILINE)
+    assert ids == ["0", "closed"]
+    again = server.get("/graphs/town/watch?vertex=a", headers={"Last-Event-ID": ids[-1]})
+    assert again.status == 204
+
+
+def test_watches_of_long_lists_count_by_their_size():
+    with served(max_answer_bytes=10**7) as server, server.watch("vertex=b&k=10000") as events:
+        next(events)
+        assert server.get("/graphs/town/watch?vertex=b&k=10000").status == 429
+        with server.watch("vertex=b&k=5") as short:
+            assert next(short)[0] == "message"
+
+
+def test_a_watch_says_when_it_is_stale_and_answers_again_when_it_is_not(server, monkeypatch):
+    monkeypatch.setattr(feeds, "_LOOK_S", 0.01)
+    with server.watch("vertex=b") as events, server.watch("vertex=b&allow_stale=1") as lenient:
+        first = next(events)
+        assert next(lenient) == ("message", first[1] | {"stale_ms": 0})
+        with monkeypatch.context() as patch:
+            patch.setattr(server.graphs, "check_fresh", Mock(side_effect=UnavailableError("stale")))
+            name, error = next(events)
+            assert (name, error["code"]) == ("refused", "unavailable")
+            assert server.get("/graphs/town/watch?vertex=b").status == 503
+        assert next(events) == first

@@ -165,6 +165,7 @@ def test_plain_messages_never_come_to_the_general_way(as_array):
     records = [Record(2 + n, 0, b"town", value, ()) for n, value in enumerate(values)]
     host, outputs = Host(), Outputs()
     host.send(define(edges=EDGES))
+    host.send(add("granting", vertex=1))
     with patch.object(applying.Applier, "_take", None):
         list(host.processor.apply(records, 100, outputs))
     assert (outputs.message_count, len(outputs.replies)) == (90, 2 if as_array else 90)

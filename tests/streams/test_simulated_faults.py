@@ -5,18 +5,15 @@ from unittest.mock import patch
 
 import pytest
 
-from streams.processor import UnreadableChangelogError, building, digests, pages, replies
-from streams.processor.ahead import Ahead
+from streams.processor import Processor, UnreadableChangelogError, building, digests, pages, replies
 from streams.processor.applying import Applier
 from streams.processor.definitions import Definitions
-from streams.processor.following import FollowingProcessor
 from streams.processor.graphs import Graphs
 from streams.processor.routing import Router
-from streams.processor.scouting import Scout
 from streams.processor.uploads import Uploads
 from streams.processor.watching import Watching
 from streams.replica.views import GraphView
-from streams.worker.asking import Asking
+from streams.worker.barrier import Barrier
 from tests.streams import storms
 from tests.streams.cluster import GRAPHS, Cluster
 from tests.streams.histories import ANSWERED, EXACT, FINAL, NO_FALSE_ERROR, WATCHED, BrokenRuleError
@@ -101,7 +98,7 @@ async def change_in_mid_checkpoint(changes, writes, ending):
     await cluster.run_until(lambda: left == 0)
     if not hanging:
         return False
-    graphs = cluster.owners[0].partition._processor._graphs
+    graphs = cluster.owners[0].partition.processor._graphs
     before = graphs.index(HOME)
     cluster.producer.send(*changes)
     await cluster.run_until(lambda: graphs.index_or_none(HOME) is not before)
@@ -181,10 +178,6 @@ def awaited(plant):
     return wrap
 
 
-def as_far_as_read(_):
-    return lambda self, graph: self.position - 1
-
-
 def unwatched(settle):
     def without_watches(self):
         with patch.object(self._watching, "by_graph", {}):
@@ -204,7 +197,7 @@ def position_last(store):
 BUGS = {
     "a checkpoint is two transactions": (Link, "store", position_last, EXACT),
     "a checkpoint waits for no reply": (Link, "flush", awaited(with_no_effect()), ANSWERED),
-    "a query waits for no event": (Asking, "_events_end", awaited(with_no_effect(0)), EXACT),
+    "a query waits for no event": (Barrier, "_events_end", awaited(with_no_effect(0)), EXACT),
     "a zombie may write": (Link, "check_epoch", with_no_effect(), EXACT),
     "repeats are applied": (Router, "_note_if_new", with_no_effect(True), EXACT),
     "an answer names the wrong offset": (Applier, "_answer", off_by_one, EXACT),
@@ -225,10 +218,8 @@ BUGS = {
     "uploads never expire": (Uploads, "expire", with_no_effect(()), ANSWERED),
 }
 BUGS_WHEN_BUSY = {
-    "a replay repeats what a scout did": (Ahead, "restore", with_no_effect(), EXACT),
-    "a graph that waits is answered": (Scout, "offset_of", as_far_as_read, EXACT),
     "a replica names an old offset": (GraphView, "offset", lambda _: 0, EXACT),
-    "a standby keeps no watch current": (FollowingProcessor, "settle", unwatched, WATCHED),
+    "a standby keeps no watch current": (Processor, "settle", unwatched, WATCHED),
 }
 
 

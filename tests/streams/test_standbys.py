@@ -5,8 +5,6 @@ from itertools import count
 import pytest
 
 from streams.messages import home_partition
-from streams.processor import Budget
-from streams.processor.batches import Batch
 from streams.worker import standby
 from tests.streams.processing import add, define, total, watch
 from tests.streams.simulation import Logs, Owner, Source, Understudy, simulate
@@ -40,15 +38,12 @@ async def count_after_takeover(owner, understudy):
 
 
 class WithoutVerdicts(Source):
-    """As compaction leaves a changelog."""
+    """As compaction may leave a changelog."""
 
-    async def changelog_entries(self):
-        async for entries in super().changelog_entries():
-            yield [
-                each
-                for each in entries
-                if not (b"verdict" in each[1] and b"limit" in (each[2] or b""))
-            ]
+    async def read(self, topic, start, *, wait=False):
+        batch = await super().read(topic, start, wait=wait)
+        kept = [each for each in batch.records if b"limit_exceeded" not in (each.value or b"")]
+        return batch._replace(records=kept)
 
 
 @pytest.mark.parametrize("source", [Source, WithoutVerdicts])
@@ -61,7 +56,7 @@ def test_what_the_owner_had_no_room_for_stays_out_of_a_larger_standby(source, ca
         await caught_up(owner, understudy)
         send(logs, [add(number, id=number) for number in range(200)])
         await caught_up(owner, understudy)
-        await owner.run_until(lambda: source is Source or "compacted away" in caplog.text)
+        await owner.run_until(lambda: source is Source or "is missing" in caplog.text)
         await caught_up(owner, understudy)
         accepted = sum(reply.get("op") == "add" for reply in logs.replies)
         assert 0 < accepted < 200
@@ -89,9 +84,9 @@ def test_a_watch_goes_on_from_its_last_answer():
 
 def test_a_standby_whose_tables_differ_from_its_indexes_is_not_used(caplog):
     class WithoutPages(Source):
-        async def changelog_entries(self):
-            async for entries in super().changelog_entries():
-                yield [each for each in entries if each[0] != "facilities"]
+        async def read(self, topic, start, *, wait=False):
+            batch = await super().read(topic, start, wait=wait)
+            return batch._replace(records=()) if topic.endswith("facilities") else batch
 
     async def run():
         logs = Logs()
@@ -129,14 +124,19 @@ def test_a_standby_gives_way_while_the_owners_need_its_room(caplog, monkeypatch)
     simulate(run())
 
 
-def test_borrowed_memory_counts_once_it_is_granted():
-    budget = Budget(100)
-    budget.lend_to(0)
-    budget.charge(0, 30)
-    assert (budget.free_bytes, budget.borrowed_bytes) == (100, 30)
-    budget.grant(0)
-    budget.charge(0, 5)
-    assert (budget.free_bytes, budget.borrowed_bytes) == (65, 0)
+def test_borrowed_memory_counts_once_the_standby_has_taken_over():
+    async def run():
+        logs = Logs()
+        owner, understudy = Owner(logs, 0), Understudy(logs, 0)
+        budget = understudy.budget
+        send(logs, define(), add("f"))
+        await caught_up(owner, understudy)
+        borrowed_bytes = budget.borrowed_bytes
+        await count_after_takeover(owner, understudy)
+        assert budget.borrowed_bytes == 0
+        assert budget.limit_bytes - budget.free_bytes == borrowed_bytes
+
+    simulate(run())
 
 
 @pytest.mark.parametrize("are_deleted", [False, True])
@@ -170,10 +170,12 @@ def test_a_standby_that_takes_over_a_replay_forwards_nothing_again():
             logs.append(events, number, add("f"), b"town")
         logs.committed[events, number] = 2  # All that is left of the lost changelogs.
         owner = Owner(logs, number, starved=[events])
-        await owner.run_until(lambda: owner.partition.inboxes and understudy.standby.is_warm)
-        owner.partition.inboxes[events].put(Batch(0, 1, logs.logs[events, number][:1]))
+        await owner.run_until(lambda: owner.is_running and understudy.standby.is_warm)
+        second = logs.logs[events, number].pop()
+        owner.starved.clear()
         await owner.run_until(lambda: understudy.standby.position == 1)
         await owner.kill()
+        logs.logs[events, number].append(second)
         logs.committed[events, number] = 1
         heir = Owner(logs, number, understudy=understudy)
         await heir.run_until(lambda: logs.committed[events, number] == 2)

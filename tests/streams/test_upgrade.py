@@ -10,14 +10,13 @@ from streams.client.fields import graph_fields
 from streams.messages import split_graph
 from streams.messages.incoming import GRAPH_OPTIONS
 from streams.processor import Tables
-from streams.processor.building import rebuild
 from streams.processor.changelog import OWNER_KEY, LostStateError
 from streams.processor.upgrade import LINE_KEY
-from streams.repair.planning import plan
-from streams.repair.surveying import survey
-from tests.streams import test_repair
-from tests.streams.processing import Host, define, edges, graph_on, path
-from tests.streams.simulation import Logs, Owner, Reader, Understudy, simulate
+from streams.recover.planning import plan
+from streams.recover.surveying import survey
+from tests.streams import test_recover
+from tests.streams.processing import Host, define, edges, graph_on, path, rebuild
+from tests.streams.simulation import Logs, Owner, Reader, Source, Understudy, simulate
 
 POINTS = {"a": [0, 0], "b": [0, 0.01]}
 EARLIER, CURRENT = ("vertex", False), ("edge", True)
@@ -51,10 +50,10 @@ class Stack:
         owners = [Owner(self.logs, 0, understudy=understudy), Owner(self.logs, 1)]
 
         def is_done():
-            return all(each.partition.inboxes for each in owners) and self.logs.is_done()
+            return all(each.is_running for each in owners) and self.logs.is_done()
 
         await asyncio.gather(*(each.run_until(is_done) for each in owners))
-        found = settled(owners[0].partition.indexes().items())
+        found = settled(owners[0].partition.processor.indexes().items())
         await asyncio.gather(*(each.kill() for each in owners))
         assert found == settled(rebuild(self.logs.tables[0]))
         return found
@@ -88,7 +87,7 @@ def test_owners_and_replays_agree(before, lost):
                 logs.committed.clear()
         else:
             getattr(logs.tables[0], lost).clear()
-            readers = [test_repair.Reader(logs, number) for number in range(2)]
+            readers = [Source(logs, number) for number in range(2)]
             mending = plan((await survey(logs.settings, readers, {}))[0])
             assert mending.action == "replay"
             logs.tables[0].update(mending.entries)
@@ -133,17 +132,17 @@ def test_the_groups_offset_tells_of_an_earlier_release_whose_changelog_is_lost()
 
 
 def test_a_worker_that_refuses_new_events_leaves_the_signs_of_an_earlier_release():
-    site = test_repair.Site()
+    site = test_recover.Site()
     for tables in site.logs.tables:
         del tables.progress[LINE_KEY]
         tables.progress[OWNER_KEY] = b'{"v":1}'
     site.remake(site.events)
-    site.send(0, town(test_repair.TOWN))
+    site.send(0, town(test_recover.TOWN))
     with pytest.raises(LostStateError):
         site.work()
     site.recover(read_from="start")
     site.work()
-    assert settled(rebuild(site.logs.tables[0])) == {test_repair.TOWN: EARLIER}
+    assert settled(rebuild(site.logs.tables[0])) == {test_recover.TOWN: EARLIER}
 
 
 @pytest.mark.parametrize("changes", [0, 300], ids=["as defined", "folded"])

@@ -7,13 +7,8 @@ import weakref
 
 import psutil
 import pytest
-from aiokafka import TopicPartition
-from aiokafka.consumer.fetcher import PartitionRecords
-from aiokafka.record.default_records import DefaultRecordBatchBuilder
-from aiokafka.record.memory_records import MemoryRecords
 
-from streams.kafka.aiokafka_internals import free_abandoned_fetches
-from streams.worker import memory
+from streams.worker import process
 
 MIB = 2**20
 
@@ -25,31 +20,18 @@ class Cycle:
 
 @pytest.fixture(autouse=True)
 def eager(monkeypatch):
-    monkeypatch.setattr(memory, "INTERVAL_S", 0)
+    monkeypatch.setattr(process, "INTERVAL_S", 0)
     gc.disable()
     yield
     gc.enable()
 
 
 async def tidy_until(condition):
-    async with memory.tidying(), asyncio.timeout(60):
+    tidying = asyncio.create_task(process._keep_tidying())
+    async with asyncio.timeout(60):
         while not condition():
             await asyncio.sleep(0.01)
-
-
-def test_a_fetch_that_is_left_half_read_is_freed_at_once(monkeypatch):
-    monkeypatch.setattr(PartitionRecords, "_unpack_records", PartitionRecords._unpack_records)
-    free_abandoned_fetches()
-    batch = DefaultRecordBatchBuilder(2, 0, False, -1, -1, -1, MIB)
-    for offset in range(2):
-        batch.append(offset, 0, None, b"value", [])
-    records = MemoryRecords(bytes(batch.build()))
-    fetch = PartitionRecords(TopicPartition("topic", 0), records, [], 0, None, None, True, 0)
-    assert next(fetch).value == b"value"
-    assert fetch.next_fetch_offset == 1
-    abandoned = weakref.ref(fetch)
-    del fetch
-    assert abandoned() is None
+    tidying.cancel()
 
 
 async def test_an_old_cycle_is_collected_though_nothing_else_happens():

@@ -22,10 +22,10 @@ from sole.maps.palette import LEVELS, Scale
 from streams.replica.views import GraphView, Pinned
 from streams.server.live.markers import Markers, census, markers
 from streams.server.live.painter import Painter
+from streams.server.live.parameters import FrameParameters
 from streams.server.live.questions import distances_at, facility_details, values_at
 from streams.server.live.sampling import Samples
 from streams.server.live.streets import Window
-from streams.server.live.wishes import FrameWish
 
 _FIRST_PIN_S = 0.2
 _LATER_PIN_S = 0.04
@@ -35,17 +35,19 @@ _LEAST_SHARE_OF_SCALE = 0.6
 class Frame:
     """Make it and improve it with the view pinned, and encode it afterwards."""
 
-    def __init__(self, painter: Painter, wish: FrameWish, view: GraphView, pinned: Pinned) -> None:
+    def __init__(
+        self, painter: Painter, asked: FrameParameters, view: GraphView, pinned: Pinned
+    ) -> None:
         index, self._offset = pinned
-        self._wish, self._view, self._version = wish, view, view.version
+        self._asked, self._view, self._version = asked, view, view.version
         with painter.earning_rest():
-            question, self._streets = wish.question(index), painter.streets(index.graph)
-            self._kept = painter.sheet(index.graph, wish.window)
+            question, self._streets = asked.question(index), painter.streets(index.graph)
+            self._kept = painter.sheet(index.graph, asked.window)
             self._census = census(index, question.categories)
             self._chosen, self._ask = None, partial(values_at, index, question)
-            if wish.facility is not None and wish.facility in index:
-                self._chosen = facility_details(index, self._streets, wish.facility)
-                self._ask = partial(distances_at, index, wish.facility, question)
+            if asked.facility is not None and asked.facility in index:
+                self._chosen = facility_details(index, self._streets, asked.facility)
+                self._ask = partial(distances_at, index, asked.facility, question)
             self._samples = Samples(self._kept.sheet.spots, self._kept.turns)
             self._samples.take(self._ask, _FIRST_PIN_S)
 
@@ -59,9 +61,9 @@ class Frame:
             self._samples.take(self._ask, _LATER_PIN_S)
 
     def encode(self) -> bytes:
-        wish, streets, (name, sheet, _) = self._wish, self._streets, self._kept
-        values, shown = self._samples.values(), markers(self._census, streets, wish.window)
-        scale = _steady(values[~np.isnan(values)], wish.scale)
+        asked, streets, (name, sheet, _) = self._asked, self._streets, self._kept
+        values, shown = self._samples.values(), markers(self._census, streets, asked.window)
+        scale = _steady(values[~np.isnan(values)], asked.scale)
         head = {
             "offset": self._offset,
             "centre": streets.centre,
@@ -74,8 +76,8 @@ class Frame:
             "in_window": shown.in_window,
             "chosen": self._chosen,
         }
-        lines = None if wish.sheet == name else sheet.lines
-        return _packed(head, wish.window, lines, _levels(values, scale), shown)
+        lines = None if asked.sheet == name else sheet.lines
+        return _packed(head, asked.window, lines, _levels(values, scale), shown)
 
 
 def _steady(values: Floats, former: Scale) -> Scale:

@@ -18,7 +18,7 @@ from sole.results import stands
 from streams.server.live.streets import Streets
 
 
-class Question(NamedTuple):
+class MapQuery(NamedTuple):
     """In the graph's unit. None stands for all categories."""
 
     radius: float
@@ -26,7 +26,7 @@ class Question(NamedTuple):
     categories: frozenset[str | None] | None
 
 
-def values_at(index: Index, question: Question, spots: Spots) -> Floats:
+def values_at(index: Index, question: MapQuery, spots: Spots) -> Floats:
     """NaN where nothing reaches."""
     state, (radius, decay, categories) = state_of(index), question
     with state.lock:
@@ -34,7 +34,7 @@ def values_at(index: Index, question: Question, spots: Spots) -> Floats:
     return np.where(counts > 0, values, np.nan)
 
 
-def distances_at(index: Index, facility: str, question: Question, spots: Spots) -> Floats:
+def distances_at(index: Index, facility: str, question: MapQuery, spots: Spots) -> Floats:
     """From a facility's nearest entrance, and NaN outside its catchment.
 
     `Index.catchment` lists the same streets, but its time goes by their number, which has no bound.
@@ -70,7 +70,7 @@ def facility_details(index: Index, streets: Streets, facility: str) -> dict[str,
 
 
 def spot_details(
-    index: Index, streets: Streets, question: Question, lat: float, lon: float, k: int, order: Order
+    index: Index, streets: Streets, question: MapQuery, lat: float, lon: float, k: int, order: Order
 ) -> dict[str, Any]:
     snap, (radius, decay, categories) = index.snap(lat, lon), question
     value, count = index.tally(snap, radius, categories=categories, decay=decay)

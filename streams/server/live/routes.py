@@ -19,9 +19,14 @@ from streams.server.context import Context
 from streams.server.failures import json_response
 from streams.server.live.frames import Frame
 from streams.server.live.painter import Painter
+from streams.server.live.parameters import (
+    FacilityParameters,
+    FrameParameters,
+    Parameters,
+    SpotParameters,
+)
 from streams.server.live.questions import facility_details, spot_details, street_details
 from streams.server.live.streets import Streets
-from streams.server.live.wishes import FacilityWish, FrameWish, SpotWish, Wish
 
 T = TypeVar("T")
 
@@ -61,7 +66,7 @@ class _Routes:
 
     async def state(self, request: web.Request) -> web.Response:
         """Every open page polls this, so it takes no lock. A frame is what is exact."""
-        graph = Wish.of(request).graph
+        graph = Parameters.of(request).graph
         view, painter = self._find(graph)
         offset, index = view.offset, view.index
         parts, categories = parts_of(index.graph), state_of(index).contents.registry.categories
@@ -80,18 +85,18 @@ class _Routes:
         )
 
     async def extent(self, request: web.Request) -> web.Response:
-        streets = await self._streets(*self._find(Wish.of(request).graph))
+        streets = await self._streets(*self._find(Parameters.of(request).graph))
         return _json(centre=streets.centre, bounds=streets.bounds)
 
     async def frame(self, request: web.Request) -> web.Response:
-        wish, work = FrameWish.of(request), self._work
-        view, painter = self._find(wish.graph)
-        with work.waiting:
+        asked, work = FrameParameters.of(request), self._work
+        view, painter = self._find(asked.graph)
+        with work.waiting.held():
             await painter.turn.acquire()
         try:
-            await work.run(partial(painter.sheet, view.index.graph, wish.window))
+            await work.run(partial(painter.sheet, view.index.graph, asked.window))
             await asyncio.sleep(painter.rested_at - time.monotonic())
-            frame = await work.read(view, partial(Frame, painter, wish, view))
+            frame = await work.read(view, partial(Frame, painter, asked, view))
             deadline = time.monotonic() + _IMPROVING_S
             while frame.can_improve and time.monotonic() < deadline:
                 await work.read(view, frame.improve)
@@ -101,28 +106,30 @@ class _Routes:
         return web.Response(body=body, content_type="application/octet-stream")
 
     async def spot(self, request: web.Request) -> web.Response:
-        wish = SpotWish.of(request)
+        asked = SpotParameters.of(request)
 
         def ask(pinned: Pinned, streets: Streets) -> tuple[dict[str, Any], Streets]:
-            index, question = pinned.index, wish.question(pinned.index)
-            found = spot_details(index, streets, question, wish.lat, wish.lon, wish.k, wish.order)
+            index, question = pinned.index, asked.question(pinned.index)
+            found = spot_details(
+                index, streets, question, asked.lat, asked.lon, asked.k, asked.order
+            )
             return found | {"offset": pinned.offset}, streets
 
-        answer, streets = await self._read(wish.graph, ask)
-        if wish.street:
-            nearest = partial(street_details, streets, wish.lat, wish.lon)
+        answer, streets = await self._read(asked.graph, ask)
+        if asked.street:
+            nearest = partial(street_details, streets, asked.lat, asked.lon)
             answer["street"] = await self._work.run(nearest)
         return _json(**answer)
 
     async def facility(self, request: web.Request) -> web.Response:
-        wish = FacilityWish.of(request)
+        asked = FacilityParameters.of(request)
 
         def ask(pinned: Pinned, streets: Streets) -> dict[str, Any] | None:
-            if wish.optional and wish.facility not in pinned.index:
+            if asked.optional and asked.facility not in pinned.index:
                 return None
-            return facility_details(pinned.index, streets, wish.facility)
+            return facility_details(pinned.index, streets, asked.facility)
 
-        return json_response(to_json(await self._read(wish.graph, ask)))
+        return json_response(to_json(await self._read(asked.graph, ask)))
 
     def _find(self, graph: str) -> tuple[GraphView, Painter]:
         view = self._graphs.view(graph)

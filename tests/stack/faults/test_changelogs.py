@@ -2,7 +2,6 @@
 
 from confluent_kafka import TopicPartition
 
-from streams.worker.topics import changelog_topics
 from tests.stack.harness import wait_until
 from tests.stack.watching import (
     configure,
@@ -18,8 +17,8 @@ EAGER_COMPACTION = {"segment.ms": 1, "min.cleanable.dirty.ratio": 0, "delete.ret
 
 def test_recovery_ends_on_compacted_and_emptied_changelogs(fleet, traffic, settings):
     """faust-streaming/faust 176 and 597, and 171: added, removed and added again, it is there."""
-    topic = changelog_topics(settings)["facilities"]
-    configure(settings, changelog_topics(settings).values(), EAGER_COMPACTION)
+    topic = settings.changelog_topics["facilities"]
+    configure(settings, settings.changelog_topics.values(), EAGER_COMPACTION)
     kept, emptied = traffic.graphs[0], traffic.graphs[2]
 
     def save(graph, *events):

@@ -13,7 +13,6 @@ from streams import SyncClient
 from streams.client.snapshot import read_snapshot
 from streams.client.status import read_status
 from streams.errors import UnavailableError, UnknownGraphError
-from streams.worker.topics import changelog_topics
 from tests.stack.commands import call_sole
 from tests.stack.faults.test_bad_batches import send_batch, with_trailing_bytes
 from tests.stack.harness import PARTITIONS, wait_until
@@ -39,7 +38,7 @@ class Site:
 
     def __init__(self, settings, start_worker):
         self.settings, self.events = settings, settings.topics.events
-        self.changelogs = changelog_topics(settings)
+        self.changelogs = settings.changelog_topics
         self.workers = []
         self._start_worker = start_worker
 

@@ -2,7 +2,6 @@
 
 import psutil
 
-from streams.worker.inbox import MAX_WAITING_BYTES
 from tests.stack.harness import PARTITIONS
 from tests.stack.watching import committed_offsets, wait_for_checkpoint
 from tests.streams.processing import graph_on
@@ -35,14 +34,14 @@ def test_a_slow_event_holds_up_only_its_partition_and_keeps_order(fleet, traffic
     worker.wait_for_log(HELD, 60)
 
     before_bytes = psutil.Process(worker.pid).memory_info().rss
-    records = 20 * MAX_WAITING_BYTES // PADDING_BYTES
+    records = 80 * 2**20 // PADDING_BYTES
     for _ in range(records):
         traffic.send(slow, traffic.random_events(slow, 10), PADDING_BYTES, partition=0)
         traffic.ask(slow, padding_bytes=PADDING_BYTES, partition=0)
     traffic.flush()
     ask_elsewhere(traffic, 20)
     grown_bytes = psutil.Process(worker.pid).memory_info().rss - before_bytes
-    assert grown_bytes < 15 * MAX_WAITING_BYTES  # Of the 40 that wait in Kafka.
+    assert grown_bytes < 60 * 2**20  # Of the 160 MiB that wait in Kafka.
     assert committed_offsets(settings)[0].offset == first_offset
     assert worker.log.count("worker ready") == 1
 

@@ -1,0 +1,78 @@
+"""The face that an index shows to an observer, such as its watches."""
+
+from typing import Any
+
+from sole.arrays import Spot
+from sole.graph import Graph
+from sole.index import answering
+from sole.index.answering import Question
+from sole.index.arguments import Order
+from sole.index.contents import Names
+from sole.index.index import Index, state_of
+from sole.index.standing import Standing
+from sole.index.state import Observer
+from sole.limits import Limits
+from sole.numeric._store import NumericStore
+from sole.places import Kept, Location
+from sole.results import Effect, Stats, Weight
+
+
+class IndexView:
+    """It reads the index and never changes it. Hold `lock` for all that returns an answer."""
+
+    def __init__(self, index: Index) -> None:
+        self._state = state = state_of(index)
+        self.lock, self.combine, self.numeric = state.lock, state.combine, state.numeric
+        self.to_units, self.memory_bytes = state.to_units, state.memory_bytes
+
+    @property
+    def graph(self) -> Graph:
+        return self._state.contents.graph
+
+    @property
+    def limits(self) -> Limits:
+        return self._state.limits
+
+    def attach(self, observer: Observer) -> None:
+        self._state.observers.append(observer)
+
+    def detach(self, observer: Observer) -> None:
+        self._state.observers.remove(observer)
+
+    def question(
+        self, location: Location, radius: float, names: Names, decay: object
+    ) -> tuple[Kept, Question]:
+        """The first is how to find its spot again, once the numbers have changed."""
+        locator = self._state.contents.locator
+        question = self._state.question(location, radius, names, decay)
+        return Kept(locator.name(question.spot), locator.locate(location)[1]), question
+
+    def spot(self, location: Kept) -> Spot:
+        return self._state.contents.locator.locate(location)[0]
+
+    def approach(self, metres: float) -> int:
+        return self._state.contents.locator.approach(metres)
+
+    def standing(self, text: str) -> list[Standing]:
+        return self._state.contents.registry.standing(text)
+
+    def tally(self, question: Question) -> tuple[Any, int]:
+        return self._state.answer_tally(question)
+
+    def exact_tally(self, question: Question) -> tuple[float, float, int] | None:
+        spot, reach, names, fading = question
+        return self._state.contents.store.exact_tally(spot, reach, self._state.terms(names, fading))
+
+    def weights(self, question: Question) -> list[Weight]:
+        return answering.weights(self._state, question)
+
+    def stats(self, question: Question) -> Stats:
+        return answering.stats(self._state, question)
+
+    def top(self, question: Question, k: int, order: Order) -> list[Effect]:
+        return self._state.answer_top(question, k, order)
+
+    def mirror(self) -> NumericStore:
+        """An empty store in which queries are kept, and facilities ask."""
+        geometry = self._state.contents.decomposition.geometry
+        return NumericStore(geometry, "sum", self._state.portable, True)
