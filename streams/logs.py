@@ -15,7 +15,7 @@ class WithoutRepeats(logging.Filter):
         self._last_shown: dict[tuple[str, int], float] = {}
 
     def filter(self, record: logging.LogRecord) -> bool:
-        if not record.name.startswith("aiokafka"):
+        if record.levelno < logging.WARNING or not record.name.startswith("aiokafka"):
             return True
         statement = record.pathname, record.lineno
         if record.created - self._last_shown.get(statement, 0) < _QUIET_S:

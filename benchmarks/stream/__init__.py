@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from benchmarks.cities import City
 from benchmarks.report import LeftOutError, Row
 from benchmarks.stream.availability import neighbours, takeover
+from benchmarks.stream.budget import budget
 from benchmarks.stream.latency import latency
 from benchmarks.stream.recovery import recovery
 from benchmarks.stream.serving import serving
@@ -16,7 +17,7 @@ from streams.local.errors import LocalStackError
 
 PARTS = {
     part.__name__: part
-    for part in (singles, arrays, latency, recovery, workers, takeover, neighbours, serving)
+    for part in (singles, arrays, latency, recovery, workers, takeover, neighbours, serving, budget)
 }
 
 

@@ -27,7 +27,7 @@ from sole.semigroup import SemigroupStore
 from sole.store import Store
 from sole.supplied import SuppliedDecomposition, separator_tree
 
-_INDEX_BYTES = 24_000  # the buffers and objects of even the smallest
+_INDEX_BYTES = 64_000  # the buffers and objects of even the smallest
 _LARGE_GRAPH = 50_000
 
 

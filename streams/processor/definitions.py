@@ -80,6 +80,9 @@ class Definitions:
         self._defined[name] = parts
         self._changes.pop(name, None)
 
+    def stored_bytes(self, name: str) -> int:
+        return sum(map(len, self._values(name)))
+
     def change(self, message: UpdateEdges) -> None:
         text = message.model_dump_json(exclude={"op", "graph", "id"}, exclude_none=True)
         self._changes[message.graph].append(text + "\n")

@@ -8,6 +8,7 @@ from pydantic_core import from_json
 
 from sole import Facility, Index, Limits, Snap
 from sole.checks.ids import id_text, quote
+from sole.index.index import state_of
 from sole.limits import NO_LIMITS
 from streams.errors import RecordsLostError, UnknownGraphError
 from streams.messages import AddFacility, Id, RemoveFacility, UpdateEdges
@@ -21,13 +22,22 @@ from streams.processor.locations import has_ends, locate_entrances, site_of
 from streams.processor.pages import Pages
 
 EXPIRED_AT_ONCE = 1_000
+_ROW_BYTES = 300
 
 
 @dataclass(slots=True, eq=False)
 class _Hosted:
     name: str
     index: Index
+    stored_bytes: int
+    """Of its definition, which stays in memory as the changelog has it."""
     charged_bytes: int = 0
+
+    def size_bytes(self) -> int:
+        """With each facility's row in a stored page, and the note of which row that is."""
+        registry = state_of(self.index).contents.registry
+        rows_bytes = _ROW_BYTES * registry.size() + 2 * registry.long_id_bytes
+        return self.index.memory_bytes + self.stored_bytes + rows_bytes
 
 
 class Graphs:
@@ -44,12 +54,12 @@ class Graphs:
         # Any use of an index may change its size, since even a query can build a tree.
         self._used: set[_Hosted] = set()
         self._pages: dict[str, Pages] = {}
+        self._definitions = Definitions(tables.graphs)
         for name, index, pages, deadlines in restore(tables):
-            self._host(name, index)
+            self._host(_Hosted(name, index, self._definitions.stored_bytes(name)))
             self._pages[name] = pages
             if deadlines:
                 self.deadlines[name] = Deadlines(deadlines)
-        self._definitions = Definitions(tables.graphs)
         # Whether each id is there, in the order of change: those that come together often go so.
         self.changed_facilities: dict[str, dict[str, bool]] = defaultdict(dict)
 
@@ -78,7 +88,7 @@ class Graphs:
         """Brings the charge up to date. It comes before each decision, and ends each turn."""
         while self._used:
             hosted = self._used.pop()
-            size_bytes = hosted.index.memory_bytes
+            size_bytes = hosted.size_bytes()
             if deadlines := self.deadlines.get(hosted.name):
                 size_bytes += deadlines.memory_bytes
             if size_bytes != hosted.charged_bytes:
@@ -95,18 +105,19 @@ class Graphs:
         """A new index may take what is free, and what the one that it replaces will set free."""
         if not budgeted:
             return self.limits
-        freed_bytes = self._index_bytes(name)
+        freed_bytes = self.index(name).memory_bytes if name in self._hosted else 0
         self.charge_budget()
         return replace(self.limits, memory_bytes=max(self._budget.free_bytes + freed_bytes, 0))
 
     def define(self, name: str, built: Built, *, budgeted: bool) -> None:
+        new, old = _Hosted(name, built.index, sum(map(len, built.parts))), self._hosted.get(name)
         if budgeted:  # Other partitions may have grown while this was built.
-            size_bytes, freed_bytes = built.index.memory_bytes, self._index_bytes(name)
+            size_bytes, freed_bytes = new.size_bytes(), old.size_bytes() if old else 0
             self.charge_budget()
             self._budget.check(f"a graph of {size_bytes:,} bytes", size_bytes - freed_bytes)
-        if name in self._hosted:
+        if old:
             self._release(name)
-        self._host(name, built.index)
+        self._host(new)
         self._definitions.define(name, built.parts)
         self._note_gone(name, (id_text(each.facility) for each in built.displaced))
         for facility in built.altered:
@@ -259,9 +270,9 @@ class Graphs:
         self._used.add(hosted)
         return hosted
 
-    def _host(self, name: str, index: Index) -> None:
-        index.limits = self.limits
-        hosted = self._hosted[name] = _Hosted(name, index)
+    def _host(self, hosted: _Hosted) -> None:
+        hosted.index.limits = self.limits
+        self._hosted[hosted.name] = hosted
         self._used.add(hosted)
 
     def _release(self, name: str) -> None:
@@ -269,6 +280,3 @@ class Graphs:
         self._budget.charge(self._partition, -hosted.charged_bytes)
         self._used.remove(hosted)
         del self._hosted[name]
-
-    def _index_bytes(self, name: str) -> int:
-        return self.index(name).memory_bytes if name in self._hosted else 0

@@ -32,6 +32,7 @@ from streams.processor.replies import Replies
 from streams.processor.standing import GraphWatches, Standing, WatchedQuery
 
 _WATCH_BYTES = 1_500  # Beside what the index counts.
+_ITEM_BYTES = 60  # Each step of a decay and each category is kept as objects too.
 _EFFECT_BYTES = 300
 _read_query = TypeAdapter[WatchedQuery](WatchedQuery).validate_json
 _SNAPPING = {"lat", "lon", "max_snap_distance", "snap_distance"}
@@ -222,4 +223,4 @@ def _encode(query: WatchedQuery, snap_distance: float | None, until_ms: int | No
 
 
 def _size_bytes(value: bytes) -> int:
-    return _WATCH_BYTES + 2 * len(value)
+    return _WATCH_BYTES + 2 * len(value) + _ITEM_BYTES * value.count(b",")

@@ -53,7 +53,9 @@ class App(faust.App):
         )
         for name, topic in settings.changelog_topics.items():
             changelog = self.topic(topic, compacting=True)
-            self.Table(name, store="sole://", changelog_topic=changelog, help=CONTENTS[name])
+            self.Table(
+                name, store="sole://changelogs", changelog_topic=changelog, help=CONTENTS[name]
+            )
         inputs = {apply_events: settings.topics.events, answer_queries: settings.topics.queries}
         self._agents: dict[Agent, Any] = {
             agent: self.agent(self.topic(topic, acks=False), name=agent.__name__)(agent)

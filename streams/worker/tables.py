@@ -5,7 +5,7 @@ partition writes all three changelogs in one fenced transaction, and recovers by
 """
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NoReturn, cast
 
 import faust
@@ -31,20 +31,31 @@ def _refuse_change(*_: object, **__: object) -> NoReturn:
 
 
 class Store(base.Store[Any, Any]):
-    """`sole://`: the partitions that this worker owns, as they stand."""
+    """The store `sole://changelogs`."""
 
-    __setitem__ = __delitem__ = apply_changelog_batch = reset_state = _refuse_change
+    apply_changelog_batch = reset_state = backup_partition = restore_backup = _refuse_change
+
+    def __init__(self, url: Any, app: Any, table: Any, **options: Any) -> None:
+        super().__init__(url, app, table, **options)
+        self.data = cast(Any, _View(app, table.name))
+
+
+class _View(Mapping[Any, Any]):
+    """One table of the partitions that this worker owns, as they stand."""
+
+    def __init__(self, app: Any, name: str) -> None:
+        self._app, self._name = app, name
 
     def __getitem__(self, key: Any) -> Any:
-        if self.table_name == "progress":
+        if self._name == "progress":
             return self._processors()[key].positions()
-        graph = key if self.table_name == "graphs" else key[0]
-        assignment = cast(Any, self.app).assignment
+        graph = key if self._name == "graphs" else key[0]
+        assignment = self._app.assignment
         processor = self._processors().get(assignment and home_partition(graph, assignment.count))
         if processor is None or (index := processor.index_of(graph)) is None:
             raise KeyError(key)
         processor.check_whole()
-        if self.table_name == "graphs":
+        if self._name == "graphs":
             return index
         if key[1] not in index:
             raise KeyError(key)
@@ -52,10 +63,10 @@ class Store(base.Store[Any, Any]):
 
     def __iter__(self) -> Iterator[Any]:
         processors = self._processors()
-        if self.table_name == "progress":
+        if self._name == "progress":
             return iter(processors)
         indexes = {name: it for each in processors.values() for name, it in each.indexes().items()}
-        if self.table_name == "graphs":
+        if self._name == "graphs":
             return iter(indexes)
         return ((name, each.facility) for name in indexes for each in indexes[name].facilities())
 
@@ -63,13 +74,15 @@ class Store(base.Store[Any, Any]):
         return sum(1 for _ in self)
 
     def _processors(self) -> dict[int, Processor]:
-        assignment = cast(Any, self.app).assignment
+        assignment = self._app.assignment
         recovered = assignment.recovered if assignment else {}
         return {number: each.processor for number, each in recovered.items()}
 
 
 class Table(faust.Table[Any, Any]):
-    on_key_set = on_key_del = _refuse_change  # Or Faust would write to the changelog first.
+    on_key_set = on_key_del = on_clear = (
+        _refuse_change  # Or Faust would write to the changelog first.
+    )
 
 
 class TableManager(tables.TableManager):

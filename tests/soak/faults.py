@@ -8,6 +8,7 @@ from http.client import HTTPConnection
 from random import Random
 
 from tests.soak.probe import Probe
+from tests.soak.server import server_process
 from tests.soak.traffic import PATIENCE_S, Traffic
 from tests.stack.cluster import NODES
 from tests.stack.watching import partitions_of
@@ -26,7 +27,9 @@ def running(cluster, settings, start_worker, *, workers, towns, seed, round_s=RO
     for worker in started:
         worker.wait_ready(PATIENCE_S)
     with ExitStack() as cleanup:
-        traffic = cleanup.enter_context(Traffic(settings, towns, Random(seed), round_s))
+        log_path = started[0].log_path.with_name("server.log")
+        _, server = cleanup.enter_context(server_process(settings, log_path))
+        traffic = cleanup.enter_context(Traffic(settings, towns, Random(seed), round_s, server))
         probe = cleanup.enter_context(Probe(settings, round_s / PROBES_IN_A_ROUND))
         service = Service(cluster, settings, start_worker, started, traffic, probe, Random(seed))
         service.heal()
@@ -57,6 +60,7 @@ class Service:
 
     def audit(self):
         self._wait_for_replies(self.traffic.audit())
+        self._wait_for_replies(self.traffic.audit_replicas())
 
     def kill_worker(self):
         with self._replacing_worker() as worker:

@@ -51,6 +51,16 @@ class Ledger:
         self._unanswered[query["id"]] = Open(now, ANSWERED, query)
         self.counts["queries"] += 1
 
+    @property
+    def last_offset(self):
+        return self._states[-1].offset
+
+    def note_replicas_answer(self, query, reply):
+        """It may lag, so its query counts as sent before any event."""
+        self._asked[query["id"]] = Asked(query, 0, time.monotonic())
+        self.counts["answers from replicas"] += 1
+        self.note_reply(reply)
+
     def note_record(self, record):
         """Takes the next of the graph's records on its own partition."""
         time_ms, source = record.timestamp, None

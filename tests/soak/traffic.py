@@ -4,6 +4,7 @@ import math
 import time
 from collections import Counter
 from contextlib import contextmanager
+from functools import partial
 from itertools import count
 from queue import SimpleQueue
 
@@ -20,7 +21,7 @@ from tests.soak.steady import (
     require_delivery,
 )
 from tests.stack.faults.event_log import EventLog
-from tests.stack.harness import unique
+from tests.stack.harness import unique, wait_until
 from tests.stack.plain_clients import reply_consumer
 from tests.streams.histories import BrokenRuleError
 from tests.streams.processing import add
@@ -36,17 +37,17 @@ _POLL_S = 0.1
 
 
 class Traffic(Steady):
-    """In each round every town gets a record of events and a query.
+    """In each round every town gets a record of events, and a query for a worker and a replica.
 
     Every other town's are hashed with CRC32, so workers must forward most of those.
     """
 
-    def __init__(self, settings, towns, random, round_s):
+    def __init__(self, settings, towns, random, round_s, server):
         super().__init__()
         self.settled_until = -math.inf
         """All that was sent before this time has been replied to, and checked."""
         self._settings, self._towns, self._random = settings, towns, random
-        self._round_s = round_s
+        self._round_s, self._server = round_s, server
         self._ledgers = {town.graph: Ledger(town.graph) for town in towns}
         self._homes = {graph: home_partition(graph, settings.partitions) for graph in self._ledgers}
         self._routes = {town.graph: {"partition": self._homes[town.graph]} for town in towns[::2]}
@@ -84,6 +85,20 @@ class Traffic(Steady):
         self._errands.put(ask_all)
         return sent.get(timeout=PATIENCE_S)
 
+    def audit_replicas(self):
+        """Once all else is settled: each must have caught up, and hold the whole state."""
+        sent = SimpleQueue()
+
+        def ask_all():
+            for town in self._towns:
+                ask = partial(self._ask_replica, town, town.audit())
+                offset = self._ledgers[town.graph].last_offset
+                wait_until(partial(ask, offset), f"the replica of {town.graph}", PATIENCE_S)
+            sent.put(time.monotonic())
+
+        self._errands.put(ask_all)
+        return sent.get(timeout=PATIENCE_S)
+
     @contextmanager
     def aborted_transaction(self):
         """Holds open a transaction that would change every town's answers, then aborts it."""
@@ -107,6 +122,7 @@ class Traffic(Steady):
                 self._send(town, town.events(math.ceil(EVENTS_PER_S * self._round_s)))
                 if self._acknowledged[town.graph]:
                     self._ask(town, town.query())
+                    self._ask_replica(town, town.query())
         self._collect()
         self._take_stock()
 
@@ -132,6 +148,17 @@ class Traffic(Steady):
         query["id"] = next(self._ids)
         self._ledgers[town.graph].note_asked(query, self._acknowledged[town.graph])
         self._produce(self._settings.topics.queries, town.graph, query, require_delivery)
+
+    def _ask_replica(self, town, query, min_offset=-1):
+        """Whether it answered. It may be loading or stale, or not have the graph yet."""
+        query["id"], ledger = next(self._ids), self._ledgers[town.graph]
+        path = f"/graphs/{town.graph}/queries?min_offset={min_offset}"
+        reply = self._server.call("POST", path, query).body
+        if reply.get("code") in ("unavailable", "timeout", "unknown_graph"):
+            ledger.counts["times that a replica could not answer"] += 1
+            return False
+        ledger.note_replicas_answer(query, reply)
+        return True
 
     def _produce(self, topic, graph, value, on_delivery):
         route = self._routes.get(graph, {})

@@ -12,7 +12,10 @@ ROOT = Path(__file__).parents[2]
 
 
 @pytest.mark.parametrize("name", sorted(path.name for path in (ROOT / "examples").glob("*.py")))
-def test_an_example_prints_what_its_page_shows(stack, name):
+def test_an_example_prints_what_its_page_shows(request, name):
+    stack = request.getfixturevalue(
+        "settings" if name == "agent.py" else "stack"
+    )  # It is a worker.
     page = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
     (shown,) = re.findall(rf"\$ python examples/{name}\n(.*?)```", page, re.DOTALL)
     env = os.environ | {"SOLE_BROKER": stack.broker, "SOLE_PREFIX": stack.prefix}

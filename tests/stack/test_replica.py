@@ -3,9 +3,10 @@
 import threading
 
 import pytest
+from confluent_kafka import Producer
 
 from sole import Place
-from streams import NoAnswerError, Replica, UnavailableError, UnknownGraphError
+from streams import NoAnswerError, Replica, SyncClient, UnavailableError, UnknownGraphError
 from tests.stack.harness import free_port, unique, wait_until
 
 EDGES = [("a", "b", 5), ("b", "c", 3)]
@@ -63,3 +64,19 @@ def test_a_missing_broker_or_prefix_is_named(settings):
         Replica("town", settings=settings)
     with pytest.raises(UnavailableError, match=r"127\.0\.0\.1"):
         Replica("town", f"127.0.0.1:{free_port()}", timeout=2)
+
+
+def test_it_starts_while_a_producer_has_a_transaction_open(settings, start_worker):
+    start_worker(settings).wait_ready()
+    with SyncClient(settings=settings) as client:
+        client.define("town", EDGES)
+        offset = client.add("town", "a", "school", 10, 6).offset
+    writer = Producer({"bootstrap.servers": settings.broker, "transactional.id": unique("writer")})
+    writer.init_transactions(60)
+    writer.begin_transaction()
+    for number in range(settings.partitions):
+        writer.produce(settings.topics.events, b"[]", partition=number)
+    assert writer.flush(60) == 0
+    with Replica("town", settings=settings) as replica:
+        assert (replica.sum("b"), replica.offset) == (10, offset)
+    writer.abort_transaction(60)

@@ -1,11 +1,17 @@
 """A server of replicas beside a real worker."""
 
+from contextlib import closing
+
 import pytest
 from pydantic import SecretStr
 
-from streams import UnavailableError
+from sole import LimitExceededError
+from streams import Replica, SyncClient, UnavailableError
+from streams.messages import home_partition
 from streams.server import Replicas
 from tests.stack.harness import unique, wait_until
+from tests.stack.plain_clients import ConfluentProducer
+from tests.streams.processing import add
 from tests.streams.serving import WRITE_TOKEN, running
 
 SCHOOL = {"op": "add", "vertex": "a", "facility": "school", "weight": 10, "radius": 6}
@@ -44,8 +50,47 @@ def test_a_graph_that_does_not_fit_the_budget_is_refused(client, stack):
         wait_until(lambda: "too_large 1" in server.get("/metrics").body, "it to be left out")
         assert server.get(f"/graphs/{graph}/sum?vertex=a").status == 413
         assert server.get(f"/graphs/{graph}/watch?vertex=a").status == 413
+        assert server.get("/health")[:2] == (503, {"status": "incomplete"})
 
 
 def test_it_does_not_start_without_the_topics(settings):
     with pytest.raises(UnavailableError, match="has no topic"), running(Replicas(settings)):
         pass
+
+
+def test_with_no_worker_a_server_does_not_count_what_has_expired(settings, start_worker):
+    (worker := start_worker(settings)).wait_ready()
+    settings, path = settings.model_copy(update={"max_stale_ms": 2000}), "/graphs/town/sum?vertex=a"
+    with SyncClient(settings=settings) as client:
+        client.define("town", [("a", "b", 5)])
+        with running(Replicas(settings)) as server, Replica("town", settings=settings) as replica:
+            client.add("town", "a", "school", 10, 6)
+            worker.kill()
+            with closing(ConfluentProducer(settings.broker)) as producer:
+                number = home_partition("town", settings.partitions)
+                van = add("van", ttl=0.1)
+                producer.send(settings.topics.events, "town", van, partition=number)
+            wait_until(lambda: "past its deadline" in str(server.get(path).body), "it to be stale")
+            assert [server.get(each).status for each in (path, "/graphs", "/livez")] == [
+                503,
+                503,
+                200,
+            ]
+            assert server.get("/health")[:2] == (503, {"status": "stale"})
+            stale = server.get(f"{path}&allow_stale=true").body
+            assert (stale["count"], stale["stale_ms"] > 2000) == (2, True)
+            with pytest.raises(UnavailableError, match="past its deadline"):
+                replica.sum("a")
+
+
+def test_a_server_keeps_a_graph_that_fills_a_worker_with_the_same_budget(settings, start_worker):
+    settings = settings.model_copy(update={"max_memory_bytes": 2_000_000})
+    start_worker(settings).wait_ready()
+    with SyncClient(settings=settings) as client, running(Replicas(settings)) as server:
+        client.define("town", [("a", "b", 5)])
+        with pytest.raises(LimitExceededError):
+            client.add_many("town", ["a"] * 10_000, range(10_000), 1, 9)
+        offset = client.remove("town", 0).offset
+        answer = server.get(f"/graphs/town/sum?vertex=a&min_offset={offset}").body
+        assert answer["count"] == client.tally("town", "a").count > 1000
+        assert server.get("/health").status == 200

@@ -139,7 +139,7 @@ def test_only_aiokafkas_repeats_are_kept_from_the_log():
     shows = WithoutRepeats().filter
 
     def line(name, second):
-        return logging.makeLogRecord({"name": name, "created": 1000 + second})
+        return logging.makeLogRecord({"name": name, "created": 1000 + second, "levelno": 40})
 
     assert [shows(line("aiokafka", second)) for second in (0, 1, 9, 10)] == [1, 0, 0, 1]
     assert [shows(line("streams", second)) for second in (10, 11)] == [1, 1]

@@ -90,7 +90,7 @@ def test_a_new_owner_keeps_the_grant_even_with_no_room():
     simulate(run())
 
 
-@pytest.mark.parametrize("limit", [{"max_memory_bytes": 60_000}, {"max_facilities": 7}])
+@pytest.mark.parametrize("limit", [{"max_memory_bytes": 100_000}, {"max_facilities": 7}])
 def test_what_the_owner_refuses_never_shows(limit):
     async def run():
         logs, owner, reader = await started(**limit)
@@ -168,10 +168,10 @@ def test_a_forked_process_gets_no_answers_that_would_never_change():
 
 def test_readers_watches_cannot_push_a_graph_out_of_the_budget():
     async def run():
-        logs, owner, reader = await started(budget_bytes=100_000)
+        logs, owner, reader = await started(budget_bytes=140_000)
         index = reader.mirror.view("town").index
         watches = Watches(index)
-        while index.memory_bytes <= 100_000:
+        while index.memory_bytes <= 140_000:
             watches.add_sum(len(watches), "a")
         send(logs, add("f"))
         await caught_up(owner, reader)
@@ -182,7 +182,7 @@ def test_readers_watches_cannot_push_a_graph_out_of_the_budget():
 
 def test_only_the_chosen_graphs_that_fit_are_kept():
     async def run():
-        logs, owner, reader = await started(["town", "city"], budget_bytes=100_000)
+        logs, owner, reader = await started(["town", "city"], budget_bytes=140_000)
         send(logs, define("other"), define("city", path(2000)), add("f"))
         await caught_up(owner, reader)
         assert (list(reader.mirror.graphs), list(reader.chosen.too_large)) == (["town"], ["city"])
@@ -202,7 +202,7 @@ def test_a_graph_that_was_too_large_comes_back_after_a_drop(dropped):
         logs, owner, reader = await started(budget_bytes=10**9)
         send(logs, define("village", path(4000)))
         await caught_up(owner, reader)
-        reader.chosen.budget_bytes = reader.chosen.used_bytes + 50_000
+        reader.chosen.budget_bytes = reader.chosen.used_bytes + 100_000
         send(logs, define("city", path(2000)), add("f", "city", vertex=0))
         await caught_up(owner, reader)
         assert list(reader.chosen.too_large) == ["city"]

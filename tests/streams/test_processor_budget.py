@@ -31,7 +31,7 @@ def charged_bytes(host):
 
 
 def index_bytes(host):
-    return sum(index.memory_bytes for index in host.processor.indexes().values())
+    return sum(each.size_bytes() for each in host.processor._graphs._hosted.values())
 
 
 def fill(host, message):
@@ -73,7 +73,7 @@ def test_room_that_a_graph_gave_back_is_not_its_own_any_more(fields):
 
 
 def test_many_graphs_pass_the_budget_by_one_facility_at_most():
-    host = Host(max_memory_bytes=2_000_000)
+    host = Host(max_memory_bytes=5_000_000)
     budget = host.budget
     towns = [f"town-{number}" for number in range(50)]
     for town in towns:

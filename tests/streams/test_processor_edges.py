@@ -47,7 +47,7 @@ def test_a_nearly_full_graph_with_categories_is_redefined_if_it_fits(host, lengt
     host.send([add(each, vertex=each % 50, category=f"c{each % 20}") for each in range(2000)])
     host.checkpoint()
     before = host.processor.indexes()["town"]
-    host.budget.limit_bytes = int(before.memory_bytes * 1.01)
+    host.budget.limit_bytes = int((host.budget.limit_bytes - host.budget.free_bytes) * 1.01)
     assert [reply["code"] for reply in host.send(define(edges=path(length)))] == codes
     after = host.processor.indexes()["town"]
     assert (after is before) == bool(codes)

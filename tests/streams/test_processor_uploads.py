@@ -72,7 +72,9 @@ def test_a_refused_upload_holds_no_part_and_can_be_tried_again(host):
     assert stored_parts(host) == []
     assert send(host, upload) == [("u", "graph")]
     assert an_hour_later(host) == []
-    assert limit_bytes - host.budget.free_bytes == host.processor.indexes()["town"].memory_bytes
+    assert (
+        limit_bytes - host.budget.free_bytes == host.processor._graphs._hosted["town"].size_bytes()
+    )
 
 
 def test_a_drop_ends_an_upload_with_one_report(host):

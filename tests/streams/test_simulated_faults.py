@@ -54,6 +54,8 @@ async def short_history(crash_at):
     producer.send(watch("sum-1", total(AWAY, vertex=1, radius=0)))
     producer.send(add("f2", AWAY, vertex=1, category="stop", ttl=1))
     await cluster.run_until(cluster.logs.is_done)
+    await cluster.owners[0].kill()
+    cluster.owners[0] = cluster.start(0)
     cluster.logs.now_ms += 2000
     await cluster.run_until(lambda: b'"tick"' in away_events[-1].value)
     producer.send(remove("f0", HOME), line(HOME, 2), add("f1", HOME, vertex=2, weight=5))

@@ -49,7 +49,7 @@ class WithoutVerdicts(Source):
 @pytest.mark.parametrize("source", [Source, WithoutVerdicts])
 def test_what_the_owner_had_no_room_for_stays_out_of_a_larger_standby(source, caplog):
     async def run():
-        logs = Logs(max_memory_bytes=60_000)
+        logs = Logs(max_memory_bytes=100_000)
         owner, understudy = Owner(logs, 0), Understudy(logs, 0, source)
         understudy.budget.limit_bytes = 10**9
         send(logs, define())

@@ -12,7 +12,7 @@ from tests.streams.simulation import CrashError, Logs, Owner, Reader, Understudy
 
 async def crashing_history(seed):
     """Each owner has another budget and another limit on facilities than the last."""
-    logs = Logs(seed=seed, max_memory_bytes=120_000)
+    logs = Logs(seed=seed, max_memory_bytes=160_000)
     random, events = logs.random, logs.topics.events
     logs.append(events, 0, define())
     owner, reader, understudy = Owner(logs, 0), Reader(logs, 0), Understudy(logs, 0)
@@ -25,7 +25,7 @@ async def crashing_history(seed):
             with suppress(CrashError):
                 await owner.run_until(condition)
             if owner.task.done():
-                budget_bytes = random.choice([1, 60_000, 120_000, 400_000])
+                budget_bytes = random.choice([1, 100_000, 160_000, 400_000])
                 limits = {
                     "max_memory_bytes": budget_bytes,
                     "max_facilities": random.choice([20, 99]),
@@ -75,7 +75,7 @@ def test_with_room_to_spare_one_verdict_covers_many_adds():
 
 
 def test_a_full_budget_refuses_additions_while_queries_and_removals_go_on():
-    host = Host(max_memory_bytes=100_000)
+    host = Host(max_memory_bytes=140_000)
     host.send(define())
     refusals = host.send([add(number) for number in range(500)])
     assert {each["code"] for each in refusals} == {"limit_exceeded"}

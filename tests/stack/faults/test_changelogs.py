@@ -1,7 +1,11 @@
 """Recovery from changelogs that Kafka has compacted, and from input that it has deleted."""
 
+import pytest
 from confluent_kafka import TopicPartition
 
+from sole import SoleError
+from streams import SyncClient
+from tests.stack.commands import call_sole
 from tests.stack.harness import wait_until
 from tests.stack.watching import (
     configure,
@@ -10,7 +14,7 @@ from tests.stack.watching import (
     stored_keys,
     wait_for_checkpoint,
 )
-from tests.streams.processing import add, drop, remove
+from tests.streams.processing import add, drop, graph_on, remove
 
 EAGER_COMPACTION = {"segment.ms": 1, "min.cleanable.dirty.ratio": 0, "delete.retention.ms": 0}
 
@@ -44,7 +48,7 @@ def test_recovery_ends_on_compacted_and_emptied_changelogs(fleet, traffic, setti
     traffic.check()
 
 
-def test_events_that_retention_deleted_unread_are_reported(fleet, traffic, settings):
+def test_events_that_retention_deleted_unread_stop_the_answers(fleet, traffic, settings):
     """quixio/quix-streams 1114."""
     traffic.settle()
     assert fleet.workers.pop().terminate() == 0
@@ -59,4 +63,14 @@ def test_events_that_retention_deleted_unread_are_reported(fleet, traffic, setti
     report = traffic.unnamed_errors.pop()
     assert (report["code"], report["source"]["offset"]) == ("records_lost", start)
     assert report["message"] in worker.log
+    with SyncClient(settings=settings) as client, pytest.raises(SoleError, match="accept-loss"):
+        client.sum(graph_on(0, settings.partitions, "asked"), 0)
+    traffic.until(lambda: traffic.unnamed_errors, "the refusal")
+    assert traffic.unnamed_errors.pop()["code"] == "records_lost"
+
+    assert fleet.workers.pop().terminate() == 0
+    recover = "recover", "--broker", settings.broker, "--prefix", settings.prefix
+    assert call_sole(*recover).returncode == 1
+    assert call_sole(*recover, "--accept-loss").returncode == 0
+    fleet.start()
     traffic.check()

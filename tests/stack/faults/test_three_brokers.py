@@ -25,3 +25,4 @@ def test_every_answer_is_exact_when_a_broker_and_a_worker_are_killed(tmp_path, s
             service.audit()
             assert survivor.log.count("from its standby") > takeovers
             assert service.traffic.counts()["answers with facilities"] > 0
+            assert service.traffic.counts()["answers from replicas"] > 0

@@ -1,0 +1,95 @@
+"""The worker as a Faust app: under Faust's commands, and in a user's loop with their agents."""
+
+import asyncio
+import os
+import subprocess
+import sys
+
+import pytest
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.client import AIOKafkaClient
+from aiokafka.consumer import fetcher
+from confluent_kafka.admin import NewTopic
+
+from sole import Index
+from streams import Client, SyncClient, Worker, WorkerError
+from streams.local.process import ChildProcess
+from streams.local.worker import as_environment
+from tests.stack.harness import listening_hosts
+from tests.stack.watching import create, stored_keys
+
+FAUST = [sys.executable, "-m", "faust", "-A", "streams.app"]
+EDGES = [("a", "b", 5)]
+
+
+@pytest.mark.parametrize(
+    ("command", "names"),
+    [("agents", ["apply_events", "answer_queries"]), ("tables", ["graphs", "facilities"])],
+)
+def test_faust_lists_them_with_no_kafka(command, names, tmp_path):
+    done = subprocess.run([*FAUST, command], capture_output=True, text=True, cwd=tmp_path)
+    assert all(name in done.stdout for name in names), done.stdout + done.stderr
+
+
+def test_fausts_own_command_runs_a_worker_on_loopback(settings, tmp_path):
+    environment, log = os.environ | as_environment(settings), tmp_path / "faust.log"
+    with ChildProcess(
+        "faust", [*FAUST, "worker", "-l", "info"], log, cwd=tmp_path, env=environment
+    ) as worker:
+        worker.wait_for_log("worker ready", 90)
+        with SyncClient(settings=settings) as client:
+            client.define("town", EDGES)
+            client.add("town", "a", "school", 10, 6)
+            assert client.sum("town", "b") == 10
+        assert set(listening_hosts(worker.pid)) == {"127.0.0.1"}
+        assert worker.terminate() == 0
+
+
+@pytest.mark.parametrize("standbys", [0, 1])
+async def test_a_users_agent_reads_results_and_tables_and_sends_on(settings, standbys):
+    settings = settings.model_copy(update={"standbys": standbys})
+    create(settings, [NewTopic(own := f"{settings.prefix}.own", 1, 1)])
+    worker, seen = Worker(settings), asyncio.Queue()
+    app, tables = worker.app, worker.app.tables
+
+    @app.agent(app.topic(settings.topics.sums, value_serializer="json"))
+    async def relay(answers):
+        async for answer in answers:
+            await (await app.topic(own).send(key=b"key", value=answer))
+            await seen.put((answer["value"], tables["facilities"]["town", "school"].weight))
+
+    async with worker, Client(settings=settings) as client, asyncio.timeout(60):
+        await client.define("town", EDGES)
+        await client.add("town", "a", "school", 10, 6)
+        await client.sum("town", "b")
+        assert await seen.get() == (10, 10)
+        assert tables["graphs"]["town"].sum("b") == 10
+        assert list(tables["facilities"]) == [("town", "school")]
+        assert ("town", "shop") not in tables["facilities"]
+        assert sum(each[settings.topics.events] for each in tables["progress"].values()) == 2
+        with pytest.raises(TypeError, match="send an event"):
+            tables["graphs"]["other"] = Index(tables["graphs"]["town"].graph)
+    assert len(stored_keys(settings, own, 0)) == 1
+
+
+async def test_a_worker_leaves_the_process_and_its_other_clients_as_they_were(settings):
+    def look():
+        owners = fetcher, fetcher.PartitionRecords, AIOKafkaClient, AIOKafkaConsumer
+        return [dict(vars(each)) for each in owners], sys.getswitchinterval()
+
+    before, tasks = look(), asyncio.all_tasks()
+    async with Worker(settings), AIOKafkaProducer(bootstrap_servers=settings.broker) as own:
+        assert look() == before
+        assert type(own.client) is AIOKafkaClient
+    await asyncio.wait_for(asyncio.gather(*asyncio.all_tasks() - tasks, return_exceptions=True), 30)
+
+
+async def test_entering_raises_what_keeps_a_worker_from_starting(settings):
+    with pytest.raises(WorkerError, match="REPLICATION_FACTOR"):
+        async with Worker(settings.model_copy(update={"replication_factor": 9})):
+            pass
+
+
+def test_a_table_of_the_users_is_refused_since_it_would_not_be_recovered():
+    with pytest.raises(TypeError, match="another Faust app"):
+        Worker().app.Table("own")
