@@ -29,12 +29,8 @@ soak: $(INSTALLED)
 	$(BIN)/pytest -m soak
 	$(BIN)/python -m tests.soak
 
-# A Compose project of its own, so that removing its volume never touches your data.
-test-docker: COMPOSE := docker compose --project-name sole-test
 test-docker: $(INSTALLED)
-	trap '$(COMPOSE) down --volumes' EXIT; trap 'exit 130' INT TERM; \
-	$(COMPOSE) up --build --wait --scale worker=2 && \
-	SOLE_TEST_BROKER=127.0.0.1:$${SOLE_PORT:-9092} $(BIN)/pytest tests/stack
+	$(BIN)/pytest -m docker tests/compose
 
 # A copy of the library, compiled under AddressSanitizer. Needs GCC on Linux.
 # Python's own allocator would hide overruns, and it frees nothing at exit.

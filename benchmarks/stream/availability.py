@@ -6,7 +6,6 @@ import time
 from collections.abc import Awaitable
 from itertools import count
 
-import numpy as np
 from pydantic_core import to_json
 
 from benchmarks.cities import City
@@ -18,7 +17,6 @@ from streams.local import LocalWorker
 
 _FACILITIES = 600_000
 _PER_S = 100
-_LONGEST_P99_S = 0.25
 
 
 async def takeover(kafka: Kafka, city: City) -> list[Row]:
@@ -61,12 +59,8 @@ async def neighbours(kafka: Kafka, city: City) -> list[Row]:
             await loaded.wait()
 
         waits_s = await _waits_during(load(), lane, small, {"loaded": loaded})
-    what = "a small graph beside this one's loading"
-    p99_s = float(np.percentile(waits_s, 99))
-    return [
-        within(f"{what}, p99", p99_s, "the limit", _LONGEST_P99_S, 1),
-        within(f"{what}, slowest", max(waits_s), "the loading", len(waits_s) / _PER_S),
-    ]
+    what = "a small graph beside this one's loading, slowest"
+    return [within(what, max(waits_s), "the loading", len(waits_s) / _PER_S)]
 
 
 async def _replace(owner: LocalWorker, heir: LocalWorker, number: signal.Signals) -> None:

@@ -78,7 +78,7 @@ async def _http_sums(port: int, town: Town) -> Row:
     for _ in range(ROUNDS):
         seconds, bodies = await _exchange(port, sums)
         ours_s.append(seconds)
-        empty_s.append((await _exchange(port, [_request("/health")] * _REQUESTS))[0])
+        empty_s.append((await _exchange(port, [_request("/livez")] * _REQUESTS))[0])
     compare("HTTP", [from_json(each)["value"] for each in bodies], town.index.sum_many(vertices))
     per_s = _REQUESTS / median(ours_s), _REQUESTS / median(empty_s)
     return rate("HTTP sums", per_s[0], "its empty route", per_s[1], 0.6)

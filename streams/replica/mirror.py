@@ -64,6 +64,7 @@ class Mirror:
         """Why there are no graphs to read, if there are none for now."""
         self._settings, self._number, self._count = settings, number, count
         self._chosen, self._on_change, self._now_ms = chosen, on_change, now_ms
+        self._max_stale_ms = settings.max_stale_ms
         self._withdrawn: list[GraphView] = []
         self._left_out: dict[str, int] = {}  # By graph, the offset after which it may fit.
         self._end, self._heard_ms, self._waiting_since_ms = 0, 0, _NEVER
@@ -74,7 +75,7 @@ class Mirror:
         if problem := self.problem:
             raise type(problem)(*problem.args)
         view = self.graphs.get(graph)
-        if not (allow_stale or (view and view.is_pinned_here)):
+        if not (allow_stale or self.is_fresh(view) or (view and view.is_pinned_here)):
             self.check_fresh(view)
         if view is None:
             raise unknown_graph(graph)
@@ -95,15 +96,22 @@ class Mirror:
         since_ms = min(self._heard_ms, self._waiting_since_ms, view.due_ms if view else _NEVER)
         return max(self._now_ms() - since_ms, 0)
 
+    def is_fresh(self, view: GraphView | None) -> bool:
+        """Every query asks, so this spares the calls of `stale_ms`."""
+        oldest_ms = self._now_ms() - self._max_stale_ms
+        is_current = self._heard_ms >= oldest_ms and self._waiting_since_ms >= oldest_ms
+        return is_current and (view is None or view.due_ms >= oldest_ms)
+
     def check_fresh(self, view: GraphView | None) -> None:
-        if (stale_ms := self.stale_ms(view)) > self._settings.max_stale_ms:
+        if not self.is_fresh(view):
+            stale_s = self.stale_ms(view) / 1000
             causes = {
                 self._waiting_since_ms: "waited for a worker",
                 view.due_ms if view else _NEVER: "held a facility past its deadline",
                 self._heard_ms: "not heard from Kafka",
             }
             raise UnavailableError(
-                f"the replica is stale: for {stale_ms / 1000:,.1f} s it has {causes[min(causes)]}"
+                f"the replica is stale: for {stale_s:,.1f} s it has {causes[min(causes)]}"
             )
 
     async def run(self, source: Source) -> None:

@@ -31,7 +31,7 @@ def _query(
         if (
             view
             and self._mirror.problem is None
-            and self._mirror.stale_ms(view) <= self._max_stale_ms
+            and self._mirror.is_fresh(view)
             and not (version := view.version) & 1
         ):
             try:
@@ -97,7 +97,6 @@ class Replica:
         settings = overridden(settings, broker=broker, prefix=prefix)
         if allow_stale:
             settings = settings.model_copy(update={"max_stale_ms": sys.maxsize})
-        self._max_stale_ms = settings.max_stale_ms
         self._mirrors = Mirrors(settings, Chosen([graph]), timeout, on_change)
         self._mirror = mirror = self._mirrors.of(graph)
         self._close = weakref.finalize(self, self._mirrors.close)

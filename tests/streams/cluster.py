@@ -191,7 +191,7 @@ class Cluster:
     def start(self, number):
         """A standby that is kept waiting follows several owners in turn."""
         understudy = None
-        if self.understudies and self.logs.random.random() < 0.6:
+        if self.understudies and self.logs.random.random() < 0.4:
             understudy = self.understudies[number]
             self.understudies[number] = Understudy(self.logs, number)
         return Owner(self.logs, number, link=self.link, understudy=understudy)

@@ -18,7 +18,7 @@ from tests.streams import storms
 from tests.streams.cluster import GRAPHS, Cluster
 from tests.streams.histories import ANSWERED, EXACT, FINAL, NO_FALSE_ERROR, WATCHED, BrokenRuleError
 from tests.streams.processing import add, define, drop, edges, path, remove, total, watch
-from tests.streams.simulation import Link, simulate
+from tests.streams.simulation import Link, Owner, Understudy, simulate
 from tests.streams.storms import STEPS, WRITES, small_entries, storm, too_rare, weather
 
 HOME, AWAY = GRAPHS
@@ -134,7 +134,7 @@ def test_a_graph_changes_after_each_write_of_its_checkpoint(monkeypatch, changes
 
 def test_hundreds_of_random_faults():
     """`make soak` runs many more storms, from fresh seeds."""
-    assert too_rare(weather(range(8)), 8) == []
+    assert too_rare(weather(range(12)), 12) == []
 
 
 def test_a_seed_gives_the_same_run_again():
@@ -221,7 +221,6 @@ BUGS = {
 }
 BUGS_WHEN_BUSY = {
     "a replica names an old offset": (GraphView, "offset", lambda _: 0, EXACT),
-    "a standby keeps no watch current": (Processor, "settle", unwatched, WATCHED),
 }
 
 
@@ -241,6 +240,32 @@ def rule_broken_by(seed, busy):
     except BrokenRuleError as error:
         return error.rule
     return None
+
+
+def test_the_checker_finds_a_standby_that_keeps_no_watch_current(monkeypatch):
+    """Few storms have a standby take over just after a watch has changed, so this one is staged."""
+
+    async def history():
+        cluster = Cluster(seed=0, graphs=[HOME])
+        logs, producer, understudy = cluster.logs, cluster.producer, Understudy(cluster.logs, 0)
+
+        async def send(message):
+            producer.send(message)
+            end = len(logs.logs[logs.topics.events, 0])
+            await cluster.run_until(lambda: logs.is_done() and understudy.standby.position == end)
+
+        await send(line(HOME, 7))
+        await send(watch("sum-1", total(HOME, vertex=1, radius=0)))
+        await send(add("f0", HOME, vertex=1))
+        await cluster.owners[0].kill()
+        cluster.owners[0] = Owner(logs, 0, understudy=understudy)
+        producer.send(remove("f0", HOME))
+        await cluster.finish()
+
+    simulate(history())
+    monkeypatch.setattr(Processor, "settle", unwatched(Processor.settle))
+    with pytest.raises(BrokenRuleError, match=WATCHED):
+        simulate(history())
 
 
 def test_the_audit_finds_a_loss_that_no_answer_showed(monkeypatch):
