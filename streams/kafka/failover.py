@@ -41,6 +41,8 @@ logger = logging.getLogger("aiokafka")  # Whoever silences its messages means th
 # commits, heartbeats would be late enough to cost a worker its partitions.
 _HEARTBEAT_GROUP = max(ConnectionGroup) + 1
 
+_RETRY_S = 0.1
+
 # When any client of this process last saw the broker at an address leave. An answer passes through
 # several clients, and each would otherwise wait in turn for a request to be overdue.
 _left_at: dict[tuple[str, int], float] = {}
@@ -205,6 +207,7 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
             cluster.update_metadata(await first_answer(attempts, self._head_start_s))
         except NodeNotReadyError as error:
             logger.error("cannot update the cluster's metadata: %s", error)
+            await asyncio.sleep(_RETRY_S)  # aiokafka would ask again without a pause.
             return False
         self._updated_at = time.monotonic()
         _left_at.update(dict.fromkeys(known - self._addresses(), self._updated_at))

@@ -33,6 +33,7 @@ T = TypeVar("T")
 _FETCH_BYTES = 2**20
 _WAIT_MS = 500
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.02, 0.5
+_TRIES_BETWEEN_WARNINGS = 50
 _LATEST, _EARLIEST = -1, -2
 
 
@@ -106,7 +107,7 @@ class KafkaSource:
 
     async def _keep_asking(self, topic: str, ask: Callable[[int], Awaitable[T]]) -> T:
         client, retry_s = self._client, _FIRST_RETRY_S
-        is_sure = topic in self._ids
+        is_sure, tries = topic in self._ids, 0
         while True:
             try:
                 if not is_sure:
@@ -122,7 +123,8 @@ class KafkaSource:
             except KafkaError as error:
                 if not error.retriable:
                     raise
-                logger.debug("reading %s[%d] is tried again: %r", topic, self._number, error)
+                if (tries := tries + 1) % _TRIES_BETWEEN_WARNINGS == 0:
+                    logger.warning("still cannot read %s[%d]: %r", topic, self._number, error)
             is_sure = False
             await asyncio.sleep(retry_s)
             await client.force_metadata_update()

@@ -2,8 +2,8 @@
 
 from sole import LimitExceededError
 
-_GROWTH = 16  # At most, from the bytes of an `add` to those of its facility.
-_GRANTS_SHARE = 16  # All the grants may pass the budget by a sixteenth.
+_GROWTH = 64  # At most, from the bytes of an `add` to those of its facility.
+_GRANTS_SHARE = 8  # All the grants may pass the budget by an eighth.
 
 
 class Budget:

@@ -70,18 +70,21 @@ class Changes:
             return
         site = replaced = None
         sent_ms, undecided = self._events.sent_ms, self._verdicts.is_lacking(message, item)
+        budgeted = undecided and not self._verdicts.is_inherited(item)
         try:
             if type(message) is AddFacility:
                 if message.id is not None:  # Only a receipt tells of it.
                     replaced = self._graphs.replaced_by(message)
-                site = self._graphs.add(message, sent_ms, undecided)
+                site = self._graphs.add(
+                    message, sent_ms, undecided if message.entrances else budgeted
+                )
             elif type(message) is RemoveFacility:
                 site = self._graphs.remove(message)
             elif type(message) is Watch:
                 if message.renew:
                     self._watching.renew(message, sent_ms)
                     return  # A receipt for each would only pile up.
-                site = self._watching.start(message, item[0], sent_ms, undecided)
+                site = self._watching.start(message, item[0], sent_ms, budgeted)
             elif type(message) is Unwatch:
                 self._watching.stop(message, item[0])
         except Exception as error:

@@ -41,7 +41,7 @@ from streams.processor.limits import LIMITS_KEY, LoggedLimits
 from streams.processor.records import Forward, Outputs, Step
 from streams.processor.replies import INTERNAL_ERROR, Replies
 from streams.processor.routing import Router
-from streams.processor.upgrade import LINE_KEYS, earlier_grant, obsolete_entries, stored_line
+from streams.processor.upgrade import LINE_KEYS, earlier_lead, obsolete_entries, stored_line
 from streams.processor.uploads import Uploads
 from streams.processor.verdicts import Verdicts
 from streams.processor.watching import Watching
@@ -207,6 +207,7 @@ class Processor:
         if self._stored:
             self.queries.restore(self._stored["queries"])
         self._applier.answers = self._verdicts.are_ours = True
+        self._verdicts.inherited = events_end, earlier_lead(self._stored)
         self._budget.release(self._partition)  # What was borrowed, or left by an owner that failed.
         self.charge_budget()
         entry = self._limits.adopt_own(events_end)
@@ -280,7 +281,7 @@ class Processor:
                     self.events.restore(fields["events"])
                     self.queries.restore(fields["queries"])
                     self.events.volume = fields.get("volume", 0)
-                    self._verdicts.grant((0, 0), fields.get("granted", earlier_grant(fields)))
+                    self._verdicts.grant((0, 0), fields.get("granted", 0))
                     self._clock.latest_ms = fields["time_ms"]
                     self._clock.skew_ms = fields.get("skew_ms", 0)
                 case ["verdict", offset, number]:

@@ -42,9 +42,10 @@ def stored_line(progress: Mapping[bytes, bytes]) -> int:
     return 0
 
 
-def earlier_grant(position: Fields) -> int:
-    """Up to format 4, an owner accepted adds with no verdict this far past its checkpoint."""
-    return int(position.get("volume", 0)) + 4 * 2**20 + 64 * 2**10
+def earlier_lead(position: Fields) -> int:
+    """The volume up to which an owner of format 4 or less may have accepted with no verdict."""
+    is_earlier = position and position["v"] <= 4
+    return position.get("volume", 0) + 4 * 2**20 + 64 * 2**10 if is_earlier else 0
 
 
 def obsolete_entries(progress: Mapping[bytes, bytes]) -> list[Entry]:

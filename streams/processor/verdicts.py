@@ -10,7 +10,7 @@ any reply shows it. Everybody else takes the verdict from the log, and waits if 
     the rest                                    never
 
 A verdict on an `add` **grants** all that follow, up to a volume of events. So with room to spare
-there is one for every few megabytes, and replicas run ahead of the owner.
+there is one for every megabyte or two, and replicas run ahead of the owner.
 
 Verdicts go to the changelog. Among the events they would queue behind the very backlog that fills
 the memory, and an owner that has been replaced could still write them.
@@ -49,6 +49,8 @@ class Verdicts:
         self.by_item: dict[Item, Verdict] = {}
         self.are_ours = False
         """Whether this processor's worker owns the partition."""
+        self.inherited = 0, 0
+        """The offset and the volume up to which an earlier release may have accepted unlogged."""
         self._events = events
         self._granted = 0
         self._coming_grants: list[tuple[Item, int]] = []
@@ -74,6 +76,10 @@ class Verdicts:
         else:
             is_needed = type(message) in (DefineGraph, GraphPart, UpdateEdges)
         return is_needed and item not in self.by_item
+
+    def is_inherited(self, item: Item) -> bool:
+        end, volume = self.inherited
+        return item[0] < end and self._events.volume <= volume
 
     def give(self, item: Item, verdict: Verdict) -> Entry:
         if not self.are_ours:

@@ -30,7 +30,6 @@ _RECORDS_AT_ONCE = 64
 _UNPINNED_POLL_S = 0.05
 _LOOK_INTERVAL_S = 1.0
 _SILENT_MS = 5000
-_LEAST_GROWTH = 5  # from a graph's stored bytes to its index
 _NEVER = sys.maxsize
 _MIRRORS = WeakSet["Mirror"]()
 
@@ -143,6 +142,8 @@ class Mirror:
         self._on_change()
 
     async def _restore(self, source: Source, changelog: Changelog) -> Processor:
+        while self._left_out:  # Each has another try.
+            self._chosen.recall(self._left_out.popitem()[0])
         await (excerpt := Excerpt(self._chosen.wants)).catch_up(changelog)
         self._leave_out_large(excerpt.tables)
         processor = Processor(
@@ -251,12 +252,12 @@ class Mirror:
     # Keeping within the budget.
 
     def _leave_out_large(self, tables: Tables) -> None:
-        """Before they are built, by what is stored of them."""
+        """Before they are built, by what is stored of them. No index is smaller."""
         stored_bytes = Counter[str]()
         for key, value in (*tables.graphs.items(), *tables.facilities.items()):
             stored_bytes[from_json(key)[0]] += len(value)
         for name, size_bytes in stored_bytes.items():
-            if not self._chosen.fits(name, _LEAST_GROWTH * size_bytes):
+            if not self._chosen.fits(name, size_bytes):
                 self._left_out[name] = _NEVER
         for table in (tables.graphs, tables.facilities) if self._left_out else ():
             for key in [key for key in table if from_json(key)[0] in self._left_out]:
@@ -273,9 +274,6 @@ class Mirror:
             if offset == _NEVER and self._chosen.would_fit_again(name):
                 self._left_out[name] = self.position - 1
             elif offset < processor.checkpointed:
-                self.withdraw(LOADING)
-                self._chosen.recall(name)
-                del self._left_out[name]
                 raise AstrayError(f"graph {quote(name)} may fit the budget now")
 
     def _note_drop(self, record: Record) -> None:

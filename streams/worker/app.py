@@ -8,12 +8,13 @@ from typing import Any, cast
 import faust
 from faust.app.base import BootStrategy
 
+from streams.errors import WorkerError
 from streams.kafka.clients import Consumer
 from streams.kafka.source import KafkaSource
 from streams.settings import Settings
 from streams.worker.assignment import Assignment
 from streams.worker.assignor import WarmAssignor
-from streams.worker.group import Group, Transport, connection_settings
+from streams.worker.group import Group, Transport, connection_settings, is_input
 from streams.worker.inspection import Inspector
 from streams.worker.link import KafkaLink
 from streams.worker.monitoring import Monitor
@@ -74,10 +75,7 @@ class App(faust.App):
         assert self._inspecting
         causes: list[asyncio.Future[Any]] = [self._inspecting, self.assignment.failure]
         stopped = asyncio.create_task(self.wait_until_stopped())
-        try:
-            await asyncio.wait([stopped, *causes], return_when=asyncio.FIRST_COMPLETED)
-        finally:
-            stopped.cancel()
+        await asyncio.wait([stopped, *causes], return_when=asyncio.FIRST_COMPLETED)
         if self.crash_reason:  # A change of the topics may be the cause, and is easier to read.
             await asyncio.wait([self._inspecting], timeout=_DIAGNOSIS_S)
         for cause in causes:
@@ -96,6 +94,7 @@ class App(faust.App):
     async def on_start(self) -> None:
         await super().on_start()
         settings, group, name = self.settings, cast(Group, self.consumer), client_id(self.settings)
+        self._check_agents()
         await self.add_async_context((monitor := Monitor(settings)).serving())
         counts, is_stopped = await self.wait(ensure_topics(settings))
         if is_stopped:
@@ -126,9 +125,22 @@ class App(faust.App):
         super().on_rebalance_return()
         self.on_rebalance_end()  # Faust would wait for its own recovery.
 
+    def _check_agents(self) -> None:
+        for agent in set(self.agents.values()) - set(self._agents.values()):
+            if any(is_input(self.settings, topic) for topic in agent.get_topic_names()):
+                raise WorkerError(
+                    f"agent {agent.name} would get nothing, since the worker takes the events and "
+                    "the queries itself: read those in another Faust app"
+                )
+
     async def _run_actor(self, agent: Agent, deliveries: AsyncIterator[Delivery]) -> None:
         """Each partition has an actor of each agent, with a stream of its own."""
-        await self._agents[agent](stream=self.stream(deliveries))
+        actor = self._agents[agent](stream=(stream := self.stream(deliveries)))
+        try:
+            await actor
+        finally:
+            for service in stream, actor:  # Or the app would keep them, and so all the graphs.
+                service.beacon.detach(cast(Any, service.beacon.parent))
 
     async def _before_rebalance(self, sender: Any, /, *revoked: Any, **signal: Any) -> None:
         assert self.assignment

@@ -35,6 +35,7 @@ from streams.worker.topics import (
     config_problems,
     connected_admin,
     create_missing,
+    use_brokers_clock,
 )
 
 logger = logging.getLogger(__name__)
@@ -118,6 +119,10 @@ class Inspector:
         self._configs_read_at = time.monotonic()
         async with connected_admin(self._settings) as admin:
             problems = await config_problems(admin, self._settings, self._counts)
+            try:
+                await use_brokers_clock(admin, self._settings)
+            except WorkerError as error:
+                problems.append(str(error))
         self._meter.topic_problems.set(len(problems))
         for problem in problems:
             logger.error("%s", problem)

@@ -23,7 +23,7 @@ class Worker:
     def __init__(self, settings: Settings | None = None) -> None:
         self.app = App(settings or Settings())
         """The Faust app. Add your own agents to it before you enter the block."""
-        self._failing: asyncio.Task[None]
+        self._running: asyncio.Task[None]
 
     async def __aenter__(self) -> Self:
         try:
@@ -31,24 +31,30 @@ class Worker:
         except BaseException:
             await self.app.stop()
             raise
-        self._failing = asyncio.create_task(self.app.until_failed())
+        self._running = asyncio.create_task(self._run())
         ready = asyncio.create_task(self.app.until_ready())
         try:
-            await asyncio.wait([ready, self._failing], return_when=asyncio.FIRST_COMPLETED)
+            await asyncio.wait([ready, self._running], return_when=asyncio.FIRST_COMPLETED)
         finally:
             if ready.cancel():  # It has failed, or the caller has given up.
                 await self.__aexit__()
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        is_well = self._failing.cancel()
         await self.app.stop()
-        if not is_well:
-            self._failing.result()
+        await self._running
 
     async def wait(self) -> None:
         """Waits for as long as the worker runs, and raises what stops it."""
-        await asyncio.shield(self._failing)
+        await asyncio.shield(self._running)
+
+    async def _run(self) -> None:
+        try:
+            await self.app.until_failed()
+        except Exception:
+            logger.error("the worker has failed, and leaves its partitions to others")
+            await self.app.stop()
+            raise
 
 
 def run_worker(settings: Settings) -> None:

@@ -1,9 +1,12 @@
 """The worker as a Faust app: under Faust's commands, and in a user's loop with their agents."""
 
 import asyncio
+import gc
 import os
 import subprocess
 import sys
+import weakref
+from unittest.mock import Mock
 
 import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
@@ -93,3 +96,21 @@ async def test_entering_raises_what_keeps_a_worker_from_starting(settings):
 def test_a_table_of_the_users_is_refused_since_it_would_not_be_recovered():
     with pytest.raises(TypeError, match="another Faust app"):
         Worker().app.Table("own")
+
+
+async def test_an_agent_on_the_events_is_refused_since_it_would_get_none():
+    app = (worker := Worker()).app
+    app.agent(app.topic(app.settings.topics.events), name="spy")(lambda stream: None)
+    with pytest.raises(WorkerError, match="agent spy would get nothing"):
+        await worker.__aenter__()
+
+
+async def test_a_partition_that_fails_in_a_turn_leaves_nothing_in_memory(settings, monkeypatch):
+    monkeypatch.setattr("streams.worker.assignment.logger.disabled", True)  # Pytest keeps errors.
+    async with Worker(settings) as worker, Client(settings=settings) as client:
+        await client.define("town", EDGES)
+        torn = weakref.ref(worker.app.tables["graphs"]["town"])
+        torn().add = Mock(side_effect=MemoryError)
+        await client.add("town", "a", "school", 10, 6)
+        gc.collect()
+        assert torn() is None

@@ -150,7 +150,7 @@ class Cluster:
                 await self.idle()
             if random.random() < depose_rate:
                 self.depose(random.randrange(PARTITIONS))
-            for _ in range(random.randrange(30)):
+            for _ in range(random.randrange(60)):
                 await self.tick()
 
     async def idle(self):

@@ -75,7 +75,7 @@ def test_entrances_are_not_granted_but_wait_for_their_verdict():
 
 def test_a_new_owner_keeps_the_grant_even_with_no_room():
     async def run():
-        logs, owner, reader = await started(max_memory_bytes=2**28)
+        logs, owner, reader = await started(max_memory_bytes=2**29)
         await owner.kill()
         logs.settings = logs.settings.model_copy(update={"max_memory_bytes": 1})
         owner = Owner(logs, 0)

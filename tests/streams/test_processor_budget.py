@@ -45,7 +45,7 @@ def fill(host, message):
 
 def use_up_grant(host):
     """It was given under the budget that the test is about to lower."""
-    host.send(b"[]".ljust(host.budget.limit_bytes // 256))
+    host.send(b"[]".ljust(host.budget.limit_bytes // 512))
 
 
 def part(upload, number):

@@ -1,12 +1,27 @@
 """Whatever the owners' budgets and limits, a change has one outcome, and everyone agrees on it."""
 
 import asyncio
+import json
 from collections import defaultdict
 from contextlib import suppress
 
 import pytest
 
-from tests.streams.processing import Host, add, define, path, rebuild, remove, top, total, watch
+from streams.processor import Outputs, Processor
+from streams.processor.changelog import POSITION_KEY
+from tests.streams.processing import (
+    Host,
+    add,
+    as_bytes,
+    copy_of,
+    define,
+    path,
+    rebuild,
+    remove,
+    top,
+    total,
+    watch,
+)
 from tests.streams.simulation import CrashError, Logs, Owner, Reader, Understudy, simulate
 
 
@@ -94,3 +109,31 @@ def test_new_limits_hold_from_where_the_events_ended_at_the_takeover():
     assert host.restart() == [refusal]
     assert host.send(add("h")) == []
     assert host.facilities() == ["f", "h"]
+
+
+def as_format_4(tables):
+    position = json.loads(tables.progress[POSITION_KEY]) | {"v": 4}
+    del position["granted"]
+    tables.progress[POSITION_KEY] = as_bytes(position)
+    for key in [key for key in tables.progress if key != POSITION_KEY]:
+        del tables.progress[key]
+
+
+def test_what_format_4_accepted_with_no_verdict_stays_and_nothing_more_slips_past():
+    host = Host()
+    host.send(define())
+    host.checkpoint()
+    replies = host.send([add("f", id=1), watch("w", total())])
+    as_format_4(host.tables)
+    reader = Processor(host.settings, 0, 1, copy_of(host.tables), wanted=bool)
+    assert reader.lacks_verdict(next(reader.admit(host.events[1:], 2, Outputs())))
+    assert host.restart(budget_bytes=1) == replies
+    assert [each["code"] for each in host.send(add("g"))] == ["limit_exceeded"]
+
+
+def test_a_grant_has_room_for_facilities_that_are_large_beside_their_messages():
+    host = Host(max_memory_bytes=22_000_000)
+    across = [[at, at + 1, 1] for at in range(60 * 60) if (at + 1) % 60]
+    host.send(define(edges=across + [[at, at + 60, 1] for at in range(60 * 59)]))
+    host.send([add(number, vertex=number % 999) for number in range(12_000)])
+    assert -10_000 < host.budget.free_bytes <= 0
