@@ -6,6 +6,7 @@ agent has touched, and not notice a topic that was made anew.
 
 import asyncio
 import logging
+import sys
 from collections.abc import Coroutine, Mapping
 from typing import Any, TypeVar, cast
 
@@ -62,6 +63,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
             isolation_level="read_committed",
             enable_auto_commit=False,
             auto_offset_reset="earliest",
+            max_poll_interval_ms=sys.maxsize,  # It may never fetch, and must not leave for that.
             session_timeout_ms=session_ms,
             heartbeat_interval_ms=min(session_ms // 3, _MAX_HEARTBEAT_INTERVAL_MS),
         )

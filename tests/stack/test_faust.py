@@ -12,6 +12,7 @@ import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.client import AIOKafkaClient
 from aiokafka.consumer import fetcher
+from aiokafka.consumer.subscription_state import SubscriptionState
 from confluent_kafka.admin import NewTopic
 
 from sole import Index
@@ -114,3 +115,14 @@ async def test_a_partition_that_fails_in_a_turn_leaves_nothing_in_memory(setting
         await client.add("town", "a", "school", 10, 6)
         gc.collect()
         assert torn() is None
+
+
+async def test_a_worker_stays_in_its_group_though_fausts_consumer_never_fetches(
+    settings, monkeypatch
+):
+    monkeypatch.setattr(SubscriptionState, "fetcher_idle_time", 10 * 365 * 86_400)
+    async with Worker(settings) as worker, asyncio.timeout(20):
+        generation = worker.app.consumer_generation_id
+        worker.app.consumer.rebalance()
+        while worker.app.consumer_generation_id == generation:
+            await asyncio.sleep(0.05)

@@ -82,8 +82,8 @@ async def test_replies_move_only_from_partitions_that_are_gone(count, used):
 class Configured:
     """An admin client of a cluster in which the topics in `compacted` are so."""
 
-    def __init__(self, compacted):
-        self.compacted = compacted
+    def __init__(self, compacted, clock="LogAppendTime"):
+        self.compacted, self.clock = compacted, clock
 
     async def describe_configs(self, wanted):
         resources = [(0, None, None, each.name, self._config(each.name)) for each in wanted]
@@ -91,7 +91,7 @@ class Configured:
 
     def _config(self, name):
         policy = "compact" if name in self.compacted else "delete"
-        config = {"cleanup.policy": policy, "max.message.bytes": str(2**21), CLOCK: "CreateTime"}
+        config = {"cleanup.policy": policy, "max.message.bytes": str(2**21), CLOCK: self.clock}
         return [(key, value, False, 5) for key, value in config.items()]
 
     async def alter_configs(self, _):
@@ -100,7 +100,7 @@ class Configured:
 
 async def test_a_worker_that_may_not_set_the_brokers_clock_gives_the_command():
     with pytest.raises(WorkerError, match=f"Authorization.*{EVENTS} --add-config {CLOCK}=LogApp"):
-        await use_brokers_clock(Configured(set()), SETTINGS)
+        await use_brokers_clock(Configured(set(), "CreateTime"), SETTINGS)
 
 
 async def test_the_gauge_counts_the_harmful_settings_until_they_are_mended(monkeypatch, caplog):
@@ -115,6 +115,9 @@ async def test_the_gauge_counts_the_harmful_settings_until_they_are_mended(monke
         values.append(meter.registry.get_sample_value("sole_topic_problems"))
     assert values == [0, 2, 0]
     assert f"{EVENTS} has cleanup.policy=compact" in caplog.text
+    admin.clock = "CreateTime"
+    await inspector.inspect_configs()
+    assert meter.registry.get_sample_value("sole_topic_problems") == 1
 
 
 class Host:
