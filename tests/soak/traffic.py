@@ -68,7 +68,7 @@ class Traffic(Steady):
         return sum((Counter(dict(each.counts)) for each in self._ledgers.values()), Counter())
 
     def send_something_heavy(self):
-        """A new definition or a bulk add for a large town, which the small ones must pass."""
+        """A new definition or a bulk add for a large town."""
         self._errands.put(self._send_heavy)
 
     def audit(self):

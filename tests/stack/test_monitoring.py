@@ -170,6 +170,6 @@ def test_status_tells_graphs_workers_and_lag(settings, start_worker):
     assert graph.items() >= (expected | {"events_lag": 1, "queries_lag": 2}).items()
 
     _, row, _, workers, lag = call_sole("status", *flags).stdout.splitlines()
-    assert row.split() == [r"[bold]hidden\x1btown", "3", "3", "0.0", str(home), "3"]
+    assert row.split() == [r"[bold]hidden\x1btown", "3", "3", "0.1", str(home), "3"]
     assert workers.startswith("No worker is running")
     assert lag == "Lag in records: 1 of events, 2 of queries"

@@ -74,7 +74,7 @@ def eager_standbys_and_short_grants(faults):
         yield
 
 
-def storm(seed, depose_rate=0.16, busy=None):
+def storm(seed, depose_rate=0.16, busy=None, sends=120):
     """The logs that it leaves, or `BrokenRuleError`.
 
     A `busy` one has two graphs on each partition, slow threads, standbys and replicas.
@@ -96,7 +96,7 @@ def storm(seed, depose_rate=0.16, busy=None):
             failing_allocations(logs.fails_allocation),
             quiet,
         ):
-            await cluster.play(sends=120, depose_rate=depose_rate)
+            await cluster.play(sends, depose_rate)
             await cluster.finish()
         assert not (strays := [name for name in logs.faults if name.startswith(ASTRAY)]), strays
         return logs

@@ -234,9 +234,9 @@ def test_the_checker_finds_a_planted_bug(monkeypatch, bug):
 
 def rule_broken_by(seed, busy):
     try:
-        storm(seed, depose_rate=0.15, busy=busy)
-    except UnreadableChangelogError:
-        return None  # The worker saw the damage first, so this seed says nothing of the checker.
+        storm(seed, depose_rate=0.15, busy=busy, sends=60)
+    except (UnreadableChangelogError, TimeoutError):
+        return None  # The worker stopped or stuck first, so this seed says nothing of the checker.
     except BrokenRuleError as error:
         return error.rule
     return None

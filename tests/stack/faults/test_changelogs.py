@@ -1,10 +1,12 @@
 """Recovery from changelogs that Kafka has compacted, and from input that it has deleted."""
 
+import asyncio
+
 import pytest
 from confluent_kafka import TopicPartition
 
-from sole import SoleError
-from streams import SyncClient
+from streams import UnavailableError
+from streams.client.snapshot import read_snapshot
 from tests.stack.commands import call_sole
 from tests.stack.harness import wait_until
 from tests.stack.watching import (
@@ -14,7 +16,7 @@ from tests.stack.watching import (
     stored_keys,
     wait_for_checkpoint,
 )
-from tests.streams.processing import add, drop, graph_on, remove
+from tests.streams.processing import add, drop, remove
 
 EAGER_COMPACTION = {"segment.ms": 1, "min.cleanable.dirty.ratio": 0, "delete.retention.ms": 0}
 
@@ -59,14 +61,12 @@ def test_events_that_retention_deleted_unread_stop_the_answers(fleet, traffic, s
     delete_before(settings, [TopicPartition(settings.topics.events, 0, start + 1)])
 
     worker = fleet.start()
-    traffic.until(lambda: traffic.unnamed_errors, "a report of the loss")
+    traffic.read_until(lambda: traffic.unnamed_errors, "a report of the loss")
     report = traffic.unnamed_errors.pop()
     assert (report["code"], report["source"]["offset"]) == ("records_lost", start)
     assert report["message"] in worker.log
-    with SyncClient(settings=settings) as client, pytest.raises(SoleError, match="accept-loss"):
-        client.sum(graph_on(0, settings.partitions, "asked"), 0)
-    traffic.until(lambda: traffic.unnamed_errors, "the refusal")
-    assert traffic.unnamed_errors.pop()["code"] == "records_lost"
+    with pytest.raises(UnavailableError, match="accept-loss"):
+        asyncio.run(read_snapshot(settings, traffic.graphs[0], 30))
 
     assert fleet.workers.pop().terminate() == 0
     recover = "recover", "--broker", settings.broker, "--prefix", settings.prefix
