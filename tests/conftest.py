@@ -4,6 +4,8 @@ import gc
 import os
 import sys
 
+import pytest
+
 # NumPy would start a thread for each core, in every process that a test starts.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Or else each of those processes would compile the source again.
@@ -13,6 +15,12 @@ sys.dont_write_bytecode = False
 gc.set_threshold(50_000)
 
 LONGEST_FIRST = ("tests/stack/faults/", "tests/streams/test_simulated", "tests/stack/")
+
+
+@pytest.fixture(autouse=True)
+def logging_as_pytest_has_it(monkeypatch):
+    """A command that runs in this process would set up logging for all later tests."""
+    monkeypatch.setattr("streams.logs.configure_logging", lambda: None)
 
 
 def pytest_collection_modifyitems(items):

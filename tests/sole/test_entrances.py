@@ -93,7 +93,7 @@ def described(effects):
 
 @pytest.mark.parametrize("combine", ["sum", "min", operator.add], ids=["sum", "min", "own"])
 @pytest.mark.parametrize("directed", [False, True])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.soak) for n in (1, 2))])
 def test_every_answer_goes_by_the_nearest_entrance(seed, directed, combine):
     town = Town(rng := random.Random(seed), directed, combine)
     index, watches, told, asked = town.index, Watches(town.index), {}, {}

@@ -17,7 +17,14 @@ from tests.streams.processing import graph_on, tick
 from tests.streams.test_upgrade import CURRENT, EARLIER, town
 
 
-@pytest.mark.parametrize("trace", ["changelog", "offsets", "reset offsets", None])
+@pytest.mark.parametrize(
+    "trace",
+    [
+        "changelog",
+        "offsets",
+        *(pytest.param(each, marks=pytest.mark.soak) for each in ("reset offsets", None)),
+    ],
+)
 def test_events_keep_their_defaults_through_a_replay(settings, start_worker, trace):
     """`trace` is what an earlier release has left. With none, or after a reset, it is new."""
     asyncio.run(ensure_topics(settings))

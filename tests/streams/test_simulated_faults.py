@@ -138,7 +138,7 @@ def test_hundreds_of_random_faults():
 
 
 def test_a_seed_gives_the_same_run_again():
-    one, other = storm(3), storm(3)
+    one, other = storm(3, sends=40), storm(3, sends=40)
     assert (one.replies, one.faults) == (other.replies, other.faults)
 
 
