@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+from unittest.mock import patch
 
 import pytest
 
@@ -18,9 +19,10 @@ LONGEST_FIRST = ("tests/stack/faults/", "tests/streams/test_simulated", "tests/s
 
 
 @pytest.fixture(autouse=True)
-def logging_as_pytest_has_it(monkeypatch):
+def logging_as_pytest_has_it():
     """A command that runs in this process would set up logging for all later tests."""
-    monkeypatch.setattr("streams.logs.configure_logging", lambda: None)
+    with patch("streams.logs.configure_logging", lambda *_: None):
+        yield
 
 
 def pytest_collection_modifyitems(items):

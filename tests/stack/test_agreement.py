@@ -59,7 +59,11 @@ def served_sums(files, homes):
 
 @pytest.mark.parametrize(
     ("radius", "reading", "unit"),
-    [("300", {}, None), ("5min", {}, "min"), ("7min", {"speed": 3}, "min")],
+    [
+        ("300", {}, None),
+        pytest.param("5min", {}, "min", marks=pytest.mark.soak),
+        ("7min", {"speed": 3}, "min"),
+    ],
     ids=["metres", "minutes", "slow walker"],
 )
 def test_the_library_the_commands_and_a_live_graph_agree(run, tmp_path, radius, reading, unit):

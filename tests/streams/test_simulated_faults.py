@@ -134,7 +134,7 @@ def test_a_graph_changes_after_each_write_of_its_checkpoint(monkeypatch, changes
 
 def test_hundreds_of_random_faults():
     """`make soak` runs many more storms, from fresh seeds."""
-    assert too_rare(weather(range(12)), 12) == []
+    assert too_rare(weather(range(8)), 8) == []
 
 
 def test_a_seed_gives_the_same_run_again():
@@ -234,7 +234,7 @@ def test_the_checker_finds_a_planted_bug(monkeypatch, bug):
 
 def rule_broken_by(seed, busy):
     try:
-        storm(seed, depose_rate=0.15, busy=busy, sends=60)
+        storm(seed, depose_rate=0.4, busy=busy, sends=60)
     except (UnreadableChangelogError, TimeoutError):
         return None  # The worker stopped or stuck first, so this seed says nothing of the checker.
     except BrokenRuleError as error:

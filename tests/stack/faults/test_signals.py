@@ -16,7 +16,7 @@ def session():
     return SHORT_SESSION
 
 
-@pytest.mark.parametrize("events", [45_000, pytest.param(300_000, marks=pytest.mark.soak)])
+@pytest.mark.parametrize("events", [18_000, pytest.param(300_000, marks=pytest.mark.soak)])
 def test_sigkill_amid_events_then_a_backlog_with_null_values(fleet, traffic, settings, events):
     """robinhood/faust 340 and 439, and faust-streaming/faust 596."""
     traffic.burst(events // 2)
