@@ -11,7 +11,7 @@ app = App(Settings())
 
 
 async def _own_the_process() -> None:
-    async with dedicated_process():
+    async with dedicated_process(app.settings):
         await app.until_failed()
 
 

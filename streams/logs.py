@@ -1,8 +1,12 @@
 """The logging of a process that is a worker or a server."""
 
+import json
 import logging
+from datetime import UTC, datetime
 
 from aiokafka.errors import KafkaError
+
+from streams.settings import Settings
 
 _QUIET_S = 10.0
 
@@ -31,10 +35,27 @@ def is_no_echo(record: logging.LogRecord) -> bool:
     return not (unheard and isinstance(error, KafkaError))
 
 
-def configure_logging() -> None:
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+class JsonLines(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        fields = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "logger": record.name,
+            "message": record.getMessage(),
+        }
+        if record.exc_info:
+            fields["traceback"] = self.formatException(record.exc_info)
+        return json.dumps(fields)
+
+
+def configure_logging(settings: Settings) -> None:
+    level = logging.getLevelNamesMapping()[settings.log_level.upper()]
+    layout = "%(asctime)s %(levelname)s %(name)s: %(message)s"
+    logging.basicConfig(format=layout, level=max(level, logging.WARNING))
     for handler in logging.getLogger().handlers:
         handler.addFilter(WithoutRepeats())
         handler.addFilter(is_no_echo)
+        if settings.log_format == "json":
+            handler.setFormatter(JsonLines())
     if (own_logger := logging.getLogger("streams")).level == logging.NOTSET:
-        own_logger.setLevel(logging.INFO)
+        own_logger.setLevel(level)

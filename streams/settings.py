@@ -1,6 +1,11 @@
 """Settings for workers and clients. Each can be given in the environment, as `SOLE_<NAME>`."""
 
+import logging
+import os
 import re
+from difflib import get_close_matches
+from functools import cache
+from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from pydantic import (
@@ -11,6 +16,7 @@ from pydantic import (
     ValidationError,
     ValidationInfo,
     field_validator,
+    model_validator,
 )
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
@@ -20,9 +26,15 @@ from sole.limits import DEFAULT_LIMITS, Limits
 DEFAULT_HTTP_PORT = 8766
 DEFAULT_SERVE_PORT = 8765
 
+SECRETS = ("sasl_password", "ssl_key_password", "read_token", "write_token")
+"""Each may be in a file instead, which `SOLE_<NAME>_FILE` names."""
+# Read by the local stack, the index and the Compose file.
+_OTHER_VARIABLES = ("DATA", "CACHE_DIR", "MAVEN_REPOSITORY", "SIMD", "PORT", "SERVE_PORT")
+
 _ADDRESS = re.compile(r"(\[[\w:.%]+\]|[\w.-]+)(:\d{1,5})?")
 _HOST = re.compile(r"[\w.-]+|\[[\w:.]+\]")
 _ORIGIN = re.compile(rf"https?://{_ADDRESS.pattern}")
+_SAFE_URL = re.compile(r"https://\S+|http://(localhost|127\.0\.0\.1|\[::1\])(:\d+)?(/\S*)?")
 _TOKEN = re.compile(r"[!-~]+")
 
 
@@ -57,9 +69,12 @@ class Settings(BaseSettings):
     request_timeout_ms: int = Field(default=40_000, ge=1000, lt=2**31)
     """How long a broker that is still in the cluster may take to answer."""
 
-    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] = "PLAIN"
     sasl_username: str | None = None
     sasl_password: SecretStr | None = None
+    sasl_token_url: str | None = None
+    """For OAUTHBEARER: where the login is exchanged for tokens, as a client's id and secret."""
+    sasl_scope: str | None = None
     ssl_ca_location: FilePath | None = None
     """The authorities to trust, as PEM. By default the system's."""
     ssl_certificate_location: FilePath | None = None
@@ -70,6 +85,9 @@ class Settings(BaseSettings):
     # After the settings above, since it is checked against them.
     security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
 
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    """Of SOLE's own messages. Its libraries log only warnings and errors."""
+    log_format: Literal["text", "json"] = "text"
     http_host: str = Field(default="127.0.0.1", min_length=1)
     """Where a worker serves liveness, readiness and metrics."""
     http_port: int | None = Field(default=None, ge=0, le=65535)
@@ -115,6 +133,34 @@ class Settings(BaseSettings):
     standbys: int = Field(default=0, ge=0)
     """How many other workers keep each partition's indexes warm, to take it over at once."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _read_environment(cls, given: dict[str, Any]) -> dict[str, Any]:
+        for variable in os.environ:
+            if variable.upper().startswith("SOLE_"):
+                _report_if_unknown(variable.upper())
+        for name in SECRETS:
+            variable = f"SOLE_{name.upper()}"
+            if not (path := os.environ.get(f"{variable}_FILE")):
+                continue
+            if os.environ.get(variable):
+                raise ValueError(f"give {variable} or {variable}_FILE, not both")
+            if given.get(name, "") == "":
+                given[name] = _read_secret(path, f"{variable}_FILE")
+        return given
+
+    @field_validator("log_level", "log_format", mode="before")
+    @classmethod
+    def _in_any_case(cls, word: object) -> object:
+        return word.lower() if isinstance(word, str) else word
+
+    @field_validator("sasl_token_url")
+    @classmethod
+    def _check_token_url(cls, url: str | None) -> str | None:
+        if url is not None and not _SAFE_URL.fullmatch(url):
+            raise ValueError("the password is sent there, so give an https:// address")
+        return url
+
     @field_validator("broker")
     @classmethod
     def _check_addresses(cls, broker: str) -> str:
@@ -136,6 +182,11 @@ class Settings(BaseSettings):
                 raise ValueError(f"{protocol} does not use SOLE_{name.upper()}, which is set")
         if "SASL" in protocol and not given >= {"sasl_username", "sasl_password"}:
             raise ValueError(f"{protocol} needs SOLE_SASL_USERNAME and SOLE_SASL_PASSWORD")
+        is_oauth = info.data.get("sasl_mechanism") == "OAUTHBEARER"
+        if "SASL" in protocol and is_oauth and "sasl_token_url" not in given:
+            raise ValueError("OAUTHBEARER needs SOLE_SASL_TOKEN_URL")
+        if not is_oauth and given & {"sasl_token_url", "sasl_scope"}:
+            raise ValueError("a token's address or scope needs SOLE_SASL_MECHANISM=OAUTHBEARER")
         if "ssl_key_location" in given and "ssl_certificate_location" not in given:
             raise ValueError("a key needs SOLE_SSL_CERTIFICATE_LOCATION too")
         return protocol
@@ -218,6 +269,35 @@ class Settings(BaseSettings):
         )
 
 
+def variables() -> list[str]:
+    """The names in the environment that give settings."""
+    names = *Settings.model_fields, *(f"{name}_file" for name in SECRETS)
+    return [f"SOLE_{name.upper()}" for name in names]
+
+
+@cache
+def _report_if_unknown(variable: str) -> None:
+    """It is not refused, since Kubernetes sets such names for a service called sole."""
+    known = variables() + [f"SOLE_{name}" for name in _OTHER_VARIABLES]
+    if variable not in known and not variable.startswith("SOLE_TEST_"):
+        (nearest,) = get_close_matches(variable, known, 1, 0)
+        logging.getLogger(__name__).warning(
+            "%s is not a setting, and is ignored. The nearest is %s.", variable, nearest
+        )
+
+
+def _read_secret(path: str, variable: str) -> str:
+    try:
+        secret = Path(path).read_text("utf-8-sig").rstrip("\n")
+    except OSError as error:
+        raise ValueError(f"cannot read the file that {variable} names: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise ValueError(f"the file that {variable} names is not in UTF-8") from None
+    if not secret:  # An empty token would leave the server open.
+        raise ValueError(f"the file that {variable} names is empty")
+    return secret
+
+
 def _listed(text: str) -> list[str]:
     return [each.strip().lower() for each in text.split(",") if each.strip()]
 
@@ -229,4 +309,5 @@ def overridden(settings: Settings | None, **options: str | None) -> Settings:
         return Settings(**(dict(settings or {}) | given))
     except ValidationError as error:
         mistake = error.errors()[0]
-        raise InvalidInputError(f"setting {mistake['loc'][0]}: {mistake['msg']}") from None
+        where = "".join(f"setting {name}: " for name in mistake["loc"][:1])
+        raise InvalidInputError(where + mistake["msg"]) from None

@@ -15,6 +15,7 @@ import streams
 from scripts import make_api_reference
 from sole import Graph, Index
 from streams.cli import app
+from streams.settings import variables
 
 ROOT = Path(__file__).parent.parent
 DOCS = ROOT / "docs"
@@ -89,7 +90,7 @@ def test_the_files_and_folders_named_exist(page):
 
 @each_of(PAGES)
 def test_the_settings_named_exist(page, source):
-    known = {f"SOLE_{name.upper()}" for name in streams.Settings.model_fields}
+    known = set(variables())
     known |= set(re.findall(r"SOLE_[A-Z_]+", source))
     assert set(re.findall(r"SOLE_[A-Z_]+[A-Z]\b", read(page))) - known == set()
 

@@ -31,6 +31,10 @@ Broker = Annotated[
         help="Where Kafka is.",
     ),
 ]
+MapPort = Annotated[
+    int | None,
+    typer.Option(min=0, max=65535, show_default="8765, or a free one", help="The live map's port."),
+]
 Prefix = Annotated[
     str | None,
     typer.Option(

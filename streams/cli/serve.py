@@ -128,7 +128,7 @@ def run_server(
     from streams.logs import configure_logging
     from streams.server import serving
 
-    configure_logging()
+    configure_logging(graphs.settings)
 
     async def run() -> None:
         async with serving(graphs, host, port) as address:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streams.cli.options import Broker, Prefix, load_settings
+from streams.cli.options import Broker, MapPort, Prefix, load_settings
 from streams.cli.serve import run_server
 from streams.cli.signals import Interrupted, interruptible
 
@@ -64,7 +64,9 @@ def worker(broker: Broker = None, prefix: Prefix = None) -> None:
             raise UnavailableError(str(error)) from error
 
 
-def up(port: Port = DEFAULT_PORT, data: Data = None, prefix: Prefix = None) -> None:
+def up(
+    port: Port = DEFAULT_PORT, data: Data = None, prefix: Prefix = None, map_port: MapPort = None
+) -> None:
     """Run Kafka, a worker and an HTTP server until interrupted. Data survives restarts.
 
     Example: sole up --data kafka-data
@@ -82,7 +84,7 @@ def up(port: Port = DEFAULT_PORT, data: Data = None, prefix: Prefix = None) -> N
                 _watch(kafka.process, local_worker, until=lambda: local_worker.ready)
                 typer.echo(f"A worker is ready on the topics {settings.prefix}.*")
                 check = partial(_check, kafka.process, local_worker)
-                run_server(Replicas(settings), LOOPBACK, None, check)
+                run_server(Replicas(settings), LOOPBACK, map_port, check)
 
 
 def _local_broker(port: int, data: Path | None) -> "LocalBroker":

@@ -31,14 +31,16 @@ _DEPOT_PARCELS, _DEPOT_RADIUS = 10, 450
 _STEP_S = 0.2
 
 
-def run_live_demo(until_interrupted: Callable[[Awaitable[None]], Awaitable[None]]) -> None:
+def run_live_demo(
+    until_interrupted: Callable[[Awaitable[None]], Awaitable[None]], port: int | None
+) -> None:
     require_local_extra()
     town = load_helsinki()
     narrator = Narrator(town)
     narrator.open_live()
 
     async def run(settings: Settings, processes: list[ChildProcess]) -> None:
-        await until_interrupted(_show(town, narrator, settings, processes))
+        await until_interrupted(_show(town, narrator, settings, processes, port))
 
     with throwaway_stack(narrator) as stack:
         asyncio.run(run(*stack))
@@ -46,14 +48,18 @@ def run_live_demo(until_interrupted: Callable[[Awaitable[None]], Awaitable[None]
 
 
 async def _show(
-    town: Town, narrator: Narrator, settings: Settings, processes: list[ChildProcess]
+    town: Town,
+    narrator: Narrator,
+    settings: Settings,
+    processes: list[ChildProcess],
+    port: int | None,
 ) -> None:
     token, fleet = secrets.token_urlsafe(12), Fleet(list(town.coordinates))
     graphs = Replicas(settings.model_copy(update={"write_token": SecretStr(token)}))
     async with Client(settings=settings, timeout=TIMEOUT_SECONDS) as client:
         with narrator.step(f"Send the streets, {len(fleet.couriers)} couriers and the amenities"):
             offset = await _stream(town, fleet, client)
-        async with serving(graphs, port=None) as address:
+        async with serving(graphs, port=port) as address:
             with narrator.step("Start a server"):
                 await graphs.reach(COURIERS, offset, TIMEOUT_SECONDS)
             narrator.invite(f"{address}/#graph={COURIERS}&write={token}", token)

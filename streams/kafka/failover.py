@@ -229,6 +229,7 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
                 sasl_mechanism=self._sasl_mechanism,
                 sasl_plain_username=self._sasl_plain_username,
                 sasl_plain_password=self._sasl_plain_password,
+                sasl_oauth_token_provider=self._sasl_oauth_token_provider,
             )
         try:
             return _with_brokers(await connection.send(metadata_request(topics)))

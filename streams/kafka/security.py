@@ -4,6 +4,7 @@ import asyncio
 import logging
 import ssl
 from typing import Any
+from urllib.error import HTTPError
 
 from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.errors import (
@@ -16,6 +17,7 @@ from aiokafka.protocol.metadata import MetadataRequest
 
 from sole.checks.ids import quote
 from streams.errors import SecurityError, UnavailableError
+from streams.kafka.oauth import TokenError, tokens_for
 from streams.settings import Settings
 
 
@@ -41,6 +43,9 @@ async def explain_failure(settings: Settings) -> UnavailableError:
         for failure in failures:
             if failure and (reason := _refusal(settings, failure)):
                 return SecurityError(f"Kafka at {quote(settings.broker)} {reason}")
+    for failure in failures:
+        if isinstance(failure, TokenError):
+            return UnavailableError(str(failure))
     if any(isinstance(each, KafkaError | ConnectionResetError | ssl.SSLError) for each in failures):
         certificate = ", and any client certificate," if settings.uses_tls else ""
         return UnavailableError(
@@ -79,6 +84,11 @@ def _refusal(settings: Settings, failure: Exception) -> str | None:
                 f"refused the user {quote(settings.sasl_username)} with {settings.sasl_mechanism}; "
                 "check SOLE_SASL_USERNAME and SOLE_SASL_PASSWORD"
             )
+        case TokenError(__cause__=HTTPError(code=400 | 401 | 403)):
+            return (
+                f"needs a token, and there is {failure}; "
+                "check SOLE_SASL_USERNAME, SOLE_SASL_PASSWORD and SOLE_SASL_SCOPE"
+            )
         case UnsupportedSaslMechanismError():
             return f"does not offer {settings.sasl_mechanism}; check SOLE_SASL_MECHANISM"
         case IllegalSaslStateError():
@@ -97,8 +107,11 @@ def _security_options(settings: Settings) -> dict[str, Any]:
     if settings.sasl_password is not None:
         logging.getLogger("aiokafka.conn").addFilter(_holds_no_credentials)
         options["sasl_mechanism"] = settings.sasl_mechanism
-        options["sasl_plain_username"] = settings.sasl_username
-        options["sasl_plain_password"] = settings.sasl_password.get_secret_value()
+        if settings.sasl_token_url:
+            options["sasl_oauth_token_provider"] = tokens_for(settings)
+        else:
+            options["sasl_plain_username"] = settings.sasl_username
+            options["sasl_plain_password"] = settings.sasl_password.get_secret_value()
     return options
 
 

@@ -38,7 +38,9 @@ class ChildProcess:
         self.name = name
         self.log_path = log_path
         given = os.environ if env is None else env
-        env = {name: value for name, value in given.items() if name.upper() not in _WITHHELD}
+        env = {
+            name: value for name, value in given.items() if not name.upper().startswith(_WITHHELD)
+        }
         self._guard = subprocess.Popen(_GUARD, stdin=subprocess.PIPE, env=env, process_group=0)
         try:
             with log_path.open("wb") as log:

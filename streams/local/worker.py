@@ -8,7 +8,7 @@ from pathlib import Path
 from pydantic import SecretStr
 
 from streams.local.process import ChildProcess
-from streams.settings import Settings
+from streams.settings import Settings, variables
 
 READY_LINE = "worker ready"
 
@@ -22,9 +22,10 @@ class LocalWorker(ChildProcess):
         # -P keeps a folder named `streams` or `sole` in the working directory from being imported.
         command = [sys.executable, "-P", "-u", "-m", "streams.worker"]
         # A setting that is None here must not come back through the environment.
-        names = {f"SOLE_{name.upper()}" for name in Settings.model_fields}
+        names = set(variables())
         inherited = {name: value for name, value in os.environ.items() if name.upper() not in names}
-        environment = {**inherited, **as_environment(settings), **(env or {})}
+        told = {"SOLE_LOG_LEVEL": "info"}  # Its log tells when it is ready.
+        environment = {**inherited, **as_environment(settings), **told, **(env or {})}
         super().__init__("the worker", command, log_path, env=environment)
 
     @property

@@ -2,6 +2,7 @@
 
 import hmac
 import logging
+import time
 from collections import Counter
 from functools import lru_cache
 from hashlib import sha256
@@ -11,6 +12,7 @@ from urllib.parse import urlsplit
 from aiohttp import hdrs, web
 from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler, Middleware
+from prometheus_client import Histogram
 from pydantic import SecretStr
 
 from sole import InvalidInputError, SoleError
@@ -25,6 +27,7 @@ logger = logging.getLogger(__name__)
 _WITHOUT_DATA = frozenset({"/", "/livez", "/health", "/openapi.json"})
 _FOR_PROBES = frozenset({"/livez", "/health", "/metrics"})  # They come by any address.
 _ASSETS = "/assets/"
+_BUCKETS_S = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10)
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; "
     "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
@@ -66,6 +69,12 @@ class Guards:
 
     def __init__(self, settings: Settings, host: str) -> None:
         self.statuses = Counter[int]()
+        self.latency = Histogram(
+            "sole_serve_latency_seconds",
+            "Until the answer is ready.",
+            registry=None,
+            buckets=_BUCKETS_S,
+        )
         self._read_digest = _digest_of(settings.read_token)
         self._write_digest = _digest_of(settings.write_token)
         self._unsent = Quota("bytes of unread answers", settings.max_answer_bytes)
@@ -87,8 +96,11 @@ class Guards:
                     return self._preflight(request)
                 if self._read_digest:
                     self._check_reader(request)
+                started = time.perf_counter()
                 response = await handler(request)
                 if type(response) is web.Response:
+                    if "graph" in request.match_info:
+                        self.latency.observe(time.perf_counter() - started)
                     return await send_large(request, response, self._unsent)
                 return response
             except SoleError as error:

@@ -1,23 +1,25 @@
 """The server's figures for Prometheus. None names a graph, so their number stays small."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from streams.server.context import Context
+from streams.server.guards import Guards
 from streams.server.listing import health_of
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
 class Metrics(Collector):
-    def __init__(self, context: Context, statuses: Mapping[int, int]) -> None:
-        self._context, self._statuses = context, statuses
+    def __init__(self, context: Context, guards: Guards) -> None:
+        self._context, self._statuses = context, guards.statuses
         self._registry = CollectorRegistry()
         ProcessCollector(registry=self._registry)
         self._registry.register(self)
+        self._registry.register(guards.latency)
 
     def text(self) -> bytes:
         return generate_latest(self._registry)

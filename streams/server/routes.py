@@ -45,7 +45,7 @@ class Routes:
         self._guards = guards
         self._answering = Answering(context.settings)
         self._watching = Watching(context)
-        self._metrics = metrics.Metrics(context, guards.statuses)
+        self._metrics = metrics.Metrics(context, guards)
         self._snapped = WeakSet[Graph]()
 
     def add_to(self, app: web.Application) -> None:

@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 import faust
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
+from faust.auth import OAuthCredentials
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 
@@ -35,8 +36,11 @@ _MAX_HEARTBEAT_INTERVAL_MS = 500  # A worker hears of a rebalance only in a hear
 def connection_settings(settings: Settings) -> dict[str, Any]:
     """As Faust takes them, for the producer that an agent of the user's sends with."""
     options = client_options(settings, client_id(settings))
-    context, credentials = options.get("ssl_context"), None
-    if password := options.get("sasl_plain_password"):
+    context = options.get("ssl_context")
+    credentials: Any = None
+    if tokens := options.get("sasl_oauth_token_provider"):
+        credentials = OAuthCredentials(oauth_cb=tokens, ssl_context=context)
+    elif password := options.get("sasl_plain_password"):
         login = {"username": settings.sasl_username, "mechanism": settings.sasl_mechanism}
         credentials = faust.SASLCredentials(**login, password=password, ssl_context=context)
     return {

@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 
 from streams.logs import configure_logging
+from streams.settings import Settings
 
 _THREADS = 256  # At most. No build or address look-up should queue behind other builds.
 # While a thread builds a graph, the event loop waits this long for the GIL after each system call.
@@ -21,8 +22,8 @@ MAX_SHARE = 0.002
 
 
 @asynccontextmanager
-async def dedicated_process() -> AsyncIterator[None]:
-    configure_logging()
+async def dedicated_process(settings: Settings) -> AsyncIterator[None]:
+    configure_logging(settings)
     tune_collector()
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(_THREADS))

@@ -65,7 +65,7 @@ def run_worker(settings: Settings) -> None:
             await worker.wait()
 
     async def run() -> None:
-        async with dedicated_process():
+        async with dedicated_process(settings):
             working = asyncio.create_task(work())
             for number in (signal.SIGTERM, signal.SIGINT):  # A second one must not cut the drain.
                 asyncio.get_running_loop().add_signal_handler(

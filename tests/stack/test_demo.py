@@ -12,7 +12,7 @@ from streams.demo.tour import BEST_LISTED, PLACE, WORST_LISTED
 from streams.demo.town import WEIGHT_AND_RADIUS, load_helsinki
 from tests.stack.addresses import AddressOracle, tally
 from tests.stack.commands import RunningCommand
-from tests.stack.harness import wait_until
+from tests.stack.harness import free_port, wait_until
 from tests.streams.serving import Server
 
 SCORE = re.compile(r"Score (\S+), from (\d+) amenities")
@@ -73,8 +73,10 @@ def test_ctrl_c_half_way_cleans_up(tmp_path):
 @pytest.mark.soak
 def test_live_couriers_ride_on_the_map_until_ctrl_c(tmp_path):
     (tmp_path / "temporary").mkdir()
-    with RunningCommand(tmp_path / "log", "demo", "--live", TMPDIR=tmp_path / "temporary") as demo:
+    arguments = "demo", "--live", "--map-port", (port := free_port())
+    with RunningCommand(tmp_path / "log", *arguments, TMPDIR=tmp_path / "temporary") as demo:
         url, token = demo.wait_for(r"(http://127.0.0.1:\d+)/#graph=couriers&write=(\S+)\n").groups()
+        assert url.endswith(f":{port}")
         server = Server(url)
 
         def point():

@@ -3,7 +3,11 @@
 import json
 import logging
 import sys
+import threading
+import time
 import traceback
+from base64 import b64encode, urlsafe_b64encode
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
 
 import psutil
@@ -17,7 +21,7 @@ from confluent_kafka.admin import (
 )
 from cryptography.hazmat.primitives import serialization
 
-from streams import SecurityError, SyncClient, UnavailableError
+from streams import Client, SecurityError, SyncClient, UnavailableError, Worker
 from streams.local import LocalBroker, LocalWorker
 from streams.local.process import ChildProcess
 from streams.local.worker import READY_LINE, as_environment
@@ -62,6 +66,9 @@ def broker_properties(folder, addresses):
     modules = "org.apache.kafka.common.security"
     plain = f'{modules}.plain.PlainLoginModule required user_ops="{PASSWORD}";'
     scram = f"{modules}.scram.ScramLoginModule required;"
+    oauth = (
+        f'{modules}.oauthbearer.OAuthBearerLoginModule required unsecuredLoginStringClaim_sub="k";'
+    )
     return {
         "listeners": ",".join(listeners),
         "advertised.listeners": ",".join(each for each in listeners if "CONTROLLER" not in each),
@@ -76,7 +83,8 @@ def broker_properties(folder, addresses):
         "listener.name.secure.plain.sasl.jaas.config": plain,
         "listener.name.secure.scram-sha-256.sasl.jaas.config": scram,
         "listener.name.secure.scram-sha-512.sasl.jaas.config": scram,
-        "listener.name.login.sasl.enabled.mechanisms": "PLAIN",
+        "listener.name.login.sasl.enabled.mechanisms": "PLAIN,OAUTHBEARER",
+        "listener.name.login.oauthbearer.sasl.jaas.config": oauth,
         "listener.name.login.plain.sasl.jaas.config": plain,
     }
 
@@ -229,3 +237,62 @@ def test_a_command_that_is_refused_ends_rather_than_waits(kafka, command, mistak
     assert result.returncode == 3
     assert reason in result.stderr.splitlines()[-1]
     assert_no_secret(result.stdout + result.stderr)
+
+
+class Authority(BaseHTTPRequestHandler):
+    """Grants unsigned tokens, which Kafka takes unless it is told otherwise."""
+
+    def do_POST(self):
+        form = self.rfile.read(int(self.headers["Content-Length"]))
+        login = b"Basic " + b64encode(f"ops:{PASSWORD}".encode())
+        if (self.headers["Authorization"], form) != (login.decode(), self.server.form):
+            return self.send_error(401)
+        parts = {"alg": "none"}, {"sub": "ops", "exp": time.time() + 600}
+        token = b"".join(
+            urlsafe_b64encode(json.dumps(p).encode()).rstrip(b"=") + b"." for p in parts
+        )
+        self.server.tokens.append(token.decode())
+        self.send_response(200)
+        self.end_headers()
+        answer = {"access_token": token.decode(), "expires_in": self.server.lifetime_s}
+        return self.wfile.write(json.dumps(answer).encode())
+
+
+@pytest.fixture
+def authority(kafka):
+    with HTTPServer(("127.0.0.1", 0), Authority) as server:
+        server.form, server.tokens = b"grant_type=client_credentials&scope=kafka", []
+        url = f"http://127.0.0.1:{server.server_port}/token"
+        oauth = {"sasl_mechanism": "OAUTHBEARER", "sasl_token_url": url, "sasl_scope": "kafka"}
+        server.settings = lambda **more: settings_for(kafka, "LOGIN", **oauth, **more)
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.mark.parametrize("lifetime_s", [600, 0])
+def test_a_token_is_shared_until_it_is_due_and_is_never_logged(
+    authority, worker, caplog, lifetime_s
+):
+    authority.lifetime_s = lifetime_s
+    with SyncClient(settings=authority.settings()) as client:
+        assert client.sum("town", "b") == 10
+    assert (len(authority.tokens) == 1) == (lifetime_s > 0)
+    assert not any(token in caplog.text for token in authority.tokens)
+    assert_no_secret(caplog.text)
+
+
+async def test_a_worker_logs_in_with_tokens(authority):
+    authority.lifetime_s, settings = 600, authority.settings(prefix=unique("test"))
+    async with Worker(settings) as worker, Client(settings=settings) as client:
+        assert (await client.define("town", [("a", "b", 5)])).offset == 0
+        await (await worker.app.topic(settings.topics.errors).send(value=b"from a user's agent"))
+
+
+def test_a_refused_secret_or_a_silent_authority_is_named(authority):
+    wrong = authority.settings(sasl_password=WRONG_PASSWORD)
+    with pytest.raises(SecurityError, match=r"401.*SOLE_SASL_PASSWORD"):
+        SyncClient(settings=wrong).sum("town", "b")
+    silent = wrong.model_copy(update={"sasl_token_url": f"http://127.0.0.1:{free_port()}"})
+    with pytest.raises(UnavailableError, match="no token from SOLE_SASL_TOKEN_URL"):
+        SyncClient(settings=silent).sum("town", "b")

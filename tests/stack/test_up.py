@@ -6,19 +6,22 @@ import pytest
 
 from streams import SyncClient
 from tests.stack.commands import RunningCommand
+from tests.stack.harness import free_port
 from tests.streams.serving import Server
 
 
 def test_answers_survive_a_restart_and_nothing_is_left_running(tmp_path):
     arguments = ("up", "--port", 0, "--data", tmp_path / "data", "--prefix", "mine")
 
-    with RunningCommand(tmp_path / "first", *arguments, SOLE_PARTITIONS=2) as first:
+    map_port = "--map-port", free_port()
+    with RunningCommand(tmp_path / "first", *arguments, *map_port, SOLE_PARTITIONS=2) as first:
         first.wait_for("worker is ready")
         with SyncClient(first.address(), prefix="mine") as client:
             client.define("town", [("a", "b", 5)])
             client.add("town", "a", "school", 10, 6)
             offset = client.add("town", "a", "shop", 0, 6).offset
         server = Server(first.wait_for(r"are at (http://127\.0\.0\.1:\d+)\n")[1])
+        assert server.url.endswith(f":{map_port[1]}")
         assert server.get(f"/graphs/town/sum?vertex=b&min_offset={offset}").body["count"] == 2
         assert first.send_signal(signal.SIGINT) == 0
         assert first.processes() == []

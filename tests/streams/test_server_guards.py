@@ -267,3 +267,10 @@ def test_unread_answers_are_counted_and_have_a_deadline(monkeypatch):
         assert (busy.status, busy.headers["Retry-After"]) == (429, "1")
         assert ask([{"op": "sum", "vertex": "b"}]).status == 200
         wait_until(lambda: ask(large[:1]).status == 200, "the idle client to be dropped")
+
+
+def test_the_latency_of_a_graphs_answers_is_measured():
+    with served() as server:
+        for path in SUM, SUM, "/health":
+            server.get(path)
+        assert "sole_serve_latency_seconds_count 2.0" in server.get("/metrics").body
