@@ -288,7 +288,7 @@ def _report_if_unknown(variable: str) -> None:
 
 def _read_secret(path: str, variable: str) -> str:
     try:
-        secret = Path(path).read_text("utf-8-sig").rstrip("\n")
+        secret = Path(path).read_text("utf-8-sig").rstrip()
     except OSError as error:
         raise ValueError(f"cannot read the file that {variable} names: {error.strerror}") from None
     except UnicodeDecodeError:

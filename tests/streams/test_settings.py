@@ -46,7 +46,7 @@ def test_usual_addresses_are_taken(broker):
     assert Settings(broker=broker).broker == broker
 
 
-@pytest.mark.parametrize("text", [b"swordfish", b"swordfish\n", b"\xef\xbb\xbfswordfish\r\n"])
+@pytest.mark.parametrize("text", [b"swordfish", b"swordfish \n \n", b"\xef\xbb\xbfswordfish\r\n"])
 def test_a_secret_may_be_in_a_file(text, tmp_path, monkeypatch):
     (path := tmp_path / "token").write_bytes(text)
     monkeypatch.setenv("SOLE_READ_TOKEN_FILE", str(path))
