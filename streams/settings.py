@@ -28,13 +28,23 @@ DEFAULT_SERVE_PORT = 8765
 
 SECRETS = ("sasl_password", "ssl_key_password", "read_token", "write_token")
 """Each may be in a file instead, which `SOLE_<NAME>_FILE` names."""
-# Read by the local stack, the index and the Compose file.
-_OTHER_VARIABLES = ("DATA", "CACHE_DIR", "MAVEN_REPOSITORY", "SIMD", "PORT", "SERVE_PORT")
+# Read by the local stack, the library and the Compose file.
+_OTHER_VARIABLES = (
+    "DATA",
+    "CACHE_DIR",
+    "MAVEN_REPOSITORY",
+    "MAX_UNPACKED_BYTES",
+    "SIMD",
+    "PORT",
+    "SERVE_PORT",
+)
 
 _ADDRESS = re.compile(r"(\[[\w:.%]+\]|[\w.-]+)(:\d{1,5})?")
 _HOST = re.compile(r"[\w.-]+|\[[\w:.]+\]")
 _ORIGIN = re.compile(rf"https?://{_ADDRESS.pattern}")
-_SAFE_URL = re.compile(r"https://\S+|http://(localhost|127\.0\.0\.1|\[::1\])(:\d+)?(/\S*)?")
+_SAFE_URL = re.compile(
+    r"https://[^\s/@]+(/\S*)?|http://(localhost|127\.0\.0\.1|\[::1\])(:\d+)?(/\S*)?"
+)
 _TOKEN = re.compile(r"[!-~]+")
 
 
@@ -136,14 +146,15 @@ class Settings(BaseSettings):
     @model_validator(mode="before")
     @classmethod
     def _read_environment(cls, given: dict[str, Any]) -> dict[str, Any]:
-        for variable in os.environ:
-            if variable.upper().startswith("SOLE_"):
-                _report_if_unknown(variable.upper())
+        environment = {name.upper(): value for name, value in os.environ.items()}
+        for variable in environment:
+            if variable.startswith("SOLE_"):
+                _report_if_unknown(variable)
         for name in SECRETS:
             variable = f"SOLE_{name.upper()}"
-            if not (path := os.environ.get(f"{variable}_FILE")):
+            if not (path := environment.get(f"{variable}_FILE")):
                 continue
-            if os.environ.get(variable):
+            if environment.get(variable):
                 raise ValueError(f"give {variable} or {variable}_FILE, not both")
             if given.get(name, "") == "":
                 given[name] = _read_secret(path, f"{variable}_FILE")
@@ -158,7 +169,9 @@ class Settings(BaseSettings):
     @classmethod
     def _check_token_url(cls, url: str | None) -> str | None:
         if url is not None and not _SAFE_URL.fullmatch(url):
-            raise ValueError("the password is sent there, so give an https:// address")
+            raise ValueError(
+                "the password is sent there, so give an https:// address with no login"
+            )
         return url
 
     @field_validator("broker")

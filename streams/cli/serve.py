@@ -1,5 +1,6 @@
 """The serve command."""
 
+import logging
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -144,8 +145,9 @@ def run_server(
                 told &= (too_large := set(graphs.too_large()))
                 for graph in too_large - told:
                     told.add(graph)
-                    note = f"Graph {graph!r} is not served: it does not fit SOLE_MAX_MEMORY_BYTES."
-                    typer.echo(printable(note), err=True)
+                    logging.getLogger(__name__).warning(
+                        "graph %r is not served: it does not fit SOLE_MAX_MEMORY_BYTES", graph
+                    )
                 await asyncio.sleep(_CHECK_S)
 
     asyncio.run(until_interrupted(run()))

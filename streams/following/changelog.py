@@ -6,7 +6,7 @@ from pydantic_core import from_json
 
 from streams.log import AstrayError, Source
 from streams.processor import Entry, Tables, UnreadableChangelogError
-from streams.processor.changelog import stored_position
+from streams.processor.changelog import encode_key, stored_position
 from streams.processor.digests import Digest, check_whole, checksum, digest_of, losses
 from streams.settings import Settings
 
@@ -82,6 +82,10 @@ class Excerpt:
             else:
                 self._checksums[table][key] = checksum(table, key, value)
         self.tables.update(each for each in entries if self._keeps(*each[:2]))
+
+    def has_graph(self, graph: str) -> bool:
+        """Wanted or not."""
+        return encode_key(graph, 0) in self._checksums["graphs"]
 
     def check_whole(self) -> None:
         check_whole(stored_position(self.tables.progress), self._digests())

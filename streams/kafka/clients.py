@@ -46,6 +46,10 @@ class Consumer(AIOKafkaConsumer):  # type: ignore[misc]
     def is_joining(self) -> bool:
         return bool(self._coordinator._performed_join_prepare)
 
+    async def check_group(self) -> None:
+        """Raises what keeps it out of its group. aiokafka tells that only to one who fetches."""
+        self._coordinator.check_errors()
+
     def rejoin(self) -> None:
         self._coordinator.request_rejoin()
 

@@ -6,6 +6,7 @@ import threading
 import time
 from base64 import b64encode
 from functools import cache
+from http.client import HTTPException
 from urllib.parse import quote_plus, urlencode
 from urllib.request import Request, urlopen
 
@@ -14,6 +15,7 @@ from aiokafka.abc import AbstractTokenProvider
 from streams.settings import Settings
 
 _USED_SHARE = 0.8  # of a token's lifetime
+_PAUSE_S = 2.0  # after a failure, so that the connections that wait do not each ask in turn
 
 
 class TokenError(OSError):
@@ -25,20 +27,31 @@ class Tokens(AbstractTokenProvider):  # type: ignore[misc]
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self._lock = settings, threading.Lock()
-        self._token, self._renew_at = "", 0.0
+        self._token, self._expires_at, self._ask_at = "", 0.0, 0.0
+        self._failure: Exception | None = None
 
     async def token(self) -> str:
         return await asyncio.to_thread(self._fresh_token)
 
+    def forget(self) -> None:
+        """After Kafka has refused the token."""
+        self._ask_at = 0.0
+
     def _fresh_token(self) -> str:
         with self._lock:
-            if (now := time.time()) >= self._renew_at:
+            if (now := time.time()) >= self._ask_at:
                 try:
                     answer = json.loads(self._ask())
-                    self._token = answer["access_token"]
-                    self._renew_at = now + _USED_SHARE * float(answer.get("expires_in", 0))
-                except (OSError, ValueError, KeyError, TypeError) as error:
-                    raise TokenError(f"no token from SOLE_SASL_TOKEN_URL: {error}") from error
+                    self._token, self._failure = answer["access_token"], None
+                    lifetime_s = float(answer.get("expires_in", 0))
+                    self._expires_at, self._ask_at = (
+                        now + lifetime_s,
+                        now + _USED_SHARE * lifetime_s,
+                    )
+                except (OSError, HTTPException, ValueError, KeyError, TypeError) as error:
+                    self._failure, self._ask_at = error, time.time() + _PAUSE_S
+            if (failure := self._failure) and time.time() >= self._expires_at:
+                raise TokenError(f"no token from SOLE_SASL_TOKEN_URL: {failure}") from failure
             return self._token
 
     def _ask(self) -> bytes:

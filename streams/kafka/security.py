@@ -10,6 +10,7 @@ from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.errors import (
     IllegalSaslStateError,
     KafkaError,
+    MetadataEmptyBrokerList,
     SaslAuthenticationFailed,
     UnsupportedSaslMechanismError,
 )
@@ -64,7 +65,13 @@ async def _probe(settings: Settings, host: str, port: int) -> Exception | None:
     try:
         link = await create_conn(host, port, request_timeout_ms=step_ms, **options)
         try:
-            await link.send(MetadataRequest([]))
+            if not (await link.send(MetadataRequest([]))).brokers:
+                raise MetadataEmptyBrokerList
+        except KafkaError as error:
+            if settings.sasl_token_url:  # aiokafka takes the refusal of a token for a welcome.
+                tokens_for(settings).forget()
+                raise SaslAuthenticationFailed from error
+            raise
         finally:
             link.close()
     except (KafkaError, OSError) as error:
@@ -79,6 +86,8 @@ def _refusal(settings: Settings, failure: Exception) -> str | None:
                 f"has a certificate that is not trusted ({failure.verify_message.rstrip('.')}); "
                 "check SOLE_SSL_CA_LOCATION, and that the certificate names this host"
             )
+        case SaslAuthenticationFailed() if settings.sasl_token_url:
+            return "refused the token; check SOLE_SASL_SCOPE, and what the broker expects of it"
         case SaslAuthenticationFailed():
             return (
                 f"refused the user {quote(settings.sasl_username)} with {settings.sasl_mechanism}; "

@@ -6,6 +6,7 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Callable
+from itertools import filterfalse
 from weakref import WeakSet
 
 from pydantic_core import from_json
@@ -142,9 +143,12 @@ class Mirror:
         self._on_change()
 
     async def _restore(self, source: Source, changelog: Changelog) -> Processor:
-        while self._left_out:  # Each has another try.
-            self._chosen.recall(self._left_out.popitem()[0])
+        for name in [name for name, offset in self._left_out.items() if offset != _NEVER]:
+            del self._left_out[name]
+            self._chosen.recall(name)
         await (excerpt := Excerpt(self._chosen.wants)).catch_up(changelog)
+        for name in filterfalse(excerpt.has_graph, self._left_out):  # Its drop went unseen.
+            self._left_out[name] = -1
         self._leave_out_large(excerpt.tables)
         processor = Processor(
             self._settings, self._number, self._count, excerpt.tables, wanted=self._chosen.wants
@@ -152,7 +156,8 @@ class Mirror:
         processor.check_whole()
         await check_input(source, self._number, processor.events)
         self.position, self._waiting_since_ms = processor.events.position, _NEVER
-        for name, index in processor.indexes().items():
+        for name, index in sorted(processor.indexes().items(), key=lambda it: it[1].memory_bytes):
+            self._chosen.release(name)  # Each is measured next, and the smallest come first.
             self._show_graph(processor, name, index, processor.offset_of(name))
         self._hold_to_choice(processor)
         return processor

@@ -73,9 +73,13 @@ class App(faust.App):
         """Raises what stops the worker, unless it is stopped first."""
         assert self.assignment
         assert self._inspecting
-        causes: list[asyncio.Future[Any]] = [self._inspecting, self.assignment.failure]
+        refused = asyncio.create_task(cast(Group, self.consumer).until_refused())
+        causes: list[asyncio.Future[Any]] = [self._inspecting, self.assignment.failure, refused]
         stopped = asyncio.create_task(self.wait_until_stopped())
-        await asyncio.wait([stopped, *causes], return_when=asyncio.FIRST_COMPLETED)
+        try:
+            await asyncio.wait([stopped, *causes], return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            refused.cancel()
         if self.crash_reason:  # A change of the topics may be the cause, and is easier to read.
             await asyncio.wait([self._inspecting], timeout=_DIAGNOSIS_S)
         for cause in causes:

@@ -17,6 +17,7 @@ from faust.auth import OAuthCredentials
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 
+from streams.errors import WorkerError
 from streams.kafka.clients import Consumer
 from streams.kafka.security import client_options
 from streams.settings import Settings
@@ -28,7 +29,7 @@ T = TypeVar("T")
 
 COMMIT_NOTE = "sole"
 """The metadata of each committed offset. Releases up to format 3 gave none."""
-_COMMIT_S = 2.0
+_COMMIT_S, _CHECK_S = 2.0, 1.0
 _JOIN_MARGIN_MS = 5000
 _MAX_HEARTBEAT_INTERVAL_MS = 500  # A worker hears of a rebalance only in a heartbeat's reply.
 
@@ -104,6 +105,14 @@ class Group(driver.Consumer):
     async def committed_position(self, topic: str, number: int) -> int:
         asking = self.thread.member.committed(TopicPartition(topic, number))
         return await self.thread.run(asking) or 0
+
+    async def until_refused(self) -> WorkerError:
+        while True:
+            await asyncio.sleep(_CHECK_S)
+            try:
+                await self.thread.run(self.thread.member.check_group())
+            except KafkaError as error:
+                return WorkerError(f"Kafka keeps this worker out of its group: {error!r}")
 
     def rebalance(self) -> None:
         self.thread.thread_loop.call_soon_threadsafe(self.thread.member.rejoin)

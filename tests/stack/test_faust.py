@@ -126,3 +126,9 @@ async def test_a_worker_stays_in_its_group_though_fausts_consumer_never_fetches(
         worker.app.consumer.rebalance()
         while worker.app.consumer_generation_id == generation:
             await asyncio.sleep(0.05)
+
+
+async def test_a_worker_that_its_group_refuses_says_so(settings):
+    with pytest.raises(WorkerError, match=r"out of its group.*SessionTimeout"):
+        async with Worker(settings.model_copy(update={"session_timeout_ms": 10**9})):
+            pass

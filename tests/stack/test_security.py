@@ -1,5 +1,6 @@
 """TLS and SASL against a broker with secure listeners, and certificates made here."""
 
+import asyncio
 import json
 import logging
 import sys
@@ -7,8 +8,10 @@ import threading
 import time
 import traceback
 from base64 import b64encode, urlsafe_b64encode
+from http.client import IncompleteRead
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import psutil
 import pytest
@@ -22,6 +25,7 @@ from confluent_kafka.admin import (
 from cryptography.hazmat.primitives import serialization
 
 from streams import Client, SecurityError, SyncClient, UnavailableError, Worker
+from streams.kafka.oauth import TokenError, tokens_for
 from streams.local import LocalBroker, LocalWorker
 from streams.local.process import ChildProcess
 from streams.local.worker import READY_LINE, as_environment
@@ -247,7 +251,7 @@ class Authority(BaseHTTPRequestHandler):
         login = b"Basic " + b64encode(f"ops:{PASSWORD}".encode())
         if (self.headers["Authorization"], form) != (login.decode(), self.server.form):
             return self.send_error(401)
-        parts = {"alg": "none"}, {"sub": "ops", "exp": time.time() + 600}
+        parts = {"alg": "none"}, {"sub": self.server.subject, "exp": time.time() + 600}
         token = b"".join(
             urlsafe_b64encode(json.dumps(p).encode()).rstrip(b"=") + b"." for p in parts
         )
@@ -262,6 +266,7 @@ class Authority(BaseHTTPRequestHandler):
 def authority(kafka):
     with HTTPServer(("127.0.0.1", 0), Authority) as server:
         server.form, server.tokens = b"grant_type=client_credentials&scope=kafka", []
+        server.subject = "ops"
         url = f"http://127.0.0.1:{server.server_port}/token"
         oauth = {"sasl_mechanism": "OAUTHBEARER", "sasl_token_url": url, "sasl_scope": "kafka"}
         server.settings = lambda **more: settings_for(kafka, "LOGIN", **oauth, **more)
@@ -296,3 +301,19 @@ def test_a_refused_secret_or_a_silent_authority_is_named(authority):
     silent = wrong.model_copy(update={"sasl_token_url": f"http://127.0.0.1:{free_port()}"})
     with pytest.raises(UnavailableError, match="no token from SOLE_SASL_TOKEN_URL"):
         SyncClient(settings=silent).sum("town", "b")
+
+
+def test_a_token_that_kafka_refuses_is_named_and_not_used_again(authority):
+    authority.lifetime_s, authority.subject = 600, ""
+    with pytest.raises(SecurityError, match="refused the token"):
+        SyncClient(settings=authority.settings()).sum("town", "b")
+    count = len(authority.tokens)
+    asyncio.run(tokens_for(authority.settings()).token())
+    assert len(authority.tokens) == count + 1
+
+
+async def test_a_failing_authority_is_not_asked_by_each_connection(authority, monkeypatch):
+    tokens = tokens_for(authority.settings())
+    monkeypatch.setattr(tokens, "_ask", ask := Mock(side_effect=IncompleteRead(b"")))
+    failures = await asyncio.gather(*(tokens.token() for _ in range(5)), return_exceptions=True)
+    assert (ask.call_count, set(map(type, failures))) == (1, {TokenError})

@@ -295,3 +295,17 @@ def test_a_change_waits_for_pins_and_then_new_pins_wait_for_it(monkeypatch):
     view.end_change(index, 4)
     with view.pinned() as (_, offset):
         assert (offset, view.version) == (4, 2)
+
+
+def test_a_graph_that_is_far_too_large_does_not_keep_a_small_one_out():
+    async def run():
+        logs, owner, _ = await started()
+        send(logs, define("city", path(4000)))
+        await owner.run_until(logs.is_done)
+        stored_bytes = sum(map(len, logs.tables[0].graphs.values()))
+        reader = Reader(logs, 0, budget_bytes=stored_bytes + 40_000)
+        await caught_up(owner, reader)
+        assert (count_and_offset(reader), reader.errors) == ((1, 2), [])
+        assert list(reader.chosen.too_large) == ["city"]
+
+    simulate(run())

@@ -30,6 +30,7 @@ LOGIN = {"sasl_username": "ops", "sasl_password": "swordfish"}
         ({"security_protocol": "SASL_SSL", "sasl_mechanism": "OAUTHBEARER", **LOGIN}, "TOKEN_URL"),
         ({"security_protocol": "SASL_SSL", "sasl_scope": "kafka", **LOGIN}, "=OAUTHBEARER"),
         ({"sasl_token_url": "http://localhost.example/token"}, "give an https"),
+        ({"sasl_token_url": "https://ops:swordfish@example.org/token"}, "with no login"),
         ({"sasl_pasword": "swordfish"}, "sasl_pasword"),
         ({"broker": "ops:swordfish@localhost:9092"}, "give host:port alone"),
         ({"broker": "SASL_SSL://localhost:9092"}, "give host:port"),
@@ -49,7 +50,7 @@ def test_usual_addresses_are_taken(broker):
 @pytest.mark.parametrize("text", [b"swordfish", b"swordfish \n \n", b"\xef\xbb\xbfswordfish\r\n"])
 def test_a_secret_may_be_in_a_file(text, tmp_path, monkeypatch):
     (path := tmp_path / "token").write_bytes(text)
-    monkeypatch.setenv("SOLE_READ_TOKEN_FILE", str(path))
+    monkeypatch.setenv("sole_read_token_file", str(path))
     monkeypatch.setenv("SOLE_READ_TOKEN", "")  # As Compose passes on what is not set.
     assert Settings().read_token.get_secret_value() == "swordfish"
     assert Settings(read_token="given").read_token.get_secret_value() == "given"
