@@ -1,5 +1,6 @@
 """A partition's logs as their readers see them, on Kafka or in a simulation."""
 
+import time
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
@@ -7,6 +8,11 @@ from typing import NamedTuple, Protocol
 from zlib import crc32
 
 _RECORD_OVERHEAD_BYTES = 32  # So that records with no value count too.
+
+
+def wall_clock_ms() -> int:
+    """The present, as a record's timestamp would give it."""
+    return time.time_ns() // 10**6
 
 
 class AstrayError(Exception):

@@ -3,7 +3,6 @@
 import asyncio
 import os
 import sys
-import time
 from collections import Counter
 from collections.abc import Callable
 from itertools import filterfalse
@@ -17,7 +16,7 @@ from sole.index.index import state_of
 from streams.errors import UnavailableError
 from streams.following import Changelog, carry_out, check_input
 from streams.following.changelog import Excerpt
-from streams.log import AstrayError, Record, Source
+from streams.log import AstrayError, Record, Source, wall_clock_ms
 from streams.messages import DefineGraph, DropGraph, GraphPart, parse_record
 from streams.processor import Job, Outputs, Processor, Tables
 from streams.processor.applying import Admitted
@@ -55,7 +54,7 @@ class Mirror:
         count: int,
         chosen: Chosen,
         on_change: Callable[[], None],
-        now_ms: Callable[[], int] = lambda: time.time_ns() // 10**6,
+        now_ms: Callable[[], int] = wall_clock_ms,
     ) -> None:
         self.graphs: dict[str, GraphView] = {}
         self.position = 0

@@ -1,7 +1,6 @@
 """Graphs that live in this process alone. A worker's processor applies their events."""
 
 import asyncio
-import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
@@ -11,6 +10,7 @@ from sole import Index
 from streams.client.replies import Mailbox, Reply
 from streams.client.requests import Request
 from streams.errors import UnavailableError
+from streams.log import wall_clock_ms
 from streams.processor import Budget, Job, Outputs, Processor, Tables
 from streams.replica.views import GraphView, unknown_graph
 from streams.server.served import Served
@@ -86,7 +86,7 @@ class InMemory(Served):
             await self._loop.run_in_executor(self._thread, self._expire)
 
     def _expire(self) -> None:
-        for graph in self._processor.due(_now_ms()):
+        for graph in self._processor.due(wall_clock_ms()):
             self._apply(graph, self._processor.tick(graph).value)
 
     def _apply(self, graph: str, value: bytes | None) -> Outputs:
@@ -96,7 +96,7 @@ class InMemory(Served):
         if view:
             view.begin_change()
         try:
-            record, outputs = _Record(offset, _now_ms(), graph.encode(), value), Outputs()
+            record, outputs = _Record(offset, wall_clock_ms(), graph.encode(), value), Outputs()
             steps = self._processor.apply([record], offset + 1, outputs)
             for step in chain(steps, self._processor.settle()):
                 if isinstance(step, Job):
@@ -120,7 +120,3 @@ class InMemory(Served):
 
     def _new_view(self, index: Index, offset: int) -> GraphView:
         return GraphView(index, offset, lambda: self._position)
-
-
-def _now_ms() -> int:
-    return time.time_ns() // 1_000_000

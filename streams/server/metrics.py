@@ -26,8 +26,9 @@ class Metrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         context, graphs = self._context, self._context.graphs
-        lags = list(map(graphs.lag, graphs.views()))
-        stale_ms = max(map(graphs.stale_ms, graphs.views()), default=0)
+        views = graphs.views()
+        lags = list(map(graphs.lag, views))
+        stale_ms = max(map(graphs.stale_ms, views), default=0)
         for name, meaning, value in (
             ("ready", "1 while /health gives 200.", health_of(graphs).status == "ok"),
             ("graphs", "The graphs that can be read.", len(lags)),

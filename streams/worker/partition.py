@@ -6,13 +6,12 @@ failure simply ends `run`: whoever runs the partition next starts from the last 
 
 import asyncio
 import logging
-import time
 from collections.abc import AsyncIterable, AsyncIterator, Awaitable, Callable, Coroutine
 from contextlib import suppress
 
 from streams.following import Follower, check_input
 from streams.following.follower import made_anew
-from streams.log import Batch
+from streams.log import Batch, wall_clock_ms
 from streams.processor import Budget, Outputs, Processor
 from streams.processor.changelog import OWNER_ENTRY, POSITION_KEY, LostStateError
 from streams.processor.routing import Router
@@ -70,7 +69,7 @@ class Partition:
         link: Link,
         budget: Budget,
         meter: Meter,
-        now_ms: Callable[[], int] = lambda: time.time_ns() // 10**6,
+        now_ms: Callable[[], int] = wall_clock_ms,
     ) -> None:
         self.processor: Processor
         self.barrier: Barrier

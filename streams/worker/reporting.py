@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 from sole import Index
 from sole.index.index import state_of
 from streams.kafka.clients import Producer
+from streams.log import wall_clock_ms
 from streams.messages.standbys import StandbyReport, StandbySummary
 from streams.messages.summaries import GraphSummary, encode_pages
 from streams.settings import Settings
@@ -80,7 +81,7 @@ class _Reporter:
             due_s = _REFRESH_S if position == last_position else len(indexes) // _GRAPHS_PER_S
             if now - last_time < min(due_s, _REFRESH_S):
                 return
-        for key, value in encode_pages(number, _summarise(indexes), time.time_ns() // 10**6):
+        for key, value in encode_pages(number, _summarise(indexes), wall_clock_ms()):
             await producer.send_and_wait(self._settings.status_topic, value, key, partition=0)
         self._reported[partition] = position, now
 
