@@ -9,6 +9,7 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Producer, To
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from streams.local import LocalBroker, LocalStackError
+from streams.log import wall_clock_ms
 from tests.stack.commands import RunningCommand, call_sole, run_sole
 from tests.stack.harness import free_port, listening_hosts, unique, wait_until
 
@@ -46,8 +47,10 @@ def test_it_compacts(broker):
     eager = {"cleanup.policy": "compact", "segment.ms": "1", "min.cleanable.dirty.ratio": "0"}
     create_topic(broker, table := unique("table"), **eager)
     producer = Producer({"bootstrap.servers": broker})
+    # A segment closes only once the timestamps differ by more than segment.ms.
+    sent_ms = wall_clock_ms() - 3000
     for key, value in ("a", "old"), ("a", "new"), ("b", "closes the segment"):
-        producer.produce(table, value, key)
+        producer.produce(table, value, key, timestamp=(sent_ms := sent_ms + 1000))
         assert producer.flush(30) == 0
     wait_until(lambda: b"old" not in read_all(broker, table), "compaction")
     assert read_all(broker, table) == [b"new", b"closes the segment"]
