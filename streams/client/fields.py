@@ -8,7 +8,7 @@ from sole.checks.ids import quote
 from sole.graph.coordinates import Coordinates
 from sole.places import check_stand_in
 from streams.client.requests import as_list
-from streams.messages.incoming import GRAPH_OPTIONS
+from streams.messages.definition import GRAPH_OPTIONS
 
 
 def given(**options: object) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """The JSON that travels on the public topics: its models, and how it is read and written."""
 
+from streams.messages.base import Id
+from streams.messages.definition import DefineGraph, GraphPart
 from streams.messages.encoding import (
     encode_error,
     encode_receipt,
@@ -10,12 +12,9 @@ from streams.messages.encoding import (
 from streams.messages.incoming import (
     AddFacility,
     Change,
-    DefineGraph,
     DistanceQuery,
     DropGraph,
     GetQuery,
-    GraphPart,
-    Id,
     Message,
     Query,
     Question,

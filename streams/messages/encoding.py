@@ -12,14 +12,8 @@ from sole.checks.ids import shorten
 from sole.errors import LimitExceededError, SumOverflowError
 from sole.places import Place, Snap, WithExtras
 from sole.results import Facility, Stats
-from streams.messages.incoming import (
-    AddFacility,
-    Change,
-    DistanceQuery,
-    Id,
-    TopQuery,
-    UnitQuery,
-)
+from streams.messages.base import Id
+from streams.messages.incoming import AddFacility, Change, DistanceQuery, TopQuery, UnitQuery
 from streams.messages.refusals import Refusal
 
 _BRACKET_BYTES = len(b"[]")

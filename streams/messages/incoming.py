@@ -1,122 +1,31 @@
-"""The messages that producers send. Nothing is coerced, and an unknown field is refused."""
+"""The messages that producers send, but for those in `definition`."""
 
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import (
-    BaseModel,
-    ConfigDict,
     Discriminator,
     FailFast,
     Field,
-    GetPydanticSchema,
     Tag,
     model_validator,
 )
-from pydantic_core import PydanticCustomError, core_schema
+from pydantic_core import PydanticCustomError
 
-from sole.graph.units import WALKING_KM_PER_H
-from sole.places import MAX_SNAP_DISTANCE, Place
+from sole.places import MAX_SNAP_DISTANCE
+from streams.messages.base import (
+    FARTHEST_SNAP_M,
+    BaseMessage,
+    Categories,
+    Coordinates,
+    Distance,
+    Id,
+    Pairs,
+    PlaceArray,
+    Strict,
+    Ttl,
+)
 from streams.messages.decay import Decay
-
-# A plain union would report one mistake twice, once for each of its types.
-_ID_SCHEMA = core_schema.union_schema(
-    [core_schema.str_schema(strict=True), core_schema.int_schema(strict=True)],
-    mode="left_to_right",
-    custom_error_type="id_type",
-    custom_error_message="Input should be a string or an integer",
-)
-
-MAX_PARTS = 50_000
-"""The numbers of an upload's parts must fit in one changelog entry."""
-MAX_TTL_S = 10**10
-FARTHEST_SNAP_M = 1_000_000
-
-Id = Annotated[str | int, GetPydanticSchema(lambda _type, _handler: _ID_SCHEMA.copy())]
-Distance = Annotated[float, Field(ge=0)]
-Latitude = Annotated[float, Field(ge=-90, le=90)]
-Longitude = Annotated[float, Field(ge=-180, le=180)]
-Categories = Annotated[list[str | None], Field(fail_fast=True)]
-Coordinates = dict[str, tuple[Latitude, Longitude]]
-Ttl = Annotated[float, Field(gt=0, le=MAX_TTL_S)]
-Unit = Literal["m", "km", "ft", "mi", "s", "min", "h"]
-
-_Pairs = Annotated[list[tuple[Id, Id]], Field(fail_fast=True)]
-_PlaceRow = tuple[Id, Id, Annotated[float, Field(ge=0, le=1)]]
-# Pydantic's own schema for a named tuple would take an object as well as an array.
-PlaceArray = Annotated[
-    Place,
-    GetPydanticSchema(
-        lambda _type, handler: core_schema.no_info_after_validator_function(
-            Place._make, handler(_PlaceRow)
-        )
-    ),
-]
-
-
-class _Strict(BaseModel):
-    model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False, frozen=True)
-
-
-class BaseMessage(_Strict):
-    """What every message has: the graph that it is for, and an `id` that replies echo."""
-
-    id_fields: ClassVar[tuple[str, ...]] = ("graph", "id")
-    """The fields to which the limit on an id's length applies."""
-
-    graph: str = Field(min_length=1)
-    id: Id | None = None
-
-
-class DefineGraph(BaseMessage):
-    """Defines a graph, or replaces it and keeps the facilities whose vertices remain."""
-
-    op: Literal["graph"] = "graph"
-    edges: Annotated[list[tuple[Id, Id, Distance]], FailFast()]
-    directed: bool = False
-    combine: Literal["sum", "min", "max", "product"] = "sum"
-    vertices: Annotated[list[Id], FailFast()] = Field(default_factory=list)
-    coordinates: Coordinates | None = None
-    resolution: Annotated[float, Field(gt=0)] | None = None
-    credit: Annotated[str, Field(max_length=200)] | None = None
-    """Whom a map of the graph must credit."""
-    unit: Unit | None = None
-    snap: Literal["vertex", "edge"] | None = None
-    """By default "edge"."""
-    approach: bool | None = None
-    """By default true if there is a `unit`."""
-    approach_speed: Annotated[float, Field(gt=0)] = WALKING_KM_PER_H
-    second_choice: _Pairs = Field(default_factory=list)
-    strays: _Pairs | None = None
-
-
-GRAPH_OPTIONS = (
-    "resolution",
-    "credit",
-    "unit",
-    "snap",
-    "approach",
-    "approach_speed",
-    "second_choice",
-    "strays",
-)
-"""What a `graph` message, `Graph.from_edges` and a `Graph` all have under the same name."""
-
-
-class GraphPart(BaseMessage):
-    """One slice of the JSON text of a `graph` message that is too large for a record."""
-
-    op: Literal["graph_part"] = "graph_part"
-    part: int = Field(ge=0)
-    parts: int = Field(ge=1, le=MAX_PARTS)
-    checksum: str = Field(pattern=r"^[0-9a-f]{64}$")
-    """SHA-256 of the whole text in UTF-8. The parts of one upload share it."""
-    data: str
-
-    @model_validator(mode="after")
-    def _check_number(self) -> Self:
-        if self.part >= self.parts:
-            raise PydanticCustomError("part_number", "part counts from 0, so must be below parts")
-        return self
+from streams.messages.definition import DefineGraph, GraphPart
 
 
 class DropGraph(BaseMessage):
@@ -130,7 +39,7 @@ class UpdateEdges(BaseMessage):
 
     op: Literal["edges"] = "edges"
     set: Annotated[list[tuple[Id, Id, Distance]], FailFast()] = Field(default_factory=list)
-    remove: _Pairs = Field(default_factory=list)
+    remove: Pairs = Field(default_factory=list)
     remove_vertices: Annotated[list[Id], FailFast()] = Field(default_factory=list)
     coordinates: Coordinates | None = None
     """For the vertices that `set` adds."""
@@ -142,7 +51,7 @@ class Tick(BaseMessage):
     op: Literal["tick"] = "tick"
 
 
-class Placed(_Strict):
+class Placed(Strict):
     """A `vertex`, a `place` along an edge, or where `lat` and `lon` snap to."""
 
     needs_place: ClassVar[bool] = True

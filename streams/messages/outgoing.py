@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from streams.messages.incoming import Id, PlaceArray
+from streams.messages.base import Id, PlaceArray
 
 _LEFT_OUT_IF_NONE = Field(exclude_if=lambda value: value is None)
 _PlaceIfAny = Annotated[PlaceArray | None, _LEFT_OUT_IF_NONE]

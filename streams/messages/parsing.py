@@ -13,9 +13,9 @@ from sole.checks.ids import quote
 from sole.errors import InvalidInputError, LimitExceededError
 from sole.limits import DEFAULT_LIMITS, Limits
 from sole.places import Place
+from streams.messages.base import Id
 from streams.messages.incoming import (
     AddFacility,
-    Id,
     Message,
     Placed,
     Query,

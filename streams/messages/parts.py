@@ -12,7 +12,8 @@ from pydantic_core import to_json
 from sole.checks.ids import quote
 from sole.errors import InvalidInputError, LimitExceededError
 from sole.limits import DEFAULT_LIMITS, Limits, check_count
-from streams.messages.incoming import MAX_PARTS, DefineGraph, GraphPart, Id
+from streams.messages.base import Id
+from streams.messages.definition import MAX_PARTS, DefineGraph, GraphPart
 from streams.messages.refusals import Refusal
 from streams.messages.slicing import parse_graph
 

@@ -9,7 +9,8 @@ from pydantic_core import ErrorDetails
 from sole.checks.ids import quote
 from sole.errors import SoleError, UnknownVertexError
 from sole.places import Place
-from streams.messages.incoming import Id, Message
+from streams.messages.base import Id
+from streams.messages.incoming import Message
 
 _MISTAKES_SHOWN = 3
 _MISTAKES_READ = 20_000  # Pydantic lists all of them or none, at about a kilobyte each.

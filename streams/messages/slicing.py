@@ -14,7 +14,7 @@ from pydantic_core import to_json
 
 from sole.errors import InvalidInputError
 from sole.limits import Limits
-from streams.messages.incoming import DefineGraph
+from streams.messages.definition import DefineGraph
 from streams.messages.parsing import ParsedRecord, parse_record
 from streams.messages.refusals import Refusal
 

@@ -11,7 +11,7 @@ from sole import Facility, Graph, Index, Limits
 from sole.limits import NO_LIMITS
 from sole.results import stands
 from streams.messages import DefineGraph
-from streams.messages.incoming import GRAPH_OPTIONS
+from streams.messages.definition import GRAPH_OPTIONS
 from streams.processor.changelog import (
     Fields,
     Tables,

@@ -14,7 +14,7 @@ from pydantic_core import from_json
 from sole import Graph, Index
 from sole.graph import parts_of
 from streams.messages import UpdateEdges
-from streams.messages.incoming import GRAPH_OPTIONS
+from streams.messages.definition import GRAPH_OPTIONS
 from streams.messages.slicing import read_definition, read_json, write_json
 from streams.processor.changelog import (
     Entry,

@@ -8,7 +8,7 @@ import pytest
 from sole import Graph
 from streams.client.fields import graph_fields
 from streams.messages import split_graph
-from streams.messages.incoming import GRAPH_OPTIONS
+from streams.messages.definition import GRAPH_OPTIONS
 from streams.processor import Tables
 from streams.processor.changelog import OWNER_KEY, LostStateError
 from streams.processor.upgrade import LINE_KEY

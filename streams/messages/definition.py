@@ -1,0 +1,66 @@
+"""The messages that define a graph."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import FailFast, Field, model_validator
+from pydantic_core import PydanticCustomError
+
+from sole.graph.units import WALKING_KM_PER_H
+from streams.messages.base import BaseMessage, Coordinates, Distance, Id, Pairs
+
+MAX_PARTS = 50_000
+"""The numbers of an upload's parts must fit in one changelog entry."""
+
+Unit = Literal["m", "km", "ft", "mi", "s", "min", "h"]
+
+
+class DefineGraph(BaseMessage):
+    """Defines a graph, or replaces it and keeps the facilities whose vertices remain."""
+
+    op: Literal["graph"] = "graph"
+    edges: Annotated[list[tuple[Id, Id, Distance]], FailFast()]
+    directed: bool = False
+    combine: Literal["sum", "min", "max", "product"] = "sum"
+    vertices: Annotated[list[Id], FailFast()] = Field(default_factory=list)
+    coordinates: Coordinates | None = None
+    resolution: Annotated[float, Field(gt=0)] | None = None
+    credit: Annotated[str, Field(max_length=200)] | None = None
+    """Whom a map of the graph must credit."""
+    unit: Unit | None = None
+    snap: Literal["vertex", "edge"] | None = None
+    """By default "edge"."""
+    approach: bool | None = None
+    """By default true if there is a `unit`."""
+    approach_speed: Annotated[float, Field(gt=0)] = WALKING_KM_PER_H
+    second_choice: Pairs = Field(default_factory=list)
+    strays: Pairs | None = None
+
+
+GRAPH_OPTIONS = (
+    "resolution",
+    "credit",
+    "unit",
+    "snap",
+    "approach",
+    "approach_speed",
+    "second_choice",
+    "strays",
+)
+"""What a `graph` message, `Graph.from_edges` and a `Graph` all have under the same name."""
+
+
+class GraphPart(BaseMessage):
+    """One slice of the JSON text of a `graph` message that is too large for a record."""
+
+    op: Literal["graph_part"] = "graph_part"
+    part: int = Field(ge=0)
+    parts: int = Field(ge=1, le=MAX_PARTS)
+    checksum: str = Field(pattern=r"^[0-9a-f]{64}$")
+    """SHA-256 of the whole text in UTF-8. The parts of one upload share it."""
+    data: str
+
+    @model_validator(mode="after")
+    def _check_number(self) -> Self:
+        if self.part >= self.parts:
+            raise PydanticCustomError("part_number", "part counts from 0, so must be below parts")
+        return self
