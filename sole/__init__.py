@@ -11,7 +11,7 @@ from sole.errors import (
     UnknownVertexError,
     UnknownWatchError,
 )
-from sole.graph import Graph
+from sole.graph import Graph, Street
 from sole.index import Index
 from sole.limits import Limits
 from sole.places import Place, Snap
@@ -35,6 +35,7 @@ __all__ = [
     "Snap",
     "SoleError",
     "Stats",
+    "Street",
     "Stretch",
     "SumOverflowError",
     "Tally",

@@ -2,7 +2,8 @@
 
 from sole.graph.graph import Graph, parts_of
 from sole.graph.pickles import answer_to_old_names
+from sole.graph.streets import Street
 
-__all__ = ["Graph", "parts_of"]
+__all__ = ["Graph", "Street", "parts_of"]
 
 answer_to_old_names()

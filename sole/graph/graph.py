@@ -15,6 +15,7 @@ from sole.graph._searches import component_roots
 from sole.graph.edges import key_pairs
 from sole.graph.parts import GraphParts, SnapTo
 from sole.graph.revision import Batch, Points, Rows, revise
+from sole.graph.streets import Street, StreetRow, checked_streets
 from sole.graph.units import WALKING_KM_PER_H, length_in
 from sole.limits import DEFAULT_LIMITS, Limits, checked_limits
 
@@ -45,6 +46,7 @@ class Graph:
         approach_speed: float = WALKING_KM_PER_H,
         second_choice: Iterable[Iterable[Id]] = (),
         strays: Iterable[Iterable[Id]] | None = None,
+        streets: Iterable[Iterable[Any]] = (),
         limits: Limits = DEFAULT_LIMITS,
     ) -> "Graph":
         """Make a graph of `(source, target, length)` edges, in linear time.
@@ -63,13 +65,17 @@ class Graph:
         tunnel, is taken only if no other is in range. A stray is taken only if it is nearer than
         the others by 100 m. By default the strays are the edges of small pieces that are cut off.
 
+        `streets` has rows of `(way, name, vertices)`. Each gives the id of a way in OpenStreetMap
+        and a street's name, either of which may be None, to every step of a path of vertices.
+
         >>> Graph.from_edges([("a", "b", 5), ("b", "c", 3)], vertices=["d"])
         <Graph: 4 vertices, 2 edges, undirected>
         """
         options = making.checked_options(credit, unit, snap, approach, approach_speed)
         parts = making.make(edges, directed, reverse, vertices, resolution, checked_limits(limits))
         parts = making.located(parts, coordinates, snap, second_choice, strays)
-        return cls(replace(parts, **options))
+        labels = checked_streets(streets, parts.vertices, limits)
+        return cls(replace(parts, streets=labels, **options))
 
     @classmethod
     def read(
@@ -238,6 +244,11 @@ class Graph:
         return self._pairs(self._parts.strays)
 
     @property
+    def streets(self) -> list[StreetRow]:
+        """A copy of the `(way, name, vertices)` rows. A path is cut where it has lost a vertex."""
+        return self._parts.streets.rows(self._parts.vertices)
+
+    @property
     def vertex_count(self) -> int:
         return self._parts.vertices.count
 
@@ -272,6 +283,19 @@ class Graph:
         _, _, sources, targets, lengths = self._parts.edges.flat()
         for source, target, length in zip(sources.data, targets.data, lengths.data, strict=True):
             yield ids[source], ids[target], length
+
+    def street(self, source: Id, target: Id) -> Street | None:
+        """The way and the name of the edge between two vertices, or None if it was given neither.
+
+        The order of the two does not matter. Where several rows of `streets` have the pair, the
+        first counts. A label outlasts its edge, but not a vertex. Takes logarithmic time.
+
+        >>> graph = Graph.from_edges([("a", "b", 5)], streets=[(42, "High Street", ["a", "b"])])
+        >>> graph.street("b", "a")
+        Street(way=42, name='High Street')
+        """
+        number = self._parts.vertices.number
+        return self._parts.streets.between(number(source), number(target))
 
     def spelling(self, vertex: Id) -> Id:
         """The vertex's id as it was defined: 7 for "7", say."""

@@ -11,6 +11,7 @@ from sole.graph.coordinates import Coordinates
 from sole.graph.diameter import Diameter
 from sole.graph.edges import Edges, EdgeTable, key_pairs, pair_keys
 from sole.graph.resolution import Resolution
+from sole.graph.streets import NO_STREETS, Streets
 from sole.graph.units import WALKING_KM_PER_H, metres_walked
 
 SnapTo = Literal["vertex", "edge"]
@@ -33,6 +34,7 @@ class GraphParts:
     # The sorted keys of pairs, without direction. A mark outlasts its edge, but not a vertex.
     second_choice: Longs = field(default_factory=lambda: np.empty(0, np.int64))
     strays: Longs = field(default_factory=lambda: np.empty(0, np.int64))
+    streets: Streets = NO_STREETS
 
     @property
     def metres_walked(self) -> float:
@@ -41,7 +43,9 @@ class GraphParts:
 
     @property
     def memory_bytes(self) -> int:
-        size_bytes = self.vertices.memory_bytes + self.edges.memory_bytes
+        size_bytes = (
+            self.vertices.memory_bytes + self.edges.memory_bytes + self.streets.memory_bytes
+        )
         if self.coordinates is not None:
             size_bytes += self.coordinates.memory_bytes
         return size_bytes + self.second_choice.nbytes + self.strays.nbytes
@@ -76,4 +80,5 @@ class GraphParts:
             coordinates=coordinates,
             second_choice=marks_inside(self.second_choice),
             strays=marks_inside(self.strays),
+            streets=self.streets.renumbered(renumbered),
         )

@@ -13,6 +13,7 @@ from sole.graph.diameter import Diameter
 from sole.graph.edges import Edges, EdgeTable
 from sole.graph.parts import GraphParts
 from sole.graph.resolution import Resolution
+from sole.graph.streets import NO_STREETS, Names, Streets
 
 _AS_THEY_ARE = ("credit", "unit", "snap", "approach", "approach_speed", "second_choice", "strays")
 
@@ -43,6 +44,7 @@ def state_of(parts: GraphParts) -> dict[str, Any]:
         "resolution": parts.resolution.step,
         "diameter": tuple(parts.diameter),
         "degrees": None if coordinates is None else coordinates.degrees(numbers),
+        "streets": _streets_state(parts.streets),
         **{name: getattr(parts, name) for name in _AS_THEY_ARE},
     }
 
@@ -57,8 +59,18 @@ def parts_from(state: dict[str, Any]) -> GraphParts:
         Resolution(state["resolution"]),
         Diameter(*state["diameter"]),
         None if degrees is None else Coordinates(vertices, degrees, {}),
+        streets=_streets_from(*state["streets"]) if "streets" in state else NO_STREETS,
         **{name: state[name] for name in _AS_THEY_ARE if name in state},
     )
+
+
+def _streets_state(streets: Streets) -> tuple[Any, ...]:
+    return streets.paths, streets.starts, streets.ways, streets.name_numbers, *streets.names
+
+
+def _streets_from(*state: Any) -> Streets:
+    paths, starts, ways, name_numbers, *names = state
+    return Streets.of(paths, starts, ways, name_numbers, Names(*names))
 
 
 def _from_first_release(state: dict[str, Any]) -> GraphParts:

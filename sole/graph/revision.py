@@ -76,6 +76,7 @@ def revise(old: GraphParts, batch: Batch, limits: Limits) -> Revision:
         coordinates=draft.coordinates(old.coordinates, removed, batch.coordinates),
         second_choice=_marks_without(old.second_choice, removed),
         strays=_marks_without(old.strays, removed),
+        streets=old.streets.without(removed),
     )
     renumbered = len(graph.vertices.changed) > _FEW_VERTICES + graph.vertices.count // 16
     rows = np.flatnonzero(reshaped).astype(np.int32)

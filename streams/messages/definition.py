@@ -12,6 +12,7 @@ MAX_PARTS = 50_000
 """The numbers of an upload's parts must fit in one changelog entry."""
 
 Unit = Literal["m", "km", "ft", "mi", "s", "min", "h"]
+_StreetRow = tuple[int | None, str | None, Annotated[list[Id], FailFast()]]
 
 
 class DefineGraph(BaseMessage):
@@ -34,6 +35,8 @@ class DefineGraph(BaseMessage):
     approach_speed: Annotated[float, Field(gt=0)] = WALKING_KM_PER_H
     second_choice: Pairs = Field(default_factory=list)
     strays: Pairs | None = None
+    streets: Annotated[list[_StreetRow], FailFast()] = Field(default_factory=list)
+    """Rows of a way's id, a street's name, and the path of vertices that they label."""
 
 
 GRAPH_OPTIONS = (
@@ -45,6 +48,7 @@ GRAPH_OPTIONS = (
     "approach_speed",
     "second_choice",
     "strays",
+    "streets",
 )
 """What a `graph` message, `Graph.from_edges` and a `Graph` all have under the same name."""
 

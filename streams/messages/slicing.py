@@ -28,8 +28,9 @@ _LONG_FIELDS = {
     "coordinates": dict,
     "second_choice": list,
     "strays": list,
+    "streets": list,
 }
-_POSITION = re.compile(r"^(edges|vertices|second_choice|strays)\[(\d+)\]")
+_POSITION = re.compile(r"^(edges|vertices|second_choice|strays|streets)\[(\d+)\]")
 
 
 def read_json(text: str) -> Any:
