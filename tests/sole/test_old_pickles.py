@@ -63,3 +63,10 @@ def test_an_index_keeps_its_rule_of_snapping_and_its_pace(
         assert each.snap(0.0005, 0.01).vertex == on_the_yard
         assert each.snap(0.003, 0.01).vertex == on_the_island
         assert each.top(10, 1)[0].distance == pytest.approx(minutes_walked)
+
+
+def test_a_graph_keeps_its_streets_and_an_earlier_one_has_none(old):
+    graph = pickled(4)["graph"]
+    assert graph.street(7, "b") == (42, "Hämeentie")
+    assert graph.streets[1:] == [(None, "Quay", [7, "d"]), (43, None, ["d", "e"])]
+    assert old["graph"].streets == pickled(3)["slow"].graph.streets == []

@@ -45,6 +45,7 @@ GOOD = [
     {"op": "watch", "graph": "town", "id": 8, "query": ON_A, "ttl": 60, "renew": True},
     {"op": "unwatch", "graph": "town", "id": 6},
     define(unit="m", snap="edge", approach=True, second_choice=[["a", "b"]]),
+    define(streets=[[42, "High St", ["a", "b"]], [None, "Quay", ["b", "c"]]]),
     [add("inn", id=9, place=ALONG), top(place=ALONG), total(place=ALONG, snap_distance=2)],
     [total(decay=decay, stats=True) for decay in [*DECAYS, {"kind": "linear"}, None]],
     top(decay="linear", order="nearest"),
