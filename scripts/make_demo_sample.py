@@ -5,6 +5,7 @@ python scripts/make_demo_sample.py
 """
 
 import json
+from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 
@@ -61,6 +62,15 @@ def read_amenities(osm, coordinates):
                 yield [f"{row.osm_type}/{row.id}", row.name, kind, *place]
 
 
+def named_paths(streets, vertex_of):
+    """A row for each name, with its paths. The ways' ids are left out, to keep the sample small."""
+    paths = defaultdict(list)
+    for _, name, nodes in streets.streets:
+        if name is not None:
+            paths[name].append([vertex_of[node] for node in nodes])
+    return [[name, *paths[name]] for name in sorted(paths)]
+
+
 def degrees(lat, lon):
     return round(lat, DEGREE_DECIMALS), round(lon, DEGREE_DECIMALS)
 
@@ -88,6 +98,7 @@ def main():
             [vertex_of[u], vertex_of[v], round(length, 1)] for u, v, length in streets.edges()
         ),
         "tunnels": sorted([vertex_of[u], vertex_of[v]] for u, v in streets.second_choice),
+        "streets": named_paths(streets, vertex_of),
         "amenities": sorted(read_amenities(pyrosm.OSM(extract), coordinates)),
     }
     OUTPUT.write_text(as_json(tables), encoding="utf-8")

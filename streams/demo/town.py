@@ -5,6 +5,7 @@
     coordinates  [lat, lon]; a vertex is a position in this table
     edges        [source, target, length in metres]
     tunnels      [source, target] of the edges that a point snaps to only as a second choice
+    streets      [name, path, path, ...], where a path is a list of vertices
     amenities    [OpenStreetMap id, name, kind, lat, lon]
 """
 
@@ -14,6 +15,7 @@ from importlib.resources import files
 from typing import NamedTuple
 
 from sole import Graph
+from sole.graph.streets import StreetRow
 
 # Made up for the demo, to the taste of someone who likes short errands and quiet nights.
 WEIGHT_AND_RADIUS = {
@@ -54,6 +56,7 @@ class Town:
     coordinates: dict[int, tuple[float, float]]
     edges: list[tuple[int, int, float]]
     tunnels: list[tuple[int, int]]
+    streets: list[StreetRow]
     amenities: dict[str, Amenity]
 
     def graph(self) -> Graph:
@@ -63,6 +66,7 @@ class Town:
             credit=self.credit,
             unit="m",
             second_choice=self.tunnels,
+            streets=self.streets,
         )
 
 
@@ -73,5 +77,6 @@ def load_helsinki() -> Town:
         coordinates={vertex: (lat, lon) for vertex, (lat, lon) in enumerate(sample["coordinates"])},
         edges=[(source, target, length) for source, target, length in sample["edges"]],
         tunnels=[(source, target) for source, target in sample["tunnels"]],
+        streets=[(None, name, path) for name, *paths in sample["streets"] for path in paths],
         amenities={row[0]: Amenity(*row) for row in sample["amenities"]},
     )

@@ -104,4 +104,5 @@ def test_the_sample_is_small_credited_and_consistent():
     assert {amenity.kind for amenity in town.amenities.values()} == set(WEIGHT_AND_RADIUS)
     school = next(each for each in town.amenities.values() if each.name == "Ressun lukio")
     assert Index(town.graph()).snap(school.lat, school.lon).distance < 50
+    assert town.graph().street(646, 657).name == "Aleksanterinkatu"
     assert set(map(frozenset, town.tunnels)) < {frozenset(edge[:2]) for edge in town.edges}
