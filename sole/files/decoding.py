@@ -12,6 +12,10 @@ from sole.errors import InvalidInputError, option
 from sole.files.errors import FileError
 
 
+class NotUnicodeError(FileError):
+    """A file's bytes are no text in the encoding that they were read in."""
+
+
 @contextmanager
 def as_text(path: str | PathLike[str], file: Any, encoding: str | None) -> Iterator[TextIO]:
     """Unicode, unless a code page is named. All lines end in \\n. `file` is a buffered reader."""
@@ -32,7 +36,7 @@ def decode(path: str | PathLike[str], data: bytes, encoding: str | None) -> str:
 
 
 def not_unicode(path: str | PathLike[str], encoding: str | None) -> FileError:
-    return FileError(
+    return NotUnicodeError(
         path,
         f"is not {encoding or 'UTF-8'} text; save it as UTF-8, or name its code page, "
         f"as in {option('encoding', 'cp1252')}",

@@ -20,6 +20,7 @@ from sole.files.networks.directions import CellError, Directions
 from sole.files.networks.edge_columns import bare_unit_of
 from sole.files.networks.measures import LengthUnits, length_column_among, parse_number, parse_speed
 from sole.files.networks.parsed import OSM_CREDIT, Edge, LengthSource, Network
+from sole.files.networks.street_labels import row_labels, street_rows
 from sole.files.networks.travellers import checked_profile, for_traveller, osmnx_speeds
 from sole.graph.units import unit_in_name
 
@@ -111,13 +112,15 @@ def network_of(
         except CellError as error:
             refuse(position, error)
     usual_speeds = osmnx_speeds(columns, profile)
+    kept, labels = [edge for _, edge, _ in arcs], row_labels(columns)
     return Network(
-        [edge for _, edge, _ in arcs],
+        kept,
         is_mixed or bool(directed) or directions.directed,
         notes=directions.notes,
         unit=lengths.unit,
         speeds=None if speed_column is None else [speed for _, _, speed in arcs],
         usual_speeds=usual_speeds and [usual_speeds[position] for position, _, _ in arcs],
+        streets=street_rows(kept, labels and [labels[position] for position, _, _ in arcs]),
         length_source=LengthSource(path, lengths.name),
     )
 

@@ -20,6 +20,7 @@ from sole.files.networks.edge_geometry import read_shapes, vertex_places
 from sole.files.networks.edge_rows import end_cells, read_edge_rows
 from sole.files.networks.node_tables import read_node_table
 from sole.files.networks.parsed import LengthSource, Network
+from sole.files.networks.street_labels import row_labels, street_rows
 from sole.files.tables.layout import Skipped, TableOptions
 
 
@@ -109,6 +110,7 @@ def read_edge_list(
         length_source = LengthSource(table.path, table.column("length"), rows.bare)
     else:
         notes["lengths"] = "metres on the ground"
+    labels = row_labels(columns, [table.column(role) for role in given if role in table])
     return Network(
         rows.edges,
         directions.directed,
@@ -117,5 +119,6 @@ def read_edge_list(
         notes=notes,
         unit=rows.unit,
         speeds=rows.speeds,
+        streets=street_rows(rows.edges, labels and [labels[at] for at in rows.positions.tolist()]),
         length_source=length_source,
     )

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sole.arrays import Flags, Floats
+from sole.arrays import Flags, Floats, Longs
 from sole.checks.ids import Id
 from sole.errors import InvalidInputError
 from sole.files.networks.direction_words import name_key
@@ -25,6 +25,8 @@ _WAYS = ("", "backward ")
 class EdgeRows(NamedTuple):
     edges: list[Edge]
     """Each row's first edge, and then the second edges."""
+    positions: Longs
+    """Each edge's row."""
     unit: str | None
     speeds: Speeds | None
     bare: list[int]
@@ -65,6 +67,7 @@ def read_edge_rows(
     edges = zip(ends[ways, rows], ends[1 - ways, rows], lengths[ways, rows].tolist(), strict=True)
     return EdgeRows(
         list(edges),
+        rows,
         unit,
         None if speeds is None else speeds[ways, rows].tolist(),
         np.flatnonzero(is_bare[ways, rows]).tolist(),

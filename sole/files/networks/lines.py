@@ -11,6 +11,7 @@ from sole.arrays import Floats, Longs
 from sole.checks.ids import quote
 from sole.checks.numbers import extent
 from sole.errors import option
+from sole.files.decoding import NotUnicodeError
 from sole.files.errors import FileError
 from sole.files.layers import Layer, name_of, read_among_layers, read_layer
 from sole.files.networks import osm_layers, osmnx_layers
@@ -26,6 +27,7 @@ from sole.files.networks.line_features import (
 )
 from sole.files.networks.measures import OSMNX_UNITS
 from sole.files.networks.parsed import OSM_CREDIT, LengthSource, Network
+from sole.files.networks.street_labels import from_latin_1, row_labels, street_rows
 from sole.files.networks.topology import (
     Drawing,
     Wiring,
@@ -68,10 +70,16 @@ def read_lines(
     header: bool | None = None,
 ) -> Network:
     path, tolerance = name_of(source), extent(tolerance, option("tolerance"))
-    if not (length_column or speed_column or direction_column or is_table(path)):
-        encoding = encoding or "latin-1"  # It decodes any bytes, and only ASCII is looked for.
     options = TableOptions({}, encoding, delimiter, decimal, sheet, header)
-    found, others = read_among_layers(source, layer, crs, "Line", options)
+    is_undecoded = False
+    try:
+        found, others = read_among_layers(source, layer, crs, "Line", options)
+    except NotUnicodeError:
+        if encoding or length_column or speed_column or direction_column or is_table(path):
+            raise
+        # Latin-1 decodes any bytes, and only the streets' names need more than ASCII.
+        options, is_undecoded = replace(options, encoding="latin-1"), True
+        found, others = read_among_layers(source, layer, crs, "Line", options)
     found = osm_layers.with_other_tags(found)
     ends = osmnx_layers.node_columns(found.columns)
     barred = None
@@ -83,9 +91,10 @@ def read_lines(
         ):
             siblings = osm_layers.SIBLINGS if found.name == "lines" else ()
             layers = [found, *(read_layer(source, n, crs) for n in siblings if n in others)]
-            return osm_layers.read_ways(
+            network = osm_layers.read_ways(
                 path, layers, profile or "walk", directed, ferries, tolerance, skipped
             )
+            return _with_sure_names(network) if is_undecoded else network
         barred = osm_layers.barred_rows(found.columns, profile)
     if ferries:
         raise FileError(
@@ -147,7 +156,8 @@ def read_lines(
     )
     usual_speeds = osmnx_speeds(found.columns, profile)
     places = map(tuple, wiring.places[vertices].tolist())
-    return Network(
+    labels = row_labels(found.columns)
+    network = Network(
         edges,
         directions.directed,
         coordinates=dict(zip(vertices.tolist(), places, strict=True)),
@@ -156,9 +166,20 @@ def read_lines(
         unit=features.unit,
         speeds=[each or None for each in np.nan_to_num(speeds).tolist()] if speed_column else None,
         usual_speeds=usual_speeds and [usual_speeds[row] for row in row_of_arc.tolist()],
+        streets=street_rows(edges, labels and [labels[row] for row in row_of_arc.tolist()]),
         length_source=None if column is None else LengthSource(path, column),
         crossings=partial(find_crossings, drawing, storeys, tolerance),
     )
+    return _with_sure_names(network) if is_undecoded else network
+
+
+def _with_sure_names(network: Network) -> Network:
+    """For a layer whose code page is unknown. A name is left out rather than garbled."""
+    streets = from_latin_1(network.streets)
+    if streets == network.streets:
+        return network
+    note = f"only those in UTF-8; give {option('encoding', 'cp1252')}, say, for the others"
+    return replace(network, streets=streets, notes={**network.notes, "street names": note})
 
 
 def _tell_parted(path: str, layer: Layer, drawing: Drawing, points: Longs, lowest: float) -> None:

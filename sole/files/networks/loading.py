@@ -66,6 +66,7 @@ def load_network(
         approach=approach,
         approach_speed=speed if speed and on_foot else WALKING_KM_PER_H,
         second_choice=() if snap == "vertex" else network.second_choice(),
+        streets=network.streets,
         limits=limits,
     )
     graph = whole.largest_component() if largest_component else whole

@@ -1,6 +1,7 @@
 """OpenStreetMap as a network. Each node of a usable way is a vertex, under its own id."""
 
 import logging
+from collections.abc import Callable
 from itertools import pairwise
 from os import PathLike
 
@@ -11,12 +12,14 @@ from sole.errors import option
 from sole.files.errors import FileError
 from sole.files.extras import require
 from sole.files.geodesy import metres_between
-from sole.files.networks.osm_barriers import cut_at_barriers
+from sole.files.networks.osm_barriers import Segment, cut_at_barriers
 from sole.files.networks.osm_profiles import PROFILES
 from sole.files.networks.osm_ways import Way, WayFinder
 from sole.files.networks.parsed import OSM_CREDIT, Network
+from sole.files.networks.street_labels import way_in
 from sole.files.osm import read_extract
 from sole.files.osm.elements import Extract, Point, Selection
+from sole.graph.streets import MAX_PATH_VERTICES, StreetRow
 from sole.limits import DEFAULT_LIMITS, Limits, check_count
 
 log = logging.getLogger(__name__)
@@ -44,9 +47,17 @@ def read_osm(
 
 
 def network_in(
-    path: str | PathLike[str], extract: Extract, profile: str, directed: bool | None, ferries: bool
+    path: str | PathLike[str],
+    extract: Extract,
+    profile: str,
+    directed: bool | None,
+    ferries: bool,
+    way_id: Callable[[int], int | None] = way_in,
 ) -> Network:
-    """`extract` has what the traveller's `WayFinder` accepts: its ways, and its barriers."""
+    """`extract` has what the traveller's `WayFinder` accepts: its ways, and its barriers.
+
+    `way_id` gives the id in OpenStreetMap for that of a way in the extract.
+    """
     traveller, places = PROFILES[profile], extract.places
     directed = not traveller.on_foot if directed is None else directed
     ways = WayFinder(traveller, ferries).ways(extract)
@@ -105,9 +116,26 @@ def network_in(
         usual_speeds=speeds,
         fixed_speeds={row: speeds[row] for row in fixed},
         second_choice=second_choice,
+        streets=_streets(segments, directed, way_id),
         on_foot=traveller.on_foot,
         bounds=extract.bounds,
     )
+
+
+def _streets(
+    segments: list[Segment], directed: bool, way_id: Callable[[int], int | None]
+) -> list[StreetRow]:
+    """A row for each way that has edges, and another after each barrier or gap in it."""
+    rows: list[StreetRow] = []
+    path: list[Id] = []
+    last = None
+    for source, target, way in segments:
+        if way is last and source == path[-1] and len(path) < MAX_PATH_VERTICES:
+            path.append(target)
+        elif way.forward or way.backward or not directed:
+            path, last = [source, target], way
+            rows.append((way_id(way.id), way.name, path))
+    return rows
 
 
 def _tell_of_ferries(

@@ -22,6 +22,7 @@ from sole.files.networks.osm import network_in
 from sole.files.networks.osm_profiles import HIGHWAYS, PROFILES
 from sole.files.networks.osm_ways import WayFinder
 from sole.files.networks.parsed import Network
+from sole.files.networks.street_labels import way_column, way_in
 from sole.files.networks.topology import Wiring, join, read_levels
 from sole.files.osm.elements import Element, Extract, Member, Tags
 from sole.files.tables.values import is_empty
@@ -106,7 +107,10 @@ def read_ways(
         shut = np.column_stack(to_degrees(path, streets.crs, *np.transpose(stops)))
         is_shut = np.isin(*(each.round(7) @ np.array([1, 1j]) for each in (wiring.places, shut)))
         extract.nodes = [Element("node", node) for node in np.flatnonzero(is_shut).tolist()]
-    network = network_in(path, extract, profile, directed, ferries)
+    column = way_column(streets.columns)
+    way_ids = {way.id: _way_id(way.tags, column) for way in extract.ways}
+    way_ids |= {way.id: _rim_id(way.tags) for way in extract.member_ways.values()}
+    network = network_in(path, extract, profile, directed, ferries, way_ids.get)
     return replace(network, notes={**notes, **joins, **network.notes})
 
 
@@ -136,6 +140,15 @@ def _select(
     return lines + rings, stops
 
 
+def _way_id(tags: Tags, column: str | None) -> int | None:
+    return way_in(tags.get(column)) if column and tags.get("osm_type", "way") == "way" else None
+
+
+def _rim_id(tags: Tags) -> int | None:
+    """A polygon's plain `osm_id` may be that of a relation."""
+    return _way_id(tags, "id" if "osm_type" in tags else "@id" if "@id" in tags else "osm_way_id")
+
+
 def _polygons(shapely: Any, shape: Any) -> list[Any]:
     return [part for part in shapely.get_parts(shape) if part.geom_type == "Polygon" and part]
 
@@ -147,10 +160,11 @@ def _tags_of(columns: Columns) -> list[dict[str, str]]:
     for name in columns.keys() - {"other_tags"}:
         key = "highway" if is_geofabrik and name == "fclass" else _KEY_OF_COLUMN.get(name, name)
         spelled = _GEOFABRIK.get(key, {})
+        flags = {} if key == "name" else _FLAGS
         for tags, cell in zip(rows, columns[name], strict=True):
             if not is_empty(cell):
                 text = str(cell)
-                tags[key] = spelled.get(text) or _FLAGS.get(text.lower(), text)
+                tags[key] = spelled.get(text) or flags.get(text.lower(), text)
     return rows
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from sole.files.geodesy import metres_between
 from sole.files.networks.osm_profiles import Profile, is_highway, is_second_choice
+from sole.files.networks.street_labels import name_in_tags
 from sole.files.osm.elements import Element, Extract, Tags
 
 FERRY_KM_PER_H = 20
@@ -28,6 +29,8 @@ _DURATIONS = [
 
 
 class Way(NamedTuple):
+    id: int
+    name: str | None
     nodes: Sequence[int]
     forward: bool
     backward: bool
@@ -91,6 +94,8 @@ class WayFinder:
         traveller, tags = self._traveller, owner.tags
         is_square = owner.kind == "relation" or tags.get("area") == "yes"
         return Way(
+            line.id,
+            name_in_tags(tags),
             line.nodes,
             *traveller.directions(tags),
             traveller.speed(tags, "forward"),
@@ -105,7 +110,8 @@ class WayFinder:
         if self._traveller.on_foot:  # Nobody walks against a ferry's direction.
             oneway = tags.get("oneway")
             forward, backward = forward and oneway != "-1", backward and oneway != "yes"
-        return Way(line.nodes, forward, backward, speed, speed, True, is_ferry=True)
+        name = name_in_tags(tags)
+        return Way(line.id, name, line.nodes, forward, backward, speed, speed, True, is_ferry=True)
 
     def _legs(self, route: Element, extract: Extract) -> Iterator[tuple[int, Way]]:
         """Those ways of a ferry's relation that have no tags of their own to go by."""

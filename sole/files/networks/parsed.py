@@ -20,6 +20,7 @@ from sole.files.networks.measures import (
 )
 from sole.files.networks.measures import parse_length as parse_length
 from sole.graph.sphere import EARTH_RADIUS_M, on_unit_sphere
+from sole.graph.streets import StreetRow
 from sole.graph.units import METRES, checked_unit, converted
 
 log = logging.getLogger(__name__)
@@ -63,6 +64,7 @@ class Network:
     """By edge, those that the traveller's own speed does not change, such as a ferry's."""
     second_choice: Callable[[], Sequence[tuple[Id, Id]]] = tuple
     """The edges that pass addresses by with no door to them, such as tunnels."""
+    streets: Sequence[StreetRow] = ()
     length_source: LengthSource | None = None
     on_foot: bool = False
     """Whether the profile is that of a walker."""
