@@ -1,7 +1,9 @@
 """The ways to say where something is: a vertex, a place along an edge, or a point that snapped."""
 
+from types import MappingProxyType
 from typing import Any, NamedTuple, Self, TypeVar
 
+from sole.checks.fields import Fields
 from sole.checks.ids import Id
 from sole.errors import InvalidInputError
 
@@ -9,6 +11,7 @@ MAX_SNAP_DISTANCE = 500.0
 """In metres. Messages that name no maximum mean this one, so it must never change."""
 
 MAX_ENTRANCES = 256
+NO_FIELDS: Fields = MappingProxyType({})
 
 
 class Place(NamedTuple):
@@ -63,21 +66,25 @@ class Entrances(tuple[Location, ...]):
 class WithExtras:
     """Gives a named tuple attributes that print and compare, but do not unpack.
 
-    So a result at a place has all the fields of one at a vertex, and no more.
+    So a result at a place has all the fields of one at a vertex, and no more. An effect's
+    `category`, and `lat` and `lon`, neither print nor compare.
     """
 
     place: Place | None = None
     snap_distance = 0.0
     entrances: tuple[Snap, ...] = ()
     value: float | None = None
+    fields: Fields = NO_FIELDS
+    lat: float | None = None
+    lon: float | None = None
 
     def __repr__(self) -> str:
         plain: Any = type(self).__bases__[-1]
-        extras = "".join(f", {name}={value!r}" for name, value in vars(self).items())
+        extras = "".join(f", {name}={value!r}" for name, value in _essentials(self).items())
         return f"{repr(plain._make(self))[:-1]}{extras})"
 
     def __eq__(self, other: object) -> bool:
-        same_extras = type(other) is tuple or vars(self) == getattr(other, "__dict__", None)
+        same_extras = type(other) is tuple or _essentials(self) == _essentials(other)
         return same_extras and super().__eq__(other)
 
     def __ne__(self, other: object) -> bool:
@@ -94,6 +101,11 @@ class WithExtras:
     __replace__ = _replace
 
 
+def _essentials(record: object) -> dict[str, object]:
+    extras = getattr(record, "__dict__", {})
+    return {name: extras[name] for name in extras if name not in ("category", "lat", "lon")}
+
+
 class SnapAtPlace(WithExtras, Snap):
     pass
 
@@ -101,9 +113,9 @@ class SnapAtPlace(WithExtras, Snap):
 T = TypeVar("T", bound=WithExtras)
 
 
-def with_extras(kind: type[T], fields: tuple[Any, ...], **extras: object) -> T:
+def with_extras(kind: type[T], values: tuple[Any, ...], /, **extras: object) -> T:
     """An extra that is None is left out."""
-    record: T = tuple.__new__(kind, fields)  # type: ignore[type-var]
+    record: T = tuple.__new__(kind, values)  # type: ignore[type-var]
     vars(record).update({name: each for name, each in extras.items() if each is not None})
     return record
 

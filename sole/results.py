@@ -2,8 +2,9 @@
 
 from typing import Any, NamedTuple
 
+from sole.checks.fields import Fields
 from sole.checks.ids import Id
-from sole.places import Kept, Place, Snap, WithExtras
+from sole.places import NO_FIELDS, Kept, Place, Snap, WithExtras
 
 # A float under a named combine, and whatever the function takes under any other.
 Weight = Any
@@ -32,6 +33,20 @@ class Facility(NamedTuple):
     def entrances(self) -> tuple[Snap, ...]:
         """All of them, if it has several. The other fields are then those of the first."""
         return ()
+
+    @property
+    def fields(self) -> Fields:
+        """The facility's own attributes, by name."""
+        return NO_FIELDS
+
+    @property
+    def lat(self) -> float | None:
+        """Of where it stands on the network, or None without coordinates."""
+        return None
+
+    @property
+    def lon(self) -> float | None:
+        return None
 
 
 class FacilityWithExtras(WithExtras, Facility):
@@ -71,9 +86,27 @@ class Effect(NamedTuple):
         """Its weight once it has faded, or None if the query had no `decay`."""
         return None
 
+    @property
+    def category(self) -> str | None:
+        return None
+
+    @property
+    def fields(self) -> Fields:
+        """The facility's own attributes, by name."""
+        return NO_FIELDS
+
+    @property
+    def lat(self) -> float | None:
+        """Of where it stands on the network, or None without coordinates."""
+        return None
+
+    @property
+    def lon(self) -> float | None:
+        return None
+
 
 class EffectWithExtras(WithExtras, Effect):
-    pass
+    category: str | None = None
 
 
 class EdgeUpdate(NamedTuple):
@@ -114,7 +147,14 @@ class Stretch(NamedTuple):
     end: float
 
 
-Answer = Tally | Stats | list[Effect]
+class Members(NamedTuple):
+    """The facilities that have come into a zone and those that have gone, by id as text."""
+
+    entered: list[Id]
+    left: list[Id]
+
+
+Answer = Tally | Stats | Members | list[Effect]
 
 
 class WatchChanges(NamedTuple):

@@ -6,9 +6,9 @@ from numpy.typing import NDArray
 
 from sole.arrays import Ints, Longs, Reach, Reaches, Spot, Spots
 
-# What a query asks, apart from where and how far: its categories, each once, and its `Fading` or
-# None. Only a store of floats is given one.
-Terms = tuple[tuple[int, ...], Any]
+# What a query asks, apart from where and how far: its categories, each once, its `Fading` or None,
+# and its `Filter` or None. Only a store of floats is given a `Fading`.
+Terms = tuple[tuple[int, ...], Any, Any]
 ONE_CATEGORY = (0,)  # all of a store that has no others
 
 # A facility, its distance with its own approach, and its faded weight or None.

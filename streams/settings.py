@@ -271,6 +271,11 @@ class Settings(BaseSettings):
         )
 
     @property
+    def reply_prefix(self) -> str:
+        """What the topics start with that a message's `reply_to` may name."""
+        return f"{self.prefix}.replies."
+
+    @property
     def topics(self) -> Topics:
         return Topics(
             events=f"{self.prefix}.events",

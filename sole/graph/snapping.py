@@ -57,7 +57,7 @@ class Snapper:
             for whole, later in zip(trees.whole, extra, strict=True)
         ]
         self._has_segments = any(map(len, extra)) or sum(map(len, trees.whole)) > len(trees.hidden)
-        self._finder = Finder(
+        self.finder = Finder(
             tiers, graph.vertices, graph.edges.directed, _STEPS_PER_METRE[graph.snap], _MARGINS_M
         )
 
@@ -74,7 +74,7 @@ class Snapper:
     def snap(self, lat: object, lon: object, max_distance: object) -> tuple[Spot, float]:
         """Where a point snaps, and the metres to there. Takes O(log n) steps near a network."""
         point, limit = _checked_point(lat, lon), _checked_limit(max_distance)
-        if (found := self._finder.nearest(*point, limit)) is None:
+        if (found := self.finder.nearest(*point, limit)) is None:
             raise self._refusal(point, limit)
         source, target, fraction, metres = found
         if source == target or fraction in (0, 1):
@@ -86,7 +86,7 @@ class Snapper:
     ) -> tuple[Spots, Floats]:
         """A point that lies too far raises if `strict`, and else gets the source `NO_VERTEX`."""
         (north, east), limit = _checked_points(lats, lons), _checked_limit(max_distance)
-        found = self._finder.nearest_many(north, east, limit)
+        found = self.finder.nearest_many(north, east, limit)
         for row in np.flatnonzero(found["source"] == NO_VERTEX)[:1]:
             error = self._refusal((float(north[row]), float(east[row])), limit)
             if strict or not isinstance(error, TooFarError):
@@ -104,9 +104,9 @@ class Snapper:
             return InvalidInputError("the graph has no coordinates, so lat and lon cannot be used")
         lat, lon = point
         reason = f"no {graph.snap} lies within {limit:,.10g} m of lat {lat}, lon {lon}"
-        if abs(lon) <= 90 and self._finder.nearest(lon, lat, max(limit, MAX_SNAP_DISTANCE)):
+        if abs(lon) <= 90 and self.finder.nearest(lon, lat, max(limit, MAX_SNAP_DISTANCE)):
             reason += "; lat and lon look swapped"
-        elif (metres := self._finder.least_distance(lat, lon, _REPORTED_M)) < math.inf:
+        elif (metres := self.finder.least_distance(lat, lon, _REPORTED_M)) < math.inf:
             reason += f"; the nearest is {metres:,.10g} m away"
         return TooFarError(reason)
 

@@ -1,9 +1,9 @@
 """`Index`: its calls, its parts and memory budget, and how it follows changes of edges.
 
-`index` and `queries` check each call's arguments, `locating` turns locations into numbers, and
+`index`, `batches` and `queries` check the arguments, `locating` turns locations into numbers, and
 `answering` and `measuring` find the answers. `state` has the lock, the budget and the `contents`,
-which `updating` replaces whole. `view` is all that an observer, such as the watches, sees, and
-`point_sets` puts other sets of points on the same network.
+which `updating` replaces whole when the edges or their `conditions` change. `view` is all that an
+observer, such as the watches, sees, and `point_sets` puts other points on the same network.
 """
 
 # Pickles name `_restore` here.

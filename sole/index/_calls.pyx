@@ -4,14 +4,16 @@ Whatever is at all unusual is left to the checks that are written in Python.
 """
 
 from sole.arrays import NO_VERTEX as PYTHONS_NO_VERTEX
+from sole.checks.fields import MAX_FIELDS_BYTES, checked_fields, checked_where
 from sole.checks.ids import id_text, new_id, plain_id
 from sole.checks.numbers import extent, finite_number
-from sole.errors import SoleError
+from sole.errors import InvalidInputError, SoleError
 from sole.graph.resolution import PRODUCT_ERROR as PYTHONS_PRODUCT_ERROR
 from sole.index._registry import REGISTRY_BYTES as PYTHONS_REGISTRY_BYTES
 from sole.index.arguments import MISSING, asked_categories, new_category, require
-from sole.index.locating import LONGEST_WITH_PLACES, describe, overflow
-from sole.places import Place
+from sole.index.locating import LONGEST_WITH_PLACES, describe, listed, overflow
+from sole.places import Entrances, Place, Snap, SnapAtPlace
+from sole.results import stands
 
 from cpython.float cimport PyFloat_AS_DOUBLE
 from cpython.long cimport PyLong_AsLongLongAndOverflow
@@ -21,16 +23,21 @@ from libc.stdint cimport int32_t, int64_t
 from sole._lock cimport Lock
 from sole.decomposition._positions cimport Spot
 from sole.graph._vertices cimport Vertices
-from sole.index._registry cimport Entry, Registry
+from sole.index._points cimport Points
+from sole.index._registry cimport Entry, Registry, fields_bytes
+from sole.numeric._filter cimport Filter
 from sole.numeric._records cimport reach_of, spot_of
 from sole.numeric._store cimport NumericStore
 from sole.numeric._tree cimport Reach
 from sole.numeric.summaries cimport Tally
+from sole.tuples cimport PyObject_GenericSetDict, new_tuple
 
 cdef int32_t NO_VERTEX = PYTHONS_NO_VERTEX
 cdef int64_t REGISTRY_BYTES = PYTHONS_REGISTRY_BYTES
+cdef int64_t SHORT_APPROACH = LONGEST_WITH_PLACES // 2
 cdef int64_t LARGEST_PLAIN = 10**15
 cdef double PRODUCT_ERROR = PYTHONS_PRODUCT_ERROR
+cdef int64_t FIELDS_BYTES = MAX_FIELDS_BYTES
 cdef object missing = MISSING
 
 
@@ -44,7 +51,10 @@ cdef class Calls:
     cdef object _contents, _limits
     cdef Vertices vertices
     cdef Registry registry
+    cdef Points points
     cdef object length_of  # an edge, in units
+    cdef object nearest  # segment to a point
+    cdef double metres_per_length  # of an approach, or 0 if none counts
     cdef NumericStore compiled  # the store, or None if it is the one in Python
     cdef double units_per_length
     cdef int64_t network_bytes, budget_bytes, most_facilities, id_bytes
@@ -66,6 +76,8 @@ cdef class Calls:
     def contents(self, contents):
         self._contents = contents
         self.vertices, self.registry = contents.vertices, contents.registry
+        self.points, self.nearest = contents.locator.points, contents.locator.snapper.finder.nearest
+        self.metres_per_length = contents.locator.metres_per_length
         self.length_of = contents.decomposition.geometry.groups.length
         self.compiled = contents.store if self.numeric else None
         self.network_bytes = contents.network_bytes
@@ -82,43 +94,45 @@ cdef class Calls:
         ]
         self._limits = limits
 
-    def add(self, vertex, facility, weight, radius, category, lat, lon, max_snap_distance):
-        cdef Entry entry
-        cdef Reach reach
-        snap = None
+    def add(self, vertex, facility, weight, radius, category, fields, lat, lon, max_snap_distance):
         if facility is missing or weight is missing or radius is missing:
             require(facility=facility, weight=weight, radius=radius)
-        text = plain_text(facility, self.id_bytes)
-        if text is None:
-            text = str(facility := new_id(facility, "facility", self._limits.id_bytes))
-        if self.numeric and not (type(weight) is float and isfinite(PyFloat_AS_DOUBLE(weight))):
-            weight = float(weight) if is_plain_size(weight) else finite_number(weight, "weight")
-        entry.radius, entry.id_is_int = checked_radius(radius), type(facility) is int
-        if category is not None:
-            category = new_category(category, self._limits.id_bytes)
         self.lock.take()
         try:
-            if vertex is None or lat is not None or lon is not None:
-                vertex = snap = self._contents.locator.snap(vertex, lat, lon, max_snap_distance)
-            entry.snap_distance = self.locate(vertex, entry.radius, &entry.spot, &reach)
-            if category is not None and category not in self.registry.categories:
-                self.check_categories([category])
-            number = self.registry.numbers.get(text)
-            if number is None and not self.has_ample_room():
-                self.check_room(1)
-            for observer in self.observers:
-                observer.facilities_changing((text,))
-            self.registry.put(number, text, entry, weight, reach, category)
+            return self.put(
+                vertex, facility, weight, radius, category, merged(None, fields), lat, lon,
+                max_snap_distance
+            )
         finally:
             self.lock.give_back()
-        return snap
+
+    def update(self, vertex, facility, weight, radius, category, fields, lat, lon, max_distance):
+        self.lock.take()
+        try:
+            if (text := plain_text(facility, self.id_bytes)) not in self.registry.numbers:
+                text = self._contents.known_text(facility)
+            old = self.registry.standing(text)[0]
+            _, old_weight, old_radius, _, old_category, id_is_int, old_fields = <tuple>old
+            if vertex is None and lat is None and lon is None:
+                vertex = Entrances(stands(self._contents.facility(text)))
+                vertex = vertex if len(vertex) > 1 else vertex[0]
+            return self.put(
+                vertex,
+                int(text) if id_is_int else text,
+                old_weight if weight is None else weight,
+                old_radius if radius is None else radius,
+                old_category if category is None else category,
+                merged(old_fields, fields), lat, lon, max_distance
+            )
+        finally:
+            self.lock.give_back()
 
     def remove(self, facility, vertex, lat, lon, max_snap_distance):
         snap = None
         self.lock.take()
         try:
             if lat is not None or lon is not None:
-                vertex = snap = self._contents.locator.snap(vertex, lat, lon, max_snap_distance)
+                vertex = snap = self.snap(vertex, lat, lon, max_snap_distance)
             text = plain_text(facility, self.id_bytes)
             if (number := self.registry.numbers.get(text)) is None:
                 text = self._contents.known_text(facility)
@@ -132,16 +146,18 @@ cdef class Calls:
             self.lock.give_back()
         return snap
 
-    def tally(self, vertex, radius, categories, decay, lat, lon, max_snap_distance):
+    def tally(self, vertex, radius, categories, decay, within, where, lat, lon, max_snap_distance):
         cdef Spot spot
         cdef Reach reach
         names = None if categories is None else asked_categories(categories)
+        filter = filter_of(radius, within, where)
         self.lock.take()
         try:
             if vertex is None or lat is not None or lon is not None:
-                vertex = self._contents.locator.snap(vertex, lat, lon, max_snap_distance)
-            self.locate(vertex, checked_radius(radius), &spot, &reach)
-            value, count = tally = self.tally_at(spot, reach, names, self.fading_of(decay))
+                vertex = self.snap(vertex, lat, lon, max_snap_distance)
+            self.locate(vertex, checked_radius(radius if within is None else within), &spot, &reach)
+            terms = self.terms(names, self.fading_of(decay), filter)
+            value, count = tally = self.tally_at(spot, reach, terms)
         finally:
             self.lock.give_back()
         if self.numeric and not isfinite(value):
@@ -161,36 +177,88 @@ cdef class Calls:
         try:
             if (text := plain_text(facility, self.id_bytes)) not in self.registry.numbers:
                 text = self._contents.known_text(facility)
-            return self.registry.facility(text, self.vertices)
+            return self.registry.facility(text, self.vertices, self.points)
         finally:
             self.lock.give_back()
 
+    cpdef snap(self, vertex, lat, lon, max_distance):
+        """For a call that could have named a vertex instead."""
+        cdef Vertices vertices = self.vertices
+        cdef double fraction
+        is_plain = vertex is None and is_up_to(lat, 90) and is_up_to(lon, 180)
+        found = is_plain and is_up_to(max_distance, 1e6) and self.nearest(lat, lon, max_distance)
+        if not found:
+            return self._contents.locator.snap(vertex, lat, lon, max_distance)
+        source, target, fraction, metres = <tuple>found
+        if source == target or fraction == 0 or fraction == 1:
+            return new_tuple(Snap, (vertices.id_of(target if fraction else source), metres))
+        place = vertices.id_of(source), vertices.id_of(target), fraction
+        snap = new_tuple(SnapAtPlace, (place[fraction > 0.5], metres))
+        PyObject_GenericSetDict(snap, {"place": new_tuple(Place, place)}, NULL)
+        return snap
+
     # All that follows needs the lock.
 
-    def checked(self, location, radius, names, decay):
+    cdef put(
+        self, vertex, facility, weight, radius, category, dict fields, lat, lon, max_snap_distance
+    ):
+        """The fields have been checked."""
+        cdef Entry entry
+        cdef Reach reach
+        cdef int64_t more_bytes = fields_bytes(fields)
+        snap = None
+        if type(vertex) is Entrances:
+            rows = listed([vertex]), [facility], [weight], [radius], [category], [fields]
+            return self.put_many(self.checked_rows(*rows))
+        text = plain_text(facility, self.id_bytes)
+        if text is None:
+            text = str(facility := new_id(facility, "facility", self._limits.id_bytes))
+        if self.numeric and not (type(weight) is float and isfinite(PyFloat_AS_DOUBLE(weight))):
+            weight = float(weight) if is_plain_size(weight) else finite_number(weight, "weight")
+        entry.radius, entry.id_is_int = checked_radius(radius), type(facility) is int
+        is_known = type(category) is str and category in self.registry.categories
+        if category is not None and not (is_known and plain_text(category, self.id_bytes)):
+            category = new_category(category, self._limits.id_bytes)
+        if vertex is None or lat is not None or lon is not None:
+            vertex = snap = self.snap(vertex, lat, lon, max_snap_distance)
+        entry.snap_distance = self.locate(vertex, entry.radius, &entry.spot, &reach)
+        if category is not None and not is_known:
+            self.check_categories([category])
+        number = self.registry.numbers.get(text)
+        if more_bytes:
+            more_bytes -= fields_bytes(self.registry.fields.get(number))
+        if (number is None or more_bytes > 0) and not self.has_ample_room(more_bytes):
+            self.check_room(number is None, 0, more_bytes)
+        for observer in self.observers:
+            observer.facilities_changing((text,))
+        self.registry.put(number, text, entry, weight, reach, category, fields)
+        return snap
+
+    def checked(self, location, radius, names, decay, within, where):
         """The fields of a `Question`."""
         cdef Spot spot
         cdef Reach reach
-        self.locate(location, checked_radius(radius), &spot, &reach)
-        return as_tuple(spot), reach_as_tuple(reach), names, self.fading_of(decay)
+        filter = filter_of(radius, within, where)
+        self.locate(location, checked_radius(radius if within is None else within), &spot, &reach)
+        return as_tuple(spot), reach_as_tuple(reach), names, self.fading_of(decay), filter
 
     def answer_tally(self, question):
-        spot, reach, names, fading = question
-        return self.tally_at(spot_of(spot), reach_of(reach), names, fading)
+        spot, reach, names, fading, filter = <tuple>question
+        return self.tally_at(spot_of(spot), reach_of(reach), self.terms(names, fading, filter))
 
     def answer_top(self, question, k, order):
-        spot, reach, names, fading = question
-        found = self.registry.store.top(spot, reach, self.terms(names, fading), k, order)
-        return self.registry.effects(found, self.vertices, reach[1])
+        spot, reach, names, fading, filter = <tuple>question
+        found = self.registry.store.top(spot, reach, self.terms(names, fading, filter), k, order)
+        return self.registry.effects(found, self.vertices, self.points, reach[1])
 
-    cpdef tuple terms(self, names, fading):
-        if names is None:
-            return self.registry.all_categories, fading
-        return self._contents.category_numbers(names), fading
+    cpdef tuple terms(self, names, fading, Filter filter=None):
+        categories = self.registry.all_categories
+        if names is not None:
+            categories = self._contents.category_numbers(names)
+        return categories, fading, None if filter is None else filter.over(self.registry.fields)
 
-    cdef tuple tally_at(self, Spot spot, Reach reach, names, fading):
+    cdef tuple tally_at(self, Spot spot, Reach reach, tuple terms):
         cdef Tally tally
-        cdef tuple terms = self.terms(names, fading)
         if self.compiled is None:
             return self.registry.store.tally(as_tuple(spot), reach_as_tuple(reach), terms)
         self.compiled.tally_one(spot, reach, terms, &tally)
@@ -199,10 +267,18 @@ cdef class Calls:
     cdef double locate(self, location, double radius, Spot* spot, Reach* reach) except -1:
         """Returns the metres of the approach."""
         cdef double metres = 0
+        at, walk = location, 0.0
+        if type(location) is SnapAtPlace or type(location) is Snap:
+            at, walk = location.place or (<tuple>location)[0], (<tuple>location)[1]
+        if self.metres_per_length and type(walk) is float:
+            metres = walk
         reach.approach = 0
-        if not isinstance(location, tuple):
-            spot[0] = Spot(self.vertices.number(location), NO_VERTEX, 0)
-        elif not (type(location) is Place and self.locate_plain_place(<tuple>location, spot)):
+        if 0 < metres <= 1e6:
+            reach.approach = self.to_units(metres / self.metres_per_length)
+        is_plain = type(walk) is float and 0 <= metres <= 1e6 and reach.approach <= SHORT_APPROACH
+        if is_plain and not isinstance(at, tuple):
+            spot[0] = Spot(self.vertices.number(at), NO_VERTEX, 0)
+        elif not (is_plain and type(at) is Place and self.locate_plain_place(<tuple>at, spot)):
             (spot.source, spot.target, spot.fraction), metres, reach.approach = (
                 self._contents.locator.locate(location)
             )
@@ -228,7 +304,7 @@ cdef class Calls:
             self.last_units, self.last_radius = self.resolution.to_units(radius), radius
         return self.last_units
 
-    cdef bint has_ample_room(self) except -1:
+    cdef bint has_ample_room(self, int64_t extra_bytes) except -1:
         """For one more facility, by a count that errs on the safe side of `check_room`'s."""
         if self.compiled is None or len(self.registry.numbers) >= self.most_facilities:
             return False
@@ -236,7 +312,8 @@ cdef class Calls:
         size_bytes += max(self.compiled.room_bytes(), self.compiled.taken_bytes())
         for observer in self.observers:
             size_bytes += observer.memory_bytes
-        size_bytes += (self.registry.size() + 1) * REGISTRY_BYTES + 2 * self.registry.long_id_bytes
+        size_bytes += (self.registry.size() + 1) * REGISTRY_BYTES
+        size_bytes += 2 * (self.registry.extra_bytes + extra_bytes)
         return size_bytes <= self.budget_bytes
 
     cdef fading_of(self, decay):
@@ -254,6 +331,42 @@ cdef class Calls:
         elif type(decay) is dict and set(map(type, decay.values())) <= {str, int, float}:
             self.last_decay, self.last_fading = decay.copy(), fading
         return fading
+
+
+cpdef Filter filter_of(radius, within, where):
+    if within is None and where is None:
+        return None
+    if within is not None:
+        extent(within, "within")
+        if checked_radius(radius):
+            raise InvalidInputError("give either radius or within, not both")
+    conditions = () if where is None else checked_where(where)
+    return Filter(within is not None, conditions) if conditions or within is not None else None
+
+
+cpdef dict merged(dict earlier, changes):
+    """As `checked_fields`, which it spares a few short texts and numbers."""
+    cdef int64_t most_bytes = 0
+    if changes is None:
+        return earlier
+    if type(changes) is not dict:
+        return checked_fields(changes, earlier)
+    cdef dict fields = (<dict>changes).copy() if earlier is None else earlier | changes
+    for name, value in fields.items():
+        most_bytes += most_json_bytes(name) if type(name) is str else FIELDS_BYTES
+        most_bytes += most_json_bytes(value)
+    return fields if 0 < most_bytes < FIELDS_BYTES else checked_fields(changes, earlier)
+
+
+cdef inline int64_t most_json_bytes(value) except -1:
+    if type(value) is str and (<str>value).isascii():
+        return 6 * len(<str>value) + 3
+    is_short = type(value) is bool or is_plain_size(value) or is_up_to(value, 1e300)
+    return 25 if is_short else FIELDS_BYTES
+
+
+cdef inline bint is_up_to(number, double most) noexcept:
+    return type(number) is float and fabs(PyFloat_AS_DOUBLE(number)) <= most
 
 
 cdef inline bint is_plain_size(number) except -1:

@@ -23,7 +23,7 @@ from libc.stdlib cimport free
 
 from sole.memory cimport resize
 from sole.prefetch cimport prefetch
-from sole.tuples cimport new_tuple
+from sole.tuples cimport PyObject_GenericSetDict, new_tuple
 
 cdef int64_t EXACT_AS_FLOAT = 2**53
 
@@ -44,13 +44,27 @@ cdef inline int64_t excess_bytes(str text) except -1:
     return max(len(text) * PyUnicode_KIND(text) - 16, 0)
 
 
+cpdef int64_t fields_bytes(dict fields) except -1:
+    """Half of what they take, as `extra_bytes` counts."""
+    if fields is None:
+        return 0
+    cdef int64_t size_bytes = 150
+    for name, value in fields.items():
+        size_bytes += 90 + excess_bytes(name)
+        if type(value) is str:
+            size_bytes += excess_bytes(value)
+        elif type(value) is int:
+            size_bytes += value.bit_length() // 4
+    return size_bytes
+
+
 @cython.final
 cdef class Registry:
-    """Locations are kept as numbers, so what describes a facility needs the graph's `vertices`."""
+    """Locations are kept as numbers, so what describes a facility needs `vertices` and `points`."""
 
     def __init__(self, store, resolution, bint numeric):
         self.store, self.numbers, self.texts, self.vacant = store, {}, [], []
-        self.entrances = {}
+        self.entrances, self.fields = {}, {}
         self.weights, self.compiled = (None, store) if numeric else ([], None)
         self.to_length, self.divisor = resolution.to_length, resolution.exact_divisor
         self.categories, self.all_categories = {}, ()
@@ -59,22 +73,18 @@ cdef class Registry:
     def __dealloc__(self):
         free(self.entries)
 
-    def facility(self, str text, Vertices vertices):
+    def facility(self, str text, Vertices vertices, Points points):
         cdef Py_ssize_t number = self.numbers[text]
         cdef const Entry* entry = &self.entries[number]
-        name = self.category_names[entry.category]
-        if entry.spot.target < 0 and not entry.snap_distance and number not in self.entrances:
-            return self.describe(Facility, number, vertices, name)
-        facility = self.describe(FacilityWithExtras, number, vertices, name)
-        if entry.spot.target >= 0:
-            facility.place = place_of(entry.spot, vertices)
+        cdef dict extras = self.extras(number, vertices, points)
         if entry.snap_distance:
-            facility.snap_distance = entry.snap_distance
+            extras["snap_distance"] = entry.snap_distance
         if number in self.entrances:
-            facility.entrances = tuple(
+            extras["entrances"] = tuple(
                 [snap_of(&self.entries[<Py_ssize_t>i], vertices) for i in self.entrances[number]]
             )
-        return facility
+        kind, name = FacilityWithExtras if extras else Facility, self.category_names[entry.category]
+        return given(self.describe(kind, number, vertices, name), extras)
 
     cpdef Py_ssize_t size(self) except -1:
         """How many entries are in use."""
@@ -84,7 +94,7 @@ cdef class Registry:
         """Those of these facilities' entrances."""
         return np.array([number for text in texts for number in self.numbers_of(text)], np.int32)
 
-    cpdef list effects(self, list found, Vertices vertices, int64_t approach):
+    cpdef list effects(self, list found, Vertices vertices, Points points, int64_t approach):
         """Describe what the store found for a query. `approach` is the query's."""
         cdef Py_ssize_t number
         cdef int64_t units
@@ -95,45 +105,47 @@ cdef class Registry:
         for number, _, _ in found:
             prefetch(vertices.table.keys + self.entries[number].spot.source)
         cdef list effects = []
+        cdef dict extras
         for number, units, value in found:
             units += approach
             if self.divisor and units < EXACT_AS_FLOAT:
                 distance = units / self.divisor
             else:
                 distance = self.to_length(units)
-            if self.entries[number].spot.target < 0 and value is None:
-                effects.append(self.describe(Effect, number, vertices, distance))
-                continue
-            effect = self.describe(EffectWithExtras, number, vertices, distance)
-            if self.entries[number].spot.target >= 0:
-                effect.place = place_of(self.entries[number].spot, vertices)
+            extras = self.extras(number, vertices, points)
             if value is not None:
-                effect.value = value
-            effects.append(effect)
+                extras["value"] = value
+            if self.entries[number].category:
+                extras["category"] = self.category_names[self.entries[number].category]
+            kind = EffectWithExtras if extras else Effect
+            effects.append(given(self.describe(kind, number, vertices, distance), extras))
         return effects
 
     def standing(self, str text):
         """Each of its entrances, or none if there is no such facility."""
         cdef const Entry* entry
         cdef list standings = []
-        cdef tuple spot, fields
+        cdef tuple spot, row
         for number in self.numbers_of(text):
             entry = &self.entries[<Py_ssize_t>number]
             spot = entry.spot.source, entry.spot.target, entry.spot.fraction
             name, weight = self.category_names[entry.category], self.weight(number)
-            fields = spot, weight, entry.radius, entry.snap_distance, name, entry.id_is_int
-            standings.append(new_tuple(Standing, fields))
+            fields = self.fields.get(number)
+            row = spot, weight, entry.radius, entry.snap_distance, name, entry.id_is_int, fields
+            standings.append(new_tuple(Standing, row))
         return standings
 
     def columns(self, const int32_t[::1] numbers):
-        """The texts, entries, weights and categories of these, as `put_many` takes them."""
+        """The texts, entries, weights, categories and fields of these, as `put_many` takes them."""
         cdef Entry[::1] entries = np.empty(numbers.shape[0], ENTRY)
         cdef Py_ssize_t i
         for i in range(numbers.shape[0]):
             entries[i] = self.entries[numbers[i]]
         names = [self.category_names[entries[i].category] for i in range(numbers.shape[0])]
         texts = [self.texts[numbers[i]] for i in range(numbers.shape[0])]
-        return texts, entries.base, [self.weight(numbers[i]) for i in range(len(texts))], names
+        weights = [self.weight(numbers[i]) for i in range(len(texts))]
+        fields = [self.fields.get(numbers[i]) for i in range(len(texts))]
+        return texts, entries.base, weights, names, fields
 
     def touching(self, vertices):
         """The ids, as text, of those on these vertices or on their edges. It reads every entry."""
@@ -162,14 +174,16 @@ cdef class Registry:
             radius = max(radius, self.entries[number].radius)
         return radius
 
-    cdef int put(self, key, str text, Entry entry, weight, Reach reach, name) except -1:
+    cdef int put(
+        self, key, str text, Entry entry, weight, Reach reach, name, dict fields
+    ) except -1:
         """`key` is its number, or None if it is new. The entry needs no weight and no category."""
         cdef tuple spot, row
         if self.entrances and key in self.entrances:
             spot = entry.spot.source, entry.spot.target, entry.spot.fraction
             row = spot, 0, entry.radius, entry.snap_distance, 0, entry.id_is_int
             reaches = np.array([(reach.radius, reach.approach, reach.unbounded)], REACH)
-            self.put_many([text], np.array([row], ENTRY), [weight], [name], reaches)
+            self.put_many([text], np.array([row], ENTRY), [weight], [name], [fields], reaches)
             return 0
         if key is None:
             key = self.vacant[len(self.vacant) - 1] if self.vacant else len(self.texts)
@@ -186,11 +200,11 @@ cdef class Registry:
                 (reach.radius, reach.approach, reach.unbounded), category
             )
         self.count_in(name, category)
-        self.enter(key, text, entry, weight)
+        self.enter(key, text, entry, weight, fields)
         self.numbers[text] = key
         return 0
 
-    def put_many(self, list texts, entry_array, list weights, list names, reaches):
+    def put_many(self, list texts, entry_array, list weights, list names, list fields, reaches):
         """Rows that follow one another with one text are entrances. Other texts are distinct.
 
         The entries need no weights and no categories.
@@ -221,7 +235,7 @@ cdef class Registry:
         for i in range(len(texts)):
             self.count_in(names[i], entries[i].category)
         for i in range(len(texts)):
-            self.enter(numbers[i], texts[i], entries[i], weights[i])
+            self.enter(numbers[i], texts[i], entries[i], weights[i], fields[i])
             first = numbers[i - entrances[i]]
             if entrances[i]:
                 self.entrances.setdefault(first, [first]).append(numbers[i])
@@ -270,6 +284,18 @@ cdef class Registry:
         )
         return new_tuple(kind, (facility, vertex, self.weight(number), entry.radius, last_field))
 
+    cdef dict extras(self, Py_ssize_t number, Vertices vertices, Points points):
+        """Those that a facility and an effect have alike."""
+        cdef Spot spot = self.entries[number].spot
+        cdef dict extras = {}
+        if spot.target >= 0:
+            extras["place"] = place_of(spot, vertices)
+        if self.fields and (fields := self.fields.get(number)) is not None:
+            extras["fields"] = (<dict>fields).copy()
+        if points is not None and (point := points.at(spot)) is not None:
+            extras["lat"], extras["lon"] = point
+        return extras
+
     cdef list numbers_of(self, str text):
         if (key := self.numbers.get(text)) is None:
             return []
@@ -293,7 +319,7 @@ cdef class Registry:
             self.room = needed + needed // 4
         return 0
 
-    cdef enter(self, Py_ssize_t number, str text, Entry entry, weight):
+    cdef enter(self, Py_ssize_t number, str text, Entry entry, weight, dict fields):
         if number == len(self.texts):
             self.texts.append(None)
             if self.weights is not None:
@@ -302,8 +328,12 @@ cdef class Registry:
             self.vacant.pop()
         else:
             self.count_out(self.entries[number].category)
-            self.long_id_bytes -= excess_bytes(self.texts[number])
-        self.long_id_bytes += excess_bytes(text)
+            self.extra_bytes -= excess_bytes(self.texts[number])
+            if self.fields:
+                self.extra_bytes -= fields_bytes(self.fields.pop(number, None))
+        self.extra_bytes += excess_bytes(text) + fields_bytes(fields)
+        if fields is not None:
+            self.fields[number] = fields
         if self.weights is None:
             entry.weight = weight
         else:
@@ -320,7 +350,7 @@ cdef class Registry:
 
     cdef vacate(self, key):
         self.count_out(self.entries[<Py_ssize_t>key].category)
-        self.long_id_bytes -= excess_bytes(self.texts[key])
+        self.extra_bytes -= excess_bytes(self.texts[key]) + fields_bytes(self.fields.pop(key, None))
         self.texts[key] = None
         if self.weights is not None:
             self.weights[key] = None
@@ -351,6 +381,12 @@ cdef class Registry:
         if size == 1:
             del self.category_sizes[number], self.categories[self.category_names.pop(number)]
             self.all_categories = tuple(self.categories.values())
+
+
+cdef inline object given(record, dict extras):
+    if extras:
+        PyObject_GenericSetDict(record, extras, NULL)
+    return record
 
 
 cdef object integer_of(str text):

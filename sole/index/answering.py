@@ -11,6 +11,7 @@ from sole.index._calls import Calls
 from sole.index.contents import Names
 from sole.index.locating import overflow
 from sole.numeric._fading import Fading
+from sole.numeric._filter import Filter
 from sole.numeric.exact import exact_mean, exact_sum
 from sole.results import Stats, Weight
 
@@ -20,6 +21,7 @@ class Question(NamedTuple):
     reach: Reach
     categories: Names
     fading: Fading | None
+    filter: Filter | None
 
 
 def tally_streets(
@@ -35,8 +37,7 @@ def tally_streets(
 
 
 def weights(state: Calls, question: Question) -> list[Weight]:
-    spot, reach, names, fading = question
-    return state.contents.store.weights(spot, reach, state.terms(names, fading))
+    return state.contents.store.weights(*question[:2], state.terms(*question[2:]))
 
 
 def stats(state: Calls, question: Question) -> Stats:

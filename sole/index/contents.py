@@ -12,11 +12,14 @@ from sole.graph._vertices import Vertices
 from sole.graph.parts import GraphParts
 from sole.graph.snapping import snapper_bytes
 from sole.index._registry import Registry
+from sole.index.conditions import Conditions, Pair
 from sole.index.locating import Locator, describe
 from sole.places import Location
 from sole.results import Facility, stands
 from sole.store import Store
 from sole.supplied import SuppliedDecomposition
+
+_CONDITION_BYTES = 450
 
 # The categories that a query names, or None for all.
 Names = frozenset[str | None] | None
@@ -27,7 +30,9 @@ class Contents:
     """A change of edges makes the next one, so that a single assignment switches over."""
 
     graph: Graph
-    vertices: Vertices  # the graph's
+    conditions: Conditions
+    travelled: Graph  # the graph under those, which is what the distances are of
+    vertices: Vertices  # of both
     supplied: SuppliedDecomposition | None  # while it still describes the graph
     decomposition: Decomposition
     repairer: Repairer | None  # from the first change of edges
@@ -58,10 +63,22 @@ class Contents:
             )
 
     def facility(self, text: str) -> Facility:
-        return self.registry.facility(text, self.vertices)
+        return self.registry.facility(text, self.vertices, self.locator.points)
+
+    def named(self, pair: Pair) -> tuple[Id, Id]:
+        """Without direction, the ends go by their ids as text, which no renumbering changes."""
+        source, target = map(self.vertices.id_of, pair)
+        is_turned = not self.graph.directed and id_text(target) < id_text(source)
+        return (target, source) if is_turned else (source, target)
 
     def facilities(self) -> list[Facility]:
         return [self.facility(text) for text in sorted(self.registry.numbers)]
+
+
+def conditions_bytes(conditions: Conditions, graph: GraphParts) -> int:
+    """With the copy of the edges that they bring."""
+    count = sum(map(len, conditions))
+    return _CONDITION_BYTES * count + graph.edges.memory_bytes if count else 0
 
 
 def graph_bytes(graph: GraphParts) -> int:

@@ -2,33 +2,28 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
-import numpy as np
-
 from sole.checks.batches import column, iterate
-from sole.checks.ids import Id, new_id, plain_new_ids, quote
+from sole.checks.fields import FieldChanges
+from sole.checks.ids import Id, quote
 from sole.errors import InvalidInputError
-from sole.graph import Graph
+from sole.graph import Graph, parts_of
 from sole.graph.revision import Batch, Points, Rows
-from sole.index._registry import ENTRY
 from sole.index.allocator import trim_heap
 from sole.index.arguments import (
     MISSING,
     Categories,
     Combine,
     Degrees,
-    category_column,
     check_combine,
-    radius_column,
     require,
-    weight_column,
 )
-from sole.index.locating import by_entrance, checked_entrances, listed
+from sole.index.conditions import Conditions, Pair, checked_edges, checked_factors
+from sole.index.locating import checked_entrances, listed
 from sole.index.queries import Queries
 from sole.index.state import IndexState
-from sole.index.updating import change_edges
+from sole.index.updating import change_conditions, change_edges
 from sole.limits import DEFAULT_LIMITS, NO_LIMITS, Limits, checked_limits
 from sole.places import MAX_SNAP_DISTANCE, Entrances, Location, Snap
 from sole.results import EdgeUpdate, Facility, Weight, stands
@@ -72,7 +67,7 @@ class Index(Queries):
 
     @property
     def graph(self) -> Graph:
-        """The graph as it is now. A later change of edges gives the index another."""
+        """The graph as it is now, with its edges' own lengths. `update_edges` gives another."""
         return self._state.contents.graph
 
     @property
@@ -111,6 +106,7 @@ class Index(Queries):
         radius: float = MISSING,
         *,
         category: str | None = None,
+        fields: FieldChanges | None = None,
         lat: float | None = None,
         lon: float | None = None,
         max_snap_distance: float = MAX_SNAP_DISTANCE,
@@ -118,6 +114,7 @@ class Index(Queries):
     ) -> Snap | None:
         """Place a facility, replacing any of the same id. Returns where `lat` and `lon` led.
 
+        `fields` are strings, numbers and booleans by name, which a query's `where` can ask for.
         Up to 256 `entrances` can stand for its location. It is then reached at the nearest, and
         counts once. Queries of its category take time for each entrance that reaches them.
 
@@ -126,16 +123,37 @@ class Index(Queries):
         >>> index.top("b", 3)
         [Effect(facility='park', vertex='c', weight=10.0, radius=6.0, distance=3.0)]
         """
-        if entrances is None:
-            return self._state.add(
-                vertex, facility, weight, radius, category, lat, lon, max_snap_distance
-            )
-        if not (vertex is None and lat is None and lon is None):
-            raise InvalidInputError("give either entrances or one location, not both")
-        require(facility=facility, weight=weight, radius=radius)
-        located = [checked_entrances(entrances)]
-        self.add_many(located, [facility], [weight], [radius], categories=[category])
-        return None
+        at = vertex if entrances is None else checked_entrances(entrances, vertex, lat, lon)
+        return self._state.add(
+            at, facility, weight, radius, category, fields, lat, lon, max_snap_distance
+        )
+
+    def update(
+        self,
+        facility: Id,
+        vertex: Location | None = None,
+        *,
+        weight: Weight = None,
+        radius: float | None = None,
+        category: str | None = None,
+        fields: FieldChanges | None = None,
+        lat: float | None = None,
+        lon: float | None = None,
+        max_snap_distance: float = MAX_SNAP_DISTANCE,
+        entrances: Iterable[Location] | None = None,
+    ) -> Snap | None:
+        """Change only what is given. `fields` are merged, and None removes one.
+
+        >>> index = Index(Graph.from_edges([("a", "b", 5), ("b", "c", 3)]))
+        >>> index.add("a", "van", 1, 6, fields={"status": "idle", "load": 2})
+        >>> index.update("van", "c", fields={"status": "busy"})
+        >>> index.facility("van").vertex, index.facility("van").fields
+        ('c', {'status': 'busy', 'load': 2})
+        """
+        at = vertex if entrances is None else checked_entrances(entrances, vertex, lat, lon)
+        return self._state.update(
+            at, facility, weight, radius, category, fields, lat, lon, max_snap_distance
+        )
 
     def add_many(
         self,
@@ -145,49 +163,22 @@ class Index(Queries):
         radii: Iterable[float] | float = MISSING,
         *,
         categories: Categories | None = None,
+        fields: Iterable[FieldChanges | None] | FieldChanges | None = None,
         lat: Degrees | None = None,
         lon: Degrees | None = None,
         max_snap_distance: float = MAX_SNAP_DISTANCE,
     ) -> None:
         """Place all the facilities in turn or, if one is refused, none.
 
-        One weight, radius or category can stand for all.
+        One weight, radius, category or mapping of fields can stand for all.
         """
         require(facilities=facilities, weights=weights, radii=radii)
         state, locations = self._state, listed(vertices, lat, lon, max_snap_distance)
-        count, id_bytes = locations.size, state.limits.id_bytes
-        ids = column(
-            facilities,
-            "facilities",
-            partial(new_id, what="facility", limit_bytes=id_bytes),
-            count,
-            partial(plain_new_ids, limit_bytes=id_bytes),
-        )
-        weights, entries = weight_column(weights, count, state.numeric), np.zeros(count, ENTRY)
-        entries["radius"] = radius_column(radii, count)
-        entries["id_is_int"] = [type(each) is int for each in ids]
-        names = category_column(categories, count, id_bytes)
-        last_rows = dict(zip(map(str, ids), range(count), strict=True))
-        locations, owners = by_entrance(locations)
+        rows = state.checked_rows(locations, facilities, weights, radii, categories, fields)
         with state.lock:
-            locator, registry = state.contents.locator, state.contents.registry
-            texts, entries = list(last_rows), entries[owners]
-            entries["spot"], entries["snap_distance"] = locator.locate_many(locations)
-            if not len(last_rows) == count == len(owners):
-                is_last = np.isin(owners, list(last_rows.values()))
-                entries, rows = entries[is_last], owners[is_last].tolist()
-                texts, weights = [str(ids[row]) for row in rows], [weights[row] for row in rows]
-                names = [names[row] for row in rows]
-            replaced = list(filter(registry.numbers.__contains__, last_rows))
-            new_count = len(last_rows) - len(replaced)
-            state.check_categories(set(names) - {None})
-            state.check_room(new_count, len(texts) - new_count - len(registry.numbers_in(replaced)))
-            reaches = locator.reaches(entries["radius"], entries["snap_distance"])
-            for observer in state.observers:
-                observer.facilities_changing(last_rows)
-            registry.put_many(texts, entries, weights, names, reaches)
-        if count > _LARGE_BATCH:
-            del entries, reaches, locations, ids, weights, names, last_rows, texts, owners
+            state.put_many(rows)
+        if locations.size > _LARGE_BATCH:
+            del rows, locations
             trim_heap()
 
     def remove(
@@ -240,6 +231,49 @@ class Index(Queries):
         with self._state.lock:
             return change_edges(self._state, batch)
 
+    def close(self, edges: Rows) -> None:
+        """Let nothing travel along these `(source, target)` edges, until they are reopened.
+
+        They stay in the graph with their lengths, and points still snap to them.
+
+        >>> index = Index(Graph.from_edges([("a", "b", 5), ("b", "c", 3)]))
+        >>> index.close([("a", "b")])
+        >>> index.distance("a", "c"), index.closures()
+        (None, [('a', 'b')])
+        >>> index.traffic([("a", "b", 2)])
+        >>> index.reopen([("a", "b")])
+        >>> index.distance("a", "c")
+        13.0
+        """
+        self._change_closures(edges, frozenset.union)
+
+    def reopen(self, edges: Rows) -> None:
+        """Undo `close`. An edge that is open stays so."""
+        self._change_closures(edges, frozenset.difference)
+
+    def traffic(self, factors: Rows) -> None:
+        """Have each `(source, target, factor)` edge count as its own length times the factor.
+
+        That replaces any earlier factor of the edge, so 1 is the way back.
+        """
+        state, rows = self._state, list(iterate(factors, "factors"))
+        with state.lock:
+            closed, old = state.contents.conditions
+            given = checked_factors(parts_of(self.graph), rows)
+            new = {pair: factor for pair, factor in {**old, **given}.items() if factor != 1}
+            change_conditions(state, Conditions(closed, new), given)
+
+    def closures(self) -> list[tuple[Id, Id]]:
+        """The closed edges, in the order of their ends' ids as text."""
+        contents = self._state.contents
+        return sorted(map(contents.named, contents.conditions.closed), key=_as_texts)
+
+    def factors(self) -> list[tuple[Id, Id, float]]:
+        """The edges whose factor of traffic is not 1, in the same order."""
+        contents = self._state.contents
+        rows = [(*contents.named(pair), each) for pair, each in contents.conditions.factors.items()]
+        return sorted(rows, key=_as_texts)
+
     def facility(self, facility: Id) -> Facility:
         """The facility of this id, or `UnknownFacilityError`."""
         return self._state.facility(facility)
@@ -260,12 +294,23 @@ class Index(Queries):
         return f"<Index: {name} of {len(self):,} facilities on {self.graph!r}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A copy or a pickle holds the graph and the facilities, and builds its index anew."""
+        """A copy or a pickle holds what the index was given, and builds it anew."""
         state = self._state
         with state.lock:
             options = {"key": state.key, "decomposition": state.contents.supplied}
-            facilities = state.contents.facilities()
-            return _restore, (self.graph, state.combine, options, state.limits, facilities)
+            held = state.contents.facilities(), self.closures(), self.factors()
+            return _restore, (self.graph, state.combine, options, state.limits, *held)
+
+    def _change_closures(self, edges: Rows, combine: Callable[..., frozenset[Pair]]) -> None:
+        state, rows = self._state, list(iterate(edges, "edges"))
+        with state.lock:
+            closed, factors = state.contents.conditions
+            pairs = checked_edges(parts_of(self.graph), rows, "edges")
+            change_conditions(state, Conditions(combine(closed, pairs), factors), pairs)
+
+
+def _as_texts(edge: tuple[Any, ...]) -> tuple[str, str]:
+    return str(edge[0]), str(edge[1])
 
 
 def state_of(index: Index) -> IndexState:
@@ -279,13 +324,18 @@ def _restore(
     options: dict[str, Any],
     limits: Limits,
     facilities: list[Facility],
+    closures: Rows = (),
+    factors: Rows = (),
 ) -> Index:
     """The facilities were admitted once, but as one batch or under newer limits might not be."""
     index = Index(graph, combine, limits=replace(limits, vertices=graph.vertex_count), **options)
     index.limits = NO_LIMITS
+    index.traffic(factors)
+    index.close(closures)
     if facilities:
         ids, _, weights, radii, categories = zip(*facilities, strict=True)
         located = [Entrances(stands(each)) for each in facilities]
-        index.add_many(located, ids, weights, radii, categories=categories)
+        fields = [each.fields or None for each in facilities]
+        index.add_many(located, ids, weights, radii, categories=categories, fields=fields)
     index.limits = limits
     return index

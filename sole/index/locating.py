@@ -18,6 +18,8 @@ from sole.graph.parts import GraphParts
 from sole.graph.resolution import MAX_UNITS
 from sole.graph.revision import no_such_edge
 from sole.graph.snapping import Snapper
+from sole.index._points import Points
+from sole.index.conditions import Conditions, pair_of
 from sole.places import (
     MAX_ENTRANCES,
     Entrances,
@@ -66,7 +68,9 @@ def listed(
     return Locations(len(lats), None, (lats, lons, max_distance))
 
 
-def checked_entrances(entrances: object) -> Entrances:
+def checked_entrances(entrances: object, *instead_of: object) -> Entrances:
+    if any(each is not None for each in instead_of):
+        raise InvalidInputError("give either entrances or one location, not both")
     if isinstance(entrances, Place | Snap):
         raise InvalidInputError(
             f"entrances must be a sequence of locations, not {quote(entrances)}"
@@ -116,10 +120,13 @@ def _too_long(at: Location) -> InvalidInputError:
 
 
 class Locator:
-    def __init__(self, graph: GraphParts, groups: Groups, snapper: Snapper) -> None:
+    def __init__(
+        self, graph: GraphParts, groups: Groups, snapper: Snapper, conditions: Conditions
+    ) -> None:
         self.snapper, self._graph, self._groups = snapper, graph, groups
-        self._number = graph.vertices.number
-        self._metres_per_length = graph.metres_walked if graph.approach else math.inf
+        self.points = None if graph.coordinates is None else Points(graph.coordinates)
+        self.metres_per_length = graph.metres_walked if graph.approach else 0
+        self._number, self._closed = graph.vertices.number, conditions.closed
 
     def snap(self, vertex: object, lat: object, lon: object, max_distance: object) -> Snap:
         """For a call that could have named a vertex instead."""
@@ -140,19 +147,19 @@ class Locator:
         if not isinstance(location, tuple):
             return (self._number(location), NO_VERTEX, 0.0), 0.0, 0
         if not isinstance(location, Snap | Kept):
-            return self._spot(location, must_be_open=True), 0.0, 0
-        spot = self._spot(_without_approach(location), must_be_open=isinstance(location, Snap))
+            return self._spot(location, needs_edge=True), 0.0, 0
+        spot = self._spot(_without_approach(location), needs_edge=isinstance(location, Snap))
         if not self._graph.approach:
             return spot, 0.0, 0
         metres = extent(location[1], "a snap distance")
         return spot, metres, self.approach(metres)
 
     def approach(self, metres: float) -> int:
-        units = self._graph.resolution.to_units(metres / self._metres_per_length)
+        units = self._graph.resolution.to_units(metres / (self.metres_per_length or math.inf))
         return self._checked_approach(units)
 
     def approaches(self, metres: Floats) -> Longs:
-        units = self._graph.resolution.array_to_units(metres / self._metres_per_length)
+        units = self._graph.resolution.array_to_units(metres / (self.metres_per_length or math.inf))
         self._checked_approach(units.max(initial=0))
         return units
 
@@ -181,7 +188,7 @@ class Locator:
     def check_lengths(self, spots: Spots) -> None:
         places = spots[spots["target"] != NO_VERTEX]
         lengths = self._groups.lengths_of(places["source"].copy(), places["target"].copy())
-        for spot in places[lengths > LONGEST_WITH_PLACES][:1].tolist():
+        for spot in places[(lengths > LONGEST_WITH_PLACES) & (lengths != CLOSED)][:1].tolist():
             raise _too_long(self.name(spot))
 
     def name(self, spot: Spot) -> Id | Place:
@@ -199,7 +206,7 @@ class Locator:
         )
         return spot == rival or turned
 
-    def _spot(self, at: Iterable[Any] | Id, must_be_open: bool) -> Spot:
+    def _spot(self, at: Iterable[Any] | Id, needs_edge: bool) -> Spot:
         if not isinstance(at, Place):
             if isinstance(at, tuple) and len(at) == 3:
                 raise InvalidInputError(f"write a place as Place{quote(at)}, not as a plain tuple")
@@ -209,10 +216,12 @@ class Locator:
             fraction = finite_number(fraction, "a place's fraction")
             if not 0 <= fraction <= 1:
                 raise InvalidInputError(f"a place's fraction must be from 0 to 1, not {fraction}")
-        if must_be_open and (length := self._groups.length(source, target)) > LONGEST_WITH_PLACES:
-            if length == CLOSED:
-                raise no_such_edge(at.source, at.target, self._graph.edges.directed)
-            raise _too_long(at)
+        if needs_edge and (length := self._groups.length(source, target)) > LONGEST_WITH_PLACES:
+            directed = self._graph.edges.directed
+            if length != CLOSED:
+                raise _too_long(at)
+            if pair_of(source, target, directed) not in self._closed:
+                raise no_such_edge(at.source, at.target, directed)
         if 0 < fraction < 1:
             return source, target, fraction
         return target if fraction else source, NO_VERTEX, 0.0

@@ -39,7 +39,7 @@ def distance_many(state: IndexState, sources: Locations, targets: Locations) -> 
 def catchment(state: IndexState, start: Spot, radius: int) -> list[Stretch]:
     """Spreads from the start one ring of neighbours at a time, and measures each new vertex."""
     contents = state.contents
-    edges, id_of = parts_of(contents.graph).edges, contents.vertices.id_of
+    edges, id_of = parts_of(contents.travelled).edges, contents.vertices.id_of
     spare: dict[int, int] = {}  # of the radius, at each vertex that has been measured
     pairs: dict[tuple[int, int], tuple[int, int]] = {}
 

@@ -72,7 +72,7 @@ class PointSet:
     def sums(self, at: Located, radii: Floats, decay: object = None) -> tuple[Floats, Longs]:
         """The sum at each location, and how many points reach it."""
         reaches, fading = self._locator.reaches(radii, at["metres"]), self._state.fading(decay)
-        sums = self._store.tally_many(at["spot"].copy(), reaches, (ONE_CATEGORY, fading))
+        sums = self._store.tally_many(at["spot"].copy(), reaches, (ONE_CATEGORY, fading, None))
         if not np.isfinite(sums[0]).all():
             raise SumOverflowError("a sum of the weights is too large for a 64-bit float")
         return sums
@@ -80,11 +80,13 @@ class PointSet:
     def spread(self, at: Located, radii: Floats, amounts: Floats, decay: object = None) -> Floats:
         """For each point that is a first entrance: its weight times the amounts that it reaches."""
         reaches, fading = self._locator.reaches(radii, at["metres"]), self._state.fading(decay)
-        return self._store.spread(at["spot"].copy(), reaches, (ONE_CATEGORY, fading), amounts)
+        return self._store.spread(at["spot"].copy(), reaches, (ONE_CATEGORY, fading, None), amounts)
 
     def nearest(self, at: Located, radii: Floats) -> tuple[Ints, Floats]:
         """The row of the nearest point that reaches and its distance, or -1 and infinity."""
         reaches = self._locator.reaches(radii, at["metres"])
-        rows, units = self._store.nearest_many(at["spot"].copy(), reaches, (ONE_CATEGORY, None))
+        rows, units = self._store.nearest_many(
+            at["spot"].copy(), reaches, (ONE_CATEGORY, None, None)
+        )
         distances = self._state.resolution.array_to_lengths(units + reaches["approach"])
         return rows, np.where(rows < 0, math.inf, distances)

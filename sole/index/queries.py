@@ -10,8 +10,12 @@ from numpy.typing import NDArray
 from sole.arrays import Floats, Longs
 from sole.checks.batches import iterate
 from sole.checks.decay import DecayArgument
+from sole.checks.fields import Where
+from sole.checks.numbers import extent
 from sole.errors import InvalidInputError, SumOverflowError
 from sole.index import answering, measuring
+from sole.index._calls import filter_of
+from sole.index.answering import Question
 from sole.index.arguments import (
     MISSING,
     Categories,
@@ -36,7 +40,7 @@ class Queries:
 
         Past the maximum, raises `TooFarError`. Takes O(log n) steps.
         """
-        return self._state.contents.locator.snap(None, lat, lon, max_snap_distance)
+        return self._state.snap(None, lat, lon, max_snap_distance)
 
     def snap_many(
         self, lat: Degrees, lon: Degrees, max_snap_distance: float = MAX_SNAP_DISTANCE
@@ -52,6 +56,8 @@ class Queries:
         *,
         categories: Categories | None = None,
         decay: DecayArgument | None = None,
+        within: float | None = None,
+        where: Where | None = None,
         lat: float | None = None,
         lon: float | None = None,
         max_snap_distance: float = MAX_SNAP_DISTANCE,
@@ -60,8 +66,20 @@ class Queries:
 
         Where none does, "sum" gives 0 and the other combines give None. With `decay`, each weight
         first fades with its distance, and the time goes by the number that reach.
+
+        `within`, in place of `radius`, takes the facilities that are at most that far away,
+        whatever their own radius. `where` takes those whose fields each equal a value, are among
+        several, or lie from "min" to "max". With either, too, the time goes by their number.
+
+        >>> from sole import Graph, Index
+        >>> index = Index(Graph.from_edges([("a", "b", 5), ("b", "c", 3)]))
+        >>> index.add_many(["a", "c"], ["van", "bike"], 1, 9, fields=[{"load": 4}, {"load": 1}])
+        >>> index.sum("b"), index.sum("b", within=4), index.sum("b", where={"load": {"min": 5}})
+        (2.0, 1.0, 0.0)
         """
-        return self._state.tally(vertex, radius, categories, decay, lat, lon, max_snap_distance)[0]
+        return self._state.tally(
+            vertex, radius, categories, decay, within, where, lat, lon, max_snap_distance
+        )[0]
 
     def tally(
         self,
@@ -70,12 +88,16 @@ class Queries:
         *,
         categories: Categories | None = None,
         decay: DecayArgument | None = None,
+        within: float | None = None,
+        where: Where | None = None,
         lat: float | None = None,
         lon: float | None = None,
         max_snap_distance: float = MAX_SNAP_DISTANCE,
     ) -> Tally:
         """As `sum`, with the number of facilities that reach."""
-        tally = self._state.tally(vertex, radius, categories, decay, lat, lon, max_snap_distance)
+        tally = self._state.tally(
+            vertex, radius, categories, decay, within, where, lat, lon, max_snap_distance
+        )
         return tuple.__new__(Tally, tally)  # This takes half the time of Tally(...).
 
     def sum_many(
@@ -85,6 +107,8 @@ class Queries:
         *,
         categories: Categories | None = None,
         decay: DecayArgument | None = None,
+        within: float | None = None,
+        where: Where | None = None,
         lat: Degrees | None = None,
         lon: Degrees | None = None,
         max_snap_distance: float = MAX_SNAP_DISTANCE,
@@ -95,7 +119,7 @@ class Queries:
         With a named combine, the calls of several threads run at the same time.
         """
         locations = listed(vertices, lat, lon, max_snap_distance)
-        return self._tally_many(locations, radius, categories, decay)[0]
+        return self._tally_many(locations, radius, categories, decay, within, where)[0]
 
     def top(
         self,
@@ -106,6 +130,8 @@ class Queries:
         *,
         categories: Categories | None = None,
         decay: DecayArgument | None = None,
+        within: float | None = None,
+        where: Where | None = None,
         lat: float | None = None,
         lon: float | None = None,
         max_snap_distance: float = MAX_SNAP_DISTANCE,
@@ -128,8 +154,10 @@ class Queries:
         check_top(k, order, state.limits.k)
         with state.lock:
             if vertex is None or lat is not None or lon is not None:
-                vertex = state.contents.locator.snap(vertex, lat, lon, max_snap_distance)
-            effects = state.answer_top(state.checked(vertex, radius, names, decay), k, order)
+                vertex = state.snap(vertex, lat, lon, max_snap_distance)
+            effects = state.answer_top(
+                state.checked(vertex, radius, names, decay, within, where), k, order
+            )
         if decay is not None and any(each.value in (math.inf, -math.inf) for each in effects):
             raise SumOverflowError("a faded weight is too large for a 64-bit float")
         return effects
@@ -141,6 +169,8 @@ class Queries:
         *,
         categories: Categories | None = None,
         decay: DecayArgument | None = None,
+        within: float | None = None,
+        where: Where | None = None,
         lat: float | None = None,
         lon: float | None = None,
         max_snap_distance: float = MAX_SNAP_DISTANCE,
@@ -152,8 +182,8 @@ class Queries:
         state, names = self._state, asked_categories(categories)
         with state.lock:
             if vertex is None or lat is not None or lon is not None:
-                vertex = state.contents.locator.snap(vertex, lat, lon, max_snap_distance)
-            question = state.question(vertex, radius, names, decay)
+                vertex = state.snap(vertex, lat, lon, max_snap_distance)
+            question = Question(*state.checked(vertex, radius, names, decay, within, where))
             stats = answering.stats(state, question)
             if not math.isfinite(stats.sum):
                 raise overflow("sum", describe(state.contents.locator.name(question.spot)))
@@ -200,9 +230,9 @@ class Queries:
         state = self._state
         with state.lock:
             if vertex is None or lat is not None or lon is not None:
-                vertex = state.contents.locator.snap(vertex, lat, lon, max_snap_distance)
-            question = state.question(vertex, radius, None, None)
-            return measuring.catchment(state, question.spot, question.reach[0])
+                vertex = state.snap(vertex, lat, lon, max_snap_distance)
+            spot, reach, *_ = state.checked(vertex, radius, None, None, None, None)
+            return measuring.catchment(state, spot, reach[0])
 
     def _tally_many(
         self,
@@ -210,15 +240,20 @@ class Queries:
         radius: Iterable[float] | float,
         categories: Categories | None,
         decay: DecayArgument | None,
+        within: float | None = None,
+        where: Where | None = None,
     ) -> tuple[NDArray[Any], Longs]:
         state = self._state
         radii = np.array(radius_column(radius, locations.size), dtype=np.float64)
+        filter = filter_of(float(radii.max(initial=0)), within, where)
+        if within is not None:
+            radii[:] = extent(within, "within")
         names, fading = asked_categories(categories), state.fading(decay)
         with state.lock.shared if state.numeric else state.lock:
             locator = state.contents.locator
             spots, metres = locator.locate_many(locations)
             reaches = locator.reaches(radii, metres)
-            terms = state.terms(names, fading)
+            terms = state.terms(names, fading, filter)
             values, counts = state.contents.store.tally_many(spots, reaches, terms)
         if not state.numeric:
             return values, counts

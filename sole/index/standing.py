@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from sole.arrays import Spot
+from sole.checks.fields import Fields
 from sole.results import Weight
 
 
@@ -15,3 +16,4 @@ class Standing(NamedTuple):
     snap_distance: float
     category: str | None
     id_is_int: bool
+    fields: Fields | None

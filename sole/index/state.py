@@ -11,17 +11,17 @@ from sole.decomposition._probe import Probe
 from sole.errors import InvalidInputError
 from sole.graph import Graph, parts_of
 from sole.graph.snapping import Snapper
+from sole.index import batches
 from sole.index._calls import Calls
 from sole.index._registry import REGISTRY_BYTES, Registry
 from sole.index.allocator import trim_heap
-from sole.index.answering import Question
 from sole.index.arguments import Combine
-from sole.index.contents import Contents, Names, graph_bytes
+from sole.index.conditions import Conditions
+from sole.index.contents import Contents, conditions_bytes, graph_bytes
 from sole.index.locating import Locator
 from sole.limits import Limits, check_count, check_memory
 from sole.numeric._fading import Fading
 from sole.numeric._store import NumericStore
-from sole.places import Location
 from sole.results import Weight
 from sole.semigroup import SemigroupStore
 from sole.store import Store
@@ -58,6 +58,8 @@ class Observer(Protocol):
 class IndexState(Calls):
     """All that is written here needs the lock, except `memory_bytes` and the limits."""
 
+    checked_rows, put_many = batches.checked_rows, batches.put_many
+
     def __init__(
         self,
         graph: Graph,
@@ -70,21 +72,27 @@ class IndexState(Calls):
         super().__init__(combine, parts_of(graph).resolution)
         self.key, self.limits = key, limits
         self.portable = os.environ.get("SOLE_SIMD") == "off"
-        self.contents = self.empty_contents(graph, supplied)
+        self.contents = self.empty_contents(graph, Conditions(), graph, supplied)
         self.set_limits(limits)
 
-    def empty_contents(self, graph: Graph, supplied: SuppliedDecomposition | None) -> Contents:
+    def empty_contents(
+        self,
+        graph: Graph,
+        conditions: Conditions,
+        travelled: Graph,
+        supplied: SuppliedDecomposition | None,
+    ) -> Contents:
         parts = parts_of(graph)
-        base_bytes = _INDEX_BYTES + graph_bytes(parts)
+        base_bytes = _INDEX_BYTES + graph_bytes(parts) + conditions_bytes(conditions, parts)
 
         def check_room(what: str, size_bytes: int) -> None:
             check_memory(what, base_bytes + size_bytes, self.limits.memory_bytes)
 
-        edges, tree = parts.edges.flat(), separator_tree(supplied, parts, self.limits)
+        edges, tree = parts_of(travelled).edges.flat(), separator_tree(supplied, parts, self.limits)
         units = self.resolution.array_to_units(edges.lengths)
         decomposition = decompose(edges, units, check_room, tree)
         geometry = decomposition.geometry
-        locator = Locator(parts, geometry.groups, Snapper(parts))
+        locator = Locator(parts, geometry.groups, Snapper(parts), conditions)
         del edges, units, tree
         if graph.vertex_count > _LARGE_GRAPH:
             trim_heap()
@@ -97,6 +105,8 @@ class IndexState(Calls):
         size_bytes = base_bytes + decomposition.memory_bytes
         return Contents(
             graph,
+            conditions,
+            travelled,
             parts.vertices,
             supplied,
             decomposition,
@@ -117,9 +127,6 @@ class IndexState(Calls):
         if isinstance(contents.store, SemigroupStore):
             contents.store.memory_limit_bytes = self.limits.memory_bytes - contents.network_bytes
 
-    def question(self, location: Location, radius: float, names: Names, decay: object) -> Question:
-        return Question(*self.checked(location, radius, names, decay))
-
     def fading(self, decay: object) -> Fading | None:
         if decay is None:
             return None
@@ -136,7 +143,7 @@ class IndexState(Calls):
         for observer in self.observers:
             size_bytes += observer.memory_bytes
         kept_bytes = store.reserved_bytes + contents.registry.size() * REGISTRY_BYTES
-        kept_bytes += 2 * contents.registry.long_id_bytes  # A move leaves the first text as a key.
+        kept_bytes += 2 * contents.registry.extra_bytes  # A move leaves the first text as a key.
         size_bytes += max(kept_bytes, store.allocated_bytes)
         return size_bytes + new_count * (store.bytes_per_facility + REGISTRY_BYTES)
 
@@ -147,13 +154,13 @@ class IndexState(Calls):
                 "categories", len(known) - (None in known) + new_count, self.limits.categories
             )
 
-    def check_room(self, new_count: int, more_entrances: int = 0) -> None:
+    def check_room(self, new_count: int, more_entrances: int = 0, extra_bytes: int = 0) -> None:
         """For so many new facilities. Each further entrance takes the memory of one."""
-        if not new_count and more_entrances <= 0:
+        if not new_count and more_entrances <= 0 and extra_bytes <= 0:
             return
         count, limits = len(self.contents.registry.numbers) + new_count, self.limits
         if new_count and count > limits.facilities:
             check_count("facilities", count, limits.facilities)
-        needed_bytes = self.memory_bytes(None, new_count + more_entrances)
+        needed_bytes = self.memory_bytes(None, new_count + more_entrances) + 2 * extra_bytes
         if needed_bytes > limits.memory_bytes:
             check_memory(f"{count:,} facilities", needed_bytes, limits.memory_bytes)

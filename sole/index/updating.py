@@ -4,18 +4,23 @@ Nothing is switched over until all that can fail has been done.
 """
 
 import math
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from sole.arrays import NO_VERTEX, Ints
+from sole.arrays import NO_VERTEX
 from sole.decomposition._shortcuts import CLOSED
 from sole.decomposition.regrouping import NoRoomError
 from sole.decomposition.repair import Repair, Repairer
 from sole.graph import Graph, parts_of
+from sole.graph._vertices import Vertices
+from sole.graph.edges import Edges
+from sole.graph.parts import GraphParts
 from sole.graph.revision import Batch, Revision, revise
-from sole.index.contents import Contents, graph_bytes
+from sole.index.conditions import Conditions, Pair, own_edges
+from sole.index.contents import Contents, conditions_bytes, graph_bytes
 from sole.index.locating import Locator
 from sole.index.state import IndexState
 from sole.limits import check_memory
@@ -28,21 +33,71 @@ def change_edges(state: IndexState, batch: Batch) -> EdgeUpdate:
     revision = revise(parts_of(old.graph), batch, state.limits)
     gone = sorted(old.registry.touching(revision.removed)) if revision.removed else []
     displaced = list(map(old.facility, gone))
+    conditions = old.conditions.after(revision.changes)
+    return EdgeUpdate(displaced, _follow(state, Graph(revision.graph), revision, conditions, gone))
+
+
+def change_conditions(state: IndexState, conditions: Conditions, pairs: Iterable[Pair]) -> None:
+    """They differ from the index's at most for these pairs. The caller holds the lock."""
+    old, parts = state.contents.conditions, parts_of(state.contents.graph)
+    changed = [
+        pair
+        for pair in pairs
+        if (pair in old.closed) != (pair in conditions.closed)
+        or old.factors.get(pair) != conditions.factors.get(pair)
+    ]
+    if changed:
+        revision = Revision(parts, own_edges(parts, changed), np.empty(0, np.int32), [], [], False)
+        _follow(state, state.contents.graph, revision, conditions, [])
+
+
+def _follow(
+    state: IndexState, graph: Graph, revision: Revision, conditions: Conditions, gone: list[str]
+) -> bool:
+    """Returns whether it took a rebuild."""
+    old, new = state.contents, parts_of(graph)
     for observer in list(state.observers):
         observer.edges_changing()
-    if not revision.renumbered:
+    if revision.renumbered:
+        conditions = conditions.renumbered(
+            lambda pair: _renumbered(pair, old, new.vertices), new.edges.directed
+        )
+        changes = conditions.on(own_edges(new, conditions.closed | conditions.factors.keys()))
+        travelled = _travelled(graph, conditions, new, changes)
+    else:
+        changes = conditions.on(revision.changes)
+        travelled = _travelled(graph, conditions, parts_of(old.travelled), changes)
+        coming = replace(old, graph=graph, conditions=conditions, travelled=travelled)
         with suppress(NoRoomError):
-            _repair(state, revision, gone)
-            return EdgeUpdate(displaced, rebuilt=False)
-    _rebuild(state, revision, gone)
-    return EdgeUpdate(displaced, rebuilt=True)
+            _repair(state, coming, revision, changes, gone)
+            return False
+    _rebuild(state, state.empty_contents(graph, conditions, travelled, None), revision, gone)
+    return True
 
 
-def _repair(state: IndexState, revision: Revision, gone: list[str]) -> None:
-    old, changes = state.contents, revision.changes
+def _travelled(graph: Graph, conditions: Conditions, old: GraphParts, changes: Edges) -> Graph:
+    """The graph under its conditions, which differs from `old` by these changes."""
+    if not any(conditions):
+        return graph
+    replaced_count = int(old.edges.counts(changes.sources, changes.targets).sum())
+    edges = old.edges.changed(changes, replaced_count)
+    diameter = old.diameter.after(old.edges, changes, edges, old.resolution)
+    return Graph(replace(parts_of(graph), edges=edges, diameter=diameter))
+
+
+def _repair(
+    state: IndexState, new: Contents, revision: Revision, changes: Edges, gone: list[str]
+) -> None:
+    """`new` is the old contents with the new graphs and conditions. `changes` are as travelled."""
+    old = state.contents
     groups, repairer = old.decomposition.geometry.groups, old.repairer
     size_bytes = old.network_bytes - graph_bytes(parts_of(old.graph))
     size_bytes -= old.decomposition.memory_bytes
+    more_bytes = conditions_bytes(new.conditions, revision.graph)
+    more_bytes -= conditions_bytes(old.conditions, parts_of(old.graph))
+    size_bytes += more_bytes
+    if more_bytes > 0:
+        _check_growth(state, more_bytes)
     if repairer is None:
         tool_bytes = old.decomposition.repair_bytes + revision.graph.edges.lookup_bytes
         size_bytes += tool_bytes
@@ -58,12 +113,13 @@ def _repair(state: IndexState, revision: Revision, gone: list[str]) -> None:
         if repair.old_members:
             _check_growth(state, size_bytes - old.network_bytes)
         new = replace(
-            old,
-            graph=Graph(revision.graph),
+            new,
             vertices=revision.graph.vertices,
             supplied=None if len(revision.reshaped) or revision.removed else old.supplied,
             repairer=repairer,
-            locator=Locator(revision.graph, groups, old.locator.snapper.after(revision)),
+            locator=Locator(
+                revision.graph, groups, old.locator.snapper.after(revision), new.conditions
+            ),
             network_bytes=size_bytes,
         )
         stale = old.store.facilities_in(ranks)
@@ -88,27 +144,27 @@ def _check_growth(state: IndexState, more_bytes: int) -> None:
     check_memory("changing the edges", state.memory_bytes() + more_bytes, state.limits.memory_bytes)
 
 
-def _rebuild(state: IndexState, revision: Revision, gone: list[str]) -> None:
-    old, new = state.contents, state.empty_contents(Graph(revision.graph), None)
+def _rebuild(state: IndexState, new: Contents, revision: Revision, gone: list[str]) -> None:
+    old = state.contents
     texts = list(old.registry.numbers.keys() - gone)
     texts.sort(key=old.registry.numbers.__getitem__)
-    texts, entries, weights, names = old.registry.columns(old.registry.numbers_in(texts))
+    texts, entries, weights, names, fields = old.registry.columns(old.registry.numbers_in(texts))
     check_memory(
         "the changed graph", state.memory_bytes(new, len(texts)), state.limits.memory_bytes
     )
     state.hold_to_budget(new)
     if revision.renumbered:
         for end in ("source", "target"):
-            entries["spot"][end] = _renumbered(entries["spot"][end], old, new)
+            entries["spot"][end] = _renumbered(entries["spot"][end].tolist(), old, new.vertices)
     reaches = new.locator.reaches(entries["radius"], entries["snap_distance"])
-    new.registry.put_many(texts, entries, weights, names, reaches)
+    new.registry.put_many(texts, entries, weights, names, fields, reaches)
     state.contents = new
     for observer in list(state.observers):
         observer.rebuilt(revision.removed)
 
 
-def _renumbered(numbers: Ints, old: Contents, new: Contents) -> list[int]:
+def _renumbered(numbers: Iterable[int], old: Contents, new: Vertices) -> list[int]:
     return [
-        NO_VERTEX if number == NO_VERTEX else new.vertices.number(old.vertices.id_of(number))
-        for number in numbers.tolist()
+        NO_VERTEX if number == NO_VERTEX else new.number(old.vertices.id_of(number))
+        for number in numbers
     ]

@@ -1,8 +1,11 @@
 """The face that an index shows to an observer, such as its watches."""
 
+import sys
 from typing import Any
 
 from sole.arrays import Spot
+from sole.checks.fields import Where
+from sole.checks.ids import Id
 from sole.graph import Graph
 from sole.index import answering
 from sole.index.answering import Question
@@ -27,7 +30,8 @@ class IndexView:
 
     @property
     def graph(self) -> Graph:
-        return self._state.contents.graph
+        """As it is travelled, so another one whenever distances change."""
+        return self._state.contents.travelled
 
     @property
     def limits(self) -> Limits:
@@ -40,11 +44,17 @@ class IndexView:
         self._state.observers.remove(observer)
 
     def question(
-        self, location: Location, radius: float, names: Names, decay: object
+        self,
+        location: Location,
+        radius: float,
+        names: Names,
+        decay: object,
+        within: float | None,
+        where: Where | None,
     ) -> tuple[Kept, Question]:
         """The first is how to find its spot again, once the numbers have changed."""
         locator = self._state.contents.locator
-        question = self._state.question(location, radius, names, decay)
+        question = Question(*self._state.checked(location, radius, names, decay, within, where))
         return Kept(locator.name(question.spot), locator.locate(location)[1]), question
 
     def spot(self, location: Kept) -> Spot:
@@ -60,8 +70,8 @@ class IndexView:
         return self._state.answer_tally(question)
 
     def exact_tally(self, question: Question) -> tuple[float, float, int] | None:
-        spot, reach, names, fading = question
-        return self._state.contents.store.exact_tally(spot, reach, self._state.terms(names, fading))
+        terms = self._state.terms(*question[2:])
+        return self._state.contents.store.exact_tally(question.spot, question.reach, terms)
 
     def weights(self, question: Question) -> list[Weight]:
         return answering.weights(self._state, question)
@@ -71,6 +81,10 @@ class IndexView:
 
     def top(self, question: Question, k: int, order: Order) -> list[Effect]:
         return self._state.answer_top(question, k, order)
+
+    def members(self, question: Question) -> list[Id]:
+        order: Order = "highest" if self.numeric else "nearest"  # Those need no order of weights.
+        return [each.facility for each in self.top(question, sys.maxsize, order)]
 
     def mirror(self) -> NumericStore:
         """An empty store in which queries are kept, and facilities ask."""

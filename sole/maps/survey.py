@@ -45,7 +45,7 @@ class Survey(NamedTuple):
     def _state(self) -> Iterator[IndexState]:
         state = state_of(self.index)
         with state.lock:
-            if state.contents.graph is not self.graph:
+            if state.contents.travelled is not self.graph:
                 raise InvalidInputError("the index's edges changed while its map was being made")
             yield state
 
@@ -55,7 +55,7 @@ def survey(index: Index, radius: float, decay: DecayArgument | None, credit: str
         raise InvalidInputError("a map needs numbers, so the index must have a named combine")
     if decay is not None:
         checked_decay(decay)
-    graph = index.graph
+    graph = state_of(index).contents.travelled
     credit = graph.credit if credit is None else credit
     return Survey(index, graph, index.combine, radius, decay, list(index.facilities()), credit)
 

@@ -1,6 +1,7 @@
 from libc.stdint cimport int32_t, int64_t
 
 from sole.numeric._fading cimport Fading
+from sole.numeric._filter cimport Filter
 from sole.numeric._tree cimport Forest, Reach
 from sole.numeric.kernels cimport Split
 from sole.numeric.summaries cimport Tally
@@ -19,10 +20,13 @@ cdef class Hits:
     cdef Hit* each
     cdef int64_t count, room
     cdef bint has_entrances  # whether a facility of the asked categories has several
+    cdef Filter filter  # or None
+    cdef int64_t sifted  # So many of the first have passed it.
     cdef int32_t* places  # by owner, while entrances are told apart
     cdef int64_t place_room
 
     cdef int add(self, Hit hit) except -1 nogil
+    cdef int sift(self, int64_t bound) except -1 with gil
     cdef int keep_nearest_entrances(self) except -1 nogil
     cdef void fade(self, Fading fading, const Reach* reach) noexcept nogil
     cdef Tally combined(self) noexcept nogil

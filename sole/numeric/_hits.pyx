@@ -24,6 +24,16 @@ cdef class Hits:
         self.each[self.count], self.count = hit, self.count + 1
         return 0
 
+    cdef int sift(self, int64_t bound) except -1 with gil:
+        """Leave those that are no farther than the bound, and pass the filter."""
+        cdef int64_t i
+        for i in range(self.sifted, self.count):
+            if self.each[i].distance <= bound and self.filter.admits(self.each[i].facility):
+                self.each[self.sifted] = self.each[i]
+                self.sifted += 1
+        self.count = self.sifted
+        return 0
+
     cdef int keep_nearest_entrances(self) except -1 nogil:
         """Leave one hit for each facility."""
         reserve(<void**>&self.places, &self.place_room, self.forest.room, sizeof(int32_t))
@@ -41,7 +51,7 @@ cdef class Hits:
                 and records[hits[i].facility].entrance < records[hits[kept].facility].entrance
             ):
                 hits[kept] = hits[i]
-        self.count = count
+        self.count = self.sifted = count
         return 0
 
     cdef void fade(self, Fading fading, const Reach* reach) noexcept nogil:
@@ -49,9 +59,10 @@ cdef class Hits:
         cdef Hit* hit = self.each
         cdef Hit* end = hit + self.count
         cdef int64_t approach = reach.approach
+        cdef bint is_within = self.filter is not None and self.filter.is_within
         while hit < end:
-            radius = hit.radius
-            if hit.radius > NO_PATH // 4:
+            radius = 0 if is_within else hit.radius
+            if radius > NO_PATH // 4:
                 radius = whole_radius(&self.forest.facilities[hit.facility].reach)
             hit.value = with_plain_zero(
                 hit.value * factor(fading, hit.distance + approach, radius + own_radius)
@@ -96,7 +107,7 @@ cdef class Hits:
         for i in range(count - 1, 0, -1):
             swap(hits, 0, i)
             self.sink(0, i, order)
-        self.count = count
+        self.count = self.sifted = count
 
     cdef void sink(self, int64_t hole, int64_t count, int order) noexcept nogil:
         cdef Hit* hits = self.each

@@ -26,8 +26,8 @@ cdef class Query:
         self.hits, self.doorway = self.sweep.hits, Doorway(geometry, self.sweep)
 
     cdef inline bint takes_trees(self) noexcept nogil:
-        """Whether their totals will do. Those know no distances, and count each entrance."""
-        return self.fading is None and not self.hits.has_entrances
+        """Whether their totals will do. They know no distance or field, and count each entrance."""
+        return self.fading is None and self.hits.filter is None and not self.hits.has_entrances
 
     cdef int list_hits(self, Spot spot, Reach reach) except -1 nogil:
         self.sweep.list_hits(spot, reach)
@@ -43,6 +43,8 @@ cdef class Query:
         return 0
 
     cdef inline int finish_hits(self, const Reach* reach) except -1 nogil:
+        if self.hits.filter is not None:
+            self.hits.sift(self.sweep.scanner.bound)
         if self.hits.has_entrances:
             self.hits.keep_nearest_entrances()
         if self.fading is not None:
@@ -89,7 +91,8 @@ cdef class Query:
         """The first of the rows that are left of a batch, in the order of their ranks."""
         cdef Faded total
         cdef double steps
-        if self.fading is not None and self.forest.combine == SUM and not self.hits.has_entrances:
+        cdef bint takes_all = self.hits.filter is None and not self.hits.has_entrances
+        if self.fading is not None and self.forest.combine == SUM and takes_all:
             self.doorway.foresee(spots, reaches, rows, count)
         if self.doorway.is_open and self.doorway.add_up(
             spots[rows[0]], reaches[rows[0]], self.fading, &total

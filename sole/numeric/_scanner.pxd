@@ -18,7 +18,8 @@ cdef class Scanner:
     cdef bint measures_all  # or else a hit's distance may be too long
     cdef const Stage* home  # if not NULL, only those in this tile matter
     cdef int64_t wanted  # if not 0, only so many of the nearest matter
-    cdef int64_t bound  # past which, then, none does
+    cdef int64_t bound  # past which none matters
+    cdef bint is_tight  # whether that is the distance of a hit
     cdef int64_t visits
 
     cdef int64_t scan(self, const Node* node, int64_t gap, bint is_own) except -1 nogil

@@ -119,12 +119,14 @@ cdef class Scanner:
 
     cdef int tighten(self) except -1 nogil:
         """Once enough of the nearest are known, nothing past the last of them matters."""
-        cdef int64_t spare = 0 if self.bound == UNBOUNDED else 1 + self.wanted // 4
+        cdef int64_t spare = 1 + self.wanted // 4 if self.is_tight else 0
         if self.hits.count < self.wanted + spare:
             return 0
+        if self.hits.filter is not None:
+            self.hits.sift(self.bound)
         if self.hits.has_entrances:
             self.hits.keep_nearest_entrances()
         if self.hits.count >= self.wanted:
             self.hits.keep_best(self.wanted, NEAREST)
-            self.bound = self.hits.each[self.wanted - 1].distance
+            self.bound, self.is_tight = self.hits.each[self.wanted - 1].distance, True
         return 0

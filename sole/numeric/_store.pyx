@@ -127,7 +127,7 @@ cdef class NumericStore(Records):
         cdef tuple categories
         cdef int32_t category, asked_size = 0
         check_whole(self.torn)
-        categories, query.fading = terms
+        categories, query.fading, query.hits.filter = terms
         reserve(<void**>&sweep.tops, &sweep.top_room, len(categories), sizeof(Node*))
         sweep.top_count = sweep.bill_count = sweep.scanner.visits = sweep.hits.has_entrances = 0
         for category in categories:

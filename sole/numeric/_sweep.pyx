@@ -56,7 +56,9 @@ cdef class Sweep:
         self.radius, self.approach, self.purpose = reach.radius, reach.approach, purpose
         self.scanner.radius, self.scanner.measures_all = reach.radius, purpose != TO_ADD
         self.scanner.wanted, self.scanner.home, self.scanner.bound = wanted, home, UNBOUNDED
-        self.hits.count = self.last_level = 0
+        self.hits.count = self.hits.sifted = self.last_level = self.scanner.is_tight = 0
+        if self.hits.filter is not None and self.hits.filter.is_within:
+            self.scanner.bound, self.purpose = reach.radius, TO_SCAN
         self.part_count = self.stop_count = self.distance_count = 0
         self.search.start(self.forest, purpose == TO_ADD)
         if not self.top_count:
@@ -260,6 +262,8 @@ cdef class Sweep:
         for i in range(first_part, self.part_count):
             self.parts[end_part], node = self.parts[i], self.parts[i].node
             end_part += (node.count > 0) & (gap <= node.widest + self.radius)
+        if gap > self.scanner.bound:
+            end_part = first_part
         self.stops[self.stop_count] = Stop(stage, gap, self.distance_count, first_part, end_part)
         self.part_count, self.stop_count = end_part, self.stop_count + (end_part > first_part)
         self.distance_count += stage.door_count * (end_part > first_part)

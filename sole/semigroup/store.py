@@ -160,8 +160,8 @@ class SemigroupStore:
     def tally(self, spot: Spot, reach: Reach, terms: Terms) -> tuple[Any, int]:
         radius, categories, answer = reach[0], terms[0], Sum(self._context.combine)
         queries: list[tuple[Tree, Query]] = []
-        if self._further_entrances:  # A tree's totals would count a facility once for each.
-            nearby = self._reaching(spot, radius, categories)
+        if self._further_entrances or terms[2]:  # A tree's totals take in every point.
+            nearby = self._reaching(spot, radius, terms)
         else:
             queries, nearby = self._queries(spot, radius, categories)
         for tree, query in queries:
@@ -184,33 +184,36 @@ class SemigroupStore:
     def top(self, spot: Spot, reach: Reach, terms: Terms, k: int, order: str) -> list[Found]:
         """For the nearest, it measures all that reach."""
         if order == "nearest":
-            points = self._reaching(spot, reach[0], terms[0])
+            points = self._reaching(spot, reach[0], terms)
             points = nsmallest(k, points, lambda point: (self._trip(point), point.text))
         else:
             self._rank_the_rest()
             ranked_by = LOWEST if order == "lowest" else HIGHEST
-            points = self._reaching(spot, reach[0], terms[0], ranked_by, k)
+            points = self._reaching(spot, reach[0], terms, ranked_by, k)
         return [(point.facility, self._trip(point), None) for point in points]
 
     def weights(self, spot: Spot, reach: Reach, terms: Terms) -> list[Any]:
-        points = self._reaching(spot, reach[0], terms[0])
+        points = self._reaching(spot, reach[0], terms)
         return [point.weight for point in sorted(points, key=attrgetter("text"))]
 
     def _reaching(
         self,
         spot: Spot,
         radius: int,
-        categories: tuple[int, ...],
+        terms: Terms,
         order: int = HIGHEST,
         k: int = 2**62,
     ) -> list[Point]:
         """The first k, each by its nearest entrance. Unranked facilities come last."""
+        categories, _, filter = terms
         frontier = self._frontier(spot, radius, categories, order)
-        if not self._further_entrances:
+        if not (self._further_entrances or filter):
             return frontier.take(min(k, len(self._facilities)))
         entrances = defaultdict(list)
         for point in frontier.take(len(self._facilities)):
-            entrances[self._facility(point.facility).text].append(point)
+            is_beyond = filter and filter.is_within and self._trip(point) > radius
+            if not is_beyond and (not filter or filter.admits(point.facility)):
+                entrances[self._facility(point.facility).text].append(point)
 
         def nearness(point: Point) -> tuple[int, int]:
             return self._trip(point), self._facility(point.facility).entrance

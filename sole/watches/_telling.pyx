@@ -1,28 +1,33 @@
 """The loops over the changes and the watches that they reach, compiled since each event runs them.
 
-They settle the common cases by themselves: a plain sum keeps a running total, and a top-k ignores
-the weights that could not enter it. The rest is up to the subclasses in `queries`.
+They settle the common cases by themselves: a plain sum keeps a running total, a zone notes who
+crosses its border, and a top-k ignores the weights that could not enter it. The rest is up to the
+subclasses in `queries`.
 """
 
 from operator import attrgetter
 
-from sole.results import Tally
+from sole.results import Members, Tally
 
 from cpython.list cimport PyList_GET_ITEM
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
+from sole.numeric._filter cimport Filter
 from sole.numeric.kernels cimport Split, add_split
 from sole.prefetch cimport prefetch, prefetch_bytes
 from sole.tuples cimport new_tuple
 
-BY_RADIUS, BY_BOUND = ((0,), None), ((1,), None)  # the terms for each category of watches
+BY_RADIUS, BY_BOUND = ((0,), None, None), ((1,), None, None)  # the terms for each kind of watch
 
 cdef object by_text = attrgetter("text")
 
 
 cdef class Listener:
     cdef readonly object id, text, categories
+    cdef Filter filter
+    cdef readonly dict members  # of a zone, as last reported: their ids by text. Else None.
+    cdef dict crossed  # the same, of those that have come or gone since. None if unknown.
     cdef public Py_ssize_t full_size  # of a top-k that goes by weight, or else 0
     cdef public bint wants_lowest
     cdef double lightest, heaviest  # of the weights that can alter its answer
@@ -34,8 +39,9 @@ cdef class Listener:
     cdef int64_t last_count
     cdef object news  # an answer that is about to be reported
 
-    def __init__(self, id, categories):
-        self.id, self.text, self.categories = id, str(id), categories
+    def __init__(self, id, categories, Filter filter, bint is_zone):
+        self.id, self.text, self.categories, self.filter = id, str(id), categories, filter
+        self.members = {} if is_zone else None
         self.lightest, self.heaviest = -INFINITY, INFINITY
 
     def run_from(self, double value, double rest, int64_t count):
@@ -44,10 +50,13 @@ cdef class Listener:
 
     def forget(self):
         """There have been changes that it was not told of."""
-        self.is_running = False
+        self.is_running, self.crossed = False, None
 
     cpdef restore(self, answer):
-        """Take an answer as the last reported."""
+        """Take an answer as the last reported. That of a zone is all its members."""
+        if self.members is not None:
+            self.members, self.crossed = {str(id): id for id in answer}, None
+            return
         self.last_answer, self.lightest, self.heaviest = answer, -INFINITY, INFINITY
         if not self.full_size or len(answer) < self.full_size:
             return
@@ -58,7 +67,7 @@ cdef class Listener:
 
     def start(self, index):
         """Returns the first answer."""
-        self.news = self.answer(index)
+        self.news = self.answer(index) if self.members is None else self.crossings(index)
         return self.report()
 
     cdef void add(self, double weight, int sign) noexcept:
@@ -67,8 +76,25 @@ cdef class Listener:
         self.total, self.count = Split(added.value, rests.value), self.count + sign
         self.is_running = rests.rest == 0  # An overflow leaves NaN there.
 
+    cdef cross(self, str text, bint id_is_int):
+        """One that comes and goes again has not crossed."""
+        if self.crossed.pop(text, None) is None:
+            self.crossed[text] = int(text) if id_is_int else text
+
+    cdef crossings(self, index):
+        cdef dict members = self.members, now
+        if self.crossed is None:
+            now = {str(id): id for id in self.answer(index)}
+            self.crossed = {text: now.get(text) for text in now.keys() ^ members.keys()}
+        cdef list texts = sorted(self.crossed)
+        entered = [self.crossed[text] for text in texts if text not in members]
+        return new_tuple(Members, (entered, [members[text] for text in texts if text in members]))
+
     cdef bint has_news(self, index, equal) except -1:
         cdef double value = self.total.value + self.total.rest
+        if self.members is not None:
+            self.news = self.crossings(index)
+            return len(self.crossed) > 0
         if self.is_running and self.last_answer is None:
             if value == self.last_value and self.count == self.last_count:
                 return False
@@ -82,6 +108,12 @@ cdef class Listener:
     cdef report(self):
         """Returns the news, as an answer that the caller may change."""
         news, self.news = self.news, None
+        if self.members is not None:
+            for text, id in self.crossed.items():
+                if self.members.pop(text, None) is None:
+                    self.members[text] = id
+            self.crossed = {}
+            return news
         if not self.is_running:
             self.restore(news)
             return list(news) if type(news) is list else news
@@ -99,20 +131,20 @@ def tell_changes(dict pending, index, store, bint has_bounds, list watches, set 
     cdef list before, now
     for text, before in pending.items():
         now = index.standing(text)
-        if numeric and before == now:
+        if numeric and before == now and (not now or before[0].fields is now[0].fields):
             continue
         if before:
             reached = reached_from(before, index, store, has_bounds)
-            tell(watches, reached, before[0], numeric, -1, candidates)
+            tell(watches, reached, text, before[0], numeric, -1, candidates)
         if now:
             reached = reached_from(now, index, store, has_bounds)
-            tell(watches, reached, now[0], numeric, +1, candidates)
+            tell(watches, reached, text, now[0], numeric, +1, candidates)
 
 
 cdef list reached_from(list entrances, index, store, bint has_bounds):
     cdef list reached = []
     for entrance in entrances:
-        spot, _, radius, metres, _, _ = <tuple>entrance
+        spot, _, radius, metres, _, _, _ = <tuple>entrance
         approach = index.approach(metres) if metres else 0
         reached += store.reaching(spot, index.to_units(radius) - approach, BY_RADIUS)
         if has_bounds:
@@ -120,23 +152,51 @@ cdef list reached_from(list entrances, index, store, bint has_bounds):
     return reached if len(entrances) == 1 else list(set(reached))
 
 
-cdef tell(list watches, list reached, facility, bint numeric, int sign, set candidates):
+cdef tell(list watches, list reached, str text, row, bint numeric, int sign, set candidates):
     """It has come (+1) or gone (-1)."""
-    category = facility.category
+    _, weight, _, _, category, id_is_int, fields = <tuple>row
     cdef Listener watch
-    cdef double number = facility.weight if numeric else 0
+    cdef double number = weight if numeric else 0
     cdef Py_ssize_t i, count = len(reached)
     for i in range(count):
         prefetch_bytes(PyList_GET_ITEM(watches, reached[min(i + 8, count - 1)]), 128)
         watch = watches[<Py_ssize_t>reached[i]]
         if watch.categories is not None and category not in watch.categories:
             continue
+        if watch.filter is not None and not watch.filter.matches(fields):
+            continue
         if watch.is_running:
             watch.add(number, sign)
+        elif watch.crossed is not None:
+            watch.cross(text, id_is_int)
         if not numeric or watch.lightest <= number <= watch.heaviest:
             prefetch(<void*>watch.text)
             prefetch(<void*>watch.id)
             candidates.add(watch)
+
+
+def same_floats(one, other):
+    """Equality for answers whose weights are floats. Effects must have the same extras too."""
+    if type(one) is not list:
+        return one == other
+    if len(one) != len(other):
+        return False
+    for effect, rival in zip(<list>one, other):
+        if not (tuple.__eq__(effect, rival) and same_extras(effect, rival)):
+            return False
+    return True
+
+
+cpdef bint same_extras(one, other) except -1:
+    cdef dict extras = getattr(one, "__dict__", None), rivals = getattr(other, "__dict__", None)
+    if extras != rivals:
+        return False
+    if not (extras and "fields" in extras):
+        return True
+    for name, value in (<dict>extras["fields"]).items():
+        if type(value) is not type(rivals["fields"][name]):  # True equals 1.
+            return False
+    return True
 
 
 def changed_answers(set candidates, index, equal):

@@ -1,8 +1,8 @@
 """Finding the watches that a change may affect: the index with its roles reversed.
 
 Reach is symmetric in the two radii. So the watches are the facilities of a second store, over the
-opposite distances, and a facility that has changed is a query there. A watch of the nearest that
-has a `bound` stands there with that as its radius, and the facility's own radius is left out.
+opposite distances, and a facility that has changed is a query there. A watch that has a `bound`,
+such as its `within`, stands there with that as its radius, and the facility's own is left out.
 
 A change only notes how its facility stood before. `catch_up` later compares that with how it
 stands, so changes that fail or cancel out affect no watch.
@@ -21,8 +21,9 @@ from sole.index.standing import Standing
 from sole.index.view import IndexView
 from sole.limits import check_count, check_memory
 from sole.numeric._store import NumericStore
+from sole.results import Answer, Members
 from sole.watches._telling import BY_BOUND, BY_RADIUS, tell_changes
-from sole.watches.queries import Watch
+from sole.watches.queries import BYTES_PER_MEMBER, Watch
 
 _MOST_PENDING = 1024
 _VACANT = cast(Watch, None)
@@ -84,6 +85,13 @@ class Finder:
             self._measure()
         if bound != watch.bound:
             watch.bound = bound
+
+    def count_members(self, answers: Iterable[Answer]) -> None:
+        """A zone grows and shrinks with the answers that it reports."""
+        for answer in answers:
+            if type(answer) is Members:
+                self._watch_bytes += BYTES_PER_MEMBER * (len(answer.entered) - len(answer.left))
+                self._measure()
 
     def remove(self, text: str) -> None:
         self._store.remove(self.numbers[text])

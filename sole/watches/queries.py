@@ -18,35 +18,43 @@ from sole.index.view import IndexView
 from sole.numeric import exact
 from sole.places import Kept
 from sole.results import Answer, Effect, Stats, Tally
-from sole.watches._telling import Listener
+from sole.watches._telling import Listener, same_extras
 
 _BYTES_PER_WATCH = 1100
 _BYTES_PER_EFFECT = 240
 _BYTES_PER_NAME = 120
+BYTES_PER_MEMBER = 100
 _ROUNDING = 1 + 2**-50  # A distance is the float nearest to its units.
 
 
 class Watch(Listener):
-    __slots__ = ("location", "question")
-
-    bound: int | None = None
-    """In units: how near a facility must be to alter the answer, whatever its radius."""
+    __slots__ = ("bound", "location", "question")
 
     def __init__(self, id: Id, location: Kept, question: Question) -> None:
-        super().__init__(id, question.categories)
+        super().__init__(id, question.categories, question.filter, type(self) is MembersWatch)
         self.location, self.question = location, question
+        self.bound = self.within
+        """In units: how near a facility must be to alter the answer, whatever its radius."""
+
+    @property
+    def within(self) -> int | None:
+        _, (radius, approach, _), _, _, filter = self.question
+        return radius + approach if filter and filter.is_within else None
 
     @property
     def size_bytes(self) -> int:
-        names = self.question.categories or ()
+        names: list[object] = [*(self.question.categories or ())]
+        for condition in self.question.filter.conditions if self.question.filter else ():
+            names += *condition, *condition.values
         fading_bytes = self.question.fading.memory_bytes if self.question.fading else 0
         return (
             _BYTES_PER_WATCH
             + fading_bytes
-            + sum(_BYTES_PER_NAME + len(name or "") for name in names)
+            + sum(_BYTES_PER_NAME + len(name if isinstance(name, str) else "") for name in names)
+            + BYTES_PER_MEMBER * len(self.members or ())
         )
 
-    def answer(self, index: IndexView) -> Answer:
+    def answer(self, index: IndexView) -> Answer | list[Id]:
         raise NotImplementedError
 
 
@@ -78,6 +86,13 @@ class StatsWatch(Watch):
         return index.stats(self.question)
 
 
+class MembersWatch(Watch):
+    __slots__ = ()
+
+    def answer(self, index: IndexView) -> list[Id]:
+        return index.members(self.question)
+
+
 class TopWatch(Watch):
     __slots__ = ("k", "order")
 
@@ -100,7 +115,7 @@ class TopWatch(Watch):
 class NearestWatch(TopWatch):
     """Once it has its k, nothing that is and was farther than the last of them matters."""
 
-    __slots__ = ("bound", "rebound")
+    __slots__ = ("rebound",)
 
     def __init__(
         self,
@@ -112,12 +127,12 @@ class NearestWatch(TopWatch):
         rebound: Callable[[Watch, int | None], None],
     ) -> None:
         super().__init__(id, location, question, k=k, order="nearest", numeric=False)
-        self.bound, self.rebound = None, rebound
+        self.rebound = rebound
 
     def answer(self, index: IndexView) -> list[Effect]:
         effects = super().answer(index)
         is_full = effects and len(effects) == self.k
-        bound = index.to_units(effects[-1].distance * _ROUNDING) + 1 if is_full else None
+        bound = index.to_units(effects[-1].distance * _ROUNDING) + 1 if is_full else self.within
         if bound != self.bound:
             self.rebound(self, bound)
         return effects
@@ -129,7 +144,7 @@ def same(one: Any, other: Any) -> bool:
         return True
     if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
         return same(np.asarray(one).tolist(), np.asarray(other).tolist())
-    if isinstance(one, Effect) and isinstance(other, Effect) and one.place != other.place:
+    if isinstance(one, Effect) and isinstance(other, Effect) and not same_extras(one, other):
         return False
     if isinstance(one, list | tuple) and isinstance(other, list | tuple):
         return len(one) == len(other) and all(map(same, one, other))

@@ -11,7 +11,19 @@ from collections.abc import Callable
 
 import typer
 
-from streams.cli import ask, change, demo, edges, inspect, load, schema, stack, status, watch
+from streams.cli import (
+    ask,
+    change,
+    demo,
+    edges,
+    inspect,
+    load,
+    roadworks,
+    schema,
+    stack,
+    status,
+    watch,
+)
 from streams.cli.catchment import catchment
 from streams.cli.distance import distance
 from streams.cli.failures import NoteHandler, report_failure
@@ -41,8 +53,9 @@ def _register(panel: str, *commands: Callable[..., None]) -> None:
 
 _register("Study", score, catchment)
 _register("Run", demo.demo, stack.up, stack.broker, stack.worker, serve, recover)
-_register("Change", load.load, change.add, change.remove, edges.edges)
-_register("Ask", ask.sum_, ask.top, distance, watch.watch)
+_register("Change", load.load, change.add, change.update, change.remove, edges.edges)
+_register("Change", roadworks.close, roadworks.reopen, roadworks.traffic)
+_register("Ask", ask.sum_, ask.top, ask.get, distance, watch.watch, roadworks.closures)
 _register("Ask", map_, status.status, inspect.inspect, schema.schema)
 
 

@@ -1,4 +1,4 @@
-"""The commands that ask about a place, or about each in a file: sum and top."""
+"""The commands that ask about a place, or about each in a file, and about one facility."""
 
 import io
 import json
@@ -14,6 +14,8 @@ import typer
 
 from streams.cli.categories import explain_empty
 from streams.cli.decay import DecayFlag, decay_in
+from streams.cli.failures import printable
+from streams.cli.fields import FilterFlags
 from streams.cli.lengths import QueryRadius, live_unit, radius_in
 from streams.cli.options import flag_groups
 from streams.cli.places import place_columns, place_text, tell_snap
@@ -100,6 +102,7 @@ def sum_(
     graph: GraphId,
     query: QueryFlags,
     *,
+    filters: FilterFlags,
     stats: StatsFlag = False,
     point: PointFlags,
     output: OutputFlags,
@@ -116,7 +119,9 @@ def sum_(
 
     sole sum helsinki --file homes.xlsx --csv > values.csv
     """
-    answers = _ask("sum", graph, {"stats": True} if stats else {}, query, point, kafka, reading)
+    answers = _ask(
+        "sum", graph, {"stats": True} if stats else {}, query, filters, point, kafka, reading
+    )
     explain_empty(graph, query.categories, answers, kafka)
     rows = [_row(each) | each.get("stats", {}) | {"facilities": each["count"]} for each in answers]
     values = ["value", "facilities", *(STATISTICS if stats else ())]
@@ -129,6 +134,7 @@ def top(
     graph: GraphId,
     query: QueryFlags,
     *,
+    filters: FilterFlags,
     k: Annotated[int, typer.Option("-k", metavar="K", help="How many to list at most.")] = 10,
     order: Annotated[Order, typer.Option(help="Which come first.")] = Order.HIGHEST,
     point: PointFlags,
@@ -144,9 +150,13 @@ def top(
 
     sole top helsinki --lat 60.1699 --lon 24.9384 --json
 
+    sole top helsinki --lat 60.17 --lon 24.94 --order nearest --within 8min --where status=idle
+
     sole top helsinki --file homes.csv -k 1 --order nearest --radius 5km --csv > nearest.csv
     """
-    answers = _ask("top", graph, {"k": k, "order": order.value}, query, point, kafka, reading)
+    answers = _ask(
+        "top", graph, {"k": k, "order": order.value}, query, filters, point, kafka, reading
+    )
     explain_empty(graph, query.categories, answers, kafka)
     names = [
         "facility",
@@ -172,11 +182,35 @@ def top(
     output.show(answers, names, list(map(_row, answer["facilities"])))
 
 
+@flag_groups
+def get(
+    graph: GraphId,
+    facility: Annotated[str, typer.Argument(metavar="FACILITY", help="The facility's id.")],
+    *,
+    as_json: AsJson = False,
+    kafka: KafkaFlags,
+) -> None:
+    """Show all that is known of one facility.
+
+    Example:
+
+    sole get town van
+    """
+    answer = reply_fields(kafka.send(op="get", graph=graph, facility=facility))
+    if as_json:
+        typer.echo(json.dumps(answer))
+        return
+    for name, value in answer["facilities"][0].items():
+        if name != "distance":
+            typer.echo(printable(f"{name}: {json.dumps(value, ensure_ascii=False)}"))
+
+
 def _ask(
     op: str,
     graph: str,
     shared: Fields,
     query: QueryFlags,
+    filters: FilterFlags,
     point: PointFlags,
     kafka: KafkaFlags,
     reading: FileFlags,
@@ -185,6 +219,7 @@ def _ask(
     if query.categories:
         shared = shared | {"categories": query.categories}
     unit = live_unit(graph, kafka)
+    shared = shared | filters.fields(unit)
     if query.decay is not None:
         shared = shared | {"decay": decay_in(query.decay, unit)}
     if query.file is None:

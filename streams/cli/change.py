@@ -1,4 +1,4 @@
-"""The commands that change a graph's facilities: add and remove."""
+"""The commands that change a graph's facilities: add, update and remove."""
 
 import json
 import re
@@ -12,6 +12,7 @@ import typer
 
 from streams.cli.clashes import clashing, id_of, present, refuse_clashes, try_places
 from streams.cli.failures import counted, printable
+from streams.cli.fields import FieldFlags, VersionFlag, change_fields
 from streams.cli.lengths import length_option, live_unit, radius_in
 from streams.cli.options import flag_groups
 from streams.cli.places import tell_snap
@@ -64,6 +65,8 @@ def add(
         float | None,
         typer.Option(metavar="SECONDS", help="How long it stays; or how long rows with none do."),
     ] = None,
+    field: FieldFlags = None,
+    version: VersionFlag = None,
     point: PointFlags,
     as_json: AsJson = False,
     kafka: KafkaFlags,
@@ -87,6 +90,7 @@ def add(
         facility = facility and f"{id_prefix or ''}{facility}"
         fields = _required(facility=facility, weight=weight, radius=radius) | point.location(vertex)
         fields["radius"] = radius_in(fields["radius"], live_unit(graph, kafka))
+        fields |= change_fields(field, version)
         receipt = kafka.send(op="add", graph=graph, **fields, **optional)
         print_receipt(f"Added {facility!r} to {graph!r}", receipt, as_json)
         return
@@ -96,6 +100,7 @@ def add(
     refuse_beside_file(
         facility=facility, vertex=vertex, place=point.place, lat=point.lat, lon=point.lon
     )
+    refuse_beside_file(field=field, version=version)
     facts = cache(lambda: kafka.run(lambda client: _facts(client, graph)))
     optional |= {
         "graph_unit": lambda: facts().unit,
@@ -114,6 +119,36 @@ def add(
 
 
 @flag_groups
+def update(
+    graph: GraphId,
+    *,
+    facility: Annotated[str, typer.Option(metavar="ID", help="The facility's id.")],
+    weight: Annotated[float | None, typer.Option(help="Its new effect.")] = None,
+    radius: Annotated[str | None, length_option("How far it reaches from now on.")] = None,
+    vertex: Annotated[str | None, typer.Option(metavar="ID", help="Where it moves to.")] = None,
+    category: Annotated[str | None, typer.Option(metavar="NAME", help="Its new category.")] = None,
+    ttl: Annotated[float | None, typer.Option(metavar="SECONDS", help="Its new ttl.")] = None,
+    field: FieldFlags = None,
+    version: VersionFlag = None,
+    point: PointFlags,
+    as_json: AsJson = False,
+    kafka: KafkaFlags,
+) -> None:
+    """Change only what is given of a facility, and renew its ttl. `--field NAME=` removes one.
+
+    Example:
+
+    sole update town --facility van --vertex c --field status=busy --field load=3
+    """
+    fields = {"facility": facility, "weight": weight, "category": category, "ttl": ttl}
+    fields |= point.location(vertex, required=False) | change_fields(field, version)
+    if radius is not None:
+        fields["radius"] = radius_in(radius, live_unit(graph, kafka))
+    receipt = kafka.send(op="update", graph=graph, **fields)
+    print_receipt(f"Updated {facility!r} in {graph!r}", receipt, as_json)
+
+
+@flag_groups
 def remove(
     graph: GraphId,
     file: File = None,
@@ -123,6 +158,7 @@ def remove(
     vertex: Annotated[
         str | None, typer.Option(metavar="ID", help="Refuse unless it stands on this vertex.")
     ] = None,
+    version: VersionFlag = None,
     point: PointFlags,
     as_json: AsJson = False,
     kafka: KafkaFlags,
@@ -140,7 +176,7 @@ def remove(
         reading.refuse()
         facility = facility and f"{id_prefix or ''}{facility}"
         fields = _required(facility=facility) | point.location(vertex, required=False)
-        receipt = kafka.send(op="remove", graph=graph, **fields)
+        receipt = kafka.send(op="remove", graph=graph, **fields, **change_fields(None, version))
         print_receipt(f"Removed {facility!r} from {graph!r}", receipt, as_json)
         return
 
@@ -149,6 +185,7 @@ def remove(
     refuse_beside_file(
         facility=facility, vertex=vertex, place=point.place, lat=point.lat, lon=point.lon
     )
+    refuse_beside_file(version=version)
     rows = reading.read(read_removals, file)
     _prefix_ids(rows, id_prefix)
     receipts = kafka.run(lambda client: _remove_rows(client, graph, rows))
@@ -253,6 +290,9 @@ def print_receipt(done: str, receipt: "Success", as_json: bool) -> None:
     assert isinstance(receipt, Receipt)
     if as_json:
         print_json(receipt)
+        return
+    if receipt.stale:
+        typer.echo("Nothing has changed, since the version is not above the facility's last.")
         return
     typer.echo(f"{done} at offset {receipt.offset}{_replacing([receipt])}.")
     if receipt.snap_distance is not None:

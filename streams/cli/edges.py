@@ -26,7 +26,7 @@ def edges(
         list[str] | None, _repeated("--set", "FROM,TO,LENGTH", "Add an edge, or change its length.")
     ] = None,
     to_remove: Annotated[
-        list[str] | None, _repeated("--remove", "FROM,TO", "Close an edge.")
+        list[str] | None, _repeated("--remove", "FROM,TO", "Remove an edge.")
     ] = None,
     vertices: Annotated[
         list[str] | None,
@@ -39,7 +39,7 @@ def edges(
     as_json: AsJson = False,
     kafka: KafkaFlags,
 ) -> None:
-    """Close, open and change streets. All the changes apply, or none.
+    """Add, remove and change edges. All the changes apply, or none.
 
     Examples:
 

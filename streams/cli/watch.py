@@ -9,10 +9,12 @@ from streams.cli.ask import STATISTICS, Fields, Order, StatsFlag, cell
 from streams.cli.categories import explain_empty
 from streams.cli.decay import DecayFlag, decay_in
 from streams.cli.failures import counted, printable
+from streams.cli.fields import FilterFlags
 from streams.cli.lengths import QueryRadius, live_unit, radius_in
 from streams.cli.options import flag_groups
 from streams.cli.requests import AsJson, CategoryNames, GraphId, KafkaFlags, PointFlags, print_json
 from streams.cli.signals import until_interrupted
+from streams.cli.tables import id_cell
 
 if TYPE_CHECKING:
     from streams.client import Client
@@ -36,6 +38,10 @@ def watch(
     categories: CategoryNames = None,
     decay: DecayFlag = None,
     stats: StatsFlag = False,
+    members: Annotated[
+        bool, typer.Option("--members", help="Watch who enters and leaves, rather than the sum.")
+    ] = False,
+    filters: FilterFlags,
     point: PointFlags,
     as_json: AsJson = False,
     kafka: KafkaFlags,
@@ -45,6 +51,8 @@ def watch(
     Examples:
 
     sole watch town b
+
+    sole watch town b --members --within 5
 
     sole watch helsinki --lat 60.1699 --lon 24.9384 -k 3 --category courier --json
     """
@@ -57,10 +65,15 @@ def watch(
         if k is not None:
             raise typer.BadParameter("--stats goes with a sum, not with -k")
         query["stats"] = True
+    if members:
+        if k is not None or stats or decay is not None:
+            raise typer.BadParameter("--members goes with neither -k, --stats nor --decay")
+        query["op"] = "members"
     if categories:
         query["categories"] = categories
     unit = live_unit(graph, kafka)
     query["radius"] = radius_in(radius, unit)
+    query |= filters.fields(unit)
     if decay is not None:
         query["decay"] = decay_in(decay, unit)
 
@@ -74,7 +87,7 @@ def watch(
                     print_json(update)
                 else:
                     typer.echo(f"offset {update.offset}: {_describe(update)}")
-                if is_first and categories:
+                if is_first and categories and not members:
                     await asyncio.to_thread(explain_empty, graph, categories, [dict(update)], kafka)
                 is_first = False
 
@@ -82,10 +95,14 @@ def watch(
 
 
 def _describe(update: "Update") -> str:
-    from streams.messages import SumAnswer, WatchClosed
+    from streams.messages import MembersAnswer, SumAnswer, WatchClosed
 
     if isinstance(update, WatchClosed):
         return printable(f"the watch has ended ({update.closed})")
+    if isinstance(update, MembersAnswer):
+        ways = {"entered": update.entered, "left": update.left}
+        told = [f"{', '.join(map(id_cell, ids))} {way}" for way, ids in ways.items() if ids]
+        return "; ".join(told) or "no facility"
     if isinstance(update, SumAnswer):
         facilities = counted(update.count, "facility", "facilities")
         line = f"{cell(dict(update), 'value')} from {facilities}"

@@ -1,6 +1,7 @@
 """The client for asyncio."""
 
 import asyncio
+import re
 from collections.abc import AsyncGenerator, Iterable, Mapping
 from contextlib import aclosing
 from typing import Any, Literal, Self, TypeVar
@@ -8,19 +9,25 @@ from typing import Any, Literal, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from sole import Effect, Graph, InvalidInputError, Stats, Tally
+from sole import Effect, Facility, Graph, InvalidInputError, Members, Stats, Tally
 from sole.checks.decay import DecayArgument
+from sole.checks.fields import FieldChanges, Where
 from sole.checks.ids import quote
 from sole.index.arguments import Categories, Order
 from sole.places import Place, Snap, make_snap
 from sole.results import Answer
-from streams.client.answers import as_answer, as_effects, as_stats, as_tally
+from streams.client.answers import (
+    as_answer,
+    as_effects,
+    as_facility,
+    as_members,
+    as_stats,
+    as_tally,
+)
 from streams.client.connection import Connection
 from streams.client.fields import (
-    as_decay,
     as_end,
     by_text,
-    category_list,
     end_column,
     given,
     graph_fields,
@@ -31,14 +38,16 @@ from streams.client.fields import (
 from streams.client.replies import Reply, Success, Update, as_error
 from streams.client.requests import QUERY_OPS, Request, RequestWriter, as_list, one_or_each, rows
 from streams.messages import (
+    ClosuresAnswer,
     DistanceAnswer,
     ErrorReport,
     Id,
+    MembersAnswer,
     Receipt,
     SumAnswer,
     TopAnswer,
-    WatchClosed,
 )
+from streams.messages.base import TOPIC_PATTERN
 from streams.settings import Settings, overridden
 
 DEFAULT_TIMEOUT = 30.0
@@ -46,7 +55,7 @@ DEFAULT_TIMEOUT = 30.0
 # A worker builds a graph's index before it sends the receipt, so a large one is given longer.
 _GRAPH_BYTES_PER_SECOND = 100_000
 
-_Expected = TypeVar("_Expected", Receipt, SumAnswer, TopAnswer, DistanceAnswer)
+_Expected = TypeVar("_Expected", Receipt, SumAnswer, TopAnswer, DistanceAnswer, ClosuresAnswer)
 
 
 class Client:
@@ -64,7 +73,8 @@ class Client:
     graph says, within `max_snap_distance` metres.
 
     `broker` and `prefix` override `settings`, which by default come from the environment.
-    `timeout` is how many seconds a call waits without any reply.
+    `timeout` is how many seconds a call waits without any reply. With `reply_to`, a topic under
+    `sole.replies.`, it has its replies sent there, and so need not read everyone else's.
     """
 
     def __init__(
@@ -73,14 +83,20 @@ class Client:
         *,
         prefix: str | None = None,
         timeout: float = DEFAULT_TIMEOUT,
+        reply_to: str | None = None,
         settings: Settings | None = None,
     ) -> None:
         if not timeout > 0:
             raise InvalidInputError(f"timeout must be more than 0 seconds, not {quote(timeout)}")
         settings = overridden(settings, broker=broker, prefix=prefix)
+        under = settings.reply_prefix
+        if reply_to and not (reply_to.startswith(under) and re.fullmatch(TOPIC_PATTERN, reply_to)):
+            raise InvalidInputError(
+                f"reply_to must be a topic under {under!r}, not {quote(reply_to)}"
+            )
         self._timeout = timeout
-        self._writer = RequestWriter(settings.max_record_bytes)
-        self._connection = Connection(settings, self._writer.token)
+        self._writer = RequestWriter(settings.max_record_bytes, reply_to)
+        self._connection = Connection(settings, self._writer.token, reply_to)
 
     async def __aenter__(self) -> Self:
         await self.connect()
@@ -114,6 +130,7 @@ class Client:
         approach_speed: float | None = None,
         second_choice: Iterable[tuple[Id, Id]] | None = None,
         strays: Iterable[tuple[Id, Id]] | None = None,
+        streets: Iterable[tuple[int | None, str | None, Iterable[Id]]] | None = None,
     ) -> Receipt:
         """Defines or replaces a graph, from (source, target, length) edges or a `sole.Graph`.
 
@@ -131,8 +148,10 @@ class Client:
             approach=approach,
             approach_speed=approach_speed,
         )
-        for name, pairs in given(second_choice=second_choice, strays=strays).items():
-            fields[name] = as_list(name, pairs)
+        for name, each in given(
+            second_choice=second_choice, strays=strays, streets=streets
+        ).items():
+            fields[name] = as_list(name, each)
         if not isinstance(edges, Graph):
             fields["edges"] = as_list("edges", edges)
         elif fields:
@@ -166,6 +185,28 @@ class Client:
         points = given(coordinates=by_text(coordinates))
         return await self._call(Receipt, op="edges", graph=graph, **fields, **points)
 
+    async def close_edges(
+        self, graph: str, edges: Iterable[tuple[Id, Id]], *, ttl: float | None = None
+    ) -> Receipt:
+        """As `Index.close`. With `ttl` they reopen after so many seconds."""
+        fields = given(edges=as_list("edges", edges), ttl=ttl)
+        return await self._call(Receipt, op="close", graph=graph, **fields)
+
+    async def reopen(self, graph: str, edges: Iterable[tuple[Id, Id]]) -> Receipt:
+        """Ends the closure of these edges."""
+        return await self._call(Receipt, op="reopen", graph=graph, edges=as_list("edges", edges))
+
+    async def traffic(
+        self, graph: str, factors: Iterable[tuple[Id, Id, float]], *, ttl: float | None = None
+    ) -> Receipt:
+        """Has each edge count as its own length times its factor, for `ttl` seconds if given."""
+        fields = given(factors=as_list("factors", factors), ttl=ttl)
+        return await self._call(Receipt, op="traffic", graph=graph, **fields)
+
+    async def closures(self, graph: str) -> list[tuple[Id, Id]]:
+        """The edges that are closed."""
+        return (await self._call(ClosuresAnswer, op="closures", graph=graph)).edges
+
     async def add(
         self,
         graph: str,
@@ -175,7 +216,9 @@ class Client:
         radius: float | None = None,
         *,
         category: str | None = None,
+        fields: FieldChanges | None = None,
         ttl: float | None = None,
+        version: float | None = None,
         lat: float | None = None,
         lon: float | None = None,
         max_snap_distance: float | None = None,
@@ -185,12 +228,39 @@ class Client:
 
         It needs a location, an id, a weight and a radius. With `ttl` it goes after so many seconds.
         Up to 256 `entrances` can stand for the location, and it is then reached at the nearest.
+        Unless its `version` is above the facility's last, it is ignored and the receipt is `stale`.
         """
-        place = place_fields(vertex, lat, lon, max_snap_distance)
-        if entrances is not None:
-            place["entrances"] = end_column("entrances", entrances)
-        fields = given(facility=facility, weight=weight, radius=radius, category=category, ttl=ttl)
-        return await self._call(Receipt, op="add", graph=graph, **place, **fields)
+        place = place_fields(vertex, lat, lon, max_snap_distance, entrances)
+        own = given(facility=facility, weight=weight, radius=radius, category=category, ttl=ttl)
+        own |= given(fields=fields, version=version)
+        return await self._call(Receipt, op="add", graph=graph, **place, **own)
+
+    async def update(
+        self,
+        graph: str,
+        facility: Id,
+        vertex: Id | Place | Snap | None = None,
+        *,
+        weight: float | None = None,
+        radius: float | None = None,
+        category: str | None = None,
+        fields: FieldChanges | None = None,
+        ttl: float | None = None,
+        version: float | None = None,
+        lat: float | None = None,
+        lon: float | None = None,
+        max_snap_distance: float | None = None,
+        entrances: Iterable[Id | Place | Snap] | None = None,
+    ) -> Receipt:
+        """Changes only what is given, and renews the facility's `ttl`. `fields` are merged."""
+        place = place_fields(vertex, lat, lon, max_snap_distance, entrances)
+        own = given(weight=weight, radius=radius, category=category, ttl=ttl, version=version)
+        own |= given(facility=facility, fields=fields)
+        return await self._call(Receipt, op="update", graph=graph, **place, **own)
+
+    async def facility(self, graph: str, facility: Id) -> Facility:
+        """The facility of this id, or `UnknownFacilityError`."""
+        return as_facility(await self._call(TopAnswer, op="get", graph=graph, facility=facility))
 
     async def remove(
         self,
@@ -198,13 +268,16 @@ class Client:
         facility: Id,
         vertex: Id | Place | Snap | None = None,
         *,
+        version: float | None = None,
         lat: float | None = None,
         lon: float | None = None,
         max_snap_distance: float | None = None,
     ) -> Receipt:
         """Removes a facility. If a location is given, the facility must stand there."""
         place = place_fields(vertex, lat, lon, max_snap_distance)
-        return await self._call(Receipt, op="remove", graph=graph, facility=facility, **place)
+        return await self._call(
+            Receipt, op="remove", graph=graph, facility=facility, **place, **given(version=version)
+        )
 
     async def sum(
         self,
@@ -214,13 +287,15 @@ class Client:
         *,
         categories: Categories | None = None,
         decay: DecayArgument | None = None,
+        within: float | None = None,
+        where: Where | None = None,
         lat: float | None = None,
         lon: float | None = None,
         max_snap_distance: float | None = None,
     ) -> float | None:
         """The combined weight that reaches a vertex. With none: 0 for a sum, or else None."""
         place = place_fields(vertex, lat, lon, max_snap_distance)
-        query = query_fields(radius, categories, decay, **place)
+        query = query_fields(radius, categories, decay, within, where, **place)
         return (await self._call(SumAnswer, op="sum", graph=graph, **query)).value
 
     async def tally(
@@ -231,13 +306,15 @@ class Client:
         *,
         categories: Categories | None = None,
         decay: DecayArgument | None = None,
+        within: float | None = None,
+        where: Where | None = None,
         lat: float | None = None,
         lon: float | None = None,
         max_snap_distance: float | None = None,
     ) -> Tally:
         """What `sum` gives, and how many facilities it combines."""
         place = place_fields(vertex, lat, lon, max_snap_distance)
-        query = query_fields(radius, categories, decay, **place)
+        query = query_fields(radius, categories, decay, within, where, **place)
         return as_tally(await self._call(SumAnswer, op="sum", graph=graph, **query))
 
     async def stats(
@@ -248,13 +325,15 @@ class Client:
         *,
         categories: Categories | None = None,
         decay: DecayArgument | None = None,
+        within: float | None = None,
+        where: Where | None = None,
         lat: float | None = None,
         lon: float | None = None,
         max_snap_distance: float | None = None,
     ) -> Stats:
         """The count, sum, mean, min, max, median and std of the weights that reach."""
         place = place_fields(vertex, lat, lon, max_snap_distance)
-        query = query_fields(radius, categories, decay, stats=True, **place)
+        query = query_fields(radius, categories, decay, within, where, stats=True, **place)
         return as_stats(await self._call(SumAnswer, op="sum", graph=graph, **query))
 
     async def top(
@@ -267,13 +346,15 @@ class Client:
         *,
         categories: Categories | None = None,
         decay: DecayArgument | None = None,
+        within: float | None = None,
+        where: Where | None = None,
         lat: float | None = None,
         lon: float | None = None,
         max_snap_distance: float | None = None,
     ) -> list[Effect]:
         """The first `k` by weight or distance of the facilities that reach. `k` is required."""
         place = place_fields(vertex, lat, lon, max_snap_distance)
-        query = query_fields(radius, categories, decay, k=k, order=order, **place)
+        query = query_fields(radius, categories, decay, within, where, k=k, order=order, **place)
         return as_effects(await self._call(TopAnswer, op="top", graph=graph, **query))
 
     async def distance(
@@ -293,6 +374,8 @@ class Client:
         *,
         categories: Categories | None = None,
         decay: DecayArgument | None = None,
+        within: float | None = None,
+        where: Where | None = None,
         stats: bool = False,
         lat: float | None = None,
         lon: float | None = None,
@@ -307,11 +390,35 @@ class Client:
             raise InvalidInputError("a watch follows `stats` or the top `k`, not both")
         place = place_fields(vertex, lat, lon, max_snap_distance)
         kind = {"op": "sum"} if k is None else {"op": "top", "k": k, "order": order}
-        query = kind | query_fields(radius, categories, decay, stats=stats or None, **place)
+        query = kind | query_fields(
+            radius, categories, decay, within, where, stats=stats or None, **place
+        )
         async with aclosing(self.request_watch(graph, query)) as updates:
             async for update in updates:
-                if not isinstance(update, WatchClosed):
+                if isinstance(update, SumAnswer | TopAnswer):
                     yield as_answer(update)
+
+    async def watch_members(
+        self,
+        graph: str,
+        vertex: Id | Place | Snap | None = None,
+        radius: float = 0,
+        *,
+        categories: Categories | None = None,
+        within: float | None = None,
+        where: Where | None = None,
+        lat: float | None = None,
+        lon: float | None = None,
+        max_snap_distance: float | None = None,
+    ) -> AsyncGenerator[Members, None]:
+        """Who enters and leaves the facilities that `sum` would count. At first all enter."""
+        place = place_fields(vertex, lat, lon, max_snap_distance)
+        query = query_fields(radius, categories, None, within, where, op="members", **place)
+        members: dict[str, Id] = {}
+        async with aclosing(self.request_watch(graph, query)) as updates:
+            async for update in updates:
+                if isinstance(update, MembersAnswer):
+                    yield as_members(update, members)
 
     async def snap(
         self, graph: str, lat: float, lon: float, max_snap_distance: float | None = None
@@ -331,18 +438,20 @@ class Client:
         radii: Iterable[float] | float | None = None,
         *,
         categories: Categories | None = None,
+        fields: Iterable[FieldChanges | None] | FieldChanges | None = None,
         ttl: Iterable[float | None] | float | None = None,
+        versions: Iterable[float | None] | float | None = None,
         lat: Iterable[float] | None = None,
         lon: Iterable[float] | None = None,
         max_snap_distance: float | None = None,
     ) -> None:
-        """Adds from sequences or arrays. One weight, radius, category or ttl can do for all.
+        """Adds from sequences or arrays. One value can stand for a whole column.
 
         If any item is malformed, nothing is sent. An item that only the worker can refuse, as for
         an unknown vertex, is refused alone: the others apply, and the first refusal is raised.
         """
         count, places = place_columns(vertices, lat, lon, max_snap_distance)
-        optional = given(category=categories, ttl=ttl)
+        optional = given(category=categories, fields=fields, ttl=ttl, version=versions)
         await self._call_many(
             "add",
             graph,
@@ -365,6 +474,8 @@ class Client:
         *,
         categories: Categories | None = None,
         decay: DecayArgument | None = None,
+        within: float | None = None,
+        where: Where | None = None,
         lat: Iterable[float] | None = None,
         lon: Iterable[float] | None = None,
         max_snap_distance: float | None = None,
@@ -372,10 +483,8 @@ class Client:
         """The `sum` at each vertex, with NaN in place of None. Give one radius, or one for each."""
         count, columns = place_columns(vertices, lat, lon, max_snap_distance)
         columns["radius"] = one_or_each("radius", radius, count)
-        if categories is not None:
-            columns["categories"] = [category_list(categories)] * count
-        if decay is not None:
-            columns["decay"] = [as_decay(decay)] * count
+        shared = query_fields(None, categories, decay, within, where)
+        columns |= {name: [each] * count for name, each in shared.items() if each is not None}
         answers = await self._call_many("sum", graph, **columns)
         return np.array([_expect(SumAnswer, answer).value for answer in answers], dtype=np.float64)
 

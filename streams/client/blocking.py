@@ -68,9 +68,12 @@ class SyncClient:
         *,
         prefix: str | None = None,
         timeout: float = DEFAULT_TIMEOUT,
+        reply_to: str | None = None,
         settings: Settings | None = None,
     ) -> None:
-        self._client = Client(broker, prefix=prefix, timeout=timeout, settings=settings)
+        self._client = Client(
+            broker, prefix=prefix, timeout=timeout, reply_to=reply_to, settings=settings
+        )
         self._thread = _ClientThread(self._client)
         self._stop = weakref.finalize(self, self._thread.stop)
         self._thread.start()
@@ -94,7 +97,13 @@ class SyncClient:
     define = _blocking(Client.define)
     drop = _blocking(Client.drop)
     update_edges = _blocking(Client.update_edges)
+    close_edges = _blocking(Client.close_edges)
+    reopen = _blocking(Client.reopen)
+    traffic = _blocking(Client.traffic)
+    closures = _blocking(Client.closures)
     add = _blocking(Client.add)
+    update = _blocking(Client.update)
+    facility = _blocking(Client.facility)
     remove = _blocking(Client.remove)
     sum = _blocking(Client.sum)
     tally = _blocking(Client.tally)
@@ -102,6 +111,7 @@ class SyncClient:
     stats = _blocking(Client.stats)
     distance = _blocking(Client.distance)
     watch = _iterating(Client.watch)
+    watch_members = _iterating(Client.watch_members)
     snap = _blocking(Client.snap)
     add_many = _blocking(Client.add_many)
     remove_many = _blocking(Client.remove_many)

@@ -28,11 +28,12 @@ _METADATA_AGE_MS = 2000  # Replies on a new partition wait this long to be notic
 class Connection:
     """Opens at first use, and tries again at the next if that fails. Closing is final."""
 
-    def __init__(self, settings: Settings, token: str) -> None:
+    def __init__(self, settings: Settings, token: str, reply_to: str | None = None) -> None:
         self._settings = settings
         self._connect_s = 2 * settings.connect_timeout_ms / 1000  # Time enough for an election.
         self._topics = settings.topics
-        self._mailbox = Mailbox(self._topics, token)
+        self._mailbox = Mailbox(self._topics, token, reply_to)
+        self._reply_to = reply_to
         self._lock = asyncio.Lock()
         self._resources = AsyncExitStack()
         self._sender: Sender | None = None
@@ -100,18 +101,31 @@ class Connection:
             )
             resources.push_async_callback(consumer.stop)
             await consumer.start()
-            check_topics(self._settings, self._topics, await consumer.topics())
+            check_topics(self._settings, self._topics, existing := await consumer.topics())
+            if self._reply_to and self._reply_to not in existing:
+                await self._create(self._reply_to)
 
             sender = Sender(partial(Producer, self._settings, CLIENT_ID, enable_idempotence=True))
             resources.push_async_callback(sender.close)
             first = await sender.producer()
-            counts = {topic: len(await first.partitions_for(topic)) for topic in self._topics}
+            topics = {*self._topics, *self._mailbox.topics}
+            counts = {topic: len(await first.partitions_for(topic)) for topic in topics}
 
             self._receiver = Receiver(consumer, self._mailbox, counts)
             await self._receiver.skip_to_end()
             resources.push_async_callback(_cancel, asyncio.create_task(self._receiver.run()))
             self._resources = resources.pop_all()
         return sender
+
+    async def _create(self, topic: str) -> None:
+        admin = Admin(self._settings, CLIENT_ID)
+        try:
+            await admin.start()
+            await admin.add_reply_topic(topic, self._settings)
+        except KafkaError as error:
+            raise UnavailableError(f"cannot create the topic {topic}: {error}") from error
+        finally:
+            await admin.close()
 
     async def _send(self, sender: Sender, request: Request, timeout: float) -> None:
         topic = self._topic_for(request)

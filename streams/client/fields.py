@@ -15,8 +15,11 @@ def given(**options: object) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def place_fields(vertex: object, lat: object, lon: object, maximum: float | None) -> dict[str, Any]:
-    return given(**_naming(vertex), lat=lat, lon=lon, max_snap_distance=maximum)
+def place_fields(
+    vertex: object, lat: object, lon: object, maximum: float | None, entrances: object = None
+) -> dict[str, Any]:
+    ends = None if entrances is None else end_column("entrances", entrances)
+    return given(**_naming(vertex), lat=lat, lon=lon, max_snap_distance=maximum, entrances=ends)
 
 
 def place_columns(
@@ -56,14 +59,12 @@ def end_column(name: str, locations: object) -> list[object]:
 
 
 def query_fields(
-    radius: object, categories: object, decay: object, **more: object
+    radius: object, categories: object, decay: object, within: object, where: object, **more: object
 ) -> dict[str, Any]:
-    optional = given(categories=category_list(categories), decay=as_decay(decay), **more)
+    optional = given(
+        categories=category_list(categories), decay=decay, within=within, where=where, **more
+    )
     return {"radius": radius, **optional}
-
-
-def as_decay(decay: object) -> object:
-    return dict(decay) if isinstance(decay, Mapping) else decay
 
 
 def category_list(categories: object) -> list[Any] | None:

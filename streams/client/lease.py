@@ -15,10 +15,10 @@ from pydantic_core import from_json, to_json
 
 from sole.checks.ids import quote
 from sole.errors import UnknownWatchError
-from streams.client.replies import Feed, Reply
+from streams.client.replies import Feed, Reply, Update, WatchAnswer
 from streams.client.requests import Request
 from streams.errors import UnavailableError, UnknownGraphError
-from streams.messages import ErrorReport, SumAnswer, TopAnswer, WatchClosed
+from streams.messages import ErrorReport, WatchClosed
 
 log = logging.getLogger(__name__)
 
@@ -37,20 +37,20 @@ class Lease(Feed):
         self._is_answered = False  # Since it was last started.
         self._was_missed = False  # By a renewal, since the last was sent.
         self._expired = asyncio.Event()
-        self._last: SumAnswer | TopAnswer | None = None
+        self._last: WatchAnswer | None = None
 
     def request(self, **fields: object) -> Request:
         message = from_json(self._watch.records[0]) | {"ttl": TTL_S, **fields}
         return replace(self._watch, records=[to_json(message)])
 
-    def accept(self, reply: Reply | WatchClosed) -> None:
+    def accept(self, reply: Reply | Update) -> None:
         if isinstance(reply, ErrorReport) and self._refuses_renewal(reply):
             self._was_missed = self._is_answered
         elif isinstance(reply, WatchClosed) and reply.closed == "expired":
             if reply.offset > self._offset:
                 self._offset, self._is_answered, self._was_missed = reply.offset, False, False
                 self._expired.set()
-        elif isinstance(reply, SumAnswer | TopAnswer) and reply.offset > self._offset:
+        elif isinstance(reply, WatchAnswer) and reply.offset > self._offset:
             if not self._is_answered and self._last and _gist(reply) == _gist(self._last):
                 self._offset = reply.offset  # Which makes it a repeat.
             self._last, self._is_answered, self._was_missed = reply, True, False
@@ -92,5 +92,5 @@ class Lease(Feed):
         return report.code == UnknownWatchError.code
 
 
-def _gist(answer: SumAnswer | TopAnswer) -> dict[str, Any]:
+def _gist(answer: WatchAnswer) -> dict[str, Any]:
     return answer.model_dump(exclude={"offset"})

@@ -22,9 +22,11 @@ from sole.errors import (
 )
 from streams.errors import RecordsLostError, UnknownGraphError
 from streams.messages import (
+    ClosuresAnswer,
     DistanceAnswer,
     ErrorReport,
     Id,
+    MembersAnswer,
     Receipt,
     SumAnswer,
     TopAnswer,
@@ -35,17 +37,22 @@ from streams.settings import Topics
 
 log = logging.getLogger(__name__)
 
-Success = SumAnswer | TopAnswer | DistanceAnswer | UnitAnswer | Receipt
+Success = SumAnswer | TopAnswer | DistanceAnswer | UnitAnswer | ClosuresAnswer | Receipt
 Reply = Success | ErrorReport
-Update = SumAnswer | TopAnswer | WatchClosed
+WatchAnswer = SumAnswer | TopAnswer | MembersAnswer
+Update = WatchAnswer | WatchClosed
 
 _IN_TURN = Field(union_mode="left_to_right")  # Or each would be tried, even after one had fitted.
-_OnSums = Annotated[SumAnswer | DistanceAnswer | UnitAnswer | WatchClosed, _IN_TURN]
-_OnTops = Annotated[TopAnswer | WatchClosed, _IN_TURN]
-_SUMS = TypeAdapter[Any](Annotated[_OnSums | list[_OnSums], _IN_TURN])
-_TOPS = TypeAdapter[Any](Annotated[_OnTops | list[_OnTops], _IN_TURN])
-_RECEIPTS = TypeAdapter[Any](Receipt | list[Receipt])
-_REPORTS = TypeAdapter[Any](ErrorReport | list[ErrorReport])
+
+
+def _reader(kinds: Any) -> TypeAdapter[Any]:
+    one: Any = Annotated[kinds, _IN_TURN]
+    return TypeAdapter(Annotated[one | list[one], _IN_TURN])
+
+
+_SUMS = _reader(SumAnswer | DistanceAnswer | UnitAnswer | ClosuresAnswer | WatchClosed)
+_TOPS = _reader(TopAnswer | MembersAnswer | WatchClosed)
+_OTHERS = _reader(Receipt | Reply | Update)
 
 _ERRORS: dict[str, type[SoleError]] = {
     error.code: error
@@ -125,7 +132,7 @@ class Feed:
         self._queue = asyncio.Queue[Update | SoleError]()
         self._offset = -1
 
-    def accept(self, reply: Reply | WatchClosed) -> None:
+    def accept(self, reply: Reply | Update) -> None:
         if isinstance(reply, ErrorReport):
             error = as_error(reply.code, reply.message)
             if isinstance(error, _WATCH_REFUSALS):
@@ -135,7 +142,7 @@ class Feed:
             self.standing = False
             self._queue.put_nowait(reply)
         # A worker that takes over repeats the answers since the last checkpoint.
-        elif isinstance(reply, SumAnswer | TopAnswer) and reply.offset > self._offset:
+        elif isinstance(reply, WatchAnswer) and reply.offset > self._offset:
             self._offset = reply.offset
             self._queue.put_nowait(reply)
 
@@ -152,16 +159,12 @@ class Feed:
 class Mailbox:
     """Hands each reply to its call, once. Repeats and other clients' replies are dropped."""
 
-    def __init__(self, topics: Topics, token: str) -> None:
+    def __init__(self, topics: Topics, token: str, reply_to: str | None = None) -> None:
         self._token = token.encode()
         self._calls: dict[Id | None, PendingCall] = {}
         self._feeds: dict[Id | None, Feed] = {}
-        self._readers: dict[str, TypeAdapter[Any]] = {
-            topics.sums: _SUMS,
-            topics.tops: _TOPS,
-            topics.receipts: _RECEIPTS,
-            topics.errors: _REPORTS,
-        }
+        usual = {topics.sums: _SUMS, topics.tops: _TOPS, topics.receipts: _OTHERS}
+        self._readers = ({reply_to: _OTHERS} if reply_to else usual) | {topics.errors: _OTHERS}
 
     @property
     def topics(self) -> list[str]:

@@ -15,7 +15,7 @@ from streams.messages import Refusal, pack_arrays, parse_record, split_graph
 
 Fields = Mapping[str, Any]
 
-QUERY_OPS = ("sum", "top", "distance", "get", "unit")
+QUERY_OPS = ("sum", "top", "distance", "get", "unit", "closures")
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,24 +35,26 @@ class Request:
 class RequestWriter:
     """Gives every message an id that starts with `token`, which no other client has."""
 
-    def __init__(self, max_record_bytes: int) -> None:
+    def __init__(self, max_record_bytes: int, reply_to: str | None = None) -> None:
         self.token = token_hex(8)
         self._numbers = count()
         self._max_bytes = max_record_bytes
+        self._ending = b',"reply_to":%b}' % to_json(reply_to) if reply_to else b"}"
 
     def single(self, message: Fields) -> Request:
         id = self._next_id()
         text = _encode({**message, "id": id})
         _check_form(text)
         op, graph = message["op"], message["graph"]
-        records = split_graph(text, graph, id, self._max_bytes) if op == "graph" else [text]
-        return Request(op, graph, [id], self._checked_sizes(records))
+        room_bytes = self._max_bytes - len(self._ending) + 1
+        records = split_graph(text, graph, id, room_bytes) if op == "graph" else [text]
+        return Request(op, graph, [id], self._checked_sizes(list(map(self._addressed, records))))
 
     def watch(self, graph: str, query: Fields) -> tuple[Request, Request]:
         """The request that starts a watch, and the one that ends it."""
         start = self.single({"op": "watch", "graph": graph, "query": query})
         stop = _encode({"op": "unwatch", "graph": graph, "id": start.ids[0]})
-        return start, Request("unwatch", graph, start.ids, [stop])
+        return start, Request("unwatch", graph, start.ids, [self._addressed(stop)])
 
     def batch(self, op: str, graph: str, items: Iterable[Fields]) -> Request:
         ids = []
@@ -65,7 +67,7 @@ class RequestWriter:
             except InvalidInputError as error:
                 raise InvalidInputError(f"item {position}: {error}") from None
             ids.append(id)
-            texts.append(text)
+            texts.append(self._addressed(text))
         records = list(pack_arrays(texts, self._max_bytes))
         return Request(op, graph, ids, self._checked_sizes(records))
 
@@ -80,6 +82,9 @@ class RequestWriter:
             texts += split_graph(text, graph, id, self._max_bytes - 2) if is_graph else [text]
         records = list(pack_arrays(texts, self._max_bytes))
         return Request("changes", graph, ids, self._checked_sizes(records))
+
+    def _addressed(self, message: bytes) -> bytes:
+        return message[:-1] + self._ending
 
     def _next_id(self) -> str:
         return f"{self.token}-{next(self._numbers)}"
@@ -112,21 +117,23 @@ def as_list(name: str, values: object) -> list[Any]:
 def one_or_each(name: str, values: object, count: int) -> list[Any]:
     """A sequence as it is, or one value `count` times."""
     plain = values.tolist() if isinstance(values, np.ndarray) else values
-    if isinstance(plain, Iterable) and not isinstance(plain, str):
+    if isinstance(plain, Iterable) and not isinstance(plain, str | Mapping):
         return as_list(name, plain)
     return [plain] * count
 
 
 def _encode(message: Fields) -> bytes:
     try:
-        return to_json(message, fallback=_from_numpy)
+        return to_json(message, fallback=_as_built_in)
     except (PydanticSerializationError, UnicodeEncodeError) as error:
         raise InvalidInputError(f"the message cannot be written as JSON: {error}") from None
 
 
-def _from_numpy(value: object) -> object:
+def _as_built_in(value: object) -> object:
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
+    if isinstance(value, Mapping):
+        return dict(value)
     raise InvalidInputError(f"a {type(value).__name__} is neither an id nor a number")
 
 

@@ -44,9 +44,9 @@ async def read_snapshot(settings: Settings, graph: str, timeout: float) -> Snaps
         raise await explain_failure(settings) from error
     except (KafkaError, UnreadableChangelogError, AstrayError, RecordsLostError) as error:
         raise UnavailableError(f"cannot read graph {quote(graph)}: {error}") from error
-    if (index := processor.index_of(graph)) is None:
+    if (live := processor.graph(graph)) is None:
         raise UnknownGraphError(f"there is no graph {quote(graph)}")
-    return Snapshot(index, processor.offset_of(graph))
+    return Snapshot(live.index, processor.offset_of(graph))
 
 
 async def _covering_checkpoint(

@@ -1,21 +1,23 @@
 """aiokafka's clients as SOLE uses them: they outlive a frozen broker, and stop when it is gone.
 
 Only these objects are changed, so other clients in the process behave as aiokafka made them. With
-`failover` and `leaders`, this is all the use of its private parts.
+`failover`, `leaders` and `unpacking`, this is all the use of its private parts.
 """
 
 import asyncio
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
-from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.client import AIOKafkaClient
+from aiokafka.errors import TopicAlreadyExistsError, for_code
 
 from streams.kafka.leaders import LeaderCheckingClient
 from streams.kafka.security import client_options
 from streams.settings import Settings
 
 _FLUSH_S = 2
+_MAX_REPLICAS = 3
 
 
 class Client(LeaderCheckingClient):
@@ -35,6 +37,15 @@ class Admin(AIOKafkaAdminClient):  # type: ignore[misc]
         """Of all topics, since asking for one by name could make the broker create it."""
         topics = await self.describe_topics()
         return {each["topic"]: len(each["partitions"]) for each in topics if each["partitions"]}
+
+    async def add_reply_topic(self, name: str, settings: Settings) -> None:
+        """Someone else may be first."""
+        topic = NewTopic(
+            name, 1, replicas_for(settings, len((await self.describe_cluster())["brokers"]))
+        )
+        for _, code, *details in (await self.create_topics([topic])).topic_errors:
+            if code not in (0, TopicAlreadyExistsError.errno):
+                raise for_code(code)(name, *details)
 
 
 class Consumer(AIOKafkaConsumer):  # type: ignore[misc]
@@ -88,6 +99,11 @@ class Producer(AIOKafkaProducer):  # type: ignore[misc]
         await self.client.close()  # The sender waits for its requests, and this ends them.
         if sending:
             await asyncio.gather(sending, return_exceptions=True)
+
+
+def replicas_for(settings: Settings, brokers: int) -> int:
+    """How many copies a new topic gets."""
+    return settings.replication_factor or min(brokers, _MAX_REPLICAS)
 
 
 def _adopt(client: AIOKafkaClient, settings: Settings) -> None:

@@ -1,19 +1,19 @@
 """Writes what `outgoing` describes, straight from plain values, since this is the hot path."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate
 from math import inf, isfinite
-from typing import Protocol
+from typing import Any, Protocol
 
 from pydantic_core import to_json
 
 from sole.checks.ids import shorten
 from sole.errors import LimitExceededError, SumOverflowError
 from sole.places import Place, Snap, WithExtras
-from sole.results import Facility, Stats
+from sole.results import Members, Stats
 from streams.messages.base import Id
-from streams.messages.incoming import AddFacility, Change, DistanceQuery, TopQuery, UnitQuery
+from streams.messages.incoming import Change, DistanceQuery, TopQuery, UnitQuery
 from streams.messages.refusals import Refusal
 
 _BRACKET_BYTES = len(b"[]")
@@ -50,7 +50,7 @@ def encode_sum(
         "count": count,
         "offset": offset,
     }
-    fields = answer if snap is None else _sited(answer, snap)
+    fields = _sited(answer, snap)
     return to_json(fields if stats is None else {**fields, "stats": _named(stats)})
 
 
@@ -85,31 +85,42 @@ def encode_unit(query: UnitQuery, unit: str | None, combine: object, offset: int
     return to_json({"id": query.id, "graph": query.graph, **fields})
 
 
-def encode_get(
+def encode_closures(query: Addressed, edges: object, offset: int, max_bytes: int) -> bytes:
+    """A `ClosuresAnswer`."""
+    fields = {"id": query.id, "graph": query.graph, "offset": offset, "edges": edges}
+    return _if_it_fits(to_json(fields), max_bytes)
+
+
+def encode_get(query: Addressed, listed: dict[str, Any], offset: int, max_bytes: int) -> bytes:
+    """A `TopAnswer` that lists one facility, as seen from where it stands or its first entrance."""
+    asked = {"id": query.id, "graph": query.graph, "vertex": listed["vertex"], "offset": offset}
+    fields = {**asked, "facilities": [listed]}
+    return _if_it_fits(to_json(_sited(fields, listed.get("place"))), max_bytes)
+
+
+def encode_members(
     query: Addressed,
-    facility: Facility,
-    entrances: Sequence[Mapping[str, object]],
+    vertex: Id,
+    members: Members,
+    is_first: bool,
     offset: int,
     max_bytes: int,
+    snap: Site | None,
 ) -> bytes:
-    """A `TopAnswer` that lists one facility, as seen from where it stands or its first entrance."""
-    listed = _without_nulls({**facility._asdict(), "distance": 0.0, **entrances[0]})
-    if len(entrances) > 1:
-        listed["entrances"] = list(map(_without_nulls, entrances))
-    asked = {"id": query.id, "graph": query.graph, "vertex": facility.vertex, "offset": offset}
-    fields = {**asked, "facilities": [listed]}
-    answer = to_json(_sited(fields, facility.place) if facility.place else fields)
-    if len(answer) > max_bytes:
+    """A `MembersAnswer`."""
+    fields = {"id": query.id, "graph": query.graph, "vertex": vertex, "offset": offset}
+    fields |= members._asdict() | ({"first": True} if is_first else {})
+    return _if_it_fits(to_json(_sited(fields, snap)), max_bytes)
+
+
+def _if_it_fits(answer: bytes, max_bytes: int) -> bytes:
+    if len(answer) + _BRACKET_BYTES > max_bytes:
         raise LimitExceededError(_too_large(answer, max_bytes))
     return answer
 
 
 def _too_large(answer: bytes, max_bytes: int) -> str:
     return f"the answer has {len(answer):,} bytes, too many for a record of {max_bytes:,}"
-
-
-def _without_nulls(fields: Mapping[str, object]) -> dict[str, object]:
-    return {name: value for name, value in fields.items() if value is not None}
 
 
 def encode_top(
@@ -124,16 +135,17 @@ def encode_top(
 
     It is never cut short or split, because a reader could take a piece for the whole.
     """
-    facilities: list[dict[str, object]] = []
+    facilities: list[dict[str, Any]] = []
     for effect in effects:
         name, at, weight, radius, away = effect
         if away == inf:
             raise SumOverflowError("a facility's distance is too large for a 64-bit float")
-        facilities.append(
-            {"facility": name, "vertex": at, "weight": weight, "radius": radius, "distance": away}
-        )
+        row = {"facility": name, "vertex": at, "weight": weight, "radius": radius, "distance": away}
         if isinstance(effect, WithExtras):
-            facilities[-1] |= _extras(effect)
+            if effect.value in (inf, -inf):
+                raise SumOverflowError("a facility's faded weight is too large for a 64-bit float")
+            row.update(effect.__dict__)
+        facilities.append(row)
     fields = {
         "id": query.id,
         "graph": query.graph,
@@ -141,7 +153,7 @@ def encode_top(
         "offset": offset,
         "facilities": facilities,
     }
-    answer = to_json(fields if snap is None else _sited(fields, snap))
+    answer = to_json(_sited(fields, snap))
     excess_bytes = len(answer) + _BRACKET_BYTES - max_bytes
     if excess_bytes > 0:
         raise LimitExceededError(
@@ -151,43 +163,31 @@ def encode_top(
     return answer
 
 
-def _extras(effect: WithExtras) -> dict[str, object]:
-    if effect.value is not None and not isfinite(effect.value):
-        raise SumOverflowError("a facility's faded weight is too large for a 64-bit float")
-    return _without_nulls({"place": effect.place, "value": effect.value})
-
-
 def _count_that_fits(facilities: Sequence[object], excess_bytes: int) -> int:
     ends = list(accumulate(len(to_json(facility)) + len(b",") for facility in facilities))
     return bisect_right(ends, ends[-1] - excess_bytes) if ends else 0
 
 
 def encode_receipt(
-    change: Change, offset: int, snap: Site | None = None, replaced: Facility | None = None
+    change: Change, offset: int, snap: Site | None = None, remarks: Iterable[str] = ()
 ) -> bytes:
-    """A `Receipt`, for a change that carried an id."""
-    receipt: dict[str, object] = {
-        "id": change.id,
-        "graph": change.graph,
-        "op": change.op,
-        "offset": offset,
-    }
-    if snap is not None:
-        receipt = _sited(receipt, snap)
-    if replaced is not None and type(change) is AddFacility:
-        receipt["replaced"] = True
-        if replaced.category != change.category:
-            receipt["category_changed"] = True
+    """A `Receipt`, for a change that carried an id. `remarks` are its fields that are true."""
+    fields = {"id": change.id, "graph": change.graph, "op": change.op, "offset": offset}
+    receipt = _sited(fields, snap)
+    for name in remarks:
+        receipt[name] = True
     return to_json(receipt)
 
 
-def _sited(reply: Mapping[str, object], site: Site) -> dict[str, object]:
-    fields = {**reply, "vertex": site.vertex}
-    if place := inner_place(site):
-        fields["place"] = place
-    if isinstance(site, Snap):
-        fields["snap_distance"] = site.distance
-    return fields
+def _sited(reply: dict[str, Any], site: Site | None) -> dict[str, Any]:
+    """Adds to the reply."""
+    if site is not None:
+        reply["vertex"] = site.vertex
+        if place := inner_place(site):
+            reply["place"] = place
+        if isinstance(site, Snap):
+            reply["snap_distance"] = site.distance
+    return reply
 
 
 def inner_place(site: Site) -> Place | None:
@@ -205,9 +205,11 @@ def encode_error(refusal: Refusal, topic: str, partition: int, offset: int) -> b
         "message": shorten(refusal.message, _REASON_CHARS),
         "source": {"topic": topic, "partition": partition, "offset": offset},
     }
+    if refusal.about is not None:
+        report["about"] = refusal.about
     if refusal.facility is not None:
         report["facility"] = refusal.facility
-    return to_json(report if refusal.place is None else _sited(report, refusal.place))
+    return to_json(_sited(report, refusal.place))
 
 
 def pack_arrays(items: Iterable[bytes], max_bytes: int) -> Iterator[bytes]:

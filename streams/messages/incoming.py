@@ -18,14 +18,16 @@ from streams.messages.base import (
     Categories,
     Coordinates,
     Distance,
+    Fields,
     Id,
     Pairs,
     PlaceArray,
     Strict,
     Ttl,
+    Version,
 )
-from streams.messages.decay import Decay
 from streams.messages.definition import DefineGraph, GraphPart
+from streams.messages.options import Decay, Where
 
 
 class DropGraph(BaseMessage):
@@ -45,8 +47,33 @@ class UpdateEdges(BaseMessage):
     """For the vertices that `set` adds."""
 
 
+class CloseEdges(BaseMessage):
+    """Lets nothing travel along these edges, until they are reopened."""
+
+    op: Literal["close"] = "close"
+    edges: Pairs
+    ttl: Ttl | None = None
+    """The seconds from the record's timestamp until they reopen. By default they stay closed."""
+
+
+class ReopenEdges(BaseMessage):
+    """Ends the closure of these edges."""
+
+    op: Literal["reopen"] = "reopen"
+    edges: Pairs
+
+
+class SetTraffic(BaseMessage):
+    """Has each edge count as its own length times a factor."""
+
+    op: Literal["traffic"] = "traffic"
+    factors: Annotated[list[tuple[Id, Id, Annotated[float, Field(gt=0)]]], FailFast()]
+    ttl: Ttl | None = None
+    """The seconds from the record's timestamp until the factors are 1. By default they stay."""
+
+
 class Tick(BaseMessage):
-    """Only lets time pass. A worker writes one when a facility or a watch is due to expire."""
+    """Only lets time pass. A worker writes one when something is due to expire."""
 
     op: Literal["tick"] = "tick"
 
@@ -66,8 +93,9 @@ class Placed(Strict):
     max_snap_distance: Distance = MAX_SNAP_DISTANCE
 
     @model_validator(mode="after")
-    def _check_place(self) -> Self:
-        if self._has_entrances():
+    def check_place(self) -> Self:
+        """It goes only by which fields are there."""
+        if getattr(self, "entrances", None) is not None:
             named = self.vertex, self.place, self.snap_distance, self.lat, self.lon
             if any(each is not None for each in named):
                 raise PydanticCustomError(
@@ -86,9 +114,6 @@ class Placed(Strict):
         elif self.vertex is None and (self.needs_place or self.snap_distance is not None):
             raise PydanticCustomError("place", "missing field 'vertex', or 'lat' and 'lon'")
         return self
-
-    def _has_entrances(self) -> bool:
-        return False
 
 
 def _form_of(end: object) -> str:
@@ -112,54 +137,85 @@ class Located(Placed, BaseMessage):
     id_fields: ClassVar[tuple[str, ...]] = ("graph", "id", "vertex", "place")
 
 
-class AddFacility(Located):
-    """Places a facility, replacing any other of the same id."""
+class _AboutFacility(Located):
+    id_fields: ClassVar[tuple[str, ...]] = ("graph", "id", "vertex", "place", "facility")
 
-    id_fields = ("graph", "id", "vertex", "place", "facility", "entrances")
-
-    op: Literal["add"] = "add"
     facility: Id
-    weight: float
-    radius: Distance
+    version: Version | None = None
+    """A change is ignored unless this is above the facility's last."""
+
+
+class _Describing(_AboutFacility):
+    id_fields = (*_AboutFacility.id_fields, "entrances")
+
     category: str | None = None
+    fields: Fields | None = None
+    """Strings, numbers and booleans by name, of at most 1,024 bytes as JSON."""
     ttl: Ttl | None = None
-    """The seconds from the record's timestamp until the facility goes. By default it stays."""
+    """The seconds from the record's timestamp until the facility goes."""
     entrances: Annotated[list[End], Field(min_length=1, fail_fast=True)] | None = None
     """Up to 256 locations in place of one. The facility is reached at the nearest."""
 
-    def _has_entrances(self) -> bool:
-        return self.entrances is not None
+
+class AddFacility(_Describing):
+    """Places a facility, replacing any other of the same id."""
+
+    op: Literal["add"] = "add"
+    weight: float
+    radius: Distance
 
 
-class RemoveFacility(Located):
+class UpdateFacility(_Describing):
+    """Changes only what it names, and renews the `ttl`. A null among `fields` removes one."""
+
+    needs_place = False
+
+    op: Literal["update"] = "update"
+    weight: float | None = None
+    radius: Distance | None = None
+
+
+class RemoveFacility(_AboutFacility):
     """Removes a facility. If a location is given, the facility must stand there."""
 
-    id_fields = ("graph", "id", "vertex", "place", "facility")
     needs_place = False
 
     op: Literal["remove"] = "remove"
-    facility: Id
 
 
-class SumQuestion(Placed):
+class _Choosing(Placed):
+    radius: Distance = 0.0
+    within: Distance | None = None
+    """In place of `radius`: those count that are at most this far, whatever their own radius."""
+    categories: Categories | None = None
+    where: Where | None = None
+
+
+class SumQuestion(_Choosing):
     """What a `sum` asks, without the graph and the id: the form that a `watch` takes."""
 
     op: Literal["sum"] = "sum"
-    radius: Distance = 0.0
-    categories: Categories | None = None
     decay: Decay | None = None
     stats: bool = False
 
 
-class TopQuestion(Placed):
+class TopQuestion(_Choosing):
     """What a `top` asks, without the graph and the id: the form that a `watch` takes."""
 
     op: Literal["top"] = "top"
     k: int = Field(ge=0)
-    radius: Distance = 0.0
     order: Literal["highest", "lowest", "nearest"] = "highest"
-    categories: Categories | None = None
     decay: Decay | None = None
+
+
+class MembersQuestion(_Choosing):
+    """For a `watch` alone: which facilities enter and leave those that a `sum` would count."""
+
+    op: Literal["members"] = "members"
+
+
+class MembersQuery(MembersQuestion, Located):
+    """A watch of members, as it is kept."""
 
 
 class SumQuery(SumQuestion, Located):
@@ -195,7 +251,13 @@ class UnitQuery(BaseMessage):
     op: Literal["unit"] = "unit"
 
 
-Question = SumQuestion | TopQuestion
+class ClosuresQuery(BaseMessage):
+    """Asks which edges are closed."""
+
+    op: Literal["closures"] = "closures"
+
+
+Question = SumQuestion | TopQuestion | MembersQuestion
 
 
 class Watch(BaseMessage):
@@ -223,16 +285,18 @@ class Unwatch(BaseMessage):
     id: Id
 
 
+FacilityChange = AddFacility | UpdateFacility | RemoveFacility
+Roadworks = CloseEdges | ReopenEdges | SetTraffic
 Change = (
     DefineGraph
     | GraphPart
     | DropGraph
-    | AddFacility
-    | RemoveFacility
+    | FacilityChange
     | UpdateEdges
+    | Roadworks
     | Watch
     | Unwatch
     | Tick
 )
-Query = SumQuery | TopQuery | DistanceQuery | GetQuery | UnitQuery
+Query = SumQuery | TopQuery | DistanceQuery | GetQuery | UnitQuery | ClosuresQuery
 Message = Change | Query

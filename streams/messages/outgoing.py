@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from streams.messages.base import Id, PlaceArray
+from streams.messages.base import FieldValue, Id, PlaceArray, Version
 
 _LEFT_OUT_IF_NONE = Field(exclude_if=lambda value: value is None)
 _PlaceIfAny = Annotated[PlaceArray | None, _LEFT_OUT_IF_NONE]
@@ -74,6 +74,15 @@ class UnitAnswer(_Outgoing):
     combine: str
 
 
+class ClosuresAnswer(_Outgoing):
+    """The edges that are closed as of `offset`, as `reopen` takes them."""
+
+    id: Id | None
+    graph: str
+    offset: int
+    edges: list[tuple[Id, Id]]
+
+
 class Entrance(_Outgoing):
     """One of the locations at which a facility is reached."""
 
@@ -87,7 +96,7 @@ class Entrance(_Outgoing):
 class RankedFacility(_Outgoing):
     """A facility that reaches the query from `distance` away. `value` is its faded weight.
 
-    The answer to a `get` has the fields after that, where the facility does.
+    Only the answer to a `get` has those from `snap_distance` on.
     """
 
     facility: Id
@@ -100,8 +109,11 @@ class RankedFacility(_Outgoing):
     category: Annotated[str | None, _LEFT_OUT_IF_NONE] = None
     lat: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
     lon: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
+    fields: Annotated[dict[str, FieldValue] | None, _LEFT_OUT_IF_NONE] = None
     snap_distance: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
     entrances: Annotated[list[Entrance] | None, _LEFT_OUT_IF_NONE] = None
+    version: Annotated[Version | None, _LEFT_OUT_IF_NONE] = None
+    ttl: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
 
 
 class TopAnswer(_Outgoing):
@@ -112,6 +124,23 @@ class TopAnswer(_Outgoing):
     vertex: Id
     offset: int
     facilities: list[RankedFacility]
+    place: _PlaceIfAny = None
+    snap_distance: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
+
+
+class MembersAnswer(_Outgoing):
+    """The facilities that a watch has gained and lost at `offset`.
+
+    Its `first` answer lists all that are there as `entered`, so forget those of any earlier one.
+    """
+
+    id: Id | None
+    graph: str
+    vertex: Id
+    offset: int
+    entered: list[Id]
+    left: list[Id]
+    first: Annotated[bool, _LEFT_OUT_IF_FALSE] = False
     place: _PlaceIfAny = None
     snap_distance: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
 
@@ -132,6 +161,7 @@ class Receipt(_Outgoing):
     """Says that a change took effect at `offset` of the events topic.
 
     An `add` has `replaced` if its id was in use, and `category_changed` if that was in another.
+    A change that was ignored for its `version` has `stale`.
     """
 
     id: Id
@@ -143,6 +173,7 @@ class Receipt(_Outgoing):
     snap_distance: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
     replaced: Annotated[bool, _LEFT_OUT_IF_FALSE] = False
     category_changed: Annotated[bool, _LEFT_OUT_IF_FALSE] = False
+    stale: Annotated[bool, _LEFT_OUT_IF_FALSE] = False
 
 
 class Source(_Outgoing):
@@ -161,6 +192,8 @@ class ErrorReport(_Outgoing):
     code: str
     message: str
     source: Source
+    about: Annotated[Id | None, _LEFT_OUT_IF_NONE] = None
+    """The facility that it concerns."""
     facility: Id | None = None
     vertex: Annotated[Id | None, _LEFT_OUT_IF_NONE] = None
     place: _PlaceIfAny = None

@@ -1,28 +1,31 @@
 """Reads a record into messages. Whatever its bytes, each item comes out a message or a refusal.
 
-A valid record costs one call into pydantic. Only after that fails is it taken apart item by item.
+Most records are settled by `_reader`. Pydantic takes the others, and only after that fails are they
+taken apart item by item.
 """
 
 import json
 import re
-from typing import Annotated, NamedTuple
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Annotated, cast
 
 from pydantic import FailFast, Field, TypeAdapter, ValidationError
+from pydantic_core import from_json, to_json
 
 from sole.checks.ids import quote
 from sole.errors import InvalidInputError, LimitExceededError
 from sole.limits import DEFAULT_LIMITS, Limits
 from sole.places import Place
-from streams.messages.base import Id
+from streams.messages._reader import read_record
+from streams.messages.base import TOPIC_PATTERN, Id
 from streams.messages.incoming import (
-    AddFacility,
     Message,
     Placed,
     Query,
-    RemoveFacility,
-    SumQuery,
     TopQuery,
 )
+from streams.messages.parsed import ParsedRecord
 from streams.messages.refusals import Refusal, describe
 from streams.messages.salvage import read_fields, split_array
 
@@ -34,84 +37,72 @@ _validate_array = TypeAdapter[list[Message]](
 
 _INVALID = InvalidInputError.code
 _MAX_BAD_ITEMS = 20_000  # Each may be two bytes long, and costs a report of its own.
-_USUAL = (AddFacility, RemoveFacility)
-_OBJECT_START = ord("{")
+_OWN_KEYS = ("fields", "where", "coordinates")  # In these objects, a null is not an absent field.
+_QUOTE = ord('"')
 _ARRAY_START = re.compile(rb"[ \t\r\n]*\[")
 _SURROGATE = re.compile("[\ud800-\udfff]")
-
-
-class ParsedRecord(NamedTuple):
-    graph: str | None
-    """The graph that all of its messages are for. None only if it has no valid message."""
-    items: list[Message | Refusal]
-    is_array: bool
-
-    @property
-    def message_count(self) -> int:
-        return len(self.items)
 
 
 def parse_record(
     value: bytes | None,
     key: bytes | None = None,
     limits: Limits = DEFAULT_LIMITS,
-    *,
     queries_only: bool = False,
+    reply_prefix: str | None = None,
 ) -> ParsedRecord:
     """Reads a record's value, and never raises.
 
     The record's graph is its key or, without one, that of its first valid message. A message for
-    any other graph is refused, as is a change where `queries_only` is set.
+    any other graph is refused, as is a change where `queries_only` is set, and a `reply_to` that
+    does not start with `reply_prefix`.
     """
+    if parsed := read_record(value, key, limits, queries_only, reply_prefix):
+        return parsed
     if not value:
         return ParsedRecord(None, [Refusal(_INVALID, "the record has no value")], False)
-    is_array = value[0] != _OBJECT_START and _ARRAY_START.match(value) is not None
+    is_array = _ARRAY_START.match(value) is not None
     items: list[Message | Refusal]
-    may_hold_long_id = len(value) > limits.id_bytes
     try:
-        if is_array:
-            items = _validate_array(value)
-            may_hold_long_id = _may_hold_long_item(value, len(items), limits.id_bytes)
-        else:
-            items = [message := _validate_message(value)]
-            is_usual = (
-                type(message) is SumQuery
-                or (type(message) in _USUAL and not queries_only)
-                or (type(message) is TopQuery and message.k <= limits.k)
-            )
-            if is_usual and not may_hold_long_id and key == (name := message.graph).encode():
-                return tuple.__new__(ParsedRecord, (name, items, False))  # Passes all tests below.
+        items = _validate_array(value) if is_array else [_validate_message(value)]
     except ValidationError as error:
-        items = _read_items(value, error, limits) if is_array else [_refuse(value, error, limits)]
+        items = _read_items(value, error, limits) if is_array else [_read_item(value, limits)]
 
-    graph = None
+    graph, may_hold_long_id = None, len(value) > limits.id_bytes
     for position, item in enumerate(items):
-        if isinstance(item, Refusal):
+        reply_to = item.reply_to
+        if reply_to and not (reply_prefix and reply_to.startswith(reply_prefix)):
+            wanted = f"a topic under {reply_prefix!r}" if reply_prefix else "left out here"
+            reason = f"reply_to must be {wanted}, not {quote(reply_to)}"
+            about = item.about if isinstance(item, Refusal) else getattr(item, "facility", None)
+            echoed = {"id": item.id, "graph": item.graph, "facility": about}
+            items[position] = _echoing(_INVALID, reason, echoed, limits)
+        elif isinstance(item, Refusal):
             continue
-        if may_hold_long_id and (refusal := _refuse_long_id(item, limits)):
+        elif may_hold_long_id and (refusal := _refuse_long_id(item, limits)):
             items[position] = refusal
-        elif item.graph != graph and (reason := _wrong_graph(item.graph, graph, key)):
-            items[position] = Refusal(_INVALID, reason, item.id, item.graph)
+        elif item.graph != graph and (mistake := _wrong_graph(item.graph, graph, key)):
+            items[position] = Refusal.to(item, _INVALID, mistake)
         elif queries_only and not isinstance(item, Query):
             reason = f"{item.op!r} is a change, so belongs on the events topic"
-            items[position] = Refusal(_INVALID, reason, item.id, item.graph)
+            items[position] = Refusal.to(item, _INVALID, reason)
         elif type(item) is TopQuery and item.k > limits.k:
             reason = f"k is {quote(item.k)}, more than the limit of {limits.k:,}"
-            items[position] = Refusal(LimitExceededError.code, reason, item.id, item.graph)
+            items[position] = Refusal.to(item, LimitExceededError.code, reason)
         else:
             graph = item.graph
-    return tuple.__new__(ParsedRecord, (graph, items, is_array))  # Skips a call into Python.
+    return ParsedRecord(graph, items, is_array)
 
 
-def _may_hold_long_item(array: bytes, item_count: int, limit_bytes: int) -> bool:
-    """Every valid item opens with a brace. If there are no others, they mark where each starts."""
-    if array.count(b"{") != item_count:
-        return True
-    return max(map(len, array.split(b"{"))) > limit_bytes
+def unquoted(key: bytes | None) -> bytes | None:
+    """A key that was written as a JSON string, as Kafka Connect does, without that."""
+    with suppress(ValueError):
+        if key and key[0] == _QUOTE:
+            return str(from_json(key)).encode()
+    return key
 
 
 def _wrong_graph(graph: str, record_graph: str | None, key: bytes | None) -> str | None:
-    if key and key != graph.encode():
+    if key and graph.encode() not in (key, unquoted(key)):
         shown_key = quote(key.decode(errors="replace"))
         return f"the record's key is {shown_key}, but must be the graph id, {quote(graph)}"
     if record_graph is not None:
@@ -123,7 +114,7 @@ def _refuse_long_id(message: Message, limits: Limits) -> Refusal | None:
     for field in message.id_fields:
         if (size := _longest_id_bytes(getattr(message, field))) > limits.id_bytes:
             reason = f"{field} has {size:,} bytes, more than the limit of {limits.id_bytes:,}"
-            return _echoing(LimitExceededError.code, reason, message.id, message.graph, limits)
+            return _echoing(LimitExceededError.code, reason, vars(message), limits)
     return None
 
 
@@ -154,21 +145,38 @@ def _read_items(array: bytes, error: ValidationError, limits: Limits) -> list[Me
 
 def _read_item(text: bytes, limits: Limits) -> Message | Refusal:
     try:
-        message: Message = _validate_message(text)
+        message: Message = _validate_message(_without_nulls(text) if b"null" in text else text)
     except ValidationError as error:
-        return _refuse(text, error, limits)
+        return _echoing(_INVALID, describe(error), read_fields(text), limits)
     return message
 
 
-def _refuse(text: bytes, error: ValidationError, limits: Limits) -> Refusal:
-    fields = read_fields(text)
-    return _echoing(_INVALID, describe(error), fields.get("id"), fields.get("graph"), limits)
+def _without_nulls(text: bytes) -> bytes:
+    """Many serializers write a null for each field that is not set."""
+
+    def stripped(value: object) -> object:
+        if isinstance(value, dict):
+            return {
+                name: each if name in _OWN_KEYS else stripped(each)
+                for name, each in value.items()
+                if each is not None
+            }
+        has_objects = isinstance(value, list) and dict in map(type, value)
+        return list(map(stripped, cast(list[object], value))) if has_objects else value
+
+    try:
+        return to_json(stripped(from_json(text)))
+    except ValueError:
+        return text
 
 
-def _echoing(code: str, reason: str, id: object, graph: object, limits: Limits) -> Refusal:
-    """A refusal that names the message's id and graph, if they are fit to be written back."""
-    graph = _echo(graph, limits)
-    return Refusal(code, reason, _echo(id, limits), graph if isinstance(graph, str) else None)
+def _echoing(code: str, reason: str, fields: Mapping[str, object], limits: Limits) -> Refusal:
+    """A refusal that names those of the message's fields that are fit to be written back."""
+    id, graph, about = (_echo(fields.get(name), limits) for name in ("id", "graph", "facility"))
+    topic = fields.get("reply_to")
+    reply_to = topic if isinstance(topic, str) and re.fullmatch(TOPIC_PATTERN, topic) else None
+    graph = graph if isinstance(graph, str) else None
+    return Refusal(code, reason, id, graph, about=about, reply_to=reply_to)
 
 
 def _echo(value: object, limits: Limits) -> Id | None:

@@ -9,9 +9,9 @@ from pydantic_core import ErrorDetails
 from sole.checks.ids import quote
 from sole.errors import SoleError, UnknownVertexError
 from sole.places import Place
-from streams.messages.base import Id
-from streams.messages.incoming import Message
+from streams.messages.base import BaseMessage, Id
 
+_INGEST = "write to a topic of your own, and follow that with `sole ingest`"
 _MISTAKES_SHOWN = 3
 _MISTAKES_READ = 20_000  # Pydantic lists all of them or none, at about a kilobyte each.
 
@@ -28,14 +28,21 @@ class Refusal:
     """Set only where a change, which did apply, took away this facility's vertex."""
     place: Place | None = None
     """Where that facility stood, if along an edge."""
+    about: Id | None = None
+    """The facility that the message names."""
+    reply_to: str | None = None
 
     @classmethod
-    def of(cls, message: Message, error: SoleError) -> Self:
-        vertex = getattr(message, "vertex", None)
+    def of(cls, message: BaseMessage, error: SoleError) -> Self:
+        vertex, reason = getattr(message, "vertex", None), str(error)
         if isinstance(error, UnknownVertexError) and vertex is not None:
             reason = f"graph {quote(message.graph)} has no vertex {quote(vertex)}"
-            return cls(error.code, reason, message.id, message.graph)
-        return cls(error.code, str(error), message.id, message.graph)
+        return cls.to(message, error.code, reason)
+
+    @classmethod
+    def to(cls, message: BaseMessage, code: str, reason: str) -> Self:
+        about = getattr(message, "facility", None)
+        return cls(code, reason, message.id, message.graph, about=about, reply_to=message.reply_to)
 
 
 def describe(error: ValidationError) -> str:
@@ -63,12 +70,20 @@ def _describe_mistake(mistake: ErrorDetails) -> str:
     match mistake["type"]:
         case "decay":
             return mistake["msg"]
+        case "json_invalid" if value[:1] == b"\0":
+            return f"the value starts with a schema registry's header, not with JSON; {_INGEST}"
         case "json_invalid":
             return f"not valid JSON: {context['error']}"
+        case "union_tag_not_found" if "payload" in value:
+            return (
+                "the value is a Kafka Connect envelope, with 'schema' and 'payload': "
+                f"set value.converter.schemas.enable=false, or {_INGEST}"
+            )
         case "union_tag_not_found":
             return "missing field 'op'" + (" in the query" if path else "")
         case "union_tag_invalid":
-            return f"unknown op {quote(value['op'])}; expected one of {context['expected_tags']}"
+            ops = context["expected_tags"].replace("'", "")
+            return f"unknown op {quote(value['op'])}; expected one of {ops}"
         case "dict_type" if not path:
             return f"a message must be a JSON object, not {_show(value)}"
         case "extra_forbidden":

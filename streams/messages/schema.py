@@ -7,8 +7,10 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
 
 from streams.messages import (
+    ClosuresAnswer,
     DistanceAnswer,
     ErrorReport,
+    MembersAnswer,
     Message,
     Query,
     Question,
@@ -25,16 +27,20 @@ Json = dict[str, Any]
 Models = tuple[type[BaseModel], ...]
 
 _INCOMING: Models = get_args(Message)
-_ON_SUMS: Models = (SumAnswer, DistanceAnswer, UnitAnswer, WatchClosed)
-_OUTGOING: Models = (*_ON_SUMS, TopAnswer, Receipt, ErrorReport)
+_ON_SUMS: Models = (SumAnswer, DistanceAnswer, UnitAnswer, ClosuresAnswer, WatchClosed)
+_OUTGOING: Models = (*_ON_SUMS, TopAnswer, MembersAnswer, Receipt, ErrorReport)
+_NOTES = {"default", "description"}
 _KEY = {"type": "string", "description": "The graph's id."}
 
 # By their names in `Topics`.
 _CHANNELS: dict[str, tuple[Models, str]] = {
     "events": (_INCOMING, "Changes, and queries to be answered at exactly their place in the log."),
     "queries": (get_args(Query), "Queries, which see every event acknowledged before them."),
-    "sums": (_ON_SUMS, "The answers to sum, distance and unit queries, and to watches of sums."),
-    "tops": ((TopAnswer, WatchClosed), "The answers to top and get queries, and to watches."),
+    "sums": (_ON_SUMS, "The answers to sum, distance, unit and closures, and to watches of sums."),
+    "tops": (
+        (TopAnswer, MembersAnswer, WatchClosed),
+        "The answers to top, get, and their watches.",
+    ),
     "receipts": ((Receipt,), "A receipt for each applied change that carried an id."),
     "errors": ((ErrorReport,), "A report for each refused message."),
 }
@@ -119,13 +125,25 @@ def _definitions(base: str) -> Json:
         if issubclass(model, Placed):
             _add_place_rule(definition, model.needs_place)
     _add_place_rule(definitions[Placed.__name__], needs_place=True)
+    for name in *(model.__name__ for model in sent), Placed.__name__:
+        _allow_nulls(definitions[name])
     # Pydantic writes OpenAPI's form of this keyword, which AsyncAPI does not allow.
     del definitions["Watch"]["properties"]["query"]["discriminator"]
     definitions["Watch"]["anyOf"] = [
-        {"properties": {"renew": {"const": False}}},
+        {"properties": {"renew": {"enum": [False, None]}}},
         {"properties": {"ttl": {"type": "number"}}, "required": ["ttl"]},
     ]
     return definitions
+
+
+def _allow_nulls(definition: Json) -> None:
+    """A null is an absent field."""
+    absent, properties = {"type": "null"}, definition["properties"]
+    definition["additionalProperties"] = absent
+    for name in properties.keys() - definition.get("required", ()):
+        if absent not in properties[name].get("anyOf", ()):
+            about = {key: properties[name].pop(key) for key in _NOTES & properties[name].keys()}
+            properties[name] = {"anyOf": [properties[name], absent], **about}
 
 
 def _add_place_rule(definition: Json, needs_place: bool) -> None:

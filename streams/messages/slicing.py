@@ -15,7 +15,8 @@ from pydantic_core import to_json
 from sole.errors import InvalidInputError
 from sole.limits import Limits
 from streams.messages.definition import DefineGraph
-from streams.messages.parsing import ParsedRecord, parse_record
+from streams.messages.parsed import ParsedRecord
+from streams.messages.parsing import parse_record
 from streams.messages.refusals import Refusal
 
 SLICE_ITEMS = 500

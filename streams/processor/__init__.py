@@ -2,6 +2,7 @@
 
 from streams.processor.budget import Budget
 from streams.processor.changelog import Entry, Tables, UnreadableChangelogError
+from streams.processor.live_graph import LiveGraph
 from streams.processor.processor import Processor
 from streams.processor.records import Forward, Job, Outputs, Reply, SendNow, Step
 
@@ -10,6 +11,7 @@ __all__ = [
     "Entry",
     "Forward",
     "Job",
+    "LiveGraph",
     "Outputs",
     "Processor",
     "Reply",

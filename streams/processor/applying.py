@@ -1,41 +1,27 @@
 """Hands each message of an admitted record to what applies or answers it."""
 
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator
+from typing import Any, get_args
 
-from streams.log import Record
 from streams.messages import (
     AddFacility,
-    DefineGraph,
-    DistanceQuery,
-    DropGraph,
     GetQuery,
-    GraphPart,
     Message,
     ParsedRecord,
     Query,
     Refusal,
     RemoveFacility,
-    SumQuery,
     Tick,
     TopQuery,
-    UnitQuery,
     Unwatch,
-    UpdateEdges,
+    UpdateFacility,
     Watch,
 )
-from streams.messages._plain import PlainRecord
-from streams.processor._shortcut import Shortcut
-from streams.processor.answers import (
-    answer_distance,
-    answer_get,
-    answer_sum,
-    answer_top,
-    answer_unit,
-)
+from streams.processor.answers import answer
 from streams.processor.changes import Changes, in_lots
 from streams.processor.clock import LogClock
 from streams.processor.graphs import Graphs
-from streams.processor.records import PAUSE, Job, Messages, Outputs, RecordAddress, Step
+from streams.processor.records import PAUSE, Job, Outputs, RecordAddress, Step
 from streams.processor.replies import MAX_UNSENT_BYTES, Replies
 from streams.processor.routing import Router
 from streams.processor.standing import GraphWatches, Standing
@@ -43,9 +29,11 @@ from streams.processor.verdicts import Item, Verdicts
 from streams.processor.watching import Watching
 
 MESSAGES_BETWEEN_PAUSES = 64
-"""Plain ones take about a millisecond, and as many new watches about ten."""
+"""Pings take about a millisecond, and as many new watches about ten."""
 
-Admitted = tuple[int, Messages, RecordAddress]
+_QUERIES = frozenset(get_args(Query))
+
+Admitted = tuple[int, ParsedRecord, RecordAddress]
 """The offset of the events at which a record is applied or answered, its messages and source."""
 
 
@@ -79,141 +67,84 @@ class Applier:
         self._watching = watching
         self._replies = replies
         self._clock = clock
-        self._shortcut = Shortcut(events, graphs, verdicts, replies)
         self._until_pause = MESSAGES_BETWEEN_PAUSES
 
-    def apply(self, records: Iterable[Admitted], outputs: Outputs) -> Iterator[Step]:
-        replies, timed, watched = self._replies, self._graphs.deadlines, self._watching.by_graph
-        leased = self._watching.deadlines
+    def apply(
+        self, records: Iterable[Admitted], router: Router, outputs: Outputs
+    ) -> Iterator[Step]:
+        """The records are those that the router admits. Only events let time pass."""
+        replies, are_events = self._replies, router is self._events
         replies.unsent_bytes = 0
         for offset, parsed, source in records:
-            sent_ms = self._events.sent_ms
-            if leased and parsed.graph in leased and leased[parsed.graph].any_due(sent_ms):
-                closings = self._watching.expire(parsed.graph, sent_ms, offset)
-                yield from self._say_singly(parsed.graph, closings, source, outputs)
+            name, items = parsed[0] or "", parsed[1]
+            replies.traceparent = router.traceparent
+            watched = self._watching.by_graph.get(name) if are_events else None
+            if watched and watched.deadlines.any_due(router.sent_ms):
+                closings = self._watching.expire(name, router.sent_ms, offset)
+                yield from self._say_singly(name, closings, source, outputs)
             replies.begin(parsed, source)
-            if timed and parsed.graph in timed and timed[parsed.graph].any_due(sent_ms):
-                yield from self._expire(parsed.graph, sent_ms, outputs)
-            yield from self._go_through(parsed, offset, outputs)
+            graph = self._graphs.by_name.get(name)
+            if graph and are_events and graph.any_due(router.sent_ms):
+                yield from self._changes.expire(graph, outputs)
+            for number, message in enumerate(items):
+                if large := self._take(message, (offset, number), outputs):
+                    yield from large
+                if replies.unsent_bytes >= MAX_UNSENT_BYTES:
+                    yield replies.hand_over(outputs)
+                self._until_pause -= 1
+                if self._until_pause <= 0:
+                    self._until_pause = MESSAGES_BETWEEN_PAUSES
+                    yield PAUSE
             replies.end(outputs)
-            if watched and parsed.graph in watched and self.answers:
-                yield from self._tell_watches(parsed.graph, offset, outputs)
-        self._graphs.charge_budget()
-
-    def answer(self, records: Iterable[Admitted], outputs: Outputs) -> Iterator[Step]:
-        replies = self._replies
-        replies.unsent_bytes = 0
-        for offset, parsed, source in records:
-            replies.begin(parsed, source)
-            yield from self._go_through(parsed, offset, outputs)
-            replies.end(outputs)
+            counted = name if name in self._graphs.by_name else None
+            outputs.graph_counts[counted] = outputs.graph_counts.get(counted, 0) + len(items)
+            watched = self._watching.by_graph.get(name) if are_events and self.answers else None
+            if watched:
+                changed = (
+                    (yield from changed_watches(watched))
+                    if watched.is_shaken
+                    else watched.changed()
+                )
+                if changed:
+                    answers = self._watching.tell(watched, changed, offset)
+                    yield from self._say_singly(name, answers, source, outputs)
         self._graphs.charge_budget()
 
     def lacks_verdict(self, message: Message | Refusal, item: Item) -> bool:
         is_skipped = type(message) is Watch and not self.keeps_watches
         return not is_skipped and self._verdicts.is_lacking(message, item)
 
-    def run_on(
-        self,
-        last: PlainRecord,
-        records: Sequence[Record],
-        first: int,
-        router: Router,
-        outputs: Outputs,
-        answered_at: int | None = None,
-    ) -> int:
-        """Between records: takes those from `first` on that are like the last, and counts them.
-
-        Most of a single message's time would go to its record, so these are not even admitted.
-        """
-        name, clock = last.graph, self._clock if answered_at is None else None
-        if clock and (name in self._watching.by_graph or name in self._graphs.deadlines):
-            return 0  # There is more to do around each event.
-        run = records[first : first + self._until_pause - 1]  # The next record brings the pause.
-        if not run or run[0].key != records[first - 1].key:
-            return 0
-        count = self._shortcut.take_records(
-            last, run, answered_at, self.answers, router, clock, outputs
-        )
-        self._until_pause -= count
-        return count
-
-    def _go_through(self, parsed: Messages, offset: int, outputs: Outputs) -> Iterator[Step]:
-        replies, number, end = self._replies, 0, parsed.message_count
-        while number < end:
-            count = 0
-            if type(parsed) is PlainRecord:
-                most = self._until_pause
-                count = self._shortcut.take_messages(parsed, number, most, offset, self.answers)
-            if not count:
-                count, message, item = 1, parsed.items[number], (offset, number)
-                if large := self._take(message, item, outputs):
-                    yield from large
-            number += count
-            if replies.unsent_bytes >= MAX_UNSENT_BYTES:
-                yield replies.hand_over(outputs)
-            self._until_pause -= count
-            if self._until_pause <= 0:
-                self._until_pause = MESSAGES_BETWEEN_PAUSES
-                yield PAUSE
-
-    def _take(
-        self, message: Message | Refusal, item: Item, outputs: Outputs
-    ) -> Iterator[Step] | None:
+    def _take(self, message: Any, item: Item, outputs: Outputs) -> Iterator[Step] | None:
         """Deals with a message, or else returns the steps by which a large change is made."""
-        if type(message) is AddFacility or type(message) is RemoveFacility:
-            self._changes.apply_small(message, item, outputs)
-        elif type(message) is SumQuery or type(message) is TopQuery:
-            self._answer(message, item[0])  # `isinstance` is slow with pydantic's classes.
-        elif isinstance(message, Refusal):
+        kind = type(message)  # `isinstance` is slow with pydantic's classes.
+        op = "invalid" if kind is Refusal else message.op
+        outputs.op_counts[op] = outputs.op_counts.get(op, 0) + 1
+        if kind is AddFacility or kind is UpdateFacility or kind is RemoveFacility:
+            self._changes.apply_to_facility(message, item, outputs)
+        elif kind in _QUERIES:
+            if self.answers:
+                self._answer(message, item[0])
+        elif kind is Refusal:
             self._replies.refuse(message)
-        elif isinstance(message, Watch | Unwatch):
+        elif kind is Watch or kind is Unwatch:
             if self.keeps_watches:
-                self._changes.apply_small(message, item, outputs)
-        elif isinstance(message, DistanceQuery | GetQuery | UnitQuery):
-            self._answer(message, item[0])
-        elif isinstance(message, Tick):
+                self._changes.apply_to_watch(message, item, outputs)
+        elif kind is Tick:
             self._replies.confirm(message, item[0])
-        elif isinstance(message, DefineGraph | GraphPart | DropGraph | UpdateEdges):
+        else:
             return self._changes.apply_large(message, item, self._clock.now_ms, outputs)
         return None
 
     def _answer(self, query: Query, offset: int) -> None:
-        if not self.answers:
-            return
-        replies = self._replies
+        replies, is_listing = self._replies, type(query) is TopQuery or type(query) is GetQuery
         try:
             self._graphs.check_whole()
-            index = self._graphs.index(query.graph)
-            if type(query) is SumQuery:
-                replies.add(replies.topics.sums, answer_sum(query, index, offset))
-            elif isinstance(query, TopQuery):
-                replies.add(
-                    replies.topics.tops, answer_top(query, index, offset, replies.max_bytes)
-                )
-            elif isinstance(query, DistanceQuery):
-                replies.add(replies.topics.sums, answer_distance(query, index, offset))
-            elif isinstance(query, GetQuery):
-                replies.add(
-                    replies.topics.tops, answer_get(query, index, offset, replies.max_bytes)
-                )
-            elif isinstance(query, UnitQuery):
-                replies.add(replies.topics.sums, answer_unit(query, index, offset))
+            value = answer(query, self._graphs.find(query.graph), offset, replies.max_bytes)
         except Exception as error:
             replies.refuse(replies.explain(query, error))
-
-    def _expire(self, name: str, sent_ms: int, outputs: Outputs) -> Iterator[Step]:
-        while self._graphs.expire_some(name, sent_ms):
-            if watched := self._watching.by_graph.get(name):
-                watched.is_shaken = True
-            yield self._replies.hand_over(outputs)  # Other partitions have a turn.
-
-    def _tell_watches(self, name: str, offset: int, outputs: Outputs) -> Iterator[Step]:
-        """Sends the answers that a record has changed."""
-        watched = self._watching.by_graph[name]
-        if changed := (yield from changed_watches(watched)):
-            answers = self._watching.tell(watched, changed, offset)
-            yield from self._say_singly(name, answers, self._replies.source, outputs)
+        else:
+            topic = replies.topics.tops if is_listing else replies.topics.sums
+            replies.add(topic, value, query.reply_to)
 
     def _say_singly(
         self, name: str, pauses: Iterable[None], source: RecordAddress, outputs: Outputs

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sole import Facility, Graph, Index, Limits
+from sole.checks.ids import id_text
 from sole.limits import NO_LIMITS
 from sole.results import stands
 from streams.messages import DefineGraph
@@ -24,12 +25,14 @@ from streams.processor.definitions import (
     options_of,
     read_definitions,
 )
+from streams.processor.live_graph import LiveGraph
 from streams.processor.locations import has_ends
+from streams.processor.notes import KINDS, Notes
 from streams.processor.pages import (
     Columns,
     Pages,
     as_columns,
-    deadlines_in,
+    by_text,
     has_values,
     locations_in,
 )
@@ -44,6 +47,7 @@ class Built:
     """The facilities of the graph that it replaces whose vertex, or an end, is gone."""
     altered: list[Facility]
     """Those that stay but lose their approach, since this graph counts none."""
+    notes: Notes
 
 
 def without_budget(limits: Limits) -> Limits:
@@ -59,8 +63,8 @@ def held_to(limits: Limits, index: Index) -> Iterator[None]:
         index.limits = usual
 
 
-def build(message: DefineGraph, replaced: Index | None, limits: Limits) -> Built:
-    """The index that a `graph` message defines, with the facilities that it takes over."""
+def build(message: DefineGraph, replaced: LiveGraph | None, limits: Limits) -> Built:
+    """The index that a `graph` message defines, with all that it takes over."""
     definition = {
         "edges": message.edges,
         "directed": message.directed,
@@ -71,36 +75,47 @@ def build(message: DefineGraph, replaced: Index | None, limits: Limits) -> Built
     graph = _graph(definition | {name: getattr(message, name) for name in GRAPH_OPTIONS}, limits)
     kept: list[Facility] = []
     displaced: list[Facility] = []
-    for facility in replaced.facilities() if replaced is not None else ():
+    for facility in replaced.index.facilities() if replaced else ():
         stays = all(has_ends(graph, at) for at, _ in stands(facility))
         (kept if stays else displaced).append(facility)
-    index = _index(graph, message.combine, as_columns(kept), limits)
+    index, notes = Index(graph, message.combine, limits=limits), Notes()
+    if replaced:
+        notes = replaced.notes.carried_to(index, replaced.index.graph.directed)
+        _fill(index, as_columns(replaced.index, [id_text(each.facility) for each in kept]))
     altered = [] if graph.approach else list(filter(_has_approach, kept))
     parts = encode_definition(definition | options_of(graph))
-    return Built(index, parts, displaced, altered)
+    return Built(index, parts, displaced, altered, notes)
 
 
 def _has_approach(facility: Facility) -> bool:
     return bool(facility.snap_distance) or any(each.distance for each in facility.entrances)
 
 
-def restore(tables: Tables) -> Iterator[tuple[str, Index, Pages, dict[str, int]]]:
-    """Each graph's id, index, pages and deadlines. What was once accepted is held to no limit."""
-    facilities: dict[str, dict[tuple[Any, ...], Fields]] = defaultdict(dict)
+def restore(tables: Tables) -> Iterator[tuple[LiveGraph, Pages]]:
+    """What was once accepted is held to no limit."""
+    stored: dict[str, dict[tuple[Any, ...], Fields]] = defaultdict(dict)
     for (name, *rest), fields in decode(tables.facilities):
-        facilities[name][tuple(rest)] = fields
+        stored[name][tuple(rest)] = fields
 
     for name, definition, changes in read_definitions(tables.graphs):
         with reading(f"graph {name!r}"):
-            graph = _graph(definition, NO_LIMITS)
+            graph, entries = _graph(definition, NO_LIMITS), stored.pop(name, {})
             for change in changes:
                 graph = graph.updated(**change, limits=NO_LIMITS)
-            pages = Pages(name)
-            columns = pages.restore(facilities.pop(name, {}))
-            index = _index(graph, definition["combine"], columns, NO_LIMITS)
-        yield name, index, pages, deadlines_in(columns)
-    if facilities:
-        raise lacking_parts(min(facilities))
+            live = LiveGraph(name, Index(graph, definition["combine"], limits=NO_LIMITS), 0)
+            for key in [key for key in entries if key[0] in KINDS]:
+                note = entries.pop(key)
+                live.notes.put(key, note["value"], note["deadline_ms"])
+            live.notes.changed.clear()
+            live.notes.apply_to(live.index)
+            columns = (pages := Pages(name)).restore(entries)
+            _fill(live.index, columns)
+            live.ttls, live.versions = by_text(columns, "ttl"), by_text(columns, "version")
+            for text, time_ms in by_text(columns, "deadline_ms").items():
+                live.deadlines.set(text, time_ms)
+        yield live, pages
+    if stored:
+        raise lacking_parts(min(stored))
 
 
 def _graph(definition: Fields, limits: Limits) -> Graph:
@@ -114,12 +129,11 @@ def _graph(definition: Fields, limits: Limits) -> Graph:
     )
 
 
-def _index(graph: Graph, combine: Any, columns: Columns, limits: Limits) -> Index:
-    index = Index(graph, combine, limits=limits)
+def _fill(index: Index, columns: Columns) -> None:
     if columns["facility"]:
         index.add_many(
             locations_in(columns),
             *(columns[name] for name in ("facility", "weight", "radius")),
             categories=columns["category"] if has_values(columns["category"]) else None,
+            fields=columns["fields"] if has_values(columns["fields"]) else None,
         )
-    return index

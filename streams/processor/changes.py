@@ -1,9 +1,13 @@
 """Applies each kind of change, whole or not at all, under the verdict on it or giving one."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import TypeVar
 
-from sole import Facility, Place
+from sole import Facility, Index, Place, SoleError
 from sole.checks.ids import id_text, quote
+from sole.index.index import state_of
 from sole.limits import check_memory
 from sole.results import stands
 from streams.log import AstrayError
@@ -12,18 +16,21 @@ from streams.messages import (
     Change,
     DefineGraph,
     DropGraph,
+    FacilityChange,
     GraphPart,
     Id,
     Refusal,
-    RemoveFacility,
+    Roadworks,
     Unwatch,
     UpdateEdges,
     Watch,
     assemble_graph,
 )
+from streams.messages.encoding import Site
 from streams.processor.budget import Budget
 from streams.processor.building import build, held_to
 from streams.processor.graphs import Graphs
+from streams.processor.live_graph import EXPIRED_AT_ONCE, LiveGraph
 from streams.processor.locations import ends
 from streams.processor.records import Job, Outputs, Step
 from streams.processor.replies import INTERNAL_ERROR, MAX_UNSENT_BYTES, Replies
@@ -33,12 +40,22 @@ from streams.processor.uploads import Uploads, any_earlier, parsing_bytes, read_
 from streams.processor.verdicts import Item, Verdict, Verdicts
 from streams.processor.watching import Watching
 
+T = TypeVar("T")
+
 
 def in_lots(pauses: Iterable[None], replies: Replies, outputs: Outputs) -> Iterator[Step]:
     """Runs work that pauses after each reply, and has them sent whenever many have gathered."""
     for _ in pauses:
         if replies.unsent_bytes >= MAX_UNSENT_BYTES:
             yield replies.hand_over(outputs)
+
+
+def _remarks_on(change: AddFacility, index: Index) -> Iterable[str]:
+    """For its receipt."""
+    old = state_of(index).contents.registry.standing(str(change.facility))
+    if not old:
+        return ()
+    return ("replaced",) if old[0].category == change.category else ("replaced", "category_changed")
 
 
 class Changes:
@@ -60,43 +77,74 @@ class Changes:
         self._verdicts = verdicts
         self._replies = replies
 
-    def apply_small(
-        self,
-        message: AddFacility | RemoveFacility | Watch | Unwatch,
-        item: Item,
-        outputs: Outputs,
-    ) -> None:
-        if item in self._verdicts.by_item and self._was_refused(message, item):
+    def apply_to_facility(self, change: FacilityChange, item: Item, outputs: Outputs) -> None:
+        if self._verdicts.by_item and self._was_refused(change, item):
             return
-        site = replaced = None
-        sent_ms, undecided = self._events.sent_ms, self._verdicts.is_lacking(message, item)
-        budgeted = undecided and not self._verdicts.is_inherited(item)
+        undecided, site = self._verdicts.is_lacking(change, item), None
+        remarks: Iterable[str] = ()
         try:
-            if type(message) is AddFacility:
-                if message.id is not None:  # Only a receipt tells of it.
-                    replaced = self._graphs.replaced_by(message)
-                site = self._graphs.add(
-                    message, sent_ms, undecided if message.entrances else budgeted
-                )
-            elif type(message) is RemoveFacility:
-                site = self._graphs.remove(message)
-            elif type(message) is Watch:
-                if message.renew:
-                    self._watching.renew(message, sent_ms)
-                    return  # A receipt for each would only pile up.
-                site = self._watching.start(message, item[0], sent_ms, budgeted)
-            elif type(message) is Unwatch:
+            graph = self._graphs.find(change.graph)
+            if graph.is_stale(change):
+                remarks = ("stale",)
+            else:
+                if change.id is not None and type(change) is AddFacility:
+                    remarks = _remarks_on(change, graph.index)
+                if undecided:
+                    site = self._change_within_budget(change, item)
+                else:
+                    site = graph.change(change, self._events.sent_ms)
+        except Exception as error:
+            self._refuse(change, error, item, outputs)
+        else:
+            if undecided:
+                self._accept(change, item, outputs)
+            self._replies.confirm(change, item[0], site, remarks)
+
+    def apply_to_watch(self, message: Watch | Unwatch, item: Item, outputs: Outputs) -> None:
+        if self._was_refused(message, item):
+            return
+        sent_ms, undecided, site = (
+            self._events.sent_ms,
+            self._verdicts.is_lacking(message, item),
+            None,
+        )
+        try:
+            if isinstance(message, Unwatch):
                 self._watching.stop(message, item[0])
+            elif message.renew:
+                self._watching.renew(message, sent_ms)
+                return  # A receipt for each would only pile up.
+            else:
+                budgeted = undecided and not self._verdicts.is_inherited(item)
+                site = self._watching.start(message, item[0], sent_ms, budgeted)
         except Exception as error:
             self._refuse(message, error, item, outputs)
         else:
             if undecided:
                 self._accept(message, item, outputs)
-            self._replies.confirm(message, item[0], site, replaced)
+            self._replies.confirm(message, item[0], site)
+
+    def expire(self, graph: LiveGraph, outputs: Outputs) -> Iterator[Step]:
+        """Whatever is due by the timestamp of the record at hand."""
+        sent_ms, count = self._events.sent_ms, len(graph.index)
+        while graph.deadlines.any_due(sent_ms):
+            self._graphs.find(graph.name).expire_facilities(sent_ms)
+            if count - len(graph.index) >= EXPIRED_AT_ONCE:
+                self._watching.shake(graph.name)
+                yield self._replies.hand_over(outputs)  # Other partitions have a turn.
+        for ending in self._graphs.find(graph.name).take_due_roadworks(sent_ms):
+            yield (job := Job(partial(graph.do_roadworks, ending)))
+            try:
+                job.result()
+            except SoleError as error:  # The distances no longer fit the resolution.
+                self._replies.refuse(Refusal.of(ending, error))
+            else:
+                graph.note_roadworks(ending, sent_ms)
+                self._watching.shake(graph.name)
 
     def apply_large(
         self,
-        message: DefineGraph | GraphPart | DropGraph | UpdateEdges,
+        message: DefineGraph | GraphPart | DropGraph | UpdateEdges | Roadworks,
         item: Item,
         now_ms: int,
         outputs: Outputs,
@@ -117,8 +165,10 @@ class Changes:
                     yield from self._build(message, is_earlier, item, outputs)
                 elif isinstance(message, UpdateEdges):
                     yield from self._update_edges(message, item, outputs)
-                else:
+                elif isinstance(message, DropGraph):
                     yield from self._drop(message, item, outputs)
+                else:
+                    yield from self._do_roadworks(message, item, outputs)
                 return
             except AstrayError:
                 raise
@@ -126,6 +176,14 @@ class Changes:
                 self._refuse(message, error, item, outputs)
         if isinstance(message, GraphPart):
             self._uploads.refuse(message)
+
+    def _change_within_budget(self, change: FacilityChange, item: Item) -> Site | None:
+        graph, has_entrances = self._graphs.find(change.graph), getattr(change, "entrances", None)
+        if has_entrances or not self._verdicts.is_inherited(item):
+            self._graphs.check_room(change)
+        limits = self._graphs.limits_for_building(graph.name, budgeted=bool(has_entrances))
+        with held_to(limits, graph.index):
+            return self._graphs.find(graph.name).change(change, self._events.sent_ms)
 
     def _take_part(self, part: GraphPart, item: Item, outputs: Outputs) -> Iterator[Step]:
         if undecided := item not in self._verdicts.by_item:
@@ -147,7 +205,7 @@ class Changes:
         name = message.graph
         undecided = item not in self._verdicts.by_item
         limits = self._graphs.limits_for_building(name, budgeted=undecided)
-        replaced = self._graphs.index_or_none(name)
+        replaced = self._graphs.by_name.get(name)
         job = Job(lambda: build(message, replaced, limits))
         yield job
         built, moved = job.result(), None
@@ -155,7 +213,7 @@ class Changes:
             move = Job(lambda: watched.moved_to(built.index))
             yield move
             moved = move.result()
-        self._graphs.define(name, built, budgeted=undecided)
+        self._graphs.define(name, built, self._events.sent_ms, budgeted=undecided)
         self._accept(message, item, outputs)
         if moved:
             yield from in_lots(self._watching.replace(name, moved, item[0]), self._replies, outputs)
@@ -164,34 +222,60 @@ class Changes:
         yield from in_lots(reports, self._replies, outputs)
         self._replies.confirm(message, item[0])
 
-    def _update_edges(self, message: UpdateEdges, item: Item, outputs: Outputs) -> Iterator[Step]:
-        name = message.graph
-        index = self._graphs.index(name)
-        undecided = item not in self._verdicts.by_item
-        limits = self._graphs.limits_for_building(name, budgeted=undecided)
+    def _change_distances(
+        self,
+        message: UpdateEdges | Roadworks,
+        change: Callable[[], T],
+        note: Callable[[T], None],
+        item: Item,
+        outputs: Outputs,
+    ) -> Generator[Step, None, T]:
+        """`change` is slow, and touches only the index. `note` records what it has done."""
+        index, undecided = (
+            self._graphs.find(message.graph).index,
+            self._verdicts.is_lacking(message, item),
+        )
+        limits = self._graphs.limits_for_building(message.graph, budgeted=undecided)
         free_bytes = self._budget.free_bytes
 
-        def update() -> list[Facility]:
+        def within_limits() -> T:
             with held_to(limits, index):
-                done = index.update_edges(
-                    message.set,
-                    message.remove,
-                    message.remove_vertices,
-                    coordinates=message.coordinates,
-                )
-            return done.displaced
+                return change()
 
-        job = Job(update)
-        yield job
-        displaced = job.result()
+        yield (job := Job(within_limits))
         left_bytes = self._budget.free_bytes
-        self._graphs.note_update(message, displaced)
+        note(outcome := job.result())
+        self._graphs.find(message.graph)
+        self._graphs.charge_budget()
         if undecided and left_bytes < free_bytes and self._budget.free_bytes < min(left_bytes, 0):
             # Only a recovery can take the change back. Its replay then decides again.
             raise MemoryError("other partitions took the room that a change of edges counted on")
-        self._accept(message, item, outputs)
-        if watched := self._watching.by_graph.get(name):
-            watched.is_shaken = True
+        if undecided:
+            self._accept(message, item, outputs)
+        self._watching.shake(message.graph)
+        return outcome
+
+    def _do_roadworks(self, message: Roadworks, item: Item, outputs: Outputs) -> Iterator[Step]:
+        graph = self._graphs.find(message.graph)
+        yield from self._change_distances(
+            message,
+            partial(graph.do_roadworks, message),
+            lambda _: graph.note_roadworks(message, self._events.sent_ms),
+            item,
+            outputs,
+        )
+        self._replies.confirm(message, item[0])
+
+    def _update_edges(self, message: UpdateEdges, item: Item, outputs: Outputs) -> Iterator[Step]:
+        name, batch = message.graph, (message.set, message.remove, message.remove_vertices)
+        index = self._graphs.find(name).index
+        displaced = yield from self._change_distances(
+            message,
+            lambda: index.update_edges(*batch, coordinates=message.coordinates).displaced,
+            lambda gone: self._graphs.note_update(message, gone, self._events.sent_ms),
+            item,
+            outputs,
+        )
         if message.remove_vertices:
             yield from in_lots(self._watching.close_stranded(name, item[0]), self._replies, outputs)
         cause = f"graph {quote(name)} has lost vertex"
@@ -215,8 +299,13 @@ class Changes:
                 (at, end) for at, _ in stands(each) for end in ends(at) if is_lost(end)
             )
             reason = f"facility {quote(each.facility)} is removed: {cause} {quote(vertex)}"
-            about = change.id, change.graph, each.facility, at if isinstance(at, Place) else None
-            self._replies.refuse(Refusal("unknown_vertex", reason, *about))
+            report, place = (
+                Refusal.to(change, "unknown_vertex", reason),
+                at if isinstance(at, Place) else None,
+            )
+            self._replies.refuse(
+                replace(report, facility=each.facility, about=each.facility, place=place)
+            )
             yield
 
     def _accept(self, change: Change, item: Item, outputs: Outputs) -> None:
@@ -227,7 +316,7 @@ class Changes:
         """It covers the rest of the record in hand, so there must be room for all of that."""
         events, budget = self._events, self._budget
         self._graphs.charge_budget()
-        if type(change) is not AddFacility or not budget.has_room_for(events.size_bytes):
+        if not isinstance(change, FacilityChange) or not budget.has_room_for(events.size_bytes):
             return 0
         return events.volume + budget.grantable_bytes(events.partitions)
 
@@ -235,7 +324,7 @@ class Changes:
         """Repeats the refusal, if one is logged."""
         code, reason, _ = self._verdicts.by_item.get(item, Verdict())
         if code is not None:
-            self._replies.refuse(Refusal(code, reason, change.id, change.graph))
+            self._replies.refuse(Refusal.to(change, code, reason))
         return code is not None
 
     def _refuse(self, change: Change, error: Exception, item: Item, outputs: Outputs) -> None:

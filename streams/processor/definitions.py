@@ -84,7 +84,7 @@ class Definitions:
         return sum(map(len, self._values(name)))
 
     def change(self, message: UpdateEdges) -> None:
-        text = message.model_dump_json(exclude={"op", "graph", "id"}, exclude_none=True)
+        text = message.model_dump_json(exclude={"op", "graph", "id", "reply_to"}, exclude_none=True)
         self._changes[message.graph].append(text + "\n")
 
     def checkpoint(self, index_of: Callable[[str], Index]) -> Iterator[Entry]:

@@ -6,7 +6,7 @@ from sole import Graph, Index, LimitExceededError, Place, Snap
 from sole.checks.batches import column
 from sole.index.locating import checked_entrances
 from sole.places import make_snap
-from streams.messages import AddFacility, Id
+from streams.messages import AddFacility, Id, UpdateFacility
 from streams.messages.encoding import Site
 from streams.messages.incoming import End, Placed
 
@@ -50,7 +50,7 @@ def locate_end(end: End, index: Index) -> Id | Site:
     return site
 
 
-def locate_entrances(message: AddFacility, index: Index) -> list[Id | Site]:
+def locate_entrances(message: AddFacility | UpdateFacility, index: Index) -> list[Id | Site]:
     def locate_one(end: End) -> Id | Site:
         if isinstance(end, Placed) and "max_snap_distance" not in end.model_fields_set:
             end = end.model_copy(update={"max_snap_distance": message.max_snap_distance})

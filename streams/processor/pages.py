@@ -9,13 +9,15 @@ the tables stay within about twice the size of the facilities.
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress, count, repeat, starmap
-from operator import attrgetter
 from typing import Any
 
+import numpy as np
 from pydantic_core import from_json
 
-from sole import Facility, Index, Place
+from sole import Index, Place
+from sole.arrays import NO_VERTEX
 from sole.checks.ids import id_text
+from sole.index.index import state_of
 from sole.places import Entrances, Kept, Location
 from sole.results import stands
 from streams.processor.changelog import (
@@ -26,16 +28,16 @@ from streams.processor.changelog import (
     encode_key,
     encode_value,
 )
+from streams.processor.live_graph import LiveGraph
 
 PAGE_ROWS = 1_000
 SHORT_ROWS = 32
 """A page with fewer is written again with the next, so that single changes leave no crumbs."""
 
-COLUMNS = ("facility", "vertex", "weight", "radius", "category")
-"""The fields of `Facility`."""
-_EXTRAS = ("place", "snap_distance", "entrances")  # Its attributes beside those.
-_DEADLINE = "deadline_ms"
-_OPTIONAL = ("category", *_EXTRAS, _DEADLINE)  # Left out of a page on which no facility has one.
+COLUMNS = ("facility", "vertex", "weight", "radius")
+_EXTRAS = ("place", "snap_distance", "entrances")
+_OPTIONAL = ("category", *_EXTRAS, "fields", "deadline_ms", "ttl", "version")
+"""Each is left out of a page on which no facility has one."""
 
 _PAGE_BYTES = 500_000
 _GONE = "gone"
@@ -44,13 +46,30 @@ _ROW_BITS = 20
 Columns = dict[str, list[Any]]
 
 
-def as_columns(facilities: Sequence[Facility]) -> Columns:
-    columns = {name: list(map(attrgetter(name), facilities)) for name in COLUMNS}
-    are_plain = set(map(type, facilities)) <= {Facility}
-    for name in _EXTRAS:
-        columns[name] = [] if are_plain else [getattr(each, name) or None for each in facilities]
-    if has_values(columns["entrances"]):
-        columns["entrances"] = [stands(each) if each.entrances else None for each in facilities]
+def as_columns(index: Index, texts: Sequence[str]) -> Columns:
+    """Straight from the index's arrays, since a fleet changes all its facilities every second."""
+    contents = state_of(index).contents
+    registry, id_of = contents.registry, contents.vertices.id_of
+    numbers = np.array([registry.numbers[text] for text in texts], np.int32)
+    _, entries, weights, categories, fields = registry.columns(numbers)
+    spots, are_ints = entries["spot"].tolist(), entries["id_is_int"].tolist()
+    columns: Columns = {
+        "facility": [int(it) if is_int else it for it, is_int in zip(texts, are_ints, strict=True)],
+        "vertex": [id_of(target if share > 0.5 else source) for source, target, share in spots],
+        "weight": weights,
+        "radius": entries["radius"].tolist(),
+        "category": categories,
+        "place": [
+            None if target == NO_VERTEX else (id_of(source), id_of(target), share)
+            for source, target, share in spots
+        ],
+        "snap_distance": [each or None for each in entries["snap_distance"].tolist()],
+        "entrances": [None] * len(texts),
+        "fields": fields,
+    }
+    for row, number in enumerate(numbers.tolist() if registry.entrances else ()):
+        if number in registry.entrances:
+            columns["entrances"][row] = stands(contents.facility(texts[row]))
     return columns
 
 
@@ -66,16 +85,16 @@ def locations_in(columns: Columns) -> list[Location | Entrances]:
 
 
 def _kept(at: Any, snap_distance: float | None) -> Kept:
-    return Kept(Place(*at) if isinstance(at, list) else at, snap_distance or 0.0)
+    return Kept(Place(*at) if isinstance(at, list | tuple) else at, snap_distance or 0.0)
 
 
 def has_values(column: list[Any]) -> bool:
     return column.count(None) < len(column)
 
 
-def deadlines_in(restored: Columns) -> dict[str, int]:
-    rows = zip(restored["facility"], restored[_DEADLINE], strict=True)
-    return {id_text(facility): time_ms for facility, time_ms in rows if time_ms is not None}
+def by_text(restored: Columns, name: str) -> dict[str, Any]:
+    rows = zip(restored["facility"], restored[name], strict=True)
+    return {id_text(facility): value for facility, value in rows if value is not None}
 
 
 @dataclass(slots=True)
@@ -111,7 +130,7 @@ class Pages:
 
     def restore(self, entries: Mapping[tuple[Any, ...], Fields]) -> Columns:
         """The facilities in these entries, whose keys are given without the graph."""
-        columns: Columns = {name: [] for name in (*COLUMNS, *_EXTRAS, _DEADLINE)}
+        columns: Columns = {name: [] for name in (*COLUMNS, *_OPTIONAL)}
         try:
             for number in sorted({key[0] for key in entries}):
                 fields = {**dict.fromkeys(_OPTIONAL, repeat(None)), **entries[number,]}
@@ -126,9 +145,7 @@ class Pages:
             raise self._damaged()
         return columns
 
-    def write(
-        self, changed: Mapping[str, bool], index: Index | None, deadlines: Mapping[str, int]
-    ) -> Iterator[Entry]:
+    def write(self, changed: Mapping[str, bool], graph: LiveGraph | None) -> Iterator[Entry]:
         """The entries for some changes: each id as text, and whether the index now has it."""
         touched, unwritten = set(), []
         for text, is_present in changed.items():
@@ -154,8 +171,8 @@ class Pages:
             values[encode_key(self._graph, number, _GONE)] = gone
         if self._short not in self._pages:
             self._short = None
-        if index is not None:
-            values.update(self._new_pages(unwritten, index, deadlines))
+        if graph is not None:
+            values.update(self._new_pages(unwritten, graph))
         return (("facilities", key, value) for key, value in values.items())
 
     def follow(self, number: int, table: Mapping[bytes, bytes], has_new_rows: bool) -> None:
@@ -186,13 +203,11 @@ class Pages:
             elif self._rows.get(text) == address:
                 del self._rows[text]
 
-    def _new_pages(
-        self, texts: Sequence[str], index: Index, deadlines: Mapping[str, int]
-    ) -> Iterator[tuple[bytes, bytes]]:
+    def _new_pages(self, texts: Sequence[str], graph: LiveGraph) -> Iterator[tuple[bytes, bytes]]:
         vacant = (number for number in count() if number not in self._pages)
         for start in range(0, len(texts), PAGE_ROWS):
             ids = texts[start : start + PAGE_ROWS]
-            for page, value in _encode(ids, list(map(index.facility, ids)), deadlines):
+            for page, value in _encode(ids, graph):
                 number = next(vacant)
                 self._enter(number, page)
                 yield encode_key(self._graph, number), value
@@ -209,18 +224,22 @@ class Pages:
         return UnreadableChangelogError(f"the facilities of graph {self._graph!r} are damaged")
 
 
-def _encode(
-    ids: Sequence[str], rows: Sequence[Facility], deadlines: Mapping[str, int]
-) -> Iterator[tuple[_Page, bytes]]:
+def _encode(ids: Sequence[str], graph: LiveGraph) -> Iterator[tuple[_Page, bytes]]:
     """One page, or several where long ids would make it too large for a record."""
-    columns = as_columns(rows) | {_DEADLINE: list(map(deadlines.get, ids)) if deadlines else []}
+    columns = as_columns(graph.index, ids)
+    kept: dict[str, dict[str, Any]] = {
+        "deadline_ms": graph.deadlines.by_key,
+        "ttl": graph.ttls,
+        "version": graph.versions,
+    }
+    columns |= {name: list(map(each.get, ids)) if each else [] for name, each in kept.items()}
     for name in _OPTIONAL:
         if not has_values(columns[name]):
             del columns[name]
     value = encode_value(**columns)
-    if len(value) <= _PAGE_BYTES or len(rows) == 1:
+    if len(value) <= _PAGE_BYTES or len(ids) == 1:
         yield _Page(ids), value
     else:
-        half = len(rows) // 2
-        yield from _encode(ids[:half], rows[:half], deadlines)
-        yield from _encode(ids[half:], rows[half:], deadlines)
+        half = len(ids) // 2
+        yield from _encode(ids[:half], graph)
+        yield from _encode(ids[half:], graph)

@@ -19,7 +19,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from sole import Index
 from streams.log import AstrayError, Batch, Record
 from streams.messages import Refusal, Tick
-from streams.messages._plain import PlainRecord
 from streams.processor.applying import Admitted, Applier, changed_watches
 from streams.processor.budget import Budget
 from streams.processor.building import Built
@@ -38,6 +37,8 @@ from streams.processor.clock import LogClock
 from streams.processor.digests import Digests
 from streams.processor.graphs import Graphs
 from streams.processor.limits import LIMITS_KEY, LoggedLimits
+from streams.processor.live_graph import LiveGraph
+from streams.processor.notes import Notes
 from streams.processor.records import Forward, Outputs, Step
 from streams.processor.replies import INTERNAL_ERROR, Replies
 from streams.processor.routing import Router
@@ -107,19 +108,15 @@ class Processor:
 
     def indexes(self) -> dict[str, Index]:
         """Each graph's index, only to be read."""
-        return self._graphs.indexes()
+        return {name: graph.index for name, graph in self._graphs.by_name.items()}
 
-    def index_of(self, graph: str) -> Index | None:
-        return self._graphs.index_or_none(graph)
+    def graph(self, name: str) -> LiveGraph | None:
+        """Only to be read."""
+        return self._graphs.by_name.get(name)
 
     def offset_of(self, graph: str) -> int:
         """The last offset at which its index is exact."""
         return max(self.events.position, self._ahead.get(graph, 0)) - 1
-
-    def first_deadline_ms(self, graph: str) -> int | None:
-        """Of its facilities."""
-        deadlines = self._graphs.deadlines.get(graph)
-        return deadlines.first_ms if deadlines else None
 
     def apply(self, records: Sequence[Record], end: int, outputs: Outputs) -> Iterator[Step]:
         """Applies the events before offset `end`. Do each step before taking the next."""
@@ -127,9 +124,8 @@ class Processor:
 
     def admit(self, records: Sequence[Record], end: int, outputs: Outputs) -> Iterator[Admitted]:
         """The first half of `apply`. Each record must be applied before the next is taken."""
-        events, clock, ahead, taken = self.events, self._clock, self._ahead, 0
-        while taken < len(records):
-            record, taken = records[taken], taken + 1
+        events, clock, ahead = self.events, self._clock, self._ahead
+        for record in records:
             if record.offset >= self._limits_until:
                 self._hold_to_limits(record.offset)
             admitted = events.admit(record, outputs)
@@ -138,15 +134,12 @@ class Processor:
                     self._replies.report(refusal, source, outputs)
             if admitted and not (ahead and record.offset < ahead.get(admitted[0].graph or "", 0)):
                 yield record.offset, *admitted
-                is_steady = not self._uploads and self._limits_until >= end
-                if type(admitted[0]) is PlainRecord and is_steady:
-                    taken += self._applier.run_on(admitted[0], records, taken, events, outputs)
         events.advance(records, end)
         if end >= self._limits_until:
             self._hold_to_limits(end)
 
     def apply_admitted(self, admitted: Iterable[Admitted], outputs: Outputs) -> Iterator[Step]:
-        return self._applier.apply(admitted, outputs)
+        return self._applier.apply(admitted, self.events, outputs)
 
     # For a follower.
 
@@ -216,17 +209,20 @@ class Processor:
 
     def host(self, graph: str, index: Index) -> None:
         """For a processor that stores nothing: a graph that no event has defined."""
-        self._graphs.define(graph, Built(index, [], [], []), budgeted=True)
+        self._graphs.define(graph, Built(index, [], [], [], Notes()), 0, budgeted=True)
 
     def answer(self, records: Sequence[Record], end: int, outputs: Outputs) -> Iterator[Step]:
         """Answers the queries before offset `end`, from the events applied so far."""
-        yield from self._applier.answer(self._admit_queries(records, outputs), outputs)
+        yield from self._applier.apply(self._admit_queries(records, outputs), self.queries, outputs)
         self.queries.advance(records, end)
 
     def due(self, time_ms: int) -> list[str]:
         """The graphs in which something is to expire by then."""
-        timed = *self._graphs.deadlines.items(), *self._watching.deadlines.items()
-        return list(dict.fromkeys(name for name, each in timed if each.any_due(time_ms)))
+        leased = [
+            name for name, it in self._watching.by_graph.items() if it.deadlines.any_due(time_ms)
+        ]
+        timed = [name for name, graph in self._graphs.timed.items() if graph.any_due(time_ms)]
+        return list(dict.fromkeys(timed + leased))
 
     def tick(self, graph: str) -> Forward:
         """The record to write to this partition's events, so that what is due expires."""
@@ -317,11 +313,6 @@ class Processor:
         self._graphs.hold_to(settings.limits)
 
     def _admit_queries(self, records: Sequence[Record], outputs: Outputs) -> Iterator[Admitted]:
-        queries, run_on, taken = self.queries, self._applier.run_on, 0
-        while taken < len(records):
-            record, taken = records[taken], taken + 1
-            if admitted := queries.admit(record, outputs):
-                offset = self.offset_of(admitted[0].graph or "")
-                yield offset, *admitted
-                if type(admitted[0]) is PlainRecord:
-                    taken += run_on(admitted[0], records, taken, queries, outputs, offset)
+        for record in records:
+            if admitted := self.queries.admit(record, outputs):
+                yield self.offset_of(admitted[0].graph or ""), *admitted

@@ -6,8 +6,6 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from streams.messages import ParsedRecord
-from streams.messages._plain import PlainRecord
 from streams.processor.changelog import Entry
 
 T = TypeVar("T")
@@ -15,15 +13,19 @@ T = TypeVar("T")
 MAX_COPY_BYTES = 1_040_000
 """The most of a sender's data that one record can pass on under Kafka's default limit."""
 
-
-Messages = ParsedRecord | PlainRecord
-"""A record's value, once it is read."""
-
 RecordAddress = tuple[str, int, int]
 """The topic, partition and offset at which a producer wrote a record."""
 
-Reply = tuple[str, bytes | None, bytes]
-"""The topic, key and value of an answer, a receipt or an error."""
+
+class Route(NamedTuple):
+    """What a reply's sender has asked for: a topic of its own, or a trace to be carried on."""
+
+    reply_to: str | None
+    traceparent: bytes | None
+
+
+Reply = tuple[str, bytes | None, bytes, Route | None]
+"""The usual topic, the key and the value of an answer, a receipt or an error, and its route."""
 
 
 class Forward(NamedTuple):
@@ -46,8 +48,11 @@ class Outputs:
     verdicts: list[Entry] = field(default_factory=list)
     replies: list[Reply] = field(default_factory=list)
     forwards: list[Forward] = field(default_factory=list)
-    message_count: int = 0
-    error_counts: Counter[str] = field(default_factory=Counter)
+    op_counts: dict[str, int] = field(default_factory=dict)
+    graph_counts: dict[str | None, int] = field(default_factory=dict)
+    """Both count messages. None stands for whatever names no graph that exists."""
+    error_counts: Counter[tuple[str | None, str]] = field(default_factory=Counter)
+    """By graph and code."""
 
     def take(self) -> "Outputs":
         """All that is to be sent, leaving only the counts."""

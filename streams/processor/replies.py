@@ -2,9 +2,9 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
-from sole import Facility, SoleError
+from sole import SoleError
 from streams.messages import (
     Change,
     Message,
@@ -15,7 +15,7 @@ from streams.messages import (
     pack_arrays,
 )
 from streams.messages.encoding import Site
-from streams.processor.records import Messages, Outputs, RecordAddress, Reply, SendNow
+from streams.processor.records import Outputs, RecordAddress, Reply, Route, SendNow
 from streams.settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -36,31 +36,31 @@ class Replies:
         self.source: RecordAddress = ("", 0, 0)
         self.pending: list[Reply] = []
         self.unsent_bytes = 0
-        self._record: Messages = _NO_RECORD
-        self._key: bytes | None = None
-        self._pending_codes: list[str] = []
+        self.traceparent: bytes | None = None
+        """Of the record at hand."""
+        self._record = _NO_RECORD
+        self._pending_codes: list[tuple[str | None, str]] = []
 
-    def begin(self, record: Messages, source: RecordAddress) -> None:
+    def begin(self, record: ParsedRecord, source: RecordAddress) -> None:
         self._record, self.source = record, source
-        self._key = None if record.graph is None else record.graph.encode()
 
-    def add(self, topic: str, value: bytes) -> None:
-        self.pending.append((topic, self._key, value))
+    def add(self, topic: str, value: bytes, reply_to: str | None) -> None:
+        graph, route = self._record[0], None
+        if reply_to is not None or self.traceparent is not None:
+            route = Route(reply_to, self.traceparent)
+        self.pending.append((topic, None if graph is None else graph.encode(), value, route))
         self.unsent_bytes += len(value)
 
     def confirm(
-        self,
-        change: Change,
-        offset: int,
-        site: Site | None = None,
-        replaced: Facility | None = None,
+        self, change: Change, offset: int, site: Site | None = None, remarks: Iterable[str] = ()
     ) -> None:
         if change.id is not None:
-            self.add(self.topics.receipts, encode_receipt(change, offset, site, replaced))
+            receipt = encode_receipt(change, offset, site, remarks)
+            self.add(self.topics.receipts, receipt, change.reply_to)
 
     def refuse(self, refusal: Refusal) -> None:
-        self.add(self.topics.errors, encode_error(refusal, *self.source))
-        self._pending_codes.append(refusal.code)
+        self.add(self.topics.errors, encode_error(refusal, *self.source), refusal.reply_to)
+        self._pending_codes.append((refusal.graph, refusal.code))
 
     def explain(self, message: Message, error: Exception) -> Refusal:
         """The refusal for whatever a message raised, unless memory ran out."""
@@ -69,7 +69,7 @@ class Replies:
             return Refusal.of(message, error)
         logger.error("a message at %s[%d] offset %d failed", *self.source, exc_info=error)
         reason = f"the worker failed with {type(error).__name__}; its log has the details"
-        return Refusal(INTERNAL_ERROR, reason, message.id, message.graph)
+        return Refusal.to(message, INTERNAL_ERROR, reason)
 
     def hand_over(self, outputs: Outputs) -> SendNow:
         """Gives up the replies so far, in the middle of a record."""
@@ -83,7 +83,6 @@ class Replies:
         elif self.pending:
             outputs.replies += self.pending
             self.pending.clear()
-        outputs.message_count += self._record.message_count
         self._record = _NO_RECORD  # It may hold a whole graph.
 
     def _pack(self, outputs: Outputs) -> None:
@@ -95,20 +94,21 @@ class Replies:
 
     def _in_arrays(self) -> Iterator[Reply]:
         """An array gets arrays back, except that each error is always a record of its own."""
-        by_topic = defaultdict(list)
-        for topic, _, value in self.pending:
-            by_topic[topic].append(value)
-        for error in by_topic.pop(self.topics.errors, ()):
-            yield self.topics.errors, self._key, error
-        for topic, values in by_topic.items():
+        grouped = defaultdict(list)
+        for topic, key, value, route in self.pending:
+            if topic == self.topics.errors:
+                yield topic, key, value, route
+            else:
+                grouped[topic, key, route].append(value)
+        for (topic, key, route), values in grouped.items():
             for array in pack_arrays(values, self.max_bytes):
-                yield topic, self._key, array
+                yield topic, key, array, route
 
     def report(self, refusal: Refusal, source: RecordAddress, outputs: Outputs) -> None:
         """Sends an error that is no reply to the record at hand."""
         key = None if refusal.graph is None else refusal.graph.encode()
-        outputs.replies.append((self.topics.errors, key, encode_error(refusal, *source)))
-        outputs.error_counts[refusal.code] += 1
+        outputs.replies.append((self.topics.errors, key, encode_error(refusal, *source), None))
+        outputs.error_counts[refusal.graph, refusal.code] += 1
 
 
 def raise_if_out_of_memory(error: BaseException) -> None:

@@ -18,12 +18,11 @@ from zlib import crc32
 from sole import LimitExceededError
 from streams.log import Mark, Record
 from streams.messages import ParsedRecord, Refusal, home_partition, parse_record
-from streams.messages._plain import read_plain
+from streams.messages.parsing import unquoted
 from streams.processor.changelog import Fields
 from streams.processor.records import (
     MAX_COPY_BYTES,
     Forward,
-    Messages,
     Outputs,
     RecordAddress,
 )
@@ -32,6 +31,8 @@ from streams.settings import Settings
 logger = logging.getLogger(__name__)
 
 ORIGIN_HEADER = "sole-origin"
+TRACE_HEADER = "traceparent"
+_MAX_TRACE_BYTES = 256  # The standard's has 55.
 _PAST_LINE = "sole-defaults", b"current"  # The header of one found past its partition's line.
 _ORIGIN = re.compile(rb"(\d{1,9}):(\d{1,19}):(\d{1,19}):[0-9a-f]{8}")
 # Kafka limits a record's size only as compressed, and parsing takes many times the full size.
@@ -66,6 +67,8 @@ class Router:
         """The offset of the next record."""
         self.sent_ms = 0
         """The timestamp that the last record given to `admit` had before any forwarding."""
+        self.traceparent: bytes | None = None
+        """That record's header of this name."""
         self.last: Mark | None = None
         """Of the last record before `position`."""
         self.volume = 0
@@ -78,6 +81,7 @@ class Router:
         """The partition's line, before which records keep an earlier release's defaults."""
         self._partition, self._wanted = partition, wanted
         self._queries_only = topic == settings.topics.queries
+        self._reply_prefix = settings.reply_prefix
         self._last_forwarded: dict[int, _Origin] = {}
         self._repeating: set[int] = set()
         self._last_earlier = -1  # The offset of the last record forwarded from before a line.
@@ -104,28 +108,33 @@ class Router:
         if records:
             self.last = Mark.of(records[-1])
 
-    def admit(self, record: Record, outputs: Outputs) -> tuple[Messages, RecordAddress] | None:
+    def admit(self, record: Record, outputs: Outputs) -> tuple[ParsedRecord, RecordAddress] | None:
         """The record's messages and its source, unless it is a repeat or is forwarded instead."""
         admitted = self._route(record, outputs)
         if admitted and self._wanted and not ((name := admitted[0].graph) and self._wanted(name)):
             return None
         return admitted
 
-    def _route(self, record: Record, outputs: Outputs) -> tuple[Messages, RecordAddress] | None:
+    def _route(self, record: Record, outputs: Outputs) -> tuple[ParsedRecord, RecordAddress] | None:
         source = self.topic, self._partition, record.offset
         self.sent_ms = record.timestamp
         self.size_bytes = len(record.value or b"")
         self.volume += self.size_bytes
+        self.traceparent = None
         if record.key == self._home_key and not record.headers:
             return self._parse(record), source
+        trace = dict(record.headers).get(TRACE_HEADER)
+        self.traceparent = trace if trace and len(trace) <= _MAX_TRACE_BYTES else None
         graph = self._graph_of(record.key)
+        if unquoted(record.key) != record.key:  # Only its messages tell whether that is the id.
+            graph = self._parse(record).graph
         if graph is None:
             parsed = self._parse(record)
             if parsed.graph is None or self._is_home(parsed.graph):
                 return parsed, source
             graph = parsed.graph
         elif self._is_home(graph):
-            self._home_key = record.key
+            self._home_key = graph.encode()
             if record.headers and (origin := self._origin(record)):
                 self.sent_ms = origin.time_ms
                 if not self._note_if_new(origin, record):
@@ -145,6 +154,8 @@ class Router:
         headers = [(ORIGIN_HEADER, origin.header(self.topic, key, record.value))]
         if record.offset >= self.defaults_from:
             headers.append(_PAST_LINE)
+        if self.traceparent:
+            headers.append((TRACE_HEADER, self.traceparent))
         outputs.forwards.append(Forward(self.topic, home, key, record.value, headers))
         return None
 
@@ -160,11 +171,16 @@ class Router:
         except UnicodeDecodeError:
             return None
 
+    def _is_unwanted(self, key: bytes | None) -> bool:
+        assert self._wanted
+        graph = self._graph_of(key)
+        return graph is not None and not self._wanted(graph) and unquoted(key) == key
+
     def _is_home(self, graph: str) -> bool:
         return home_partition(graph, self.partitions) == self._partition
 
-    def _parse(self, record: Record) -> Messages:
-        if self._wanted and (graph := self._graph_of(record.key)) and not self._wanted(graph):
+    def _parse(self, record: Record) -> ParsedRecord:
+        if self._wanted and self._is_unwanted(record.key):
             return ParsedRecord(None, [], False)
         if (size_bytes := len(record.value or b"")) > self._max_value_bytes:
             reason = (
@@ -175,9 +191,9 @@ class Router:
             return ParsedRecord(
                 None, [Refusal(LimitExceededError.code, reason, None, graph)], False
             )
-        if plain := read_plain(record.value, record.key, self._limits, self._queries_only):
-            return plain
-        return parse_record(record.value, record.key, self._limits, queries_only=self._queries_only)
+        return parse_record(
+            record.value, record.key, self._limits, self._queries_only, self._reply_prefix
+        )
 
     def _origin(self, record: Record) -> _Origin | None:
         """Where the record was found, if a worker forwarded this very record on this topic."""
@@ -215,6 +231,6 @@ class Router:
         code = LimitExceededError.code
         return ParsedRecord(
             parsed.graph,
-            [Refusal(code, reason, item.id, item.graph) for item in parsed.items],
+            [Refusal(code, reason, it.id, it.graph, reply_to=it.reply_to) for it in parsed.items],
             parsed.is_array,
         )

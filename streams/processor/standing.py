@@ -4,17 +4,19 @@ import math
 from dataclasses import dataclass
 from typing import cast
 
-from sole import Index, Place, Stats, SumOverflowError, Tally, Watches
+from sole import Index, Members, Place, Stats, SumOverflowError, Tally, Watches
 from sole.checks.ids import id_text
 from sole.limits import NO_LIMITS
 from sole.places import Kept, Location
 from sole.results import Answer
-from streams.messages import Id, SumQuery, TopQuery, encode_sum, encode_top
-from streams.messages.encoding import Site
+from sole.watches._telling import same_floats
+from streams.messages import Id, MembersQuery, SumQuery, TopQuery, encode_sum, encode_top
+from streams.messages.encoding import Site, encode_members
 from streams.processor.building import held_to
+from streams.processor.expiry import Deadlines
 from streams.processor.locations import has_ends, named_site
 
-WatchedQuery = SumQuery | TopQuery
+WatchedQuery = SumQuery | TopQuery | MembersQuery
 
 
 @dataclass(slots=True)
@@ -25,6 +27,7 @@ class Standing:
     size_bytes: int
     last: Answer
     last_stats: Stats | None = None
+    is_first: bool = True
 
     @property
     def location(self) -> Id | Place:
@@ -37,7 +40,10 @@ class Standing:
         query, answer, at, graph = self.query, self.last, self.location, index.graph
         site = named_site(at, self.snap_distance, graph)
         vertex = graph.spelling(at.vertex if isinstance(at, Place) else at)
-        if isinstance(query, TopQuery):
+        if type(query) is MembersQuery:
+            assert isinstance(answer, Members)
+            return encode_members(query, vertex, answer, self.is_first, offset, max_bytes, site)
+        if type(query) is TopQuery:
             assert isinstance(answer, list)
             return encode_top(query, vertex, answer, offset, max_bytes, site)
         total, count = Tally(*answer)
@@ -52,6 +58,7 @@ class GraphWatches:
     def __init__(self, index: Index) -> None:
         self.index = index
         self.standing: dict[str, Standing] = {}  # By the id's text.
+        self.deadlines = Deadlines()
         self.is_shaken = False
         """Any number of answers may have changed, so finding them is slow."""
         self._watches = Watches(index)
@@ -65,20 +72,23 @@ class GraphWatches:
         site: Site | None = None,
     ) -> Standing:
         """A new watch gives its `site`, whose edge must be there. An old one can do without."""
-        id, radius, categories, decay = query.id, query.radius, query.categories, query.decay
+        id, radius, categories = query.id, query.radius, query.categories
+        options = query.model_dump(include={"decay", "within", "where"})
         assert id is not None
         added = Standing(query, snap_distance, size_bytes, [])
         at: Location = site or Kept(added.location, snap_distance or 0.0)
         if isinstance(query, SumQuery):
-            added.last = self._watches.add_sum(id, at, radius, categories, decay=decay)
+            added.last = self._watches.add_sum(id, at, radius, categories, **options)
+        elif isinstance(query, MembersQuery):
+            added.last = self._watches.add_members(id, at, radius, categories, **options)
         else:
             k, order = query.k, query.order
-            added.last = self._watches.add_top(id, at, k, radius, order, categories, decay=decay)
+            added.last = self._watches.add_top(id, at, k, radius, order, categories, **options)
         self._remove_stats(id)
         if isinstance(query, SumQuery) and query.stats:
             self._stats = self._stats or Watches(self.index)
             with held_to(NO_LIMITS, self.index):  # It is too late to refuse.
-                added.last_stats = self._stats.add_stats(id, at, radius, categories, decay=decay)
+                added.last_stats = self._stats.add_stats(id, at, radius, categories, **options)
         self.standing[id_text(id)] = added
         return added
 
@@ -99,11 +109,13 @@ class GraphWatches:
     def changed(self) -> list[Standing]:
         """Those whose answers differ from the last, which they now replace. They go by id."""
         answers = self._watches.changes().answers
-        if not (answers or self._stats):
-            return []
-        stats = self._stats.changes().answers if self._stats else {}
+        changed = []
         for id, answer in answers.items():
-            self.standing[id_text(id)].last = answer
+            changed.append(standing := self.standing[str(id)])
+            standing.last, standing.is_first = answer, False
+        if not self._stats:
+            return changed
+        stats = self._stats.changes().answers
         for id, answer in stats.items():
             self.standing[id_text(id)].last_stats = cast(Stats, answer)
         return [self.standing[text] for text in sorted(map(id_text, answers.keys() | stats.keys()))]
@@ -115,13 +127,15 @@ class GraphWatches:
         with held_to(NO_LIMITS, index):
             for text, old in self.standing.items():
                 if has_ends(index.graph, old.location):
-                    moved.take_over(text, old)
+                    moved.take_over(text, old, self._watches)
         return moved
 
-    def take_over(self, text: str, old: Standing) -> None:
+    def take_over(self, text: str, old: Standing, watches: Watches) -> None:
         """Add another index's watch, as if it had last answered here what it did there."""
         new = self.add(old.query, old.snap_distance, old.size_bytes)
-        if new.last != old.last:
+        if isinstance(old.query, MembersQuery):
+            self._watches.restore(text, watches.members(text))
+        elif not same_floats(new.last, old.last):
             new.last = old.last
             self._watches.restore(text, old.last)
         if self._stats and old.last_stats and new.last_stats != old.last_stats:

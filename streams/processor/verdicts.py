@@ -4,12 +4,12 @@ It depends on the worker's other partitions, so the owner decides, and logs its 
 any reply shows it. Everybody else takes the verdict from the log, and waits if it is not there yet.
 
     message                                     needs a verdict
-    graph, graph_part, edges, a new watch       always: a few bytes may take any amount of memory
-    add with entrances                          always, for the same reason
-    any other add                               unless an earlier verdict has granted it
+    graph, graph_part, edges, close, traffic    always: a few bytes may take any amount of memory
+    a new watch, a change of entrances          always, for the same reason
+    add, update, remove with a version          unless an earlier verdict has granted it
     the rest                                    never
 
-A verdict on an `add` **grants** all that follow, up to a volume of events. So with room to spare
+A verdict on a facility **grants** all that follow, up to a volume of events. So with room to spare
 there is one for every megabyte or two, and replicas run ahead of the owner.
 
 Verdicts go to the changelog. Among the events they would queue behind the very backlog that fills
@@ -22,11 +22,15 @@ from typing import NamedTuple
 from streams.log import AstrayError
 from streams.messages import (
     AddFacility,
+    CloseEdges,
     DefineGraph,
     GraphPart,
     Message,
     Refusal,
+    RemoveFacility,
+    SetTraffic,
     UpdateEdges,
+    UpdateFacility,
     Watch,
 )
 from streams.processor.changelog import Entry, Fields, encode_key, encode_value
@@ -69,12 +73,20 @@ class Verdicts:
 
     def is_lacking(self, message: Message | Refusal, item: Item) -> bool:
         """Whether a message of the record last admitted needs a verdict, and has none."""
-        if type(message) is AddFacility:
+        if type(message) is AddFacility or type(message) is UpdateFacility:
             is_needed = bool(message.entrances) or self._events.volume > self.granted(item)
+        elif type(message) is RemoveFacility:
+            is_needed = message.version is not None and self._events.volume > self.granted(item)
         elif type(message) is Watch:
             is_needed = not message.renew
         else:
-            is_needed = type(message) in (DefineGraph, GraphPart, UpdateEdges)
+            is_needed = type(message) in (
+                DefineGraph,
+                GraphPart,
+                UpdateEdges,
+                CloseEdges,
+                SetTraffic,
+            )
         return is_needed and item not in self.by_item
 
     def is_inherited(self, item: Item) -> bool:

@@ -13,7 +13,7 @@ from sole import Index, LimitExceededError, Snap, SoleError
 from sole.checks.ids import id_text, quote
 from sole.errors import UnknownWatchError
 from sole.limits import NO_LIMITS
-from streams.messages import Refusal, TopQuery, Unwatch, Watch
+from streams.messages import Refusal, SumQuery, TopQuery, Unwatch, Watch
 from streams.messages.encoding import Site, inner_place
 from streams.messages.outgoing import ClosingReason
 from streams.processor.budget import Budget
@@ -24,7 +24,7 @@ from streams.processor.changelog import (
     encode_key,
     encode_value,
 )
-from streams.processor.expiry import Deadlines, deadline_ms
+from streams.processor.expiry import deadline_ms
 from streams.processor.graphs import Graphs
 from streams.processor.locations import site_of
 from streams.processor.records import MAX_COPY_BYTES
@@ -44,8 +44,6 @@ class Watching:
     def __init__(self, partition: int, budget: Budget, graphs: Graphs, replies: Replies) -> None:
         self.by_graph: dict[str, GraphWatches] = {}
         """Only the graphs that have a watch."""
-        self.deadlines: dict[str, Deadlines] = {}
-        """Only for the graphs in which a watch has one."""
         self._partition = partition
         self._budget = budget
         self._graphs = graphs
@@ -59,11 +57,11 @@ class Watching:
             watched.add(query, snap_distance, _size_bytes(_encode(query, snap_distance)))
         self.by_graph[query.graph] = watched
         assert query.id is not None
-        self._set_deadline(query.graph, id_text(query.id), fields.get("deadline_ms"))
+        watched.deadlines.set(id_text(query.id), fields.get("deadline_ms"))
 
     def held_bytes(self) -> int:
         watches = (each for watched in self.by_graph.values() for each in watched.standing.values())
-        deadlines_bytes = sum(each.memory_bytes for each in self.deadlines.values())
+        deadlines_bytes = sum(each.deadlines.memory_bytes for each in self.by_graph.values())
         return sum(each.size_bytes for each in watches) + deadlines_bytes
 
     def start(self, message: Watch, offset: int, sent_ms: int, budgeted: bool) -> Site | None:
@@ -88,7 +86,7 @@ class Watching:
         self.by_graph[name] = watched
         self._keep(new, message, sent_ms)
         self._budget.charge(self._partition, added_bytes)
-        if old and old.query.op != query.op:
+        if old and self._way_of(old.query) != self._way_of(query):
             self._say_closed(old.query, "replaced", offset)
         self._say(new, watched.index, offset)
         return site
@@ -101,11 +99,18 @@ class Watching:
         self._keep(standing, message, sent_ms)
 
     def expire(self, name: str, time_ms: int, offset: int) -> Iterator[None]:
-        watched, deadlines = self._of(name), self.deadlines[name]
-        for text in deadlines.due(time_ms, len(deadlines.by_id)):
+        watched = self._of(name)
+        size_bytes, due = watched.deadlines.memory_bytes, watched.deadlines.take_due(time_ms)
+        self._budget.charge(self._partition, watched.deadlines.memory_bytes - size_bytes)
+        for text, _ in due:
             watched.remove(text)
             self._close(name, text, "expired", offset)
             yield
+
+    def shake(self, name: str) -> None:
+        """Any number of the graph's answers may have changed."""
+        if watched := self.by_graph.get(name):
+            watched.is_shaken = True
 
     def stop(self, message: Unwatch, offset: int) -> None:
         self._of(message.graph).remove(message.id)
@@ -133,6 +138,7 @@ class Watching:
             self._close(name, text, "vertex_removed", offset)
             yield
         if moved.standing:
+            moved.deadlines = old.deadlines
             self.by_graph[name] = moved
 
     def tell(
@@ -149,50 +155,51 @@ class Watching:
         ]
 
     def _of(self, name: str) -> GraphWatches:
-        index = self._graphs.index(name)  # In any case, so that it is measured again.
+        index = self._graphs.find(name).index  # In any case, so that it is measured again.
         return self.by_graph.get(name) or GraphWatches(index)
 
     def _keep(self, standing: Standing, message: Watch, sent_ms: int) -> None:
         """Notes a watch for the next checkpoint, with the deadline that this message gives it."""
         name, text = message.graph, id_text(message.id)
-        time_ms = None if message.ttl is None else deadline_ms(sent_ms, message.ttl)
+        time_ms = deadline_ms(sent_ms, message.ttl)
         self._changed[_key(name, text)] = _encode(standing.query, standing.snap_distance, time_ms)
         self._budget.charge(self._partition, self._set_deadline(name, text, time_ms))
 
     def _set_deadline(self, name: str, text: str, time_ms: int | None) -> int:
         """Returns the bytes that this takes or, if negative, sets free."""
-        if time_ms is None and name not in self.deadlines:
-            return 0
-        deadlines = self.deadlines[name] = self.deadlines.get(name) or Deadlines({})
+        deadlines = self.by_graph[name].deadlines
         before_bytes = deadlines.memory_bytes
         deadlines.set(text, time_ms)
-        if not deadlines.by_id:
-            del self.deadlines[name]
         return deadlines.memory_bytes - before_bytes
 
     def _close(self, name: str, text: str, reason: ClosingReason, offset: int) -> None:
         standing = self.by_graph[name].standing
         closed = standing.pop(text)
-        if not standing:
-            del self.by_graph[name]
-        self._changed[_key(name, text)] = None
         self._budget.charge(
             self._partition, self._set_deadline(name, text, None) - closed.size_bytes
         )
+        if not standing:
+            del self.by_graph[name]
+        self._changed[_key(name, text)] = None
         self._say_closed(closed.query, reason, offset)
+
+    def _way_of(self, query: WatchedQuery) -> tuple[str, str | None]:
+        """The usual topic of its answers, and its own."""
+        topics = self._replies.topics
+        return topics.sums if type(query) is SumQuery else topics.tops, query.reply_to
 
     def _say_closed(self, query: WatchedQuery, reason: ClosingReason, offset: int) -> None:
         closing = {"id": query.id, "graph": query.graph, "offset": offset, "closed": reason}
-        topics = self._replies.topics
-        self._replies.add(topics.sums if query.op == "sum" else topics.tops, to_json(closing))
+        topic, reply_to = self._way_of(query)
+        self._replies.add(topic, to_json(closing), reply_to)
 
     def _say(self, standing: Standing, index: Index, offset: int) -> None:
         """An answer that cannot be written is reported in its place, and the watch goes on."""
         replies, query = self._replies, standing.query
-        topic = replies.topics.sums if query.op == "sum" else replies.topics.tops
+        topic, reply_to = self._way_of(query)
         try:
             self._graphs.check_whole()
-            replies.add(topic, standing.encode(index, offset, replies.max_bytes))
+            replies.add(topic, standing.encode(index, offset, replies.max_bytes), reply_to)
         except SoleError as error:
             replies.refuse(Refusal.of(query, error))
 
@@ -209,7 +216,7 @@ def watched_query(message: Watch, site: Site | None, index: Index) -> WatchedQue
         fields["place"] = place
     else:
         fields["vertex"] = site.vertex
-    return _read_query(to_json(fields | {"graph": message.graph, "id": message.id}))
+    return _read_query(to_json(fields | message.model_dump(include={"graph", "id", "reply_to"})))
 
 
 def _key(name: str, text: str) -> bytes:

@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import sys
 from collections import Counter
 from collections.abc import Callable
 from itertools import filterfalse
@@ -20,6 +19,7 @@ from streams.log import AstrayError, Record, Source, wall_clock_ms
 from streams.messages import DefineGraph, DropGraph, GraphPart, parse_record
 from streams.processor import Job, Outputs, Processor, Tables
 from streams.processor.applying import Admitted
+from streams.processor.expiry import NEVER
 from streams.replica.choices import Chosen
 from streams.replica.views import GraphView, unknown_graph
 from streams.settings import Settings
@@ -30,7 +30,6 @@ _RECORDS_AT_ONCE = 64
 _UNPINNED_POLL_S = 0.05
 _LOOK_INTERVAL_S = 1.0
 _SILENT_MS = 5000
-_NEVER = sys.maxsize
 _MIRRORS = WeakSet["Mirror"]()
 
 
@@ -66,7 +65,7 @@ class Mirror:
         self._max_stale_ms = settings.max_stale_ms
         self._withdrawn: list[GraphView] = []
         self._left_out: dict[str, int] = {}  # By graph, the offset after which it may fit.
-        self._end, self._heard_ms, self._waiting_since_ms = 0, 0, _NEVER
+        self._end, self._heard_ms, self._waiting_since_ms = 0, 0, NEVER
         self._is_building = False
         _MIRRORS.add(self)
 
@@ -92,7 +91,7 @@ class Mirror:
 
     def stale_ms(self, view: GraphView | None) -> int:
         """For how long it has not been able to vouch for the present."""
-        since_ms = min(self._heard_ms, self._waiting_since_ms, view.due_ms if view else _NEVER)
+        since_ms = min(self._heard_ms, self._waiting_since_ms, view.due_ms if view else NEVER)
         return max(self._now_ms() - since_ms, 0)
 
     def is_fresh(self, view: GraphView | None) -> bool:
@@ -106,7 +105,7 @@ class Mirror:
             stale_s = self.stale_ms(view) / 1000
             causes = {
                 self._waiting_since_ms: "waited for a worker",
-                view.due_ms if view else _NEVER: "held a facility past its deadline",
+                view.due_ms if view else NEVER: "held a facility past its deadline",
                 self._heard_ms: "not heard from Kafka",
             }
             raise UnavailableError(
@@ -142,7 +141,7 @@ class Mirror:
         self._on_change()
 
     async def _restore(self, source: Source, changelog: Changelog) -> Processor:
-        for name in [name for name, offset in self._left_out.items() if offset != _NEVER]:
+        for name in [name for name, offset in self._left_out.items() if offset != NEVER]:
             del self._left_out[name]
             self._chosen.recall(name)
         await (excerpt := Excerpt(self._chosen.wants)).catch_up(changelog)
@@ -154,10 +153,10 @@ class Mirror:
         )
         processor.check_whole()
         await check_input(source, self._number, processor.events)
-        self.position, self._waiting_since_ms = processor.events.position, _NEVER
-        for name, index in sorted(processor.indexes().items(), key=lambda it: it[1].memory_bytes):
+        self.position, self._waiting_since_ms = processor.events.position, NEVER
+        for name, _ in sorted(processor.indexes().items(), key=lambda it: it[1].memory_bytes):
             self._chosen.release(name)  # Each is measured next, and the smallest come first.
-            self._show_graph(processor, name, index, processor.offset_of(name))
+            self._show_graph(processor, name, processor.offset_of(name))
         self._hold_to_choice(processor)
         return processor
 
@@ -198,7 +197,7 @@ class Mirror:
                         self._show(is_current=True)
                         news.clear()
                         await news.wait()
-                    self._waiting_since_ms = _NEVER
+                    self._waiting_since_ms = NEVER
                     await self._apply(processor, admitted)
                 if self._left_out:
                     self._note_drop(record)
@@ -235,17 +234,19 @@ class Mirror:
             raise
         finally:
             self._is_building = False
-        if (index := processor.index_of(name)) is not None:
-            self._show_graph(processor, name, index, offset)
+        if processor.graph(name):
+            self._show_graph(processor, name, offset)
         elif view:
             self.graphs.pop(name).end(unknown_graph(name), offset)
             self._chosen.release(name)
 
-    def _show_graph(self, processor: Processor, name: str, index: Index, offset: int) -> None:
-        view = self.graphs.get(name) or GraphView(index, offset, lambda: self.position)
-        view.due_ms = processor.first_deadline_ms(name) or _NEVER
+    def _show_graph(self, processor: Processor, name: str, offset: int) -> None:
+        graph = processor.graph(name)
+        assert graph is not None
+        view = self.graphs.get(name) or GraphView(graph, offset, lambda: self.position)
+        view.due_ms = graph.first_deadline_ms()
         if name in self.graphs:
-            view.end_change(index, offset)
+            view.end_change(graph, offset)
         self.graphs[name] = view
 
     def _show(self, *, is_current: bool) -> None:
@@ -262,7 +263,7 @@ class Mirror:
             stored_bytes[from_json(key)[0]] += len(value)
         for name, size_bytes in stored_bytes.items():
             if not self._chosen.fits(name, size_bytes):
-                self._left_out[name] = _NEVER
+                self._left_out[name] = NEVER
         for table in (tables.graphs, tables.facilities) if self._left_out else ():
             for key in [key for key in table if from_json(key)[0] in self._left_out]:
                 del table[key]
@@ -273,9 +274,9 @@ class Mirror:
             if not self._chosen.fits(name, _size_bytes(view.index)):
                 self.graphs.pop(name).end(too_large(name))
                 processor.forget(name)
-                self._left_out[name] = _NEVER
+                self._left_out[name] = NEVER
         for name, offset in self._left_out.items():
-            if offset == _NEVER and self._chosen.would_fit_again(name):
+            if offset == NEVER and self._chosen.would_fit_again(name):
                 self._left_out[name] = self.position - 1
             elif offset < processor.checkpointed:
                 raise AstrayError(f"graph {quote(name)} may fit the budget now")

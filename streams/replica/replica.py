@@ -42,8 +42,8 @@ def _query(
             else:
                 if view.version == version:
                     return answer
-        with self._mirror.view(self._name).pinned() as (index, _):
-            return ask(index, *args, **kwargs)
+        with self._mirror.view(self._name).pinned() as pinned:
+            return ask(pinned.index, *args, **kwargs)
 
     return query
 
@@ -55,8 +55,8 @@ def _batch(
 
     @wraps(ask)
     def batch(self: "Replica", /, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
-        with self._mirror.view(self._name).pinned() as (index, _):
-            return ask(index, *args, **kwargs)
+        with self._mirror.view(self._name).pinned() as pinned:
+            return ask(pinned.index, *args, **kwargs)
 
     return batch
 
@@ -162,8 +162,8 @@ class Replica:
     @contextmanager
     def pinned(self) -> Iterator[int]:
         """Holds back changes within a `with` block, and gives the offset of all its answers."""
-        with self._mirror.view(self._name).pinned() as (_, offset):
-            yield offset
+        with self._mirror.view(self._name).pinned() as pinned:
+            yield pinned.offset
 
     @property
     def graph(self) -> Graph:
@@ -177,6 +177,8 @@ class Replica:
     distance = _query(Index.distance)
     snap = _query(Index.snap)
     facility = _query(Index.facility)
+    closures = _query(Index.closures)
+    factors = _query(Index.factors)
     __len__ = _query(Index.__len__)
     __contains__ = _query(Index.__contains__)
     sum_many = _batch(Index.sum_many)

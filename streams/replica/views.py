@@ -14,6 +14,7 @@ from typing import Literal, NamedTuple, TypeVar
 from sole import Index, SoleError
 from sole.checks.ids import quote
 from streams.errors import UnknownGraphError
+from streams.processor import LiveGraph
 
 T = TypeVar("T")
 
@@ -28,19 +29,20 @@ class Pinned(NamedTuple):
 
     index: Index  # type: ignore[assignment]  # hides tuple.index
     offset: int
+    graph: LiveGraph
 
 
 class GraphView:
     """`position` gives the offset before which all of the graph's records have been applied."""
 
-    def __init__(self, index: Index, offset: int, position: Callable[[], int]) -> None:
-        self.index = index
+    def __init__(self, graph: LiveGraph, offset: int, position: Callable[[], int]) -> None:
+        self.index, self._graph = graph.index, graph
         self.version = 0
         """It rises with each record of the graph, and is odd in the middle of one."""
         self.ended: SoleError | None = None
         """Why it can no longer be read."""
         self.due_ms = sys.maxsize
-        """When its first facility is to expire."""
+        """When its first deadline is."""
         self._offset = offset
         self._position = position
         self._lock = threading.Lock()
@@ -70,7 +72,7 @@ class GraphView:
             if self.ended:
                 raise type(self.ended)(*self.ended.args)
             self._pins[thread] += 1
-            pinned = Pinned(self.index, self.offset)
+            pinned = Pinned(self.index, self.offset, self._graph)
         try:
             yield pinned
         finally:
@@ -89,7 +91,7 @@ class GraphView:
         with self._lock:
             if self.version & 1:
                 raise BlockingIOError
-            return read(tuple.__new__(Pinned, (self.index, self.offset)))
+            return read(tuple.__new__(Pinned, (self.index, self.offset, self._graph)))
 
     def begin_change(self) -> None:
         with self._turn:
@@ -100,9 +102,9 @@ class GraphView:
             self._is_closed = True
             self.version |= 1
 
-    def end_change(self, index: Index, offset: int) -> None:
+    def end_change(self, graph: LiveGraph, offset: int) -> None:
         with self._turn:
-            self.index, self._offset = index, offset
+            self.index, self._graph, self._offset = graph.index, graph, offset
             self._is_wanted = self._is_closed = False
             self.version += 1
             self._turn.notify_all()

@@ -2,26 +2,15 @@
 
 import io
 import time
+from heapq import nsmallest
+from typing import cast, get_args
 
 from pydantic_core import from_json, to_json
 
-from sole import Index, InvalidInputError, LimitExceededError, SoleError
-from streams.messages import (
-    DistanceQuery,
-    GetQuery,
-    Message,
-    Refusal,
-    SumQuery,
-    TopQuery,
-    UnitQuery,
-)
-from streams.processor.answers import (
-    answer_distance,
-    answer_get,
-    answer_sum,
-    answer_top,
-    answer_unit,
-)
+from sole import InvalidInputError, LimitExceededError, SoleError
+from sole.index.index import state_of
+from streams.messages import Message, Query, Refusal, SumQuery, TopQuery
+from streams.processor.answers import answer, describe
 from streams.replica.views import Pinned
 from streams.server.bodies import as_messages, read_items
 from streams.server.bulk import BulkSums
@@ -32,31 +21,49 @@ MAX_ANSWERS_BYTES = 16 * 2**20
 MAX_BATCH_CPU_S = 5.0
 """The graph's events wait while a batch is answered."""
 
+_QUERIES = frozenset(get_args(Query))
 _LIGHT_K = 32
+_QUICKLY_READ = 10_000  # facilities, one by one
 # Facilities whose trees are built in about 0.1 s: for any radius, and for a radius of 0.
 _QUICKLY_REBUILT = 50_000
 _QUICKLY_BUILT = 250_000
 
 
-def is_light(query: SumQuery | TopQuery) -> bool:
-    """Whether its time is independent of how many facilities reach."""
-    if query.decay is not None:
+def is_light(query: SumQuery | TopQuery, facility_count: int) -> bool:
+    """Whether its time is short, however many facilities reach."""
+    if type(query) is TopQuery and query.k > _LIGHT_K:
         return False
-    if type(query) is SumQuery:
-        return not query.stats
-    return type(query) is TopQuery and query.k <= _LIGHT_K and query.order != "nearest"
+    if facility_count <= _QUICKLY_READ:
+        return True
+    if type(query) is TopQuery and query.order == "nearest":
+        return query.where is None
+    is_plain = query.decay is None and query.where is None and query.within is None
+    return is_plain and not (type(query) is SumQuery and query.stats)
 
 
-def may_stall(index: Index, radius: float) -> bool:
+def may_stall(facility_count: int, radius: float) -> bool:
     """Whether even a light query may be slow, by building the tree of a large cell."""
-    return len(index) > (_QUICKLY_REBUILT if radius > 0 else _QUICKLY_BUILT)
+    return facility_count > (_QUICKLY_REBUILT if radius > 0 else _QUICKLY_BUILT)
+
+
+def list_facilities(after: str | None, limit: int, pinned: Pinned) -> bytes:
+    """A `FacilityPage`."""
+    texts = state_of(pinned.index).contents.registry.numbers
+    later = nsmallest(limit + 1, (text for text in texts if after is None or text > after))
+    listed, size_bytes = [], 0
+    for text in later[:limit]:
+        listed.append(describe(text, pinned.graph))
+        if (size_bytes := size_bytes + len(to_json(listed[-1]))) > MAX_ANSWERS_BYTES:
+            break
+    page = {"graph": pinned.graph.name, "offset": pinned.offset, "facilities": listed}
+    return to_json(page | {"next": later[len(listed) - 1] if later[len(listed) :] else None})
 
 
 def with_stale_ms(answers: bytes, stale_ms: int) -> bytes:
     """One answer, or each of an array."""
     value = from_json(answers)
-    for answer in value if isinstance(value, list) else [value]:
-        answer["stale_ms"] = stale_ms
+    for each in value if isinstance(value, list) else [value]:
+        each["stale_ms"] = stale_ms
     return to_json(value)
 
 
@@ -67,25 +74,17 @@ class Answering:
 
     def one(self, query: Message | Refusal, pinned: Pinned) -> bytes:
         """Or raises `RefusedError`."""
-        index, offset = pinned
         try:
-            if type(query) is SumQuery:
-                return answer_sum(query, index, offset)
-            if type(query) is TopQuery:
-                return answer_top(query, index, offset, self._settings.max_record_bytes)
-            if type(query) is DistanceQuery:
-                return answer_distance(query, index, offset)
-            if type(query) is GetQuery:
-                return answer_get(query, index, offset, self._settings.max_record_bytes)
-            if type(query) is UnitQuery:
-                return answer_unit(query, index, offset)
+            if type(query) in _QUERIES:
+                asked = cast(Query, query)
+                return answer(asked, pinned.graph, pinned.offset, self._settings.max_record_bytes)
         except SoleError as error:
             assert not isinstance(query, Refusal)
             raise RefusedError(Refusal.of(query, error)) from None
         if isinstance(query, Refusal):
             raise RefusedError(query)
         reason = f"{query.op!r} is a change, so belongs in a request for /events"
-        raise RefusedError(Refusal(InvalidInputError.code, reason, query.id, query.graph))
+        raise RefusedError(Refusal.to(query, InvalidInputError.code, reason))
 
     def batch(self, body: bytes, graph: str, pinned: Pinned) -> bytes:
         """An array for an array, with an error in the place of each query that is refused."""

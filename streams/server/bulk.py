@@ -45,7 +45,7 @@ class BulkSums:
 
 def _answers(queries: list[dict[str, Any]], graph: str, pinned: Pinned) -> list[dict[str, Any]]:
     """No answers unless all have the same categories, and a vertex or else a point that snaps."""
-    index, offset = pinned
+    index, offset, _ = pinned
     graphs, ids, named, lats, lons, radii, categories = zip(*map(_FIELDS, queries), strict=True)
     if not {None, graph}.issuperset(graphs) or categories.count(categories[0]) < len(queries):
         return []

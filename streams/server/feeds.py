@@ -9,11 +9,11 @@ import asyncio
 from contextlib import suppress
 
 from aiohttp import hdrs, web
-from pydantic_core import to_json
+from pydantic_core import from_json, to_json
 
 from sole import SoleError
 from streams.errors import UnavailableError
-from streams.messages import Refusal
+from streams.messages import Id, MembersQuery, Refusal
 from streams.messages.outgoing import ClosingReason
 from streams.processor.standing import WatchedQuery
 from streams.server.answering import with_stale_ms
@@ -33,7 +33,10 @@ _HEADERS = {"Content-Type": _STREAM, "X-Accel-Buffering": "no"}
 
 
 class Feed:
-    """What one reader has yet to be sent. A newer answer replaces one that it has not taken."""
+    """What one reader has yet to be sent. A newer answer replaces one that it has not taken.
+
+    Those about members are only differences, so they add up instead.
+    """
 
     def __init__(self, query: WatchedQuery, graphs: Served, allow_stale: bool) -> None:
         self.query, self.allow_stale = query, allow_stale
@@ -46,6 +49,8 @@ class Feed:
         self._answer: bytes | Refusal = b""
         self._offset, self._ending = -1, b""
         self._is_taken = self._is_stale = False
+        self._crossed: dict[str, tuple[str, Id]] = {}  # By the id's text: which way, and the id.
+        self._is_first = True
 
     def take(self) -> bytes:
         """A reader is told once that its answer is stale, and gets it again when it is fresh."""
@@ -63,15 +68,20 @@ class Feed:
             return self._ending
         if isinstance(answer, Refusal):
             return _refusal_event(answer) + self._ending
+        if isinstance(self.query, MembersQuery):
+            answer = self._with_crossings(answer)
         if self.allow_stale:
             answer = with_stale_ms(answer, self._graphs.stale_ms(self.query.graph))
         return b"data: %b\nid: %d\n%b\n%b" % (answer, self._offset, _RETRY, self._ending)
 
     def tell(self, answer: bytes | Refusal, offset: int) -> None:
-        """A watch goes on after an answer that cannot be written, unless that was its first."""
-        if isinstance(answer, Refusal) and not self.has_begun:
+        """A watch goes on after an answer that cannot be written, unless others build on that."""
+        is_zone = isinstance(self.query, MembersQuery)
+        if isinstance(answer, Refusal) and (is_zone or not self.has_begun):
             self.fail(RefusedError(answer))
         else:
+            if is_zone and isinstance(answer, bytes):
+                self._note_crossings(from_json(answer))
             self._answer, self._offset = answer, offset
             self.has_begun, self._is_taken = True, False
         self.news.set()
@@ -85,6 +95,22 @@ class Feed:
         if not self.has_begun:
             self.failure = error
         self._end(_refusal_event(Refusal.of(self.query, error)))
+
+    def _note_crossings(self, answer: dict[str, list[Id]]) -> None:
+        for way in "entered", "left":
+            for id in answer[way]:
+                if self._crossed.pop(str(id), None) is None:
+                    self._crossed[str(id)] = way, id
+
+    def _with_crossings(self, latest: bytes) -> bytes:
+        answer = from_json(latest) | {"entered": [], "left": [], "first": True}
+        for text in sorted(self._crossed):
+            way, id = self._crossed.pop(text)
+            answer[way].append(id)
+        if not self._is_first:
+            del answer["first"]
+        self._is_first = False
+        return to_json(answer)
 
     def _end(self, event: bytes) -> None:
         self._ending, self.is_over = event, True

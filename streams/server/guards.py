@@ -4,7 +4,7 @@ import hmac
 import logging
 import time
 from collections import Counter
-from functools import lru_cache
+from functools import cache, lru_cache
 from hashlib import sha256
 from ipaddress import ip_address
 from urllib.parse import urlsplit
@@ -17,6 +17,7 @@ from pydantic import SecretStr
 
 from sole import InvalidInputError, SoleError
 from sole.checks.ids import quote
+from streams.labels import GraphLabels
 from streams.server.failures import error_response, refused
 from streams.server.sending import send_large
 from streams.server.work import Quota
@@ -69,12 +70,17 @@ class Guards:
 
     def __init__(self, settings: Settings, host: str) -> None:
         self.statuses = Counter[int]()
+        self.answers = Counter[str]()
+        """By the label of their graph."""
+        self._labels = GraphLabels()
         self.latency = Histogram(
             "sole_serve_latency_seconds",
             "Until the answer is ready.",
+            ["route"],
             registry=None,
             buckets=_BUCKETS_S,
         )
+        self._latency_of = cache(self._latency_by_route)
         self._read_digest = _digest_of(settings.read_token)
         self._write_digest = _digest_of(settings.write_token)
         self._unsent = Quota("bytes of unread answers", settings.max_answer_bytes)
@@ -99,8 +105,10 @@ class Guards:
                 started = time.perf_counter()
                 response = await handler(request)
                 if type(response) is web.Response:
-                    if "graph" in request.match_info:
-                        self.latency.observe(time.perf_counter() - started)
+                    if response.status == 200 and (graph := request.match_info.get("graph")):
+                        latency = self._latency_of(request.match_info.handler)
+                        latency.observe(time.perf_counter() - started)
+                        self.answers[self._labels.of(graph)] += 1
                     return await send_large(request, response, self._unsent)
                 return response
             except SoleError as error:
@@ -128,6 +136,9 @@ class Guards:
             if (origin := request.headers.get(hdrs.ORIGIN)) in self._origins:
                 headers[hdrs.ACCESS_CONTROL_ALLOW_ORIGIN] = origin
                 headers[hdrs.ACCESS_CONTROL_EXPOSE_HEADERS] = hdrs.RETRY_AFTER
+
+    def _latency_by_route(self, handler: Handler) -> Histogram:
+        return self.latency.labels(handler.__name__.lstrip("_"))
 
     def check_writer(self, request: web.Request) -> None:
         if not self._write_digest:

@@ -1,10 +1,11 @@
-"""What `/graphs` and `/health` say."""
+"""What `/graphs`, `/facilities` and `/health` say."""
 
 from typing import Literal
 
 from pydantic import BaseModel, Field
 
 from streams.errors import UnavailableError
+from streams.messages.outgoing import RankedFacility
 from streams.replica.views import GraphView
 from streams.server.served import Served
 
@@ -24,6 +25,15 @@ class GraphInfo(BaseModel):
     unit: str | None
     credit: str | None
     stored: bool = Field(description="Whether its events outlast the server.")
+
+
+class FacilityPage(BaseModel):
+    """Facilities in the order of their ids as text. Each page is exact at its own `offset`."""
+
+    graph: str
+    offset: int
+    facilities: list[RankedFacility]
+    next: str | None = Field(description="The next page's `after`; null on the last page.")
 
 
 class Health(BaseModel):

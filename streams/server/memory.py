@@ -38,7 +38,7 @@ class InMemory(Served):
         for name, index in indexes.items():
             self._processor.host(name, index)
         self._position = 1  # Offset 0 stands for what it was given.
-        self._views = {name: self._new_view(index, 0) for name, index in indexes.items()}
+        self._views = {name: self._new_view(name, 0) for name in indexes}
         self._mailbox = Mailbox(settings.topics, self.writer.token)
         self._thread = ThreadPoolExecutor(1, "sole-events")  # The only one that uses the processor.
         self._failure: str | None = None
@@ -76,7 +76,7 @@ class InMemory(Served):
 
         with self._mailbox.expecting(request.ids) as call:
             for outputs in await self._loop.run_in_executor(self._thread, apply_all):
-                for topic, _, value in outputs.replies:
+                for topic, _, value, _ in outputs.replies:
                     self._mailbox.deliver(topic, value)
         return [call.replies[id] for id in request.ids]
 
@@ -107,16 +107,18 @@ class InMemory(Served):
                 self._views.popitem()[1].end(UnavailableError(self._failure))
             self.note_change()
             raise
-        index = self._processor.index_of(graph)
-        if view and index is not None:
-            view.end_change(index, offset)
+        live = self._processor.graph(graph)
+        if view and live:
+            view.end_change(live, offset)
         elif view:
             self._views.pop(graph).end(unknown_graph(graph), offset)
-        elif index is not None:
-            self._views[graph] = self._new_view(index, offset)
+        elif live:
+            self._views[graph] = self._new_view(graph, offset)
         self._position = offset + 1
         self.note_change()
         return outputs
 
-    def _new_view(self, index: Index, offset: int) -> GraphView:
-        return GraphView(index, offset, lambda: self._position)
+    def _new_view(self, name: str, offset: int) -> GraphView:
+        graph = self._processor.graph(name)
+        assert graph is not None
+        return GraphView(graph, offset, lambda: self._position)

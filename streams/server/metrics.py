@@ -1,4 +1,4 @@
-"""The server's figures for Prometheus. None names a graph, so their number stays small."""
+"""The server's figures for Prometheus."""
 
 from collections.abc import Iterator
 
@@ -15,7 +15,7 @@ CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 class Metrics(Collector):
     def __init__(self, context: Context, guards: Guards) -> None:
-        self._context, self._statuses = context, guards.statuses
+        self._context, self._statuses, self._answers = context, guards.statuses, guards.answers
         self._registry = CollectorRegistry()
         ProcessCollector(registry=self._registry)
         self._registry.register(self)
@@ -44,3 +44,7 @@ class Metrics(Collector):
         for status, count in sorted(self._statuses.items()):
             responses.add_metric([str(status)], count)
         yield responses
+        answers = CounterMetricFamily("sole_serve_graph_answers", "By graph.", labels=["graph"])
+        for label, count in sorted(self._answers.items()):
+            answers.add_metric([label], count)
+        yield answers

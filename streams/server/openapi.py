@@ -1,5 +1,6 @@
 """The API as an OpenAPI 3.1 document, whose schemas are made from the messages' models."""
 
+from collections.abc import Iterable
 from copy import deepcopy
 from importlib.metadata import version
 from typing import get_args
@@ -7,8 +8,10 @@ from typing import get_args
 from pydantic.json_schema import models_json_schema
 
 from streams.messages import (
+    ClosuresAnswer,
     DistanceAnswer,
     ErrorReport,
+    MembersAnswer,
     Message,
     Query,
     Receipt,
@@ -20,16 +23,18 @@ from streams.messages import (
     WatchClosed,
 )
 from streams.messages.schema import Json, Models
-from streams.server.listing import GraphInfo, Health
+from streams.server.listing import FacilityPage, GraphInfo, Health
+from streams.server.parameters import MAX_PAGE_ROWS
 from streams.server.writing import OPS
 
 _SCHEMAS = "#/components/schemas/"
 _QUERIES: Models = get_args(Query)
 _EVENTS: Models = tuple(m for m in get_args(Message) if m.model_fields["op"].default in OPS)
-_ANSWERS: Models = (SumAnswer, TopAnswer, DistanceAnswer, UnitAnswer)
+_ANSWERS: Models = (SumAnswer, TopAnswer, DistanceAnswer, UnitAnswer, ClosuresAnswer)
 
 _TEXT = {"type": "string"}
 _GRAPH = {"name": "graph", "in": "path", "required": True, "schema": _TEXT}
+_LIMIT = {"type": "integer", "minimum": 1, "maximum": MAX_PAGE_ROWS}
 _MIN_OFFSET = {
     "name": "min_offset",
     "in": "query",
@@ -47,10 +52,12 @@ _AS_TEXT: dict[str, Json] = {
     "vertex": _TEXT,
     "place": _TEXT | {"examples": ["a,b,0.25", '["a","b",0.25]']},
     "decay": _TEXT | {"examples": ["linear", "gaussian:400", "steps:400=1,800=0.5"]},
+    "where": _TEXT | {"examples": ['{"status":["idle","returning"],"load":{"max":3}}']},
     "categories": {"type": "array", "items": _TEXT},
 }
 _WATCH = (
-    "Server-sent events: the present answer, then each changed one. With `k` it follows the top. "
+    "Server-sent events: the present answer, then each changed one. With `k` it follows the top, "
+    "and with `op=members` who enters and leaves. "
     "The event `closed` holds a WatchClosed, and `refused` an ErrorReport."
 )
 
@@ -63,10 +70,21 @@ def openapi_document() -> Json:
         "sum": _get("sum", "The combined weight that reaches", _json(_ref(SumAnswer))),
         "top": _get("top", "The first k facilities that reach", _json(_ref(TopAnswer))),
         "watch": _get("watch", _WATCH, {"text/event-stream": {"schema": _TEXT}}),
+        "facilities": _get("facilities", "A page of the facilities", _json(_ref(FacilityPage))),
+        "facilities/{facility}": _get("facility", "One facility", _json(_ref(TopAnswer))),
+        "closures": _get("closures", "The edges that are closed", _json(_ref(ClosuresAnswer))),
         "queries": _post("queries", "Answers in order, all at one offset", _QUERIES, _ANSWERS),
         "events": _post("events", "A receipt or an error for each change", _EVENTS, (Receipt,)),
     }
-    for name, own in ("sum", sums.values()), ("top", tops.values()), ("watch", either):
+    own_parameters: dict[str, Iterable[Json]] = {
+        "sum": sums.values(),
+        "top": tops.values(),
+        "watch": [*either, _query("op", {"enum": ["sum", "top", "members"]})],
+        "facilities": [_query("after", _TEXT), _query("limit", _LIMIT)],
+        "facilities/{facility}": [_GRAPH | {"name": "facility"}],
+        "closures": [],
+    }
+    for name, own in own_parameters.items():
         of_graph[name]["get"]["parameters"] = [*own, _MIN_OFFSET, _ALLOW_STALE]
     of_graph["queries"]["post"]["parameters"] = [_MIN_OFFSET, _ALLOW_STALE]
     of_graph["watch"]["get"]["responses"]["204"] = {"description": "The watch has closed"}
@@ -102,7 +120,8 @@ def openapi_document() -> Json:
 
 
 def _schemas() -> Json:
-    replies: Models = (*_ANSWERS, WatchClosed, Receipt, ErrorReport, GraphInfo, Health)
+    replies: Models = (*_ANSWERS, MembersAnswer, WatchClosed, Receipt, ErrorReport)
+    replies += GraphInfo, FacilityPage, Health
     _, generated = models_json_schema(
         [(model, "validation") for model in (*_QUERIES, *_EVENTS, *replies)],
         ref_template=_SCHEMAS + "{model}",
@@ -111,10 +130,11 @@ def _schemas() -> Json:
     for model in (*_QUERIES, *_EVENTS):
         schema = schemas[model.__name__]
         schema["required"] = ["op", *(name for name in schema["required"] if name != "graph")]
-        del schema["properties"]["op"]["default"]
+        del schema["properties"]["op"]["default"], schema["properties"]["reply_to"]
     for model in Receipt, WatchClosed:  # Over HTTP they come even without an id.
         schemas[model.__name__]["properties"]["id"]["anyOf"].append({"type": "null"})
-    for model in _ANSWERS:
+    dated: Models = (*_ANSWERS, MembersAnswer, FacilityPage)
+    for model in dated:
         schemas[model.__name__]["properties"]["stale_ms"] = {"type": "integer"}
     _name_tuples(schemas)
     return schemas
@@ -141,6 +161,10 @@ def _parameters(query: Json) -> dict[str, Json]:
         for name, field in query["properties"].items()
         if name not in ("op", "graph")
     }
+
+
+def _query(name: str, schema: Json) -> Json:
+    return {"name": name, "in": "query", "schema": schema}
 
 
 def _without_default(schema: Json) -> Json:

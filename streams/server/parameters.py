@@ -10,10 +10,11 @@ from sole import InvalidInputError, Limits
 from sole.checks.ids import quote
 from sole.graph.decay_units import plain_decay
 from sole.graph.units import GraphUnit
-from streams.messages import Refusal, SumQuery, TopQuery, parse_record
+from streams.messages import MembersQuery, Refusal, parse_record
 from streams.server.failures import RefusedError
 
 MIN_OFFSET, ALLOW_STALE = "min_offset", "allow_stale"
+PAGE_ROWS, MAX_PAGE_ROWS = 1000, 10_000
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _INTEGER = re.compile(r"-?\d{1,19}", re.ASCII)
@@ -40,10 +41,22 @@ def _place(text: str) -> object:
     raise InvalidInputError(f'write a place as a,b,0.25 or ["a","b",0.25], not {quote(text)}')
 
 
+def _where(text: str) -> object:
+    try:
+        return from_json(text)
+    except ValueError:
+        example = '{"status":"idle"}'
+        raise InvalidInputError(f"write where as JSON, like {example}, not {quote(text)}") from None
+
+
 # Ids stay text, since a graph takes "7" for 7.
 _READERS: dict[str, Callable[[str], object]] = {
-    **dict.fromkeys(("radius", "lat", "lon", "snap_distance", "max_snap_distance"), _number),
+    **dict.fromkeys(
+        ("radius", "within", "lat", "lon", "snap_distance", "max_snap_distance"), _number
+    ),
     "k": _integer,
+    "limit": _integer,
+    "where": _where,
     MIN_OFFSET: _integer,
     "place": _place,
     **dict.fromkeys(("stats", ALLOW_STALE), lambda text: _TRUTHS.get(text.lower(), text)),
@@ -77,21 +90,33 @@ def take_allow_stale(fields: dict[str, Any]) -> bool:
     raise InvalidInputError(f"{ALLOW_STALE} should be true or false, not {quote(allowed)}")
 
 
+def take_limit(fields: dict[str, Any]) -> int:
+    limit = fields.pop("limit", PAGE_ROWS)
+    if isinstance(limit, int) and 1 <= limit <= MAX_PAGE_ROWS:
+        return limit
+    raise InvalidInputError(f"limit should be from 1 to {MAX_PAGE_ROWS:,}, not {quote(limit)}")
+
+
 def refuse_any(fields: dict[str, Any]) -> None:
     for name in fields:
         raise InvalidInputError(f"unknown parameter {quote(name)}")
 
 
 def as_query(
-    fields: dict[str, Any], op: str, graph: str, unit: GraphUnit, limits: Limits
-) -> SumQuery | TopQuery:
-    """The address gives `op` and `graph`. The query string may only repeat them."""
-    for name, value in ("op", op), ("graph", graph):
+    fields: dict[str, Any], addressed: dict[str, str], unit: GraphUnit, limits: Limits
+) -> Any:
+    """The address gives some fields, such as `op` and `graph`. The query string may repeat them."""
+    for name, value in addressed.items():
         if fields.setdefault(name, value) != value:
             raise InvalidInputError(f"{name} is {quote(value)} here, not {quote(fields[name])}")
     if "decay" in fields:
         fields["decay"] = plain_decay(fields["decay"], unit)
-    (query,) = parse_record(to_json(fields), graph.encode(), limits).items
+    if is_zone := fields["op"] == "members":  # Only a watch can ask that, with a sum's fields.
+        refuse_any(dict.fromkeys(fields.keys() & {"decay", "stats"}))
+        fields["op"] = "sum"
+    (query,) = parse_record(to_json(fields), fields["graph"].encode(), limits).items
     if isinstance(query, Refusal):
         raise RefusedError(query)
-    return query  # type: ignore[return-value]  # It is of the op that was set above.
+    if is_zone:
+        return MembersQuery(**{name: getattr(query, name) for name in fields.keys() - {"op"}})
+    return query

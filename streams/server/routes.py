@@ -4,17 +4,16 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
 from typing import Any
-from weakref import WeakSet
 
 from aiohttp import hdrs, web
 from pydantic_core import to_json
 
-from sole import Graph, SoleError
+from sole import SoleError
 from streams.errors import NoAnswerError
-from streams.messages import Refusal, SumQuery, TopQuery
-from streams.replica.views import GraphView, Pinned
+from streams.messages import Refusal, TopQuery
+from streams.replica.views import Pinned
 from streams.server import feeds, metrics
-from streams.server.answering import Answering, is_light, may_stall, with_stale_ms
+from streams.server.answering import Answering, is_light, list_facilities, may_stall, with_stale_ms
 from streams.server.bodies import read_body
 from streams.server.context import GRAPH_PATH, Context
 from streams.server.failures import RefusedError, is_passing, json_response
@@ -26,9 +25,9 @@ from streams.server.parameters import (
     read_fields,
     refuse_any,
     take_allow_stale,
+    take_limit,
     take_min_offset,
 )
-from streams.server.plain import read_plain_sum
 from streams.server.watching import Watching
 from streams.server.work import Quota
 from streams.server.writing import Changes
@@ -46,12 +45,15 @@ class Routes:
         self._answering = Answering(context.settings)
         self._watching = Watching(context)
         self._metrics = metrics.Metrics(context, guards)
-        self._snapped = WeakSet[Graph]()
 
     def add_to(self, app: web.Application) -> None:
         router = app.router
+        # The first that fits wins, and a facility may be called "sum".
+        router.add_get(GRAPH_PATH + "/facilities/{facility:[^/]+}", self._get)
         router.add_get(f"{GRAPH_PATH}/sum", self._sum)
         router.add_get(f"{GRAPH_PATH}/top", self._top)
+        router.add_get(f"{GRAPH_PATH}/facilities", self._facilities)
+        router.add_get(f"{GRAPH_PATH}/closures", self._closures)
         router.add_get(f"{GRAPH_PATH}/watch", self._watch, allow_head=False)
         router.add_post(f"{GRAPH_PATH}/queries", self._queries)
         router.add_post(f"{GRAPH_PATH}/events", self._events)
@@ -62,42 +64,40 @@ class Routes:
         router.add_get("/openapi.json", self._openapi)
 
     async def _sum(self, request: web.Request) -> web.Response:
-        graph = request.match_info["graph"]
-        if plain := read_plain_sum(request.rel_url.raw_query_string, graph, self._limits.id_bytes):
-            try:
-                view = self._graphs.view(graph)
-                if (
-                    self._work.is_free(view)
-                    and (plain.lat is None or self._has_snapped(view))
-                    and not may_stall(view.index, plain.radius)
-                ):
-                    return json_response(view.glance(plain.answer))
-            except (SoleError, BlockingIOError):
-                pass  # The long way has the words for it, or the patience.
         return await self._answer(request, "sum")
 
     async def _top(self, request: web.Request) -> web.Response:
         return await self._answer(request, "top")
 
+    async def _get(self, request: web.Request) -> web.Response:
+        return await self._answer(request, "get")
+
+    async def _closures(self, request: web.Request) -> web.Response:
+        return await self._answer(request, "closures")
+
     async def _answer(self, request: web.Request, op: str) -> web.Response:
         graph, fields = await self._asked(request)
         allow_stale = take_allow_stale(fields)
-        query = self._query(fields, op, graph)
+        query = self._query(fields, op, request)
         try:
             view = self._graphs.view(graph, allow_stale=allow_stale)
         except SoleError as error:
             raise RefusedError(Refusal.of(query, error)) from None
         answer = self._dated(partial(self._answering.one, query), graph, allow_stale)
-        is_first_point = query.lat is not None and not self._has_snapped(view)
-        if is_light(query) and not is_first_point:
-            if may_stall(view.index, query.radius):
-                return json_response(await self._work.read_briefly(view, answer))
-            return json_response(await self._work.glance(view, answer))
-        network = view.index.graph
-        body = await self._work.read(view, answer)
-        if is_first_point:
-            self._snapped.add(network)
-        return json_response(body)
+        count, is_search = len(view.index), op in ("sum", "top")
+        if op == "closures" or (is_search and not is_light(query, count)):
+            return json_response(await self._work.read(view, answer))
+        if is_search and may_stall(count, query.radius):
+            return json_response(await self._work.read_briefly(view, answer))
+        return json_response(await self._work.glance(view, answer))
+
+    async def _facilities(self, request: web.Request) -> web.Response:
+        graph, fields = await self._asked(request)
+        allow_stale = take_allow_stale(fields)
+        answer = partial(list_facilities, fields.pop("after", None), take_limit(fields))
+        refuse_any(fields)
+        view = self._graphs.view(graph, allow_stale=allow_stale)
+        return json_response(await self._work.read(view, self._dated(answer, graph, allow_stale)))
 
     async def _watch(self, request: web.Request) -> web.StreamResponse:
         if request.headers.get(hdrs.LAST_EVENT_ID) == feeds.CLOSED_ID:
@@ -112,7 +112,8 @@ class Routes:
     async def _follow(self, request: web.Request) -> web.StreamResponse:
         graph, fields = await self._asked(request)
         allow_stale, seen = take_allow_stale(fields), request.headers.get(hdrs.LAST_EVENT_ID, "")
-        query = self._query(fields, "top" if "k" in fields else "sum", graph)
+        op = "members" if fields.get("op") == "members" else "top" if "k" in fields else "sum"
+        query = self._query(fields, op, request)
         if seen.isdecimal():  # Another server may have been further. Offsets may also start anew.
             with suppress(NoAnswerError):
                 await self._reach(graph, int(seen[:19]))
@@ -181,15 +182,11 @@ class Routes:
             return answer
         return lambda pinned: with_stale_ms(answer(pinned), self._graphs.stale_ms(graph))
 
-    def _query(self, fields: dict[str, Any], op: str, graph: str) -> SumQuery | TopQuery:
+    def _query(self, fields: dict[str, Any], op: str, request: web.Request) -> Any:
         def unit() -> str | None:
-            return self._graphs.view(graph, allow_stale=True).index.graph.unit
+            return self._graphs.view(fields["graph"], allow_stale=True).index.graph.unit
 
-        return as_query(fields, op, graph, unit, self._limits)
-
-    def _has_snapped(self, view: GraphView) -> bool:
-        """The first point on a graph is slow, since it builds what finds the nearest edge."""
-        return view.index.graph in self._snapped
+        return as_query(fields, {"op": op, **request.match_info}, unit, self._limits)
 
     async def _body(self, request: web.Request) -> bytes:
         with self._work.waiting.held():

@@ -13,7 +13,7 @@ from streams.server.bodies import as_messages, read_items
 from streams.server.failures import encode_refusal, status_of
 from streams.server.served import Served
 
-OPS = ("add", "remove", "edges", "graph", "drop", "tick")
+OPS = ("add", "update", "remove", "edges", "close", "reopen", "traffic", "graph", "drop", "tick")
 
 
 class Changes(NamedTuple):
@@ -52,4 +52,4 @@ def _if_change(message: Message | Refusal) -> Message | Refusal:
     if isinstance(message, Refusal) or message.op in OPS:
         return message
     reason = f"{message.op!r} is not among the events that a server takes: {', '.join(OPS)}"
-    return Refusal(InvalidInputError.code, reason, message.id, message.graph)
+    return Refusal.to(message, InvalidInputError.code, reason)

@@ -2,10 +2,13 @@
 
 import time
 from collections.abc import Iterable
+from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
+from streams.labels import GraphLabels
 from streams.log import Batch
+from streams.messages import Message
 from streams.processor import Outputs
 
 _BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 30, 120, 600)
@@ -35,6 +38,10 @@ class Meter:
         self._messages = self._counter(
             "messages", "Messages applied, answered or refused.", "topic"
         )
+        self.labels = GraphLabels()
+        self._operations = self._counter("operations", "Messages, by their op.", "op")
+        self._by_graph = self._counter("graph_messages", "Messages, by their graph.", "graph")
+        self._graph_errors = self._counter("graph_errors", "Errors, by their graph.", "graph")
         self._errors = self._counter("errors", "Errors sent to the errors topic.", "code")
         self._latency = self._histogram(
             "latency", "From the timestamp of a turn's first record to the turn's end.", "topic"
@@ -48,15 +55,22 @@ class Meter:
         # A series that is born at 1 shows no increase, so an alert would miss the first error.
         for code in ERROR_CODES:
             self._errors.labels(code)
+        for model in get_args(Message):
+            self._operations.labels(model.model_fields["op"].default)
         for topic in topics:
             for metric in (self._records, self._messages, self._latency):
                 metric.labels(topic)
 
     def count_turn(self, topic: str, turn: Batch, outputs: Outputs) -> None:
-        for code, count in outputs.error_counts.items():
+        for (graph, code), count in outputs.error_counts.items():
             self._errors.labels(code).inc(count)
-        if outputs.message_count:
-            self._messages.labels(topic).inc(outputs.message_count)
+            label = self.labels.of(graph if graph in outputs.graph_counts else None)
+            self._graph_errors.labels(label).inc(count)
+        for op, count in outputs.op_counts.items():
+            self._operations.labels(op).inc(count)
+            self._messages.labels(topic).inc(count)
+        for graph, count in outputs.graph_counts.items():
+            self._by_graph.labels(self.labels.of(graph)).inc(count)
         if turn.records:
             self._records.labels(topic).inc(len(turn.records))
             if (sent_ms := turn.records[0].timestamp) > 0:  # A record need not have a timestamp.

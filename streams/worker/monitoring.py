@@ -1,4 +1,4 @@
-"""Liveness, readiness and metrics over HTTP. Nothing served names a graph or what is in it.
+"""Liveness, readiness and metrics over HTTP. Nothing served names what is in a graph.
 
 The server shares the partitions' event loop, so an answer shows that the loop turns, and the
 gauges are read between two of their steps with no lock.
@@ -8,6 +8,7 @@ import asyncio
 import errno
 import logging
 import socket
+from collections import Counter
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager
 from typing import get_args
@@ -126,9 +127,16 @@ def _gauges(assignment: Assignment, ends: _Ends) -> Iterator[GaugeMetricFamily]:
     partitions.add_metric(["recovering"], len(assignment.recovering))
     yield partitions
 
-    indexes = [it for each in recovered.values() for it in each.processor.indexes().values()]
+    indexes = dict(it for each in recovered.values() for it in each.processor.indexes().items())
+    sizes = Counter[str]()
+    for name, index in indexes.items():
+        sizes[assignment.meter.labels.of(name)] += len(index)
+    by_graph = GaugeMetricFamily("sole_graph_facilities", "Facilities held.", labels=["graph"])
+    for label, count in sizes.items():
+        by_graph.add_metric([label], count)
+    yield by_graph
     yield GaugeMetricFamily("sole_graphs", "Graphs held.", len(indexes))
-    yield GaugeMetricFamily("sole_facilities", "Facilities held.", sum(map(len, indexes)))
+    yield GaugeMetricFamily("sole_facilities", "Facilities held.", sizes.total())
     yield GaugeMetricFamily("sole_memory_budget_bytes", "The memory budget.", budget.limit_bytes)
     used_bytes = budget.limit_bytes - budget.free_bytes
     yield GaugeMetricFamily("sole_memory_used_bytes", "What counts against it.", used_bytes)

@@ -52,9 +52,10 @@ class _View(Mapping[Any, Any]):
         graph = key if self._name == "graphs" else key[0]
         assignment = self._app.assignment
         processor = self._processors().get(assignment and home_partition(graph, assignment.count))
-        if processor is None or (index := processor.index_of(graph)) is None:
+        if processor is None or (live := processor.graph(graph)) is None:
             raise KeyError(key)
         processor.check_whole()
+        index = live.index
         if self._name == "graphs":
             return index
         if key[1] not in index:

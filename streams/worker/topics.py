@@ -17,7 +17,7 @@ from aiokafka.errors import (
 )
 
 from streams.errors import SecurityError, WorkerError
-from streams.kafka.clients import Admin
+from streams.kafka.clients import Admin, replicas_for
 from streams.kafka.security import explain_failure
 from streams.processor.records import MAX_COPY_BYTES
 from streams.settings import Settings
@@ -28,7 +28,6 @@ BATCH_BYTES = 512 * 2**10
 """A worker packs records into batches of up to this size. A larger record goes alone."""
 
 _FRAMING_BYTES = 8_000  # A lone record's key, its headers and the batch around it.
-_MAX_REPLICAS = 3
 _RETRY_S = 1.0
 _METADATA_POLL_S = 0.05
 _METADATA_POLLS = 200
@@ -201,7 +200,7 @@ def _largest_batch_bytes(settings: Settings, name: str) -> int:
 async def create_missing(admin: Admin, settings: Settings, counts: Mapping[str, int]) -> None:
     partitions = next(iter(aligned_counts(settings, counts).values()), settings.partitions)
     brokers = len((await admin.describe_cluster())["brokers"])
-    replicas = settings.replication_factor or min(brokers, _MAX_REPLICAS)
+    replicas = replicas_for(settings, brokers)
     if replicas > brokers:
         raise WorkerError(
             f"SOLE_REPLICATION_FACTOR is {replicas}, but the cluster has only {brokers} running: "

@@ -70,3 +70,9 @@ def test_a_graph_keeps_its_streets_and_an_earlier_one_has_none(old):
     assert graph.street(7, "b") == (42, "Hämeentie")
     assert graph.streets[1:] == [(None, "Quay", [7, "d"]), (43, None, ["d", "e"])]
     assert old["graph"].streets == pickled(3)["slow"].graph.streets == []
+
+
+def test_an_index_keeps_its_fields_its_closures_and_its_traffic():
+    index = pickled(5)["index"]
+    assert [each.distance for each in index.top("c", 1, where={"load": 2})] == [13]
+    assert (index.closures(), index.sum(7)) == ([(7, "c")], 0)

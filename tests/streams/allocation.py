@@ -6,10 +6,12 @@ from unittest.mock import patch
 from weakref import WeakSet
 
 from sole import Index, Watches
+from sole.index.state import IndexState
 from streams.processor import answers, building, changes, pages, replies, routing, standing
 
 _METHODS = {
-    Index: "__init__ add add_many remove remove_many update_edges tally top stats distance",
+    Index: "__init__ add_many remove_many update_edges close traffic tally top stats distance",
+    IndexState: "add update remove",
     Watches: "add_sum add_top add_stats remove changes",
 }
 _FUNCTIONS = {

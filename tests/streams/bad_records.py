@@ -118,7 +118,7 @@ CASES = {
     "null value": refused(None, INVALID, "no value", key=b"town"),
     "null key and value": refused(None, INVALID, "no value"),
     "null key": Case(lambda: [total()], ["ok"]),
-    "null field": refused(add(None), INVALID, "facility should be .*, not null"),
+    "null field": refused(add(None), INVALID, "missing field 'facility'"),
     "key of another graph": refused(add("x"), INVALID, "key is 'other'", key=b"other"),
     "key not UTF-8": refused(add("x"), INVALID, "key is", key=b"\xff"),
     "huge key": refused(add("x"), INVALID, "key is", key=b"k" * 900_000),
@@ -183,7 +183,7 @@ CASES = {
         r"remove\[1\]",
     ),
     "a length past the resolution": refused(edges(set=[["a", "b", 1e300]]), INVALID, "resolution"),
-    "a watch with no id": refused(watch(None, total()), INVALID, "id should be a string"),
+    "a watch with no id": refused(watch(None, total()), INVALID, "missing field 'id'"),
     "a watch of a change": refused(watch("w", add("x")), INVALID, "unknown op 'add'"),
     "a mistyped watch": refused(watch("w", total(raduis=1)), INVALID, "'raduis' in the query"),
     "a watch with a large k": refused(watch("w", top(k=10**30)), LIMIT, "10,000"),
@@ -218,7 +218,7 @@ class StrictLink(Link):
         await super().store(entries)
 
     async def publish(self, replies):
-        for _, _, value in replies:
+        for _, _, value, _ in replies:
             assert len(value) <= self.logs.settings.max_record_bytes
             json.loads(value, parse_constant=_not_json)
         await super().publish(replies)

@@ -9,15 +9,20 @@ from streams.processor.routing import ORIGIN_HEADER
 from tests.streams.model import Model
 from tests.streams.processing import (
     add,
+    close,
     define,
     distance,
     drop,
     edges,
+    members,
     remove,
+    reopen,
     top,
     total,
+    traffic,
     unit,
     unwatch,
+    update,
     watch,
 )
 
@@ -37,7 +42,8 @@ DECAYS = [
     {"kind": "logistic", "middle": 3, "width": 2},
     STEPS,
 ]
-WATCH_IDS = {"sum-1": "sum", "sum-2": "sum", "top-1": "top", "top-2": "top"}
+WHERES = [{"status": "idle"}, {"status": ["idle", 1]}, {"load": {"max": 1}}, {"status": True}]
+WATCH_IDS = {"sum-1": "sum", "sum-2": "sum", "top-1": "top", "top-2": "top", "zone": "members"}
 """Each keeps to one kind of query, since the order of replies is known only within a topic."""
 
 
@@ -87,6 +93,12 @@ def random_query(random, graph, watched_op=None):
         fields["decay"] = random.choice(DECAYS) if op == "sum" and not watched_op else STEPS
     if random.random() < 0.25:
         fields["categories"] = random.sample(CATEGORIES, random.randint(1, 2))
+    if random.random() < 0.25:
+        fields["within"] = 2 * fields.pop("radius")
+    if random.random() < 0.2:
+        fields["where"] = random.choice(WHERES)
+    if op == "members":
+        return members(graph, **{name: fields[name] for name in fields if name != "decay"})
     if op == "sum":
         return total(graph, **fields, **({"stats": True} if random.random() < 0.3 else {}))
     return top(graph, k=3, order=random.choice(["highest", "lowest", "nearest"]), **fields)
@@ -97,7 +109,7 @@ def random_event(random, graph):
     weight, radius = random.randint(-9, 9), random.randrange(8)
     choices = {
         lambda: add(facility, graph, **random_stand(random), weight=weight, radius=radius): 35,
-        lambda: random_feature(random, graph): 50,
+        lambda: random_feature(random, graph): 80,
         lambda: remove(facility, graph): 15,
         lambda: remove(facility, graph, vertex=vertex): 7,
         lambda: remove(facility, graph, **random_place(random)): 3,
@@ -109,7 +121,9 @@ def random_event(random, graph):
 
 
 def random_feature(random, graph):
-    """A change of edges, a watch, an unwatch, or a facility with a category or a `ttl`."""
+    """A change of edges, a watch, an unwatch, or a facility with a category, fields or a `ttl`."""
+    if random.random() < 0.4:
+        return random.choices([random_ping, random_roadworks], [3, 1])[0](random, graph)
     kind = random.random()
     if kind < 0.3:
         return random_edges(random, graph)
@@ -126,6 +140,39 @@ def random_feature(random, graph):
     if random.random() < 0.7:
         fields["ttl"] = random.randrange(50, 500, 10) / 1000
     return add(f"f{random.randrange(FACILITIES)}", graph, **fields)
+
+
+def random_ping(random, graph):
+    """An `add`, `update` or `remove` with some of a fleet's fields."""
+    facility = f"f{random.randrange(FACILITIES)}"
+    status, load = random.choice(["idle", "busy", 1, True]), random.randrange(3)
+    fields = some(random, {"version": random.randrange(100)}, 0.7)
+    if (kind := random.random()) < 0.15:
+        return remove(facility, graph, **fields)
+    fields |= some(random, {"ttl": random.randrange(50, 500, 10) / 1000, "category": "stop"}, 0.3)
+    if kind < 0.5:
+        own = some(random, {"status": status, "load": load}, 0.7)
+        return add(facility, graph, **random_stand(random), **fields, fields=own)
+    fields |= some(random, {"weight": random.randint(-9, 9), "radius": random.randrange(8)}, 0.3)
+    fields["fields"] = some(random, {"status": status, "load": random.choice([load, None])}, 0.5)
+    return update(facility, graph, **fields, **(random_stand(random) if kind < 0.8 else {}))
+
+
+def random_roadworks(random, graph):
+    pairs = [random.sample(random.choice(STREETS), 2) for _ in range(random.randint(1, 2))]
+    ttl = some(random, {"ttl": random.randrange(50, 2000, 10) / 1000}, 0.6)
+    return random.choice(
+        [
+            close(*pairs, graph=graph, **ttl),
+            reopen(*pairs, graph=graph),
+            traffic(*([*pair, random.randint(1, 3)] for pair in pairs), graph=graph, **ttl),
+            {"op": "closures", "graph": graph},
+        ]
+    )
+
+
+def some(random, fields, share):
+    return {name: value for name, value in fields.items() if random.random() < share}
 
 
 def random_lease(random):

@@ -69,12 +69,34 @@ def until_ms(message, time_ms):
     return time_ms + round(message["ttl"] * 1000) if "ttl" in message else math.inf
 
 
+def passes(fields, where):
+    def matches(value, wanted):
+        if isinstance(wanted, dict):
+            least, most = wanted.get("min", -math.inf), wanted.get("max", math.inf)
+            return type(value) in (int, float) and least <= value <= most
+        options = wanted if isinstance(wanted, list) else [wanted]
+        return any(
+            it == value and (it is value or bool not in (type(it), type(value))) for it in options
+        )
+
+    return all(name in fields and matches(fields[name], where[name]) for name in where)
+
+
+LOCATING = {"vertex", "place", "snap_distance", "entrances"}
+HOUR_MS = 3_600_000
+
+
 class Model:
     """One graph, as the messages sent for it should leave it."""
 
     def __init__(self):
         self.definition = None
         self.facilities = {}
+        self.versions = {}
+        """By facility, the last and until when it is remembered."""
+        self.conditions = {}
+        """By "close" or "traffic" and the edge's ends, the factor and until when it holds."""
+        self.time_ms = 0
         self.watches = {}
         """By id, the query and its last answer."""
         self.watched_until_ms = {}
@@ -87,12 +109,19 @@ class Model:
         other = type(self)()
         other.definition = self.definition
         other.facilities, other.watches = dict(self.facilities), dict(self.watches)
-        other.watched_until_ms = dict(self.watched_until_ms)
+        other.watched_until_ms, other.time_ms = dict(self.watched_until_ms), self.time_ms
+        other.versions, other.conditions = dict(self.versions), dict(self.conditions)
         return other
 
     def expire(self, time_ms):
-        facilities = self.facilities.items()
-        self.facilities = {name: each for name, each in facilities if each["until_ms"] > time_ms}
+        self.time_ms = time_ms
+        for name, each in list(self.facilities.items()):
+            if each["until_ms"] <= time_ms:
+                self._lose(name, each["until_ms"])
+        self.versions, self.conditions = (
+            {key: each for key, each in timed.items() if each[1] > time_ms}
+            for timed in (self.versions, self.conditions)
+        )
         self._close([id for id in self.watches if self.watched_until_ms[id] <= time_ms], "expired")
 
     def end_record(self):
@@ -105,7 +134,7 @@ class Model:
         op, at = message["op"], named(message.get("query", message))
         self.displaced = []
         if op == "graph":
-            self.definition = message
+            self._define(message)
             self._keep_only({*message["vertices"]})
             if not message.get("approach"):
                 self.facilities = {name: self._kept(each) for name, each in self.facilities.items()}
@@ -115,7 +144,7 @@ class Model:
             return {"code": "unknown_graph"}
         elif op == "drop":
             self._close(list(self.watches), "drop")
-            self.definition, self.facilities = None, {}
+            self.definition, self.facilities, self.versions, self.conditions = None, {}, {}, {}
         elif op == "edges":
             return self._change_edges(message)
         elif op == "unwatch":
@@ -127,6 +156,15 @@ class Model:
                 return {"code": "unknown_watch"}
             self.watched_until_ms[message["id"]] = until_ms(message, time_ms)
             return None
+        elif op in ("close", "reopen", "traffic"):
+            return self._change_conditions(message, time_ms)
+        elif op == "closures":
+            closed = [list(key[1:]) for key in self.conditions if key[0] == "close"]
+            return {"edges": sorted(closed, key=lambda edge: list(map(str, edge)))}
+        elif "version" in message and message["version"] <= self._version_of(message):
+            return {"op": op, "stale": True}
+        elif op == "update":
+            return self._update(message, time_ms)
         elif op == "remove":
             return self._remove(message)
         elif op == "distance":
@@ -139,6 +177,7 @@ class Model:
             return refusal
         elif op == "watch":
             self.watched_until_ms[message["id"]] = until_ms(message, time_ms)
+            self.watches.pop(message["id"], None)
             self._tell(message["id"], message["query"], self._answer(message["query"]))
         else:
             return self._answer(message)
@@ -150,11 +189,74 @@ class Model:
         old = self.facilities.get(message["facility"])
         until = {"until_ms": until_ms(message, time_ms)}
         self.facilities[message["facility"]] = self._kept(message) | until
-        return receipt(message) | replacement(old, message)
+        self._note_version(message)
+        return receipt(message) | replacement(old, message) | {"stale": False}
+
+    def _update(self, message, time_ms):
+        moves = message.keys() & LOCATING
+        refusal = moves and self._refusal_among(entrances(message))
+        if (old := self.facilities.get(message["facility"])) is None:
+            return {"code": ... if refusal else "unknown_facility"}
+        if refusal:
+            return refusal
+        new = {name: old[name] for name in old.keys() - (LOCATING if moves else set())} | message
+        fields = old.get("fields", {}) | message.get("fields", {})
+        new["fields"] = {name: value for name, value in fields.items() if value is not None}
+        self.facilities[new["facility"]] = self._kept(new) | {"until_ms": until_ms(new, time_ms)}
+        self._note_version(message)
+        return receipt(message) | {"stale": False}
+
+    def _version_of(self, message):
+        return self.versions.get(message["facility"], (-math.inf,))[0]
+
+    def _note_version(self, message):
+        self.versions[message["facility"]] = (
+            message.get("version", self._version_of(message)),
+            math.inf,
+        )
+
+    def _lose(self, name, time_ms):
+        self.facilities.pop(name, None)
+        if name in self.versions:
+            self.versions[name] = self.versions[name][0], time_ms + HOUR_MS
+
+    def _define(self, message):
+        old, was_directed = self.conditions, self.definition and self.definition["directed"]
+        self.definition, self.conditions = message, {}
+        for (kind, *edge), each in old.items():
+            for way in [edge] if was_directed else [edge, edge[::-1]]:
+                if self._has_edge(way):
+                    key = kind, *self._pair(way)
+                    self.conditions[key] = max(each, self.conditions.get(key, each))
+
+    def _has_edge(self, edge):
+        return self._pair(edge) in map(self._pair, self.definition["edges"])
+
+    def _change_conditions(self, message, time_ms):
+        op, rows = message["op"], message.get("factors", message.get("edges"))
+        if not all(map(self._has_edge, rows)):
+            return {"code": "unknown_edge"}
+        for row in rows:
+            key = "traffic" if op == "traffic" else "close", *self._pair(row)
+            self.conditions[key] = row[2] if row[2:] else 0, until_ms(message, time_ms)
+            if op == "reopen" or list(row[2:]) == [1]:
+                del self.conditions[key]
+        return {"op": op}
+
+    def _travelled_edges(self):
+        return [
+            [*edge[:2], edge[2] * self.conditions.get(("traffic", *self._pair(edge)), (1,))[0]]
+            for edge in self.definition["edges"]
+            if ("close", *self._pair(edge)) not in self.conditions
+        ]
 
     def _kept(self, facility):
         """Each entrance has the approach that counts."""
-        kept = [each | {"snap_distance": self._approach(each)} for each in entrances(facility)]
+        kept = [
+            {name: each[name] for name in each.keys() & {"vertex", "place"}}
+            | {"snap_distance": self._approach(each)}
+            for each in entrances(facility)
+        ]
         return facility | {"entrances": kept}
 
     def _remove(self, message):
@@ -163,9 +265,11 @@ class Model:
         if is_checked and not ends(at) <= {*self.definition["vertices"]}:
             return {"code": "unknown_vertex"}
         stands = map(location, entrances(found)) if found else ()
-        if not any(location(message) in (None, *spellings(each)) for each in stands):
+        is_there = any(location(message) in (None, *spellings(each)) for each in stands)
+        if not is_there and (found or "version" not in message):
             return {"code": "unknown_facility"}
-        del self.facilities[message["facility"]]
+        self._note_version(message)
+        self._lose(message["facility"], self.time_ms)
         return receipt(message)
 
     def _pair(self, edge):
@@ -190,6 +294,9 @@ class Model:
             edges = [*(edge for edge in edges if pair(edge) != pair(new)), new]
             vertices |= {*new[:2]}
         self.definition = self.definition | {"edges": edges, "vertices": sorted(vertices, key=str)}
+        self.conditions = {
+            key: it for key, it in self.conditions.items() if self._has_edge(key[1:])
+        }
         return {"op": "edges"}
 
     def _keep_only(self, vertices):
@@ -198,13 +305,20 @@ class Model:
 
         facilities, watches = self.facilities.items(), self.watches.items()
         self.displaced = [name for name, each in facilities if not stays(each)]
-        self.facilities = {name: each for name, each in facilities if stays(each)}
+        for name in self.displaced:
+            self._lose(name, self.time_ms)
         stranded = [id for id, (query, _) in watches if not stays(query)]
         self._close(stranded, "vertex_removed")
 
     def _tell(self, id, query, answer):
+        told = answer
+        if query["op"] == "members":
+            is_first, now = id not in self.watches, answer["entered"]
+            before = [] if is_first else self.watches[id][1]["entered"]
+            told = answer | {"first": is_first, "left": [it for it in before if it not in now]}
+            told["entered"] = [each for each in now if each not in before]
         self.watches[id] = query, answer
-        self.told.append((id, answer))
+        self.told.append((id, told))
 
     def _close(self, ids, reason):
         for id in ids:
@@ -215,8 +329,11 @@ class Model:
         effects, asked, decay = self._effects(query), echo(query), query.get("decay")
 
         def faded(effect):
-            return effect.weight * factor(decay, effect.distance, effect.radius + query["radius"])
+            reach = query["within"] if "within" in query else effect.radius + query["radius"]
+            return effect.weight * factor(decay, effect.distance, reach)
 
+        if query["op"] == "members":
+            return asked | {"entered": sorted((each.facility for each in effects), key=str)}
         if query["op"] == "sum":
             oracle = Oracle([], combine=self.definition["combine"])
             value, count = oracle.tally_of([each._replace(weight=faded(each)) for each in effects])
@@ -229,7 +346,9 @@ class Model:
 
         def listed(effect):
             value = {"value": near(faded(effect))} if decay else {}
-            return effect._asdict() | as_fields(effect.vertex) | value
+            own = self.facilities[effect.facility]
+            own = {name: own[name] for name in ("category", "fields") if own.get(name)}
+            return effect._asdict() | as_fields(effect.vertex) | value | own
 
         return asked | {"facilities": list(map(listed, sorted(effects, key=rank)[: query["k"]]))}
 
@@ -240,12 +359,13 @@ class Model:
             each
             for each in self.facilities.values()
             if categories is None or each.get("category") in categories
+            if passes(each.get("fields", {}), query.get("where", {}))
         ]
         sources = [each | entrance for each in facilities for entrance in entrances(each)]
         found = zip(sources, self._distances(sources, query), strict=True)
         nearest = {}
         for each, distance in sorted(found, key=lambda pair: pair[1]):
-            if distance <= each["radius"] + query["radius"]:
+            if distance <= query.get("within", each["radius"] + query.get("radius", 0)):
                 fields = each["facility"], location(each), each["weight"], each["radius"], distance
                 nearest.setdefault(each["facility"], Effect(*fields))
         return list(nearest.values())
@@ -264,7 +384,7 @@ class Model:
 
     def _distances(self, sources, target):
         """With the approaches. Lengths here are multiples of a quarter."""
-        oracle = PlaceOracle(self.definition["edges"], self.definition["directed"], resolution=0.25)
+        oracle = PlaceOracle(self._travelled_edges(), self.definition["directed"], resolution=0.25)
         quarters = oracle.distances(list(map(location, sources)), location(target))
         return [
             self._approach(source) + between / 4 + self._approach(target)
@@ -278,8 +398,6 @@ class Model:
     def _refusal_at(self, at):
         if not ends(at) <= {*self.definition["vertices"]}:
             return {"code": "unknown_vertex"}
-        if isinstance(at, Place) and self._pair(at) not in map(
-            self._pair, self.definition["edges"]
-        ):
+        if isinstance(at, Place) and not self._has_edge(at):
             return {"code": "unknown_edge"}
         return None

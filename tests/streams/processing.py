@@ -32,6 +32,30 @@ def remove(facility, graph="town", **fields):
     return {"op": "remove", "graph": graph, "facility": facility, **fields}
 
 
+def update(facility, graph="town", **fields):
+    return {"op": "update", "graph": graph, "facility": facility, **fields}
+
+
+def get(facility, graph="town", **fields):
+    return {"op": "get", "graph": graph, "facility": facility, **fields}
+
+
+def close(*pairs, graph="town", **fields):
+    return {"op": "close", "graph": graph, "edges": pairs, **fields}
+
+
+def reopen(*pairs, graph="town"):
+    return {"op": "reopen", "graph": graph, "edges": pairs}
+
+
+def traffic(*factors, graph="town", **fields):
+    return {"op": "traffic", "graph": graph, "factors": factors, **fields}
+
+
+def members(graph="town", **fields):
+    return {"op": "members", "graph": graph, **_on("b", fields)}
+
+
 def drop(graph="town", **fields):
     return {"op": "drop", "graph": graph, **fields}
 
@@ -89,7 +113,7 @@ def copy_of(tables):
 
 def rebuild(tables):
     """Each stored graph's id and index."""
-    return [(name, index) for name, index, *_ in restore(tables)]
+    return [(graph.name, graph.index) for graph, _ in restore(tables)]
 
 
 def changes_in(entries):
@@ -163,4 +187,4 @@ class Host:
         return self._replies()
 
     def _replies(self):
-        return [json.loads(value) for _, _, value in self.outputs.replies]
+        return [json.loads(value) for _, _, value, _ in self.outputs.replies]

@@ -13,7 +13,7 @@ from streams.errors import UnavailableError
 from streams.log import AstrayError, Batch
 from streams.messages import parse_record
 from streams.processor import Budget, Tables
-from streams.processor.answers import answer_sum, answer_top
+from streams.processor.answers import answer
 from streams.replica.choices import Chosen
 from streams.replica.mirror import Mirror
 from streams.settings import Settings
@@ -255,7 +255,7 @@ class Link(Source):
         self._acknowledge(len(self.unacknowledged))
 
     def _acknowledge(self, count):
-        for _, _, value in self.unacknowledged[:count]:
+        for _, _, value, _ in self.unacknowledged[:count]:
             reply = json.loads(value)
             self.logs.replies.extend(reply if isinstance(reply, list) else [reply])
         del self.unacknowledged[:count]
@@ -294,10 +294,8 @@ class Reader:
         """The answer that a worker would send, or None if it would send an error."""
         (message,) = parse_record(as_bytes(query)).items
         view = partial(self.mirror.view, message.graph, allow_stale=True)
-        with suppress(SoleError), view().pinned() as (index, offset):
-            if message.op == "sum":
-                return json.loads(answer_sum(message, index, offset))
-            return json.loads(answer_top(message, index, offset, 10**6))
+        with suppress(SoleError), view().pinned() as pinned:
+            return json.loads(answer(message, pinned.graph, pinned.offset, 10**6))
         return None
 
     async def kill(self):

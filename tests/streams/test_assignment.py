@@ -9,7 +9,7 @@ from contextlib import nullcontext
 import pytest
 from aiokafka.errors import ProducerFenced
 
-from sole import Index
+from sole.index.state import IndexState
 from streams.logs import WithoutRepeats, is_no_echo
 from streams.worker import assignment as assignment_module
 from streams.worker.assignment import Assignment
@@ -101,7 +101,7 @@ async def test_a_partition_short_of_memory_backs_off_and_then_recovers_whole(
     logs, assignment, monkeypatch, error
 ):
     graph, events = graph_on(0, 3), logs.topics.events
-    add_to_index, sleep = Index.add, asyncio.sleep
+    add_to_index, sleep = IndexState.add, asyncio.sleep
     torn, pauses_s, charged_bytes = [], [], []
 
     def add_then_fail(index, *arguments, **options):
@@ -118,7 +118,7 @@ async def test_a_partition_short_of_memory_backs_off_and_then_recovers_whole(
             seconds = 0
         await sleep(seconds)
 
-    monkeypatch.setattr(Index, "add", add_then_fail)
+    monkeypatch.setattr(IndexState, "add", add_then_fail)
     monkeypatch.setattr(asyncio, "sleep", pause)
     monkeypatch.setattr(assignment_module.logger, "disabled", True)  # Pytest keeps tracebacks.
     await assign(assignment, {0, 1}, 1)

@@ -34,7 +34,7 @@ class World:
 
     def deliver(self, replies):
         self.replies += replies
-        for topic, _, value in self.host.outputs.replies:
+        for topic, _, value, _ in self.host.outputs.replies:
             if topic not in self.lost_topics:
                 self.mailbox.deliver(topic, value)
 
@@ -121,7 +121,7 @@ async def test_a_closed_watch_ends_even_if_a_renewal_is_refused_first(world, rea
         endings = {"unwatch": unwatch(world.id), "drop": drop()}
         world.lost_topics = {world.host.topics.sums}
         world.write(endings.get(reason, edges(remove_vertices=["b"])))
-        topic, _, closing = world.host.outputs.replies[0]
+        topic, _, closing, _ = world.host.outputs.replies[0]
         await world.rounds(1)
         world.mailbox.deliver(topic, closing)
         assert (await feed.next()).closed == reason

@@ -102,7 +102,7 @@ def test_a_code_from_a_newer_worker_is_kept():
         ("add", ("g", True, "f", 1, 1), "vertex should be a string or an integer"),
         ("sum", ("g", object()), "cannot be written as JSON"),
         ("sum", ("g", "\ud800"), "cannot be written as JSON"),
-        ("sum", (None, "a"), "graph should be a valid string"),
+        ("sum", (None, "a"), "missing field 'graph'"),
         ("update_edges", ("g", [("a", "b", -1)]), r"set\[0\]\[2\]"),
         ("update_edges", ("g", (), (), "ab"), "expected a sequence for remove_vertices"),
         ("define", ("g", [("a", "b")]), r"edges\[0\]\[2\] is missing"),

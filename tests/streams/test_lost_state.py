@@ -248,5 +248,5 @@ def test_an_unreadable_batch_and_lost_queries_are_only_reported(host, topic):
     is_events = topic == "events"
     gap = Batch(1, 2, (), not is_events, "its checksum is wrong" if is_events else None)
     host.processor.skip(getattr(host.processor, topic), gap, outputs := Outputs())
-    assert outputs.error_counts == {"records_lost": 1}
+    assert outputs.error_counts == {(None, "records_lost"): 1}
     assert host.facilities() == ["f", "g"]

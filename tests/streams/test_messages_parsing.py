@@ -49,7 +49,7 @@ def test_ids_stay_as_they_were_sent(id):
         ({**SUM, "raduis": 3}, "unknown field 'raduis'"),
         ({**SUM, "vertex": True}, "vertex should be a string or an integer, not true"),
         ({**SUM, "vertex": 7.0}, "vertex should be a string or an integer, not 7.0"),
-        ({**SUM, "radius": None}, "radius should be a valid number, not null"),
+        ({**SUM, "categories": [[]]}, "categories[0] should be a valid string, not an array"),
         ({**SUM, "radius": "3"}, "radius should be a valid number, not '3'"),
         ({**SUM, "radius": -1}, "radius should be greater than or equal to 0, not -1"),
         ({**SUM, "op": "mean"}, "unknown op 'mean'"),

@@ -8,7 +8,9 @@ from unittest.mock import Mock
 import pytest
 
 from sole import Graph, Index, Watches
+from sole.index.state import IndexState
 from streams.errors import UnavailableError, UnknownGraphError
+from streams.processor import LiveGraph
 from streams.replica import mirror, views
 from streams.replica.mirror import LOADING
 from streams.replica.views import GraphView
@@ -111,7 +113,7 @@ def test_a_change_that_fails_only_in_the_owner_is_taken_back(monkeypatch):
         send(logs, add("f"))
         await idle()
         assert count_and_offset(reader) == (2, 2)
-        monkeypatch.setattr(Index, "add", lambda *_, **__: 1 / 0)
+        monkeypatch.setattr(IndexState, "add", lambda *_, **__: 1 / 0)
         owner.starved.clear()
         await owner.run_until(lambda: reader.errors)
         await caught_up(owner, reader)
@@ -129,7 +131,7 @@ def test_a_record_that_fails_half_way_keeps_no_reader_waiting(monkeypatch):
         running = asyncio.create_task(reader.mirror.run(Source(logs, 0)))
         await idle()
         view = reader.mirror.view("town")
-        monkeypatch.setattr(Index, "add", Mock(side_effect=MemoryError))
+        monkeypatch.setattr(IndexState, "add", Mock(side_effect=MemoryError))
         send(logs, add("f"))
         with pytest.raises(MemoryError):
             await running
@@ -279,21 +281,21 @@ def test_an_idle_replica_is_fresh_even_with_no_worker():
 def test_a_change_waits_for_pins_and_then_new_pins_wait_for_it(monkeypatch):
     monkeypatch.setattr(views, "_WRITERS_PATIENCE_S", 0)
     index = Index(Graph.from_edges([("a", "b", 1)]))
-    view = GraphView(index, 3, lambda: 0)
+    view = GraphView(LiveGraph("town", index, 0), 3, lambda: 0)
     writer = threading.Thread(target=view.begin_change)
 
     with view.pinned():
         writer.start()
         while not view._is_closed:
             writer.join(0.001)
-        with view.pinned() as (_, offset):  # A thread that has a pin gets another.
+        with view.pinned() as (_, offset, _):  # A thread that has a pin gets another.
             assert (offset, view.version) == (3, 0)
     writer.join()
     with pytest.raises(BlockingIOError):
         view.glance(tuple)
     assert view.version == 1
-    view.end_change(index, 4)
-    with view.pinned() as (_, offset):
+    view.end_change(LiveGraph("town", index, 0), 4)
+    with view.pinned() as (_, offset, _):
         assert (offset, view.version) == (4, 2)
 
 

@@ -57,7 +57,7 @@ async def test_large_replies_leave_in_lots(logs, start, topic, shape):
 
     class Measuring(Link):
         async def publish(self, replies):
-            unflushed[-1] += sum(len(value) for _, _, value in replies)
+            unflushed[-1] += sum(len(value) for _, _, value, _ in replies)
             await super().publish(replies)
 
         async def flush(self):

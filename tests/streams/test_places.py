@@ -81,7 +81,7 @@ def test_get_lists_one_facility(host):
     host.send(define(coordinates=COORDINATES, unit="m"))
     host.send(message("add", **SCHOOL, lat=60.17025, lon=24.9401, category="state"))
     (answer,) = host.ask(message("get", facility="school"))
-    assert [topic for topic, _, _ in host.outputs.replies] == [host.topics.tops]
+    assert [topic for topic, _, _, _ in host.outputs.replies] == [host.topics.tops]
     assert answer["facilities"] == [
         {
             **SCHOOL,

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from sole import Index
+from sole.index.state import IndexState
 from streams.messages import split_graph
 from streams.processor import Outputs
 from streams.processor.uploads import ABANDONED_AFTER_MS
@@ -110,7 +110,7 @@ def test_answers_to_an_array_are_split_to_fit_records():
     host.send(define())
     arrays = host.ask([total(id=id) for id in range(500)])
     assert len(arrays) > 1
-    assert max(len(value) for _, _, value in host.outputs.replies) <= 10_000
+    assert max(len(value) for _, _, value, _ in host.outputs.replies) <= 10_000
     assert [answer["id"] for array in arrays for answer in array] == list(range(500))
 
 
@@ -232,7 +232,7 @@ def test_an_unexpected_exception_is_reported_and_stops_nothing(
     host, monkeypatch, caplog, method, message
 ):
     with monkeypatch.context() as patch:
-        patch.setattr(Index, method, lambda *_, **__: 1 / 0)
+        patch.setattr(IndexState, method, lambda *_, **__: 1 / 0)
         *errors, tops = host.send([message, top()])
     assert codes(errors) == ["internal_error"]
     assert tops[0]["facilities"] == []

@@ -4,13 +4,14 @@ from itertools import count
 
 import pytest
 
-from sole import Index
+from sole.index.state import IndexState
 from streams.messages import split_graph
 from tests.streams.allocation import SITES, failing_allocations
 from tests.streams.processing import (
     Host,
     add,
     as_bytes,
+    close,
     define,
     distance,
     edges,
@@ -18,7 +19,9 @@ from tests.streams.processing import (
     remove,
     top,
     total,
+    traffic,
     unwatch,
+    update,
     watch,
 )
 
@@ -27,6 +30,7 @@ HISTORY = [
     [add("f", id=2), add("brief", ttl=1), add("gone"), remove("gone"), remove("absent")],
     [watch("sum", total(stats=True)), watch("top", top())],
     edges(set=[["a", "b", 4]], id=3),
+    [update("f", version=1), close(["b", "c"], ttl=1), traffic(["a", "b", 1.25], id=5)],
     *split_graph(as_bytes(define(edges=[["a", "b", 1], *path(60)])), "town", 4, 300),
     [add("g", weight=2), total(stats=True), top(), distance("a", "b"), unwatch("sum")],
 ]
@@ -74,7 +78,7 @@ def test_an_error_that_a_failed_allocation_caused_is_no_verdict(monkeypatch):
 
     host = Host()
     host.send(define())
-    monkeypatch.setattr(Index, "add", fail)
+    monkeypatch.setattr(IndexState, "add", fail)
     with pytest.raises(MemoryError):
         host.send(add("f"))
     assert host.outputs.verdicts == host.outputs.replies == []

@@ -31,7 +31,7 @@ def charged_bytes(host):
 
 
 def index_bytes(host):
-    return sum(each.size_bytes() for each in host.processor._graphs._hosted.values())
+    return sum(each.size_bytes() for each in host.processor._graphs.by_name.values())
 
 
 def fill(host, message):

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from streams.processor import graphs
+from streams.processor.live_graph import EXPIRED_AT_ONCE
 from streams.worker.barrier import MAX_OVERDUE_MS
 from tests.streams.processing import (
     Host,
@@ -92,9 +92,11 @@ def test_a_forwarded_facility_counts_from_its_original_timestamp():
     assert len(home.processor.due(NOW_MS + 2000)) == 1
 
 
-def test_many_expire_in_lots_and_a_watch_hears_once(host, monkeypatch):
-    monkeypatch.setattr(graphs, "EXPIRED_AT_ONCE", 3)
-    host.send([*(add(n, ttl=1) for n in range(10)), watch("w", total())], timestamp=NOW_MS)
+def test_many_expire_in_lots_and_a_watch_hears_once(host):
+    host.send(
+        [*(add(n, ttl=1) for n in range(2 * EXPIRED_AT_ONCE + 1)), watch("w", total())],
+        timestamp=NOW_MS,
+    )
     (answer,) = host.send(tick(), timestamp=NOW_MS + 5000)
     assert (answer["id"], answer["count"], answer["offset"]) == ("w", 1, 2)
 

@@ -101,7 +101,7 @@ def test_a_distance_is_answered_with_the_sums_on_either_topic(host):
     expected = {"id": 1, "graph": "town", "source": "a", "target": "c", "value": 8}
     assert host.ask(distance("a", "c", id=1)) == [expected | {"offset": 1}]
     assert host.send(distance("a", "c", id=1)) == [expected | {"offset": 2}]
-    assert [topic for topic, _, _ in host.outputs.replies] == [host.topics.sums]
+    assert [topic for topic, _, _, _ in host.outputs.replies] == [host.topics.sums]
     assert host.ask(distance("a", "island"))[0]["value"] is None
 
 

@@ -217,7 +217,7 @@ def test_a_worker_that_keeps_recovering_sends_the_same_bytes(monkeypatch, seed):
         steady.send(message)
         recovering.send(message)
         assert recovering.outputs.replies == steady.outputs.replies
-        placed += sum(b'"place"' in value for _, _, value in steady.outputs.replies)
+        placed += sum(b'"place"' in value for _, _, value, _ in steady.outputs.replies)
         recover(recovering)
     assert placed > 20
 

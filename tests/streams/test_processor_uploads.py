@@ -73,7 +73,7 @@ def test_a_refused_upload_holds_no_part_and_can_be_tried_again(host):
     assert send(host, upload) == [("u", "graph")]
     assert an_hour_later(host) == []
     assert (
-        limit_bytes - host.budget.free_bytes == host.processor._graphs._hosted["town"].size_bytes()
+        limit_bytes - host.budget.free_bytes == host.processor._graphs.by_name["town"].size_bytes()
     )
 
 

@@ -30,7 +30,7 @@ def host():
 
 
 def topics(host):
-    return [topic.rpartition(".")[2] for topic, _, _ in host.outputs.replies]
+    return [topic.rpartition(".")[2] for topic, _, _, _ in host.outputs.replies]
 
 
 def test_changes_within_a_record_are_merged_into_one_object(host):
@@ -115,7 +115,7 @@ def test_the_replies_to_many_watches_leave_in_lots(host, message):
     outputs, sizes = Outputs(), []
     for step in host.processor.apply([Record(3, 0, None, as_bytes(message), ())], 4, outputs):
         if isinstance(step, SendNow):
-            sizes.append(sum(len(value) for _, _, value in outputs.take().replies))
+            sizes.append(sum(len(value) for _, _, value, _ in outputs.take().replies))
         else:
             step.run()
     assert sizes

@@ -141,7 +141,7 @@ def test_each_record_is_exactly_one_of_its_channels_messages():
     for record in GOOD:
         host.send(record)
         records.append((host.topics.events, record))
-        records += [(topic, json.loads(value)) for topic, _, value in host.outputs.replies]
+        records += [(topic, json.loads(value)) for topic, _, value, _ in host.outputs.replies]
     records.append((host.topics.queries, total()))
 
     channels = {channel["address"]: channel for channel in document["channels"].values()}

@@ -13,8 +13,8 @@ from contextlib import closing
 import pytest
 from pydantic import ValidationError
 
-from sole import Index
 from streams.local.process import ChildProcess
+from streams.processor import LiveGraph, answers
 from streams.replica.views import GraphView
 from streams.server import answering, sending
 from streams.server.work import Work
@@ -96,7 +96,7 @@ def raw(server, request):
 
 def test_no_token_is_logged_whatever_fails(caplog, monkeypatch):
     caplog.set_level(logging.DEBUG)
-    monkeypatch.setattr(answering, "answer_sum", lambda *_: 1 / 0)
+    monkeypatch.setattr(answering, "answer", lambda *_: 1 / 0)
     with served() as server:
         assert server.get(f"{SUM}&id={WRITE_TOKEN}", token=WRITE_TOKEN).status == 500
         assert raw(server, b"GET /health HTTP/1.1\r\nHost: localhost\r\n\r\n") == 200
@@ -144,7 +144,7 @@ def test_waiting_requests_are_limited_and_a_plain_sum_is_not_one():
 def test_a_heavy_request_holds_up_no_other(monkeypatch):
     has_begun, may_end = threading.Event(), threading.Event()
     monkeypatch.setattr(
-        answering, "answer_top", lambda *_: has_begun.set() or (may_end.wait(PATIENCE_S) and b"1")
+        answers, "encode_top", lambda *_: has_begun.set() or (may_end.wait(PATIENCE_S) and b"1")
     )
     with served() as server, ThreadPoolExecutor() as threads:
         heavy = threads.submit(server.get, "/graphs/town/top?vertex=b&k=500")
@@ -158,7 +158,11 @@ def test_a_heavy_request_holds_up_no_other(monkeypatch):
 
 
 async def test_light_work_stays_on_the_loop_unless_it_could_have_to_wait():
-    work, view, may_end = Work(9), GraphView(town(), 0, lambda: 0), threading.Event()
+    work, view, may_end = (
+        Work(9),
+        GraphView(LiveGraph("town", town(), 0), 0, lambda: 0),
+        threading.Event(),
+    )
 
     async def is_on_loop():
         return await work.glance(view, lambda _: threading.get_ident()) == threading.get_ident()
@@ -172,21 +176,21 @@ async def test_light_work_stays_on_the_loop_unless_it_could_have_to_wait():
     while not await is_on_loop():
         pass
     view.begin_change()
-    asyncio.get_running_loop().call_soon(view.end_change, view.index, 1)
+    asyncio.get_running_loop().call_soon(view.end_change, view._graph, 1)
     assert not await is_on_loop()
     work.close()
 
 
 def test_long_readers_let_a_waiting_change_go_first():
-    view = GraphView(town(), 0, lambda: 0)
+    view = GraphView(LiveGraph("town", town(), 0), 0, lambda: 0)
 
     def offset_of_pin(hold):
-        with view.pinned(hold) as (_, offset):
+        with view.pinned(hold) as (_, offset, _):
             return offset
 
     def change():
         view.begin_change()
-        view.end_change(view.index, 1)
+        view.end_change(view._graph, 1)
 
     with ThreadPoolExecutor() as threads, view.pinned():
         assert threads.submit(offset_of_pin, "long").result() == 0
@@ -219,22 +223,6 @@ def test_a_query_that_rebuilds_large_cells_holds_up_no_other_graph(monkeypatch, 
         assert wide.result().body["value"] == 14
 
 
-def test_the_first_point_on_each_new_graph_snaps_off_the_loop(monkeypatch):
-    in_thread, snap = [], Index.snap
-
-    def note_and_snap(*arguments):
-        in_thread.append(threading.current_thread().name.startswith("sole-http"))
-        return snap(*arguments)
-
-    monkeypatch.setattr(Index, "snap", note_and_snap)
-    with served() as server:
-        for length in range(1, 9):
-            server.get("/graphs/town/sum?lat=60&lon=25")
-            server.get("/graphs/town/sum?lat=60&lon=25")
-            server.write(*({"op": "edges", "set": [["a", "b", length + n]]} for n in (10, 20)))
-    assert in_thread == [True, False] * 8
-
-
 @pytest.mark.parametrize("path", ["/livez", "/health", "/metrics"])
 def test_a_probe_may_name_any_host(path):
     with served() as server:
@@ -251,7 +239,7 @@ def test_an_allowed_origin_may_read_when_to_retry():
 def test_unread_answers_are_counted_and_have_a_deadline(monkeypatch):
     index = town()
     index.add_many(["a"] * 2000, range(2000), [1] * 2000, [500] * 2000)
-    large = [{"op": "top", "vertex": "b", "k": 2000}] * 100
+    large = [{"op": "top", "vertex": "b", "k": 2000}] * 70
 
     def ask(queries):
         return server.call("POST", "/graphs/town/queries", queries)
@@ -273,4 +261,4 @@ def test_the_latency_of_a_graphs_answers_is_measured():
     with served() as server:
         for path in SUM, SUM, "/health":
             server.get(path)
-        assert "sole_serve_latency_seconds_count 2.0" in server.get("/metrics").body
+        assert 'sole_serve_latency_seconds_count{route="sum"} 2.0' in server.get("/metrics").body

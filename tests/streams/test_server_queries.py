@@ -9,6 +9,7 @@ import pytest
 
 from sole import Graph, Index
 from streams.messages import ErrorReport
+from streams.processor import LiveGraph
 from streams.replica.views import Pinned
 from streams.server import InMemory, answering
 from streams.server.bulk import BulkSums
@@ -30,7 +31,7 @@ def from_a_worker(message):
     """What the processor replies, at the offset of an untouched server and with no source."""
     record = json.dumps({"graph": "town"} | message).encode()
     graphs = InMemory(Settings(), {"town": town()})
-    ((_, _, value),) = graphs._apply("town", record).replies
+    ((_, _, value, _),) = graphs._apply("town", record).replies
     return comparable(json.loads(value))
 
 
@@ -135,7 +136,11 @@ def test_sums_in_bulk_are_the_very_bytes_of_sums_one_by_one(combine, snap):
     index = Index(graph, combine)
     for n in range(40):
         index.add(n % 36, n, draw.uniform(-1, 9), draw.uniform(0, 99), category="xy"[n % 2])
-    bulk, singly, pinned = BulkSums(Settings()), answering.Answering(Settings()), Pinned(index, 4)
+    bulk, singly, pinned = (
+        BulkSums(Settings()),
+        answering.Answering(Settings()),
+        Pinned(index, 4, LiveGraph("town", index, 0)),
+    )
     singly._bulk.answer = lambda *_: None
     at_vertices = [{"vertex": draw.choice([n % 36, str(n % 36)]), "id": n} for n in range(1100)]
     at_points = [{"lat": draw.uniform(60, 60.005), "lon": draw.uniform(25, 25.01)} for _ in points]
@@ -165,7 +170,7 @@ def test_sums_in_bulk_are_the_very_bytes_of_sums_one_by_one(combine, snap):
 )
 def test_the_bulk_leaves_all_that_is_unusual_to_the_parser(odd):
     plain = {"op": "sum", "vertex": "a"}
-    bulk, pinned = BulkSums(Settings()), Pinned(town(), 0)
+    bulk, pinned = BulkSums(Settings()), Pinned(town(), 0, None)
     assert bulk.answer(json.dumps([plain, plain]).encode(), "town", pinned)
     assert bulk.answer(json.dumps([plain, plain | odd]).encode(), "town", pinned) is None
 

@@ -10,6 +10,7 @@ from sole.watches.queries import SumWatch
 from streams import Settings
 from streams.errors import UnavailableError
 from streams.messages import SumQuery
+from streams.processor import LiveGraph
 from streams.replica.views import GraphView
 from streams.server import InMemory, feeds
 from tests.stack.harness import wait_until
@@ -98,7 +99,10 @@ def test_a_watch_outlives_a_reload_and_is_told_what_it_missed(server):
         assert [server.get(path).status for path in ("/health", "/graphs")] == [503, 503]
         index = town()
         index.remove("shop")
-        graphs._views["town"], graphs._failure = GraphView(index, 8, lambda: 0), None
+        graphs._views["town"], graphs._failure = (
+            GraphView(LiveGraph("town", index, 0), 8, lambda: 0),
+            None,
+        )
         graphs.note_change()
         assert value(events) == (10, 8)
 

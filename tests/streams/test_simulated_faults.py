@@ -101,9 +101,9 @@ async def change_in_mid_checkpoint(changes, writes, ending):
     if not hanging:
         return False
     graphs = cluster.owners[0].partition.processor._graphs
-    before = graphs.index(HOME)
+    before = graphs.find(HOME).index
     cluster.producer.send(*changes)
-    await cluster.run_until(lambda: graphs.index_or_none(HOME) is not before)
+    await cluster.run_until(lambda: graphs.by_name.get(HOME) is not before)
     assert not cluster.logs.tables[0].graphs
     if ending == "crash":
         cluster.owners[0].link.dead = True
@@ -158,6 +158,10 @@ def off_by_one(answer):
     return lambda self, query, offset: answer(self, query, offset + 1)
 
 
+def without(column):
+    return lambda real: lambda columns, name: {} if name == column else real(columns, name)
+
+
 def vertices_alone(_):
     return lambda columns: columns["vertex"]
 
@@ -208,7 +212,8 @@ BUGS = {
     "watches never expire": (Watching, "expire", with_no_effect(()), WATCHED),
     "a watch is told of no change": (Watching, "tell", with_no_effect(()), WATCHED),
     "changes of edges are never stored": (Definitions, "change", with_no_effect(), EXACT),
-    "deadlines are never restored": (building, "deadlines_in", with_no_effect({}), EXACT),
+    "deadlines are never restored": (building, "by_text", without("deadline_ms"), EXACT),
+    "versions are never restored": (building, "by_text", without("version"), EXACT),
     "places are restored as vertices": (building, "locations_in", vertices_alone, EXACT),
     "parts are never deleted": (Uploads, "checkpoint", without_deletions, FINAL),
     "a failed allocation is a verdict": (

@@ -38,6 +38,14 @@ def replies_to(step, host):
     return host.send(**record, timestamp=step["timestamp"])
 
 
+def without_later_fields(reply):
+    """From format 6 on, a `top` lists each facility with those that only a `get` had."""
+    for each in reply.get("facilities", ()) if isinstance(reply, dict) else ():
+        for name in "lat", "lon", "category":
+            each.pop(name, None)
+    return reply
+
+
 @pytest.mark.parametrize("rewritten", [False, True], ids=["as stored", "checkpointed on top"])
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_stored_changelog_gives_the_stored_replies(version, rewritten):
@@ -45,6 +53,8 @@ def test_a_stored_changelog_gives_the_stored_replies(version, rewritten):
     for line in (FIXTURES / f"changelog-{version}/expected.jsonl").read_bytes().splitlines():
         step = json.loads(line)
         replies = replies_to(step, host)
+        if version < 6 and '"get"' not in step["value"]:
+            replies = list(map(without_later_fields, replies))
         assert len(replies) == len(step["replies"]), (step, replies)
         assert all(map(matches, replies, step["replies"])), (step, replies)
         if rewritten:

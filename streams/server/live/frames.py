@@ -38,7 +38,7 @@ class Frame:
     def __init__(
         self, painter: Painter, asked: FrameParameters, view: GraphView, pinned: Pinned
     ) -> None:
-        index, self._offset = pinned
+        index, self._offset = pinned.index, pinned.offset
         self._asked, self._view, self._version = asked, view, view.version
         with painter.earning_rest():
             question, self._streets = asked.question(index), painter.streets(index.graph)

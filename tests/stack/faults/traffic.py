@@ -5,6 +5,7 @@ import time
 from collections import Counter, defaultdict
 from contextlib import contextmanager, suppress
 from itertools import count
+from types import SimpleNamespace
 
 import confluent_kafka
 from pydantic_core import from_json, to_json
@@ -13,7 +14,7 @@ from sole import SoleError
 from streams import Replica
 from streams.errors import UnavailableError
 from streams.messages import parse_record
-from streams.processor.answers import answer_sum, answer_top
+from streams.processor.answers import answer
 from tests.stack.faults.event_log import EventLog
 from tests.stack.harness import unique
 from tests.stack.plain_clients import LONG_POLL, reply_consumer
@@ -211,10 +212,8 @@ class Traffic:
         replica, (message,) = self._replicas[graph], parse_record(to_json(query)).items
         try:
             with replica.pinned() as offset:
-                if message.op == "sum":
-                    reply = answer_sum(message, replica, offset)
-                else:
-                    reply = answer_top(message, replica, offset, self.settings.max_record_bytes)
+                asked = SimpleNamespace(index=replica)
+                reply = answer(message, asked, offset, self.settings.max_record_bytes)
             self.counts["answers of replicas"] += 1
         except UnavailableError:
             raise

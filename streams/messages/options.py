@@ -1,4 +1,4 @@
-"""A query's `decay`. The library checks it, so messages and calls are refused alike."""
+"""A query's `decay` and `where`. The library checks them, for messages and calls alike."""
 
 from typing import Annotated, Any
 
@@ -49,4 +49,14 @@ def _as_sent(decay: object) -> object:
     return decay
 
 
+_VALUE = {"type": ["string", "number", "boolean"]}
+_RANGE = {
+    "type": "object",
+    "properties": {"min": {"type": ["number", "null"]}, "max": {"type": ["number", "null"]}},
+    "additionalProperties": False,
+    "minProperties": 1,
+}
+_WANTED = {"anyOf": [_VALUE, {"type": "array", "items": _VALUE}, _RANGE]}
+
+Where = dict[str, Annotated[Any, WithJsonSchema(_WANTED)]]
 Decay = Annotated[str | dict[str, Any], PlainValidator(_as_sent), WithJsonSchema({"oneOf": _FORMS})]

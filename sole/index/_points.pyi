@@ -1,0 +1,4 @@
+from sole.graph.coordinates import Coordinates
+
+class Points:
+    def __init__(self, coordinates: Coordinates) -> None: ...
