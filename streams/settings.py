@@ -6,7 +6,7 @@ import re
 from difflib import get_close_matches
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import (
     Field,
@@ -26,7 +26,7 @@ from sole.limits import DEFAULT_LIMITS, Limits
 DEFAULT_HTTP_PORT = 8766
 DEFAULT_SERVE_PORT = 8765
 
-SECRETS = ("sasl_password", "ssl_key_password", "read_token", "write_token")
+SECRETS = ("sasl_password", "ssl_key_password", "registry_password", "read_token", "write_token")
 """Each may be in a file instead, which `SOLE_<NAME>_FILE` names."""
 # Read by the local stack, the library and the Compose file.
 _OTHER_VARIABLES = (
@@ -95,6 +95,10 @@ class Settings(BaseSettings):
     # After the settings above, since it is checked against them.
     security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
 
+    registry_username: str | None = None
+    """For the schema registry that `sole ingest` asks."""
+    registry_password: SecretStr | None = None
+
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     """Of SOLE's own messages. Its libraries log only warnings and errors."""
     log_format: Literal["text", "json"] = "text"
@@ -159,6 +163,12 @@ class Settings(BaseSettings):
             if given.get(name, "") == "":
                 given[name] = _read_secret(path, f"{variable}_FILE")
         return given
+
+    @model_validator(mode="after")
+    def _check_registry_login(self) -> Self:
+        if bool(self.registry_username) != bool(self.registry_password):
+            raise ValueError("SOLE_REGISTRY_USERNAME and SOLE_REGISTRY_PASSWORD go together")
+        return self
 
     @field_validator("log_level", "log_format", mode="before")
     @classmethod

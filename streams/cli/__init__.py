@@ -27,6 +27,7 @@ from streams.cli import (
 from streams.cli.catchment import catchment
 from streams.cli.distance import distance
 from streams.cli.failures import NoteHandler, report_failure
+from streams.cli.ingest import ingest
 from streams.cli.map import map_
 from streams.cli.options import StrictCommand
 from streams.cli.recover import recover
@@ -53,7 +54,7 @@ def _register(panel: str, *commands: Callable[..., None]) -> None:
 
 _register("Study", score, catchment)
 _register("Run", demo.demo, stack.up, stack.broker, stack.worker, serve, recover)
-_register("Change", load.load, change.add, change.update, change.remove, edges.edges)
+_register("Change", load.load, change.add, change.update, change.remove, edges.edges, ingest)
 _register("Change", roadworks.close, roadworks.reopen, roadworks.traffic)
 _register("Ask", ask.sum_, ask.top, ask.get, distance, watch.watch, roadworks.closures)
 _register("Ask", map_, status.status, inspect.inspect, schema.schema)
