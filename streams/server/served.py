@@ -62,6 +62,14 @@ class Served(ABC):
     async def exchange(self, request: Request) -> list[Reply]:
         """Has the changes applied, and gives what became of each. Its ids are from `writer`."""
 
+    async def exchange_patiently(self, request: Request) -> list[Reply]:
+        """As `exchange`, but it outwaits an outage. No HTTP request can stay open for so long."""
+        return await self.exchange(request)
+
+    def lacks_worker(self) -> bool:
+        """Whether it is known that nothing applies the events. Ask often, for a recent answer."""
+        return False
+
     def problems(self) -> list[str]:
         """Why some graphs cannot be read for now."""
         return []
