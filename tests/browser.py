@@ -5,6 +5,7 @@ import itertools
 import json
 import os
 import shutil
+import time
 from contextlib import asynccontextmanager
 
 import aiohttp
@@ -83,12 +84,26 @@ class Tab:
             }})"""
         )
 
+    async def middle_of(self, selector):
+        """Once it is shown, and takes clicks."""
+        found = f"document.querySelector({json.dumps(selector)})"
+        is_shown = f"{found}?.checkVisibility({{visibilityProperty: true}})"
+        is_ready = f'{is_shown} && !{found}.closest(":disabled, [inert]")'
+        box = await self.until(f"{is_ready} && {found}.getBoundingClientRect().toJSON()")
+        return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
     async def click(self, selector):
         """With the mouse, so it fails on what is hidden or covered."""
-        found = f"document.querySelector({json.dumps(selector)})"
-        await self.until(f"{found}?.checkVisibility() && !{found}.disabled")
-        box = await self.value(f"{found}.getBoundingClientRect().toJSON()")
-        await self.drag(*[(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)] * 2)
+        await self.drag(*[await self.middle_of(selector)] * 2)
+
+    async def double_click(self, selector, between="true"):
+        """The second click waits for the script `between`, yet is dated just after the first."""
+        middle, now = await self.middle_of(selector), time.time()
+        for count in (1, 2):
+            for kind in ("Pressed", "Released"):
+                details = {"clickCount": count, "timestamp": now + count / 100}
+                await self.mouse(kind, *middle, button="left", **details)
+            await self.until(between)
 
     async def type(self, selector, text):
         """In place of what the field holds."""

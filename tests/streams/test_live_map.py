@@ -1,22 +1,29 @@
 """What the live map is sent: exact where it is taken, bounded, and closed by the read token."""
 
+import asyncio
 import json
 from functools import partial
+from unittest.mock import AsyncMock, Mock
 from urllib.parse import urlencode
 from urllib.request import urlopen
 
 import numpy as np
 import pytest
+from aiokafka.errors import GroupAuthorizationFailedError
 
 from sole import Graph, Index, Place
 from sole.graph.graph import parts_of
 from sole.maps.palette import LEVELS
 from streams.demo.couriers import Fleet
+from streams.server import replicas
 from streams.server.live.markers import MOST_MARKERS, census, markers
-from streams.server.live.questions import MapQuery, distances_at, street_details, values_at
+from streams.server.live.painter import Painter
+from streams.server.live.questions import MapQuery, distances_at, values_at
 from streams.server.live.sampling import Samples, in_asking_order
+from streams.server.live.sections import MOST_EDGES
 from streams.server.live.streets import Streets, Window
-from tests.streams.serving import served
+from streams.settings import Settings
+from tests.streams.serving import WRITE_TOKEN, served
 
 SIDE = 24
 WHOLE = Window(-2000, -2000, 2000, 2000, 4)
@@ -119,12 +126,80 @@ def test_a_crowd_is_thinned_to_the_strongest_and_counted():
     assert (shown.in_window, shown.names[0]) == (count, names[-1])
 
 
-def test_closing_a_street_takes_both_its_ways_and_reopening_gives_each_its_length():
-    coordinates = {"a": (0.0, 0.0), 2**60: (0.0, 0.001), "c": (0.001, 0.001)}
-    edges = [("a", 2**60, 9), ("a", 2**60, 5), (2**60, "a", 7), (2**60, "c", 1)]
-    graph = Graph.from_edges(edges, directed=True, coordinates=coordinates)
-    street = street_details(Streets(graph), 0.0001, 0.0004)
-    assert sorted(json.loads(street["set"]), key=str) == [["a", 2**60, 5], [2**60, "a", 7]]
+def sections_of(graph, closures):
+    (index := Index(graph)).close(list(closures))
+    return Painter().sections(index)
+
+
+def section_at(graph, lat, lon, closures=()):
+    section = sections_of(graph, closures).at(Index(graph).snap(lat, lon), lat, lon)
+    return {tuple(edge) for edge in json.loads(section["edges"])}, section["closed"]
+
+
+@pytest.mark.parametrize("snap", ["edge", "vertex"])
+def test_a_section_has_each_arc_between_two_junctions_that_is_still_open(snap):
+    large = 2**60 + 1
+    points = {"a": (0, 0), large: (0, 1), "c": (0, 2), "d": (0, 3), "e": (1, 2)}
+    arcs = {("a", large), (large, "a"), ("c", large)}
+    graph = Graph.from_edges(
+        [(*arc, 9) for arc in [*arcs, ("a", large), ("a", "a"), ("c", "d"), ("e", "c")]],
+        directed=True,
+        coordinates={name: (y / 1000, x / 1000) for name, (y, x) in points.items()},
+        snap=snap,
+    )
+    assert section_at(graph, 0.0001, 0.0018) == (arcs, False)
+    assert section_at(graph, 0.0002, 0.0019) == ({("e", "c")}, False)
+    assert section_at(graph, 0, 0.0004, [("a", large)]) == (arcs - {("a", large)}, False)
+    assert section_at(graph, 0, 0.0004, arcs) == (arcs, True)
+
+    listed = sections_of(graph, [("a", large), ("c", large), ("c", "d")]).closed["sections"]
+    found = {(len(json.loads(each["edges"])), each["one_way"]) for each in listed}
+    assert (len(listed), found) == (2, {(2, True), (1, False)})
+
+
+@pytest.mark.parametrize("count", [3, 40, 3 * MOST_EDGES])
+def test_a_ring_with_no_junction_is_one_section_of_bounded_length(count):
+    turns = np.arange(count) * 2 * np.pi / count
+    ring = Graph.from_edges(
+        [(n, (n + 1) % count, 1) for n in range(count)],
+        coordinates=dict(enumerate(np.column_stack([np.sin(turns), np.cos(turns)]) / 1000)),
+    )
+    assert len(section_at(ring, 0, 0.001)[0]) == min(count, 2 * MOST_EDGES + 1)
+
+
+def test_a_change_needs_the_write_token_and_its_ticket_counts_once():
+    def call(method, part, token=WRITE_TOKEN, ticket="t" * 16, **options):
+        path = f"/live/{part}?graph=town&ticket={ticket}"
+        return server.call(method, path, {"op": "remove", "facility": "shop"}, token, **options)
+
+    with served(read_token="read") as server:
+        for route in [("GET", "writer"), ("POST", "change"), ("GET", "outcome")]:
+            assert call(*route, token="read").status == 401
+            assert call(*route, headers={"Origin": "http://elsewhere.example"}).status == 403
+        assert call("GET", "outcome").body["code"] == "unknown_ticket"
+        assert {call("POST", "change").status for _ in range(2)} <= {200, 202}
+        while (reply := call("GET", "outcome")).status == 202:
+            pass
+        assert (reply.body["offset"], server.graphs.offset("town")) == (1, 1)
+
+
+@pytest.mark.parametrize(
+    ("code", "is_empty"), [(0, True), (GroupAuthorizationFailedError.errno, False)]
+)
+async def test_a_group_that_is_not_described_is_not_empty(monkeypatch, code, is_empty):
+    async def describe(_):
+        described.set()
+        groups = {"groups": [{"error_code": code, "members": []}]}
+        return [Mock(to_object=lambda: groups)]
+
+    described, admin = asyncio.Event(), AsyncMock(describe_consumer_groups=describe)
+    monkeypatch.setattr(replicas, "Admin", lambda *_: admin)
+    group = replicas._WorkerGroup(Settings())
+    assert not group.is_empty()
+    await described.wait()
+    assert group.is_empty() == is_empty
+    await group.close()
+    admin.close.assert_awaited_once()
 
 
 def test_a_frame_has_its_offset_and_leaves_out_the_lines_that_the_page_has():
@@ -151,7 +226,16 @@ def test_the_page_s_routes_need_the_read_token_and_refuse_bad_input_by_name():
     bare = Index(Graph.from_edges([(1, 2, 3)]))
     with served({"grid": grid(), "bare": bare}, read_token="read") as server:
         assert [server.get(path).status for path in ("/", "/assets/canvas.js")] == [200, 200]
-        for part in ("state", "extent", "frame", "spot", "facility"):
+        for part in (
+            "graphs",
+            "state",
+            "extent",
+            "frame",
+            "closures",
+            "spot",
+            "facility",
+            "search",
+        ):
             assert server.get(f"/live/{part}?graph=grid").status == 401
         for fields, status, cause in [
             ({"pixel": "nan"}, 400, "'pixel'"),

@@ -4,7 +4,7 @@
 const SHAPES_PER_FRAME = 10000;
 const LINES_PER_PATH = 100; // Browsers stroke many short paths faster than one long one.
 const REST_MS = 90;
-const MOST_PIXELS_PER_METRE = 40;
+const PIXELS_PER_METRE = [1e-5, 40];
 const LEAST_SPAN_M = 200;
 const TAP_PIXELS = 6;
 const KEY_PIXELS = 80;
@@ -197,6 +197,7 @@ function spacingOf(xy) {
  * Sends "view" when it has moved, "drawn" when the picture is sharp again, and "point" with
  * `{left, top, slack, tapped}`, or null, for where the user points. A press for which `grabs` is
  * true does not move the map, and sends "carry" with `{left, top, dropped}`, or null if called off.
+ * "pan" tells that it was the user who moved the map, with a pointer or an arrow.
  *
  * A large map takes many frames to draw. That happens off screen once the view is at rest, and
  * until then the last picture is moved and stretched, so a gesture never waits.
@@ -232,6 +233,16 @@ export class CanvasMap extends EventTarget {
     this.#isFitted = true;
   }
 
+  get isFitted() {
+    return this.#isFitted;
+  }
+
+  /** Puts a point in the middle, with `zoom` pixels to the metre. */
+  centreOn([x, y], zoom = this.view.zoom) {
+    const { width, height } = this.view;
+    this.#show(new View(x, y, clamp(zoom, ...PIXELS_PER_METRE), width, height));
+  }
+
   panBy(right, down) {
     const { x, y, zoom, width, height } = this.view;
     this.#show(new View(x - right / zoom, y + down / zoom, zoom, width, height));
@@ -240,7 +251,7 @@ export class CanvasMap extends EventTarget {
   /** What lies at `left` and `top` stays there. */
   zoomBy(factor, left = this.view.width / 2, top = this.view.height / 2) {
     const { width, height } = this.view;
-    const zoom = clamp(this.view.zoom * factor, 1e-5, MOST_PIXELS_PER_METRE);
+    const zoom = clamp(this.view.zoom * factor, ...PIXELS_PER_METRE);
     const [x, y] = this.view.metresAt(left, top);
     const centre = new View(x, y, zoom, width, height).metresAt(width - left, height - top);
     this.#show(new View(...centre, zoom, width, height));
@@ -413,6 +424,7 @@ export class CanvasMap extends EventTarget {
     this.#travel += Math.hypot(left - before.left, top - before.top);
     if (this.#travel < TAP_PIXELS) return;
     if (this.#isCarrying) return this.#carry(event, false);
+    if (!gap) this.#send("pan");
     this.panBy(left - before.left, top - before.top);
     if (before.gap && gap) this.zoomBy(gap / before.gap, left, top);
   }
@@ -429,6 +441,7 @@ export class CanvasMap extends EventTarget {
   #press({ key, shiftKey }) {
     const step = shiftKey ? FINE_KEY_PIXELS : KEY_PIXELS;
     if (key === "Escape") this.#letGo();
+    if (key in ARROWS) this.#send("pan");
     const middle = { left: this.view.width / 2, top: this.view.height / 2 };
     if (key in ARROWS) this.panBy(...ARROWS[key].map((way) => way * step));
     else if (key in ZOOM_KEYS) this.zoomBy(ZOOM_KEYS[key]);

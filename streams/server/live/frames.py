@@ -20,10 +20,11 @@ import numpy as np
 from sole.arrays import Floats
 from sole.maps.palette import LEVELS, Scale
 from streams.replica.views import GraphView, Pinned
+from streams.server.live.facilities import facility_details
 from streams.server.live.markers import Markers, census, markers
 from streams.server.live.painter import Painter
 from streams.server.live.parameters import FrameParameters
-from streams.server.live.questions import distances_at, facility_details, values_at
+from streams.server.live.questions import distances_at, values_at
 from streams.server.live.sampling import Samples
 from streams.server.live.streets import Window
 
@@ -46,7 +47,7 @@ class Frame:
             self._census = census(index, question.categories)
             self._chosen, self._ask = None, partial(values_at, index, question)
             if asked.facility is not None and asked.facility in index:
-                self._chosen = facility_details(index, self._streets, asked.facility)
+                self._chosen = facility_details(pinned, self._streets, asked.facility)
                 self._ask = partial(distances_at, index, asked.facility, question)
             self._samples = Samples(self._kept.sheet.spots, self._kept.turns)
             self._samples.take(self._ask, _FIRST_PIN_S)

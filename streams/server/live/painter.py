@@ -9,9 +9,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from sole import Graph
+from sole import Graph, Index
 from sole.arrays import Longs
+from sole.index.index import state_of
 from streams.server.live.sampling import in_asking_order
+from streams.server.live.sections import Sections
 from streams.server.live.streets import Sheet, Streets, Window
 
 _SHEETS_KEPT = 4
@@ -35,6 +37,7 @@ class Painter:
         self.rested_at = 0.0
         self._streets: Streets | None = None
         self._sheets = deque[KeptSheet](maxlen=_SHEETS_KEPT)
+        self._sections: Sections | None = None
         self._making = threading.RLock()
 
     def streets(self, graph: Graph) -> Streets:
@@ -55,6 +58,14 @@ class Painter:
             kept = KeptSheet(secrets.token_hex(8), *in_asking_order(streets.sheet(window)))
             self._sheets.append(kept)
             return kept
+
+    def sections(self, index: Index) -> Sections:
+        """Call it with the view pinned."""
+        streets, closures = self.streets(index.graph), state_of(index).contents.conditions.closed
+        kept = self._sections
+        if kept is None or kept.streets is not streets or kept.closures is not closures:
+            kept = self._sections = Sections(streets, closures)
+        return kept
 
     @contextmanager
     def earning_rest(self) -> Iterator[None]:

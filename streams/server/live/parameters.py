@@ -39,6 +39,20 @@ class FacilityParameters(Parameters):
     optional: bool = False
 
 
+class SearchParameters(Parameters):
+    text: str
+
+
+class ClosuresParameters(Parameters):
+    """`known` names the list that the page has."""
+
+    known: str | None = None
+
+
+class ChangeParameters(Parameters):
+    ticket: str = Field(min_length=16, max_length=64)
+
+
 class _Asking(Parameters):
     """The radius and the decay are written as in flags, and may carry units."""
 
@@ -60,7 +74,6 @@ class SpotParameters(_Asking):
     lon: float
     k: int = Field(default=5, ge=1, le=_MOST_LISTED)
     order: Order = "highest"
-    street: bool = False
 
 
 class FrameParameters(_Asking):

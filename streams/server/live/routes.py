@@ -11,22 +11,34 @@ from weakref import WeakKeyDictionary
 from aiohttp import web
 from pydantic_core import to_json
 
+from sole import Snap
 from sole.graph.graph import parts_of
 from sole.index.index import state_of
 from sole.maps.palette import BACKGROUND, FAINT_INK, INK, UNREACHED
 from streams.replica.views import GraphView, Pinned
+from streams.server.bodies import read_body
 from streams.server.context import Context
 from streams.server.failures import json_response
+from streams.server.guards import Guards
+from streams.server.listing import list_graphs
+from streams.server.live.changes import Tickets
+from streams.server.live.facilities import facility_details, facility_names, matches
 from streams.server.live.frames import Frame
+from streams.server.live.outages import Outage, outage_of
 from streams.server.live.painter import Painter
 from streams.server.live.parameters import (
+    ChangeParameters,
+    ClosuresParameters,
     FacilityParameters,
     FrameParameters,
     Parameters,
+    SearchParameters,
     SpotParameters,
 )
-from streams.server.live.questions import facility_details, spot_details, street_details
+from streams.server.live.questions import spot_details
+from streams.server.live.sections import Sections
 from streams.server.live.streets import Streets
+from streams.server.writing import Changes
 
 T = TypeVar("T")
 
@@ -41,8 +53,11 @@ def add_routes(app: web.Application, context: Context) -> None:
         path = "/" if name == "index.html" else f"/assets/{name}"
         app.router.add_get(path, partial(_send_file, text, _TYPES[name.rpartition(".")[2]]))
     routes = _Routes(context)
-    for handler in (routes.state, routes.extent, routes.frame, routes.spot, routes.facility):
+    of_graphs = routes.graphs, routes.state, routes.extent, routes.frame, routes.closures
+    of_picks = routes.spot, routes.facility, routes.search
+    for handler in (*of_graphs, *of_picks, routes.writer, routes.outcome):
         app.router.add_get(f"/live/{handler.__name__}", handler)
+    app.router.add_post("/live/change", routes.change)
 
 
 def _assets() -> dict[str, str]:
@@ -63,6 +78,16 @@ class _Routes:
     def __init__(self, context: Context) -> None:
         self._settings, self._graphs, self._work = context.settings, context.graphs, context.work
         self._painters = WeakKeyDictionary[GraphView, Painter]()
+        self._tickets = Tickets(context.graphs)
+        self._check_writer = Guards(context.settings, host="").check_writer
+
+    async def graphs(self, _: web.Request) -> web.Response:
+        return _json(
+            graphs=[each.graph for each in list_graphs(self._graphs, allow_stale=True)],
+            stored=self._graphs.is_stored,
+            writable=self._settings.write_token is not None,
+            outage=self._outage(None),
+        )
 
     async def state(self, request: web.Request) -> web.Response:
         """Every open page polls this, so it takes no lock. A frame is what is exact."""
@@ -81,7 +106,7 @@ class _Routes:
             unit=parts.unit,
             credit=parts.credit,
             mappable=parts.coordinates is not None,
-            writable=self._settings.write_token is not None,
+            outage=self._outage(graph),
         )
 
     async def extent(self, request: web.Request) -> web.Response:
@@ -105,34 +130,70 @@ class _Routes:
         body = await work.run(frame.encode)
         return web.Response(body=body, content_type="application/octet-stream")
 
+    async def closures(self, request: web.Request) -> web.Response:
+        asked = ClosuresParameters.of(request)
+
+        def ask(pinned: Pinned, painter: Painter) -> Sections:
+            return painter.sections(pinned.index)
+
+        sections = await self._read(asked.graph, ask)
+        if asked.known == sections.name:
+            return _json(name=sections.name)
+        return _json(name=sections.name, **await self._work.run(lambda: sections.closed))
+
     async def spot(self, request: web.Request) -> web.Response:
+        """The answer and the section come from one snap, so they are about the same street."""
         asked = SpotParameters.of(request)
 
-        def ask(pinned: Pinned, streets: Streets) -> tuple[dict[str, Any], Streets]:
-            index, question = pinned.index, asked.question(pinned.index)
-            found = spot_details(
-                index, streets, question, asked.lat, asked.lon, asked.k, asked.order
-            )
-            return found | {"offset": pinned.offset}, streets
+        def ask(pinned: Pinned, painter: Painter) -> tuple[dict[str, Any], Sections, Snap]:
+            index, sections = pinned.index, painter.sections(pinned.index)
+            snap, question = index.snap(asked.lat, asked.lon), asked.question(index)
+            found = spot_details(index, sections.streets, question, snap, asked.k, asked.order)
+            return found | {"offset": pinned.offset}, sections, snap
 
-        answer, streets = await self._read(asked.graph, ask)
-        if asked.street:
-            nearest = partial(street_details, streets, asked.lat, asked.lon)
-            answer["street"] = await self._work.run(nearest)
-        return _json(**answer)
+        answer, sections, snap = await self._read(asked.graph, ask)
+        section = await self._work.run(partial(sections.at, snap, asked.lat, asked.lon))
+        return _json(**answer, section=section)
 
     async def facility(self, request: web.Request) -> web.Response:
         asked = FacilityParameters.of(request)
 
-        def ask(pinned: Pinned, streets: Streets) -> dict[str, Any] | None:
+        def ask(pinned: Pinned, painter: Painter) -> dict[str, Any] | None:
             if asked.optional and asked.facility not in pinned.index:
                 return None
-            return facility_details(pinned.index, streets, asked.facility)
+            return facility_details(pinned, painter.streets(pinned.index.graph), asked.facility)
 
         return json_response(to_json(await self._read(asked.graph, ask)))
 
+    async def search(self, request: web.Request) -> web.Response:
+        asked = SearchParameters.of(request)
+        names = await self._read(asked.graph, lambda pinned, _: facility_names(pinned.index))
+        return _json(**await self._work.run(partial(matches, names, asked.text)))
+
+    async def writer(self, request: web.Request) -> web.Response:
+        """Tries a write token, and changes nothing."""
+        self._check_writer(request)
+        return web.Response(status=204)
+
+    async def change(self, request: web.Request) -> web.Response:
+        self._check_writer(request)
+        asked = ChangeParameters.of(request)
+        with self._work.waiting.held():
+            body = await read_body(request, self._settings.max_body_bytes)
+        changes = await self._work.run(partial(Changes.read, body, asked.graph, self._graphs))
+        self._tickets.send(asked.ticket, changes)
+        return json_response(*await self._tickets.outcome(asked.ticket))
+
+    async def outcome(self, request: web.Request) -> web.Response:
+        self._check_writer(request)
+        return json_response(*await self._tickets.outcome(ChangeParameters.of(request).ticket))
+
+    def _outage(self, graph: str | None) -> Outage | None:
+        return outage_of(self._graphs, graph, self._tickets.waited_s(graph))
+
     def _find(self, graph: str) -> tuple[GraphView, Painter]:
-        view = self._graphs.view(graph)
+        """A stale one too: the page dims it, and says what is down."""
+        view = self._graphs.view(graph, allow_stale=True)
         if view not in self._painters:
             self._painters[view] = Painter()
         return view, self._painters[view]
@@ -140,13 +201,11 @@ class _Routes:
     async def _streets(self, view: GraphView, painter: Painter) -> Streets:
         return await self._work.run(partial(painter.streets, view.index.graph))
 
-    async def _read(self, graph: str, ask: Callable[[Pinned, Streets], T]) -> T:
+    async def _read(self, graph: str, ask: Callable[[Pinned, Painter], T]) -> T:
         """The streets are made before the pin, and under it only if edges change meanwhile."""
         view, painter = self._find(graph)
         await self._streets(view, painter)
-        return await self._work.read(
-            view, lambda pinned: ask(pinned, painter.streets(pinned.index.graph))
-        )
+        return await self._work.read(view, lambda pinned: ask(pinned, painter))
 
 
 def _json(**fields: object) -> web.Response:

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sole import Graph, InvalidInputError
+from sole import Graph, InvalidInputError, Place
 from sole.arrays import NO_VERTEX, SPOT, Floats, Longs, Spots
+from sole.checks.ids import Id
 from sole.graph.edges import pair_keys
 from sole.graph.graph import parts_of
 from sole.graph.resolution import MAX_UNITS
-from sole.maps.projection import between, degrees_of, project
+from sole.maps.projection import between, degrees_of, points_at, project
 
 MOST_STRETCHES = 40_000
 
@@ -88,15 +89,9 @@ class Streets:
         heads = self.points[np.where(targets == NO_VERTEX, sources, targets)]
         return between(self.points[sources], heads, spots["fraction"])
 
-    def nearest(self, point: Floats) -> tuple[int, int] | None:
-        """The ends of the nearest street, if there is any."""
-        if not len(self._sources):
-            return None
-        tails = self.points[self._sources]
-        ways, aside = self.points[self._targets] - tails, point - tails
-        along = (aside * ways).sum(axis=1) / np.maximum((ways**2).sum(axis=1), 1e-12)
-        row = ((aside - ways * along.clip(0, 1)[:, np.newaxis]) ** 2).sum(axis=1).argmin()
-        return int(self._sources[row]), int(self._targets[row])
+    def point_at(self, at: Id | Place) -> list[float] | None:
+        (point,) = points_at(self.graph, self.points, [at])
+        return None if np.isnan(point).any() else [*point]
 
     def sheet(self, window: Window, most: int = MOST_STRETCHES) -> Sheet:
         rows = self._near(window)

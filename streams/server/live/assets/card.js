@@ -1,33 +1,51 @@
 // The card that tells of what the user has picked: a spot, or a facility.
 
 import { byId, cellText, element } from "./margins.js";
-import { counted, lengthText, measureText, setText } from "./panel.js";
-import { map, marks } from "./scene.js";
+import { lengthText, measureText } from "./panel.js";
+import { map, marks, shown } from "./scene.js";
+import { counted, holding, setList, setText } from "./text.js";
 
 const GAP = 24;
+const FOLLOWED_SHARE = 0.2; // Each pan costs the server a new sheet, so a facility may stray this far.
 
-/** `spot` is `{lat, lon}`, `facility` a name, and `street` the one that lies nearest to the spot. */
-export const picked = Object.assign(new EventTarget(), { spot: null, facility: null, street: null });
+/** `spot` is `{lat, lon}`, `facility` a name, and `section` the street that the spot snaps to. */
+export const picked = Object.assign(new EventTarget(), {
+  spot: null,
+  facility: null,
+  section: null,
+  isFollowed: false,
+});
 
-let isInSight = false;
+let needsSight = false;
 
-export function pick({ spot = null, facility = null } = {}) {
+/** Unless it `isInSight`, the map then moves to show it. */
+export function pick({ spot = null, facility = null, isInSight = false } = {}) {
   if (byId("card").contains(document.activeElement)) byId("map").focus();
-  Object.assign(picked, { spot, facility, street: null });
-  Object.assign(marks, { spot: null, listed: [], street: null });
-  byId("adding").hidden = byId("close").disabled = true;
-  isInSight = false;
+  // The card is about the former pick until the answer comes, so its buttons must not act.
+  byId("spot").inert = true;
   if (!spot) byId("card").hidden = true;
+  Object.assign(picked, { spot, facility, section: null });
+  Object.assign(marks, { spot: null, listed: [], section: [] });
+  needsSight = !isInSight;
+  showAdding(false);
+  setFollowing(false);
   map.refresh();
   picked.dispatchEvent(new Event("change"));
 }
 
 export const ranking = () => ({ k: byId("k").value, order: byId("order").value });
 
-export function showSpot({ point, value, count, facilities }) {
-  open("spot", measureText("here"));
+const spotHeading = () => (byId("adding").hidden ? measureText("here") : "Add a facility");
+const coordinatesText = ({ lat, lon }) => `${lat.toFixed(6)}, ${lon.toFixed(6)}`;
+
+export function showSpot({ point, value, count, facilities, section }) {
+  open("spot", spotHeading());
   setText("value", brief(value, 6));
   setText("count", count ? `from ${counted(count, "facility", "facilities")}` : "nothing reaches");
+  setText("street", section ? `${section.name}${section.closed ? " (closed)" : ""}` : "");
+  setText("coordinates", coordinatesText(picked.spot));
+  setText("close", section?.closed ? "Reopen the street" : "Close the street");
+  byId("close").disabled = !section;
   byId("ranking").hidden = !count;
   // The rows are kept, so that a click or the focus outlasts an update.
   const list = byId("top");
@@ -40,47 +58,61 @@ export function showSpot({ point, value, count, facilities }) {
       button.children[j].textContent = text;
     });
   });
-  Object.assign(marks, { spot: point, listed: facilities.map((each) => each.point) });
-  uncover(point);
+  picked.section = section;
+  Object.assign(marks, { spot: point, listed: facilities.map((each) => each.point), section: section?.lines ?? [] });
+  keepInSight(point);
   map.refresh();
 }
 
-export function showStreet(street) {
-  picked.street = street;
-  marks.street = street?.line;
-  byId("close").disabled = !street;
-  map.refresh();
-}
-
-export function showFacility({ name, weight, radius, category, entrances, point }) {
+export function showFacility({ name, weight, radius, category, entrances, ttl, fields, lat, lon, point }) {
   open("facility", name);
-  const details = { Weight: cellText(weight), Radius: lengthText(radius), Category: category ?? "none" };
-  if (entrances) details.Entrances = String(entrances);
-  const rows = Object.entries(details).map(([label, text]) => {
-    const row = element("tr");
-    row.append(element("th", label), element("td", text));
-    return row;
-  });
-  byId("details").replaceChildren(...rows);
-  uncover(point);
+  const details = [
+    ["Weight", cellText(weight)],
+    ["Radius", lengthText(radius)],
+    ["Category", category ?? "none"],
+    entrances && ["Entrances", String(entrances)],
+    ttl !== null && ["Time to live", `${cellText(ttl)} s`],
+    lat !== null && ["Coordinates", coordinatesText({ lat, lon })],
+  ];
+  const row = ([label, text]) => holding("tr", element("th", label), element("td", text));
+  setList("fields", fields, row);
+  setList("details", details.filter(Boolean), row);
+  keepInSight(point);
 }
 
-/** Moves what has just been picked out from under the card. */
-function uncover(point) {
-  if (isInSight || !point) return;
-  isInSight = true;
-  const { offsetLeft: x, offsetTop: y, offsetWidth: width, offsetHeight: height } = byId("card");
+/** The form takes the place of the list, so that it fits the card on any screen. */
+export function showAdding(isShown) {
+  const hadFocus = byId("adding").contains(document.activeElement);
+  byId("adding").hidden = !isShown;
+  if (picked.spot) setText("heading", spotHeading());
+  if (hadFocus && !isShown) byId("add").focus();
+}
+
+export function setFollowing(isFollowed) {
+  picked.isFollowed = isFollowed;
+  byId("follow").setAttribute("aria-pressed", isFollowed);
+}
+
+/** Brings what has just been picked, or is followed, to the part of the map that the card leaves. */
+function keepInSight(point) {
+  if (!point || marks.carried || !(needsSight || picked.isFollowed)) return;
+  needsSight = false;
+  const { offsetLeft: x, offsetTop: y, offsetWidth, offsetHeight } = byId("card");
+  const { width, height } = map.view;
   const [left, top] = [map.view.left(point[0]), map.view.top(point[1])];
-  if (left < x || left > x + width + GAP || top < y - GAP || top > y + height + GAP) return;
-  if (y > GAP) map.panBy(0, y / 2 - top);
-  else map.panBy(x + width + 4 * GAP - left, 0);
+  const [start, bottom] = offsetWidth > 0.8 * width ? [0, y] : [x + offsetWidth, height];
+  const [right, down] = [(start + width) / 2 - left, bottom / 2 - top];
+  const isCovered = left < x + offsetWidth + GAP && top > y - GAP && top < y + offsetHeight + GAP;
+  const isOutside = left < 0 || left > width || top < 0 || top > height;
+  const hasStrayed = Math.max(Math.abs(right) / (width - start), Math.abs(down) / bottom) > FOLLOWED_SHARE;
+  if (isCovered || isOutside || (picked.isFollowed && hasStrayed)) map.panBy(right, down);
 }
 
 function open(part, heading) {
   for (const id of ["spot", "facility"]) byId(id).hidden = id !== part;
   setText("heading", heading);
   byId("heading").classList.toggle("name", part === "facility");
-  byId("card").hidden = false;
+  byId("card").hidden = byId("spot").inert = false;
 }
 
 function brief(value, digits) {
@@ -89,11 +121,15 @@ function brief(value, digits) {
 }
 
 function emptyRow() {
-  const [row, button] = [element("li"), element("button")];
-  button.append(element("span"), element("span"), element("span"));
+  const button = holding("button", element("span"), element("span"), element("span"));
   button.addEventListener("click", () => pick({ facility: button.value }));
-  row.append(button);
-  return row;
+  return holding("li", button);
 }
 
 byId("dismiss").addEventListener("click", () => pick());
+byId("follow").addEventListener("click", () => {
+  setFollowing(!picked.isFollowed);
+  keepInSight(shown.frame.chosen?.point);
+});
+byId("fit").addEventListener("click", () => setFollowing(false));
+map.addEventListener("pan", () => setFollowing(false));

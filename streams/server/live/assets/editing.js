@@ -1,175 +1,130 @@
-// What the write token allows: to add, move and remove a facility, and to close a street.
+// What the write token allows for a facility: to add, move and remove it, and to undo that.
 
-import { pick, picked } from "./card.js";
-import { byId, element } from "./margins.js";
-import { askToken, say, sentence } from "./panel.js";
-import { degreesAt, facilitiesAt, map, marks, shown } from "./scene.js";
-import { Refusal, ask, memory, send } from "./server.js";
+import { isUnlocked } from "./access.js";
+import { pick, picked, showAdding } from "./card.js";
+import { attempt, objection } from "./changes.js";
+import { byId } from "./margins.js";
+import { say } from "./notes.js";
+import { degreesAt, map, marks, shown } from "./scene.js";
+import { ask, send } from "./server.js";
 
-const GRIP_PIXELS = { mouse: 9, finger: 24 };
+const GRIP_PIXELS = { mouse: 12, finger: 22 };
 
-let graph = null;
-let isWritable = false;
 let carried = null;
-let awaitsPlace = null;
+let askingForPlace = null;
 
-export const isUnlocked = () => isWritable && Boolean(memory.get("write"));
+const lookUp = (graph, facility) => ask(graph, "facility", { facility, optional: true });
 
-export function editGraph(name, canWrite) {
-  [graph, isWritable] = [name, canWrite];
-  document.body.classList.toggle("unlocked", isUnlocked());
-  byId("unlock").hidden = !isWritable || isUnlocked();
-  byId("editing").hidden = !isUnlocked();
+async function find(graph, name) {
+  const found = await lookUp(graph, name);
+  if (!found) throw objection("it is gone");
+  return found;
+}
+
+/** Sends an event with the place that a facility had, or with its coordinates if that has gone. */
+async function putBack(graph, fields, literals, { whereabouts, entrances, lat, lon }) {
+  try {
+    await send(graph, fields, { ...literals, ...whereabouts });
+  } catch (error) {
+    if (!["unknown_edge", "unknown_vertex"].includes(error.code) || entrances || lat === null) throw error;
+    await send(graph, { ...fields, lat, lon }, literals);
+  }
+}
+
+/** `found` is the facility as it was. */
+function undoing(wish, graph, found, change) {
+  return () =>
+    attempt(wish, graph, async () => {
+      const { unit } = await ask(graph, "state");
+      if (unit !== found.unit) throw objection("the graph has another unit now");
+      await change();
+      return [`${found.name} is back.`];
+    });
+}
+
+function move(name, degrees) {
+  const { graph } = shown;
+  return attempt(`move ${name}`, [graph, degrees], async () => {
+    const found = await find(graph, name);
+    if (found.entrances) throw objection(`it has ${found.entrances} entrances, so add it anew`);
+    const id = { facility: found.literal };
+    await send(graph, { op: "update", ...degrees }, id);
+    const back = () => putBack(graph, { op: "update" }, id, found);
+    return [`Moved ${name}.`, undoing(`move ${name} back`, graph, found, back)];
+  });
+}
+
+function remove(graph, name) {
+  return attempt(`remove ${name}`, graph, async () => {
+    const found = await find(graph, name);
+    const id = { facility: found.literal };
+    if (picked.facility === name) pick();
+    await send(graph, { op: "remove" }, id);
+    const back = async () => {
+      if (await lookUp(graph, name)) throw objection("it has been added again since");
+      await putBack(graph, { op: "add" }, { ...id, ...found.settings }, found);
+    };
+    return [`Removed ${name}.`, undoing(`bring ${name} back`, graph, found, back)];
+  });
+}
+
+function add(graph, spot) {
+  const [facility, category] = ["new-id", "new-category"].map((id) => byId(id).value.trim());
+  const [weight, radius] = ["new-weight", "new-radius"].map((id) => byId(id).valueAsNumber);
+  if (!facility) return say("A facility needs an id that is more than spaces.", { mood: "bad" });
+  return attempt(`add ${facility}`, graph, async () => {
+    if (await lookUp(graph, facility)) throw objection("that id is taken");
+    await send(graph, { op: "add", ...spot, facility, weight, radius, category: category || undefined });
+    if (picked.spot === spot) showAdding(false);
+    return [`Added ${facility}.`];
+  });
+}
+
+function stopAskingForPlace() {
+  askingForPlace?.remove();
+  askingForPlace = null;
 }
 
 /** After "Move", the next tap is the facility's new place. Says whether this was that tap. */
 export function takesTap(at) {
-  const name = awaitsPlace;
-  awaitsPlace = null;
-  if (name !== null) move(name, degreesAt(at));
-  return name !== null;
+  if (!askingForPlace?.isConnected) return false;
+  stopAskingForPlace();
+  move(picked.facility, degreesAt(at));
+  return true;
 }
 
-/** Runs a change, which gives what to say of it. A refused token is asked for again. */
-async function attempt(change) {
-  try {
-    const [text, offer] = await change(graph);
-    say(text, { offer });
-  } catch (error) {
-    if (error.status === 401) {
-      memory.set("write", null);
-      if (await unlock(true)) await attempt(change);
-    } else if (error instanceof Refusal) {
-      say(sentence(error.message), { isBad: true });
-    } else {
-      say("The server did not answer. The change may or may not have been made.", { isBad: true });
-    }
-  }
-}
-
-async function unlock(wasRefused) {
-  const isGiven = await askToken("write", wasRefused);
-  editGraph(graph, isWritable);
-  picked.dispatchEvent(new Event("change"));
-  return isGiven;
-}
-
-function put(graph, { literal, weight, radius, category }, degrees, whereabouts = {}) {
-  const fields = { op: "add", ...degrees, weight, radius, category: category ?? undefined };
-  return send(graph, fields, { facility: literal, ...whereabouts });
-}
-
-function move(name, degrees) {
-  return attempt(async (graph) => {
-    const found = await ask(graph, "facility", { facility: name });
-    if (found.entrances) {
-      const message = `the map cannot move ${name}, which has ${found.entrances} entrances; add it anew`;
-      throw new Refusal(409, { message });
-    }
-    await put(graph, found, degrees);
-    return [`Moved ${name}.`];
-  });
-}
-
-async function add(graph) {
-  const [facility, category] = ["new-id", "new-category"].map((id) => byId(id).value);
-  const [weight, radius] = ["new-weight", "new-radius"].map((id) => byId(id).valueAsNumber);
-  const fields = { op: "add", ...picked.spot, facility, weight, radius, category: category || undefined };
-  if ((await ask(graph, "facility", { facility, optional: true })) !== null) {
-    throw new Refusal(409, { message: `there is a facility ${facility} already; choose another id` });
-  }
-  await send(graph, fields);
-  byId("adding").hidden = true;
-  byId("add").focus();
-  return [`Added ${facility}.`];
-}
-
-async function remove(graph) {
-  const { chosen } = shown.frame;
-  await send(graph, { op: "remove" }, { facility: chosen.literal });
-  pick();
-  const restore = async () => {
-    await put(graph, chosen, {}, chosen.whereabouts);
-    return [`${chosen.name} is back.`];
-  };
-  return [`Removed ${chosen.name}.`, ["Undo", () => attempt(restore)]];
-}
-
-// Only the tab knows how long a closed street was, so it keeps that through a reload.
-const closures = (graph) => memory.get(`closed ${graph}`) ?? [];
-
-function keepClosures(name, streets) {
-  memory.set(`closed ${name}`, streets);
-  showClosures();
-}
-
-export function showClosures() {
-  const streets = closures(graph);
-  const rows = streets.map((street) => {
-    const [row, button] = [element("li", street.name), element("button", "Reopen")];
-    button.addEventListener("click", () => reopen(graph, street));
-    row.append(button);
-    return row;
-  });
-  byId("closed").replaceChildren(...rows);
-  byId("closures").hidden = !rows.length;
-  marks.closed = streets.map((street) => street.line);
-  map.refresh();
-}
-
-async function close(graph) {
-  const { street } = picked;
-  await send(graph, { op: "edges" }, { remove: street.remove });
-  keepClosures(graph, [...closures(graph).filter((each) => each.set !== street.set), street]);
-  pick();
-  return ["The street is closed.", ["Reopen", () => reopen(graph, street)]];
-}
-
-function reopen(graph, street) {
-  return attempt(async () => {
-    await send(graph, { op: "edges" }, { set: street.set });
-    keepClosures(graph, closures(graph).filter((each) => each.set !== street.set));
-    return ["The street is open again."];
-  });
-}
-
-// A finger carries only the facility that is picked, or moving the map would move facilities.
-map.grabs = (press) => {
-  const isMouse = press.pointerType === "mouse";
-  const names = isUnlocked() ? facilitiesAt(press, GRIP_PIXELS[isMouse ? "mouse" : "finger"]) : [];
-  carried = names.includes(picked.facility) ? picked.facility : isMouse ? names[0] : undefined;
-  return carried !== undefined;
+// Only the facility that is picked is carried, or moving the map would move facilities.
+map.grabs = ({ left, top, pointerType }) => {
+  const { name, point } = shown.frame?.chosen ?? {};
+  if (!isUnlocked() || !point || name !== picked.facility) return false;
+  carried = name;
+  const pixels = Math.hypot(map.view.left(point[0]) - left, map.view.top(point[1]) - top);
+  return pixels <= GRIP_PIXELS[pointerType === "mouse" ? "mouse" : "finger"];
 };
 
-map.addEventListener("carry", async ({ detail }) => {
-  marks.carried = detail && map.view.metresAt(detail.left, detail.top);
+map.addEventListener("carry", ({ detail }) => {
+  marks.carried = detail && !detail.dropped ? map.view.metresAt(detail.left, detail.top) : null;
   map.refresh();
-  if (!detail?.dropped) return;
-  await move(carried, degreesAt(detail));
-  marks.carried = null;
-  map.refresh();
+  if (detail?.dropped) move(carried, degreesAt(detail));
 });
 
-picked.addEventListener("change", () => {
-  if (awaitsPlace !== null) say();
-  awaitsPlace = null;
-});
+picked.addEventListener("change", stopAskingForPlace);
 
 const onClick = (id, act) => byId(id).addEventListener("click", act);
-onClick("unlock", () => unlock(false));
-onClick("remove", () => attempt(remove));
-onClick("close", () => attempt(close));
+onClick("remove", () => remove(shown.graph, picked.facility));
 onClick("move", () => {
-  awaitsPlace = picked.facility;
-  say("Click its new place, or press Enter for the middle of the map.", { stays: true });
+  stopAskingForPlace();
+  const text = "Click its new place, or press Enter for the middle of the map.";
+  askingForPlace = say(text, { mood: "waiting", offer: ["Cancel"], stays: true });
   byId("map").focus();
 });
 onClick("add", () => {
-  byId("adding").hidden = !byId("adding").hidden;
+  showAdding(true);
   byId("new-id").value = `new-${Math.random().toString(36).slice(2, 6)}`;
   byId("new-id").select();
 });
+onClick("abandon", () => showAdding(false));
 byId("adding").addEventListener("submit", (event) => {
   event.preventDefault();
-  attempt(add);
+  add(shown.graph, picked.spot);
 });

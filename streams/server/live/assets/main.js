@@ -1,12 +1,19 @@
 // Keeps the page current. It asks a few times a second whether the graph has changed, and fetches a
 // frame only if it or the user's wishes have, and only once the last one is drawn.
 
-import { pick, picked, ranking, showFacility, showSpot, showStreet } from "./card.js";
-import { editGraph, isUnlocked, showClosures, takesTap } from "./editing.js";
+import { askToken, checkAccess } from "./access.js";
+import { readAddress, recordView, restoreView, startAddress } from "./address.js";
+import { pick, picked, ranking, showFacility, showSpot } from "./card.js";
+import { showClosures } from "./closures.js";
+import { takesTap } from "./editing.js";
 import { byId } from "./margins.js";
+import { say } from "./notes.js";
 import * as panel from "./panel.js";
 import { degreesAt, draw, facilitiesAt, map, reset, shown, windowInView } from "./scene.js";
-import { Refusal, ask, fetchFrame, listGraphs, memory } from "./server.js";
+import { clearSearch } from "./search.js";
+import { Refusal, ask, fetchFrame } from "./server.js";
+import { showMissing, showOutage, showPosition, showStatus } from "./status.js";
+import { sentence } from "./text.js";
 
 const POLL_MS = 150;
 const RETRY_MS = 1000;
@@ -15,33 +22,23 @@ const SETTLE_MS = 120;
 const PICK_PIXELS = 9;
 const FINGER_PIXELS = 14;
 
-let graph = null;
 let state = null;
 let listedAt = -Infinity;
 let stirredAt = 0;
 let wake = () => {};
-// What the frame, the scale and the card that are on show were asked with.
-const asked = { frame: null, scale: null, spot: null };
+// What the frame, the scale, the card and the closures that are on show were asked with.
+const asked = { frame: null, scale: null, spot: null, closures: null };
 
-/** The address may bring a graph and tokens after its "#", which a browser never sends. */
-function readAddress() {
-  const given = new URLSearchParams(location.hash.slice(1));
-  for (const kind of ["read", "write"]) if (given.has(kind)) memory.set(kind, given.get(kind));
-  choose(given.get("graph") ?? graph);
-}
-
-function choose(name) {
-  [graph, state, listedAt] = [name, null, -Infinity];
-  const fragment = name === null ? "" : `#${new URLSearchParams({ graph: name })}`;
-  history.replaceState(null, "", location.pathname + fragment);
-  document.title = name === null ? "SOLE" : `${name} · SOLE`;
-  editGraph(name, false);
+function choose(graph) {
+  [shown.graph, state, listedAt] = [graph, null, -Infinity];
+  document.title = graph === null ? "SOLE" : `${graph} · SOLE`;
   panel.forgetGraph();
+  clearSearch();
   clear();
 }
 
 function clear(extent = null) {
-  asked.frame = asked.scale = null;
+  asked.frame = asked.scale = asked.closures = null;
   reset(extent);
   pick();
   showClosures();
@@ -54,60 +51,72 @@ function stir() {
   wake();
 }
 
-/** One round. Gives what to say in place of the map, if anything. */
+/** One round. */
 async function update() {
-  if (performance.now() - listedAt > LISTING_MS || graph === null) {
-    const names = (await listGraphs()).map((each) => each.graph);
-    if (graph === null && names.length) choose(names[0]);
+  if (performance.now() - listedAt > LISTING_MS || !state) {
+    const listing = await ask(null, "graphs");
     listedAt = performance.now();
-    panel.showGraphs(names, graph);
+    if (shown.graph === null && listing.graphs.length) choose(listing.graphs[0]);
+    panel.showGraphs(listing.graphs, shown.graph);
+    await checkAccess(listing.writable);
+    if (shown.graph === null) return showMissing(null, listing);
   }
-  if (graph === null) return "There are no graphs yet. The first will appear here when it is loaded.";
 
-  const name = graph;
-  const latest = await ask(name, "state");
-  if (name !== graph) return null;
+  const { graph } = shown;
+  const latest = await ask(graph, "state");
+  if (graph !== shown.graph) return;
   state = latest;
   panel.showState(state);
-  editGraph(name, state.writable);
   if (!state.mappable) {
     clear();
-    panel.showPosition(state.offset, state.lag);
-    return "This graph has no coordinates, so there is no map of it. Its queries work all the same.";
+    showPosition(state.offset, state.lag);
+    if (state.outage) return showOutage(state.outage);
+    const notice = "This graph has no coordinates, so there is no map of it. Its queries work all the same.";
+    return showStatus("Live", "good", notice);
   }
   if (!shown.centre) {
-    const extent = await ask(name, "extent");
-    if (name !== graph) return null;
+    const extent = await ask(graph, "extent");
+    if (graph !== shown.graph) return;
     clear(extent);
+    restoreView();
   }
-  await Promise.all([updateSpot(), updateFrame(name, state)]);
-  return null;
+  await Promise.all([updateSpot(), updateClosures(graph, state), updateFrame(graph, state)]);
+  showOutage(latest.outage);
 }
 
-async function updateFrame(name, { version, offset, lag }) {
+async function updateClosures(graph, { version }) {
+  const former = asked.closures;
+  if (version === former?.version) return;
+  const closures = await ask(graph, "closures", { known: former?.name });
+  if (graph !== shown.graph || former !== asked.closures) return;
+  asked.closures = { version, name: closures.name };
+  if (closures.sections) showClosures(closures);
+}
+
+async function updateFrame(graph, { version, offset, lag }) {
   const [window, facility] = [windowInView(), picked.facility];
   const fields = { ...panel.question(), facility };
   const [wish, subject] = [JSON.stringify([version, window, fields]), JSON.stringify(fields)];
   if (wish === asked.frame) {
-    panel.showPosition(offset, lag);
+    showPosition(offset, lag);
     return byId("map").setAttribute("aria-busy", false);
   }
   if (performance.now() - stirredAt < SETTLE_MS) return;
 
   const { low, high } = subject === asked.scale ? shown.frame.scale : {};
-  const frame = await fetchFrame(name, window, { ...fields, low, high, sheet: shown.frame?.sheet });
-  if (name !== graph || facility !== picked.facility || !shown.centre) return;
+  const frame = await fetchFrame(graph, window, { ...fields, low, high, sheet: shown.frame?.sheet });
+  if (graph !== shown.graph || facility !== picked.facility || !shown.centre) return;
   if (String(frame.centre) !== String(shown.centre)) return clear(frame);
   if (frame.chosen) {
     frame.scale.colours.reverse(); // What is near shines.
     showFacility(frame.chosen);
   } else if (facility !== null) {
-    panel.say(`${facility} is gone.`);
+    say(`${facility} is gone.`);
     pick();
   }
   Object.assign(asked, { frame: wish, scale: subject });
   panel.showLegend(frame);
-  panel.showPosition(frame.offset, lag);
+  showPosition(frame.offset, lag);
   await draw(frame);
 }
 
@@ -115,20 +124,17 @@ async function updateSpot() {
   const { spot } = picked;
   if (!spot || !state) return;
   const fields = { ...spot, ...panel.question(), ...ranking() };
-  const wish = JSON.stringify([state.version, fields, isUnlocked()]);
+  const wish = JSON.stringify([state.version, fields]);
   if (wish === asked.spot) return;
   asked.spot = wish;
   try {
-    const wantsStreet = isUnlocked() && !picked.street;
-    const answer = await ask(graph, "spot", { ...fields, street: wantsStreet });
-    if (spot !== picked.spot || wish !== asked.spot) return;
-    showSpot(answer);
-    if (wantsStreet) showStreet(answer.street);
+    const answer = await ask(shown.graph, "spot", fields);
+    if (spot === picked.spot && wish === asked.spot) showSpot(answer);
   } catch (error) {
     asked.spot = null;
     if (error.code !== "too_far") throw error;
     if (spot !== picked.spot) return;
-    panel.say("There is no street near that spot.");
+    say("There is no street near that spot.");
     pick();
   }
 }
@@ -136,17 +142,16 @@ async function updateSpot() {
 /** Tells of a failed round. */
 async function explain(error) {
   if (error.status === 401) {
-    panel.showLink("Locked");
-    panel.showNotice(null);
-    await panel.askToken("read", Boolean(memory.get("read")));
+    showStatus("Locked", "");
+    if (!byId("asking").open) await askToken("read", error);
     stirredAt = performance.now();
+  } else if (error.code === "unknown_graph") {
+    choose(shown.graph);
+    await ask(null, "graphs").then((listing) => showMissing(shown.graph, listing), explain);
   } else if (error instanceof Refusal) {
-    if (error.code === "unknown_graph") clear();
-    panel.showLink(error.status >= 429 ? "Waiting" : "Paused");
-    panel.showNotice(panel.sentence(error.message || `the server answered ${error.status}`));
+    showStatus(error.status >= 429 ? "Waiting" : "Paused", "", sentence(error.message));
   } else {
-    panel.showLink("Offline", "bad");
-    panel.showNotice("The connection to the server is lost. Trying again…");
+    showStatus("Offline", "bad", "The connection to the server is lost. Trying again…");
     asked.frame = asked.spot = null;
   }
 }
@@ -156,15 +161,12 @@ async function keepCurrent() {
     const started = performance.now();
     let pause = POLL_MS;
     try {
-      if (!document.hidden) {
-        panel.showNotice(await update());
-        if (state?.lag === null) panel.showLink("No Kafka", "bad");
-        else panel.showLink("Live", "good");
-      }
+      if (!document.hidden) await update();
     } catch (error) {
       await explain(error);
       pause = RETRY_MS;
     }
+    recordView();
     await new Promise((done) => {
       wake = () => setTimeout(done, SETTLE_MS);
       setTimeout(done, stirredAt > started - SETTLE_MS ? SETTLE_MS : pause);
@@ -198,9 +200,12 @@ picked.addEventListener("change", () => {
   stir();
 });
 for (const id of ["question", "ranking"]) byId(id).addEventListener("input", stir);
-byId("graph").addEventListener("change", ({ target }) => choose(target.value));
-addEventListener("hashchange", readAddress);
+byId("graph").addEventListener("change", ({ target }) => {
+  startAddress(target.value);
+  choose(target.value);
+});
+addEventListener("hashchange", () => choose(readAddress() ?? shown.graph));
 addEventListener("keydown", ({ key }) => key === "Escape" && !byId("asking").open && pick());
 
-readAddress();
+choose(readAddress());
 keepCurrent();

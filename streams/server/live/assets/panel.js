@@ -1,10 +1,8 @@
-// The margins of the live map: the user's question, the legend, and what the page has to say.
-// Users' text reaches the page only as text nodes.
+// The margins of the live map: the graph, the user's question, and the legend.
 
 import { byId, cellText, element, showRamp } from "./margins.js";
-import { memory } from "./server.js";
+import { counted, setList, setText } from "./text.js";
 
-const TOAST_MS = 8000;
 const DISTANCES = ["m", "km", "ft", "mi"];
 const TIMES = ["s", "min", "h"];
 const NOUNS = { sum: "Sum", min: "Lowest", max: "Highest", product: "Product" };
@@ -22,16 +20,9 @@ const DECAYS = [
 ];
 
 let graph = { unit: undefined, categories: [] };
-const leftOut = new Set();
-let toastTimer = 0;
 
-export const counted = (n, one, many) => `${n.toLocaleString("en")} ${n === 1 ? one : many}`;
-export const sentence = (text) => text[0].toUpperCase() + text.slice(1).replace(/\.?$/, ".");
-
-/** Leaves an unchanged text alone, or a screen reader would read it out again. */
-export function setText(id, text) {
-  if (byId(id).textContent !== text) byId(id).textContent = text;
-}
+/** The categories that do not count. Null stands for the facilities that have none. */
+export const leftOut = new Set();
 
 export function lengthText(length) {
   const rounded = length >= 100 ? Math.round(length) : Number(length.toPrecision(3));
@@ -56,11 +47,8 @@ export function question() {
 
 export function showGraphs(names, chosen) {
   const all = chosen === null || names.includes(chosen) ? names : [chosen, ...names];
-  const select = byId("graph");
-  if (JSON.stringify(all) !== JSON.stringify([...select.options].map((each) => each.value))) {
-    select.replaceChildren(...all.map((name) => new Option(name, name)));
-  }
-  Object.assign(select, { value: chosen, hidden: !all.length });
+  setList("graph", all, (name) => new Option(name, name));
+  Object.assign(byId("graph"), { value: chosen, hidden: !all.length });
 }
 
 export function forgetGraph() {
@@ -80,21 +68,9 @@ export function showState(state) {
   setText("credit", state.credit ?? "");
 }
 
-export function showLink(text, mood = "") {
-  setText("link", text);
-  byId("link").className = mood;
-}
-
-export function showPosition(offset, lag) {
-  const behind = lag === null ? "unknown" : lag.toLocaleString("en");
-  setText("position", `offset ${offset.toLocaleString("en")} · lag ${behind}`);
-}
-
-/** In place of the map, or over one that is out of date. */
-export function showNotice(text) {
-  setText("notice", text ?? "");
-  byId("notice").hidden = !text;
-  document.body.classList.toggle("stale", Boolean(text));
+/** On a small screen they lie over the map. */
+export function showOptions(isShown) {
+  byId("toggle").setAttribute("aria-expanded", isShown);
 }
 
 export function showLegend(frame) {
@@ -115,46 +91,17 @@ export function showLegend(frame) {
   setText("thinned", notes.length ? `${notes.join(" ")} Zoom in for more.` : "");
 }
 
-/** `offer` is the label and the action of a button. With no text, the last message goes. */
-export function say(text, { isBad = false, offer = null, stays = false } = {}) {
-  clearTimeout(toastTimer);
-  Object.assign(byId("toast"), { hidden: !text, className: isBad ? "bad" : "" });
-  setText("said", text ?? "");
-  Object.assign(byId("undo"), { hidden: !offer, textContent: offer?.[0], onclick: offer?.[1] });
-  if (text && !stays) toastTimer = setTimeout(say, TOAST_MS);
-}
-
-/** Resolves to whether the user gave one. `kind` is "read" or "write". */
-export function askToken(kind, wasRefused) {
-  const dialog = byId("asking");
-  const use = kind === "read" ? "This server shows its graphs only with" : "Changes need";
-  const setting = `SOLE_${kind.toUpperCase()}_TOKEN`;
-  setText("wanted", `Enter the ${kind} token`);
-  setText("why", wasRefused ? "The server refused that token." : `${use} the token in its ${setting}.`);
-  byId("cancel").hidden = kind === "read";
-  byId("cancel").onclick = () => dialog.close();
-  byId("tokens").onsubmit = (event) => {
-    event.preventDefault();
-    memory.set(kind, byId("token").value.trim());
-    dialog.close("given");
-  };
-  byId("token").value = dialog.returnValue = "";
-  dialog.showModal();
-  return new Promise((done) => {
-    dialog.addEventListener("close", () => done(dialog.returnValue === "given"), { once: true });
-  });
-}
-
 function showUnits() {
   const units = [DISTANCES, TIMES].find((each) => each.includes(graph.unit)) ?? [];
-  byId("unit").replaceChildren(...units.map((unit) => new Option(unit, unit, false, unit === graph.unit)));
+  const option = (unit) => new Option(unit, unit, unit === graph.unit, unit === graph.unit);
+  byId("unit").replaceChildren(...units.map(option));
   byId("unit").hidden = !units.length;
   byId("radius").value = 0;
   setText("new-reach", graph.unit ? `Radius (${graph.unit})` : "Radius");
   showParameters();
 }
 
-function showParameters() {
+export function showParameters() {
   const [, , meaning, example] = DECAYS[byId("decay").selectedIndex];
   const lengths = TIMES.includes(graph.unit) ? ["2 min", "5 min"] : graph.unit ? ["150 m", "400 m"] : ["150", "400"];
   byId("tuning").hidden = !meaning;
@@ -162,7 +109,7 @@ function showParameters() {
   byId("parameters").value = example?.(...lengths) ?? "";
 }
 
-function showCategories() {
+export function showCategories() {
   const chips = graph.categories.map((name) => {
     const box = Object.assign(element("input"), { type: "checkbox", checked: !leftOut.has(name) });
     const chip = element("label", name ?? "no category");
@@ -174,9 +121,7 @@ function showCategories() {
   byId("kinds").hidden = graph.categories.every((name) => name === null && !leftOut.has(name));
 }
 
-byId("decay").replaceChildren(...DECAYS.map(([label]) => new Option(label)));
+byId("decay").replaceChildren(...DECAYS.map(([label]) => new Option(label, label.toLowerCase())));
 byId("decay").addEventListener("input", showParameters);
 byId("question").addEventListener("submit", (event) => event.preventDefault());
-byId("toggle").addEventListener("click", ({ target }) => {
-  target.setAttribute("aria-expanded", target.getAttribute("aria-expanded") === "false");
-});
+byId("toggle").addEventListener("click", ({ target }) => showOptions(target.getAttribute("aria-expanded") === "false"));

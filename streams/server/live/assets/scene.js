@@ -13,11 +13,11 @@ const [background, ink, unreached, accent, bad] = ["background", "ink", "unreach
 export const map = new CanvasMap(byId("map"), [], [0, 0, 0, 0], { background, ink });
 attachMargins(map);
 
-/** Points are `[x, y]` and streets `[x, y, x, y]`, in metres. Call `map.refresh` after a change. */
-export const marks = { spot: null, listed: [], street: null, closed: [], carried: null };
+/** Points are `[x, y]`, and a section's lines `[x, y, x, y]`, in metres. Call `map.refresh` after a change. */
+export const marks = { spot: null, listed: [], section: [], closed: [], carried: null };
 
-/** The latest frame, and the latitude and longitude that its metres are counted from. */
-export const shown = { frame: null, centre: null };
+/** The graph's id, its latest frame, and the latitude and longitude that its metres are counted from. */
+export const shown = { graph: null, frame: null, centre: null };
 
 let streets = null;
 let facilities = [];
@@ -65,7 +65,18 @@ export function facilitiesAt({ left, top }, slack) {
   return found.filter(([square]) => square === least).map(([, name]) => name);
 }
 
-/** Undoes `project` of projection.py. */
+/** As `project` of projection.py. */
+export function metresOf(degrees) {
+  const { sin, cos, atan2, hypot, PI } = Math;
+  const [lat0, lon0, lat, lon] = [...shown.centre, degrees.lat, degrees.lon].map((each) => (each * PI) / 180);
+  const right = cos(lat) * sin(lon - lon0);
+  const ahead = cos(lat0) * sin(lat) - sin(lat0) * cos(lat) * cos(lon - lon0);
+  const away = atan2(hypot(right, ahead), sin(lat0) * sin(lat) + cos(lat0) * cos(lat) * cos(lon - lon0));
+  const bearing = atan2(right, ahead);
+  return [EARTH_RADIUS_M * away * sin(bearing), EARTH_RADIUS_M * away * cos(bearing)];
+}
+
+/** Undoes `metresOf` for a pixel. It rounds, so that the coordinates on the card give the card's answer. */
 export function degreesAt({ left, top }) {
   const [x, y] = map.view.metresAt(left, top);
   const { sin, cos, asin, atan2, hypot, PI } = Math;
@@ -73,17 +84,32 @@ export function degreesAt({ left, top }) {
   const [away, bearing] = [hypot(x, y) / EARTH_RADIUS_M, atan2(x, y)];
   const lat = asin(sin(lat0) * cos(away) + cos(lat0) * sin(away) * cos(bearing));
   const east = atan2(sin(away) * sin(bearing), cos(lat0) * cos(away) - sin(lat0) * sin(away) * cos(bearing));
-  return { lat: (lat * 180) / PI, lon: ((((lon0 + east) * 180) / PI + 540) % 360) - 180 };
+  const rounded = (degrees) => Number(degrees.toFixed(6));
+  return { lat: rounded((lat * 180) / PI), lon: rounded(((((lon0 + east) * 180) / PI + 540) % 360) - 180) };
+}
+
+export function middleOf(lines) {
+  const [x0, y0, x1, y1] = lines[lines.length >> 1];
+  return lines.length % 2 ? [(x0 + x1) / 2, (y0 + y1) / 2] : [x0, y0];
+}
+
+/** The two lines that run so many metres beside one, and leave its colour to be seen. */
+function kerbsOf([x0, y0, x1, y1], metres) {
+  const share = metres / (Math.hypot(x1 - x0, y1 - y0) || 1);
+  const [dx, dy] = [(y0 - y1) * share, (x1 - x0) * share];
+  return [1, -1].map((side) => [x0 + side * dx, y0 + side * dy, x1 + side * dx, y1 + side * dy]);
 }
 
 map.overlay = (pen, view) => {
   const pixels = ([x, y]) => [view.left(x), view.top(y)];
-  const line = (ends, colour, width, dashes = []) => {
+  const stroke = (lines, colour, width, dashes = []) => {
     Object.assign(pen, { strokeStyle: colour, lineWidth: width, lineCap: "round" });
     pen.setLineDash(dashes);
     pen.beginPath();
-    pen.moveTo(...pixels(ends));
-    pen.lineTo(...pixels(ends.slice(2)));
+    for (const ends of lines) {
+      pen.moveTo(...pixels(ends));
+      pen.lineTo(...pixels(ends.slice(2)));
+    }
     pen.stroke();
     pen.setLineDash([]);
   };
@@ -98,18 +124,17 @@ map.overlay = (pen, view) => {
       .forEach(([radius, colour]) => disc(point, radius, colour));
   };
 
-  for (const ends of marks.closed) {
-    const middle = [(ends[0] + ends[2]) / 2, (ends[1] + ends[3]) / 2];
+  stroke(marks.section.flatMap((line) => kerbsOf(line, 5.5 / view.zoom)), ink, 1.5);
+  stroke(marks.closed.flat(), bad, 2.5, [1, 6]);
+  for (const middle of marks.closed.map(middleOf)) {
     const [left, top] = pixels(middle);
-    line(ends, bad, 2.5, [1, 6]);
     disc(middle, 9, background);
     disc(middle, 7.5, bad);
     pen.fillStyle = ink;
     pen.fillRect(left - 4.5, top - 1.25, 9, 2.5);
   }
-  if (marks.street) line(marks.street, `${ink}90`, 7);
   const listed = marks.listed.map((point, i) => [point, i + 1]).filter(([point]) => point);
-  for (const [point] of marks.spot ? listed : []) line([...marks.spot, ...point], `${ink}b0`, 1.2, [1, 4]);
+  if (marks.spot) stroke(listed.map(([point]) => [...marks.spot, ...point]), `${ink}b0`, 1.2, [1, 4]);
   Object.assign(pen, { font: "700 11px system-ui, sans-serif", textAlign: "center" });
   for (const [point, rank] of listed.reverse()) {
     const [left, top] = pixels(point);
