@@ -8,6 +8,7 @@ from benchmarks.cities import City
 from benchmarks.report import LeftOutError, Row
 from benchmarks.stream.availability import neighbours, takeover
 from benchmarks.stream.budget import budget
+from benchmarks.stream.fleet import fleet
 from benchmarks.stream.latency import latency
 from benchmarks.stream.recovery import recovery
 from benchmarks.stream.serving import serving
@@ -17,7 +18,18 @@ from streams.local.errors import LocalStackError
 
 PARTS = {
     part.__name__: part
-    for part in (singles, arrays, latency, recovery, workers, takeover, neighbours, serving, budget)
+    for part in (
+        fleet,
+        singles,
+        arrays,
+        latency,
+        recovery,
+        workers,
+        takeover,
+        neighbours,
+        serving,
+        budget,
+    )
 }
 
 

@@ -17,6 +17,7 @@ from benchmarks.stream.stack import Kafka, Lane
 from benchmarks.stream.traffic import ARRAY_ITEMS, Town, capital
 from benchmarks.timing import ROUNDS, once, side_by_side
 from streams import Replica
+from streams.local.process import ChildProcess
 
 _CONNECTIONS = 8
 _REQUESTS = 2_000  # in a round
@@ -30,11 +31,17 @@ async def serving(kafka: Kafka, city: City) -> list[Row]:
         await town.load(lane)
         with await asyncio.to_thread(Replica, town.name, settings=lane.settings) as replica:
             rows = [_sums(replica, town), await _freshness(replica, lane, town)]
-        server = await lane.start_command("serve", "--port", "0", ready="Press Ctrl-C")
-        (port,) = map(int, re.findall(r"127\.0\.0\.1:(\d+)", server.log))
-        while b"ok" not in (await _exchange(port, [_request("/health")]))[1][0]:
-            await asyncio.sleep(0.1)
+        _, port = await start_server(lane)
         return [*rows, await _http_sums(port, town), *await _http_batches(port, town)]
+
+
+async def start_server(lane: Lane) -> tuple[ChildProcess, int]:
+    """With its port, once it has loaded the graphs."""
+    server = await lane.start_command("serve", "--port", "0", ready="Press Ctrl-C")
+    (port,) = map(int, re.findall(r"127\.0\.0\.1:(\d+)", server.log))
+    while b"ok" not in (await exchange(port, [request("/health")]))[1][0]:
+        await asyncio.sleep(0.1)
+    return server, port
 
 
 def _sums(replica: Replica, town: Town) -> Row:
@@ -73,12 +80,12 @@ async def _freshness(replica: Replica, lane: Lane, town: Town) -> Row:
 
 async def _http_sums(port: int, town: Town) -> Row:
     vertices = visits(town.places, _REQUESTS)
-    sums = [_request(f"/graphs/{town.name}/sum?vertex={vertex}") for vertex in vertices]
+    sums = [request(f"/graphs/{town.name}/sum?vertex={vertex}") for vertex in vertices]
     ours_s, empty_s = [], []
     for _ in range(ROUNDS):
-        seconds, bodies = await _exchange(port, sums)
+        seconds, bodies = await exchange(port, sums)
         ours_s.append(seconds)
-        empty_s.append((await _exchange(port, [_request("/livez")] * _REQUESTS))[0])
+        empty_s.append((await exchange(port, [request("/livez")] * _REQUESTS))[0])
     compare("HTTP", [from_json(each)["value"] for each in bodies], town.index.sum_many(vertices))
     per_s = _REQUESTS / median(ours_s), _REQUESTS / median(empty_s)
     return rate("HTTP sums", per_s[0], "its empty route", per_s[1], 0.6)
@@ -88,14 +95,14 @@ async def _http_batches(port: int, town: Town) -> list[Row]:
     vertices = visits(town.places, _BATCHES * ARRAY_ITEMS)
     lots = [vertices[at : at + ARRAY_ITEMS] for at in range(0, len(vertices), ARRAY_ITEMS)]
     arrays = [[{"op": "sum", "graph": town.name, "vertex": each} for each in lot] for lot in lots]
-    requests = [_request(f"/graphs/{town.name}/queries", to_json(each)) for each in arrays]
+    requests = [request(f"/graphs/{town.name}/queries", to_json(each)) for each in arrays]
 
     def library_s(call: Callable[[Any], Any], arguments: Sequence[Any]) -> float:
         return once(lambda: list(map(call, arguments))).seconds
 
     rounds = []
     for _ in range(ROUNDS):
-        seconds, bodies = await _exchange(port, requests, connections=1)
+        seconds, bodies = await exchange(port, requests, connections=1)
         index = town.index
         rounds.append((seconds, library_s(index.sum, vertices), library_s(index.sum_many, lots)))
     answers = [answer["value"] for body in bodies for answer in from_json(body)]
@@ -105,7 +112,7 @@ async def _http_batches(port: int, town: Town) -> list[Row]:
     return [rate(what, ours, "library", singly, 0.6), rate(what, ours, "sum_many", in_bulk)]
 
 
-def _request(path: str, body: bytes = b"") -> bytes:
+def request(path: str, body: bytes = b"") -> bytes:
     method = "POST" if body else "GET"
     head = f"{method} {path} HTTP/1.1\r\nHost: 127.0.0.1\r\n"
     if body:
@@ -113,7 +120,7 @@ def _request(path: str, body: bytes = b"") -> bytes:
     return f"{head}\r\n".encode() + body
 
 
-async def _exchange(
+async def exchange(
     port: int, requests: Sequence[bytes], connections: int = _CONNECTIONS
 ) -> tuple[float, list[bytes]]:
     """On bare sockets, since an HTTP client would be slower than the server."""
@@ -121,8 +128,8 @@ async def _exchange(
 
     async def converse() -> None:
         reader, writer = await asyncio.open_connection("127.0.0.1", port)
-        for number, request in waiting:
-            writer.write(request)
+        for number, each in waiting:
+            writer.write(each)
             (size,) = re.findall(rb"Content-Length: (\d+)", await reader.readuntil(b"\r\n\r\n"))
             bodies[number] = await reader.readexactly(int(size))
         writer.close()

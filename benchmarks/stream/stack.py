@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
+from functools import partial
 from itertools import count, zip_longest
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from streams.local.process import ChildProcess
 from streams.local.worker import as_environment
 from streams.messages import home_partition
 from streams.settings import Settings
-from streams.worker.topics import BATCH_BYTES, ensure_topics
+from streams.worker.topics import BATCH_BYTES, connected_admin, ensure_topics
 
 PATIENCE_S = 300
 _POLL_S = 0.01
@@ -124,6 +125,24 @@ class Lane:
     async def read(self) -> list[Any]:
         fetched = await self.consumer.getmany(timeout_ms=100)
         return [from_json(record.value) for records in fetched.values() for record in records]
+
+    async def read_all(self) -> AsyncIterator[Any]:
+        """The replies that are there by now."""
+        ends = await self._offsets.end_offsets(self._results)
+        while any([await self.consumer.position(log) < end for log, end in ends.items()]):
+            for reply in await self.read():
+                yield reply
+
+    async def checkpointed(self) -> None:
+        """Waits until a checkpoint covers all the events of the first partition."""
+        log = TopicPartition(self.settings.topics.events, 0)
+        end = (await self._offsets.end_offsets([log]))[log]
+        async with asyncio.timeout(PATIENCE_S), connected_admin(self.settings) as admin:
+            offsets = partial(
+                admin.list_consumer_group_offsets, self.settings.group, partitions=[log]
+            )
+            while (await offsets())[log].offset < end:
+                await asyncio.sleep(5 * _POLL_S)
 
     def pack(self, graph: str, values: Sequence[bytes]) -> Iterator[tuple[Any, int]]:
         key, partition = graph.encode(), home_partition(graph, self.settings.partitions)
