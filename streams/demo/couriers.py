@@ -8,6 +8,7 @@ from typing import NamedTuple
 from sole import Index, Place
 from sole.checks.ids import Id
 from sole.graph.graph import parts_of
+from sole.index.index import state_of
 
 
 class Kind(NamedTuple):
@@ -90,8 +91,8 @@ class Fleet:
 
 
 def _ways(index: Index, vertex: Id) -> dict[Id, float]:
-    """The length of the street to each neighbour."""
-    parts = parts_of(index.graph)
+    """The length of each open street to a neighbour, in the present traffic."""
+    parts = parts_of(state_of(index).contents.travelled)
     if (number := parts.vertices.find(vertex)) is None:
         return {}
     longest_first = sorted(parts.edges.at([number]), key=lambda edge: -edge[2])

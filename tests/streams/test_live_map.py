@@ -251,7 +251,8 @@ def test_the_page_s_routes_need_the_read_token_and_refuse_bad_input_by_name():
             assert (reply.status, cause in reply.body["message"]) == (status, True), reply.body
 
 
-def test_the_demo_s_couriers_keep_their_speed_and_stay_off_closed_streets():
+@pytest.mark.parametrize("is_removed", [False, True])
+def test_the_demo_s_couriers_keep_their_speed_and_stay_off_closed_streets(is_removed):
     index, fleet = grid(), Fleet(list(range(SIDE**2)))
     fleet.ride(index, 1)
     before = [each.location for each in fleet.couriers]
@@ -260,7 +261,10 @@ def test_the_demo_s_couriers_keep_their_speed_and_stay_off_closed_streets():
     assert ridden == pytest.approx([each.kind.metres_per_s for each in fleet.couriers], abs=0.01)
 
     closed = {tuple(sorted(each.location[:2])) for each in fleet.couriers}
-    index.update_edges(remove=closed)
+    if is_removed:
+        index.update_edges(remove=closed)
+    else:
+        index.close(closed)
     for _ in range(5):
         fleet.ride(index, 2)
         assert not closed & {tuple(sorted((each.behind, each.ahead))) for each in fleet.couriers}
