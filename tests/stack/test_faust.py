@@ -6,7 +6,6 @@ import os
 import subprocess
 import sys
 import weakref
-from unittest.mock import Mock
 
 import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
@@ -19,6 +18,7 @@ from sole import Index
 from streams import Client, SyncClient, Worker, WorkerError
 from streams.local.process import ChildProcess
 from streams.local.worker import as_environment
+from streams.processor import LiveGraph
 from tests.stack.harness import listening_hosts
 from tests.stack.watching import create, stored_keys
 
@@ -108,10 +108,17 @@ async def test_an_agent_on_the_events_is_refused_since_it_would_get_none():
 
 async def test_a_partition_that_fails_in_a_turn_leaves_nothing_in_memory(settings, monkeypatch):
     monkeypatch.setattr("streams.worker.assignment.logger.disabled", True)  # Pytest keeps errors.
+    change = LiveGraph.change
+
+    def change_unless_torn(graph, *arguments):
+        if graph.index is torn():
+            raise MemoryError
+        return change(graph, *arguments)
+
     async with Worker(settings) as worker, Client(settings=settings) as client:
         await client.define("town", EDGES)
         torn = weakref.ref(worker.app.tables["graphs"]["town"])
-        torn().add = Mock(side_effect=MemoryError)
+        monkeypatch.setattr(LiveGraph, "change", change_unless_torn)
         await client.add("town", "a", "school", 10, 6)
         gc.collect()
         assert torn() is None

@@ -126,7 +126,8 @@ def test_metrics_count_the_work_and_show_no_data(settings, start_worker):
     wait_until(lambda: metric(worker, "sole_checkpoint_seconds_count"), "a checkpoint")
     wait_until(lambda: metric(worker, "sole_lag_records") == 0, "no lag")
 
-    assert "hidden" not in get(worker, "/metrics")[1]
+    assert metric(worker, "sole_graph_facilities", graph=TOWN) == 3
+    assert "hidden" not in get(worker, "/metrics")[1].replace(f'graph="{TOWN}"', "")
     assert {get(worker, path)[0] for path in ("/", "/table", "/table/graphs/")} == {404}
 
     # An open transaction holds the partition back, so the lag stands still to be read.
