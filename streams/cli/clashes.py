@@ -84,6 +84,7 @@ def _is_same(record: "Record", sites: "list[TopAnswer]", got: "TopAnswer") -> bo
     described = ("weight", "radius", "category")
     return (
         all(record.fields.get(name) == getattr(facility, name) for name in described)
+        and not facility.fields  # A row has none.
         and len(sites) == len(entrances)
         and all(
             (site.place or site.vertex) == (entrance.place or entrance.vertex)
