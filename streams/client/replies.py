@@ -8,6 +8,7 @@ from time import monotonic
 from typing import Annotated, Any
 
 from pydantic import Field, TypeAdapter, ValidationError
+from pydantic_core import to_json
 
 from sole.errors import (
     InvalidInputError,
@@ -20,7 +21,7 @@ from sole.errors import (
     UnknownVertexError,
     UnknownWatchError,
 )
-from streams.errors import RecordsLostError, UnknownGraphError
+from streams.errors import RecordsLostError, UnavailableError, UnknownGraphError
 from streams.messages import (
     ClosuresAnswer,
     DistanceAnswer,
@@ -161,6 +162,8 @@ class Mailbox:
 
     def __init__(self, topics: Topics, token: str, reply_to: str | None = None) -> None:
         self._token = token.encode()
+        # How a worker's report names the topic when Kafka will not take its replies.
+        self._own_source = to_json({"topic": reply_to})[:-1] if reply_to else None
         self._calls: dict[Id | None, PendingCall] = {}
         self._feeds: dict[Id | None, Feed] = {}
         usual = {topics.sums: _SUMS, topics.tops: _TOPS, topics.receipts: _OTHERS}
@@ -189,7 +192,10 @@ class Mailbox:
             del self._feeds[id]
 
     def deliver(self, topic: str, value: bytes | None) -> None:
-        if not value or self._token not in value:  # Far cheaper than parsing it.
+        if not value:
+            return
+        is_diversion = self._own_source is not None and self._own_source in value
+        if not is_diversion and self._token not in value:  # Far cheaper than parsing it.
             return
         try:
             replies = self._readers[topic].validate_json(value)
@@ -197,7 +203,9 @@ class Mailbox:
             log.warning("skipped a record on %s that is not a reply", topic)
             return
         for reply in replies if isinstance(replies, list) else [replies]:
-            if isinstance(reply, ErrorReport) and reply.facility is not None:
+            if isinstance(reply, ErrorReport) and is_diversion:
+                self.fail_all(UnavailableError(f"{reply.message}. A change may have applied"))
+            elif isinstance(reply, ErrorReport) and reply.facility is not None:
                 log.warning(
                     "graph %r lost facility %r with its vertex", reply.graph, reply.facility
                 )
