@@ -276,7 +276,7 @@ def test_a_client_with_its_own_topic_sends_a_graph_in_parts(stack, own):
     with SyncClient(settings=small, reply_to=own, timeout=2) as dispatch:
         assert dispatch.define(graph, ROAD).offset > 1
         with pytest.raises(InvalidInputError):
-            dispatch.define(graph, [*ROAD, (0, 1, 1e300)], resolution=1)
+            dispatch.define(graph, [*ROAD, (0, "far", 1e300)], resolution=1)
 
 
 def test_a_client_with_its_own_topic_uses_no_other(stack, client, own, usual):
