@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 COMPILED_SOURCES := $(shell find sole streams -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
+COMPILED_SOURCES += $(wildcard $(COMPILED_SOURCES:.pxd=.py))
 
 .PHONY: demo test test-fast bench test-docker soak asan lint clean
 

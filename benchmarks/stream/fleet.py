@@ -3,7 +3,6 @@
 Couriers walk the streets of the demo's Helsinki, and each ping lies a few metres off its street.
 """
 
-import asyncio
 import random
 from collections import defaultdict
 from collections.abc import Awaitable, Sequence

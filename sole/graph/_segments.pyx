@@ -38,6 +38,15 @@ cdef struct Found:
     double fraction, metres
 
 
+# The nearest so far. Its fraction is worked out only if it stays so.
+cdef struct Best:
+    Found found
+    Vector one, other  # its ends, in their fixed order
+    bint turned  # whether `one` is the target
+    bint is_inside  # or else `found.fraction` tells the end
+    double bound  # in radii: nothing farther by a straight line, never the longer, can even tie
+
+
 FOUND = np.dtype([("source", "i4"), ("target", "i4"), ("fraction", "f8"), ("metres", "f8")])
 _VECTOR = np.dtype([("x", "f8"), ("y", "f8"), ("z", "f8")])
 
@@ -60,7 +69,10 @@ cdef class Segments:
             for i in range(degrees.shape[0]):
                 self.points[i] = in_space(degrees[i, 0], degrees[i, 1])
             for i in range(count):
-                keys[i] = hilbert(degrees[ends[i, 0], 0], degrees[ends[i, 0], 1])
+                keys[i] = hilbert(
+                    (degrees[ends[i, 0], 0] + degrees[ends[i, 1], 0]) / 2,
+                    (degrees[ends[i, 0], 1] + degrees[ends[i, 1], 1]) / 2,
+                )
         self.ends = np.asarray(ends)[np.argsort(keys)]
         while count > 1 or count and not self.levels:
             count = (count - 1) // FANOUT + 1
@@ -83,11 +95,12 @@ cdef class Segments:
                 if level:
                     box = self.boxes[self.level_starts[level - 1] + child]
                 else:
-                    box = box_round(
-                        self.points[self.ends[child, 0]], self.points[self.ends[child, 1]]
-                    )
+                    box = self.box_of(child)
                 parent = &self.boxes[self.level_starts[level] + child // FANOUT]
                 parent[0] = joined(parent[0], box) if child % FANOUT else box
+
+    cdef inline Box box_of(self, int64_t segment) noexcept nogil:
+        return box_round(self.points[self.ends[segment, 0]], self.points[self.ends[segment, 1]])
 
     cdef inline int64_t children_below(self, int level) noexcept nogil:
         if level == 0:
@@ -148,101 +161,118 @@ cdef class Finder:
         return best
 
     cdef Found find_in(self, list tier, Vector here, double limit_m) except *:
-        cdef Found best = Found(-1, -1, 0, limit_m + 0.001)
+        cdef Best best
         cdef Segments segments
+        best.found, best.bound = Found(-1, -1, 0, limit_m + 0.001), self.bound(limit_m + 0.001)
         for segments, hidden in tier:
             if segments.levels:
-                self.search(segments, hidden, segments.levels - 1, 0, here, &best)
-        best.metres = rint(best.metres * 1000) / 1000
-        return best if best.source >= 0 and best.metres <= limit_m else Found(-1, -1, 0, INFINITY)
+                self.search(segments, hidden or None, segments.levels - 1, 0, here, &best)
+        best.found.metres = rint(best.found.metres * 1000) / 1000
+        if best.found.source < 0 or best.found.metres > limit_m:
+            return Found(-1, -1, 0, INFINITY)
+        self.orient(&best)
+        cdef double fraction = best.found.fraction
+        if best.is_inside:
+            fraction = fraction_of(here, best.one, best.other)
+        # Where the two ends coincide, the source is taken whichever way the segment is stored.
+        if best.turned and comes_before(best.one, best.other):
+            best.found.fraction = (1e9 - rint(fraction * 1e9)) / 1e9
+        else:
+            best.found.fraction = rint(fraction * 1e9) / 1e9
+        return best.found
 
     cdef int search(
-        self, Segments segments, hidden, int level, int64_t box, Vector here, Found* best
+        self, Segments segments, hidden, int level, int64_t box, Vector here, Best* best
     ) except -1:
         cdef int64_t first = box * FANOUT
         cdef int i, nearest, count = min(<int64_t>FANOUT, segments.children_below(level) - first)
         cdef double[FANOUT] gaps
-        cdef double bound
-        if level == 0:
-            for i in range(count):
-                self.consider(segments, hidden, first + i, here, best)
-            return 0
+        cdef Box own
         for i in range(count):
-            gaps[i] = squared_gap(
-                &segments.boxes[segments.level_starts[level - 1] + first + i], here
-            )
+            if level:
+                own = segments.boxes[segments.level_starts[level - 1] + first + i]
+            else:
+                own = segments.box_of(first + i)
+            gaps[i] = squared_gap(&own, here)
         while True:
             nearest = 0
             for i in range(1, count):
                 if gaps[i] < gaps[nearest]:
                     nearest = i
-            bound = self.bound(best)
-            if gaps[nearest] > bound * bound:
+            if gaps[nearest] > best.bound * best.bound:
                 return 0
             gaps[nearest] = INFINITY
-            self.search(segments, hidden, level - 1, first + nearest, here, best)
+            if level:
+                self.search(segments, hidden, level - 1, first + nearest, here, best)
+            else:
+                self.consider(segments, hidden, first + nearest, here, best)
 
-    cdef inline double bound(self, const Found* best) noexcept:
-        """In radii: nothing farther by a straight line, which is never the longer, can even tie."""
-        return (best.metres + 2 / self.steps_per_metre) / RADIUS_M
+    cdef inline double bound(self, double metres) noexcept:
+        return (metres + 2 / self.steps_per_metre) / RADIUS_M
 
-    cdef int consider(
-        self, Segments segments, hidden, int64_t segment, Vector here, Found* best
+    cdef inline int consider(
+        self, Segments segments, hidden, int64_t segment, Vector here, Best* best
     ) except -1:
         cdef int32_t start = segments.ends[segment, 0], end = segments.ends[segment, 1]
-        cdef bint turned = comes_before(segments.points[end], segments.points[start])
-        cdef Vector one = segments.points[end if turned else start]
-        cdef Vector other = segments.points[start if turned else end]
-        cdef Found found = Found(segments.numbers[start], segments.numbers[end], 0, 0)
-        if not project(here, one, other, self.bound(best), &found):
+        cdef Best new
+        new.turned = comes_before(segments.points[end], segments.points[start])
+        new.one = segments.points[end if new.turned else start]
+        new.other = segments.points[start if new.turned else end]
+        new.found = Found(segments.numbers[start], segments.numbers[end], 0, 0)
+        if not project(here, best.bound, &new):
             return 0
-        found.metres = rint(found.metres * self.steps_per_metre) / self.steps_per_metre
-        if found.metres > best.metres or hidden and (found.source, found.target) in hidden:
+        new.found.metres = rint(new.found.metres * self.steps_per_metre) / self.steps_per_metre
+        if new.found.metres > best.found.metres:
             return 0
-        if not self.directed and self.text(found.target) < self.text(found.source):
-            found.source, found.target, turned = found.target, found.source, not turned
-        if (
-            found.metres == best.metres and best.source >= 0
-            and self.texts(best) <= self.texts(&found)
-        ):
+        if hidden is not None and (new.found.source, new.found.target) in hidden:
             return 0
-        # Where the two ends coincide, the source is taken whichever way the segment is stored.
-        turned &= comes_before(one, other)
-        found.fraction = (
-            1e9 - rint(found.fraction * 1e9) if turned else rint(found.fraction * 1e9)
-        ) / 1e9
-        best[0] = found
+        if new.found.metres == best.found.metres and best.found.source >= 0:
+            if self.orient(best) <= self.orient(&new):
+                return 0
+        new.bound = self.bound(new.found.metres)
+        best[0] = new
         return 0
 
-    cdef str text(self, int32_t vertex):
-        return str(self.vertices.id_of(vertex))
+    cdef tuple orient(self, Best* best):
+        """Without direction, the source is the end whose id comes first. Returns both as text."""
+        cdef Found* found = &best.found
+        source = str(self.vertices.id_of(found.source))
+        target = str(self.vertices.id_of(found.target))
+        if self.directed or source <= target:
+            return source, target
+        found.source, found.target, best.turned = found.target, found.source, not best.turned
+        return target, source
 
-    cdef tuple texts(self, const Found* found):
-        return self.text(found.source), self.text(found.target)
 
-
-cdef bint project(Vector here, Vector one, Vector other, double bound, Found* found) noexcept nogil:
-    """Set the fraction and the metres of a segment's nearest point, unless it is past the bound."""
-    cdef Vector along = minus(other, one)
+cdef inline bint project(Vector here, double bound, Best* segment) noexcept nogil:
+    """Set the metres to its nearest point, unless that is past the bound."""
+    cdef Vector one = segment.one, other = segment.other
     cdef Vector from_one = minus(here, one), from_other = minus(here, other)
-    cdef Vector normal = cross(one, along), ahead = cross(normal, one)
+    cdef Vector normal = cross(one, minus(other, one))
     cdef double sine, size
-    if dot(from_one, ahead) > 0 and dot(from_other, cross(normal, other)) < 0:
-        size = sqrt(dot(normal, normal))
-        sine = fabs(dot(from_one, normal)) / size
+    segment.is_inside = (
+        dot(from_one, cross(normal, one)) > 0 and dot(from_other, cross(normal, other)) < 0
+    )
+    if segment.is_inside:
+        sine = fabs(dot(from_one, normal)) / sqrt(dot(normal, normal))
         if sine > bound:
             return False
-        found.metres = RADIUS_M * asin(min(sine, 1.0))
-        found.fraction = atan2(
-            dot(from_one, ahead) / size, dot(here, one)
-        ) / atan2(size, dot(one, other))
+        segment.found.metres = RADIUS_M * asin(min(sine, 1.0))
         return True
-    found.fraction = dot(from_other, from_other) < dot(from_one, from_one)
+    segment.found.fraction = dot(from_other, from_other) < dot(from_one, from_one)
     size = min(dot(from_one, from_one), dot(from_other, from_other))
     if size > bound * bound:
         return False
-    found.metres = 2 * RADIUS_M * asin(min(sqrt(size) / 2, 1.0))
+    segment.found.metres = 2 * RADIUS_M * asin(min(sqrt(size) / 2, 1.0))
     return True
+
+
+cdef inline double fraction_of(Vector here, Vector one, Vector other) noexcept nogil:
+    cdef Vector normal = cross(one, minus(other, one))
+    cdef double size = sqrt(dot(normal, normal))
+    return atan2(dot(minus(here, one), cross(normal, one)) / size, dot(here, one)) / atan2(
+        size, dot(one, other)
+    )
 
 
 cdef inline Vector in_space(double lat, double lon) noexcept nogil:

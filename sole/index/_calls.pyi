@@ -5,10 +5,12 @@ from sole._lock import Lock
 from sole.arrays import Reach, Spot
 from sole.checks.fields import FieldChanges, Value, Where
 from sole.checks.ids import Id
+from sole.graph import Graph
 from sole.graph.resolution import Resolution
 from sole.index.answering import Question
 from sole.index.arguments import Categories, Combine, Order
 from sole.index.contents import Contents, Names
+from sole.index.standing import Standing
 from sole.index.state import Observer
 from sole.limits import Limits
 from sole.numeric._fading import Fading
@@ -26,6 +28,7 @@ class Calls:
     resolution: Resolution
     numeric: bool
     contents: Contents
+    travelled: Graph
     limits: Limits
     def __init__(self, combine: Combine, resolution: Resolution) -> None: ...
     def add(
@@ -72,6 +75,21 @@ class Calls:
         lon: float | None,
         max_snap_distance: float,
     ) -> tuple[Weight | None, int]: ...
+    def top(
+        self,
+        vertex: Location | None,
+        k: int,
+        radius: float,
+        order: Order,
+        categories: Categories | None,
+        decay: object,
+        within: float | None,
+        where: Where | None,
+        lat: float | None,
+        lon: float | None,
+        max_distance: float,
+    ) -> list[Effect]: ...
+    def spelling(self, vertex: Id) -> Id: ...
     def holds(self, facility: object) -> bool: ...
     def facility(self, facility: Id) -> Facility: ...
     def snap(self, vertex: object, lat: object, lon: object, max_distance: object) -> Snap: ...
@@ -84,6 +102,8 @@ class Calls:
         within: float | None,
         where: Where | None,
     ) -> _Checked: ...
+    def standing(self, text: str) -> list[Standing]: ...
+    def approach(self, metres: float) -> int: ...
     def answer_tally(self, question: Question) -> tuple[Any, int]: ...
     def answer_top(self, question: _Checked, k: int, order: Order) -> list[Effect]: ...
     def check_categories(self, names: Iterable[str | None]) -> None: ...

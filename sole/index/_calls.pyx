@@ -7,10 +7,12 @@ from sole.arrays import NO_VERTEX as PYTHONS_NO_VERTEX
 from sole.checks.fields import MAX_FIELDS_BYTES, checked_fields, checked_where
 from sole.checks.ids import id_text, new_id, plain_id
 from sole.checks.numbers import extent, finite_number
-from sole.errors import InvalidInputError, SoleError
+from sole.errors import InvalidInputError, SoleError, SumOverflowError
 from sole.graph.resolution import PRODUCT_ERROR as PYTHONS_PRODUCT_ERROR
 from sole.index._registry import REGISTRY_BYTES as PYTHONS_REGISTRY_BYTES
-from sole.index.arguments import MISSING, asked_categories, new_category, require
+from sole.index.arguments import (
+    MISSING, ORDERS, asked_categories, check_top, new_category, require
+)
 from sole.index.locating import LONGEST_WITH_PLACES, describe, listed, overflow
 from sole.places import Entrances, Place, Snap, SnapAtPlace
 from sole.results import stands
@@ -48,6 +50,7 @@ cdef class Calls:
     cdef readonly list observers
     cdef readonly object combine, resolution
     cdef readonly bint numeric
+    cdef readonly object travelled
     cdef object _contents, _limits
     cdef Vertices vertices
     cdef Registry registry
@@ -74,7 +77,7 @@ cdef class Calls:
 
     @contents.setter
     def contents(self, contents):
-        self._contents = contents
+        self._contents, self.travelled = contents, contents.travelled
         self.vertices, self.registry = contents.vertices, contents.registry
         self.points, self.nearest = contents.locator.points, contents.locator.snapper.finder.nearest
         self.metres_per_length = contents.locator.metres_per_length
@@ -164,6 +167,27 @@ cdef class Calls:
             raise overflow(self.combine, describe(vertex))
         return tally if count or self.combine == "sum" else (None, 0)
 
+    def top(
+        self, vertex, k, radius, order, categories, decay, within, where, lat, lon, max_distance
+    ):
+        names = None if categories is None else asked_categories(categories)
+        if not (is_plain_size(k) and k <= self._limits.k and order in ORDERS):
+            check_top(k, order, self._limits.k)
+        self.lock.take()
+        try:
+            if vertex is None or lat is not None or lon is not None:
+                vertex = self.snap(vertex, lat, lon, max_distance)
+            question = self.checked(vertex, radius, names, decay, within, where)
+            effects = self.answer_top(question, k, order)
+        finally:
+            self.lock.give_back()
+        if decay is not None and not all([isfinite(each.value) for each in effects]):
+            raise SumOverflowError("a faded weight is too large for a 64-bit float")
+        return effects
+
+    def spelling(self, vertex):
+        return self.vertices.id_of(self.vertices.number(vertex))
+
     def holds(self, facility):
         if (text := plain_text(facility, self.id_bytes)) is None:
             try:
@@ -234,7 +258,7 @@ cdef class Calls:
         self.registry.put(number, text, entry, weight, reach, category, fields)
         return snap
 
-    def checked(self, location, radius, names, decay, within, where):
+    cpdef checked(self, location, radius, names, decay, within, where):
         """The fields of a `Question`."""
         cdef Spot spot
         cdef Reach reach
@@ -242,11 +266,18 @@ cdef class Calls:
         self.locate(location, checked_radius(radius if within is None else within), &spot, &reach)
         return as_tuple(spot), reach_as_tuple(reach), names, self.fading_of(decay), filter
 
+    def standing(self, str text):
+        return self.registry.standing(text)
+
+    def approach(self, double metres):
+        """In units, of one that has been accepted."""
+        return self.to_units(metres / self.metres_per_length) if self.metres_per_length else 0
+
     def answer_tally(self, question):
         spot, reach, names, fading, filter = <tuple>question
         return self.tally_at(spot_of(spot), reach_of(reach), self.terms(names, fading, filter))
 
-    def answer_top(self, question, k, order):
+    cpdef answer_top(self, question, k, order):
         spot, reach, names, fading, filter = <tuple>question
         found = self.registry.store.top(spot, reach, self.terms(names, fading, filter), k, order)
         return self.registry.effects(found, self.vertices, self.points, reach[1])

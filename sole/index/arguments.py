@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from functools import partial
 from numbers import Integral
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from sole.numeric._records import COMBINES
 from sole.results import Weight
 
 Order = Literal["highest", "lowest", "nearest"]
+ORDERS = get_args(Order)
 Combine = str | Callable[[Weight, Weight], Weight]
 # One name or several. Among several, None stands for the facilities without a category.
 Categories = str | Iterable[str | None]
@@ -51,7 +52,7 @@ def check_top(k: int, order: object, limit: int) -> None:
         raise InvalidInputError(f"k must be a whole number, 0 or more, not {quote(k)}")
     if k > limit:
         raise LimitExceededError(f"k is {quote(k)}; the limit is {limit:,}")
-    if order not in ("highest", "lowest", "nearest"):
+    if order not in ORDERS:
         raise InvalidInputError(
             f"order must be 'highest' or 'lowest' weight, or 'nearest', not {quote(order)}"
         )

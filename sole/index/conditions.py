@@ -86,7 +86,14 @@ def checked_factors(graph: GraphParts, rows: Rows) -> dict[Pair, float]:
 
     found = column(rows, "factors", checked)
     pairs = checked_edges(graph, [row[:2] for row in found], "factors")
-    return dict(zip(pairs, [row[2] for row in found], strict=True))
+    factors: dict[Pair, float] = {}
+    for row, (pair, (source, target, factor)) in enumerate(zip(pairs, found, strict=True)):
+        if factors.setdefault(pair, factor) != factor:
+            hint = "" if graph.edges.directed else "; on this graph an edge has no direction"
+            raise InvalidInputError(
+                f"factors[{row}]: ({quote(source)}, {quote(target)}) has two factors{hint}"
+            )
+    return factors
 
 
 def own_edges(graph: GraphParts, pairs: Iterable[Pair]) -> Edges:

@@ -23,7 +23,7 @@ from sole.index.conditions import Conditions, Pair, checked_edges, checked_facto
 from sole.index.locating import checked_entrances, listed
 from sole.index.queries import Queries
 from sole.index.state import IndexState
-from sole.index.updating import change_conditions, change_edges
+from sole.index.updating import change_conditions, change_edges, check_reopening, restore_conditions
 from sole.limits import DEFAULT_LIMITS, NO_LIMITS, Limits, checked_limits
 from sole.places import MAX_SNAP_DISTANCE, Entrances, Location, Snap
 from sole.results import EdgeUpdate, Facility, Weight, stands
@@ -261,6 +261,7 @@ class Index(Queries):
             closed, old = state.contents.conditions
             given = checked_factors(parts_of(self.graph), rows)
             new = {pair: factor for pair, factor in {**old, **given}.items() if factor != 1}
+            check_reopening(state, new, given)
             change_conditions(state, Conditions(closed, new), given)
 
     def closures(self) -> list[tuple[Id, Id]]:
@@ -330,8 +331,7 @@ def _restore(
     """The facilities were admitted once, but as one batch or under newer limits might not be."""
     index = Index(graph, combine, limits=replace(limits, vertices=graph.vertex_count), **options)
     index.limits = NO_LIMITS
-    index.traffic(factors)
-    index.close(closures)
+    restore_conditions(index._state, closures, factors)
     if facilities:
         ids, _, weights, radii, categories = zip(*facilities, strict=True)
         located = [Entrances(stands(each)) for each in facilities]

@@ -12,7 +12,7 @@ from sole.checks.batches import iterate
 from sole.checks.decay import DecayArgument
 from sole.checks.fields import Where
 from sole.checks.numbers import extent
-from sole.errors import InvalidInputError, SumOverflowError
+from sole.errors import InvalidInputError
 from sole.index import answering, measuring
 from sole.index._calls import filter_of
 from sole.index.answering import Question
@@ -22,7 +22,6 @@ from sole.index.arguments import (
     Degrees,
     Order,
     asked_categories,
-    check_top,
     radius_column,
     require,
 )
@@ -149,18 +148,9 @@ class Queries:
         >>> [each.value for each in index.top("b", 2, radius=8, decay="linear")]
         [3.75, 2.5]
         """
-        state = self._state
-        names = None if categories is None else asked_categories(categories)
-        check_top(k, order, state.limits.k)
-        with state.lock:
-            if vertex is None or lat is not None or lon is not None:
-                vertex = state.snap(vertex, lat, lon, max_snap_distance)
-            effects = state.answer_top(
-                state.checked(vertex, radius, names, decay, within, where), k, order
-            )
-        if decay is not None and any(each.value in (math.inf, -math.inf) for each in effects):
-            raise SumOverflowError("a faded weight is too large for a 64-bit float")
-        return effects
+        return self._state.top(
+            vertex, k, radius, order, categories, decay, within, where, lat, lon, max_snap_distance
+        )
 
     def stats(
         self,

@@ -4,7 +4,7 @@ Nothing is switched over until all that can fail has been done.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -18,8 +18,8 @@ from sole.graph import Graph, parts_of
 from sole.graph._vertices import Vertices
 from sole.graph.edges import Edges
 from sole.graph.parts import GraphParts
-from sole.graph.revision import Batch, Revision, revise
-from sole.index.conditions import Conditions, Pair, own_edges
+from sole.graph.revision import Batch, Revision, Rows, revise
+from sole.index.conditions import Conditions, Pair, checked_edges, checked_factors, own_edges
 from sole.index.contents import Contents, conditions_bytes, graph_bytes
 from sole.index.locating import Locator
 from sole.index.state import IndexState
@@ -49,6 +49,24 @@ def change_conditions(state: IndexState, conditions: Conditions, pairs: Iterable
     if changed:
         revision = Revision(parts, own_edges(parts, changed), np.empty(0, np.int32), [], [], False)
         _follow(state, state.contents.graph, revision, conditions, [])
+
+
+def check_reopening(
+    state: IndexState, factors: Mapping[Pair, float], pairs: Iterable[Pair]
+) -> None:
+    """A factor on a closed edge must fit the resolution once that reopens."""
+    old = state.contents
+    if closed := old.conditions.closed.intersection(pairs):
+        reopened = Conditions(frozenset(), factors).on(own_edges(parts_of(old.graph), closed))
+        _travelled(old.graph, old.conditions, parts_of(old.travelled), reopened)
+
+
+def restore_conditions(state: IndexState, closures: Rows, factors: Rows) -> None:
+    """For a new index. Both go in one step, since the one without the other may not fit."""
+    parts = parts_of(state.contents.graph)
+    closed = frozenset(checked_edges(parts, closures, "closures"))
+    conditions = Conditions(closed, checked_factors(parts, factors))
+    change_conditions(state, conditions, closed | conditions.factors.keys())
 
 
 def _follow(

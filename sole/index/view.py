@@ -1,7 +1,6 @@
 """The face that an index shows to an observer, such as its watches."""
 
 import sys
-from typing import Any
 
 from sole.arrays import Spot
 from sole.checks.fields import Where
@@ -12,12 +11,11 @@ from sole.index.answering import Question
 from sole.index.arguments import Order
 from sole.index.contents import Names
 from sole.index.index import Index, state_of
-from sole.index.standing import Standing
 from sole.index.state import Observer
 from sole.limits import Limits
 from sole.numeric._store import NumericStore
 from sole.places import Kept, Location
-from sole.results import Effect, Stats, Weight
+from sole.results import Stats, Weight
 
 
 class IndexView:
@@ -27,11 +25,13 @@ class IndexView:
         self._state = state = state_of(index)
         self.lock, self.combine, self.numeric = state.lock, state.combine, state.numeric
         self.to_units, self.memory_bytes = state.to_units, state.memory_bytes
+        self.approach, self.standing = state.approach, state.standing
+        self.tally, self.top = state.answer_tally, state.answer_top
 
     @property
     def graph(self) -> Graph:
         """As it is travelled, so another one whenever distances change."""
-        return self._state.contents.travelled
+        return self._state.travelled
 
     @property
     def limits(self) -> Limits:
@@ -60,15 +60,6 @@ class IndexView:
     def spot(self, location: Kept) -> Spot:
         return self._state.contents.locator.locate(location)[0]
 
-    def approach(self, metres: float) -> int:
-        return self._state.contents.locator.approach(metres)
-
-    def standing(self, text: str) -> list[Standing]:
-        return self._state.contents.registry.standing(text)
-
-    def tally(self, question: Question) -> tuple[Any, int]:
-        return self._state.answer_tally(question)
-
     def exact_tally(self, question: Question) -> tuple[float, float, int] | None:
         terms = self._state.terms(*question[2:])
         return self._state.contents.store.exact_tally(question.spot, question.reach, terms)
@@ -78,9 +69,6 @@ class IndexView:
 
     def stats(self, question: Question) -> Stats:
         return answering.stats(self._state, question)
-
-    def top(self, question: Question, k: int, order: Order) -> list[Effect]:
-        return self._state.answer_top(question, k, order)
 
     def members(self, question: Question) -> list[Id]:
         order: Order = "highest" if self.numeric else "nearest"  # Those need no order of weights.

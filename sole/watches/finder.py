@@ -75,6 +75,7 @@ class Finder:
         self._watch_bytes += watch.size_bytes
         self.ended.pop(text, None)
         self.rebound(watch, watch.bound)
+        self._measure()
 
     def rebound(self, watch: Watch, bound: int | None) -> None:
         """Give a watch another bound. One that is still to be added only notes it."""
@@ -82,9 +83,7 @@ class Finder:
         if number is not None and self._by_number[number] is watch:
             self._has_bounds |= bound is not None
             self._store.put(number, watch.text, watch.question.spot, 0, *_entry(watch, bound))
-            self._measure()
-        if bound != watch.bound:
-            watch.bound = bound
+        watch.bound = bound
 
     def count_members(self, answers: Iterable[Answer]) -> None:
         """A zone grows and shrinks with the answers that it reports."""

@@ -132,6 +132,18 @@ class Feed:
         """Whether a worker may still have the watch."""
         self._queue = asyncio.Queue[Update | SoleError]()
         self._offset = -1
+        self._parts: list[MembersAnswer] = []
+
+    def joined(self, reply: Reply | Update) -> Reply | Update | None:
+        """None until an answer's last part. They come in order, and a repeat starts anew."""
+        if not (isinstance(reply, MembersAnswer) and reply.parts):
+            return reply
+        self._parts[reply.part :] = [reply]
+        if len(self._parts) < reply.parts:
+            return None
+        parts, self._parts = self._parts, []
+        ids = {way: [id for it in parts for id in getattr(it, way)] for way in ("entered", "left")}
+        return reply.model_copy(update=ids | {"part": None, "parts": None})
 
     def accept(self, reply: Reply | Update) -> None:
         if isinstance(reply, ErrorReport):
@@ -210,7 +222,8 @@ class Mailbox:
                     "graph %r lost facility %r with its vertex", reply.graph, reply.facility
                 )
             elif feed := self._feeds.get(reply.id):
-                feed.accept(reply)
+                if whole := feed.joined(reply):
+                    feed.accept(whole)
             elif call := self._calls.pop(reply.id, None):
                 call.accept(reply)
 

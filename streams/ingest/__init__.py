@@ -1,1 +1,1 @@
-"""`sole ingest`: the pings on a topic of the user's own become events. See docs/ingest.md."""
+"""`sole ingest`: the pings on a topic of the user's own become events. See docs/fleets.md."""

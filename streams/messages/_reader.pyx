@@ -18,8 +18,9 @@ from streams.messages.parsed import ParsedRecord
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING
 from cpython.object cimport PyObject_GenericSetAttr
+from cpython.type cimport PyType_GenericAlloc
 from cpython.unicode cimport PyUnicode_DecodeUTF8
-from libc.math cimport INFINITY, nextafter
+from libc.math cimport INFINITY, isfinite, nextafter
 from libc.stdint cimport int64_t, uint32_t
 from libc.string cimport memcmp
 
@@ -58,6 +59,7 @@ cdef class Form:
     cdef dict defaults
     cdef list names, spellings, validators  # by slot
     cdef Slot[MOST_FIELDS] slots
+    cdef int graph_slot, op_slot
     cdef dict shapes  # by a bit for each slot that is given: their names, if they go together
 
     def __init__(self, model):
@@ -81,6 +83,7 @@ cdef class Form:
             slot.takes, slot.most = taken_by(schema), schema.get("le", INFINITY)
             slot.least = nextafter(schema["gt"], INFINITY) if "gt" in schema else -INFINITY
             slot.least = schema.get("ge", slot.least)
+        self.graph_slot, self.op_slot = map(list(fields).index, ("graph", "op"))
         self.defaults = {name: field.default for name, field in fields.items()}
         self.names, self.spellings, self.validators = list(fields), spellings, validators
 
@@ -94,7 +97,7 @@ cdef class Form:
         cdef Text name, value
         for i in range(count):
             name, value, slot = members[2 * i], members[2 * i + 1], 0
-            while slot < slot_count and not holds(name, self.slots[slot].name):
+            while slot < slot_count and not is_named(name, self.slots[slot].name):
                 slot += 1
             if slot == slot_count and is_null(value):
                 decoded(name)
@@ -107,17 +110,19 @@ cdef class Form:
             if self.slots[slot].is_id and value.size > id_bytes:
                 return None
             given |= 1U << slot
-            if holds(name, Text("graph", 5)):
-                fields["graph"] = graph if holds(value, key) else None
-            elif not holds(name, Text("op", 2)):
+            if slot == self.graph_slot:
+                if not holds(value, key):
+                    return None
+                fields["graph"] = graph
+            elif slot != self.op_slot:
                 fields[self.names[slot]] = self.value_of(slot, value)
-        message = object.__new__(self.model)
+        message = PyType_GenericAlloc(<type>self.model, 0)
         PyObject_GenericSetDict(message, fields, NULL)
         PyObject_GenericSetAttr(message, "__pydantic_extra__", None)
         PyObject_GenericSetAttr(message, "__pydantic_private__", None)
         names = self.shapes.get(given) or self.learn(given, message)
         PyObject_GenericSetAttr(message, "__pydantic_fields_set__", names)
-        return message if names and fields["graph"] is not None else None
+        return message if names else None
 
     cdef learn(self, uint32_t given, message):
         names = {name for slot, name in enumerate(self.names) if given >> <int>slot & 1}
@@ -133,7 +138,6 @@ cdef class Form:
         cdef const Slot* slot = &self.slots[number]
         cdef const char* end = value.start + value.size
         cdef const char* whole = scan_integer(value.start)
-        cdef char* unused
         cdef double amount
         if slot.takes & STRING and scan_plain_string(value.start) == end:
             return decoded(value)
@@ -141,14 +145,13 @@ cdef class Form:
             return integer_of(value)
         is_decimal = whole != NULL and whole[0] == c"." and whole + 1 < end == skip_digits(whole + 1)
         if slot.takes & FLOAT and (whole == end or is_decimal):
-            amount = PyOS_string_to_double(value.start, &unused, NULL) if is_decimal else (
-                <double>integer_of(value)
-            )
-            if slot.least <= amount <= slot.most:
+            amount = integer_of(value) if whole == end else decimal_of(value, whole)
+            if slot.least <= amount <= slot.most and isfinite(amount):
                 return amount
         return self.validators[number](value.start[: value.size])
 
 
+cdef object LONGEST_ID = 2**31
 cdef list FORMS = [
     Form(model)
     for model in (
@@ -174,7 +177,7 @@ def read_record(value, key, limits, bint queries_only, reply_prefix):
     """The record, or None unless each of its messages is valid and for the graph of its key."""
     if type(value) is not bytes or type(key) is not bytes or not key:
         return None
-    cdef Py_ssize_t id_bytes = min(limits.id_bytes, 2**31)
+    cdef Py_ssize_t id_bytes = min(limits.id_bytes, LONGEST_ID)
     cdef const char* at = skip_space(PyBytes_AS_STRING(value))
     cdef bint is_array = at[0] == c"["
     cdef Text[2 * MOST_FIELDS] members
@@ -214,7 +217,7 @@ cdef inline Form form_of(const Text* members, int count):
     cdef Form form
     cdef int i
     for i in range(count):
-        if holds(members[2 * i], Text("op", 2)):
+        if is_named(members[2 * i], Text("op", 2)):
             for form in FORMS:
                 if holds(members[2 * i + 1], text_of(form.op)):
                     return form
@@ -281,11 +284,15 @@ cdef inline const char* skip_space(const char* at) noexcept:
     return at
 
 
-cdef inline bint holds(Text string, Text content) noexcept:
-    """Whether it is this very text in quotes."""
-    if string.size != content.size + 2 or memcmp(string.start + 1, content.start, content.size):
+cdef inline bint is_named(Text string, Text name) noexcept:
+    """For a string that is plain."""
+    if string.size != name.size + 2 or string.start[1] != name.start[0]:
         return False
-    return scan_plain_string(string.start) == string.start + string.size
+    return memcmp(string.start + 1, name.start, name.size) == 0
+
+
+cdef inline bint holds(Text value, Text content) noexcept:
+    return is_named(value, content) and scan_plain_string(value.start) == value.start + value.size
 
 
 cdef inline bint is_null(Text value) noexcept:
@@ -298,6 +305,20 @@ cdef inline int64_t integer_of(Text text) noexcept:
     for i in range(text.start[0] == c"-", text.size):
         number = 10 * number + (text.start[i] - c"0")
     return -number if text.start[0] == c"-" else number
+
+
+cdef inline double decimal_of(Text text, const char* point) except? -1:
+    """Up to 15 digits and their power of ten are exact as floats, so one division rounds right."""
+    cdef char* unused
+    cdef double digits = 0, scale = 1
+    cdef Py_ssize_t i
+    if text.size > 16:
+        return PyOS_string_to_double(text.start, &unused, NULL)
+    for i in range(text.start[0] == c"-", text.size):
+        if text.start + i != point:
+            digits = 10 * digits + (text.start[i] - c"0")
+            scale *= 10 if text.start + i > point else 1
+    return -digits / scale if text.start[0] == c"-" else digits / scale
 
 
 cdef inline str decoded(Text string):

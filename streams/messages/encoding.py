@@ -6,7 +6,7 @@ from itertools import accumulate
 from math import inf, isfinite
 from typing import Any, Protocol
 
-from pydantic_core import to_json
+from pydantic_core import from_json, to_json
 
 from sole.checks.ids import shorten
 from sole.errors import LimitExceededError, SumOverflowError
@@ -17,6 +17,7 @@ from streams.messages.incoming import Change, DistanceQuery, TopQuery, UnitQuery
 from streams.messages.refusals import Refusal
 
 _BRACKET_BYTES = len(b"[]")
+_PART_BYTES = 80  # The other fields of one part of an answer.
 _REASON_CHARS = 500
 
 Site = Place | Snap
@@ -106,11 +107,20 @@ def encode_members(
     offset: int,
     max_bytes: int,
     snap: Site | None,
-) -> bytes:
-    """A `MembersAnswer`."""
-    fields = {"id": query.id, "graph": query.graph, "vertex": vertex, "offset": offset}
-    fields |= members._asdict() | ({"first": True} if is_first else {})
-    return _if_it_fits(to_json(_sited(fields, snap)), max_bytes)
+) -> list[bytes]:
+    """A `MembersAnswer`, in parts if it is large: every later one builds on it."""
+    asked = {"id": query.id, "graph": query.graph, "vertex": vertex, "offset": offset}
+    fields = _sited(asked, snap) | ({"first": True} if is_first else {})
+    answer = to_json(fields | members._asdict())
+    if len(answer) + _BRACKET_BYTES <= max_bytes:
+        return [answer]
+    room_bytes = max_bytes - len(to_json(fields)) - _PART_BYTES
+    lots = [
+        {"entered": [], "left": [], way: from_json(array)}
+        for way, ids in members._asdict().items()
+        for array in pack_arrays(map(to_json, ids), room_bytes)
+    ]
+    return [to_json(fields | lot | {"part": n, "parts": len(lots)}) for n, lot in enumerate(lots)]
 
 
 def _if_it_fits(answer: bytes, max_bytes: int) -> bytes:
@@ -145,6 +155,8 @@ def encode_top(
             if effect.value in (inf, -inf):
                 raise SumOverflowError("a facility's faded weight is too large for a 64-bit float")
             row.update(effect.__dict__)
+            if effect.place:
+                row["place"] = effect.place[:]
         facilities.append(row)
     fields = {
         "id": query.id,
@@ -184,7 +196,7 @@ def _sited(reply: dict[str, Any], site: Site | None) -> dict[str, Any]:
     if site is not None:
         reply["vertex"] = site.vertex
         if place := inner_place(site):
-            reply["place"] = place
+            reply["place"] = place[:]  # Pydantic is slow to see that a named tuple is a tuple.
         if isinstance(site, Snap):
             reply["snap_distance"] = site.distance
     return reply

@@ -132,6 +132,7 @@ class MembersAnswer(_Outgoing):
     """The facilities that a watch has gained and lost at `offset`.
 
     Its `first` answer lists all that are there as `entered`, so forget those of any earlier one.
+    One that is too large for a record comes in `parts`, each with its `part` from 0.
     """
 
     id: Id | None
@@ -141,6 +142,8 @@ class MembersAnswer(_Outgoing):
     entered: list[Id]
     left: list[Id]
     first: Annotated[bool, _LEFT_OUT_IF_FALSE] = False
+    part: Annotated[int | None, _LEFT_OUT_IF_NONE] = None
+    parts: Annotated[int | None, _LEFT_OUT_IF_NONE] = None
     place: _PlaceIfAny = None
     snap_distance: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
 

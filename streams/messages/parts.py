@@ -33,7 +33,8 @@ def split_graph(text: bytes, graph: str, id: Id | None, max_bytes: int) -> list[
         to_json(
             GraphPart(
                 graph=graph, id=id, part=part, parts=len(slices), checksum=checksum, data=data
-            )
+            ),
+            exclude={"reply_to"},
         )
         for part, data in enumerate(slices)
     ]
@@ -69,5 +70,6 @@ def assemble_graph(parts: Collection[GraphPart], limits: Limits = DEFAULT_LIMITS
             error = LimitExceededError if is_limit else InvalidInputError
             raise error(f"in the joined parts: {refusal.message}")
         case (last.graph, [DefineGraph() as message], False):
-            return message if last.id is None else message.model_copy(update={"id": last.id})
+            id = message.id if last.id is None else last.id
+            return message.model_copy(update={"id": id, "reply_to": last.reply_to})
     raise InvalidInputError(f"the parts must join to one 'graph' message for {quote(last.graph)}")

@@ -17,24 +17,22 @@ from streams.messages import (
     encode_sum,
     encode_top,
 )
-from streams.messages.encoding import encode_closures, encode_distance, encode_get, encode_unit
+from streams.messages.encoding import (
+    Site,
+    encode_closures,
+    encode_distance,
+    encode_get,
+    encode_unit,
+)
 from streams.processor.live_graph import LiveGraph
-from streams.processor.locations import locate, locate_end
+from streams.processor.locations import locate_end, site_of
 
 
 def answer(query: Query, graph: LiveGraph, offset: int, max_bytes: int) -> bytes:
     """`isinstance` is slow with pydantic's classes, so types are compared."""
     index = graph.index
-    if type(query) is SumQuery:
-        vertex, site = locate(query, index)
-        at, chosen = site or vertex, _chosen(query)
-        value, count = index.tally(at, query.radius, **chosen)
-        stats = index.stats(at, query.radius, **chosen) if query.stats else None
-        return encode_sum(query, vertex, value, count, offset, site, stats)
-    if type(query) is TopQuery:
-        vertex, site = locate(query, index)
-        effects = index.top(site or vertex, query.k, query.radius, query.order, **_chosen(query))
-        return encode_top(query, vertex, effects, offset, max_bytes, site)
+    if type(query) is SumQuery or type(query) is TopQuery:
+        return _search(query, graph, offset, max_bytes)
     if type(query) is DistanceQuery:
         source, target = locate_end(query.source, index), locate_end(query.target, index)
         return encode_distance(query, source, target, index.distance(source, target), offset)
@@ -54,13 +52,27 @@ def describe(id: Id, graph: LiveGraph) -> dict[str, Any]:
     return _given(**fields, version=graph.versions.get(text), ttl=graph.ttls.get(text))
 
 
-def _chosen(query: SumQuery | TopQuery) -> dict[str, Any]:
-    return {
-        "categories": query.categories,
-        "decay": query.decay,
-        "within": query.within,
-        "where": query.where,
-    }
+def _search(query: SumQuery | TopQuery, graph: LiveGraph, offset: int, max_bytes: int) -> bytes:
+    asked, calls = query.__dict__, graph.calls  # Quicker to read than a model's attributes.
+    at, radius, categories = asked["vertex"], asked["radius"], asked["categories"]
+    decay, within, where = asked["decay"], asked["within"], asked["where"]
+    site: Site | None = None
+    if asked["lat"] is not None:
+        at = site = calls.snap(None, asked["lat"], asked["lon"], asked["max_snap_distance"])
+    elif at is None or asked["snap_distance"] is not None:
+        at = site = site_of(query, graph.index)
+    vertex = calls.spelling(at) if site is None else site.vertex
+    if type(query) is TopQuery:
+        k, order = asked["k"], asked["order"]
+        effects = calls.top(at, k, radius, order, categories, decay, within, where, None, None, 0)
+        return encode_top(query, vertex, effects, offset, max_bytes, site)
+    value, count = calls.tally(at, radius, categories, decay, within, where, None, None, 0)
+    stats = None
+    if asked["stats"]:
+        stats = graph.index.stats(
+            at, radius, categories=categories, decay=decay, within=within, where=where
+        )
+    return encode_sum(query, vertex, value, count, offset, site, stats)
 
 
 def _entrance(at: Id | Place, snap_distance: float, graph: LiveGraph) -> dict[str, object]:

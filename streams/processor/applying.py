@@ -21,7 +21,7 @@ from streams.processor.answers import answer
 from streams.processor.changes import Changes, in_lots
 from streams.processor.clock import LogClock
 from streams.processor.graphs import Graphs
-from streams.processor.records import PAUSE, Job, Outputs, RecordAddress, Step
+from streams.processor.records import PAUSE, Admitted, Job, Outputs, RecordAddress, Step
 from streams.processor.replies import MAX_UNSENT_BYTES, Replies
 from streams.processor.routing import Router
 from streams.processor.standing import GraphWatches, Standing
@@ -32,9 +32,6 @@ MESSAGES_BETWEEN_PAUSES = 64
 """Pings take about a millisecond, and as many new watches about ten."""
 
 _QUERIES = frozenset(get_args(Query))
-
-Admitted = tuple[int, ParsedRecord, RecordAddress]
-"""The offset of the events at which a record is applied or answered, its messages and source."""
 
 
 def changed_watches(watched: GraphWatches) -> Generator[Step, None, list[Standing]]:
@@ -50,6 +47,7 @@ class Applier:
     def __init__(
         self,
         events: Router,
+        queries: Router,
         graphs: Graphs,
         changes: Changes,
         watching: Watching,
@@ -60,9 +58,9 @@ class Applier:
         self.answers = False
         """A follower leaves out the queries, and the answers to watches."""
         self.keeps_watches = True
-        self._events = events
+        self._events, self._queries = events, queries
         self._verdicts = verdicts
-        self._graphs = graphs
+        self._graphs, self._watched = graphs, watching.by_graph
         self._changes = changes
         self._watching = watching
         self._replies = replies
@@ -70,36 +68,30 @@ class Applier:
         self._until_pause = MESSAGES_BETWEEN_PAUSES
 
     def apply(
-        self, records: Iterable[Admitted], router: Router, outputs: Outputs
+        self, records: Iterable[Admitted], outputs: Outputs, *, are_events: bool
     ) -> Iterator[Step]:
-        """The records are those that the router admits. Only events let time pass."""
-        replies, are_events = self._replies, router is self._events
-        replies.unsent_bytes = 0
+        """Each record is the last that its router has admitted. Only events let time pass."""
+        self._replies.unsent_bytes = 0
+        self._op_counts, self._graph_counts = outputs.op_counts, outputs.graph_counts
         for offset, parsed, source in records:
-            name, items = parsed[0] or "", parsed[1]
-            replies.traceparent = router.traceparent
-            watched = self._watching.by_graph.get(name) if are_events else None
-            if watched and watched.deadlines.any_due(router.sent_ms):
-                closings = self._watching.expire(name, router.sent_ms, offset)
-                yield from self._say_singly(name, closings, source, outputs)
-            replies.begin(parsed, source)
-            graph = self._graphs.by_name.get(name)
-            if graph and are_events and graph.any_due(router.sent_ms):
-                yield from self._changes.expire(graph, outputs)
+            name, items, _ = parsed
+            self._replies.traceparent = (self._events if are_events else self._queries).traceparent
+            if are_events and self._is_any_due(name):
+                yield from self._expire(parsed, offset, source, outputs)
+            self._replies.begin(parsed, source)
             for number, message in enumerate(items):
-                if large := self._take(message, (offset, number), outputs):
+                if (large := self._take(message, (offset, number), outputs)) is not None:
                     yield from large
-                if replies.unsent_bytes >= MAX_UNSENT_BYTES:
-                    yield replies.hand_over(outputs)
+                if self._replies.unsent_bytes >= MAX_UNSENT_BYTES:
+                    yield self._replies.hand_over(outputs)
                 self._until_pause -= 1
                 if self._until_pause <= 0:
                     self._until_pause = MESSAGES_BETWEEN_PAUSES
                     yield PAUSE
-            replies.end(outputs)
+            self._replies.end(outputs)
             counted = name if name in self._graphs.by_name else None
-            outputs.graph_counts[counted] = outputs.graph_counts.get(counted, 0) + len(items)
-            watched = self._watching.by_graph.get(name) if are_events and self.answers else None
-            if watched:
+            self._graph_counts[counted] = self._graph_counts.get(counted, 0) + len(items)
+            if are_events and self.answers and (watched := self._watched.get(name or "")):
                 changed = (
                     (yield from changed_watches(watched))
                     if watched.is_shaken
@@ -107,18 +99,34 @@ class Applier:
                 )
                 if changed:
                     answers = self._watching.tell(watched, changed, offset)
-                    yield from self._say_singly(name, answers, source, outputs)
+                    yield from self._say_singly(name or "", answers, source, outputs)
         self._graphs.charge_budget()
 
     def lacks_verdict(self, message: Message | Refusal, item: Item) -> bool:
         is_skipped = type(message) is Watch and not self.keeps_watches
         return not is_skipped and self._verdicts.is_lacking(message, item)
 
+    def _is_any_due(self, name: Any) -> bool:
+        graph, watched = self._graphs.by_name.get(name), self._watched.get(name)
+        if watched is not None and watched.deadlines.any_due(self._events.sent_ms):
+            return True
+        return graph is not None and graph.any_due(self._events.sent_ms)
+
+    def _expire(
+        self, parsed: ParsedRecord, offset: int, source: RecordAddress, outputs: Outputs
+    ) -> Iterator[Step]:
+        name = parsed.graph or ""
+        if name in self._watched:
+            closings = self._watching.expire(name, self._events.sent_ms, offset)
+            yield from self._say_singly(name, closings, source, outputs)
+        self._replies.begin(parsed, source)
+        yield from self._changes.expire(self._graphs.by_name[name], outputs)
+
     def _take(self, message: Any, item: Item, outputs: Outputs) -> Iterator[Step] | None:
         """Deals with a message, or else returns the steps by which a large change is made."""
         kind = type(message)  # `isinstance` is slow with pydantic's classes.
         op = "invalid" if kind is Refusal else message.op
-        outputs.op_counts[op] = outputs.op_counts.get(op, 0) + 1
+        self._op_counts[op] = self._op_counts.get(op, 0) + 1
         if kind is AddFacility or kind is UpdateFacility or kind is RemoveFacility:
             self._changes.apply_to_facility(message, item, outputs)
         elif kind in _QUERIES:
@@ -136,15 +144,17 @@ class Applier:
         return None
 
     def _answer(self, query: Query, offset: int) -> None:
-        replies, is_listing = self._replies, type(query) is TopQuery or type(query) is GetQuery
         try:
             self._graphs.check_whole()
-            value = answer(query, self._graphs.find(query.graph), offset, replies.max_bytes)
+            value = answer(query, self._graphs.find(query.graph), offset, self._replies.max_bytes)
         except Exception as error:
-            replies.refuse(replies.explain(query, error))
+            self._replies.refuse(self._replies.explain(query, error))
         else:
-            topic = replies.topics.tops if is_listing else replies.topics.sums
-            replies.add(topic, value, query.reply_to)
+            topics, is_listing = (
+                self._replies.topics,
+                type(query) is TopQuery or type(query) is GetQuery,
+            )
+            self._replies.add(topics.tops if is_listing else topics.sums, value, query.reply_to)
 
     def _say_singly(
         self, name: str, pauses: Iterable[None], source: RecordAddress, outputs: Outputs

@@ -5,9 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
-from sole import Facility, Index, Place, SoleError
+from sole import Facility, Place, SoleError
 from sole.checks.ids import id_text, quote
-from sole.index.index import state_of
 from sole.limits import check_memory
 from sole.results import stands
 from streams.log import AstrayError
@@ -50,14 +49,6 @@ def in_lots(pauses: Iterable[None], replies: Replies, outputs: Outputs) -> Itera
             yield replies.hand_over(outputs)
 
 
-def _remarks_on(change: AddFacility, index: Index) -> Iterable[str]:
-    """For its receipt."""
-    old = state_of(index).contents.registry.standing(str(change.facility))
-    if not old:
-        return ()
-    return ("replaced",) if old[0].category == change.category else ("replaced", "category_changed")
-
-
 class Changes:
     def __init__(
         self,
@@ -81,18 +72,19 @@ class Changes:
         if self._verdicts.by_item and self._was_refused(change, item):
             return
         undecided, site = self._verdicts.is_lacking(change, item), None
+        fields = change.__dict__  # Reading a model's attribute takes three times as long.
         remarks: Iterable[str] = ()
         try:
-            graph = self._graphs.find(change.graph)
-            if graph.is_stale(change):
+            graph = self._graphs.find(fields["graph"])
+            if graph.is_stale(fields):
                 remarks = ("stale",)
             else:
-                if change.id is not None and type(change) is AddFacility:
-                    remarks = _remarks_on(change, graph.index)
+                if fields["id"] is not None and type(change) is AddFacility:
+                    remarks = graph.remarks_on(fields)
                 if undecided:
                     site = self._change_within_budget(change, item)
                 else:
-                    site = graph.change(change, self._events.sent_ms)
+                    site = graph.change(fields, self._events.sent_ms)
         except Exception as error:
             self._refuse(change, error, item, outputs)
         else:
@@ -183,7 +175,7 @@ class Changes:
             self._graphs.check_room(change)
         limits = self._graphs.limits_for_building(graph.name, budgeted=bool(has_entrances))
         with held_to(limits, graph.index):
-            return self._graphs.find(graph.name).change(change, self._events.sent_ms)
+            return self._graphs.find(graph.name).change(vars(change), self._events.sent_ms)
 
     def _take_part(self, part: GraphPart, item: Item, outputs: Outputs) -> Iterator[Step]:
         if undecided := item not in self._verdicts.by_item:

@@ -1,23 +1,18 @@
 """One graph's index, with what only the stream knows of it: time, versions and unsaved changes."""
 
 from collections.abc import Iterable
-from operator import attrgetter
-from typing import Any
 
 from sole import Index, Snap
 from sole.index.index import state_of
 from sole.places import Location
 from streams.messages import (
-    AddFacility,
     CloseEdges,
-    FacilityChange,
-    RemoveFacility,
     ReopenEdges,
     Roadworks,
     SetTraffic,
-    UpdateFacility,
 )
 from streams.messages.encoding import Site
+from streams.processor.changelog import Fields
 from streams.processor.expiry import Deadlines, deadline_ms
 from streams.processor.locations import locate_entrances, named_site
 from streams.processor.notes import CLOSE, TRAFFIC, VERSION, Notes, edge_key
@@ -67,43 +62,55 @@ class LiveGraph:
     def any_due(self, time_ms: int) -> bool:
         return self.deadlines.any_due(time_ms) or self.notes.deadlines.any_due(time_ms)
 
-    def is_stale(self, change: FacilityChange) -> bool:
-        if change.version is None:
-            return False
-        last = self._last_version(str(change.facility))
-        return last is not None and change.version <= last
+    # A `change` is the fields of an `add`, an `update` or a `remove`.
 
-    def change(self, change: Any, sent_ms: int) -> Site | None:
-        """Applies a `FacilityChange`, and returns where it led if that is more than a vertex."""
-        site = None
-        if change.place is not None or change.snap_distance is not None:
-            site = named_site(change.place or change.vertex, change.snap_distance, self.index.graph)
-        at = change.vertex if site is None else site
-        if type(change) is RemoveFacility:
+    def is_stale(self, change: Fields) -> bool:
+        if (version := change["version"]) is None:
+            return False
+        last = self._last_version(str(change["facility"]))
+        return last is not None and version <= last
+
+    def remarks_on(self, add: Fields) -> tuple[str, ...]:
+        """For its receipt, before it is applied."""
+        if not (old := self.calls.standing(str(add["facility"]))):
+            return ()
+        return (
+            ("replaced",)
+            if old[0].category == add["category"]
+            else ("replaced", "category_changed")
+        )
+
+    def change(self, change: Fields, sent_ms: int) -> Site | None:
+        """Returns where it led, if that is more than a vertex."""
+        op, text, at, site = change["op"], str(change["facility"]), change["vertex"], None
+        if change["place"] is not None or change["snap_distance"] is not None:
+            at = site = named_site(change["place"] or at, change["snap_distance"], self.index.graph)
+        if op == "remove":
             return self._remove(change, at, sent_ms) or site
-        if change.entrances is not None:
-            snap = self._put_with_entrances(change)
-        else:
-            put = self.calls.add if type(change) is AddFacility else self.calls.update
-            snap = put(
-                at,
-                change.facility,
-                change.weight,
-                change.radius,
-                change.category,
-                change.fields,
-                change.lat,
-                change.lon,
-                change.max_snap_distance,
+        farthest = None
+        if change["entrances"] is not None:
+            at, farthest = locate_entrances(
+                change["entrances"], change["max_snap_distance"], self.index
             )
-        text, ttl, version = str(change.facility), change.ttl, change.version
+        snap = (self.calls.add if op == "add" else self.calls.update)(
+            at,
+            change["facility"],
+            change["weight"],
+            change["radius"],
+            change["category"],
+            change["fields"],
+            change["lat"],
+            change["lon"],
+            change["max_snap_distance"],
+        )
         self.changed[text] = True
-        if ttl is None and type(change) is UpdateFacility:
+        ttl, version = change["ttl"], change["version"]
+        if ttl is None and op == "update":
             ttl = self.ttls.get(text)
         if ttl is not None:
             self.ttls[text] = ttl
             self.deadlines.set(text, deadline_ms(sent_ms, ttl))
-        elif self.deadlines.by_key and type(change) is AddFacility:
+        elif self.deadlines.by_key and op == "add":
             self.ttls.pop(text, None)
             self.deadlines.set(text, None)
         if self.notes.values and text not in self.versions:
@@ -111,7 +118,7 @@ class LiveGraph:
             self.notes.put((VERSION, text), None)
         if version is not None:
             self.versions[text] = version
-        return snap or site
+        return snap or site or farthest
 
     def note_gone(self, texts: Iterable[str], time_ms: int) -> None:
         """The index has lost these facilities."""
@@ -167,22 +174,14 @@ class LiveGraph:
         version = self.versions.get(text)
         return self.notes.values.get((VERSION, text)) if version is None else version
 
-    def _remove(self, change: RemoveFacility, at: Location | None, sent_ms: int) -> Snap | None:
+    def _remove(self, change: Fields, at: Location | None, sent_ms: int) -> Snap | None:
         """One with a version may come before the `add` that it undoes, or after an expiry."""
-        text, snap = str(change.facility), None
-        if change.version is None or change.facility in self.index:
-            located = at, change.lat, change.lon, change.max_snap_distance
-            snap = self.calls.remove(change.facility, *located)
-        if change.version is not None:
-            self.versions[text] = change.version
-        self.note_gone([text], sent_ms)
+        facility, version, snap = change["facility"], change["version"], None
+        if version is None or facility in self.index:
+            snap = self.calls.remove(
+                facility, at, change["lat"], change["lon"], change["max_snap_distance"]
+            )
+        if version is not None:
+            self.versions[str(facility)] = version
+        self.note_gone([str(facility)], sent_ms)
         return snap
-
-    def _put_with_entrances(self, change: AddFacility | UpdateFacility) -> Snap | None:
-        """Returns the entrance that snapped farthest."""
-        entrances = locate_entrances(change, self.index)
-        put = self.index.add if type(change) is AddFacility else self.index.update
-        described = {"facility", "weight", "radius", "category", "fields"}
-        put(**change.model_dump(include=described), entrances=entrances)
-        snaps = [each for each in entrances if isinstance(each, Snap)]
-        return max(snaps, key=attrgetter("distance"), default=None)

@@ -5,8 +5,8 @@ from pydantic_core import to_json
 from sole import Graph, Index, LimitExceededError, Place, Snap
 from sole.checks.batches import column
 from sole.index.locating import checked_entrances
-from sole.places import make_snap
-from streams.messages import AddFacility, Id, UpdateFacility
+from sole.places import Entrances, make_snap
+from streams.messages import Id
 from streams.messages.encoding import Site
 from streams.messages.incoming import End, Placed
 
@@ -50,20 +50,25 @@ def locate_end(end: End, index: Index) -> Id | Site:
     return site
 
 
-def locate_entrances(message: AddFacility | UpdateFacility, index: Index) -> list[Id | Site]:
+def locate_entrances(
+    given: list[End], max_snap_distance: float, index: Index
+) -> tuple[Entrances, Snap | None]:
+    """With the one that snapped farthest."""
+
     def locate_one(end: End) -> Id | Site:
         if isinstance(end, Placed) and "max_snap_distance" not in end.model_fields_set:
-            end = end.model_copy(update={"max_snap_distance": message.max_snap_distance})
+            end = end.model_copy(update={"max_snap_distance": max_snap_distance})
         return locate_end(end, index)
 
-    found = column(checked_entrances(message.entrances), "entrances", locate_one)
+    found = column(checked_entrances(given), "entrances", locate_one)
     size_bytes = len(to_json(list(map(ends, found))))
     if size_bytes > _MAX_ENTRANCE_ID_BYTES:
         raise LimitExceededError(
             f"the ids of the entrances' vertices have {size_bytes:,} bytes together, "
             f"more than the limit of {_MAX_ENTRANCE_ID_BYTES:,}"
         )
-    return found
+    snaps = [each for each in found if isinstance(each, Snap)]
+    return Entrances(found), max(snaps, key=lambda snap: snap.distance, default=None)
 
 
 def ends(at: Id | Place | Snap) -> tuple[Id, ...]:

@@ -14,6 +14,8 @@ import numpy as np
 
 from sole import Graph, Index
 from sole.graph import parts_of
+from sole.index.index import state_of
+from sole.index.updating import restore_conditions
 from streams.messages import Id
 from streams.processor.changelog import Entry, encode_key, encode_value
 from streams.processor.expiry import NEVER, Deadlines
@@ -74,8 +76,9 @@ class Notes:
         return notes
 
     def apply_to(self, index: Index) -> None:
-        index.traffic((*key[1:], each) for key, each in self.values.items() if key[0] == TRAFFIC)
-        index.close(key[1:] for key in self.values if key[0] == CLOSE)
+        closures = [key[1:] for key in self.values if key[0] == CLOSE]
+        factors = [(*key[1:], each) for key, each in self.values.items() if key[0] == TRAFFIC]
+        restore_conditions(state_of(index), closures, factors)
 
     def drop_edges_not_in(self, graph: Graph) -> None:
         for key in list(self.values):

@@ -19,7 +19,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from sole import Index
 from streams.log import AstrayError, Batch, Record
 from streams.messages import Refusal, Tick
-from streams.processor.applying import Admitted, Applier, changed_watches
+from streams.processor.applying import Applier, changed_watches
 from streams.processor.budget import Budget
 from streams.processor.building import Built
 from streams.processor.changelog import (
@@ -39,7 +39,7 @@ from streams.processor.graphs import Graphs
 from streams.processor.limits import LIMITS_KEY, LoggedLimits
 from streams.processor.live_graph import LiveGraph
 from streams.processor.notes import Notes
-from streams.processor.records import Forward, Outputs, Step
+from streams.processor.records import Admitted, Forward, Outputs, Step
 from streams.processor.replies import INTERNAL_ERROR, Replies
 from streams.processor.routing import Router
 from streams.processor.upgrade import LINE_KEYS, earlier_lead, obsolete_entries, stored_line
@@ -84,7 +84,7 @@ class Processor:
         self._watching = watching = Watching(partition, self._budget, graphs, replies)
         changes = Changes(self.events, self._budget, graphs, uploads, watching, verdicts, replies)
         self._applier = Applier(
-            self.events, graphs, changes, watching, verdicts, replies, self._clock
+            self.events, self.queries, graphs, changes, watching, verdicts, replies, self._clock
         )
         self._applier.keeps_watches = not wanted
         self._ahead: dict[str, int] = self._stored.get("ahead", {})
@@ -132,14 +132,14 @@ class Processor:
             if events.sent_ms != clock.latest_ms and clock.observe(events.sent_ms):
                 for refusal, source in self._uploads.expire(clock.now_ms):
                     self._replies.report(refusal, source, outputs)
-            if admitted and not (ahead and record.offset < ahead.get(admitted[0].graph or "", 0)):
-                yield record.offset, *admitted
+            if admitted and not (ahead and record.offset < ahead.get(admitted[1].graph or "", 0)):
+                yield admitted
         events.advance(records, end)
         if end >= self._limits_until:
             self._hold_to_limits(end)
 
     def apply_admitted(self, admitted: Iterable[Admitted], outputs: Outputs) -> Iterator[Step]:
-        return self._applier.apply(admitted, self.events, outputs)
+        return self._applier.apply(admitted, outputs, are_events=True)
 
     # For a follower.
 
@@ -213,7 +213,9 @@ class Processor:
 
     def answer(self, records: Sequence[Record], end: int, outputs: Outputs) -> Iterator[Step]:
         """Answers the queries before offset `end`, from the events applied so far."""
-        yield from self._applier.apply(self._admit_queries(records, outputs), self.queries, outputs)
+        yield from self._applier.apply(
+            self._admit_queries(records, outputs), outputs, are_events=False
+        )
         self.queries.advance(records, end)
 
     def due(self, time_ms: int) -> list[str]:
@@ -315,4 +317,4 @@ class Processor:
     def _admit_queries(self, records: Sequence[Record], outputs: Outputs) -> Iterator[Admitted]:
         for record in records:
             if admitted := self.queries.admit(record, outputs):
-                yield self.offset_of(admitted[0].graph or ""), *admitted
+                yield self.offset_of(admitted[1].graph or ""), admitted[1], admitted[2]

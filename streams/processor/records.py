@@ -6,6 +6,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from streams.messages import ParsedRecord
 from streams.processor.changelog import Entry
 
 T = TypeVar("T")
@@ -15,6 +16,9 @@ MAX_COPY_BYTES = 1_040_000
 
 RecordAddress = tuple[str, int, int]
 """The topic, partition and offset at which a producer wrote a record."""
+
+Admitted = tuple[int, ParsedRecord, RecordAddress]
+"""The offset of the events at which a record is applied or answered, its messages and source."""
 
 
 class Route(NamedTuple):

@@ -78,7 +78,7 @@ class Replies:
         return SendNow()
 
     def end(self, outputs: Outputs) -> None:
-        if self._record.is_array or self._pending_codes:
+        if self._pending_codes or (self.pending and self._record.is_array):
             self._pack(outputs)
         elif self.pending:
             outputs.replies += self.pending

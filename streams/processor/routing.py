@@ -22,6 +22,7 @@ from streams.messages.parsing import unquoted
 from streams.processor.changelog import Fields
 from streams.processor.records import (
     MAX_COPY_BYTES,
+    Admitted,
     Forward,
     Outputs,
     RecordAddress,
@@ -48,6 +49,31 @@ class _Origin(NamedTuple):
         place = b"%d:%d:%d" % self
         checksum = crc32(value or b"", crc32(b" ".join([topic.encode(), place, key or b""])))
         return b"%s:%08x" % (place, checksum)
+
+
+class Repeats:
+    """Tells a forwarded record from one that has come before."""
+
+    def __init__(self, name: str | None) -> None:
+        """With the partition's name, it logs one line for each run of repeats."""
+        self.last: dict[int, _Origin] = {}
+        self._name = name
+        self._repeating: set[int] = set()
+
+    def note_if_new(self, origin: _Origin, offset: int) -> bool:
+        partition = origin.partition
+        last = self.last.get(partition, _Origin(partition, -1, 0))
+        if origin.offset > last.offset or origin.time_ms > last.time_ms:
+            self.last[partition] = origin._replace(time_ms=max(origin.time_ms, last.time_ms))
+            self._repeating.discard(partition)
+            return True
+        if self._name and partition not in self._repeating:
+            self._repeating.add(partition)
+            logger.warning(
+                "%s from offset %d: dropping repeats of offsets %d to %d of partition %d",
+                *(self._name, offset, origin.offset, last.offset, partition),
+            )
+        return False
 
 
 class Router:
@@ -82,8 +108,7 @@ class Router:
         self._partition, self._wanted = partition, wanted
         self._queries_only = topic == settings.topics.queries
         self._reply_prefix = settings.reply_prefix
-        self._last_forwarded: dict[int, _Origin] = {}
-        self._repeating: set[int] = set()
+        self._repeats = Repeats(None if wanted else f"{topic}[{partition}]")
         self._last_earlier = -1  # The offset of the last record forwarded from before a line.
         self.hold_to(settings)
 
@@ -94,12 +119,12 @@ class Router:
 
     def restore(self, fields: Fields) -> None:
         self.position = fields["position"]
-        self._last_forwarded = {each[0]: _Origin(*each) for each in fields["forwarded"]}
+        self._repeats.last = {each[0]: _Origin(*each) for each in fields["forwarded"]}
         self.last = Mark(*fields["last"]) if fields.get("last") else None
         self.replay_end = fields.get("replay_end", 0)
 
     def checkpoint(self) -> Fields:
-        forwarded = sorted(self._last_forwarded.values())
+        forwarded = sorted(self._repeats.last.values())
         replay = {"replay_end": self.replay_end} if self.position < self.replay_end else {}
         return {"position": self.position, "forwarded": forwarded, "last": self.last, **replay}
 
@@ -108,21 +133,26 @@ class Router:
         if records:
             self.last = Mark.of(records[-1])
 
-    def admit(self, record: Record, outputs: Outputs) -> tuple[ParsedRecord, RecordAddress] | None:
-        """The record's messages and its source, unless it is a repeat or is forwarded instead."""
-        admitted = self._route(record, outputs)
-        if admitted and self._wanted and not ((name := admitted[0].graph) and self._wanted(name)):
-            return None
-        return admitted
-
-    def _route(self, record: Record, outputs: Outputs) -> tuple[ParsedRecord, RecordAddress] | None:
-        source = self.topic, self._partition, record.offset
-        self.sent_ms = record.timestamp
+    def admit(self, record: Record, outputs: Outputs) -> Admitted | None:
+        """None if it is a repeat, is forwarded instead, or is not wanted."""
+        self.sent_ms, self.traceparent = record.timestamp, None
         self.size_bytes = len(record.value or b"")
         self.volume += self.size_bytes
-        self.traceparent = None
+        offset = record.offset
+        source = self.topic, self._partition, offset
         if record.key == self._home_key and not record.headers:
-            return self._parse(record), source
+            parsed = self._parse(record)
+        elif routed := self._route(record, source, outputs):
+            parsed, source = routed
+        else:
+            return None
+        if self._wanted and not (parsed.graph and self._wanted(parsed.graph)):
+            return None
+        return offset, parsed, source
+
+    def _route(
+        self, record: Record, source: RecordAddress, outputs: Outputs
+    ) -> tuple[ParsedRecord, RecordAddress] | None:
         trace = dict(record.headers).get(TRACE_HEADER)
         self.traceparent = trace if trace and len(trace) <= _MAX_TRACE_BYTES else None
         graph = self._graph_of(record.key)
@@ -137,7 +167,7 @@ class Router:
             self._home_key = graph.encode()
             if record.headers and (origin := self._origin(record)):
                 self.sent_ms = origin.time_ms
-                if not self._note_if_new(origin, record):
+                if not self._repeats.note_if_new(origin, record.offset):
                     return None
                 source = self.topic, origin.partition, origin.offset
                 if _PAST_LINE not in record.headers:
@@ -182,9 +212,9 @@ class Router:
     def _parse(self, record: Record) -> ParsedRecord:
         if self._wanted and self._is_unwanted(record.key):
             return ParsedRecord(None, [], False)
-        if (size_bytes := len(record.value or b"")) > self._max_value_bytes:
+        if self.size_bytes > self._max_value_bytes:
             reason = (
-                f"the record has {size_bytes:,} bytes, more than the limit of "
+                f"the record has {self.size_bytes:,} bytes, more than the limit of "
                 f"{self._max_value_bytes:,}: send smaller arrays, or a graph in parts"
             )
             graph = self._graph_of(record.key)
@@ -204,23 +234,6 @@ class Router:
         if origin.partition == self._partition or origin.partition >= self.partitions:
             return None
         return origin if header == origin.header(self.topic, record.key, record.value) else None
-
-    def _note_if_new(self, origin: _Origin, record: Record) -> bool:
-        partition = origin.partition
-        last = self._last_forwarded.get(partition, _Origin(partition, -1, 0))
-        if origin.offset > last.offset or origin.time_ms > last.time_ms:
-            time_ms = max(origin.time_ms, last.time_ms)
-            self._last_forwarded[partition] = _Origin(partition, origin.offset, time_ms)
-            self._repeating.discard(partition)
-            return True
-        if not self._wanted and partition not in self._repeating:  # One line for each run of them.
-            self._repeating.add(partition)
-            logger.warning(
-                "%s[%d] from offset %d: dropping repeats of offsets %d to %d of partition %d",
-                *(self.topic, self._partition, record.offset),
-                *(origin.offset, last.offset, partition),
-            )
-        return False
 
     def _refuse_to_forward(self, record: Record) -> ParsedRecord:
         reason = (

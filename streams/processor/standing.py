@@ -28,6 +28,8 @@ class Standing:
     last: Answer
     last_stats: Stats | None = None
     is_first: bool = True
+    echo: tuple[Id, Site | None] | None = None
+    """Its vertex and its site, as the index spells them."""
 
     @property
     def location(self) -> Id | Place:
@@ -35,21 +37,24 @@ class Standing:
         assert at is not None
         return at
 
-    def encode(self, index: Index, offset: int, max_bytes: int) -> bytes:
-        """Its last answer, or a `SoleError` if that cannot be written."""
-        query, answer, at, graph = self.query, self.last, self.location, index.graph
-        site = named_site(at, self.snap_distance, graph)
-        vertex = graph.spelling(at.vertex if isinstance(at, Place) else at)
+    def encode(self, index: Index, offset: int, max_bytes: int) -> list[bytes]:
+        """The records of its last answer, or a `SoleError` if that cannot be written."""
+        query, answer = self.query, self.last
+        if self.echo is None:
+            at, graph = self.location, index.graph
+            vertex = graph.spelling(at.vertex if isinstance(at, Place) else at)
+            self.echo = vertex, named_site(at, self.snap_distance, graph)
+        vertex, site = self.echo
         if type(query) is MembersQuery:
             assert isinstance(answer, Members)
             return encode_members(query, vertex, answer, self.is_first, offset, max_bytes, site)
         if type(query) is TopQuery:
             assert isinstance(answer, list)
-            return encode_top(query, vertex, answer, offset, max_bytes, site)
+            return [encode_top(query, vertex, answer, offset, max_bytes, site)]
         total, count = Tally(*answer)
         if total is not None and math.isinf(total):
             raise SumOverflowError("the watched value is too large for a 64-bit float")
-        return encode_sum(query, vertex, total, count, offset, site, self.last_stats)
+        return [encode_sum(query, vertex, total, count, offset, site, self.last_stats)]
 
 
 class GraphWatches:

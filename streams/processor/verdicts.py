@@ -74,7 +74,7 @@ class Verdicts:
     def is_lacking(self, message: Message | Refusal, item: Item) -> bool:
         """Whether a message of the record last admitted needs a verdict, and has none."""
         if type(message) is AddFacility or type(message) is UpdateFacility:
-            is_needed = bool(message.entrances) or self._events.volume > self.granted(item)
+            is_needed = message.entrances is not None or self._events.volume > self.granted(item)
         elif type(message) is RemoveFacility:
             is_needed = message.version is not None and self._events.volume > self.granted(item)
         elif type(message) is Watch:

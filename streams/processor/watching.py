@@ -199,7 +199,8 @@ class Watching:
         topic, reply_to = self._way_of(query)
         try:
             self._graphs.check_whole()
-            replies.add(topic, standing.encode(index, offset, replies.max_bytes), reply_to)
+            for value in standing.encode(index, offset, replies.max_bytes):
+                replies.add(topic, value, reply_to)
         except SoleError as error:
             replies.refuse(Refusal.of(query, error))
 

@@ -18,8 +18,8 @@ from streams.following.changelog import Excerpt
 from streams.log import AstrayError, Record, Source, wall_clock_ms
 from streams.messages import DefineGraph, DropGraph, GraphPart, parse_record
 from streams.processor import Job, Outputs, Processor, Tables
-from streams.processor.applying import Admitted
 from streams.processor.expiry import NEVER
+from streams.processor.records import Admitted
 from streams.replica.choices import Chosen
 from streams.replica.views import GraphView, unknown_graph
 from streams.settings import Settings

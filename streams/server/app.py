@@ -24,11 +24,13 @@ def create_app(graphs: Served, host: str = LOOPBACK) -> web.Application:
     """It opens the graphs when it starts, and closes them. `host` is where it will listen."""
     settings = graphs.settings
     work = Work(settings.max_waiting_requests)
-    context = Context(settings, graphs, work, Quota("open watches", settings.max_open_watches))
     guards = Guards(settings, host)
+    context = Context(
+        settings, graphs, guards, work, Quota("open watches", settings.max_open_watches)
+    )
     app = web.Application(middlewares=[guards.middleware()])
     app.on_response_prepare.append(guards.add_headers)
-    Routes(context, guards).add_to(app)
+    Routes(context).add_to(app)
     live.add_routes(app, context)
 
     async def keep_open(_: web.Application) -> AsyncIterator[None]:

@@ -75,12 +75,11 @@ class Feed:
         return b"data: %b\nid: %d\n%b\n%b" % (answer, self._offset, _RETRY, self._ending)
 
     def tell(self, answer: bytes | Refusal, offset: int) -> None:
-        """A watch goes on after an answer that cannot be written, unless others build on that."""
-        is_zone = isinstance(self.query, MembersQuery)
-        if isinstance(answer, Refusal) and (is_zone or not self.has_begun):
+        """A watch goes on after an answer that cannot be written, unless that was its first."""
+        if isinstance(answer, Refusal) and not self.has_begun:
             self.fail(RefusedError(answer))
         else:
-            if is_zone and isinstance(answer, bytes):
+            if isinstance(self.query, MembersQuery) and isinstance(answer, bytes):
                 self._note_crossings(from_json(answer))
             self._answer, self._offset = answer, offset
             self.has_begun, self._is_taken = True, False

@@ -7,14 +7,14 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from streams.server.context import Context
-from streams.server.guards import Guards
 from streams.server.listing import health_of
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
 class Metrics(Collector):
-    def __init__(self, context: Context, guards: Guards) -> None:
+    def __init__(self, context: Context) -> None:
+        guards = context.guards
         self._context, self._statuses, self._answers = context, guards.statuses, guards.answers
         self._registry = CollectorRegistry()
         ProcessCollector(registry=self._registry)

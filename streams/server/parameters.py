@@ -1,10 +1,11 @@
 """Reads a query string into a message. The messages' own parser then judges it."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 from pydantic_core import from_json, to_json
+from yarl import URL
 
 from sole import InvalidInputError, Limits
 from sole.checks.ids import quote
@@ -18,6 +19,8 @@ PAGE_ROWS, MAX_PAGE_ROWS = 1000, 10_000
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _INTEGER = re.compile(r"-?\d{1,19}", re.ASCII)
+_PAIR = re.compile(r"(\w+)=([\w.,:-]*)", re.ASCII)
+_PLAIN = re.compile(rf"(?:{_PAIR.pattern}(?:&|\Z))*", re.ASCII)
 _TRUTHS = {"true": True, "1": True, "false": False, "0": False}
 
 
@@ -63,9 +66,11 @@ _READERS: dict[str, Callable[[str], object]] = {
 }
 
 
-def read_fields(parameters: Iterable[tuple[str, str]]) -> dict[str, Any]:
+def read_fields(address: URL) -> dict[str, Any]:
     fields: dict[str, Any] = {}
-    for name, text in parameters:
+    # Most have nothing to unquote, and splitting those takes a fifth of the time.
+    plain = _PLAIN.fullmatch(address.raw_query_string)
+    for name, text in _PAIR.findall(plain[0]) if plain else address.query.items():
         if name == "categories":
             if not text:
                 raise InvalidInputError("categories is empty; leave it out to take all")

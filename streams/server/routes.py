@@ -17,7 +17,6 @@ from streams.server.answering import Answering, is_light, list_facilities, may_s
 from streams.server.bodies import read_body
 from streams.server.context import GRAPH_PATH, Context
 from streams.server.failures import RefusedError, is_passing, json_response
-from streams.server.guards import Guards
 from streams.server.listing import health_of, list_graphs
 from streams.server.openapi import openapi_document
 from streams.server.parameters import (
@@ -36,22 +35,21 @@ _EFFECT_BYTES = 600  # What a watch keeps for each of its `k`, as an object and 
 
 
 class Routes:
-    def __init__(self, context: Context, guards: Guards) -> None:
+    def __init__(self, context: Context) -> None:
         self._settings, self._graphs, self._work = context.settings, context.graphs, context.work
         self._limits = context.settings.limits
         self._streams = context.streams
         self._watched = Quota("bytes of open watches", context.settings.max_answer_bytes)
-        self._guards = guards
+        self._guards = context.guards
         self._answering = Answering(context.settings)
         self._watching = Watching(context)
-        self._metrics = metrics.Metrics(context, guards)
+        self._metrics = metrics.Metrics(context)
 
     def add_to(self, app: web.Application) -> None:
         router = app.router
-        # The first that fits wins, and a facility may be called "sum".
-        router.add_get(GRAPH_PATH + "/facilities/{facility:[^/]+}", self._get)
-        router.add_get(f"{GRAPH_PATH}/sum", self._sum)
         router.add_get(f"{GRAPH_PATH}/top", self._top)
+        router.add_get(f"{GRAPH_PATH}/sum", self._sum)
+        router.add_get(GRAPH_PATH + "/facilities/{facility:[^/]+}", self._get)
         router.add_get(f"{GRAPH_PATH}/facilities", self._facilities)
         router.add_get(f"{GRAPH_PATH}/closures", self._closures)
         router.add_get(f"{GRAPH_PATH}/watch", self._watch, allow_head=False)
@@ -145,7 +143,7 @@ class Routes:
         return json_response(*changes.encode(replies))
 
     async def _list(self, request: web.Request) -> web.Response:
-        allow_stale = take_allow_stale(fields := read_fields(request.query.items()))
+        allow_stale = take_allow_stale(fields := read_fields(request.rel_url))
         refuse_any(fields)
         return json_response(to_json(list_graphs(self._graphs, allow_stale=allow_stale)))
 
@@ -165,7 +163,7 @@ class Routes:
 
     async def _asked(self, request: web.Request) -> tuple[str, dict[str, Any]]:
         """The graph and the query string's fields, once its `min_offset` has come."""
-        graph, fields = request.match_info["graph"], read_fields(request.query.items())
+        graph, fields = request.match_info["graph"], read_fields(request.rel_url)
         if (offset := take_min_offset(fields)) is not None:
             await self._reach(graph, offset)
         return graph, fields

@@ -6,6 +6,7 @@ each change, in a thread. Events that come during a step are seen together by th
 
 import asyncio
 import logging
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -176,7 +177,8 @@ class _Watched:
             query = queries[key := str(standing.query.id)]
             named = replace(standing, query=standing.query.model_copy(update={"id": query.id}))
             try:
-                answers[key] = named.encode(pinned.index, pinned.offset, self._max_bytes)
+                max_bytes = sys.maxsize if query.op == "members" else self._max_bytes
+                (answers[key],) = named.encode(pinned.index, pinned.offset, max_bytes)
             except SoleError as error:
                 answers[key] = Refusal.of(query, error)
         return answers, stranded

@@ -21,6 +21,7 @@ ERROR_CODES = (
     "overflow",
     "records_lost",
     "too_far",
+    "unavailable",
     "unknown_edge",
     "unknown_facility",
     "unknown_graph",

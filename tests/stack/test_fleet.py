@@ -11,7 +11,7 @@ from confluent_kafka import OFFSET_BEGINNING, TopicPartition
 from confluent_kafka.admin import NewTopic
 
 from sole import InvalidInputError, Members, UnknownEdgeError, UnknownFacilityError
-from streams import NoAnswerError, Replica, SyncClient, UnavailableError
+from streams import Replica, SyncClient, UnavailableError
 from streams.client.snapshot import read_snapshot
 from streams.kafka.clients import Producer
 from streams.labels import MAX_LABELLED_GRAPHS, OTHER_GRAPHS
@@ -270,10 +270,9 @@ def test_no_reply_goes_to_a_topic_that_is_not_for_replies(stack, town, producer,
         SyncClient(settings=stack, reply_to=stack.topics.events)
 
 
-@pytest.mark.xfail(raises=NoAnswerError, strict=True, reason="joined parts lose their reply_to")
 def test_a_client_with_its_own_topic_sends_a_graph_in_parts(stack, own):
     graph, small = unique("road"), stack.model_copy(update={"max_record_bytes": 10_000})
-    with SyncClient(settings=small, reply_to=own, timeout=2) as dispatch:
+    with SyncClient(settings=small, reply_to=own) as dispatch:
         assert dispatch.define(graph, ROAD).offset > 1
         with pytest.raises(InvalidInputError):
             dispatch.define(graph, [*ROAD, (0, "far", 1e300)], resolution=1)

@@ -10,8 +10,8 @@ from sole.index.state import IndexState
 from streams.processor import answers, building, changes, pages, replies, routing, standing
 
 _METHODS = {
-    Index: "__init__ add_many remove_many update_edges close traffic tally top stats distance",
-    IndexState: "add update remove",
+    Index: "__init__ add_many remove_many update_edges close traffic stats distance",
+    IndexState: "add update remove tally top",
     Watches: "add_sum add_top add_stats remove changes",
 }
 _FUNCTIONS = {

@@ -236,6 +236,10 @@ class Model:
         op, rows = message["op"], message.get("factors", message.get("edges"))
         if not all(map(self._has_edge, rows)):
             return {"code": "unknown_edge"}
+        if len({(*self._pair(row), *row[2:]) for row in rows}) > len(
+            {(*self._pair(row),) for row in rows}
+        ):
+            return {"code": "invalid_message"}
         for row in rows:
             key = "traffic" if op == "traffic" else "close", *self._pair(row)
             self.conditions[key] = row[2] if row[2:] else 0, until_ms(message, time_ms)

@@ -5,6 +5,7 @@ import random
 
 import pytest
 
+from streams.client.replies import Feed, Mailbox
 from streams.processor.live_graph import REMEMBERED_MS
 from streams.processor.routing import TRACE_HEADER
 from tests.streams import histories
@@ -176,6 +177,22 @@ def test_a_zone_tells_who_enters_and_who_leaves(host):
     assert told(tick(), 9000) == [([], ["van"])]
 
 
+def test_a_zone_too_large_for_a_record_comes_in_parts():
+    host = Host(max_record_bytes=10_000)
+    host.send([define(), *(add(n, vertex="b") for n in range(5000))])
+    *parts, _ = host.send(watch("zone", members()))
+    assert [(it["part"], it["parts"]) for it in parts] == [(0, 3), (1, 3), (2, 3)]
+    assert sorted(id for it in parts for id in it["entered"]) == list(range(5000))
+    assert max(len(reply[2]) for reply in host.outputs.replies) <= 10_000
+
+    mailbox, feed = Mailbox(host.topics, "zone"), Feed()
+    with mailbox.following("zone", feed):
+        for topic, _, value, _ in [*host.outputs.replies[:2], *host.outputs.replies * 2]:
+            mailbox.deliver(topic, value)
+    answer = feed._queue.get_nowait()
+    assert (len(answer.entered), answer.first, feed._queue.empty()) == (5000, True, True)
+
+
 def test_a_closure_outlasts_new_lengths_and_a_new_graph(host):
     host.send(close(["b", "a"]))
     for change in traffic(["a", "b", 2]), edges(set=[["a", "b", 7]]), define():
@@ -201,6 +218,20 @@ def test_roadworks_make_no_edge_and_apply_whole_or_not_at_all(host, pair):
     for message in close(["a", "b"], pair), reopen(pair), traffic(["a", "b", 2], [*pair, 2]):
         assert [each["code"] for each in host.send(message)] == ["unknown_edge"]
     assert measured(host) == 8
+
+
+def test_a_factor_is_refused_if_it_is_unclear_or_would_not_fit_once_its_edge_reopens(host):
+    host.send(close(["a", "b"]))
+    for rows in [["a", "b", 1e9]], [["b", "c", 2], ["c", "b", 3]]:
+        assert [each["code"] for each in host.send(traffic(*rows))] == ["invalid_message"]
+    host.send(reopen(["a", "b"]))
+    assert measured(host) == 8
+
+
+def test_factors_that_fit_only_while_their_edges_are_closed_are_restored(host):
+    host.send(close(["a", "b"], ["b", "c"]))
+    assert host.send([traffic(["a", "b", 1e8]), traffic(["b", "c", 1.6e8])]) == []
+    assert (len(closed(host)), measured(host)) == (2, None)
 
 
 def test_a_full_budget_lets_couriers_move_and_go_but_not_grow():

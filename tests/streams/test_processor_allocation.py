@@ -68,7 +68,7 @@ def test_whichever_allocation_fails_the_replies_are_the_same():
 def test_a_query_is_not_refused_for_a_failed_allocation():
     host = Host()
     host.send(define())
-    with failing_allocations(lambda site: site == "Index.tally"), pytest.raises(MemoryError):
+    with failing_allocations(lambda site: site == "IndexState.tally"), pytest.raises(MemoryError):
         host.ask(total())
 
 

@@ -147,6 +147,8 @@ def test_a_change_of_edges_that_loses_its_room_meanwhile_is_decided_again():
 HOLDINGS = {
     "watches": lambda number: watch(number, total()),
     "deadlines": lambda number: add(number, ttl=60),
+    "versions": lambda number: add(number, version=2**40 + number),
+    "remembered versions": lambda number: remove(f"gone{number}", version=2**40 + number),
     "uploads": lambda number: part(number, 0),
     "parts": lambda number: part("upload", number),
     "refused uploads": lambda number: [part(number, 0), part(number, 1) | {"parts": 2}],
@@ -154,25 +156,26 @@ HOLDINGS = {
 }
 
 
+def settled_bytes(host):
+    host.events = [None] * len(host.events)
+    host.checkpoint()
+    gc.collect()
+    return tracemalloc.get_traced_memory()[0]
+
+
 @pytest.mark.parametrize("holding", HOLDINGS)
 def test_what_stands_beside_an_index_is_charged_what_it_takes(holding):
     host = Host()
-    host.send([define(), *(add(number) for number in range(1000))])
-    host.checkpoint()
-    before_bytes = charged_bytes(host)
-    # A replaced facility takes memory anew, in place of what was not traced.
-    files = "*/expiry.py" if holding == "deadlines" else "*"
     tracemalloc.start()
     try:
+        host.send([define(), *(add(number) for number in range(1000))])
+        before_bytes, traced_bytes = charged_bytes(host), settled_bytes(host)
         for number in range(1000):
             host.send(HOLDINGS[holding](number))
-        host.events = [None] * len(host.events)
-        host.checkpoint()
-        gc.collect()
-        traces = tracemalloc.take_snapshot().filter_traces([tracemalloc.Filter(True, files)]).traces
+        taken_bytes = settled_bytes(host) - traced_bytes
     finally:
         tracemalloc.stop()
-    assert charged_bytes(host) - before_bytes >= 0.8 * sum(trace.size for trace in traces) > 0
+    assert charged_bytes(host) - before_bytes >= 0.8 * taken_bytes > 0
 
     running_bytes = charged_bytes(host) - index_bytes(host)
     host.restart()

@@ -206,7 +206,7 @@ def test_long_readers_let_a_waiting_change_go_first():
 def test_a_query_that_rebuilds_large_cells_holds_up_no_other_graph(monkeypatch, query):
     has_begun, may_end, large = threading.Event(), threading.Event(), town()
     large.add("b", "van", 1, 0)
-    tally = large.tally
+    tally = large._state.tally
 
     def rebuild_and_tally(*arguments, **options):
         has_begun.set()
@@ -214,7 +214,7 @@ def test_a_query_that_rebuilds_large_cells_holds_up_no_other_graph(monkeypatch, 
         return tally(*arguments, **options)
 
     monkeypatch.setattr(answering, "_QUICKLY_REBUILT", 2)
-    monkeypatch.setattr(large, "tally", rebuild_and_tally)
+    monkeypatch.setattr(large._state, "tally", rebuild_and_tally)
     with served({"town": town(), "city": large}) as server, ThreadPoolExecutor() as threads:
         wide = threads.submit(server.get, f"/graphs/city/sum?{query}")
         assert has_begun.wait(PATIENCE_S)

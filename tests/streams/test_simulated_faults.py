@@ -5,11 +5,18 @@ from unittest.mock import patch
 
 import pytest
 
-from streams.processor import Processor, UnreadableChangelogError, building, digests, pages, replies
-from streams.processor.applying import Applier
+from streams.processor import (
+    Processor,
+    UnreadableChangelogError,
+    applying,
+    building,
+    digests,
+    pages,
+    replies,
+)
 from streams.processor.definitions import Definitions
-from streams.processor.graphs import Graphs
-from streams.processor.routing import Router
+from streams.processor.pages import Pages
+from streams.processor.routing import Repeats
 from streams.processor.uploads import Uploads
 from streams.processor.watching import Watching
 from streams.replica.views import GraphView
@@ -143,7 +150,7 @@ def test_a_seed_gives_the_same_run_again():
 
 
 def test_a_storm_that_fails_names_the_command_that_replays_it(monkeypatch):
-    monkeypatch.setattr(Applier, "_answer", off_by_one(Applier._answer))
+    monkeypatch.setattr(applying, "answer", off_by_one(applying.answer))
     monkeypatch.setattr(storms.secrets, "randbelow", lambda _: 1236)
     with pytest.raises(BrokenRuleError) as first:
         storms.main([])
@@ -155,7 +162,7 @@ def test_a_storm_that_fails_names_the_command_that_replays_it(monkeypatch):
 
 
 def off_by_one(answer):
-    return lambda self, query, offset: answer(self, query, offset + 1)
+    return lambda query, graph, offset, most: answer(query, graph, offset + 1, most)
 
 
 def without(column):
@@ -205,9 +212,9 @@ BUGS = {
     "a checkpoint waits for no reply": (Link, "flush", awaited(with_no_effect()), ANSWERED),
     "a query waits for no event": (Barrier, "_events_end", awaited(with_no_effect(0)), EXACT),
     "a zombie may write": (Link, "check_epoch", with_no_effect(), EXACT),
-    "repeats are applied": (Router, "_note_if_new", with_no_effect(True), EXACT),
-    "an answer names the wrong offset": (Applier, "_answer", off_by_one, EXACT),
-    "facilities are never stored": (Graphs, "_facility_entries", with_no_effect(()), EXACT),
+    "repeats are applied": (Repeats, "note_if_new", with_no_effect(True), EXACT),
+    "an answer names the wrong offset": (applying, "answer", off_by_one, EXACT),
+    "facilities are never stored": (Pages, "write", with_no_effect(()), EXACT),
     "watches are never stored": (Watching, "checkpoint", with_no_effect(()), WATCHED),
     "watches never expire": (Watching, "expire", with_no_effect(()), WATCHED),
     "a watch is told of no change": (Watching, "tell", with_no_effect(()), WATCHED),
@@ -279,6 +286,6 @@ def test_the_audit_finds_a_loss_that_no_answer_showed(monkeypatch):
         furnish(cluster.producer, HOME)
         await cluster.finish()
 
-    monkeypatch.setattr(Graphs, "_facility_entries", lambda *_: ())
+    monkeypatch.setattr(Pages, "write", lambda *_: ())
     with pytest.raises(BrokenRuleError, match=FINAL):
         simulate(quiet_history())

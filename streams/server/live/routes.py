@@ -19,7 +19,6 @@ from streams.replica.views import GraphView, Pinned
 from streams.server.bodies import read_body
 from streams.server.context import Context
 from streams.server.failures import json_response
-from streams.server.guards import Guards
 from streams.server.listing import list_graphs
 from streams.server.live.changes import Tickets
 from streams.server.live.facilities import facility_details, facility_names, matches
@@ -79,7 +78,7 @@ class _Routes:
         self._settings, self._graphs, self._work = context.settings, context.graphs, context.work
         self._painters = WeakKeyDictionary[GraphView, Painter]()
         self._tickets = Tickets(context.graphs)
-        self._check_writer = Guards(context.settings, host="").check_writer
+        self._check_writer = context.guards.check_writer
 
     async def graphs(self, _: web.Request) -> web.Response:
         return _json(

@@ -5,7 +5,6 @@ import time
 from collections import Counter, defaultdict
 from contextlib import contextmanager, suppress
 from itertools import count
-from types import SimpleNamespace
 
 import confluent_kafka
 from pydantic_core import from_json, to_json
@@ -212,7 +211,7 @@ class Traffic:
         replica, (message,) = self._replicas[graph], parse_record(to_json(query)).items
         try:
             with replica.pinned() as offset:
-                asked = SimpleNamespace(index=replica)
+                asked = replica._mirror.view(graph)._graph
                 reply = answer(message, asked, offset, self.settings.max_record_bytes)
             self.counts["answers of replicas"] += 1
         except UnavailableError:
