@@ -15,7 +15,17 @@ from sole.graph import Graph, Street
 from sole.index import Index
 from sole.limits import Limits
 from sole.places import Place, Snap
-from sole.results import EdgeUpdate, Effect, Facility, Members, Stats, Stretch, Tally, WatchChanges
+from sole.results import (
+    EdgeUpdate,
+    Effect,
+    Facility,
+    Members,
+    Route,
+    Stats,
+    Stretch,
+    Tally,
+    WatchChanges,
+)
 from sole.study import score
 from sole.supplied import BranchDecomposition, SeparatorDecomposition, TreeDecomposition
 from sole.watches import Watches
@@ -32,6 +42,7 @@ __all__ = [
     "Limits",
     "Members",
     "Place",
+    "Route",
     "SeparatorDecomposition",
     "Snap",
     "SoleError",

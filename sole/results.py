@@ -147,6 +147,13 @@ class Stretch(NamedTuple):
     end: float
 
 
+class Route(NamedTuple):
+    """A shortest path: its length with the approaches, and the vertices that it passes in turn."""
+
+    distance: float
+    vertices: list[Id]
+
+
 class Members(NamedTuple):
     """The facilities that have come into a zone and those that have gone, by id as text."""
 

@@ -35,8 +35,8 @@ in its separator, so the cuts of the junctions alone are cuts of the whole graph
 5. `_shortcuts` and `_distances` fill the rows, and `_gaps` notes which separators lie far away.
 6. `_tiles` lays out the shortcuts by cell, for a query to sweep the streets around it.
 
-`_positions` and `_probe` measure. When edges change, `repair` does steps 5 and 6 again where
-needed (`_refilling`), after `regrouping` has made room for new vertices and links.
+`_positions`, `_probe` and `_matrix` measure. When edges change, `repair` does steps 5 and 6 again
+where needed (`_refilling`), after `regrouping` has made room for new vertices and links.
 
 ## The arrays, and their size
 

@@ -1,6 +1,8 @@
 """A graph's edges: flat arrays, and the few changes that have been made to them since."""
 
 import math
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -58,7 +60,7 @@ class _Arrays:
 
     @cached_property
     def incidence(self) -> Incidence:
-        """Made for the first change, since nothing else looks edges up."""
+        """Made when an edge is first looked up, which most indexes never do."""
         return Incidence(self.edges.vertex_count, self.edges.sources, self.edges.targets)
 
     def rewritten(self, changes: Edges) -> Edges:
@@ -128,6 +130,20 @@ class EdgeTable:
             for edge in self._changes.values()
             if (edge[0] in ends or edge[1] in ends) and edge[2] < math.inf
         ]
+
+    def neighbours(self) -> Callable[[int], set[int]]:
+        """Gives those at the other ends of a vertex's edges, and perhaps of some that have gone."""
+        (*_, sources, targets, _), incidence = self._arrays.edges, self._arrays.incidence
+        later = defaultdict(list)
+        for source, target, _ in self._changes.values():
+            later[source].append(target)
+            later[target].append(source)
+
+        def of(vertex: int) -> set[int]:
+            rows = incidence.rows_at(vertex)
+            return {*(sources[rows] ^ targets[rows] ^ vertex).tolist(), *later.get(vertex, ())}
+
+        return of
 
     def changed(self, changes: Edges, replaced_count: int) -> "EdgeTable":
         """The changes name each pair once, and take the place of so many edges."""

@@ -13,7 +13,7 @@ from sole.checks.decay import DecayArgument
 from sole.checks.fields import Where
 from sole.checks.numbers import extent
 from sole.errors import InvalidInputError
-from sole.index import answering, measuring
+from sole.index import answering, measuring, trips
 from sole.index._calls import filter_of
 from sole.index.answering import Question
 from sole.index.arguments import (
@@ -28,7 +28,7 @@ from sole.index.arguments import (
 from sole.index.locating import Locations, describe, listed, overflow
 from sole.index.state import IndexState
 from sole.places import MAX_SNAP_DISTANCE, Location, Snap
-from sole.results import Effect, Stats, Stretch, Tally, Weight
+from sole.results import Effect, Route, Stats, Stretch, Tally, Weight
 
 
 class Queries:
@@ -197,6 +197,37 @@ class Queries:
             raise InvalidInputError(f"there are {starts.size:,} sources but {ends.size:,} targets")
         with self._state.lock:
             return measuring.distance_many(self._state, starts, ends)
+
+    def distance_matrix(
+        self, sources: Iterable[Location], targets: Iterable[Location], limit: float | None = None
+    ) -> Floats:
+        """A row for each source, with infinity where a target has no path or is past the limit.
+
+        It is a hundred times as quick as `distance` for each pair.
+
+        >>> from sole import Graph, Index
+        >>> index = Index(Graph.from_edges([("a", "b", 5), ("b", "c", 3)]))
+        >>> index.distance_matrix(["a", "b"], ["b", "c"], limit=6).tolist()
+        [[5.0, inf], [0.0, 3.0]]
+        """
+        starts, ends = listed(sources, what="sources"), listed(targets, what="targets")
+        most = math.inf if limit is None else extent(limit, "limit")
+        with self._state.lock.shared:
+            locate = self._state.contents.locator.locate_many
+            return trips.distance_matrix(self._state, locate(starts), locate(ends), most)
+
+    def route(self, source: Location, target: Location) -> Route | None:
+        """A shortest path, or None if there is none. The time goes by the number of its vertices.
+
+        Where several are as short, it goes on to the vertex whose id comes first as text.
+
+        >>> from sole import Graph, Index, Place
+        >>> index = Index(Graph.from_edges([("a", "b", 5), ("b", "c", 3)]))
+        >>> index.route(Place("a", "b", 0.2), "c")
+        Route(distance=7.0, vertices=['b', 'c'])
+        """
+        with self._state.lock:
+            return trips.route(self._state, source, target)
 
     def catchment(
         self,

@@ -9,7 +9,7 @@ from typing import Any, Literal, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from sole import Effect, Facility, Graph, InvalidInputError, Members, Stats, Tally
+from sole import Effect, Facility, Graph, InvalidInputError, Members, Route, Stats, Tally
 from sole.checks.decay import DecayArgument
 from sole.checks.fields import FieldChanges, Where
 from sole.checks.ids import quote
@@ -44,6 +44,7 @@ from streams.messages import (
     Id,
     MembersAnswer,
     Receipt,
+    RouteAnswer,
     SumAnswer,
     TopAnswer,
 )
@@ -55,7 +56,9 @@ DEFAULT_TIMEOUT = 30.0
 # A worker builds a graph's index before it sends the receipt, so a large one is given longer.
 _GRAPH_BYTES_PER_SECOND = 100_000
 
-_Expected = TypeVar("_Expected", Receipt, SumAnswer, TopAnswer, DistanceAnswer, ClosuresAnswer)
+_Expected = TypeVar(
+    "_Expected", Receipt, SumAnswer, TopAnswer, DistanceAnswer, RouteAnswer, ClosuresAnswer
+)
 
 
 class Client:
@@ -363,6 +366,14 @@ class Client:
         """The length of the shortest path from `source` to `target`, or None if there is none."""
         ends = {"source": as_end(source), "target": as_end(target)}
         return (await self._call(DistanceAnswer, op="distance", graph=graph, **ends)).value
+
+    async def route(
+        self, graph: str, source: Id | Place | Snap, target: Id | Place | Snap
+    ) -> Route | None:
+        """A shortest path, or None. For its coordinates and streets too, use `request`."""
+        ends = {"source": as_end(source), "target": as_end(target)}
+        answer = await self._call(RouteAnswer, op="route", graph=graph, **ends)
+        return None if answer.distance is None else Route(answer.distance, answer.vertices or [])
 
     async def watch(
         self,

@@ -110,6 +110,7 @@ class SyncClient:
     top = _blocking(Client.top)
     stats = _blocking(Client.stats)
     distance = _blocking(Client.distance)
+    route = _blocking(Client.route)
     watch = _iterating(Client.watch)
     watch_members = _iterating(Client.watch_members)
     snap = _blocking(Client.snap)

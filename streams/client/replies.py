@@ -29,6 +29,7 @@ from streams.messages import (
     Id,
     MembersAnswer,
     Receipt,
+    RouteAnswer,
     SumAnswer,
     TopAnswer,
     UnitAnswer,
@@ -38,7 +39,9 @@ from streams.settings import Topics
 
 log = logging.getLogger(__name__)
 
-Success = SumAnswer | TopAnswer | DistanceAnswer | UnitAnswer | ClosuresAnswer | Receipt
+Success = (
+    SumAnswer | TopAnswer | DistanceAnswer | RouteAnswer | UnitAnswer | ClosuresAnswer | Receipt
+)
 Reply = Success | ErrorReport
 WatchAnswer = SumAnswer | TopAnswer | MembersAnswer
 Update = WatchAnswer | WatchClosed
@@ -51,7 +54,9 @@ def _reader(kinds: Any) -> TypeAdapter[Any]:
     return TypeAdapter(Annotated[one | list[one], _IN_TURN])
 
 
-_SUMS = _reader(SumAnswer | DistanceAnswer | UnitAnswer | ClosuresAnswer | WatchClosed)
+_SUMS = _reader(
+    SumAnswer | DistanceAnswer | RouteAnswer | UnitAnswer | ClosuresAnswer | WatchClosed
+)
 _TOPS = _reader(TopAnswer | MembersAnswer | WatchClosed)
 _OTHERS = _reader(Receipt | Reply | Update)
 

@@ -15,7 +15,7 @@ from streams.messages import Refusal, pack_arrays, parse_record, split_graph
 
 Fields = Mapping[str, Any]
 
-QUERY_OPS = ("sum", "top", "distance", "get", "unit", "closures")
+QUERY_OPS = ("sum", "top", "distance", "route", "get", "unit", "closures")
 
 
 @dataclass(frozen=True, slots=True)

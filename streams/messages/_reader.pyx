@@ -161,6 +161,7 @@ cdef list FORMS = [
         incoming.SumQuery,
         incoming.TopQuery,
         incoming.DistanceQuery,
+        incoming.RouteQuery,
         incoming.GetQuery,
     )
 ]

@@ -1,7 +1,7 @@
 """Writes what `outgoing` describes, straight from plain values, since this is the hot path."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate
 from math import inf, isfinite
 from typing import Any, Protocol
@@ -13,7 +13,7 @@ from sole.errors import LimitExceededError, SumOverflowError
 from sole.places import Place, Snap, WithExtras
 from sole.results import Members, Stats
 from streams.messages.base import Id
-from streams.messages.incoming import Change, DistanceQuery, TopQuery, UnitQuery
+from streams.messages.incoming import Change, TopQuery, UnitQuery
 from streams.messages.refusals import Refusal
 
 _BRACKET_BYTES = len(b"[]")
@@ -63,21 +63,25 @@ def _named(stats: Stats) -> dict[str, float | None]:
     return named
 
 
-def encode_distance(
-    query: DistanceQuery, source: Id | Site, target: Id | Site, value: float | None, offset: int
+def encode_trip(
+    query: Addressed,
+    source: Id | Site,
+    target: Id | Site,
+    found: Mapping[str, object],
+    offset: int,
+    max_bytes: int,
 ) -> bytes:
-    """A `DistanceAnswer`. The ends are the query's, spelt as the graph defined them."""
-    if value == inf:
+    """A `DistanceAnswer` or a `RouteAnswer`. The ends are spelt as the graph defined them."""
+    if inf in found.values():
         raise SumOverflowError("the distance is too large for a 64-bit float")
     ends = {"source": source, "target": target}
-    answer: dict[str, object] = {"id": query.id, "graph": query.graph, **ends}
-    answer |= {"value": value, "offset": offset}
+    answer = {"id": query.id, "graph": query.graph, **ends, **found, "offset": offset}
     for name, end in ends.items():
         if isinstance(end, Site):
             fields = _sited({}, end)
             answer[name] = fields.pop("vertex")
             answer |= {f"{name}_{field}": each for field, each in fields.items()}
-    return to_json(answer)
+    return _if_it_fits(to_json(answer), max_bytes)
 
 
 def encode_unit(query: UnitQuery, unit: str | None, combine: object, offset: int) -> bytes:

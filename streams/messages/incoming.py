@@ -226,14 +226,23 @@ class TopQuery(TopQuestion, Located):
     """Asks for the first `k`, by weight or by distance, of the facilities that reach a location."""
 
 
-class DistanceQuery(BaseMessage):
-    """Asks for the length of the shortest path. An end is a vertex, a place, or their fields."""
-
+class _Trip(BaseMessage):
     id_fields = ("graph", "id", "source", "target")
 
-    op: Literal["distance"] = "distance"
     source: End
     target: End
+
+
+class DistanceQuery(_Trip):
+    """Asks for the length of the shortest path. An end is a vertex, a place, or their fields."""
+
+    op: Literal["distance"] = "distance"
+
+
+class RouteQuery(_Trip):
+    """Asks for the shortest path itself, between ends as a `distance` has them."""
+
+    op: Literal["route"] = "route"
 
 
 class GetQuery(BaseMessage):
@@ -298,5 +307,5 @@ Change = (
     | Unwatch
     | Tick
 )
-Query = SumQuery | TopQuery | DistanceQuery | GetQuery | UnitQuery | ClosuresQuery
+Query = SumQuery | TopQuery | DistanceQuery | RouteQuery | GetQuery | UnitQuery | ClosuresQuery
 Message = Change | Query

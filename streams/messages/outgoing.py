@@ -49,19 +49,34 @@ class SumAnswer(_Outgoing):
     stats: Annotated[Statistics | None, _LEFT_OUT_IF_NONE] = None
 
 
-class DistanceAnswer(_Outgoing):
-    """The length of the shortest path from `source` to `target`, or null if there is none."""
-
+class _Trip(_Outgoing):
     id: Id | None
     graph: str
     source: Id
     target: Id
-    value: float | None
     offset: int
     source_place: _PlaceIfAny = None
     source_snap_distance: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
     target_place: _PlaceIfAny = None
     target_snap_distance: Annotated[float | None, _LEFT_OUT_IF_NONE] = None
+
+
+class DistanceAnswer(_Trip):
+    """The length of the shortest path from `source` to `target`, or null if there is none."""
+
+    value: float | None
+
+
+class RouteAnswer(_Trip):
+    """The shortest path from `source` to `target`. With none, all that tells of it is null.
+
+    `coordinates` has a `[lat, lon]` for each end and each vertex, if the graph has them all.
+    """
+
+    distance: float | None
+    vertices: list[Id] | None
+    coordinates: list[tuple[float, float]] | None
+    streets: list[str] | None
 
 
 class UnitAnswer(_Outgoing):

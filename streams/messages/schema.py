@@ -15,6 +15,7 @@ from streams.messages import (
     Query,
     Question,
     Receipt,
+    RouteAnswer,
     SumAnswer,
     TopAnswer,
     UnitAnswer,
@@ -27,7 +28,7 @@ Json = dict[str, Any]
 Models = tuple[type[BaseModel], ...]
 
 _INCOMING: Models = get_args(Message)
-_ON_SUMS: Models = (SumAnswer, DistanceAnswer, UnitAnswer, ClosuresAnswer, WatchClosed)
+_ON_SUMS: Models = (SumAnswer, DistanceAnswer, RouteAnswer, UnitAnswer, ClosuresAnswer, WatchClosed)
 _OUTGOING: Models = (*_ON_SUMS, TopAnswer, MembersAnswer, Receipt, ErrorReport)
 _NOTES = {"default", "description"}
 _KEY = {"type": "string", "description": "The graph's id."}
@@ -36,7 +37,7 @@ _KEY = {"type": "string", "description": "The graph's id."}
 _CHANNELS: dict[str, tuple[Models, str]] = {
     "events": (_INCOMING, "Changes, and queries to be answered at exactly their place in the log."),
     "queries": (get_args(Query), "Queries, which see every event acknowledged before them."),
-    "sums": (_ON_SUMS, "The answers to sum, distance, unit and closures, and to watches of sums."),
+    "sums": (_ON_SUMS, "The answers to all other queries than top and get, and to their watches."),
     "tops": (
         (TopAnswer, MembersAnswer, WatchClosed),
         "The answers to top, get, and their watches.",

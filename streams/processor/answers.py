@@ -2,15 +2,16 @@
 
 from typing import Any
 
-from sole import Place
+from sole import Index, Place
 from sole.checks.ids import id_text
-from sole.graph.sphere import point_along
+from sole.graph.lines import End, line_of, point_of, streets_of
 from sole.results import stands
 from streams.messages import (
     DistanceQuery,
     GetQuery,
     Id,
     Query,
+    RouteQuery,
     SumQuery,
     TopQuery,
     UnitQuery,
@@ -20,8 +21,8 @@ from streams.messages import (
 from streams.messages.encoding import (
     Site,
     encode_closures,
-    encode_distance,
     encode_get,
+    encode_trip,
     encode_unit,
 )
 from streams.processor.live_graph import LiveGraph
@@ -33,9 +34,10 @@ def answer(query: Query, graph: LiveGraph, offset: int, max_bytes: int) -> bytes
     index = graph.index
     if type(query) is SumQuery or type(query) is TopQuery:
         return _search(query, graph, offset, max_bytes)
-    if type(query) is DistanceQuery:
-        source, target = locate_end(query.source, index), locate_end(query.target, index)
-        return encode_distance(query, source, target, index.distance(source, target), offset)
+    if type(query) is DistanceQuery or type(query) is RouteQuery:
+        ends = locate_end(query.source, index), locate_end(query.target, index)
+        found = _route(*ends, index) if query.op == "route" else {"value": index.distance(*ends)}
+        return encode_trip(query, *ends, found, offset, max_bytes)
     if type(query) is GetQuery:
         return encode_get(query, describe(query.facility, graph), offset, max_bytes)
     if type(query) is UnitQuery:
@@ -75,16 +77,17 @@ def _search(query: SumQuery | TopQuery, graph: LiveGraph, offset: int, max_bytes
     return encode_sum(query, vertex, value, count, offset, site, stats)
 
 
+def _route(source: End, target: End, index: Index) -> dict[str, Any]:
+    if (route := index.route(source, target)) is None:
+        return dict.fromkeys(("distance", "vertices", "coordinates", "streets"))
+    way = source, route.vertices, target, index.graph
+    return route._asdict() | {"coordinates": line_of(*way), "streets": streets_of(*way)}
+
+
 def _entrance(at: Id | Place, snap_distance: float, graph: LiveGraph) -> dict[str, object]:
-    network, (place, vertex) = (
-        graph.index.graph,
-        (at, at.vertex) if isinstance(at, Place) else (None, at),
-    )
-    source, target, fraction = place or (vertex, vertex, 0)
-    points, lat, lon = network.coordinates, None, None
-    if points is not None and source in points and target in points:
-        lat, lon = point_along(points[source], points[target], fraction)
-    metres = snap_distance if network.approach else None
+    place, vertex = (at, at.vertex) if isinstance(at, Place) else (None, at)
+    lat, lon = point_of(at, graph.index.graph) or (None, None)
+    metres = snap_distance if graph.index.graph.approach else None
     return _given(vertex=vertex, place=place, lat=lat, lon=lon, snap_distance=metres)
 
 

@@ -15,6 +15,7 @@ from streams.messages import (
     Message,
     Query,
     Receipt,
+    RouteAnswer,
     SumAnswer,
     SumQuery,
     TopAnswer,
@@ -22,6 +23,7 @@ from streams.messages import (
     UnitAnswer,
     WatchClosed,
 )
+from streams.messages.incoming import Placed
 from streams.messages.schema import Json, Models
 from streams.server.listing import FacilityPage, GraphInfo, Health
 from streams.server.parameters import MAX_PAGE_ROWS
@@ -30,7 +32,7 @@ from streams.server.writing import OPS
 _SCHEMAS = "#/components/schemas/"
 _QUERIES: Models = get_args(Query)
 _EVENTS: Models = tuple(m for m in get_args(Message) if m.model_fields["op"].default in OPS)
-_ANSWERS: Models = (SumAnswer, TopAnswer, DistanceAnswer, UnitAnswer, ClosuresAnswer)
+_ANSWERS: Models = (SumAnswer, TopAnswer, DistanceAnswer, RouteAnswer, UnitAnswer, ClosuresAnswer)
 
 _TEXT = {"type": "string"}
 _GRAPH = {"name": "graph", "in": "path", "required": True, "schema": _TEXT}
@@ -70,6 +72,7 @@ def openapi_document() -> Json:
         "sum": _get("sum", "The combined weight that reaches", _json(_ref(SumAnswer))),
         "top": _get("top", "The first k facilities that reach", _json(_ref(TopAnswer))),
         "watch": _get("watch", _WATCH, {"text/event-stream": {"schema": _TEXT}}),
+        "route": _get("route", "The shortest path", _json(_ref(RouteAnswer))),
         "facilities": _get("facilities", "A page of the facilities", _json(_ref(FacilityPage))),
         "facilities/{facility}": _get("facility", "One facility", _json(_ref(TopAnswer))),
         "closures": _get("closures", "The edges that are closed", _json(_ref(ClosuresAnswer))),
@@ -83,6 +86,11 @@ def openapi_document() -> Json:
         "facilities": [_query("after", _TEXT), _query("limit", _LIMIT)],
         "facilities/{facility}": [_GRAPH | {"name": "facility"}],
         "closures": [],
+        "route": [
+            sums[name] | {"name": f"{end}_{name}".removesuffix("_vertex")}
+            for end in ("source", "target")
+            for name in Placed.model_fields
+        ],
     }
     for name, own in own_parameters.items():
         of_graph[name]["get"]["parameters"] = [*own, _MIN_OFFSET, _ALLOW_STALE]

@@ -78,7 +78,8 @@ def read_fields(address: URL) -> dict[str, Any]:
         elif name in fields:
             raise InvalidInputError(f"{quote(name)} is given twice")
         else:
-            fields[name] = _READERS[name](text) if name in _READERS else text
+            reader = _READERS.get(name.removeprefix("source_").removeprefix("target_"))
+            fields[name] = reader(text) if reader else text
     return fields
 
 
@@ -114,6 +115,10 @@ def as_query(
     for name, value in addressed.items():
         if fields.setdefault(name, value) != value:
             raise InvalidInputError(f"{name} is {quote(value)} here, not {quote(fields[name])}")
+    for end in ("source", "target") if fields["op"] == "route" else ():
+        own = [name for name in fields if name.partition("_")[0] == end]
+        if named := {name.partition("_")[2] or "vertex": fields.pop(name) for name in own}:
+            fields[end] = named
     if "decay" in fields:
         fields["decay"] = plain_decay(fields["decay"], unit)
     if is_zone := fields["op"] == "members":  # Only a watch can ask that, with a sum's fields.

@@ -50,6 +50,7 @@ class Routes:
         router.add_get(f"{GRAPH_PATH}/top", self._top)
         router.add_get(f"{GRAPH_PATH}/sum", self._sum)
         router.add_get(GRAPH_PATH + "/facilities/{facility:[^/]+}", self._get)
+        router.add_get(f"{GRAPH_PATH}/route", self._route)
         router.add_get(f"{GRAPH_PATH}/facilities", self._facilities)
         router.add_get(f"{GRAPH_PATH}/closures", self._closures)
         router.add_get(f"{GRAPH_PATH}/watch", self._watch, allow_head=False)
@@ -67,6 +68,9 @@ class Routes:
     async def _top(self, request: web.Request) -> web.Response:
         return await self._answer(request, "top")
 
+    async def _route(self, request: web.Request) -> web.Response:
+        return await self._answer(request, "route")
+
     async def _get(self, request: web.Request) -> web.Response:
         return await self._answer(request, "get")
 
@@ -83,7 +87,7 @@ class Routes:
             raise RefusedError(Refusal.of(query, error)) from None
         answer = self._dated(partial(self._answering.one, query), graph, allow_stale)
         count, is_search = len(view.index), op in ("sum", "top")
-        if op == "closures" or (is_search and not is_light(query, count)):
+        if op in ("route", "closures") or (is_search and not is_light(query, count)):
             return json_response(await self._work.read(view, answer))
         if is_search and may_stall(count, query.radius):
             return json_response(await self._work.read_briefly(view, answer))

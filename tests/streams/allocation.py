@@ -19,7 +19,7 @@ _FUNCTIONS = {
     changes: "assemble_graph",
     building: "encode_definition",
     pages: "encode_value",
-    answers: "encode_sum encode_top encode_distance",
+    answers: "encode_sum encode_top encode_trip",
     replies: "encode_receipt encode_error",
     standing: "encode_sum encode_top",
 }
