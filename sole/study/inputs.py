@@ -70,6 +70,7 @@ class ScoreOptions:
     nearest: bool = False
     by_category: bool = False
     per: str | None = None
+    population: str | None = None
     from_facility: bool = False
     combine: str = "sum"
 
@@ -104,6 +105,8 @@ class Rows(NamedTuple):
     places: Places
     radii: Floats
     demand: Floats
+    population: Floats
+    """What each row weighs in a summary: 1, unless the question names a column."""
 
 
 class Inputs(NamedTuple):
@@ -285,4 +288,4 @@ def _read_rows(places: Places, radius: float, unit: GraphUnit, skipped: Skipped)
     if "demand" in table:  # Without such a row, the others' answers change.
         table.good_rows(faults, skipped)
     faults.adopt(places.faults)
-    return Rows(places._replace(faults=faults), radii, demand)
+    return Rows(places._replace(faults=faults), radii, demand, np.ones(len(table)))

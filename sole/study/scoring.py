@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,9 +32,27 @@ Columns = dict[str, "np.ma.MaskedArray[Any, Any]"]
 """By name, with the empty cells masked."""
 
 
+Measure = Literal["sum", "count", "nearest_facility", "nearest_distance"]
+
+
+class Result(NamedTuple):
+    """What a column of results holds."""
+
+    measure: Measure
+    weight: str | None
+    """The name of a sum's weight, if the question names it."""
+    kind: str | None
+    """The kind or category, or None for all the facilities."""
+    radius: float | None
+    """In the graph's unit. None where the facilities' differ, and infinity where there is none."""
+
+
 class Study(NamedTuple):
     inputs: Inputs
     columns: Columns
+    """The results, and then the notes on each row, such as `problem`."""
+    results: dict[str, Result]
+    """By the names of their columns. The first is the one to show."""
     facilities: Placed
     rows: Placed
     unclaimed: NDArray[np.bool_]
@@ -74,12 +92,19 @@ def conduct(
     unclaimed = np.zeros(len(inputs.facilities.rows), bool)
     if inputs.question.per is not None:
         unclaimed[facilities.is_placed] = scorer.share_weights(inputs.rows.demand[rows.is_placed])
-    columns = [(name, _spread(values, rows.is_placed)) for name, values in scorer.columns()]
+    found = list(scorer.columns())
+    columns = [(_name(result), _spread(values, rows.is_placed)) for result, values in found]
     columns.append(("snap_distance", np.ma.masked_invalid(rows.snap_distances)))
     problems = np.full(len(every_row), None)
     problems[list(rows.problems)] = list(rows.problems.values())
     columns.append(("problem", np.ma.array(problems, mask=rows.is_placed)))
-    return Study(inputs, _named_apart(columns, inputs), facilities, rows, unclaimed)
+    named = _named_apart(columns, inputs)
+    results = {name: result for name, (result, _) in zip(named, found, strict=False)}
+    return Study(inputs, named, results, facilities, rows, unclaimed)
+
+
+def _name(result: Result) -> str:
+    return "_".join(part for part in result[:3] if part is not None)
 
 
 class _Scorer:
@@ -103,7 +128,7 @@ class _Scorer:
         self._weights, self._ids = found.weights[placed].T, found.ids[placed]
         if index.combine == "sum":  # Then a bad cell is as a 0, and all columns have the same rows.
             self._weights = np.nan_to_num(self._weights)
-        self._groups = {"": np.arange(len(placed))}
+        self._groups: dict[str | None, NDArray[np.intp]] = {None: np.arange(len(placed))}
         if inputs.question.by_category:
             # A category keeps its columns even if none of its facilities counts.
             names = sorted(
@@ -111,7 +136,7 @@ class _Scorer:
             )
             check_count("categories", len(names), index.limits.categories)
             categories = found.categories[placed]
-            self._groups |= {f"_{name}": np.flatnonzero(categories == name) for name in names}
+            self._groups |= {name: np.flatnonzero(categories == name) for name in names}
 
     def share_weights(self, demand: Floats) -> NDArray[np.bool_]:
         """Divide each weight by the demand that its facility reaches. Tells which reach none."""
@@ -136,7 +161,7 @@ class _Scorer:
         job = Job(len(demand), build, partial(self._sums, self._facilities))
         return self._run("Adding up the demand", [job], self._facilities)[0][0]
 
-    def columns(self) -> Iterator[tuple[str, Any]]:
+    def columns(self) -> Iterator[tuple[Result, Any]]:
         """For the rows that are placed: the columns of all facilities, then of each category."""
         # The first job of each group also counts, so it must have every facility.
         first = [np.zeros(len(self._ids))] if np.isnan(self._weights[0]).any() else []
@@ -148,19 +173,27 @@ class _Scorer:
                 build = partial(self._layer, members, weights, with_nearest)
                 jobs.append(Job(len(members), build, partial(self._ask, with_nearest)))
         answers = iter(self._run("Scoring", jobs, self._rows))
-        sums = [f"sum_{name}" for name in self._question.weights] or ["sum"]
-        for suffix, members in self._groups.items():
+        sums: list[str | None] = [*self._question.weights] or [None]
+        radii = np.unique(self._facilities.radii)
+        radius = float(radii[0]) if len(radii) == 1 else None
+        for kind, members in self._groups.items():
             found = [next(answers) for _ in columns]
             _, counts, *nearest = found[0]
             for name, (values, reached, *_) in zip(sums, found[len(first) :], strict=True):
                 is_undefined = (reached == 0) & (self._index.combine != "sum")
-                yield name + suffix, np.ma.array(values, mask=is_undefined)
-            yield "count" + suffix, counts
+                yield Result("sum", name, kind, radius), np.ma.array(values, mask=is_undefined)
+            yield Result("count", None, kind, radius), counts
             if nearest:
                 which, distances = nearest
                 ids = np.append(self._ids[self._owners[self._points_of(members)]], [None])[which]
-                yield "nearest_facility" + suffix, np.ma.array(ids, mask=which < 0)
-                yield "nearest_distance" + suffix, np.ma.array(distances, mask=which < 0)
+                yield (
+                    Result("nearest_facility", None, kind, radius),
+                    np.ma.array(ids, mask=which < 0),
+                )
+                yield (
+                    Result("nearest_distance", None, kind, radius),
+                    np.ma.array(distances, mask=which < 0),
+                )
 
     def _layer(self, members: NDArray[np.intp], weights: Floats, with_ids: bool) -> PointSet:
         points = self._points_of(members)

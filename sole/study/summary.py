@@ -1,15 +1,128 @@
-"""What a study read, and what it had to leave out."""
+"""A study in words and figures: what it asked, read and found, and what it had to leave out."""
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sole.arrays import Longs
+from sole.arrays import Flags, Floats, Longs
 from sole.checks.ids import quote
 from sole.files.tables.point_layers import X_COLUMN, Y_COLUMN
 from sole.files.tables.table import Table
 from sole.files.weights import weightless_note
+from sole.graph.decay_units import plain_decay
+from sole.graph.units import length_in
 from sole.study.scoring import Study
+
+_QUANTILES = (0, 0.1, 0.25, 0.5, 0.75, 0.9, 1)
+_TRAVELLERS = {"walk": "on foot", "bike": "by bike", "drive": "by car"}
+_COMBINES = {"sum": "Sum", "min": "Least", "max": "Greatest", "product": "Product"}
+
+
+class Summary(NamedTuple):
+    """Of one column, with each row weighted by its population. None where there is no answer.
+
+    A quantile is the least value that so large a share of the people do not exceed. From `mean`
+    on, only the rows that have a value count.
+    """
+
+    rows: int
+    """Those that are placed."""
+    population: float
+    share_reached: float | None = None
+    """The share of them, from 0 to 1, who reach any facility."""
+    mean: float | None = None
+    min: float | None = None
+    p10: float | None = None
+    p25: float | None = None
+    median: float | None = None
+    p75: float | None = None
+    p90: float | None = None
+    max: float | None = None
+    gini: float | None = None
+
+
+def summarise(study: Study, name: str, rows: Longs | None = None) -> Summary:
+    """Of one of the `results`, over some of the rows or all. Ids have no mean and so on."""
+    is_placed = study.rows.is_placed
+    rows = np.flatnonzero(is_placed) if rows is None else rows[is_placed[rows]]
+    people, column = study.inputs.rows.population[rows], study.columns[name][rows]
+    if not (total := float(people.sum())):
+        return Summary(len(rows), total)
+    share = float(people[_reach_any(study, name, rows)].sum()) / total
+    counts = ~np.ma.getmaskarray(column) & (people > 0)
+    if study.results[name].measure == "nearest_facility" or not counts.any():
+        return Summary(len(rows), total, share)
+    return Summary(len(rows), total, share, *_spread(column.data[counts], people[counts]))
+
+
+def _reach_any(study: Study, name: str, rows: Longs) -> Flags:
+    result = study.results[name]
+    if result.measure.startswith("nearest"):
+        return ~np.ma.getmaskarray(study.columns[name])[rows]
+    wanted = result._replace(measure="count", weight=None)
+    count = next(other for other, each in study.results.items() if each == wanted)
+    return np.asarray(study.columns[count].data[rows] > 0)
+
+
+def _spread(values: Floats, people: Floats) -> list[float | None]:
+    """The mean, the quantiles and the Gini coefficient, which needs values of 0 or more."""
+    order = np.argsort(values)
+    values, people = values[order].astype(np.float64), people[order]
+    below = np.cumsum(people)
+    quantiles = values[np.searchsorted(below, np.multiply(_QUANTILES, below[-1]))]
+    parts = values * (people / below[-1])
+    mean, gini = float(np.clip(parts.sum(), values[0], values[-1])), None
+    if values[0] >= 0 and mean > 0:
+        ranks = (2 * below - people) / below[-1] - 1
+        gini = float(((values - values[0]) / mean * (people / below[-1]) * ranks).sum())
+    return [mean, *quantiles.tolist(), gini]
+
+
+def question(study: Study, name: str) -> str:
+    """What one of the `results` answers, as in "Sum of jobs within 15 min on foot"."""
+    result, asked, graph = study.results[name], study.inputs.question, study.inputs.graph
+
+    def length(amount: float) -> str:
+        return f"{amount:,.6g} {graph.unit or ''}".rstrip()
+
+    kind = "" if result.kind is None else result.kind
+    kind = kind or " or ".join(asked.categories or ())
+    one, many = (f"{kind} {word}".lstrip() for word in ("facility", "facilities"))
+    if result.measure == "sum":
+        table = study.inputs.facilities.places.table
+        weight = result.weight or ("weight" in table and table.column("weight"))
+        if weight:
+            words = [f"{_COMBINES[asked.combine]} of {weight}", f"at {many}" if kind else ""]
+        elif asked.weight in (None, 1) and asked.combine == "sum":
+            words = [f"Number of {many}"]
+        else:
+            words = [f"{_COMBINES[asked.combine]} of the weights of {many}"]
+    elif result.measure == "count":
+        words = [f"Number of {many}"]
+    elif result.measure == "nearest_facility":
+        words = [f"The nearest {one}"]
+    else:
+        words = [f"Distance{f' in {graph.unit}' if graph.unit else ''} to the nearest {one}"]
+
+    if result.radius is None or "radius" in study.inputs.rows.places.table:
+        words.append("in reach")
+    elif math.isfinite(result.radius):
+        more = length_in(lambda: graph.unit, asked.query_radius, "query_radius")
+        words.append(f"within {length(result.radius + more)}")
+    words.append(_TRAVELLERS.get(study.inputs.network.notes.get("profile", ""), "by the network"))
+    clauses = [" ".join(filter(None, words))]
+    if graph.directed and asked.from_facility:
+        clauses.append("starting from the facility")
+    if result.measure == "sum" and asked.per is not None:
+        clauses.append(f"shared among the {asked.per} in reach of each")
+    if result.measure == "sum" and (decay := plain_decay(asked.decay, lambda: graph.unit)):
+        terms: dict[str, Any] = {"kind": decay} if isinstance(decay, str) else dict(decay)
+        shape, steps = terms.pop("kind"), terms.pop("steps", ())
+        details = [f"{factor:g} up to {length(end)}" for end, factor in steps]
+        details += [f"{k} {f'{n:g}' if k == 'exponent' else length(n)}" for k, n in terms.items()]
+        clauses.append(f"with {shape} decay" + (f" ({', '.join(details)})" if details else ""))
+    return ", ".join(clauses)
 
 
 def facts(study: Study) -> dict[str, Any]:
