@@ -1,94 +1,130 @@
-"""Pages that open offline: of a table's rows among the streets, or of a scene."""
+"""A scene as one HTML file, which opens offline."""
 
-import os
-from collections.abc import Iterable, Mapping, Sequence
+import base64
+import hashlib
+import json
+from importlib.resources import files
 from itertools import compress
 from pathlib import Path
+from string import Template
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sole.arrays import Floats
-from sole.errors import InvalidInputError
-from sole.graph import Graph
-from sole.maps.atomic import drafting
-from sole.maps.document import Overlay, Shape, document
-from sole.maps.palette import FAINT_INK, INK, UNREACHED
-from sole.maps.projection import degrees_of, project, street_lines
-from sole.maps.scene import Scene
-from sole.maps.wording import NEGATIVE, counted
+from sole.arrays import Flags
+from sole.maps.cells import is_numeric, numbers_of, plain_cell
+from sole.maps.palette import THEMES, Scale
+from sole.maps.scene import Areas, Column, Markers, Omission, Scene
+from sole.maps.wording import NEGATIVE, outliers
 
-_NEAR_M = 2_000
+_SCRIPTS = ("canvas.js", "margins.js", "shapes.js", "legend.js", "tip.js", "report.js", "page.js")
+_MOST_CASES = 1_000
 
-Flags = NDArray[np.bool_]
-
-
-def write_page(
-    path: str | os.PathLike[str],
-    graph: Graph,
-    lats: Sequence[float | None] | Floats,
-    lons: Sequence[float | None] | Floats,
-    columns: Mapping[str, Sequence[Any]],
-    *,
-    colour_by: str,
-    title: str,
-    credit: str | None,
-) -> None:
-    """Rows with no coordinates are left off and counted. `credit` replaces the graph's own."""
-    if colour_by not in columns:
-        raise InvalidInputError(f"cannot colour by {colour_by!r}: there is no such column")
-    if any(len(each) != len(lats) for each in (lons, *columns.values())):
-        raise InvalidInputError("the coordinates and the columns must have the same length")
-    degrees = np.array([lats, lons], np.float64).T
-    placed = (np.abs(degrees[:, 0]) <= 90) & np.isfinite(degrees[:, 1])
-    vertices = degrees_of(graph)
-    about = degrees[placed] if np.isnan(vertices).all() else vertices
-    points, streets = project(degrees[placed], about), street_lines(graph, project(vertices, about))
-
-    summary = counted(len(points), "row", "rows")
-    if left_off := len(placed) - len(points):
-        summary += f", and {left_off:,} more with no coordinates, not shown"
-    layers = [
-        Overlay("line", streets, UNREACHED),
-        Overlay("ring", points, FAINT_INK, "no value", _rows(columns, placed), colour_by),
-    ]
-    credit = graph.credit if credit is None else credit
-    text = document(layers, _in_sight(points, streets), title, summary, credit)
-    with drafting(Path(path)) as draft:
-        draft.write_text(text, encoding="utf-8")
+Layer = dict[str, Any]
 
 
 def write_scene(scene: Scene, path: Path) -> None:
-    strokes, markers = scene.strokes, scene.markers
-    reached, sizes = ~np.isnan(strokes.values), np.sqrt(markers.shares())
-    columns = _rows({strokes.label: strokes.values.tolist(), **strokes.details}, reached)
-    layers = [
-        Overlay("line", strokes.ends[~reached], UNREACHED, strokes.label_of_nan),
-        Overlay("line", strokes.ends[reached], UNREACHED, "", columns, strokes.label),
-    ]
-    kinds: list[tuple[Shape, str, Flags]] = [
-        ("triangle", NEGATIVE, markers.weights < 0),
-        ("dot", markers.label, markers.weights >= 0),
-    ]
-    layers += [
-        Overlay(
-            shape, markers.points[rows], INK, key, _rows(markers.details, rows), sizes=sizes[rows]
-        )
-        for shape, key, rows in kinds
-    ]
-    text = document(layers, scene.in_sight, scene.title, scene.summary, scene.credit)
+    corners = scene.in_sight.reshape(-1, 2) if scene.in_sight.size else np.zeros((1, 2))
+    data = {
+        "title": scene.title,
+        "summary": scene.summary,
+        "message": scene.message,
+        "credit": scene.credit or "",
+        "theme": scene.theme,
+        "themes": {name: theme._asdict() for name, theme in THEMES.items()},
+        "bounds": [*corners.min(axis=0), *corners.max(axis=0)],
+        "layers": [*_ground(scene), *_markers(scene.markers)],
+        "leftOut": list(map(_omission, scene.left_out)),
+    }
+    style, script = _assets("page.css", "report.css"), _assets(*_SCRIPTS)
+    text = Template(_assets("page.html")).substitute(
+        policy=f"default-src 'none'; style-src {_digest(style)}; script-src {_digest(script)}",
+        style=style,
+        script=script,
+        # With no "<" in it, no text can end the element that holds it.
+        data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", r"\u003c"),
+    )
     path.write_text(text, encoding="utf-8")
 
 
-def _rows(columns: Mapping[str, Sequence[Any]], kept: Flags) -> dict[str, Iterable[Any]]:
-    return {name: compress(cells, kept.tolist()) for name, cells in columns.items()}
+def _ground(scene: Scene) -> list[Layer]:
+    """The plain streets, and the layer that is coloured."""
+    strokes = scene.strokes
+    if scene.areas is not None:
+        return [_layer("line", strokes.ends), _areas(scene.areas)]
+    reached = ~np.isnan(strokes.values)
+    values = {strokes.label: strokes.values.tolist(), **strokes.details}
+    columns = [each._replace(question=scene.question) for each in _rows(values, reached)]
+    return [
+        _layer("line", strokes.ends[~reached], strokes.label_of_nan),
+        _layer("line", strokes.ends[reached], columns=[_column(each, True) for each in columns]),
+    ]
 
 
-def _in_sight(points: Floats, streets: Floats) -> Floats:
-    """One row that is far from the network must not shrink the rest to a speck."""
-    if not len(streets):
-        return points
-    low, high = streets.min(axis=(0, 1)) - _NEAR_M, streets.max(axis=(0, 1)) + _NEAR_M
-    near = points[((low <= points) & (points <= high)).all(axis=1)]
-    return near if len(near) > 1 else np.concatenate([near, streets.reshape(-1, 2)])
+def _areas(areas: Areas) -> Layer:
+    corners, starts, owners = areas.rings
+    return _layer(
+        "area",
+        areas.points,
+        "no value",
+        names=list(areas.names),
+        columns=[_column(each, True) for each in areas.columns],
+        rings=[_packed(corners), _packed(starts, "<u4"), _packed(owners, "<u4")],
+    )
+
+
+def _markers(markers: Markers) -> list[Layer]:
+    sizes = np.sqrt(markers.shares())
+    return [
+        _layer(
+            shape,
+            markers.points[rows],
+            key,
+            columns=[_column(each, False) for each in _rows(markers.details, rows)],
+            sizes=_packed(sizes[rows]),
+        )
+        for shape, key, rows in [
+            ("triangle", NEGATIVE, markers.weights < 0),
+            ("dot", markers.label, markers.weights >= 0),
+        ]
+    ]
+
+
+def _layer(shape: str, xy: NDArray[Any], key: str = "", **more: Any) -> Layer:
+    return {"shape": shape, "xy": _packed(xy), "key": key, "columns": [], **more}
+
+
+def _rows(columns: dict[str, list[Any]], kept: Flags) -> list[Column]:
+    return [Column(name, list(compress(cells, kept.tolist()))) for name, cells in columns.items()]
+
+
+def _column(column: Column, may_colour: bool) -> dict[str, Any]:
+    cells, described = list(map(plain_cell, column.cells)), None
+    if may_colour and is_numeric(cells):
+        values = numbers_of(cells)
+        scale = Scale.fitting(values)
+        described = vars(scale) | {
+            "ticks": scale.ticks(),
+            "palettes": {name: scale.palette(theme) for name, theme in THEMES.items()},
+            "levels": _packed(scale.levels(values), "u1"),
+            "outliers": outliers(scale, values, column.unit),
+        }
+    return column._asdict() | {"cells": cells, "scale": described}
+
+
+def _omission(omission: Omission) -> dict[str, Any]:
+    sentence, cases = omission
+    return {"sentence": sentence, "cases": list(cases[:_MOST_CASES]), "count": len(cases)}
+
+
+def _packed(numbers: NDArray[Any], kind: str = "<f4") -> str:
+    return base64.b64encode(numbers.astype(kind).tobytes()).decode()
+
+
+def _assets(*names: str) -> str:
+    return "".join((files("sole.maps") / "assets" / name).read_text("utf-8") for name in names)
+
+
+def _digest(text: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"

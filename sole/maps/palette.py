@@ -2,22 +2,62 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-BACKGROUND = "#10141c"
-INK = "#eef1f6"
-FAINT_INK = "#98a2b3"
-UNREACHED = "#323a49"
-
 LEVELS = 48
 
-# Each ramp grows lighter away from zero, so that strength reads without colour vision too.
-_ZERO = "#55618c"
-_ABOVE = (_ZERO, "#3b82c4", "#22b5b4", "#6fdc8c", "#fdf07a")
-_BELOW = (_ZERO, "#a4508b", "#ee5a6f", "#ffab91")
 _LARGEST = 1e300  # Differences of larger values would overflow.
+_LEAST_WITH_OUTLIERS = 5
+
+
+class Theme(NamedTuple):
+    """Each ramp stands out more away from zero, so strength reads without colour vision too."""
+
+    background: str
+    ink: str
+    faint: str
+    unreached: str
+    raised: str
+    line: str
+    veil: str
+    """Of streets that run over filled areas."""
+    under: str
+    over: str
+    """These two are of the outliers that a scale leaves out."""
+    above: tuple[str, ...]
+    below: tuple[str, ...]
+
+
+DARK = Theme(
+    background="#10141c",
+    ink="#eef1f6",
+    faint="#98a2b3",
+    unreached="#323a49",
+    raised="#1a202c",
+    line="#283040",
+    veil="#49526648",
+    under="#c9a0ff",
+    over="#ff9440",
+    above=("#55618c", "#3b82c4", "#22b5b4", "#6fdc8c", "#fdf07a"),
+    below=("#55618c", "#a4508b", "#ee5a6f", "#ffab91"),
+)
+LIGHT = Theme(
+    background="#ffffff",
+    ink="#161b26",
+    faint="#566073",
+    unreached="#d3d7de",
+    raised="#f5f6f9",
+    line="#d9dde5",
+    veil="#8d94a340",
+    under="#6b3410",
+    over="#a3178f",
+    above=("#ecdf8e", "#8fd08f", "#35b0b3", "#2474b5", "#1c2f7c"),
+    below=("#ecdf8e", "#f5a455", "#dd5440", "#9a1230"),
+)
+THEMES = {"dark": DARK, "light": LIGHT}
 
 
 @dataclass(frozen=True)
@@ -34,6 +74,31 @@ class Scale:
         high = min(values.max(initial=0), _LARGEST)
         return cls(float(low), float(high) if high > low else 1.0)
 
+    @classmethod
+    def fitting(cls, values: NDArray[np.float64]) -> "Scale":
+        """As `spanning`, but without the outliers that would leave all else one colour."""
+        values = np.clip(values[np.isfinite(values)], -_LARGEST, _LARGEST)
+        whole = cls.spanning(values)
+        if len(values) < _LEAST_WITH_OUTLIERS:
+            return whole
+        bulk = _inliers(values)
+        if 0.75 * bulk.max() < bulk.min() < bulk.max():  # From zero they would all look alike.
+            return cls(float(bulk.min()), float(bulk.max()))
+        if len(others := values[values != 0]) < _LEAST_WITH_OUTLIERS:
+            return whole
+        tight = cls.spanning(_inliers(others))
+        return tight if 2 * (tight.high - tight.low) < whole.high - whole.low else whole
+
+    def levels(self, values: NDArray[np.float64]) -> NDArray[np.uint8]:
+        """Each value's place in `palette`."""
+        levels = 2 + np.rint(self.shares(values) * (LEVELS - 1))
+        levels += (values > self.high).astype(int) - (values < self.low)
+        return np.where(np.isfinite(values), levels, 0).astype(np.uint8)
+
+    def palette(self, theme: Theme) -> list[str]:
+        """For no value, for those under the scale, for each of its levels, and for those over."""
+        return [theme.unreached, theme.under, *self.colours(theme), theme.over]
+
     def shares(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         return (np.clip(values, self.low, self.high) - self.low) / (self.high - self.low)
 
@@ -45,14 +110,25 @@ class Scale:
         first, last = math.ceil(self.low / step - 1e-9), math.floor(self.high / step + 1e-9)
         return [number * step for number in range(first, last + 1)]
 
-    def colours(self) -> list[str]:
+    def colours(self, theme: Theme = DARK) -> list[str]:
         """One for each level, from the lowest."""
+        start = max(self.low, 0)
         return [
-            _blend(_BELOW, value / self.low)
+            _blend(theme.below, value / self.low)
             if value < 0
-            else _blend(_ABOVE, value / (self.high or 1))
+            else _blend(theme.above, (value - start) / (self.high - start or 1))
             for value in np.linspace(self.low, self.high, LEVELS)
         ]
+
+
+def _inliers(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Those within Tukey's outer fences."""
+    low, high = (
+        np.quantile(values, 0.25, method="higher"),
+        np.quantile(values, 0.75, method="lower"),
+    )
+    reach = 3 * (high - low)
+    return values[(low - reach <= values) & (values <= high + reach)]
 
 
 def _blend(ramp: tuple[str, ...], share: float) -> str:

@@ -1,5 +1,6 @@
 """What a picture or a page of streets shows, whatever draws it."""
 
+from collections.abc import Sequence
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -8,12 +9,11 @@ import numpy as np
 from sole.arrays import Floats
 from sole.checks.decay import checked_decay
 from sole.maps.projection import between, degrees_of, points_at, project, span_m
+from sole.maps.rings import NO_RINGS, Rings
 from sole.maps.stretches import stretches
 from sole.maps.survey import Survey
-from sole.maps.wording import counted
+from sole.maps.wording import COMBINED, amount, counted, fading, within
 from sole.results import whereabouts
-
-_NOUNS = {"sum": "Sum", "min": "Lowest", "max": "Highest", "product": "Product"}
 
 
 class Strokes(NamedTuple):
@@ -25,8 +25,15 @@ class Strokes(NamedTuple):
     details: dict[str, list[Any]]
     label_of_nan: str = "nothing reaches"
 
+    @classmethod
+    def plain(cls, ends: Floats) -> "Strokes":
+        """Streets with no values, to go with areas."""
+        return cls(ends, np.full(len(ends), np.nan), "", {})
+
 
 class Markers(NamedTuple):
+    """The first of the details names each."""
+
     points: Floats
     weights: Floats
     label: str
@@ -39,8 +46,45 @@ class Markers(NamedTuple):
         return areas
 
 
+NO_MARKERS = Markers(np.empty((0, 2)), np.empty(0), "", {})
+
+
+class Column(NamedTuple):
+    """A cell for each area. A result has a `question`, and the rest are details."""
+
+    label: str
+    cells: Sequence[Any]
+    question: str = ""
+    unit: str = ""
+    facts: Sequence[tuple[str, str]] = ()
+    """Its summary, as names and values."""
+
+
+class Areas(NamedTuple):
+    """Filled polygons, with the smaller on top. One with no ring is a dot.
+
+    Each has its name at its point. The first column colours them, and a page offers the others.
+    """
+
+    points: Floats
+    names: Sequence[str]
+    columns: Sequence[Column]
+    rings: Rings = NO_RINGS
+
+
+class Omission(NamedTuple):
+    """Something that the map lacks, and the name and the cause of each case."""
+
+    sentence: str
+    cases: Sequence[tuple[str, str]] = ()
+
+
 class Scene(NamedTuple):
-    """In metres east and north. The map is fitted to the points `in_sight`."""
+    """In metres east and north. The map is fitted to the points `in_sight`.
+
+    The areas are what is coloured or, if there are none, the strokes. A `message` says why there
+    is nothing to colour, and takes the legend's place.
+    """
 
     title: str
     summary: str
@@ -48,28 +92,56 @@ class Scene(NamedTuple):
     in_sight: Floats
     strokes: Strokes
     markers: Markers
+    areas: Areas | None = None
+    question: str = ""
+    """What the strokes' values answer, in sentences. Areas have theirs in their columns."""
+    message: str = ""
+    theme: str = "dark"
+    left_out: Sequence[Omission] = ()
 
 
-def scene_of(survey: Survey, title: str, fineness: int) -> Scene:
+def scene_of(survey: Survey, title: str, fineness: int, profile: str | None) -> Scene:
     """No cut is off by more than the map's size over `fineness`."""
     points = project(degrees_of(survey.graph))
     in_sight = points[~np.isnan(points[:, 0])]
+    stands = points_at(survey.graph, points, [whereabouts(each).at for each in survey.facilities])
+    facilities = counted(len(survey.facilities), "facility", "facilities")
     return Scene(
         title or "Effects along the network",
-        _summary(survey),
+        f"{facilities} on {counted(survey.graph.vertex_count, 'vertex', 'vertices')}",
         survey.credit,
         in_sight,
         _strokes(survey, points, span_m(in_sight) / fineness),
-        _facilities(survey, points),
+        _facilities(survey, stands),
+        question=_question(survey, profile) if survey.facilities else "",
+        message=""
+        if survey.facilities
+        else "There are no facilities, so nothing reaches a street.",
+        left_out=_undrawn(survey, stands, survey.graph.vertex_count - len(in_sight)),
     )
 
 
-def _summary(survey: Survey) -> str:
-    facilities = counted(len(survey.facilities), "facility", "facilities")
-    summary = f"{facilities} on {counted(survey.graph.vertex_count, 'vertex', 'vertices')}"
+def _question(survey: Survey, profile: str | None) -> str:
+    unit = survey.graph.unit
+    radii = np.array([each.radius for each in survey.facilities]) + survey.radius
+    decay = f", with {checked_decay(survey.decay).kind} decay" if survey.decay else ""
+    sentences = [f"A facility counts {within(radii, unit, profile)}{decay}."]
+    if np.ptp(radii):
+        sentences.append("Each has its own radius.")
     if survey.radius:
-        summary += f", each query with radius {survey.radius:,g} {survey.graph.unit or ''}".rstrip()
-    return f"{summary}, with {checked_decay(survey.decay).kind} decay" if survey.decay else summary
+        sentences.append(f"That includes the query's radius of {amount(survey.radius, unit)}.")
+    return " ".join([*sentences, fading(survey.decay, unit)])
+
+
+def _undrawn(survey: Survey, stands: Floats, vertices: int) -> list[Omission]:
+    found = []
+    if lost := list(compress(survey.facilities, np.isnan(stands[:, 0]))):
+        sentence = f"Counted but not drawn: {counted(len(lost), 'facility', 'facilities')}."
+        found.append(Omission(sentence, [(str(each.facility), "no coordinates") for each in lost]))
+    if vertices:
+        count = counted(vertices, "vertex", "vertices")
+        found.append(Omission(f"Not drawn: the streets at {count} with no coordinates."))
+    return found
 
 
 def _strokes(survey: Survey, points: Floats, tolerance: float) -> Strokes:
@@ -89,19 +161,20 @@ def _strokes(survey: Survey, points: Floats, tolerance: float) -> Strokes:
     return Strokes(
         np.concatenate([lines, dots]),
         np.where(counts > 0, values, np.nan),
-        f"{_NOUNS[survey.combine]} of the {'faded ' if survey.decay else ''}weights that reach",
+        f"{COMBINED[survey.combine]} of the {'faded ' if survey.decay else ''}weights that reach",
         {"Facilities that reach": counts.tolist()},
     )
 
 
-def _facilities(survey: Survey, points: Floats) -> Markers:
+def _facilities(survey: Survey, stands: Floats) -> Markers:
     """Those that have coordinates."""
-    stands = points_at(survey.graph, points, [whereabouts(each).at for each in survey.facilities])
     placed = ~np.isnan(stands[:, 0])
     shown = list(compress(survey.facilities, placed))
     details = {
         field.capitalize(): [getattr(each, field) for each in shown]
         for field in ("facility", "weight", "radius", "category")
     }
+    if survey.graph.unit:
+        details["Radius"] = [amount(each, survey.graph.unit) for each in details["Radius"]]
     weights = np.array(details["Weight"], np.float64)
     return Markers(stands[placed], weights, "facility, sized by weight", details)

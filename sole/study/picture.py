@@ -1,59 +1,218 @@
-"""Draws a study's rows as dots among the streets. It is imported late, as it needs Matplotlib."""
+"""A study as a picture or a page: its rows among the streets, with the facilities."""
 
-import warnings
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import matplotlib.style
 import numpy as np
-from matplotlib.colors import ListedColormap
-from matplotlib.figure import Figure
 
-from sole.arrays import Floats
-from sole.graph import Graph
-from sole.maps.margins import BOTTOM, LEAST_WIDTH, SIDE, TOP, add_axes, draw_footer
-from sole.maps.palette import BACKGROUND, FAINT_INK, INK, UNREACHED, Scale
+from sole.arrays import Flags, Floats, Longs
+from sole.files.errors import FileError
+from sole.files.tables.columns import table_columns
+from sole.files.tables.table import Table
+from sole.graph.decay_units import plain_decay
+from sole.graph.units import length_in
+from sole.maps.atomic import drafting
 from sole.maps.projection import degrees_of, project, street_lines
+from sole.maps.rings import NO_RINGS, rings_of
+from sole.maps.scene import NO_MARKERS, Areas, Column, Markers, Omission, Scene, Strokes
+from sole.maps.wording import COMBINED, amount, case_of, counted, fading, within
+from sole.maps.writing import draw_scene
+from sole.study.placing import degrees
+from sole.study.scoring import Result, Study
+from sole.study.summary import facts, question, summarise
+from sole.study.writing import page_columns
 
-_MOST_INCHES = 9
-_LEAST_SPAN_M = 100
-_STYLE = {"text.parse_math": False, "text.color": INK, "agg.path.chunksize": 20_000}
+DRAWN = (".png", ".html")
 
-
-def draw(path: Path, graph: Graph, degrees: Floats, name: str, column: Any, title: str) -> None:
-    """`column` is a masked array. Its empty rows are left off, since they may lie far away."""
-    shown = ~np.ma.getmaskarray(column) & ~np.isnan(degrees[:, 0])
-    values, vertices = column.data[shown], degrees_of(graph)
-    dots, corners = project(degrees[shown], vertices), project(vertices)
-    streets, scale = street_lines(graph, corners), Scale.spanning(values)
-    pen_lifts = np.full((len(streets), 1, 2), np.nan)
-    everything = np.concatenate([corners, dots])
-    low, high = np.nanmin(everything, axis=0), np.nanmax(everything, axis=0)
-    metres_per_inch = 1.04 * max(*(high - low), _LEAST_SPAN_M) / _MOST_INCHES
-    size = np.maximum(1.04 * (high - low) / metres_per_inch, (LEAST_WIDTH, 3))
-    left, bottom = (low + high - size * metres_per_inch) / 2
-    right, top = (low + high + size * metres_per_inch) / 2
-
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure((size[0] + 2 * SIDE, size[1] + TOP + BOTTOM), facecolor=BACKGROUND)
-        axes = add_axes(figure, SIDE, BOTTOM, *size)
-        axes.set(xlim=(left, right), ylim=(bottom, top))
-        x, y = np.concatenate([streets, pen_lifts], axis=1).reshape(-1, 2).T
-        axes.plot(x, y, color=UNREACHED, linewidth=0.7, zorder=1)
-        area = np.clip(30_000 / max(len(dots), 1), 0.8, 70)
-        colours = ListedColormap(scale.colours())
-        axes.scatter(dots[:, 0], dots[:, 1], area, colours(scale.shares(values)), linewidths=0)
-        axes.set_title(title, loc="left", size=18, weight="bold", pad=24)
-        _draw_legend(figure, scale, f"{name}, at {len(dots):,} of {len(column):,} rows")
-        draw_footer(figure, graph.credit, metres_per_inch)
-        figure.savefig(path, dpi=200)
+_NEAR_M = 2_000
 
 
-def _draw_legend(figure: Figure, scale: Scale, label: str) -> None:
-    bar = add_axes(figure, SIDE, 0.95, 3.3, 0.12)
-    colours = ListedColormap(scale.colours())
-    bar.imshow([range(colours.N)], colours, aspect="auto", extent=(0, 1, 0, 1))
-    bar.set_title(label, loc="left", size=9.5)
-    for tick, share in zip(scale.ticks(), scale.shares(np.array(scale.ticks())), strict=True):
-        bar.text(share, -1.4, f"{tick:,g}", size=8.5, ha="center", color=FAINT_INK)
+class Look(NamedTuple):
+    title: str
+    theme: str = "dark"
+    hide_facilities: bool = False
+    on_page: Sequence[str] = ()
+    """The rows' own columns that a page holds."""
+
+
+def draw_study(study: Study, target: Path, look: Look, skipped: Sequence[FileError] = ()) -> None:
+    """`skipped` has the bad rows that the study went without."""
+    graph, places = study.inputs.graph, study.inputs.rows.places
+    about = degrees_of(graph)
+    streets = street_lines(graph, project(about))
+    at = degrees(graph, places)
+    is_drawn = (np.abs(at[:, 0]) <= 90) & np.isfinite(at[:, 1])
+    rows, names = np.flatnonzero(is_drawn), _names(places.table)
+
+    shapes = np.full(len(rows), None)
+    areas = Areas(
+        project(at[rows], about),
+        [names[row] for row in rows],
+        _columns(study, rows, look.on_page),
+        rings_of(shapes, about) if shapes.any() else NO_RINGS,
+    )
+    scene = Scene(
+        look.title,
+        _summary(study),
+        graph.credit,
+        _in_sight(areas, study.rows.is_placed[rows], streets),
+        Strokes.plain(streets),
+        NO_MARKERS if look.hide_facilities else _facilities(study, about),
+        areas,
+        theme=look.theme,
+        left_out=_left_out(study, names, is_drawn, skipped),
+    )
+    with drafting(target) as draft:
+        draw_scene(scene, draft)
+
+
+def _summary(study: Study) -> str:
+    rows = _some_of(study.rows.is_placed, "row", "rows")
+    return f"{rows} scored, by {_some_of(study.facilities.is_placed, 'facility', 'facilities')}"
+
+
+def _some_of(chosen: Flags, one: str, many: str) -> str:
+    return ("" if chosen.all() else f"{chosen.sum():,} of ") + counted(len(chosen), one, many)
+
+
+def _names(table: Table) -> list[str]:
+    """Each row's name, or else its id, or else its place in the file."""
+    wanted = page_columns(table, ())
+    labels = [cells for name, cells in table_columns(table, False) if name in wanted][::-1]
+    return [
+        next((str(cells[row]) for cells in labels if cells[row] not in (None, "")), None)
+        or f"Row {table.rows[row] + 1}"
+        for row in range(len(table))
+    ]
+
+
+def _in_sight(areas: Areas, is_scored: Flags, streets: Floats) -> Floats:
+    """A row that is far from the network must not shrink the rest to a speck."""
+    corners = streets.reshape(-1, 2) if len(streets) else areas.points[is_scored]
+    low, high = corners.min(0, initial=np.inf), corners.max(0, initial=-np.inf)
+    is_near = ((low - _NEAR_M <= areas.points) & (areas.points <= high + _NEAR_M)).all(axis=1)
+    shown = is_scored | is_near
+    boxes = areas.rings.boxes(len(shown))[shown].reshape(-1, 2)
+    points = np.concatenate([areas.points[shown], boxes[~np.isnan(boxes[:, 0])]])
+    return points if len(points) > 1 else np.concatenate([points, corners, np.zeros((1, 2))])
+
+
+def _columns(study: Study, rows: Longs, on_page: Sequence[str]) -> list[Column]:
+    """The results come first, then the notes on each row, and then its own columns."""
+    results, notes = [], []
+    for name, column in study.columns.items():
+        if name in study.results:
+            results.append(_result(study, name, column[rows].tolist()))
+        elif name.startswith("snap_distance"):
+            notes.append(Column("Metres from the network", column[rows].round().tolist()))
+        else:
+            notes.append(Column(name.capitalize(), column[rows].tolist()))
+    own = table_columns(study.inputs.rows.places.table, typed=True)
+    kept = [Column(name, [cells[row] for row in rows]) for name, cells in own if name in on_page]
+    return results + notes + kept
+
+
+def _result(study: Study, name: str, cells: list[Any]) -> Column:
+    result, inputs = study.results[name], study.inputs
+    unit = inputs.graph.unit
+    sentences = [f"{question(study, name)}."]
+    if result.radius is None:
+        radii = inputs.facilities.radii[inputs.facilities.rows]
+        reach = within(radii, unit, inputs.network.notes.get("profile"))
+        sentences.append(f"Each facility has its own radius, and counts {reach}.")
+    if result.measure == "sum":
+        sentences.append(fading(plain_decay(inputs.question.decay, lambda: unit), unit))
+    shown_unit = unit if unit and result.measure == "nearest_distance" else ""
+    found = _facts(study, name, shown_unit)
+    return Column(_label(study, result), cells, " ".join(sentences), shown_unit, found)
+
+
+def _label(study: Study, result: Result) -> str:
+    """Just enough to tell it from the other results."""
+    asked = study.inputs.question
+    weight = (result.weight or "weights") + (f" per {asked.per}" if asked.per else "")
+    label = {
+        "sum": f"{COMBINED[asked.combine]} of {weight}",
+        "count": "Facilities",
+        "nearest_facility": "Nearest facility",
+        "nearest_distance": "To the nearest facility",
+    }[result.measure]
+    if result.radius is not None and np.isfinite(result.radius):
+        reach = length_in(lambda: study.inputs.graph.unit, asked.query_radius, "query_radius")
+        label += f" within {amount(result.radius + reach, study.inputs.graph.unit)}"
+    elif not result.measure.startswith("nearest"):
+        label += " in reach"
+    return label if result.kind is None else f"{label}: {result.kind}"
+
+
+def _facts(study: Study, name: str, unit: str) -> list[tuple[str, str]]:
+    summary, found = summarise(study, name), []
+    if population := study.inputs.question.population:
+        found.append((f"Weighted by {population}", amount(summary.population)))
+    if summary.share_reached is not None:
+        # 99.97% must not read as everybody.
+        share = np.floor(1000 * summary.share_reached + 1e-9) / 10
+        found.append((f"{'People' if population else 'Rows'} that reach any", f"{share:g}%"))
+    figures = [
+        ("Mean", summary.mean, unit),
+        ("Median", summary.median, unit),
+        ("Lowest tenth, up to", summary.p10, unit),
+        ("Highest tenth, from", summary.p90, unit),
+        ("Inequality (Gini)", summary.gini and round(summary.gini, 2), ""),
+    ]
+    return found + [(word, amount(value, of)) for word, value, of in figures if value is not None]
+
+
+def _facilities(study: Study, about: Floats) -> Markers:
+    facilities, asked = study.inputs.facilities, study.inputs.question
+    at, names = degrees(study.inputs.graph, facilities.places), _names(facilities.places.table)
+    rows = facilities.rows[study.facilities.is_placed]
+    rows = rows[~np.isnan(at[rows, 0])]
+    weights = facilities.weights[rows]
+    details: dict[str, list[Any]] = {
+        "Facility": [names[row] for row in rows],
+        "Category": facilities.categories[rows].tolist(),
+    }
+    details |= zip(asked.weights or ["Weight"], weights.T.tolist(), strict=True)
+    sizes = np.nan_to_num(weights[:, 0])
+    sized = f", sized by {(asked.weights or ['weight'])[0]}" if len(set(sizes)) > 1 else ""
+    return Markers(project(at[rows], about), sizes, f"facility{sized}", details)
+
+
+def _left_out(
+    study: Study, names: list[str], is_drawn: Flags, skipped: Sequence[FileError]
+) -> list[Omission]:
+    facilities = study.inputs.facilities
+    stands = _names(facilities.places.table)
+
+    def of_facilities(rows: Longs, cause: str) -> list[tuple[str, str]]:
+        return [(stands[row], cause) for row in rows]
+
+    unscored = [(names[row], cause) for row, cause in sorted(study.rows.problems.items())]
+    undrawn = np.flatnonzero(study.rows.is_placed & ~is_drawn)
+    unplaced = sorted(study.facilities.problems.items())
+    uncounted = [(stands[facilities.rows[at]], cause) for at, cause in unplaced]
+    uncounted += of_facilities(facilities.rows[study.unclaimed], "no demand is in reach")
+    uncounted += of_facilities(np.flatnonzero(facilities.is_weightless), "its weight is 0")
+    kinds = [
+        ("Not scored", "row", "rows", unscored),
+        (
+            "Scored but not drawn",
+            "row",
+            "rows",
+            [(names[row], "no coordinates") for row in undrawn],
+        ),
+        ("Not counted", "facility", "facilities", uncounted),
+        ("Skipped", "bad row", "bad rows", list(map(case_of, skipped))),
+    ]
+    found = [
+        Omission(f"{fate}: {counted(len(cases), one, many)}.", cases)
+        for fate, one, many, cases in kinds
+        if cases
+    ]
+    if study.inputs.question.categories and (lost := facts(study)["uncategorised_facilities"]):
+        found.append(
+            Omission(f"Not counted: {counted(lost, 'facility', 'facilities')} with no category.")
+        )
+    return found

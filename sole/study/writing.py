@@ -16,7 +16,6 @@ from sole.files.tables.point_layers import is_from_layer
 from sole.files.tables.table import Table
 from sole.graph import Graph
 from sole.maps.atomic import drafting
-from sole.maps.page import write_page
 from sole.study.placing import degrees
 from sole.study.scoring import Study
 
@@ -75,7 +74,7 @@ def page_columns(table: Table, keep: Sequence[str]) -> list[str]:
     return [table.names[position] for position in sorted(set(kept))]
 
 
-def write_study(study: Study, target: Path, title: str, on_page: Sequence[str] = ()) -> None:
+def write_study(study: Study, target: Path) -> None:
     suffix, graph = target.suffix.lower(), study.inputs.graph
     own = own_columns(study, with_degrees=suffix in TABLES, typed=suffix != ".csv")
     new = [(name, column.tolist()) for name, column in study.columns.items()]
@@ -91,25 +90,8 @@ def write_study(study: Study, target: Path, title: str, on_page: Sequence[str] =
         elif suffix == ".gpkg":
             columns = [*own, *study.columns.items()]
             typed_output.write_geopackage(draft, columns, _points(study), target.stem, graph.credit)
-        elif suffix == ".geojson":
-            typed_output.write_geojson(draft, own + new, _points(study), graph.credit)
-        elif suffix == ".html":
-            lats, lons = _points(study).T
-            shown = typed_output.plain_columns([each for each in own if each[0] in on_page] + new)
-            write_page(
-                draft,
-                graph,
-                lats,
-                lons,
-                shown,
-                colour_by=new[0][0],
-                title=title,
-                credit=graph.credit,
-            )
         else:
-            from sole.study.picture import draw
-
-            draw(draft, graph, _points(study), *next(iter(study.columns.items())), title)
+            typed_output.write_geojson(draft, own + new, _points(study), graph.credit)
 
 
 def own_columns(study: Study, with_degrees: bool, typed: bool) -> list[Column]:

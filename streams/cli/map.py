@@ -12,6 +12,7 @@ from streams.cli.decay import DecayFlag, decay_in
 from streams.cli.failures import counted, printable
 from streams.cli.lengths import length_option
 from streams.cli.load import Combine
+from streams.cli.map_flags import HideFacilities, Theme, ThemeFlag
 from streams.cli.network_flags import NetworkFlags
 from streams.cli.options import flag_groups
 from streams.cli.progress import progress
@@ -21,6 +22,7 @@ from streams.cli.spelling import preferring
 
 if TYPE_CHECKING:
     from sole import Index
+    from sole.files.errors import FileError
     from sole.files.tables.table import Table
 
 OFFLINE_PANEL = "Without Kafka"
@@ -56,6 +58,8 @@ def map_(
         ),
     ],
     title: Annotated[str | None, typer.Option(help="The heading.", show_default="GRAPH")] = None,
+    theme: ThemeFlag = Theme.DARK,
+    hide_facilities: HideFacilities = False,
     query_radius: Annotated[str, length_option("Added to every facility's radius.")] = "0",
     streets: Annotated[
         bool, typer.Option("--streets", help="In a .geojson, lines cut where the value changes.")
@@ -82,11 +86,13 @@ def map_(
     """
     from sole.graph.units import parse_amount
     from sole.maps import check_target, write_map
+    from sole.maps.wording import case_of
 
     if parse_amount(query_radius, "a radius")[0] < 0:
         raise typer.BadParameter("it cannot be negative", param_hint="--query-radius")
     check_target(output, streets)
-    offset = None
+    offset, notes = None, dict[str, str]()
+    skipped: list[FileError] = []
     if facilities is None:
         given = (weight, radius, combine, max_snap_distance) != (None,) * 4
         if given or reading != FileFlags() or network != NetworkFlags(credit=network.credit):
@@ -107,6 +113,8 @@ def map_(
             max_snap_distance=max_snap_distance,
             decay=decay,
             query_radius=query_radius,
+            notes=notes,
+            skipped=skipped,
         )
         graph = Path(graph).name.partition(".")[0]
 
@@ -122,6 +130,10 @@ def map_(
             credit=network.credit,
             streets=streets,
             decay=fading,
+            theme=theme.value,
+            hide_facilities=hide_facilities,
+            profile=notes.get("profile"),
+            left_out=list(map(case_of, skipped)),
         )
     _report(output, index, offset, as_json)
 
@@ -140,10 +152,13 @@ def read_index(
     decay: str | None = None,
     query_radius: str = "0",
     ttl_note: str | None = None,
+    notes: dict[str, str] | None = None,
+    skipped: "list[FileError] | None" = None,
 ) -> "Index":
     """A network with its facilities, none of which expires.
 
     `outcome` ends the message about bad rows, and `ttl_note` is printed if a row has a `ttl`.
+    `notes` gets how the network was read, and `skipped` the bad rows.
     """
     from sole import Index
     from sole.files.facilities import read_facilities
@@ -152,7 +167,7 @@ def read_index(
     # A bad table should fail before a large network is read, unless its radii need the unit.
     tables: list[Table] = []
     units = partial(radius_units, tables, decay, radius=radius, query_radius=query_radius)
-    read_network = cache(lambda: network.read(file, units()))
+    load = cache(lambda: network.load(file, units()))
     rows = None
     if facilities is not None:
         rows = reading.read(
@@ -162,19 +177,23 @@ def read_index(
             weight=weight,
             radius=radius,
             combine=(combine or Combine.SUM).value,
-            graph_unit=lambda: read_network().unit,
-            graph=read_network,
+            graph_unit=lambda: load().graph.unit,
+            graph=lambda: load().graph,
             max_snap_distance=max_snap_distance,
             on_open=tables.append,
         )
         if ttl_note and any(each.fields.get("ttl") is not None for each in rows.records):
             typer.echo(ttl_note, err=True)
-    found = read_network()
+    found = load().graph
+    if notes is not None:
+        notes |= load().notes
     with progress("Building the index"):
         index = Index(found, (combine or Combine.SUM).value)
         if rows is not None:
             _add_rows(index, rows, max_snap_distance)
             rows.finish(outcome)
+            if skipped is not None:
+                skipped += rows.bad
     return index
 
 

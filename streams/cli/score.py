@@ -12,6 +12,7 @@ from streams.cli.decay import DecayFlag, decay_in
 from streams.cli.failures import counted, printable, report_skipped
 from streams.cli.lengths import QueryRadius, length_option
 from streams.cli.load import Combine
+from streams.cli.map_flags import HideFacilities, Theme, ThemeFlag
 from streams.cli.network_flags import NetworkFile, NetworkFlags
 from streams.cli.options import flag_groups
 from streams.cli.progress import progress
@@ -78,6 +79,8 @@ def score(
         typer.Option(metavar="METRES", help="How far a row may lie from the network (500)."),
     ] = None,
     title: Annotated[str | None, typer.Option(help="A map's heading.")] = None,
+    theme: ThemeFlag = Theme.DARK,
+    hide_facilities: HideFacilities = False,
     keep: Annotated[
         list[str] | None,
         typer.Option(
@@ -103,6 +106,7 @@ def score(
     """
     from sole import Index
     from sole.study.inputs import ScoreOptions, read_inputs
+    from sole.study.picture import DRAWN, Look, draw_study
     from sole.study.scoring import conduct
     from sole.study.writing import check_fit, check_target, page_columns, write_study
 
@@ -139,7 +143,11 @@ def score(
         index = Index(graph, combine.value)
     study = conduct(inputs, index, fading, max_snap_distance, threads, progress)
     with progress(f"Writing {output.name}"):
-        write_study(study, output, title or at.name.partition(".")[0], on_page)
+        if output.suffix.lower() in DRAWN:
+            look = Look(title or at.name.partition(".")[0], theme.value, hide_facilities, on_page)
+            draw_study(study, output, look, bad)
+        else:
+            write_study(study, output)
     _report(study, file, output, as_json)
 
 

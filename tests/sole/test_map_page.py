@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sole import Graph, Index, InvalidInputError, Place
+from sole import Graph, Index, Place
 from sole.maps import write_map
-from sole.maps.page import write_page
+from sole.maps.page import write_scene
+from sole.maps.scene import NO_MARKERS, Areas, Column, Scene, Strokes
 
 HOSTILE = "</script><img src=x onerror=alert(1)><!-- $data \u2028 \ud800 &amp;"
 STREET = Graph.from_edges(
@@ -44,39 +45,25 @@ class Page(HTMLParser):
         return np.frombuffer(base64.b64decode(self.layers[layer]["xy"]), "<f4").tolist()
 
     def cells(self, layer):
-        return {each["name"]: each["cells"] for each in self.layers[layer]["columns"]}
+        return {each["label"]: each["cells"] for each in self.layers[layer]["columns"]}
+
+
+def scene_of_dots(columns, points=None, names=None, **changes):
+    columns = [each if isinstance(each, Column) else Column(*each) for each in columns]
+    count = len(columns[0].cells)
+    points = np.zeros((count, 2)) if points is None else np.array(points, float)
+    areas = Areas(points, names or [""] * count, columns)
+    scene = Scene("Homes", "", None, points, Strokes.plain(np.empty((0, 2, 2))), NO_MARKERS, areas)
+    return scene._replace(**changes)
 
 
 @pytest.fixture
 def page(tmp_path):
-    def write(columns, lats=None, lons=None, graph=STREET, **options):
-        count = len(next(iter(columns.values())))
-        options = {"colour_by": "sum", "title": "Homes", "credit": None} | options
-        path = tmp_path / "out.html"
-        write_page(path, graph, lats or [0] * count, lons or [180] * count, columns, **options)
-        return Page(path)
+    def write(columns, **changes):
+        write_scene(scene_of_dots(columns.items(), **changes), tmp_path / "out.html")
+        return Page(tmp_path / "out.html")
 
     return write
-
-
-def test_rows_and_streets_meet_across_the_antimeridian(page):
-    found = page({"sum": [1, 2, 3]}, [0.001, 0, 50], [180, -179.9995, 3])
-    assert found.xy(0) == pytest.approx([-55.6, 0, 55.6, 0], abs=0.01)
-    assert found.xy(1)[:4] == pytest.approx([0, 111.2, 55.6, 0], abs=0.01)
-    assert found.data["bounds"] == pytest.approx([0, 0, 55.6, 111.2], abs=0.01)  # Not the far row.
-    assert found.data["credit"] == "a survey"
-
-
-def test_rows_with_no_coordinates_are_counted_and_those_with_no_value_stay(page):
-    found = page({"sum": [1, 2, 3, np.nan, 5]}, [None, 0, np.nan, 0, 91], [180] * 5)
-    assert found.cells(1) == {"sum": [2, None]}
-    assert found.data["summary"] == "2 rows, and 3 more with no coordinates, not shown"
-
-
-@pytest.mark.parametrize("graph", [STREET, Graph.from_edges([("a", "b", 1)])])
-def test_a_table_may_be_empty(page, graph):
-    found = page({"sum": []}, graph=graph)
-    assert (found.xy(1), found.data["summary"]) == ([], "0 rows")
 
 
 def test_only_columns_of_numbers_can_colour(page):
@@ -102,9 +89,9 @@ def test_only_columns_of_numbers_can_colour(page):
         ["True", "False"],
         ["2020-01-02", None],
     ]
-    scales = {each["name"]: each["scale"] for each in found.layers[1]["columns"]}
+    scales = {each["label"]: each["scale"] for each in found.layers[1]["columns"]}
     spans = {name: (scale["low"], scale["high"]) for name, scale in scales.items() if scale}
-    assert spans == {"sum": (0, 1), "far": (-2.5, 0), "count": (0, 7), "price": (0, 1.5)}
+    assert spans == {"far": (-2.5, 0), "count": (0, 7), "price": (0, 1.5)}
 
 
 def test_text_stays_text(page):
@@ -121,20 +108,6 @@ def test_the_page_may_run_its_own_code_and_fetch_nothing(page):
     )
     policy = f"default-src 'none'; style-src 'sha256-{style}'; script-src 'sha256-{script}'"
     assert ("meta", {"http-equiv": "Content-Security-Policy", "content": policy}) in found.tags
-
-
-@pytest.mark.parametrize(
-    ("columns", "cause"),
-    [
-        ({"jobs": [1]}, "no such column"),
-        ({"sum": ["many"]}, "holds text"),
-        ({"sum": [1], "jobs": [1, 2]}, "same length"),
-    ],
-)
-def test_a_refused_page_leaves_no_file(page, tmp_path, columns, cause):
-    with pytest.raises(InvalidInputError, match=cause):
-        page(columns)
-    assert not list(tmp_path.iterdir())
 
 
 def test_a_page_needs_no_matplotlib():

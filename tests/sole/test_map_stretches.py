@@ -11,7 +11,7 @@ from matplotlib.image import imread
 
 from sole import Graph, Index, InvalidInputError, Place
 from sole.maps import write_map
-from sole.maps.palette import INK, Scale
+from sole.maps.palette import DARK, Scale
 from tests.place_oracle import PlaceOracle
 
 ROAD = {"a": (10, 20), "b": (10, 20.01)}
@@ -104,7 +104,7 @@ def test_a_picture_shows_the_facility_and_its_reach_inside_the_edge(tmp_path):
         return (np.array([columns.min(), columns.max()]) - 100) / (pixels.shape[1] - 200)
 
     assert along(Scale(0, 1).colours()[-1]) == pytest.approx([0.2, 0.4], abs=0.005)
-    assert along(INK).mean() == pytest.approx(0.3, abs=0.005)
+    assert along(DARK.ink).mean() == pytest.approx(0.3, abs=0.005)
 
 
 def test_a_table_has_no_streets(tmp_path):

@@ -14,7 +14,7 @@ from matplotlib.image import imread
 from sole import Graph, Index, InvalidInputError, SoleError, SumOverflowError
 from sole.graph.sphere import great_circle
 from sole.maps import write_map
-from sole.maps.palette import UNREACHED, Scale
+from sole.maps.palette import DARK, Scale
 from sole.maps.projection import project
 
 EDGES = [("=west", "mid", 100), ("mid", -7, 100), (-7, "unplaced", 1)]
@@ -83,7 +83,7 @@ def test_each_street_has_the_colour_of_its_value(tmp_path):
         _, columns = np.nonzero((np.abs(middle - to_rgb(colour)) < 0.01).all(axis=2))
         return np.median(columns) / pixels.shape[1]
 
-    found = [where(colours[-1]), where(colours[0]), where(UNREACHED)]
+    found = [where(colours[-1]), where(colours[0]), where(DARK.unreached)]
     assert found == pytest.approx([0.16, 0.5, 0.84], abs=0.04)
 
 
@@ -99,7 +99,8 @@ def test_odd_values_on_lone_vertices_are_drawn(tmp_path, weights):
     for vertex, weight in enumerate(weights):
         index.add(vertex, vertex, weight, 0)
     write_map(index, tmp_path / "out.svg")
-    assert "0" in texts(tmp_path / "out.svg")
+    nothing = "There are no facilities, so nothing reaches a street."
+    assert {"0", nothing} & set(texts(tmp_path / "out.svg")) == {"0" if weights else nothing}
 
 
 @pytest.mark.parametrize("places", [[(-17, 179.99), (-17.01, -179.98)], [(89.99, 0), (89.98, 170)]])

@@ -8,7 +8,7 @@ import pytest
 import pytest_asyncio
 
 from sole import Graph, Index, Place, Snap
-from sole.maps.palette import UNREACHED, Scale
+from sole.maps.palette import DARK, Scale
 from streams.server import InMemory
 from streams.settings import Settings
 from tests.browser import opened
@@ -113,7 +113,7 @@ async def test_a_click_shows_what_reaches_and_a_change_arrives_with_its_id_as_te
     with served({"town": index, HOSTILE: town()}) as server:
         await show(tab, server, "graph=town")
         await has_colour(tab, 50, Scale(0, 10).colours()[-1])
-        await has_colour(tab, 270, UNREACHED)
+        await has_colour(tab, 270, DARK.unreached)
         await tap(tab, 120)
         await reads(tab, "value", "10")
         assert await tab.value(LISTED) == ["school", "120 m", "10"]
@@ -129,7 +129,7 @@ async def test_a_click_shows_what_reaches_and_a_change_arrives_with_its_id_as_te
 
         await tab.click("#top button")
         await reads(tab, "heading", HOSTILE)
-        await has_colour(tab, 100, UNREACHED)
+        await has_colour(tab, 100, DARK.unreached)
         assert await tab.value("measure.textContent") == f"Distance (m) from {HOSTILE}"
         shown = (
             "[graph.options[0].value, categories.firstChild.textContent, document.images.length]"

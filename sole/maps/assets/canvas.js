@@ -138,11 +138,11 @@ export class Points extends Layer {
     return clamp(1.25 * Math.sqrt(this.spacing * view.zoom) - 0.5, least, 7);
   }
 
-  *draw(pen, view) {
+  *draw(pen, view, order = this.order) {
     const { xy, levels, palette, sizes } = this;
     const radius = this.radius(view);
     pen.lineWidth = Math.min(radius / 3, 1.4);
-    for (const i of this.order) {
+    for (const i of order) {
       const x = view.left(xy[2 * i]);
       const y = view.top(xy[2 * i + 1]);
       if (view.misses(x, y, x, y)) continue;
@@ -287,13 +287,28 @@ export class CanvasMap extends EventTarget {
     this.#schedule();
   }
 
+  /** Draws at once on another canvas, as for paper. It shows all that is in sight, `width` pixels across. */
+  copyTo(canvas, width, mostHeight, density) {
+    const { x, y, zoom } = this.view;
+    const [west, south, east, north] = this.bounds;
+    const [across, up] = this.#isFitted
+      ? [east - west, north - south].map((span) => 1.04 * Math.max(span, LEAST_SPAN_M))
+      : [this.view.width / zoom, this.view.height / zoom];
+    const height = Math.round(clamp((width * up) / across, width / 3, mostHeight));
+    const view = new View(x, y, Math.min(width / across, height / up), width, height);
+    [canvas.width, canvas.height] = [width * density, height * density];
+    const pen = penOf(canvas, view, this.background);
+    for (const layer of this.layers) Array.from(layer.draw(pen, view));
+    return view;
+  }
+
   /** A round length of at most `most` pixels. */
-  scaleBar(most) {
-    const room = most / this.view.zoom;
+  scaleBar(most, { zoom } = this.view) {
+    const room = most / zoom;
     const decade = 10 ** Math.floor(Math.log10(room));
     const metres = decade * ([5, 2].find((step) => step * decade <= room) ?? 1);
     const label = metres >= 1000 ? `${metres / 1000} km` : `${metres} m`;
-    return { pixels: metres * this.view.zoom, label };
+    return { pixels: metres * zoom, label };
   }
 
   #fitted() {
@@ -306,6 +321,7 @@ export class CanvasMap extends EventTarget {
   }
 
   #resize() {
+    if (!this.canvas.clientWidth) return; // It is hidden, as in print.
     const { width, height } = this.#fitted();
     this.canvas.width = Math.ceil(width * devicePixelRatio);
     this.canvas.height = Math.ceil(height * devicePixelRatio);

@@ -27,12 +27,14 @@ export function showRamp({ low, high, colours, ticks }) {
   byId("ticks").replaceChildren(...ticks.map((at) => element("span", tickText(at), { left: left(at) })));
 }
 
+export function showScale(map, view = map.view) {
+  const { pixels, label } = map.scaleBar(120, view);
+  byId("bar").style.width = `${pixels}px`;
+  byId("length").textContent = label;
+}
+
 export function attachMargins(map) {
-  map.addEventListener("view", () => {
-    const { pixels, label } = map.scaleBar(120);
-    byId("bar").style.width = `${pixels}px`;
-    byId("length").textContent = label;
-  });
+  map.addEventListener("view", () => showScale(map));
   byId("in").addEventListener("click", () => map.zoomBy(2));
   byId("out").addEventListener("click", () => map.zoomBy(0.5));
   byId("fit").addEventListener("click", () => map.fit());

@@ -1,113 +1,97 @@
-// Fills the page from the data that page.py put in it. It follows canvas.js and margins.js
-// in one module. Users' text reaches the page only as text nodes.
+// Fills the page from the data that page.py put in it. It follows the other scripts in one module.
+// Users' text reaches the page only as text nodes.
+
+const PAPER = { width: 680, mostHeight: 520, density: 3 };
 
 const data = JSON.parse(byId("data").textContent);
-const { theme } = data;
 
-function floats(base64) {
+function unpacked(base64, Kind = Float32Array) {
   const text = atob(base64);
   const bytes = new Uint8Array(text.length);
   for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
-  return new Float32Array(bytes.buffer);
+  return new Kind(bytes.buffer);
 }
 
-function shapesOf({ shape, xy, colour, sizes, columns }) {
-  if (shape === "line") return new Lines(floats(xy), colour, columns.length ? 1.15 : 0.85);
-  const style = { rim: theme.background, sizes: sizes && floats(sizes), shape };
-  return new Points(floats(xy), colour, style);
-}
-
-const layers = data.layers.map((layer) => ({ ...layer, shapes: shapesOf(layer) }));
-const coloured = layers.find((layer) => layer.colourBy !== null);
-const map = new CanvasMap(byId("map"), layers.map((layer) => layer.shapes), data.bounds, theme);
-
-function colourBy(number) {
-  const { cells, scale } = coloured.columns[number];
-  const { low, high, colours } = scale;
-  const share = (value) => (clamp(value, low, high) - low) / (high - low);
-  const level = (cell) => 1 + Math.round(share(cell) * (colours.length - 1));
-  const levels = Uint8Array.from(cells, (cell) => (typeof cell === "number" ? level(cell) : 0));
-  coloured.colourBy = number;
-  coloured.shapes.colour([coloured.colour, ...colours], levels);
-  map.redraw();
-  byId("map").setAttribute("aria-busy", true);
-
-  showRamp(scale);
-  showKeys(levels.includes(0));
-}
-
-function showKeys(hasBlanks) {
-  const shown = layers.filter((layer) => layer !== coloured || hasBlanks);
-  const keys = shown.filter((layer) => layer.key && layer.shapes.count).map((layer) => {
-    const sign = element("i", "", { color: layer.colour });
-    const key = element("li", layer.key);
-    sign.className = layer.shape;
-    key.prepend(sign);
-    return key;
-  });
-  byId("keys").replaceChildren(...keys.reverse());
-}
-
-let taps = 0;
-
-/** Shows the values of the top shape there. Each tap goes on to the next that shares its spot. */
-function showTip(at) {
-  const tip = byId("tip");
-  for (const layer of at ? layers.filter((each) => each.columns.length).reverse() : []) {
-    const nearest = map.pick(layer.shapes, at.left, at.top, at.slack);
-    const found = layer.shape === "line" ? nearest.slice(0, 1) : nearest; // Lines share their ends.
-    if (!found.length) continue;
-    if (at.tapped && !tip.hidden) taps++;
-    const turn = taps % found.length;
-    const rows = layer.columns.map(({ name, cells }, number) => {
-      const row = element("tr");
-      row.append(element("th", name), element("td", cellText(cells[found[turn]])));
-      row.classList.toggle("chosen", number === layer.colourBy);
-      return row;
-    });
-    const others = `${turn + 1} of ${found.length} here. Click or tap for the next.`;
-    byId("values").replaceChildren(...rows);
-    byId("others").textContent = found.length > 1 ? others : "";
-    tip.hidden = false;
-    placeBeside(tip, at);
-    map.mark(layer.shapes, found[turn]);
-    return;
+function layerOf(layer) {
+  const { shape, columns, rings } = layer;
+  const xy = unpacked(layer.xy);
+  if (shape === "line") return { ...layer, shapes: new Streets(xy, "", columns.length ? 1.15 : 0.85) };
+  if (shape === "area") {
+    const [starts, owners] = rings.slice(1).map((each) => unpacked(each, Uint32Array));
+    return { ...layer, shapes: new Areas(xy, unpacked(rings[0]), starts, owners) };
   }
-  if (!tip.hidden) map.mark();
-  tip.hidden = true;
-  taps = 0;
+  const names = columns[0]?.cells.map(cellText) ?? [];
+  return { ...layer, names, shapes: new Facilities(xy, unpacked(layer.sizes), shape) };
 }
 
-function placeBeside(tip, { left, top }) {
-  const gap = 16;
-  const start = (at, size, room) => Math.max(at + gap + size < room ? at + gap : at - gap - size, 0);
-  const x = start(left, tip.offsetWidth, map.view.width);
-  const y = start(top, tip.offsetHeight, map.view.height);
-  tip.style.transform = `translate(${x}px, ${y}px)`;
+const layers = data.layers.map(layerOf);
+const [streets, coloured, ...facilities] = layers;
+const names = coloured.names && new Names(coloured.shapes, coloured.names);
+const isFilled = coloured.shapes.polygons?.size > 0;
+const drawn = [...(isFilled ? [coloured, streets] : [streets, coloured]), ...facilities].map((each) => each.shapes);
+const map = new CanvasMap(byId("map"), names ? [...drawn, names] : drawn, data.bounds, data.themes[data.theme]);
+
+const choices = data.message ? [] : coloured.columns.filter((column) => column.scale);
+const chosen = () => choices[byId("choice").selectedIndex];
+const tip = new Tip(map, [coloured, ...facilities, ...(streets.key ? [streets] : [])], chosen);
+const fixedKeys = facilities.filter((layer) => layer.shapes.count).map((layer) => facilitiesKey(layer, map)).reverse();
+if (streets.key && streets.shapes.count && !data.message) fixedKeys.push(key(streets.key, "line", "unreached"));
+let themeName = data.theme;
+
+function paint(name) {
+  const [theme, column, { style }] = [data.themes[name], chosen(), document.documentElement];
+  for (const [role, colour] of Object.entries(theme)) style.setProperty(`--${role}`, colour);
+  style.colorScheme = name;
+  Object.assign(map, { background: theme.background, ink: theme.ink });
+  streets.shapes.palette = [isFilled ? theme.veil : theme.unreached];
+  for (const { shapes } of facilities) Object.assign(shapes, { palette: [theme.ink], rim: theme.background });
+  if (names) names.ink = theme.ink;
+
+  const levels = column ? unpacked(column.scale.levels, Uint8Array) : coloured.shapes.levels;
+  coloured.shapes.colour([theme.faint, ...(column?.scale.palettes[name].slice(1) ?? [])], levels);
+  Object.assign(coloured.shapes, { rim: theme.background, blank: theme.unreached });
+  if (column) showColours(column, name);
+  byId("keys").replaceChildren(...colourKeys(coloured, column ?? {}), ...fixedKeys);
+  byId("map").ariaBusy = true;
+  map.redraw();
 }
 
-for (const [name, colour] of Object.entries(theme)) {
-  document.documentElement.style.setProperty(`--${name}`, colour);
+function choose() {
+  tip.hide();
+  paint(themeName);
+  if (chosen()) showSummary(coloured, chosen(), go);
 }
-for (const id of ["title", "summary", "credit"]) byId(id).textContent = data[id];
+
+/** Comes close enough to tell it from its neighbours. */
+function go(layer, i) {
+  const { xy, polygons, spacing } = layer.shapes;
+  const side = polygons?.has(i) ? Math.sqrt(polygons.get(i).size) : spacing;
+  map.centreOn(xy.subarray(2 * i, 2 * i + 2), Math.max(map.view.zoom, Math.min(60 / side, 1)));
+  tip.show(layer, i, { left: map.view.width / 2, top: map.view.height / 2, tapped: true });
+  byId("map").scrollIntoView({ block: "nearest" });
+}
+
+for (const id of ["title", "summary", "message", "credit"]) byId(id).textContent = data[id];
 document.title = data.title;
+byId("message").hidden = !data.message;
+byId("choice").append(...choices.map((column) => new Option(column.label)));
+byId("choice").hidden = choices.length < 2;
+byId("choice").addEventListener("change", choose);
+byId("theme").addEventListener("click", () => paint((themeName = themeName === "dark" ? "light" : "dark")));
+map.addEventListener("drawn", () => (byId("map").ariaBusy = false));
+map.addEventListener("view", () => (byId("map").ariaBusy = true));
 
-if (coloured) {
-  const choice = byId("choice");
-  coloured.columns.forEach(({ name, scale }, number) => {
-    if (scale) choice.add(new Option(name, number, false, number === coloured.colourBy));
-  });
-  choice.addEventListener("change", () => colourBy(Number(choice.value)));
-  byId("legend").hidden = false;
-  colourBy(coloured.colourBy);
-} else {
-  showKeys(false);
-}
-
-map.addEventListener("point", (event) => showTip(event.detail));
-map.addEventListener("drawn", () => byId("map").setAttribute("aria-busy", false));
-map.addEventListener("view", () => {
-  byId("map").setAttribute("aria-busy", true);
-  showTip(null);
+addEventListener("beforeprint", () => {
+  paint("light");
+  showScale(map, map.copyTo(byId("paper"), PAPER.width, PAPER.mostHeight, PAPER.density));
+  map.dispatchEvent(new Event("drawn"));
 });
+addEventListener("afterprint", () => {
+  paint(themeName);
+  showScale(map);
+});
+
 attachMargins(map);
+attachSearch(layers.filter((layer) => layer.names), data.leftOut, chosen, go);
+showOmissions(data.leftOut);
+choose();

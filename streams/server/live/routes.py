@@ -14,7 +14,7 @@ from pydantic_core import to_json
 from sole import Snap
 from sole.graph.graph import parts_of
 from sole.index.index import state_of
-from sole.maps.palette import BACKGROUND, FAINT_INK, INK, UNREACHED
+from sole.maps.palette import DARK
 from streams.replica.views import GraphView, Pinned
 from streams.server.bodies import read_body
 from streams.server.context import Context
@@ -63,7 +63,7 @@ def _assets() -> dict[str, str]:
     own = (files("streams.server.live") / "assets").iterdir()
     shared = (files("sole.maps") / "assets" / name for name in _SHARED_ASSETS)
     known = [each for each in (*own, *shared) if each.name.rpartition(".")[2] in _TYPES]
-    colours = {"background": BACKGROUND, "ink": INK, "faint": FAINT_INK, "unreached": UNREACHED}
+    colours = {name: each for name, each in DARK._asdict().items() if isinstance(each, str)}
     theme = "".join(f"--{name}: {colour}; " for name, colour in colours.items())
     texts = {each.name: each.read_text("utf-8") for each in known}
     return texts | {"theme.css": f":root {{ {theme}}}\n"}
