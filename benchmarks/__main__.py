@@ -19,6 +19,7 @@ LIBRARY = {
     "threads": BOTH,
     "places": LARGE,
     "fading": LARGE,
+    "matrix": SMALL,
     "changes": LARGE,
     "roadworks": LARGE,
     "everywhere": SMALL,

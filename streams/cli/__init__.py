@@ -25,14 +25,15 @@ from streams.cli import (
     watch,
 )
 from streams.cli.catchment import catchment
-from streams.cli.distance import distance
 from streams.cli.failures import NoteHandler, report_failure
 from streams.cli.ingest import ingest
 from streams.cli.map import map_
+from streams.cli.matrix import matrix
 from streams.cli.options import StrictCommand
 from streams.cli.recover import recover
 from streams.cli.score import score
 from streams.cli.serve import serve
+from streams.cli.trips import distance, route
 
 app = typer.Typer(
     help="Exact sum and top-k of facilities' effects along a network, live over Kafka.",
@@ -52,7 +53,7 @@ def _register(panel: str, *commands: Callable[..., None]) -> None:
         app.command(command.__name__.rstrip("_"), cls=StrictCommand, rich_help_panel=panel)(command)
 
 
-_register("Study", score, catchment)
+_register("Study", score, catchment, matrix, route)
 _register("Run", demo.demo, stack.up, stack.broker, stack.worker, serve, recover)
 _register("Change", load.load, change.add, change.update, change.remove, edges.edges, ingest)
 _register("Change", roadworks.close, roadworks.reopen, roadworks.traffic)

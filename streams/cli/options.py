@@ -19,7 +19,7 @@ from streams.cli.spelling import naming_flags
 if TYPE_CHECKING:
     from streams.settings import Settings
 
-_OF_EVERY_FILE = {"skip_invalid"}
+_OF_EVERY_FILE = {"skip_invalid", "entrances"}
 
 Broker = Annotated[
     str | None,
@@ -166,10 +166,14 @@ def flag_groups(command: Callable[..., None]) -> Callable[..., None]:
 
 def _prefixed(group: str, field: inspect.Parameter) -> inspect.Parameter:
     kind, plain = get_args(field.annotation)
+    group = group.rstrip("_")
+    whose = "the network" if group == "network" else f"the file of --{group}"
+    name = field.name.replace("_", "-").replace("columns", "column")
     option = typer.Option(
-        help=f"As --{field.name.replace('_', '-')}, for the {group}'s file.",
+        f"--{group}-{name}" + (f"/--no-{group}-{name}" if kind == bool | None else ""),
+        help=f"As --{name}, for {whose}.",
         metavar=plain.metavar,
-        rich_help_panel=f"Reading the {group}",
+        rich_help_panel=f"Reading {whose}",
     )
     return field.replace(name=f"{group}_{field.name}", annotation=Annotated[kind, option])
 

@@ -3,11 +3,15 @@
 import csv
 import io
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
 from streams.cli.tables import id_cell
+
+if TYPE_CHECKING:
+    from sole import Index
+    from sole.graph.lines import End
 
 PLACE_FORM = "FROM,TO,FRACTION"
 
@@ -52,3 +56,12 @@ def place_columns(prefix: str, place: Sequence[Any] | None) -> dict[str, Any]:
 def tell_snap(vertex: object, place: Sequence[Any] | None, metres: float) -> None:
     nearest = f"place is {place_text(place)}" if place else f"vertex is {vertex!r}"
     typer.echo(f"The nearest {nearest}, {metres:.0f} m away.")
+
+
+def locate(index: "Index", fields: dict[str, Any]) -> "End":
+    """`fields` name a location as a message does."""
+    from sole import Place
+
+    if "lat" in fields:
+        return index.snap(**fields)
+    return Place(*fields["place"]) if "place" in fields else fields["vertex"]
