@@ -3,8 +3,10 @@ from collections.abc import Sequence, Set
 import numpy as np
 from numpy.typing import NDArray
 
-from sole.arrays import Floats, Ints
+from sole.arrays import Floats, Ints, Longs
 from sole.graph._vertices import Vertices
+
+FOUND: np.dtype[np.void]
 
 class Segments:
     def __init__(self, numbers: Ints, degrees: Floats, ends: Ints) -> None: ...
@@ -24,3 +26,5 @@ class Finder:
     ) -> tuple[int, int, float, float] | None: ...
     def least_distance(self, lat: float, lon: float, limit_m: float) -> float: ...
     def nearest_many(self, lats: Floats, lons: Floats, limit_m: float) -> NDArray[np.void]: ...
+
+def neighbours_together(lats: Floats, lons: Floats) -> Longs: ...

@@ -6,6 +6,7 @@ for a point, 8 for a segment and 7 for its share of the boxes, streets take abou
 
 An answer depends on the segments alone, never on their order or on the tree: each distance is
 worked out from ends in a fixed order and rounded, and ties go by the ends' ids as text.
+Ids need the interpreter, so a batch is searched without them, and only its ties a second time.
 """
 
 import numpy as np
@@ -13,14 +14,16 @@ import numpy as np
 from sole.graph.sphere import EARTH_RADIUS_M
 
 cimport cython
+from cpython.ref cimport PyObject
 from libc.math cimport INFINITY, asin, atan2, cos, fabs, pi, rint, sin, sqrt
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
 from sole.graph._vertices cimport Vertices
 
 cdef enum:
     FANOUT = 8
     MAX_LEVELS = 12
+    MAX_PARTS = 8
 
 cdef double RADIUS_M = EARTH_RADIUS_M
 
@@ -45,6 +48,14 @@ cdef struct Best:
     bint turned  # whether `one` is the target
     bint is_inside  # or else `found.fraction` tells the end
     double bound  # in radii: nothing farther by a straight line, never the longer, can even tie
+    bint is_tied  # with another, and that is not settled
+
+
+# Some segments of a tier, and the set of those that are hidden, or NULL. The finder holds both.
+cdef struct Part:
+    int tier
+    PyObject* segments
+    PyObject* hidden
 
 
 FOUND = np.dtype([("source", "i4"), ("target", "i4"), ("fraction", "f8"), ("metres", "f8")])
@@ -99,6 +110,28 @@ cdef class Segments:
                 parent = &self.boxes[self.level_starts[level] + child // FANOUT]
                 parent[0] = joined(parent[0], box) if child % FANOUT else box
 
+    cdef inline int gaps(self, int level, int64_t box, Vector here, double* gaps) noexcept nogil:
+        """Set the squared distance to each child of a box, and return their number."""
+        cdef int64_t first = box * FANOUT
+        cdef int i, count = min(<int64_t>FANOUT, self.children_below(level) - first)
+        cdef Box own
+        for i in range(count):
+            if level:
+                own = self.boxes[self.level_starts[level - 1] + first + i]
+            else:
+                own = self.box_of(first + i)
+            gaps[i] = squared_gap(&own, here)
+        return count
+
+    cdef inline Best candidate(self, int64_t segment) noexcept nogil:
+        cdef int32_t start = self.ends[segment, 0], end = self.ends[segment, 1]
+        cdef Best new
+        new.turned, new.is_tied = comes_before(self.points[end], self.points[start]), False
+        new.one = self.points[end if new.turned else start]
+        new.other = self.points[start if new.turned else end]
+        new.found = Found(self.numbers[start], self.numbers[end], 0, 0)
+        return new
+
     cdef inline Box box_of(self, int64_t segment) noexcept nogil:
         return box_round(self.points[self.ends[segment, 0]], self.points[self.ends[segment, 1]])
 
@@ -117,6 +150,8 @@ cdef class Finder:
     """
 
     cdef list tiers
+    cdef Part[MAX_PARTS] parts
+    cdef int part_count
     cdef const double[::1] margins_m
     cdef Vertices vertices
     cdef bint directed
@@ -125,75 +160,86 @@ cdef class Finder:
     def __init__(self, tiers, vertices, directed, steps_per_metre, margins_m):
         self.tiers, self.vertices, self.margins_m = tiers, vertices, np.array(margins_m, float)
         self.directed, self.steps_per_metre = directed, steps_per_metre
+        for tier, parts in enumerate(tiers):
+            for segments, hidden in parts:
+                assert self.part_count < MAX_PARTS
+                if (<Segments?>segments).levels:
+                    self.parts[self.part_count] = Part(tier, <PyObject*>segments, NULL)
+                    if hidden:
+                        self.parts[self.part_count].hidden = <PyObject*>hidden
+                    self.part_count += 1
 
     def nearest(self, double lat, double lon, double limit_m):
         """`(source, target, fraction, metres)`, or None."""
-        cdef Found found = self.find(lat, lon, limit_m)
-        return None if found.source < 0 else (
-            found.source, found.target, found.fraction, found.metres
-        )
+        cdef Best best
+        if not self.find(in_space(lat, lon), limit_m, True, &best):
+            return None
+        cdef Found found = seen_from_source(best, self.is_backward(best.found))
+        return found.source, found.target, found.fraction, found.metres
 
     def least_distance(self, double lat, double lon, double limit_m):
         """The metres to the nearest segment of any tier, or infinity past the limit."""
-        return min([self.find_in(tier, in_space(lat, lon), limit_m).metres for tier in self.tiers])
+        cdef Best best
+        cdef double least = INFINITY
+        for tier in range(len(self.tiers)):
+            if self.find_in(tier, in_space(lat, lon), limit_m, False, &best):
+                least = min(least, best.found.metres)
+        return least
 
     def nearest_many(self, const double[::1] lats, const double[::1] lons, double limit_m):
-        cdef Found[::1] found = np.empty(lats.shape[0], FOUND)
-        cdef uint64_t[::1] keys = np.empty(lats.shape[0], np.uint64)
-        cdef int64_t i
-        for i in range(lats.shape[0]):
-            keys[i] = hilbert(lats[i], lons[i])
-        cdef const int64_t[::1] neighbours_together = np.argsort(keys)
-        for i in neighbours_together:
-            found[i] = self.find(lats[i], lons[i], limit_m)
+        """Quickest if neighbours come together. Several threads can call it at once."""
+        cdef Py_ssize_t i, count = lats.shape[0]
+        cdef Found[::1] found = np.empty(count, FOUND)
+        cdef uint8_t[::1] room = np.empty(count * sizeof(Best) + 1, np.uint8)
+        cdef Best* bests = <Best*>&room[0]
+        cdef Found last = Found(-1, -1, 0, 0)
+        cdef bint is_backward = False
+        with nogil:
+            for i in range(count):
+                self.find(in_space(lats[i], lons[i]), limit_m, False, &bests[i])
+        for i in range(count):
+            if bests[i].is_tied:
+                self.find(in_space(lats[i], lons[i]), limit_m, True, &bests[i])
+            found[i] = bests[i].found
+            if found[i].source >= 0:
+                if found[i].source != last.source or found[i].target != last.target:
+                    last, is_backward = found[i], self.is_backward(found[i])
+                found[i] = seen_from_source(bests[i], is_backward)
         return found.base
 
-    cdef Found find(self, double lat, double lon, double limit_m) except *:
-        cdef Vector here = in_space(lat, lon)
-        cdef Found rival, best = Found(-1, -1, 0, INFINITY)
-        cdef Py_ssize_t tier
-        for tier in range(len(self.tiers)):
-            if best.source >= 0:
-                limit_m = rint((best.metres - self.margins_m[tier]) * 1000) / 1000
-            if limit_m >= 0:
-                rival = self.find_in(self.tiers[tier], here, limit_m)
-                best = rival if rival.source >= 0 else best
-        return best
+    cdef bint find(
+        self, Vector here, double limit_m, bint settles_ties, Best* best
+    ) except -1 nogil:
+        cdef Best rival
+        cdef int tier
+        best.found, best.is_tied = Found(-1, -1, 0, INFINITY), False
+        for tier in range(self.margins_m.shape[0]):
+            if best.found.source >= 0:
+                limit_m = rint((best.found.metres - self.margins_m[tier]) * 1000) / 1000
+            if limit_m >= 0 and self.find_in(tier, here, limit_m, settles_ties, &rival):
+                best[0] = rival
+        if best.found.source >= 0 and best.is_inside:
+            best.found.fraction = fraction_of(here, best.one, best.other)
+        return best.found.source >= 0
 
-    cdef Found find_in(self, list tier, Vector here, double limit_m) except *:
-        cdef Best best
-        cdef Segments segments
+    cdef inline bint find_in(
+        self, int tier, Vector here, double limit_m, bint settles_ties, Best* best
+    ) except -1 nogil:
+        cdef Part* part
+        cdef int at
         best.found, best.bound = Found(-1, -1, 0, limit_m + 0.001), self.bound(limit_m + 0.001)
-        for segments, hidden in tier:
-            if segments.levels:
-                self.search(segments, hidden or None, segments.levels - 1, 0, here, &best)
+        for at in range(self.part_count):
+            part = &self.parts[at]
+            if part.tier == tier:
+                self.search(part, (<Segments>part.segments).levels - 1, 0, here, settles_ties, best)
         best.found.metres = rint(best.found.metres * 1000) / 1000
-        if best.found.source < 0 or best.found.metres > limit_m:
-            return Found(-1, -1, 0, INFINITY)
-        self.orient(&best)
-        cdef double fraction = best.found.fraction
-        if best.is_inside:
-            fraction = fraction_of(here, best.one, best.other)
-        # Where the two ends coincide, the source is taken whichever way the segment is stored.
-        if best.turned and comes_before(best.one, best.other):
-            best.found.fraction = (1e9 - rint(fraction * 1e9)) / 1e9
-        else:
-            best.found.fraction = rint(fraction * 1e9) / 1e9
-        return best.found
+        return best.found.source >= 0 and best.found.metres <= limit_m
 
     cdef int search(
-        self, Segments segments, hidden, int level, int64_t box, Vector here, Best* best
-    ) except -1:
-        cdef int64_t first = box * FANOUT
-        cdef int i, nearest, count = min(<int64_t>FANOUT, segments.children_below(level) - first)
+        self, Part* part, int level, int64_t box, Vector here, bint settles_ties, Best* best
+    ) except -1 nogil:
         cdef double[FANOUT] gaps
-        cdef Box own
-        for i in range(count):
-            if level:
-                own = segments.boxes[segments.level_starts[level - 1] + first + i]
-            else:
-                own = segments.box_of(first + i)
-            gaps[i] = squared_gap(&own, here)
+        cdef int i, nearest, count = (<Segments>part.segments).gaps(level, box, here, gaps)
         while True:
             nearest = 0
             for i in range(1, count):
@@ -203,45 +249,69 @@ cdef class Finder:
                 return 0
             gaps[nearest] = INFINITY
             if level:
-                self.search(segments, hidden, level - 1, first + nearest, here, best)
+                self.search(part, level - 1, box * FANOUT + nearest, here, settles_ties, best)
             else:
-                self.consider(segments, hidden, first + nearest, here, best)
+                self.consider(part, box * FANOUT + nearest, here, settles_ties, best)
 
-    cdef inline double bound(self, double metres) noexcept:
+    cdef inline double bound(self, double metres) noexcept nogil:
         return (metres + 2 / self.steps_per_metre) / RADIUS_M
 
     cdef inline int consider(
-        self, Segments segments, hidden, int64_t segment, Vector here, Best* best
-    ) except -1:
-        cdef int32_t start = segments.ends[segment, 0], end = segments.ends[segment, 1]
-        cdef Best new
-        new.turned = comes_before(segments.points[end], segments.points[start])
-        new.one = segments.points[end if new.turned else start]
-        new.other = segments.points[start if new.turned else end]
-        new.found = Found(segments.numbers[start], segments.numbers[end], 0, 0)
+        self, Part* part, int64_t segment, Vector here, bint settles_ties, Best* best
+    ) except -1 nogil:
+        cdef Best new = (<Segments>part.segments).candidate(segment)
         if not project(here, best.bound, &new):
             return 0
         new.found.metres = rint(new.found.metres * self.steps_per_metre) / self.steps_per_metre
         if new.found.metres > best.found.metres:
             return 0
-        if hidden is not None and (new.found.source, new.found.target) in hidden:
-            return 0
+        if part.hidden != NULL:
+            with gil:
+                if (new.found.source, new.found.target) in <object>part.hidden:
+                    return 0
         if new.found.metres == best.found.metres and best.found.source >= 0:
-            if self.orient(best) <= self.orient(&new):
+            if not settles_ties:
+                best.is_tied = True
                 return 0
+            with gil:
+                if self.names(best.found) <= self.names(new.found):
+                    return 0
         new.bound = self.bound(new.found.metres)
         best[0] = new
         return 0
 
-    cdef tuple orient(self, Best* best):
-        """Without direction, the source is the end whose id comes first. Returns both as text."""
-        cdef Found* found = &best.found
+    cdef tuple names(self, Found found):
+        """Of the ends, as text. Without direction, the source is the end whose id comes first."""
         source = str(self.vertices.id_of(found.source))
         target = str(self.vertices.id_of(found.target))
-        if self.directed or source <= target:
-            return source, target
-        found.source, found.target, best.turned = found.target, found.source, not best.turned
-        return target, source
+        return (source, target) if self.directed or source <= target else (target, source)
+
+    cdef bint is_backward(self, Found found) except -1:
+        return not self.directed and (
+            str(self.vertices.id_of(found.source)) > str(self.vertices.id_of(found.target))
+        )
+
+
+def neighbours_together(const double[::1] lats, const double[::1] lons):
+    """The points' positions, in their order along the curve."""
+    cdef uint64_t[::1] keys = np.empty(lats.shape[0], np.uint64)
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(lats.shape[0]):
+            keys[i] = hilbert(lats[i], lons[i])
+    return np.argsort(keys)
+
+
+cdef inline Found seen_from_source(Best best, bint is_backward) noexcept nogil:
+    cdef Found found = best.found
+    if is_backward:
+        found.source, found.target = found.target, found.source
+    # Where the two ends coincide, the source is taken whichever way the segment is stored.
+    if best.turned != is_backward and comes_before(best.one, best.other):
+        found.fraction = (1e9 - rint(found.fraction * 1e9)) / 1e9
+    else:
+        found.fraction = rint(found.fraction * 1e9) / 1e9
+    return found
 
 
 cdef inline bint project(Vector here, double bound, Best* segment) noexcept nogil:

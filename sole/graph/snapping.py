@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sole.arrays import NO_VERTEX, SPOT, Floats, Ints, Spot, Spots
+from sole.batches import in_batches
 from sole.checks.batches import column
 from sole.checks.numbers import extent, finite_number, plain_floats
 from sole.errors import InvalidInputError, TooFarError, option
-from sole.graph._segments import Finder, Segments
+from sole.graph._segments import FOUND, Finder, Segments, neighbours_together
 from sole.graph.coordinates import Point
 from sole.graph.edges import few_changes, pair_keys
 from sole.graph.parts import GraphParts
@@ -33,10 +34,12 @@ _STEPS_PER_METRE = {"vertex": 1e3, "edge": 1e6}
 # lane. A tunnel or a motorway has no doors, however near it is. Replays rely on these figures.
 _MARGINS_M = (0, 100, math.inf)
 
+_BATCH_POINTS = 4_096
 _BYTES_PER_VERTEX = 28
 _BYTES_PER_SEGMENT = 15
 
 Pair = tuple[int, int]
+Degrees = list[Any] | Floats
 
 
 class _Trees(NamedTuple):
@@ -82,16 +85,23 @@ class Snapper:
         return (source, target, fraction), metres
 
     def snap_many(
-        self, lats: list[Any], lons: list[Any], max_distance: object, strict: bool
+        self, lats: Degrees, lons: Degrees, max_distance: object, strict: bool, threads: int = 1
     ) -> tuple[Spots, Floats]:
         """A point that lies too far raises if `strict`, and else gets the source `NO_VERTEX`."""
         (north, east), limit = _checked_points(lats, lons), _checked_limit(max_distance)
-        found = self.finder.nearest_many(north, east, limit)
+        order, found = neighbours_together(north, east), np.empty(len(north), FOUND)
+
+        def search(batch: slice) -> None:
+            rows = order[batch]
+            found[rows] = self.finder.nearest_many(north[rows], east[rows], limit)
+
+        list(in_batches(search, len(order), _BATCH_POINTS, threads))
         for row in np.flatnonzero(found["source"] == NO_VERTEX)[:1]:
             error = self._refusal((float(north[row]), float(east[row])), limit)
             if strict or not isinstance(error, TooFarError):
                 raise type(error)(f"places[{row}]: {error}")
-        along = (found["source"] != found["target"]) & (found["fraction"] % 1 > 0)
+        along = (found["source"] != found["target"]) & (found["fraction"] > 0)
+        along &= found["fraction"] < 1
         spots = np.empty(len(found), SPOT)
         spots["source"] = np.where(found["fraction"] == 1, found["target"], found["source"])
         spots["target"] = np.where(along, found["target"], NO_VERTEX)
@@ -177,11 +187,13 @@ def _checked_point(lat: object, lon: object) -> Point:
     return north, east
 
 
-def _checked_points(lats: list[Any], lons: list[Any]) -> Sequence[Floats]:
+def _checked_points(lats: Degrees, lons: Degrees) -> Sequence[Floats]:
     if len(lats) != len(lons):
         raise InvalidInputError(f"there are {len(lats):,} values of lat but {len(lons):,} of lon")
-    plain = [plain_floats(lats), plain_floats(lons)]
-    if None not in plain and (abs(degrees := np.array(plain)).T <= (90, 180)).all():
-        return list(degrees)
+    north, east = (plain_floats(each) if isinstance(each, list) else each for each in (lats, lons))
+    if north is not None and east is not None:
+        degrees = np.array([north, east])
+        if (abs(degrees) <= [[90], [180]]).all():
+            return list(degrees)
     points = column(zip(lats, lons, strict=True), "places", lambda at: _checked_point(*at))
     return list(np.array(points).reshape(-1, 2).T.copy())

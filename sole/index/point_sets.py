@@ -26,10 +26,14 @@ def locate(index: Index, locations: Iterable[Location]) -> Located:
     return located
 
 
-def snap_points(index: Index, degrees: Floats, max_distance: float) -> tuple[Located, Floats]:
+def snap_points(
+    index: Index, degrees: Floats, max_distance: float, threads: int = 1
+) -> tuple[Located, Floats]:
     """Where rows of `(lat, lon)` snap, and the metres to there: NaN for one that lies too far."""
-    locator, (lats, lons) = state_of(index).contents.locator, degrees.T.tolist()
-    spots, metres = locator.snapper.snap_many(lats, lons, max_distance, strict=False)
+    locator, (lats, lons) = state_of(index).contents.locator, degrees.T
+    spots, metres = locator.snapper.snap_many(
+        lats, lons, max_distance, strict=False, threads=threads
+    )
     locator.check_lengths(spots)
     located = np.empty(len(degrees), LOCATED)
     located["spot"], located["metres"] = spots, metres if index.graph.approach else 0

@@ -35,6 +35,7 @@ def place(
     rows: Longs,
     max_snap_distance: float,
     entrances: Mapping[int, Floats],
+    threads: int = 1,
 ) -> Placed:
     """`entrances` has points in range for some rows, which stand for theirs."""
     bad = np.flatnonzero(np.isin(rows, list(places.faults))).tolist()
@@ -51,7 +52,9 @@ def place(
     located, metres = np.empty(len(rows), LOCATED), np.full(len(rows), np.nan)
     located[is_placed & is_named] = locate(index, named[is_placed & is_named].tolist())
     snapping = np.flatnonzero(is_placed & ~is_named)
-    located[snapping], metres[snapping] = snap_points(index, points[snapping], max_snap_distance)
+    located[snapping], metres[snapping] = snap_points(
+        index, points[snapping], max_snap_distance, threads
+    )
     for at in snapping[np.isnan(metres[snapping])].tolist():
         problems[at], is_placed[at] = _refusal(index.snap, *points[at], max_snap_distance), False
 

@@ -87,7 +87,7 @@ def conduct(
         facilities = place(index, stands, inputs.facilities.rows, farthest, entrances)
         _require_some(inputs, facilities)
         every_row = np.arange(len(inputs.rows.radii))
-        rows = place(index, inputs.rows.places, every_row, farthest, {})
+        rows = place(index, inputs.rows.places, every_row, farthest, {}, threads)
     scorer = _Scorer(inputs, index, facilities, rows, decay, threads, progress)
     unclaimed = np.zeros(len(inputs.facilities.rows), bool)
     if inputs.question.per is not None:

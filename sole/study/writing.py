@@ -3,17 +3,21 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from sole.arrays import Floats
 from sole.checks.ids import quote
 from sole.errors import InvalidInputError, option
 from sole.files.extras import require
 from sole.files.facility_ids import ID_NAMES, LIKE_AN_ID
+from sole.files.shapes import with_points
 from sole.files.tables import output, typed_output
-from sole.files.tables.columns import Column, table_columns
+from sole.files.tables.columns import table_column
 from sole.files.tables.layout import Layout, describe
-from sole.files.tables.output import unused_name
+from sole.files.tables.output import Column, cell_list, unused_name
 from sole.files.tables.point_layers import is_from_layer
 from sole.files.tables.table import Table
+from sole.files.tables.tagged import is_from_osm
 from sole.graph import Graph
 from sole.maps.atomic import drafting
 from sole.study.placing import degrees
@@ -68,49 +72,72 @@ def page_columns(table: Table, keep: Sequence[str]) -> list[str]:
             problem = f"has no column {quote(name)} for {option('keep')}"
             raise InvalidInputError(f"{table.path} {problem}; {describe(table.grid.names)}")
         kept += found[name]
-    labels = {role: found[0] for role, found in _LABELS.matches(table.names).items()}
+    return [table.names[position] for position in sorted({*kept, *label_columns(table).values()})]
+
+
+def label_columns(table: Table) -> dict[str, int]:
+    """The positions of the rows' "id" and "name", as far as the table has them."""
     alike = [at for at, name in enumerate(table.names) if LIKE_AN_ID.search(name)]
-    kept += [*labels.values(), *(() if "id" in labels else alike[:1])]
-    return [table.names[position] for position in sorted(set(kept))]
+    labels = {role: found[0] for role, found in _LABELS.matches(table.names).items()}
+    return ({"id": alike[0]} if alike else {}) | labels
 
 
-def write_study(study: Study, target: Path) -> None:
-    suffix, graph = target.suffix.lower(), study.inputs.graph
-    own = own_columns(study, with_degrees=suffix in TABLES, typed=suffix != ".csv")
-    new = [(name, column.tolist()) for name, column in study.columns.items()]
+def write_study(study: Study, target: Path, keep: Sequence[str] = (), threads: int = 1) -> None:
+    suffix, graph, places = target.suffix.lower(), study.inputs.graph, study.inputs.rows.places
+    own = _own_cells(study, suffix in TABLES, suffix != ".csv", keep)
+    new = list(study.columns.items())
     with drafting(target) as draft:
         if suffix == ".csv":
-            output.write_columns(draft, own + new)
+            output.write_columns(draft, own + new, threads)
         elif suffix == ".xlsx":
             typed_output.write_workbook(draft, own + new)
         elif suffix == ".parquet":
-            original = study.inputs.rows.places.table.grid.arrow
-            kept = own if original is None else []
-            typed_output.write_parquet(draft, [*kept, *study.columns.items()], original)
+            _write_parquet(study, draft, own)
         elif suffix == ".gpkg":
-            columns = [*own, *study.columns.items()]
-            typed_output.write_geopackage(draft, columns, _points(study), target.stem, graph.credit)
+            typed_output.write_geopackage(
+                draft, own + new, _points(study), target.stem, graph.credit, places.shapes()
+            )
         else:
-            typed_output.write_geojson(draft, own + new, _points(study), graph.credit)
+            typed_output.write_geojson(
+                draft, own + new, _points(study), graph.credit, places.shapes()
+            )
 
 
 def own_columns(study: Study, with_degrees: bool, typed: bool) -> list[Column]:
-    """Those of the scored table. A layer's geometry becomes `lat` and `lon` if `with_degrees`.
+    """Those of the scored table, as lists. A layer gets `lat` and `lon` if `with_degrees`.
 
     If `typed`, a text file's columns of numbers become numbers.
     """
+    return [(name, cell_list(cells)) for name, cells in _own_cells(study, with_degrees, typed)]
+
+
+def _own_cells(
+    study: Study, with_degrees: bool, typed: bool, keep: Sequence[str] = ()
+) -> list[Column]:
+    """Of OpenStreetMap's many tags, only the name stays, and those that were read or to `keep`."""
     table = study.inputs.rows.places.table
-    columns = table_columns(table, typed)
-    if not is_from_layer(table.grid):
-        return columns
-    if not with_degrees:
-        return columns[2:]
-    taken = {name.casefold() for name in [*table.names, *study.columns]}
-    names = [unused_name(name, taken) for name in ("lat", "lon")]
-    cells = [
-        [each if each == each else None for each in axis] for axis in _points(study).T.tolist()
-    ]
-    return columns[2:] + list(zip(names, cells, strict=True))
+    is_layer = is_from_layer(table.grid)
+    positions = list(range(2 if is_layer else 0, len(table.names)))
+    if is_from_osm(table.grid):
+        wanted = {*label_columns(table).values(), *table.roles.values()}
+        positions = [at for at in positions if at in wanted or table.names[at] in keep]
+    columns = [table_column(table, position, typed) for position in positions]
+    if is_layer and with_degrees:
+        taken = {name.casefold() for name in [*table.names, *study.columns]}
+        names = [unused_name(name, taken) for name in ("lat", "lon")]
+        columns += zip(names, np.ma.masked_invalid(_points(study)).T, strict=True)
+    return columns
+
+
+def _write_parquet(study: Study, path: Path, own: list[Column]) -> None:
+    """A Parquet input stays as it is. Other rows that have shapes make it GeoParquet."""
+    places, new = study.inputs.rows.places, list(study.columns.items())
+    if (original := places.table.grid.arrow) is not None:
+        typed_output.write_parquet(path, new, original)
+        return
+    shapes = places.shapes()
+    geometries = with_points(shapes, _points(study)) if shapes.any() else None
+    typed_output.write_parquet(path, own + new, geometries=geometries)
 
 
 def _points(study: Study) -> Floats:

@@ -105,6 +105,7 @@ def score(
     sole score roads.shp --facilities clinics.csv --at homes.csv --radius 9km --nearest -o out.html
     """
     from sole import Index
+    from sole.study.cores import thread_count
     from sole.study.inputs import ScoreOptions, read_inputs
     from sole.study.picture import DRAWN, Look, draw_study
     from sole.study.scoring import conduct
@@ -147,7 +148,7 @@ def score(
             look = Look(title or at.name.partition(".")[0], theme.value, hide_facilities, on_page)
             draw_study(study, output, look, bad)
         else:
-            write_study(study, output)
+            write_study(study, output, on_page, thread_count(threads))
     _report(study, file, output, as_json)
 
 

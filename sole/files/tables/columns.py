@@ -1,38 +1,41 @@
 """A table's own columns, to be written again without changing what they say."""
 
-import math
-import re
-from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from sole.files.errors import FileError
-from sole.files.tables.grid import listed
+from sole.files.extras import pa, pc
+from sole.files.tables.grid import Cells, flags, floats, listed
+from sole.files.tables.output import Column, cell_list, csv_lines
 from sole.files.tables.table import Faults, Table
 
-Column = tuple[str, Any]
-"""A name, and the cells as a list or a masked array."""
-
-_SHORT_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,14}")
-_DECIMAL = re.compile(r"-?[0-9]+\.[0-9]+")
+_SHORT_WHOLE = r"^(0|-?[1-9][0-9]{0,14})$"
+_DECIMAL = r"^-?[0-9]+\.[0-9]+$"
 
 
 def table_columns(table: Table, typed: bool) -> list[Column]:
-    """If `typed`, those columns of a text file that hold only numbers become numbers."""
-    grid, columns = table.grid, []
+    """All of them, as lists."""
+    columns = (table_column(table, position, typed) for position in range(len(table.names)))
+    return [(name, cell_list(cells)) for name, cells in columns]
+
+
+def table_column(table: Table, position: int, typed: bool) -> Column:
+    """If `typed`, a text file's column that holds only numbers becomes numbers."""
+    grid, name, cells = table.grid, table.names[position], table.cells(position)
+    if grid.sheet is not None:
+        return name, list(map(_as_shown, listed(cells)))
+    if not grid.delimiter:
+        return name, cells
+    cells = pc.ascii_ltrim(cells, " ")
+    if not typed:
+        return name, cells
+    cells = pc.if_else(pc.equal(cells, ""), None, cells)
     roles = {table.roles[role]: role for role in table.number_roles()}
-    for position, name in enumerate(table.names):
-        cells = listed(table.cells(position))
-        if grid.sheet is not None:
-            cells = list(map(_as_shown, cells))
-        elif grid.delimiter:
-            cells = [cell and (cell.lstrip(" ") or None) for cell in cells]
-        if grid.delimiter and typed:
-            numbers = _lossless_numbers(cells, points_are_decimal=grid.delimiter != ";")
-            if numbers is None and position in roles:
-                numbers = _numbers_as_read(table, roles[position])
-            cells = numbers or cells
-        columns.append((name, cells))
-    return columns
+    numbers = _lossless_numbers(cells, points_are_decimal=grid.delimiter != ";")
+    if numbers is None and position in roles:
+        numbers = _numbers_as_read(table, roles[position])
+    return name, cells if numbers is None else numbers
 
 
 def _as_shown(cell: object) -> object:
@@ -42,22 +45,18 @@ def _as_shown(cell: object) -> object:
     return None if cell == "" else cell
 
 
-def _lossless_numbers(cells: Sequence[Any], points_are_decimal: bool) -> list[Any] | None:
+def _lossless_numbers(cells: Cells, points_are_decimal: bool) -> Any:
     """Only if each prints as it was written, so that ids such as 007 and 1.10 stay text."""
-    numbers: list[Any] = []
-    for cell in cells:
-        if cell is None:
-            numbers.append(None)
-        elif _SHORT_WHOLE.fullmatch(cell):
-            numbers.append(int(cell))
-        elif points_are_decimal and _DECIMAL.fullmatch(cell) and repr(float(cell)) == cell:
-            numbers.append(float(cell))
-        else:
-            return None
-    return numbers
+    others = cells.filter(pc.invert(pc.match_substring_regex(cells, _SHORT_WHOLE)))
+    if not len(others):
+        return cells.cast(pa.int64())
+    if not (points_are_decimal and flags(pc.match_substring_regex(others, _DECIMAL)).all()):
+        return None
+    is_lossless = csv_lines([floats(others)]) == csv_lines([others])
+    return cells.cast(pa.float64()) if is_lossless else None
 
 
-def _numbers_as_read(table: Table, role: str) -> list[Any] | None:
+def _numbers_as_read(table: Table, role: str) -> Any:
     faults = Faults()
     try:
         is_angle = role in ("lat", "lon")
@@ -66,4 +65,4 @@ def _numbers_as_read(table: Table, role: str) -> list[Any] | None:
         return None
     if faults or table.readings(role).units.any():
         return None
-    return [None if math.isnan(number) else number for number in numbers.tolist()]
+    return np.ma.array(numbers, mask=np.isnan(numbers))

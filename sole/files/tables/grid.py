@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sole.arrays import Flags, Floats, Longs
+from sole.arrays import Flags, Floats, Longs, Objects
 from sole.errors import SoleError
 from sole.files.errors import FileError
 from sole.files.extras import pa, pc
@@ -44,6 +44,8 @@ class Grid:
     """Why these rows have no point."""
     outlines: Callable[[], Outlines] | None = None
     """Gives those of the rows that are shapes."""
+    shapes: Callable[[], Objects] | None = None
+    """Gives each row's Shapely geometry in WGS 84, or None where it is no more than a point."""
     arrow: Any = None
     """The table as Arrow read it, with its columns' types."""
     numbering: str | None = None

@@ -1,12 +1,22 @@
 """CSV that a spreadsheet shows, and does not run."""
 
-import csv
 import re
 from collections.abc import Iterable, Sequence
-from itertools import count
+from itertools import count, islice
 from pathlib import Path
 from typing import Any, TextIO
 
+import numpy as np
+
+from sole.batches import in_batches
+from sole.files.extras import pa
+from sole.files.tables._lines import Fields, lines
+from sole.files.tables.grid import is_text, listed
+
+Column = tuple[str, Any]
+"""A name, and the cells: a list, Arrow's chunked array, or NumPy's, which may be masked."""
+
+_BATCH_CELLS = 2**16
 _SIGNED_FIGURES = (
     r"""[-+][-+]?(?:[0-9.,;:%°'"\u2032\u2033\s]|(?<=[,;]\s)-|(?<=[,;])-|[eE][-+]?[0-9])*+$"""
 )
@@ -27,15 +37,31 @@ def write_csv(file: TextIO, names: Iterable[str], rows: Iterable[Iterable[object
     '=1+1,-2.5
     -7,
     """
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(_inert, names))
-    writer.writerows(map(_inert, row) for row in rows)
+    file.write(_header(names).decode())
+    rows = iter(rows)
+    while batch := list(islice(rows, 1_000)):
+        file.write(csv_lines(map(list, zip(*batch, strict=True))).decode())
 
 
-def write_columns(path: Path, columns: Sequence[tuple[str, Sequence[Any]]]) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        rows = zip(*(cells for _, cells in columns), strict=True)
-        write_csv(file, [name for name, _ in columns], rows)
+def write_columns(path: Path, columns: Sequence[Column], threads: int = 1) -> None:
+    """As `write_csv`. Arrays take far less time than lists."""
+
+    def text(rows: slice) -> bytes:
+        return csv_lines(cells[rows] for _, cells in columns)
+
+    row_count = max(len(cells) for _, cells in columns)
+    with path.open("wb") as file:
+        file.write(_header(name for name, _ in columns))
+        file.writelines(in_batches(text, row_count, _BATCH_CELLS // len(columns) + 64, threads))
+
+
+def csv_lines(columns: Iterable[Any]) -> bytes:
+    return lines(list(map(_fields, columns)))
+
+
+def cell_list(cells: Any) -> list[Any]:
+    """With None for an empty one."""
+    return list(cells.tolist()) if isinstance(cells, np.ndarray) else listed(cells)
 
 
 def unused_name(name: str, taken: set[str]) -> str:
@@ -50,12 +76,30 @@ def unused_name(name: str, taken: set[str]) -> str:
     return name
 
 
+def _header(names: Iterable[str]) -> bytes:
+    return csv_lines([name] for name in names)
+
+
+def _fields(cells: Any) -> Fields:
+    if isinstance(cells, np.ndarray):
+        values, missing = np.ma.getdata(cells), np.ma.getmaskarray(cells)
+        if cells.dtype == np.float64:
+            return Fields.of_floats(values, missing)
+        if cells.dtype.kind == "i":
+            return Fields.of_integers(values.astype(np.int64, copy=False), missing)
+        cells = np.where(missing, None, values) if missing.any() else values  # type: ignore[call-overload]
+    elif is_text(cells):
+        texts = cells.cast(pa.large_string()).fill_null("").combine_chunks()
+        _, offsets, letters = texts.buffers()
+        offsets = np.frombuffer(offsets, np.int64)[texts.offset :][: len(texts) + 1]
+        return Fields.of_texts(offsets, np.frombuffer(letters, np.uint8), _inert)
+    return Fields.of_objects(cell_list(cells), _inert)
+
+
 def _inert(cell: object) -> object:
     if isinstance(cell, bytes):  # WKB, most likely, which others read in this form.
         return cell.hex()
     if not isinstance(cell, str):
         return cell
-    if cell[:1].isalnum() and not (";" in cell or "\t" in cell or "\n" in cell or "\r" in cell):
-        return cell  # The usual text, which needs no search.
-    # The writer would leave a lone carriage return unquoted.
+    # A lone carriage return would end the row.
     return _FORMULA_START.sub("'", re.sub(r"\r\n?", "\n", cell))

@@ -43,6 +43,11 @@ class Places(NamedTuple):
     def is_named(self) -> Flags:
         return np.not_equal(self.named, None)  # type: ignore[call-overload,no-any-return]
 
+    def shapes(self) -> Objects:
+        """Each row's own polygon, line or multi-point, as Shapely's in WGS 84, or else None."""
+        shapes = self.table.grid.shapes
+        return np.full(len(self.table), None) if shapes is None else shapes()[self.table.rows]
+
     def fields(self) -> Iterator[dict[str, Any]]:
         """Each row's location, as a message gives it."""
         for at, (lat, lon) in zip(self.named, self.degrees.tolist(), strict=True):

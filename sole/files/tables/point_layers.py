@@ -11,6 +11,7 @@ from sole.files.errors import FileError
 from sole.files.extras import pa
 from sole.files.layers import name_of, read_among_layers
 from sole.files.outlines import outlines_of
+from sole.files.shapes import shapes_in_degrees
 from sole.files.tables.geometries import NO_GEOMETRY, points_on
 from sole.files.tables.grid import Grid, numbered
 from sole.files.tables.layout import TableOptions
@@ -39,6 +40,7 @@ def read_point_layer(
         name, ids = unused_name(found.ids[0], set(map(str.casefold, names))), found.ids[1]
         names, columns = [name, *names], [ids, *columns]
         numbering = name if _is_numbering(ids) else None
+    own = name_of(source), found.crs, found.geometries, np.arange(len(points))
     grid = Grid(
         name_of(source),
         [X_COLUMN, Y_COLUMN, *names],
@@ -46,9 +48,8 @@ def read_point_layer(
         numbered(len(points)),
         item="feature",
         shapeless=dict.fromkeys(np.flatnonzero(np.isnan(points[:, 0])).tolist(), NO_GEOMETRY),
-        outlines=partial(
-            outlines_of, name_of(source), found.crs, found.geometries, np.arange(len(points))
-        ),
+        outlines=partial(outlines_of, *own),
+        shapes=partial(shapes_in_degrees, *own, len(points)),
         numbering=numbering,
         part=None if _is_default(found.name, types) else found.name,
     )

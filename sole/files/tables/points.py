@@ -23,6 +23,7 @@ from sole.files.geodesy import (
 )
 from sole.files.opening import read_bytes
 from sole.files.outlines import outlines_of
+from sole.files.shapes import shapes_in_degrees
 from sole.files.tables.geometries import NO_GEOMETRY, points_on, read_geometries
 from sole.files.tables.grid import Cells, distinct, is_text, listed
 from sole.files.tables.layout import HEAD_ROWS
@@ -139,7 +140,9 @@ def _from_geometries(
     if system == "":
         raise FileError(table.path, f"names no coordinate system; give one like {example_crs()}")
     system, (xs, ys) = system or stated_crs(table) or assumed_crs, points_on(shapes).T
-    table.grid.outlines = partial(outlines_of, table.path, system or WGS84, shapes, table.rows)
+    own = table.path, system or WGS84, shapes, table.rows
+    table.grid.outlines = partial(outlines_of, *own)
+    table.grid.shapes = partial(shapes_in_degrees, *own, len(table.grid.lines))
     lats, lons = to_degrees(table.path, system or WGS84, xs, ys)
     is_off = ~on_earth(lats, lons)
     hint = f"check {option('crs')}" if system else _name_their_system()

@@ -16,6 +16,7 @@ from sole.files.osm.duplicates import distinct
 from sole.files.osm.elements import KINDS, Element, Extract, Selection, Tags
 from sole.files.osm.shapes import sides_of
 from sole.files.outlines import Outlines
+from sole.files.shapes import shapes_from_sides
 from sole.files.tables.grid import Grid, numbered, sparse_columns
 from sole.files.tables.layout import Layout
 from sole.files.tables.point_layers import X_COLUMN, Y_COLUMN
@@ -48,8 +49,13 @@ def read_tagged(path: str | os.PathLike[str], tags: Sequence[str]) -> Grid:
     shapeless = {row: _NO_POINT for row, (_, point) in enumerate(elements) if not point}
     lines = numbered(len(rows))
     grid = Grid(os.fspath(path), header, columns, lines, "element", ids, shapeless=shapeless)
-    grid.outlines = partial(_outlines, [element for element, _ in elements], extract)
+    grid.outlines = outlines = partial(_outlines, [element for element, _ in elements], extract)
+    grid.shapes = lambda: shapes_from_sides(outlines(), len(ids))
     return grid
+
+
+def is_from_osm(grid: Grid) -> bool:
+    return grid.item == "element"
 
 
 def _outlines(elements: Sequence[Element], extract: Extract) -> Outlines:

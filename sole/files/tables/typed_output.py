@@ -6,22 +6,31 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time
 from decimal import Decimal
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sole.arrays import Floats
+from sole.arrays import Floats, Objects
 from sole.checks.ids import quote
 from sole.errors import InvalidInputError, LimitExceededError
 from sole.files.extras import pa, require
 from sole.files.geodesy import WGS84
-from sole.files.tables.columns import Column
-from sole.files.tables.output import unused_name
+from sole.files.shapes import with_points
+from sole.files.tables.output import Column, cell_list, unused_name
 
 _SHEET_ROWS, _SHEET_COLUMNS, _CELL_CHARACTERS = 2**20 - 1, 2**14, 2**15 - 1
 _EXACT_IN_A_SHEET = 10**15
 _EXACT_IN_A_FLOAT = 2**53
+_LAYER_TYPES = {  # By Shapely's codes for the geometries in it.
+    **dict.fromkeys([(), (0,)], "Point"),
+    (1,): "LineString",
+    (3,): "Polygon",
+    **dict.fromkeys([(4,), (0, 4)], "MultiPoint"),
+    **dict.fromkeys([(5,), (1, 5)], "MultiLineString"),
+    **dict.fromkeys([(6,), (3, 6)], "MultiPolygon"),
+}
 _DATE_FORMATS = {date: "yyyy-mm-dd", datetime: "yyyy-mm-dd hh:mm:ss", time: "hh:mm:ss"}
 
 
@@ -36,6 +45,7 @@ def check_sheet_size(row_count: int, column_count: int = 0) -> None:
 def write_workbook(path: Path, columns: Sequence[Column]) -> None:
     xlsxwriter = require("xlsxwriter", "tables")
     check_sheet_size(len(columns[0][1]), len(columns))
+    lists = [cell_list(cells) for _, cells in columns]
     options = {"constant_memory": True, "tmpdir": path.parent, "use_zip64": True}
     with path.open("wb") as file, xlsxwriter.Workbook(file, options) as book:
         sheet = book.add_worksheet()
@@ -44,7 +54,7 @@ def write_workbook(path: Path, columns: Sequence[Column]) -> None:
         for position, (name, _) in enumerate(columns):
             sheet.set_column(position, position, min(max(len(name) + 2, 12), 40))
             _write_text(sheet, 0, position, name)
-        for row, cells in enumerate(zip(*(cells for _, cells in columns), strict=True), 1):
+        for row, cells in enumerate(zip(*lists, strict=True), 1):
             for position, cell in enumerate(cells):
                 if _is_sheet_date(cell):
                     sheet.write_datetime(row, position, cell, formats[type(cell)])
@@ -79,17 +89,31 @@ def _write_text(sheet: Any, row: int, position: int, text: str) -> None:
         sheet.write_string(row, position, text)
 
 
-def write_parquet(path: Path, columns: Sequence[Column], original: Any = None) -> None:
-    """`original` is an Arrow table that the columns are added to."""
+def write_parquet(
+    path: Path, columns: Sequence[Column], original: Any = None, geometries: Objects | None = None
+) -> None:
+    """`original` is an Arrow table that the columns are added to.
+
+    With `geometries`, which are Shapely's in WGS 84, the file is GeoParquet.
+    """
     arrays = {name: arrow_column(cells) for name, cells in _named_apart(columns).items()}
     table = pa.table(arrays) if original is None else original
     for name, cells in {} if original is None else arrays.items():
         table = table.append_column(name, cells)
+    if geometries is not None:
+        name = unused_name("geometry", set(map(str.casefold, table.column_names)))
+        wkb = pa.array(require("shapely", "geo").to_wkb(geometries), pa.binary())
+        about = {name: {"encoding": "WKB", "geometry_types": []}}
+        geo = json.dumps({"version": "1.1.0", "primary_column": name, "columns": about})
+        notes = (table.schema.metadata or {}) | {b"geo": geo}
+        table = table.append_column(name, wkb).replace_schema_metadata(notes)
     with path.open("wb") as file:
         require("pyarrow.parquet", "tables").write_table(table, file)
 
 
 def arrow_column(cells: Any) -> Any:
+    if not isinstance(cells, list | np.ndarray):
+        return cells
     if isinstance(cells, list):
         with suppress(pa.ArrowException, OverflowError):  # The cells may differ in type.
             return pa.array(cells)
@@ -99,13 +123,19 @@ def arrow_column(cells: Any) -> Any:
 
 
 def write_geopackage(
-    path: Path, columns: Sequence[Column], degrees: Floats, layer: str, credit: str | None
+    path: Path,
+    columns: Sequence[Column],
+    degrees: Floats,
+    layer: str,
+    credit: str | None,
+    shapes: Objects | None = None,
 ) -> None:
-    """`degrees` has a row of `(lat, lon)` for each feature, with NaN for no geometry."""
+    """A feature is its Shapely geometry in `shapes`, or else its `(lat, lon)`, if not NaN."""
     pyogrio, shapely = require("pyogrio", "geo"), require("shapely", "geo")
     fields = {name: _of_one_type(cells) for name, cells in _named_apart(columns).items()}
     taken = set(map(str.casefold, fields))
-    shapes = np.where(np.isnan(degrees[:, 0]), None, shapely.points(degrees[:, ::-1]))
+    shapes = with_points(np.full(len(degrees), None) if shapes is None else shapes, degrees)
+    kind = _LAYER_TYPES.get(tuple(np.setdiff1d(shapely.get_type_id(shapes), -1)), "Unknown")
     options = {"FID": unused_name("fid", taken), "GEOMETRY_NAME": unused_name("geom", taken)}
     try:
         pyogrio.raw.write(
@@ -116,7 +146,8 @@ def write_geopackage(
             field_mask=list(map(np.ma.getmaskarray, fields.values())),
             layer=layer,
             driver="GPKG",
-            geometry_type="Point",
+            geometry_type=kind,
+            promote_to_multi=kind.startswith("Multi"),
             crs=WGS84,
             layer_options=options | ({"DESCRIPTION": credit} if credit else {}),
         )
@@ -125,17 +156,25 @@ def write_geopackage(
 
 
 def write_geojson(
-    path: Path, columns: Sequence[Column], degrees: Floats, credit: str | None
+    path: Path,
+    columns: Sequence[Column],
+    degrees: Floats,
+    credit: str | None,
+    shapes: Objects | None = None,
 ) -> None:
+    """The features are as in `write_geopackage`."""
     named = plain_columns(columns)
-    features = (
-        (
-            None if math.isnan(lat) else {"type": "Point", "coordinates": [lon, lat]},
-            dict(zip(named, cells, strict=True)),
-        )
-        for (lat, lon), *cells in zip(degrees.tolist(), *named.values(), strict=True)
+    geometries = map(
+        _geojson_geometry, degrees.tolist(), repeat(None) if shapes is None else shapes
     )
-    write_features(path, features, credit)
+    rows = (dict(zip(named, cells, strict=True)) for cells in zip(*named.values(), strict=True))
+    write_features(path, zip(geometries, rows, strict=True), credit)
+
+
+def _geojson_geometry(point: list[float], shape: Any) -> object:
+    if shape is not None:  # GeoJSON's outer rings run anticlockwise.
+        return require("shapely.ops", "geo").orient(shape).__geo_interface__
+    return None if math.isnan(point[0]) else {"type": "Point", "coordinates": point[::-1]}
 
 
 def write_features(
@@ -152,7 +191,8 @@ def write_features(
 
 def plain_columns(columns: Sequence[Column]) -> dict[str, list[Any]]:
     """Under names that differ, with only such cells as JSON can hold."""
-    return {name: list(map(_plain, cells)) for name, cells in _named_apart(columns).items()}
+    named = _named_apart(columns)
+    return {name: list(map(_plain, cell_list(cells))) for name, cells in named.items()}
 
 
 def _named_apart(columns: Sequence[Column]) -> dict[str, Any]:
@@ -168,9 +208,9 @@ def _named_apart(columns: Sequence[Column]) -> dict[str, Any]:
 
 def _of_one_type(cells: Any) -> Any:
     """A masked array of flags, whole numbers, floats or, failing those, text."""
-    if not isinstance(cells, list) and cells.dtype != object:
-        return cells
-    plain = list(map(_plain, cells if isinstance(cells, list) else cells.tolist()))
+    if isinstance(cells, np.ndarray) and cells.dtype.kind in "biuf":
+        return np.ma.asarray(cells)
+    plain = list(map(_plain, cell_list(cells)))
     mask, kinds = [cell is None for cell in plain], set(map(type, plain)) - {type(None)}
     largest = max((abs(cell) for cell in plain if type(cell) is int), default=0)
     if kinds == {bool} or (kinds == {int} and largest < 2**63):

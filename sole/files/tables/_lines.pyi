@@ -1,0 +1,16 @@
+from collections.abc import Callable
+from typing import Any
+
+from sole.arrays import Flags, Floats, Longs
+
+class Fields:
+    @staticmethod
+    def of_integers(numbers: Longs, missing: Flags) -> Fields: ...
+    @staticmethod
+    def of_floats(numbers: Floats, missing: Flags) -> Fields: ...
+    @staticmethod
+    def of_texts(offsets: Longs, letters: Any, inert: Callable[[str], object]) -> Fields: ...
+    @staticmethod
+    def of_objects(cells: list[Any], inert: Callable[[object], object]) -> Fields: ...
+
+def lines(columns: list[Fields]) -> bytes: ...
