@@ -3,6 +3,7 @@
 import csv
 import json
 import operator
+import re
 import sys
 from xml.etree import ElementTree
 
@@ -11,11 +12,12 @@ import pytest
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
-from sole import Graph, Index, InvalidInputError, SoleError, SumOverflowError
+from sole import Graph, Index, InvalidInputError, Place, SoleError, SumOverflowError
 from sole.graph.sphere import great_circle
 from sole.maps import write_map
-from sole.maps.palette import DARK, Scale
+from sole.maps.palette import DARK, LIGHT, Scale
 from sole.maps.projection import project
+from sole.maps.wording import fading
 
 EDGES = [("=west", "mid", 100), ("mid", -7, 100), (-7, "unplaced", 1)]
 COORDINATES = {"=west": (60, 24.998), "mid": (60, 25), -7: (60, 25.002)}
@@ -135,3 +137,75 @@ def test_only_pictures_need_matplotlib(tmp_path, monkeypatch):
         write_map(street(), tmp_path / "out.png")
     write_map(street(coordinates=None), tmp_path / "out.csv")
     assert (tmp_path / "out.csv").read_text().startswith("vertex,value,count\n")
+
+
+def share_of(png, colour):
+    return (np.abs(imread(png)[..., :3] - to_rgb(colour)) < 0.004).all(axis=2).mean()
+
+
+@pytest.mark.parametrize(
+    ("values", "span"),
+    [
+        ([*range(1, 9), 5000, 9000], (0, 8)),
+        ([*[0] * 90, *range(1, 9), 5000, 9000], (0, 8)),
+        ([-9000, *range(-3, 9), 5000], (-3, 8)),
+        ([0, 0, *range(1000, 1020)], (1000, 1019)),
+        ([*range(100), 150], (0, 150)),
+        ([0, 0, 0, 0, 0, 7], (0, 7)),
+        ([5, 5, 5, 5, 5, 9], (0, 9)),
+    ],
+)
+def test_a_scale_leaves_out_only_outliers_that_would_flatten_the_rest(values, span):
+    values = np.array(values, float)
+    scale = Scale.fitting(values)
+    assert scale == Scale(*span)
+    colours = np.array(scale.palette(DARK))[scale.levels(values)]
+    assert ((colours == DARK.over) == (values > scale.high)).all()
+    assert ((colours == DARK.under) == (values < scale.low)).all()
+
+
+def test_a_picture_states_its_question_and_what_it_left_out(tmp_path):
+    index = Index(Graph.from_edges(EDGES, coordinates=COORDINATES, unit="s"))
+    index.add_many(["mid", "unplaced"], ["bar", "lost"], 1, [50, 80])
+    options = {"decay": {"kind": "exponential", "half": 30}, "left_out": [("line 4", "no weight")]}
+    write_map(index, tmp_path / "out.svg", 10, profile="bike", **options)
+    assert (
+        "A facility counts within 60 to 90 s by bike, with exponential decay. Each has its own "
+        "radius. That includes the query's radius of 10 s. A weight halves every 30 s."
+    ) in (said := " ".join(texts(tmp_path / "out.svg")))
+    assert "Left out: 1 facility. line 4 (no weight)." in said
+    assert "Counted but not drawn: 1 facility. lost (no coordinates)." in said
+
+
+@pytest.mark.parametrize(
+    ("decay", "said"),
+    [
+        (None, "no decay"),
+        ("linear", "to nothing at the radius"),
+        ("exponential", "37% at the radius"),
+        ({"kind": "gaussian", "sigma": 400}, "61% at 400 m"),
+        ({"kind": "power", "exponent": 2, "floor": 100}, "power of 2, beyond 100 m"),
+        ({"kind": "logistic", "middle": 800, "width": 100}, "half at 800 m"),
+        ({"kind": "steps", "steps": [[400, 1], [800, 0.5]]}, "100% up to 400 m, 50% up to 800 m"),
+    ],
+)
+def test_each_decay_is_put_in_words(decay, said):
+    assert said in fading(decay, "m")
+
+
+def test_a_crowd_of_facilities_is_thinned_or_hidden(tmp_path):
+    corners = {"a": (0, 0), "b": (0.01, 0.01)}
+    index = Index(Graph.from_edges([("a", "b", 1500)], coordinates=corners))
+    index.add_many([Place("a", "b", n / 600) for n in range(1, 600)], range(599), 1, 0)
+    write_map(index, tmp_path / "out.svg")
+    (key,) = [each for each in texts(tmp_path / "out.svg") if each.startswith("facility")]
+    assert int(re.fullmatch(r".*\((\d+) of 599 shown\)", key)[1]) < 100
+    write_map(index, tmp_path / "out.svg", hide_facilities=True)
+    assert key not in texts(tmp_path / "out.svg")
+
+
+def test_the_light_theme(tmp_path):
+    write_map(street(), tmp_path / "out.png", theme="light")
+    assert share_of(tmp_path / "out.png", LIGHT.background) > 0.9
+    with pytest.raises(InvalidInputError, match="'dark' or 'light', not 'pink'"):
+        write_map(street(), tmp_path / "out.png", theme="pink")

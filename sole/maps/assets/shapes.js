@@ -38,7 +38,7 @@ class Facilities extends Points {
   }
 
   radius() {
-    return clamp(60 / Math.sqrt(this.shown.size), 3.2, 6);
+    return clamp(65 / Math.sqrt(this.inSight), 2.8, 6);
   }
 
   *draw(pen, view) {
