@@ -134,7 +134,7 @@ async def test_polygons_are_filled_and_named_and_keep_their_holes(tmp_path):
     async with showing(tmp_path, districts()) as tab:
         spots = (X - 200, X - 40, X, X + 200)
         assert [await row_at(tab, x) for x in spots] == ["Sé", None, "Luz", "Brás"]
-        assert await text_of(tab, "#tip") == "Brás 10 Jobs Jobs within 15 min on foot."
+        assert "Brás 10 Jobs Jobs within 15 min on foot. 1 of 2" in await text_of(tab, "#tip")
         await tab.press("Escape")
         found = [await colour_at(tab, x) for x in spots]
         assert found == [colours[0], DARK.background, colours[24], colours[-1]]
