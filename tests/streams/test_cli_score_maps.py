@@ -62,7 +62,10 @@ def test_what_was_left_out_is_counted_and_listed():
 
 def test_rows_and_facilities_meet_the_streets_across_the_antimeridian():
     page = score()
-    assert (page.layers[1]["names"], page.cells(3)["Facility"]) == (["West", "2", "Far"], ["bakery"])
+    assert (page.layers[1]["names"], page.cells(3)["Facility"]) == (
+        ["West", "2", "Far"],
+        ["bakery"],
+    )
     assert page.xy(1)[:2] == page.xy(3) == page.xy(0)[:2]
     spans = np.ptp(np.reshape(page.data["bounds"], (2, 2)), axis=0)
     assert spans == pytest.approx([1000, 1000], abs=2)  # The far row is out of sight.
@@ -72,8 +75,12 @@ def test_rows_and_facilities_meet_the_streets_across_the_antimeridian():
 
 def test_districts_are_filled_in_a_picture_and_keep_their_holes():
     west = shapely.box(179.991, -0.004, 179.999, 0.004)
-    holed = shapely.box(-179.9999, 0.005, -179.992, 0.013) - shapely.box(-179.999, 0.006, -179.995, 0.012)
-    gpd.GeoDataFrame({"name": ["West", "North"]}, geometry=[west, holed], crs=4326).to_file("d.gpkg")
+    holed = shapely.box(-179.9999, 0.005, -179.992, 0.013) - shapely.box(
+        -179.999, 0.006, -179.995, 0.012
+    )
+    gpd.GeoDataFrame({"name": ["West", "North"]}, geometry=[west, holed], crs=4326).to_file(
+        "d.gpkg"
+    )
     picture = score("--theme light", "out.png", "d.gpkg")
     ratio = share_of(picture, LIGHT.above[0]) / share_of(picture, LIGHT.above[-1])
     assert ratio == pytest.approx(holed.area / west.area, rel=0.05)

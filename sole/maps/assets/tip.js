@@ -51,12 +51,12 @@ class Tip {
   #fill({ columns, names, key: text }, i) {
     const chosen = this.chosen();
     const hasAnswer = columns.includes(chosen);
-    const isUnreached = !columns.length;
+    const isBare = !columns.length; // Then its key says what it is.
     const answer = hasAnswer ? [element("b", valueText(chosen, i)), " ", chosen.label] : [];
     const rest = columns.filter((each) => each !== chosen && (each.question || ![null, "", names?.[i]].includes(each.cells[i])));
-    byId("name").textContent = isUnreached ? text[0].toUpperCase() + text.slice(1) : (names?.[i] ?? "");
+    byId("name").textContent = isBare ? text[0].toUpperCase() + text.slice(1) : (names?.[i] ?? "");
     byId("answer").replaceChildren(...answer);
-    byId("asked").textContent = hasAnswer || isUnreached ? (chosen?.question ?? "") : "";
+    byId("asked").textContent = hasAnswer || isBare ? (chosen?.question ?? "") : "";
     byId("values").replaceChildren(...rest.map((each) => tableRow(each.label, valueText(each, i))));
   }
 
