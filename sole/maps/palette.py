@@ -82,7 +82,8 @@ class Scale:
         if len(values) < _LEAST_WITH_OUTLIERS:
             return whole
         bulk = _inliers(values)
-        if 0.75 * bulk.max() < bulk.min() < bulk.max():  # From zero they would all look alike.
+        # From zero they would all look alike. Yet the last digits are not worth a whole ramp.
+        if 0.75 * bulk.max() < bulk.min() < 0.999 * bulk.max():
             return cls(float(bulk.min()), float(bulk.max()))
         if len(others := values[values != 0]) < _LEAST_WITH_OUTLIERS:
             return whole

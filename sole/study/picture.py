@@ -21,7 +21,7 @@ from sole.maps.writing import draw_scene
 from sole.study.placing import degrees
 from sole.study.scoring import Result, Study
 from sole.study.summary import facts, question, summarise
-from sole.study.writing import page_columns
+from sole.study.writing import label_columns
 
 DRAWN = (".png", ".html")
 
@@ -45,12 +45,12 @@ def draw_study(study: Study, target: Path, look: Look, skipped: Sequence[FileErr
     is_drawn = (np.abs(at[:, 0]) <= 90) & np.isfinite(at[:, 1])
     rows, names = np.flatnonzero(is_drawn), _names(places.table)
 
-    shapes = np.full(len(rows), None)
+    shapes = places.shapes()[rows]
     areas = Areas(
         project(at[rows], about),
         [names[row] for row in rows],
         _columns(study, rows, look.on_page),
-        rings_of(shapes, about) if shapes.any() else NO_RINGS,
+        rings_of(shapes, about) if any(each is not None for each in shapes) else NO_RINGS,
     )
     scene = Scene(
         look.title,
@@ -78,8 +78,8 @@ def _some_of(chosen: Flags, one: str, many: str) -> str:
 
 def _names(table: Table) -> list[str]:
     """Each row's name, or else its id, or else its place in the file."""
-    wanted = page_columns(table, ())
-    labels = [cells for name, cells in table_columns(table, False) if name in wanted][::-1]
+    found, columns = label_columns(table), table_columns(table, typed=False)
+    labels = [columns[found[role]][1] for role in ("name", "id") if role in found]
     return [
         next((str(cells[row]) for cells in labels if cells[row] not in (None, "")), None)
         or f"Row {table.rows[row] + 1}"

@@ -18,7 +18,7 @@ function tickText(value) {
   const size = Math.abs(value);
   const isExtreme = size >= 1e15 || (size > 0 && size < 1e-3);
   const notation = isExtreme ? "scientific" : size >= 1e4 ? "compact" : "standard";
-  return value.toLocaleString("en", { notation, maximumSignificantDigits: 4 });
+  return value.toLocaleString("en", { notation, maximumSignificantDigits: 6 });
 }
 
 export function showRamp({ low, high, colours, ticks }) {
