@@ -146,6 +146,26 @@ class Stretch(NamedTuple):
     start: float
     end: float
 
+    @property
+    def distance(self) -> float | None:
+        """In a catchment, to its nearest point, with the origin's approach. It does not compare."""
+        return getattr(self, "_distance", None)
+
+
+class MeasuredStretch(Stretch):
+    """Unlike `WithExtras`, it prints and compares as the plain stretch does."""
+
+    _distance: float
+
+    def __repr__(self) -> str:
+        return repr(Stretch(*self))
+
+
+def measured_stretch(source: Id, target: Id, start: float, end: float, distance: float) -> Stretch:
+    stretch = tuple.__new__(MeasuredStretch, (source, target, start, end))
+    stretch._distance = distance
+    return stretch
+
 
 class Route(NamedTuple):
     """A shortest path: its length with the approaches, and the vertices that it passes in turn."""

@@ -13,7 +13,7 @@ from sole.checks.decay import DecayArgument
 from sole.checks.fields import Where
 from sole.checks.numbers import extent
 from sole.errors import InvalidInputError
-from sole.index import answering, measuring, trips
+from sole.index import answering, measuring, spreading, trips
 from sole.index._calls import filter_of
 from sole.index.answering import Question
 from sole.index.arguments import (
@@ -246,6 +246,8 @@ class Queries:
         >>> index = Index(Graph.from_edges([("a", "b", 5), ("b", "c", 4)]))
         >>> list(map(tuple, index.catchment("a", 6)))
         [('a', 'b', 0.0, 1.0), ('b', 'c', 0.0, 0.25)]
+        >>> [each.distance for each in index.catchment("a", 6)]
+        [0.0, 5.0]
         """
         require(radius=radius)
         state = self._state
@@ -253,7 +255,7 @@ class Queries:
             if vertex is None or lat is not None or lon is not None:
                 vertex = state.snap(vertex, lat, lon, max_snap_distance)
             spot, reach, *_ = state.checked(vertex, radius, None, None, None, None)
-            return measuring.catchment(state, spot, reach[0])
+            return spreading.catchment(state, spot, reach[1], reach[0] + reach[1])
 
     def _tally_many(
         self,
