@@ -27,11 +27,13 @@ from sole.results import (
     WatchChanges,
 )
 from sole.study import score
+from sole.study.catchments import Catchments, catchment
 from sole.supplied import BranchDecomposition, SeparatorDecomposition, TreeDecomposition
 from sole.watches import Watches
 
 __all__ = [
     "BranchDecomposition",
+    "Catchments",
     "EdgeUpdate",
     "Effect",
     "Facility",
@@ -59,5 +61,6 @@ __all__ = [
     "UnknownWatchError",
     "WatchChanges",
     "Watches",
+    "catchment",
     "score",
 ]

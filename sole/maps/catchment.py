@@ -1,107 +1,131 @@
-"""The streets that one facility would reach, coloured by distance or as GeoJSON lines."""
+"""Catchments on a map: streets coloured by distance from the nearest origin, or nested polygons."""
 
-from pathlib import Path
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from sole.arrays import Floats, Ints
-from sole.checks.ids import Id
+from sole.arrays import Floats
 from sole.errors import InvalidInputError
-from sole.files.tables.typed_output import write_features
-from sole.graph import Graph
-from sole.graph.graph import parts_of
+from sole.files.extras import require
+from sole.graph.edges import pair_keys
 from sole.graph.units import SECONDS
-from sole.index import Index
-from sole.maps.atomic import drafting
-from sole.maps.exports import line_geometries
-from sole.maps.projection import between, degrees_of, points_at, project, span_m, street_lines
-from sole.maps.scene import Markers, Scene, Strokes
-from sole.maps.writing import DRAWN, check_ending, draw_scene
-from sole.places import Place, Snap
-from sole.results import Stretch
+from sole.index.point_sets import LOCATED, PointSet
+from sole.maps.projection import between, degrees_of, project, span_m, street_lines
+from sole.maps.reach import Reach
+from sole.maps.rings import rings_of
+from sole.maps.scene import Areas, Column, Markers, Omission, Scene, Strokes
+from sole.maps.wording import counted, travelling
 
 _SHADES_ACROSS = 300
 _SURROUNDINGS = 0.06  # The share of the map's size that is shown past each side of the catchment.
 
-Origin = Id | Place | Snap
 
-
-def check_catchment_target(path: Path) -> None:
-    check_ending(path, (*DRAWN, ".geojson"))
-
-
-def write_catchment(
-    index: Index, origin: Origin, radius: float, path: Path, title: str, is_reversed: bool
-) -> list[Stretch]:
-    """Returns the stretches, of which those with no coordinates are not on the map.
-
-    `is_reversed` says that the graph's arcs were turned round, so the trips end at `origin`.
-    """
-    check_catchment_target(path)
-    graph = index.graph
-    if not graph.coordinates:
-        raise InvalidInputError("the graph has no coordinates, so its catchment cannot be mapped")
-    found = index.catchment(origin, radius)
-    with drafting(path) as draft:
-        if draft.suffix == ".geojson":
-            geometries = line_geometries(degrees_of(graph), *_columns(graph, found))
-            properties = (stretch._asdict() for stretch in found)
-            write_features(draft, zip(geometries, properties, strict=True), graph.credit)
-        else:
-            draw_scene(_scene(index, origin, radius, found, title, is_reversed), draft)
-    return found
-
-
-def _columns(graph: Graph, found: list[Stretch]) -> tuple[Ints, Ints, Floats, Floats]:
-    number = parts_of(graph).vertices.number
-    ends = np.array([(number(each.source), number(each.target)) for each in found], np.int32)
-    fractions = np.array([(each.start, each.end) for each in found], np.float64)
-    (sources, targets), (starts, stops) = ends.reshape(-1, 2).T, fractions.reshape(-1, 2).T
-    return sources, targets, starts, stops
-
-
-def _scene(
-    index: Index,
-    origin: Origin,
-    radius: float,
-    found: list[Stretch],
-    title: str,
-    is_reversed: bool,
-) -> Scene:
-    graph = index.graph
-    points = project(degrees_of(graph))
-    at = (origin.place or origin.vertex) if isinstance(origin, Snap) else origin
-    start = points_at(graph, points, [at])
-    if np.isnan(start).any():
-        raise InvalidInputError("the start has no coordinates, so it can go only to a .geojson")
-    lines, places = _pieces(graph, points, found)
-    distances = index.distance_many([origin] * len(places), places)
-
-    reached = np.concatenate([start, lines.reshape(-1, 2)])
-    margin = _SURROUNDINGS * span_m(reached)
-    corners = np.array([reached.min(axis=0) - margin, reached.max(axis=0) + margin])
-    streets = street_lines(graph, points)
-    way, name = ("to", "the end") if is_reversed else ("from", "the start")
-    label = f"{'Time' if graph.unit in SECONDS else 'Distance'} {way} {name}"
-    return Scene(
-        title,
-        f"The streets within {radius:,g} {graph.unit or ''}".rstrip(),
-        graph.credit,
-        corners,
-        Strokes(
-            np.concatenate([streets, lines]),
-            np.append(np.full(len(streets), np.nan), distances),
-            f"{label} ({graph.unit})" if graph.unit else label,
-            {},
-            "out of reach",
-        ),
-        Markers(start, np.ones(1), name, {}),
+def question_of(reach: Reach) -> str:
+    graph, count = reach.index.graph, len(reach.origins)
+    *smaller, largest = reach.radii[::-1]
+    radii = [", ".join(f"{each:,.10g}" for each in smaller), reach.length(largest)]
+    origins = f"the {_noun(reach)}" if count == 1 else f"{count:,} {_noun(reach)}s"
+    walk = ", counting the walk to the network" * bool(graph.approach and graph.coordinates)
+    return (
+        f"The {'streets' if reach.polygons is None else 'ground'} within "
+        f"{' and '.join(filter(None, radii))} {travelling(reach.profile)} "
+        f"{'to' if reach.inward else 'from'} {origins}{walk}."
     )
 
 
-def _pieces(graph: Graph, points: Floats, found: list[Stretch]) -> tuple[Floats, list[Place]]:
-    """Lines short enough to have one colour each, and the middle of each."""
-    sources, targets, starts, ends = _columns(graph, found)
+def catchment_scene(
+    reach: Reach, details: dict[str, list[Any]], title: str, left_out: Sequence[Omission]
+) -> Scene:
+    """`details` tell of each origin."""
+    graph = reach.index.graph
+    degrees = degrees_of(graph)
+    points = project(degrees)
+    origins, streets = reach.origin_points(points), street_lines(graph, points)
+    is_drawn = ~np.isnan(origins[:, 0])
+    if not is_drawn.any():
+        raise InvalidInputError(
+            f"the {_noun(reach)} has no coordinates, so it can go only to a .geojson or a .gpkg"
+        )
+    if lost := int((~is_drawn).sum()):
+        count = counted(lost, _noun(reach), f"{_noun(reach)}s")
+        left_out = [*left_out, Omission(f"Not drawn: {count} with no coordinates.")]
+    details = {name: np.array(cells, object)[is_drawn].tolist() for name, cells in details.items()}
+    markers = Markers(origins[is_drawn], np.zeros(is_drawn.sum()), _noun(reach), details)
+
+    strokes, areas = Strokes.plain(streets), None
+    if reach.polygons is None:
+        lines, distances = _pieces(reach, points)
+        reached = lines.reshape(-1, 2)
+        if len(lines):
+            values = np.append(strokes.values, distances)
+            strokes = Strokes(
+                np.concatenate([streets, lines]), values, _label(reach), {}, "out of reach"
+            )
+    else:
+        areas = _areas(reach, degrees)
+        reached = areas.rings.corners if areas else origins[:0]
+    shown = np.concatenate([markers.points, reached])
+    # With nothing to fit, the streets around show why.
+    margin = _SURROUNDINGS * span_m(shown) if len(reached) else 2 * span_m(shown[:0])
+    return Scene(
+        title or "Catchments",
+        "" if len(reached) else question_of(reach),
+        graph.credit,
+        np.array([shown.min(axis=0) - margin, shown.max(axis=0) + margin]),
+        strokes,
+        markers,
+        areas,
+        question_of(reach) if len(reached) else "",
+        "" if len(reached) else _why_empty(reach),
+        left_out=left_out,
+    )
+
+
+def _noun(reach: Reach) -> str:
+    return "end" if reach.inward else "start"
+
+
+def _label(reach: Reach) -> str:
+    unit = reach.index.graph.unit
+    which = f"{'nearest ' * (len(reach.origins) > 1)}{_noun(reach)}"
+    label = f"{'Time' if unit in SECONDS else 'Distance'} {'to' if reach.inward else 'from'} the "
+    return label + which + (f" ({unit})" if unit else "")
+
+
+def _why_empty(reach: Reach) -> str:
+    if any(reach.counts):
+        return "The streets in reach have no coordinates, or cover too little ground to draw."
+    cause = reach.empty_causes()[0]
+    if len(reach.origins) > 1:
+        return f"Every catchment is empty. For the first, {cause}."
+    return f"The catchment is empty: {cause}."
+
+
+def _areas(reach: Reach, about: Floats) -> Areas | None:
+    """One for each radius, of all origins, so that no origin's far ground hides another's near."""
+    shapely = require("shapely", "geo")
+    merged = shapely.union_all(np.reshape(np.array(reach.polygons), (-1, len(reach.radii))), axis=0)
+    is_drawn = ~shapely.is_empty(merged)
+    if not is_drawn.any():
+        return None
+    shapes, radii = merged[is_drawn], np.array(reach.radii)[is_drawn].tolist()
+    bands = shapely.difference(shapes, np.append(shapes[1:], [shapely.Polygon()]))
+    inside = shapely.point_on_surface(np.where(shapely.is_empty(bands), shapes, bands))
+    column = Column(_label(reach), radii, question_of(reach), reach.index.graph.unit or "")
+    points = project(shapely.get_coordinates(inside)[:, ::-1], about)
+    return Areas(points, list(map(reach.length, radii)), [column], rings_of(shapes, about))
+
+
+def _pieces(reach: Reach, points: Floats) -> tuple[Floats, Floats]:
+    """Lines short enough to have one colour each, and the distance to the middle of each."""
+    widest = reach.stretches[:: len(reach.radii)]
+    sources, targets, starts, ends, _ = map(np.concatenate, zip(*widest, strict=True))
+    keys, is_part = pair_keys(sources, targets, True), ends - starts < 1
+    wholes, firsts = np.unique(keys[~is_part], return_index=True)
+    rows = np.append(np.flatnonzero(~is_part)[firsts], np.flatnonzero(~np.isin(keys, wholes)))
+    sources, targets, starts, ends = sources[rows], targets[rows], starts[rows], ends[rows]
+
     tails, heads = points[sources], points[targets]
     lines = np.stack([between(tails, heads, each) for each in (starts, ends)], 1)
     lengths = np.hypot(*(lines[:, 1] - lines[:, 0]).T)
@@ -109,13 +133,16 @@ def _pieces(graph: Graph, points: Floats, found: list[Stretch]) -> tuple[Floats,
     step = span_m(lines[shown].reshape(-1, 2)) / _SHADES_ACROSS
     counts = np.where(shown, lengths // step + 1, 0).astype(np.int64)
 
-    rows = np.repeat(np.arange(len(found)), counts)
+    rows = np.repeat(np.arange(len(counts)), counts)
     turns = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
     first, middle, last = (
         starts[rows] + (ends - starts)[rows] * (turns + part) / counts[rows] for part in (0, 0.5, 1)
     )
-    places = [
-        Place(found[row].source, found[row].target, fraction)
-        for row, fraction in zip(rows.tolist(), middle.tolist(), strict=True)
-    ]
-    return np.stack([between(tails[rows], heads[rows], each) for each in (first, last)], 1), places
+    middles = np.zeros(len(rows), LOCATED)
+    spots = middles["spot"]
+    spots["source"], spots["target"], spots["fraction"] = sources[rows], targets[rows], middle
+    ones = np.ones(len(reach.origins))
+    origins = PointSet(reach.index, reach.origins, ones, reach.radii[0] * ones, reverse=reach.inward)
+    _, distances = origins.nearest(middles, np.zeros(len(rows)))
+    lines = np.stack([between(tails[rows], heads[rows], each) for each in (first, last)], 1)
+    return lines, np.minimum(distances, reach.radii[0])

@@ -1,0 +1,118 @@
+"""Catchments as features, and as a file whose name tells its format."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sole.checks.ids import quote
+from sole.errors import InvalidInputError, option
+from sole.files.extras import require
+from sole.files.tables.columns import Column
+from sole.files.tables.shaped_output import write_shapes
+from sole.files.tables.typed_output import plain_columns, write_features
+from sole.graph import Graph, Street, parts_of
+from sole.graph.edges import key_pairs, pair_keys
+from sole.index.spreading import Stretches
+from sole.maps.atomic import drafting
+from sole.maps.catchment import catchment_scene
+from sole.maps.exports import Feature, line_geometries
+from sole.maps.palette import THEMES
+from sole.maps.projection import degrees_of
+from sole.maps.reach import Reach
+from sole.maps.scene import Omission
+from sole.maps.wording import counted
+from sole.maps.writing import DRAWN, check_ending, draw_scene
+from sole.study.origins import Origins
+
+
+def check_target(path: Path) -> None:
+    check_ending(path, (*DRAWN, ".geojson", ".gpkg"))
+    if path.suffix.lower() == ".gpkg":
+        require("pyogrio", "geo")
+        require("shapely", "geo")
+
+
+def write(reach: Reach, origins: Origins, path: Path, title: str, theme: str) -> None:
+    check_target(path)
+    if theme not in THEMES:
+        raise InvalidInputError(f"{option('theme')} is 'dark' or 'light', not {quote(theme)}")
+    graph = reach.index.graph
+    if not graph.coordinates:
+        raise InvalidInputError("the graph has no coordinates, so its catchment cannot be mapped")
+    with drafting(path) as draft:
+        if draft.suffix == ".geojson":
+            write_features(draft, features(reach, origins), graph.credit)
+        elif draft.suffix == ".gpkg":
+            kind = "LineString" if reach.polygons is None else "MultiPolygon"
+            columns = _columns(reach, origins)
+            write_shapes(draft, columns, _geometries(reach), kind, path.stem, graph.credit)
+        else:
+            details = plain_columns(origins.labels[::-1])  # The first names a marker.
+            scene = catchment_scene(reach, details, title, _omissions(reach, origins))
+            draw_scene(scene._replace(theme=theme), draft)
+
+
+def _omissions(reach: Reach, origins: Origins) -> list[Omission]:
+    unplaced = [(f"row {row + 1}", error.problem) for row, error in origins.unplaced.items()]
+    causes = reach.empty_causes() if origins.rows else {}
+    empty = [(f"row {origins.rows[origin] + 1}", cause) for origin, cause in causes.items()]
+    return [
+        Omission(sentence.format(counted(len(cases), "row", "rows")), cases)
+        for sentence, cases in (("Could not place {}.", unplaced), ("Empty for {}.", empty))
+        if cases
+    ]
+
+
+def features(reach: Reach, origins: Origins) -> Iterator[Feature]:
+    columns = plain(reach, origins)
+    for geometry, *cells in zip(_geometries(reach), *columns.values(), strict=True):
+        yield geometry, dict(zip(columns, cells, strict=True))
+
+
+def plain(reach: Reach, origins: Origins) -> dict[str, list[Any]]:
+    return {name: cells.tolist() for name, cells in _columns(reach, origins)}
+
+
+def _columns(reach: Reach, origins: Origins) -> list[Column]:
+    counts = reach.counts if reach.polygons is None else 1
+    owners, radii = np.divmod(np.repeat(np.arange(len(reach.counts)), counts), len(reach.radii))
+    columns = [(name, _objects(it)[owners]) for name, it in plain_columns(origins.labels).items()]
+    columns.append(("radius", np.ma.array(reach.radii, float)[radii]))
+    if reach.polygons is None:
+        columns += _of_stretches(reach.index.graph, _joined(reach))
+    return columns
+
+
+def _of_stretches(graph: Graph, found: Stretches) -> list[Column]:
+    parts = parts_of(graph)
+    keys, rows = np.unique(pair_keys(found.sources, found.targets, True), return_inverse=True)
+    sources, targets = (each.tolist() for each in key_pairs(keys))
+    columns = [
+        ("source", _objects([*map(parts.vertices.id_of, sources)])[rows]),
+        ("target", _objects([*map(parts.vertices.id_of, targets)])[rows]),
+        *zip(("start", "end", "distance"), map(np.ma.array, found[2:]), strict=True),
+    ]
+    if len(parts.streets.ways):
+        streets = [it or Street(None, None) for it in map(parts.streets.between, sources, targets)]
+        columns.append(("way", _objects([each.way for each in streets])[rows]))
+        columns.append(("street", _objects([each.name for each in streets])[rows]))
+    return columns
+
+
+def _geometries(reach: Reach) -> Iterator[Any]:
+    if reach.polygons is None:
+        degrees = degrees_of(reach.index.graph)
+        for found in reach.stretches:
+            yield from line_geometries(degrees, *found[:4])
+    for shape in reach.polygons or ():
+        yield shape and shape.__geo_interface__
+
+
+def _joined(reach: Reach) -> Stretches:
+    return Stretches(*map(np.concatenate, zip(*reach.stretches, strict=True)))
+
+
+def _objects(cells: list[Any]) -> Any:
+    return np.fromiter(cells, object, len(cells))
