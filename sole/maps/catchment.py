@@ -15,7 +15,7 @@ from sole.maps.projection import between, degrees_of, project, span_m, street_li
 from sole.maps.reach import Reach
 from sole.maps.rings import rings_of
 from sole.maps.scene import Areas, Column, Markers, Omission, Scene, Strokes
-from sole.maps.wording import counted, travelling
+from sole.maps.wording import counted, within
 
 _SHADES_ACROSS = 300
 _SURROUNDINGS = 0.06  # The share of the map's size that is shown past each side of the catchment.
@@ -24,14 +24,14 @@ _SURROUNDINGS = 0.06  # The share of the map's size that is shown past each side
 def question_of(reach: Reach) -> str:
     graph, count = reach.index.graph, len(reach.origins)
     *smaller, largest = reach.radii[::-1]
-    radii = [", ".join(f"{each:,.10g}" for each in smaller), reach.length(largest)]
+    how_far = within([largest], graph.unit, reach.profile)
+    if smaller:
+        listed = ", ".join(f"{each:,.6g}" for each in smaller)
+        how_far = how_far.replace("within", f"within {listed} and", 1)
     origins = f"the {_noun(reach)}" if count == 1 else f"{count:,} {_noun(reach)}s"
     walk = ", counting the walk to the network" * bool(graph.approach and graph.coordinates)
-    return (
-        f"The {'streets' if reach.polygons is None else 'ground'} within "
-        f"{' and '.join(filter(None, radii))} {travelling(reach.profile)} "
-        f"{'to' if reach.inward else 'from'} {origins}{walk}."
-    )
+    what = "streets" if reach.polygons is None else "ground"
+    return f"The {what} {how_far} {'to' if reach.inward else 'from'} {origins}{walk}."
 
 
 def catchment_scene(

@@ -38,7 +38,7 @@ class Reach(NamedTuple):
         return sum(self.counts) if self.polygons is None else len(self.polygons)
 
     def length(self, length: float) -> str:
-        return f"{length:,.10g} {self.index.graph.unit or ''}".rstrip()
+        return f"{length:,.6g} {self.index.graph.unit or ''}".rstrip()
 
     def origin_points(self, points: Floats) -> Floats:
         """Where the origins lie among the vertices' `points`."""

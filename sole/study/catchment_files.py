@@ -22,7 +22,7 @@ from sole.maps.palette import THEMES
 from sole.maps.projection import degrees_of
 from sole.maps.reach import Reach
 from sole.maps.scene import Omission
-from sole.maps.wording import counted
+from sole.maps.wording import case_of, counted
 from sole.maps.writing import DRAWN, check_ending, draw_scene
 from sole.study.origins import Origins
 
@@ -55,13 +55,14 @@ def write(reach: Reach, origins: Origins, path: Path, title: str, theme: str) ->
 
 
 def _omissions(reach: Reach, origins: Origins) -> list[Omission]:
-    unplaced = [(f"row {row + 1}", error.problem) for row, error in origins.unplaced.items()]
-    causes = reach.empty_causes() if origins.rows else {}
-    empty = [(f"row {origins.rows[origin] + 1}", cause) for origin, cause in causes.items()]
+    kinds = {
+        "Left out: {} that could not be placed.": origins.unplaced,
+        "The catchment is empty for {}.": origins.errors(reach.empty_causes()),
+    }
     return [
-        Omission(sentence.format(counted(len(cases), "row", "rows")), cases)
-        for sentence, cases in (("Could not place {}.", unplaced), ("Empty for {}.", empty))
-        if cases
+        Omission(sentence.format(counted(len(errors), "row", "rows")), list(map(case_of, errors)))
+        for sentence, errors in kinds.items()
+        if errors
     ]
 
 

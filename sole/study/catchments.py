@@ -48,16 +48,13 @@ class Catchments:
     @property
     def unplaced(self) -> list[str]:
         """Each row that is left out, with the cause."""
-        return list(map(str, self._origins.unplaced.values()))
+        return list(map(str, self._origins.unplaced))
 
     @property
     def empty(self) -> list[str]:
         """Each origin that reaches no street within a radius, with the cause."""
-        places, rows = self._origins.places, self._origins.rows
-        return [
-            cause if places is None else str(places.table.error(cause, rows[origin]))
-            for origin, cause in self._reach.empty_causes().items()
-        ]
+        causes = self._reach.empty_causes()
+        return list(map(str, self._origins.errors(causes) or causes.values()))
 
     def write(self, path: str | os.PathLike[str], title: str = "", theme: str = "dark") -> None:
         """To a .geojson or a .gpkg, or as a "dark" or "light" map to a .png, .svg or .html."""

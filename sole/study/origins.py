@@ -29,8 +29,13 @@ class Origins(NamedTuple):
     rows: tuple[int, ...] = ()
     labels: tuple[Column, ...] = ()
     """The row's number, from 1, and the table's columns of ids and names."""
-    unplaced: Mapping[int, FileError] = {}
-    """By row."""
+    unplaced: tuple[FileError, ...] = ()
+
+    def errors(self, problems: Mapping[int, str]) -> list[FileError]:
+        """Names the rows of some origins, if they stand in a table."""
+        if self.places is None:
+            return []
+        return [self.places.table.error(problems[each], self.rows[each]) for each in problems]
 
 
 def open_origins(source: Source, skipped: Skipped) -> Places:
@@ -53,7 +58,7 @@ def placed_origins(index: Index, places: Places, max_snap_distance: float) -> Or
     with _naming_options_of_at():
         places.check_against(index.graph)
     placed = place(index, places, np.arange(len(table)), max_snap_distance, {})
-    unplaced = {row: table.error(placed.problems[row], row) for row in sorted(placed.problems)}
+    unplaced = tuple(table.error(placed.problems[row], row) for row in sorted(placed.problems))
     rows = np.flatnonzero(placed.is_placed).tolist()
     if not rows:
         raise InvalidInputError(f"no row can be placed. The first: {unplaced[0]}")

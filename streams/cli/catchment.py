@@ -9,6 +9,7 @@ import typer
 
 from streams.cli.failures import counted, printable, report_skipped
 from streams.cli.map import keep_inputs
+from streams.cli.map_flags import Theme, ThemeFlag
 from streams.cli.network_flags import NetworkFile, NetworkFlags
 from streams.cli.options import flag_groups
 from streams.cli.places import tell_snap
@@ -48,6 +49,7 @@ def catchment(
         bool, typer.Option("--polygons", help="Give the ground in reach, not the streets.")
     ] = False,
     title: Annotated[str | None, typer.Option(help="The heading.", show_default="FILE")] = None,
+    theme: ThemeFlag = Theme.DARK,
     point: PointFlags,
     as_json: AsJson = False,
     rows: AtFlags,
@@ -95,7 +97,7 @@ def catchment(
     with progress("Finding the catchments", len(origins.at)) as advance:
         found = find(loaded, index, origins, radius, polygons, network.reverse, farthest, advance)
     with progress(f"Writing {output.name}"):
-        found.write(output, title or (at or file).name.partition(".")[0])
+        found.write(output, title or (at or file).name.partition(".")[0], theme.value)
 
     _list("Could not place", found.unplaced, "row")
     _list("Found", found.empty, "empty catchment")
