@@ -98,7 +98,9 @@ class Spread:
         directed, lengths = self._edges.directed, self._lengths
         goes_ahead, goes_back = not (directed and self._inward), not directed or self._inward
         rows, own = np.arange(len(lengths)), self._holds_origin(self._sources, self._targets)
-        gates: list[Any] = [[[row], [self._offset(row)], [self._approach]] for row in rows[own].tolist()]
+        gates: list[Any] = [
+            [[row], [self._offset(row)], [self._approach]] for row in rows[own].tolist()
+        ]
         if goes_ahead:
             gates.append([rows, np.zeros_like(lengths), self._units[0]])
         if goes_back:

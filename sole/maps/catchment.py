@@ -1,11 +1,12 @@
 """Catchments on a map: streets coloured by distance from the nearest origin, or nested polygons."""
 
 from collections.abc import Sequence
-from typing import Any
+from itertools import compress
 
 import numpy as np
 
 from sole.arrays import Floats
+from sole.checks.ids import Id
 from sole.errors import InvalidInputError
 from sole.files.extras import require
 from sole.graph.edges import pair_keys
@@ -35,9 +36,9 @@ def question_of(reach: Reach) -> str:
 
 
 def catchment_scene(
-    reach: Reach, details: dict[str, list[Any]], title: str, left_out: Sequence[Omission]
+    reach: Reach, ids: Sequence[Id], title: str, left_out: Sequence[Omission]
 ) -> Scene:
-    """`details` tell of each origin."""
+    """The origins have `ids` if they are a table's rows."""
     graph = reach.index.graph
     degrees = degrees_of(graph)
     points = project(degrees)
@@ -50,7 +51,7 @@ def catchment_scene(
     if lost := int((~is_drawn).sum()):
         count = counted(lost, _noun(reach), f"{_noun(reach)}s")
         left_out = [*left_out, Omission(f"Not drawn: {count} with no coordinates.")]
-    details = {name: np.array(cells, object)[is_drawn].tolist() for name, cells in details.items()}
+    details = {_noun(reach).capitalize(): list(compress(ids, is_drawn))} if ids else {}
     markers = Markers(origins[is_drawn], np.zeros(is_drawn.sum()), _noun(reach), details)
 
     strokes, areas = Strokes.plain(streets), None
@@ -142,7 +143,9 @@ def _pieces(reach: Reach, points: Floats) -> tuple[Floats, Floats]:
     spots = middles["spot"]
     spots["source"], spots["target"], spots["fraction"] = sources[rows], targets[rows], middle
     ones = np.ones(len(reach.origins))
-    origins = PointSet(reach.index, reach.origins, ones, reach.radii[0] * ones, reverse=reach.inward)
+    origins = PointSet(
+        reach.index, reach.origins, ones, reach.radii[0] * ones, reverse=reach.inward
+    )
     _, distances = origins.nearest(middles, np.zeros(len(rows)))
     lines = np.stack([between(tails[rows], heads[rows], each) for each in (first, last)], 1)
     return lines, np.minimum(distances, reach.radii[0])

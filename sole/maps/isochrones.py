@@ -120,4 +120,4 @@ def _step_m(width_m: float) -> float:
 
 
 def _metres_per_degree(lat: float) -> Floats:
-    return _METRES_PER_DEGREE * np.array([1, math.cos(math.radians(min(abs(lat), 89)))])
+    return np.multiply(_METRES_PER_DEGREE, [1, math.cos(math.radians(min(abs(lat), 89)))])

@@ -63,7 +63,7 @@ class Reach(NamedTuple):
         elif walk >= reach:
             cause = f"the walk of {metres:,.0f} m to the nearest one uses up the radius"
         else:
-            cause = f"none leads {'to' if self.inward else 'away from'} there"
+            cause = f"none leads {'there' if self.inward else 'away from there'}"
         return f"no street is within {self.length(radius)}, as {cause}"
 
 

@@ -1,17 +1,18 @@
 """Catchments as features, and as a file whose name tells its format."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from sole.arrays import Objects
 from sole.checks.ids import quote
 from sole.errors import InvalidInputError, option
 from sole.files.extras import require
 from sole.files.tables.columns import Column
 from sole.files.tables.shaped_output import write_shapes
-from sole.files.tables.typed_output import plain_columns, write_features
+from sole.files.tables.typed_output import write_features
 from sole.graph import Graph, Street, parts_of
 from sole.graph.edges import key_pairs, pair_keys
 from sole.index.spreading import Stretches
@@ -47,10 +48,9 @@ def write(reach: Reach, origins: Origins, path: Path, title: str, theme: str) ->
         elif draft.suffix == ".gpkg":
             kind = "LineString" if reach.polygons is None else "MultiPolygon"
             columns = _columns(reach, origins)
-            write_shapes(draft, columns, _geometries(reach), kind, path.stem, graph.credit)
+            write_shapes(draft, columns, _shapes(reach), kind, path.stem, graph.credit)
         else:
-            details = plain_columns(origins.labels[::-1])  # The first names a marker.
-            scene = catchment_scene(reach, details, title, _omissions(reach, origins))
+            scene = catchment_scene(reach, origins.ids, title, _omissions(reach, origins))
             draw_scene(scene._replace(theme=theme), draft)
 
 
@@ -79,7 +79,7 @@ def plain(reach: Reach, origins: Origins) -> dict[str, list[Any]]:
 def _columns(reach: Reach, origins: Origins) -> list[Column]:
     counts = reach.counts if reach.polygons is None else 1
     owners, radii = np.divmod(np.repeat(np.arange(len(reach.counts)), counts), len(reach.radii))
-    columns = [(name, _objects(it)[owners]) for name, it in plain_columns(origins.labels).items()]
+    columns = [("origin", _column(origins.ids)[owners])] if origins.ids else []
     columns.append(("radius", np.ma.array(reach.radii, float)[radii]))
     if reach.polygons is None:
         columns += _of_stretches(reach.index.graph, _joined(reach))
@@ -91,14 +91,14 @@ def _of_stretches(graph: Graph, found: Stretches) -> list[Column]:
     keys, rows = np.unique(pair_keys(found.sources, found.targets, True), return_inverse=True)
     sources, targets = (each.tolist() for each in key_pairs(keys))
     columns = [
-        ("source", _objects([*map(parts.vertices.id_of, sources)])[rows]),
-        ("target", _objects([*map(parts.vertices.id_of, targets)])[rows]),
+        ("source", _column([*map(parts.vertices.id_of, sources)])[rows]),
+        ("target", _column([*map(parts.vertices.id_of, targets)])[rows]),
         *zip(("start", "end", "distance"), map(np.ma.array, found[2:]), strict=True),
     ]
     if len(parts.streets.ways):
         streets = [it or Street(None, None) for it in map(parts.streets.between, sources, targets)]
-        columns.append(("way", _objects([each.way for each in streets])[rows]))
-        columns.append(("street", _objects([each.name for each in streets])[rows]))
+        columns.append(("way", _column([each.way for each in streets])[rows]))
+        columns.append(("street", _column([each.name for each in streets])[rows]))
     return columns
 
 
@@ -111,9 +111,26 @@ def _geometries(reach: Reach) -> Iterator[Any]:
         yield shape and shape.__geo_interface__
 
 
+def _shapes(reach: Reach) -> Objects:
+    """Shapely's geometries."""
+    if reach.polygons is not None:
+        return np.array(reach.polygons, object)
+    degrees, shapes = degrees_of(reach.index.graph), []
+    for found in reach.stretches:
+        lines: list[Any] = list(line_geometries(degrees, *found[:4]))
+        drawn = np.reshape([each["coordinates"] for each in lines if each], (-1, 2, 2))
+        shapes.append(np.full(len(lines), None))
+        shapes[-1][list(map(bool, lines))] = require("shapely", "geo").linestrings(drawn)
+    return np.concatenate(shapes)
+
+
 def _joined(reach: Reach) -> Stretches:
     return Stretches(*map(np.concatenate, zip(*reach.stretches, strict=True)))
 
 
-def _objects(cells: list[Any]) -> Any:
+def _column(cells: Sequence[Any]) -> Any:
+    """Whole numbers are typed once here, and not again for each stretch that repeats them."""
+    known = [cell for cell in cells if cell is not None]
+    if known and all(type(cell) is int and abs(cell) < 2**63 for cell in known):
+        return np.ma.array([cell or 0 for cell in cells], mask=[cell is None for cell in cells])
     return np.fromiter(cells, object, len(cells))

@@ -18,7 +18,7 @@ from sole.maps.reach import Reach, reach_of
 from sole.places import MAX_SNAP_DISTANCE, Location, check_stand_in
 from sole.study import catchment_files
 from sole.study.frames import _load, _source, _take
-from sole.study.origins import Origins, one_origin, open_origins, placed_origins
+from sole.study.origins import Origins, one_origin, placed_origins, read_origins
 
 log = logging.getLogger("sole.files.study")
 
@@ -103,13 +103,13 @@ def catchment(
     radii = [radius] if isinstance(radius, str) or not isinstance(radius, Iterable) else [*radius]
     skipped: list[FileError] | None = [] if skip_invalid else None
     source = _source(at, at_columns, at_crs, at_tag, _take(options, "at_"))
-    places = None if at is None else open_origins(source, skipped)
+    rows = None if at is None else read_origins(source, skipped)
     loaded = _load(network, options, limits, skipped, units_of(radii))
     if skipped:
         log.warning("Bad rows left out: %d. The first: %s", len(skipped), skipped[0])
     index = Index(loaded.graph, limits=limits)
-    if places is not None:
-        origins = placed_origins(index, places, max_snap_distance)
+    if rows is not None:
+        origins = placed_origins(index, *rows, max_snap_distance)
     elif lat is not None and lon is not None:
         origins = one_origin(index, index.snap(lat, lon, max_snap_distance))
     else:

@@ -3,7 +3,7 @@
 import json
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -12,15 +12,11 @@ from streams.cli.map import keep_inputs
 from streams.cli.map_flags import Theme, ThemeFlag
 from streams.cli.network_flags import NetworkFile, NetworkFlags
 from streams.cli.options import flag_groups
-from streams.cli.places import tell_snap
+from streams.cli.places import locate, tell_snap
 from streams.cli.progress import progress
 from streams.cli.requests import AsJson, PointFlags
 from streams.cli.rows import Rows
 from streams.cli.study_flags import AtFlags, source_of
-
-if TYPE_CHECKING:
-    from sole import Index
-    from sole.places import Location
 
 _LISTED = 10
 
@@ -70,7 +66,7 @@ def catchment(
     from sole.places import MAX_SNAP_DISTANCE
     from sole.study.catchment_files import check_target
     from sole.study.catchments import find, units_of
-    from sole.study.origins import one_origin, open_origins, placed_origins
+    from sole.study.origins import one_origin, placed_origins, read_origins
 
     _check_radii(radius)
     fields = point.location(vertex, required=False)
@@ -81,17 +77,17 @@ def catchment(
     check_target(output)
     keep_inputs(output, file, network.nodes, at)
     bad: list[FileError] = []
-    places = at and open_origins(source_of(at, rows.as_file_flags()), bad)
+    table = at and read_origins(source_of(at, rows.as_file_flags()), bad)
     Rows([], network.skip_invalid, bad).stop_if_bad("Nothing was written.")
     report_skipped(bad)
     loaded = replace(network, reverse=False).load(file, units_of(radius))
     with progress("Building the index"):
         index = Index(loaded.graph)
     farthest = fields.get("max_snap_distance", MAX_SNAP_DISTANCE)
-    if places:
-        origins = placed_origins(index, places, farthest)
+    if table:
+        origins = placed_origins(index, *table, farthest)
     else:
-        origins = one_origin(index, start := _locate(index, fields))
+        origins = one_origin(index, start := locate(index, fields))
         if isinstance(start, Snap) and not as_json:
             tell_snap(start.vertex, start.place, start.distance)
     with progress("Finding the catchments", len(origins.at)) as advance:
@@ -130,14 +126,6 @@ def _check_radii(radii: list[str]) -> None:
         raise typer.BadParameter(str(error), param_hint="--radius") from None
     if least < 0:
         raise typer.BadParameter("it cannot be negative", param_hint="--radius")
-
-
-def _locate(index: "Index", fields: dict[str, Any]) -> "Location":
-    from sole import Place
-
-    if "lat" in fields:
-        return index.snap(**fields)
-    return Place(*fields["place"]) if "place" in fields else fields["vertex"]
 
 
 def _list(verb: str, lines: list[str], noun: str) -> None:

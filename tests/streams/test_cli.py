@@ -85,7 +85,10 @@ def test_every_flag_that_takes_one_value_refuses_a_second(name):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("catchment a.csv a --radius 15min --title a --title=b -o a.png", "'--title': it cannot be"),
+        (
+            "catchment a.csv a --radius 15min --title a --title=b -o a.png",
+            "'--title': it cannot be",
+        ),
         ("inspect a.csv --directed --undirected", "'--directed' / '--undirected'"),
         ("map town -o a.csv --output b.csv", "'--output' / '-o'"),
         ("add town a.csv --column weight=a --column Weight=b", "role 'weight' is repeated"),

@@ -4,8 +4,11 @@ import json
 import sys
 from pathlib import Path
 
+import geopandas
 import pytest
 
+import sole
+from sole import Graph
 from streams.cli import main
 from tests.sole.test_map_page import Page
 from tests.sole.test_maps import texts
@@ -15,6 +18,8 @@ FILES = {
     "roads.csv": f"source,target,length_m\n{EDGES}",
     "bare.csv": f"source,target,length\n{EDGES}",
     "timed.csv": f"source,target,minutes\n{EDGES}",
+    "homes.csv": "id,lat,lon\n007,0,179.9995\nfar,1,180\nblank,,\nfield,0.001,180\n",
+    "lost.csv": "id,lat,lon\nfar,1,180\n",
     "nodes.csv": "id,lat,lon\na,0,179.999\nb,0,180\nc,0,-179.999\n",
 }
 
@@ -42,6 +47,10 @@ def features():
     return json.loads(Path("out.geojson").read_text())["features"]
 
 
+def rows():
+    return [tuple(each["properties"].values()) for each in features()]
+
+
 @pytest.mark.parametrize(
     ("arguments", "expected"),
     [
@@ -64,7 +73,7 @@ def features():
 )
 def test_geojson_holds_the_stretches_in_reach(catchment, arguments, expected):
     assert catchment(arguments)[0] == 0
-    found = [tuple(each["properties"].values()) for each in features()]
+    found = [cells[1:5] for cells in rows()]
     assert found == [pytest.approx(each, abs=1e-3) for each in expected]
 
 
@@ -88,7 +97,64 @@ def test_a_picture_says_what_it_shows(catchment):
     assert (
         catchment("timed.csv b --radius 1h --directed --reverse --title <$x$>", "out.svg")[0] == 0
     )
-    assert {"<$x$>", "The streets within 60 min", "Time to the end (min)"} <= set(texts("out.svg"))
+    question = (
+        "The streets within 60 min by the network to the end, counting the walk to the network."
+    )
+    assert {"<$x$>", question, "Time to the end (min)"} <= set(texts("out.svg"))
+
+
+def test_polygons_are_drawn_with_their_radii_and_the_traveller(catchment):
+    asked = "roads.csv b --profile walk --radius 1min --radius 30s --polygons --theme light"
+    assert catchment(asked, "out.svg")[0] == 0
+    said = texts("out.svg")
+    assert "Time from the start (min)" in said
+    assert "The ground within 0.5 and 1 min on foot from the start" in " ".join(said)
+
+
+@pytest.mark.parametrize("polygons", ["", "--polygons"])
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("--lat 0.001 --lon 180 --radius 50", "the walk of 111 m to the nearest one uses up"),
+        ("a --radius 50 --directed --reverse", "none leads there"),
+        ("a --radius 0", "a trip of no length"),
+    ],
+)
+def test_an_empty_catchment_says_why_and_has_no_legend(catchment, arguments, cause, polygons):
+    code, said = catchment(f"roads.csv {arguments} {polygons} --json", "out.svg")
+    drawn = " ".join(texts("out.svg"))
+    assert (code, cause in json.loads(said)["empty"][0], cause in drawn) == (0, True, True)
+    assert "Distance" not in drawn
+
+
+def test_each_row_and_radius_has_its_stretches_and_the_rest_are_listed(catchment):
+    code, said = catchment("roads.csv --at homes.csv --radius 20 --radius 0.07km --json")
+    assert [pytest.approx(each, abs=1e-3) for each in rows()] == [
+        ("007", 70, "a", "b", 0, 1, 0),
+        ("007", 70, "b", "c", 0, 0.2, 50),
+        ("007", 20, "a", "b", 0.3, 0.7, 0),
+    ]
+    facts = json.loads(said)
+    assert (code, facts["radii"], facts["origins"]) == (0, [20, 70], 2)
+    listed = [each.partition(":")[0].split(", ")[1] for each in facts["unplaced"] + facts["empty"]]
+    assert listed == ["line 3", "line 4", "line 5"]
+
+    assert catchment("roads.csv --at homes.csv --radius 70", "out.svg")[0] == 0
+    assert "Left out: 2 rows that could not be placed." in " ".join(texts("out.svg"))
+
+
+def test_a_geopackage_has_what_geojson_has_with_ways_and_streets(tmp_path):
+    at = {1: (0, 0), 2: (0, 0.001), 3: (0, 0.002)}
+    edges = [(1, 2, 100), (2, 3, 100), (3, 4, 100)]
+    graph = Graph.from_edges(edges, coordinates=at, streets=[(42, "=Rua São João", [1, 2])])
+    found = sole.catchment(graph, vertex=1, radius=250)
+    assert (found.columns["way"], found.columns["distance"]) == ([42, None, None], [0, 100, 200])
+    for name in ("out.gpkg", "out.geojson"):
+        found.write(tmp_path / name)
+        written = geopandas.read_file(tmp_path / name)
+        assert list(written.iloc[0])[:-1] == [250, 1, 2, 0, 1, 0, 42, "=Rua São João"]
+        lines = ["LINESTRING (0 0, 0.001 0)", "LINESTRING (0.001 0, 0.002 0)", None]
+        assert [each and each.wkt for each in written.geometry] == lines
 
 
 @pytest.mark.parametrize(
@@ -101,6 +167,10 @@ def test_a_picture_says_what_it_shows(catchment):
         ("roads.csv --lat 1 --lon 180 --radius 5", "out.html", 1, "within 500 m"),
         ("roads.csv a --radius 5", "out.csv", 1, "must end in one of"),
         ("roads.csv a --radius -5", "out.html", 2, "cannot be negative"),
+        ("roads.csv --at lost.csv --radius 5", "out.gpkg", 1, "no row can be placed"),
+        ("roads.csv a --at homes.csv --radius 5", "out.html", 2, "or else --at"),
+        ("roads.csv a --at-crs 3067 --radius 5", "out.html", 2, "need that file"),
+        ("roads.csv a --radius 5 --radius 5min --speed 5", "out.html", 1, "has no unit"),
         ("roads.csv --radius 5", "out.html", 2, "give a vertex"),
     ],
 )

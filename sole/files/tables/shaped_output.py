@@ -1,11 +1,11 @@
 """Columns as a GeoPackage of lines or polygons."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from sole.arrays import Objects
 from sole.files.extras import require
 from sole.files.geodesy import WGS84
 from sole.files.tables.columns import Column
@@ -16,16 +16,15 @@ from sole.files.tables.typed_output import _named_apart, _of_one_type
 def write_shapes(
     path: Path,
     columns: Sequence[Column],
-    geometries: Iterable[Any],
+    shapes: Objects,
     kind: str,
     layer: str,
     credit: str | None,
 ) -> None:
-    """The geometries are GeoJSON's, all of one `kind`, or None."""
+    """The shapes are Shapely's, all of one `kind`, or None."""
     pyogrio, shapely = require("pyogrio", "geo"), require("shapely", "geo")
     fields = {name: _of_one_type(cells) for name, cells in _named_apart(columns).items()}
     taken = set(map(str.casefold, fields))
-    shapes = np.fromiter((each and shapely.geometry.shape(each) for each in geometries), object)
     options = {"FID": unused_name("fid", taken), "GEOMETRY_NAME": unused_name("geom", taken)}
     try:
         pyogrio.raw.write(
