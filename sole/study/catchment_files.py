@@ -10,9 +10,8 @@ from sole.arrays import Objects
 from sole.checks.ids import quote
 from sole.errors import InvalidInputError, option
 from sole.files.extras import require
-from sole.files.tables.columns import Column
-from sole.files.tables.shaped_output import write_shapes
-from sole.files.tables.typed_output import write_features
+from sole.files.tables.output import Column
+from sole.files.tables.typed_output import write_features, write_geopackage
 from sole.graph import Graph, Street, parts_of
 from sole.graph.edges import key_pairs, pair_keys
 from sole.index.spreading import Stretches
@@ -46,9 +45,9 @@ def write(reach: Reach, origins: Origins, path: Path, title: str, theme: str) ->
         if draft.suffix == ".geojson":
             write_features(draft, features(reach, origins), graph.credit)
         elif draft.suffix == ".gpkg":
-            kind = "LineString" if reach.polygons is None else "MultiPolygon"
-            columns = _columns(reach, origins)
-            write_shapes(draft, columns, _shapes(reach), kind, path.stem, graph.credit)
+            columns, shapes = _columns(reach, origins), _shapes(reach)
+            no_points = np.full((len(shapes), 2), np.nan)
+            write_geopackage(draft, columns, no_points, path.stem, graph.credit, shapes)
         else:
             scene = catchment_scene(reach, origins.ids, title, _omissions(reach, origins))
             draw_scene(scene._replace(theme=theme), draft)

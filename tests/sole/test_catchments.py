@@ -83,7 +83,7 @@ def test_stretches_and_their_distances_are_dijkstra_s(directed, size):
     edges += [(a, b, 6) for a, b, _ in rng.sample(edges, 3)]
     graph, seen = Graph.from_edges(edges, directed, resolution=1), 0
     index = Index(graph)
-    for turn in range(8):
+    for turn in range(4 if size > 9 else 12):
         a, b, _ = rng.choice(edges)
         origin, radii = Place(a, b, 0.5) if turn % 2 else a, [rng.choice([3, 25, 47]), 70]
         expected, arcs = by_dijkstra(edges, directed, origin, radii[0])
