@@ -104,7 +104,7 @@ def _draw_areas(sheet: Sheet, areas: Areas, streets: Floats) -> Legend:
 
     keys = _outlier_keys(scale, values, column.unit, theme)
     for rows, marker, colour in ((is_dot, "ring", theme.faint), (~is_dot, "s", theme.unreached)):
-        if (rows & is_blank).any():
+        if (rows & is_blank & sheet.shows(areas.points[:, np.newaxis])).any():
             keys.append(("no value", marker, colour))
     notes = _findings(areas, values) if column.facts else []
     return Legend(column.label, column.question, None if is_blank.all() else scale, keys, notes)

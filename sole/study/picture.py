@@ -54,7 +54,7 @@ def draw_study(study: Study, target: Path, look: Look, skipped: Sequence[FileErr
     )
     scene = Scene(
         look.title,
-        _summary(study),
+        _summary(study, len(areas.rings.owners) > 0),
         graph.credit,
         _in_sight(areas, study.rows.is_placed[rows], streets),
         Strokes.plain(streets),
@@ -67,9 +67,11 @@ def draw_study(study: Study, target: Path, look: Look, skipped: Sequence[FileErr
         draw_scene(scene, draft)
 
 
-def _summary(study: Study) -> str:
+def _summary(study: Study, has_polygons: bool) -> str:
     rows = _some_of(study.rows.is_placed, "row", "rows")
-    return f"{rows} scored, by {_some_of(study.facilities.is_placed, 'facility', 'facilities')}"
+    facilities = _some_of(study.facilities.is_placed, "facility", "facilities")
+    caveat = ". Each area is scored at one point inside it." if has_polygons else ""
+    return f"{rows} scored, by {facilities}{caveat}"
 
 
 def _some_of(chosen: Flags, one: str, many: str) -> str:
@@ -185,16 +187,11 @@ def _left_out(
 ) -> list[Omission]:
     facilities = study.inputs.facilities
     stands = _names(facilities.places.table)
-
-    def of_facilities(rows: Longs, cause: str) -> list[tuple[str, str]]:
-        return [(stands[row], cause) for row in rows]
-
     unscored = [(names[row], cause) for row, cause in sorted(study.rows.problems.items())]
     undrawn = np.flatnonzero(study.rows.is_placed & ~is_drawn)
     unplaced = sorted(study.facilities.problems.items())
     uncounted = [(stands[facilities.rows[at]], cause) for at, cause in unplaced]
-    uncounted += of_facilities(facilities.rows[study.unclaimed], "no demand is in reach")
-    uncounted += of_facilities(np.flatnonzero(facilities.is_weightless), "its weight is 0")
+    uncounted += [(stands[row], "no demand in reach") for row in facilities.rows[study.unclaimed]]
     kinds = [
         ("Not scored", "row", "rows", unscored),
         (
@@ -211,8 +208,13 @@ def _left_out(
         for fate, one, many, cases in kinds
         if cases
     ]
-    if study.inputs.question.categories and (lost := facts(study)["uncategorised_facilities"]):
-        found.append(
-            Omission(f"Not counted: {counted(lost, 'facility', 'facilities')} with no category.")
-        )
+    needs_category = bool(study.inputs.question.categories)
+    for count, what in [
+        (int(facilities.is_weightless.sum()), "a weight of 0"),
+        (needs_category and facts(study)["uncategorised_facilities"], "no category"),
+    ]:
+        if count:
+            found.append(
+                Omission(f"Not counted: {counted(count, 'facility', 'facilities')} with {what}.")
+            )
     return found

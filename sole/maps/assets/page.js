@@ -83,6 +83,7 @@ map.addEventListener("view", () => (byId("map").ariaBusy = true));
 
 addEventListener("beforeprint", () => {
   paint("light");
+  for (const list of document.querySelectorAll("details")) list.open = true;
   showScale(map, map.copyTo(byId("paper"), PAPER.width, PAPER.mostHeight, PAPER.density));
   map.dispatchEvent(new Event("drawn"));
 });
