@@ -43,7 +43,7 @@ def draw_study(study: Study, target: Path, look: Look, skipped: Sequence[FileErr
     streets = street_lines(graph, project(about))
     at = degrees(graph, places)
     is_drawn = (np.abs(at[:, 0]) <= 90) & np.isfinite(at[:, 1])
-    rows, names = np.flatnonzero(is_drawn), _names(places.table)
+    rows, names = np.flatnonzero(is_drawn), _names(places.table, look.on_page)
 
     shapes = places.shapes()[rows]
     areas = Areas(
@@ -78,10 +78,13 @@ def _some_of(chosen: Flags, one: str, many: str) -> str:
     return ("" if chosen.all() else f"{chosen.sum():,} of ") + counted(len(chosen), one, many)
 
 
-def _names(table: Table) -> list[str]:
-    """Each row's name, or else its id, or else its place in the file."""
-    found, columns = label_columns(table), table_columns(table, typed=False)
+def _names(table: Table, kept: Sequence[str] = ()) -> list[str]:
+    """Each row's name, or else its id, a kept text that tells the rows apart, or its number."""
+    found, columns = label_columns(table), table_columns(table, typed=True)
     labels = [columns[found[role]][1] for role in ("name", "id") if role in found]
+    for name, cells in columns:
+        if name in kept and len({each for each in cells if isinstance(each, str)}) == len(table):
+            labels.append(cells)
     return [
         next((str(cells[row]) for cells in labels if cells[row] not in (None, "")), None)
         or f"Row {table.rows[row] + 1}"

@@ -73,6 +73,12 @@ def test_rows_and_facilities_meet_the_streets_across_the_antimeridian():
     assert score("--hide-facilities").xy(3) == []
 
 
+def test_a_kept_text_names_rows_that_have_no_name():
+    Path("homes.csv").write_text("block,tenure,lat,lon\nA1,own,0,179.995\nA2,own,0,179.996\n")
+    assert score("--keep tenure").layers[1]["names"] == ["Row 1", "Row 2"]
+    assert score("--keep block").layers[1]["names"] == ["A1", "A2"]
+
+
 def test_districts_are_filled_in_a_picture_and_keep_their_holes():
     west = shapely.box(179.991, -0.004, 179.999, 0.004)
     holed = shapely.box(-179.9999, 0.005, -179.992, 0.013) - shapely.box(
