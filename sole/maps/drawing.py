@@ -162,7 +162,7 @@ def _name(axes: Axes, name: str, point: Floats, width: float, theme: Theme) -> A
     return axes.annotate(
         one_line(name)[:40],
         tuple(point),
-        (0, 11 if np.isnan(width) else 0),
+        (0, 0 if width < 0.8 else 11),  # Above its point if there is room, clear of any dot.
         textcoords="offset points",
         ha="center",
         va="center",

@@ -46,7 +46,7 @@ function showOmissions(omissions) {
 /** Looks in names and in other text, whatever the case and the accents. */
 function attachSearch(layers, omissions, chosen, go) {
   const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
-  const valueOf = (layer, i) => (layer.columns.includes(chosen()) ? valueText(chosen(), i) : "facility");
+  const valueOf = (layer, i) => (layer.columns.includes(chosen()) ? valueText(chosen(), i) : layer.key.split(",")[0]);
   const entriesOf = (layer) => {
     const details = layer.columns.filter((each) => !each.question);
     return layer.names.map((name, i) => ({

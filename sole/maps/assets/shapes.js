@@ -172,7 +172,9 @@ class Names {
     for (const i of [...areas.slice(0, MOST_NAMED_AREAS), ...(dots.length > MOST_NAMED_DOTS ? [] : dots)]) {
       const [name, polygon] = [this.names[i].slice(0, 40), polygons.get(i)];
       const { width } = pen.measureText(name);
-      const [x, y] = [view.left(xy[2 * i]), view.top(xy[2 * i + 1]) - (polygon ? 0 : 16)];
+      // It stands above its point if there is room, as a dot or a facility may be there.
+      const isCramped = polygon && (polygon.north - polygon.south) * view.zoom < 60;
+      const [x, y] = [view.left(xy[2 * i]), view.top(xy[2 * i + 1]) - (isCramped ? 0 : 16)];
       if (polygon && width > 1.2 * (polygon.east - polygon.west) * view.zoom) continue;
       const covers = (other) => Math.abs(other.y - y) < 15 && Math.abs(other.x - x) < (other.width + width) / 2 + 4;
       if (taken.some(covers)) continue;
