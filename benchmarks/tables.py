@@ -56,5 +56,5 @@ def rows(city: City) -> Iterator[Row]:
 
 def _read(path: Path) -> np.ndarray:
     """As `sole score --at FILE --per people` does."""
-    places = open_rows(Source(path), "people", None, None)
+    places = open_rows(Source(path), {"demand": "people"}, None, None)
     return np.column_stack([places.degrees, places.table.extents("demand", places.faults)])

@@ -1,5 +1,6 @@
-"""The tutorial's extract where it is at hand, or else the demo's streets and a park."""
+"""The tutorial's extract where it is at hand, or else the demo's streets, services and a park."""
 
+import csv
 import os
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from streams.demo.town import load_helsinki
 
 REAL_DATA = os.environ.get("SOLE_TEST_DATA")
 EXTRACT = "Helsinki.osm.pbf"
+SERVICES = (Path(__file__).parents[1] / "docs/services.csv").read_text("utf-8")
 PARK = 10**6
 PARK_CORNERS = [(24.941, 60.169), (24.947, 60.169), (24.947, 60.172), (24.941, 60.172)]
 
@@ -27,6 +29,10 @@ def write_extract(path):
             writer.add_node(osmium.osm.mutable.Node(id=vertex + 1, location=(lon, lat)))
         for number, corner in enumerate(PARK_CORNERS, PARK):
             writer.add_node(osmium.osm.mutable.Node(id=number, location=corner))
+        for number, row in enumerate(csv.DictReader(SERVICES.splitlines()), 2 * PARK):
+            tags = {"shop" if row["category"] == "supermarket" else "amenity": row["category"]}
+            at = float(row["lon"]), float(row["lat"])
+            writer.add_node(osmium.osm.mutable.Node(id=number, location=at, tags=tags))
         for number, (u, v, _) in enumerate(town.edges, 1):
             tags = {"highway": "footway"}
             writer.add_way(osmium.osm.mutable.Way(id=number, nodes=[u + 1, v + 1], tags=tags))

@@ -81,7 +81,13 @@ def test_the_commands(metres):
     assert nearest.nearest_distance[CHECKED].to_numpy() == pytest.approx(expected)
     staff = SERVICES.jobs[IS_PHARMACY].sum()
     assert (access.sum_jobs * access.residents).sum() == pytest.approx(staff)
-    assert "sum_jobs_pharmacy" in Path("jobs.html").read_text("utf-8")
+    city, loads = pd.read_csv("city.csv"), pd.read_csv("loads.csv")
+    served = city.residents[city.count_school_10min > 0].sum()
+    assert loads.load_10min[loads.category == "school"].sum() == served > 0
+    summary = pd.read_csv("summary.csv", index_col="column").loc["count_school_10min"]
+    assert summary.share_reached * summary.population == pytest.approx(served)
+    page = Path("jobs.html").read_text("utf-8")
+    assert "Sum of jobs at pharmacy facilities within 15 min on foot" in page
 
 
 @pytest.mark.usefixtures("folder")

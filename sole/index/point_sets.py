@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sole.arrays import NO_VERTEX, SPOT, Floats, Ints, Longs
+from sole.arrays import NO_VERTEX, SPOT, Flags, Floats, Ints, Longs
 from sole.errors import SumOverflowError
 from sole.index.index import Index, state_of
 from sole.index.locating import listed
+from sole.index.state import IndexState
+from sole.numeric._columns import Columns
 from sole.numeric._store import NumericStore
 from sole.places import Location
 from sole.store import ONE_CATEGORY
@@ -38,6 +41,15 @@ def snap_points(
     located = np.empty(len(degrees), LOCATED)
     located["spot"], located["metres"] = spots, metres if index.graph.approach else 0
     return located, np.where(spots["source"] == NO_VERTEX, np.nan, metres)
+
+
+class Folded(NamedTuple):
+    """Each goes by radius, group and location. The sums have the weights before the locations."""
+
+    sums: Floats
+    counts: Longs
+    nearest: Ints
+    distances: Floats
 
 
 class PointSet:
@@ -77,8 +89,7 @@ class PointSet:
         """The sum at each location, and how many points reach it."""
         reaches, fading = self._locator.reaches(radii, at["metres"]), self._state.fading(decay)
         sums = self._store.tally_many(at["spot"].copy(), reaches, (ONE_CATEGORY, fading, None))
-        if not np.isfinite(sums[0]).all():
-            raise SumOverflowError("a sum of the weights is too large for a 64-bit float")
+        _check_sums(sums[0])
         return sums
 
     def spread(self, at: Located, radii: Floats, amounts: Floats, decay: object = None) -> Floats:
@@ -92,5 +103,56 @@ class PointSet:
         rows, units = self._store.nearest_many(
             at["spot"].copy(), reaches, (ONE_CATEGORY, None, None)
         )
-        distances = self._state.resolution.array_to_lengths(units + reaches["approach"])
-        return rows, np.where(rows < 0, math.inf, distances)
+        return rows, _distances(self._state, rows, units + reaches["approach"])
+
+
+class FoldedPointSet(PointSet):
+    """Gives all that a `PointSet` of each radius, group and weight would, in one pass that adds up.
+
+    Its time goes by the number of points that reach. `weights` go by radius, point and column,
+    `radii` by radius and point, and `is_member` by point and group.
+    """
+
+    def __init__(
+        self,
+        index: Index,
+        at: Located,
+        weights: Floats,
+        radii: Floats,
+        is_member: Flags,
+        ids: list[str] | None,
+        entrances: Ints,
+        decay: object,
+        *,
+        reverse: bool,
+    ) -> None:
+        widest = radii.max(axis=0)
+        super().__init__(index, at, np.ones(len(at)), widest, ids, entrances, reverse=reverse)
+        self._columns = Columns(
+            self._store,
+            np.stack([self._locator.reaches(each, at["metres"]) for each in radii]),
+            np.ascontiguousarray(weights),
+            np.append(0, np.cumsum(is_member.sum(axis=1))),
+            np.nonzero(is_member)[1].copy(),
+            is_member.shape[1],
+            self._state.fading(decay),
+        )
+
+    def fold(self, at: Located, radii: Floats) -> Folded:
+        reaches = self._locator.reaches(radii, at["metres"])
+        sums, counts, rows, units = self._columns.fold_many(
+            at["spot"].copy(), reaches, (ONE_CATEGORY, None, None)
+        )
+        _check_sums(sums)
+        units += reaches["approach"]
+        return Folded(sums, counts, rows, _distances(self._state, rows, units))
+
+
+def _check_sums(sums: Floats) -> None:
+    if not np.isfinite(sums).all():
+        raise SumOverflowError("a sum of the weights is too large for a 64-bit float")
+
+
+def _distances(state: IndexState, rows: Ints, units: Longs) -> Floats:
+    lengths = state.resolution.array_to_lengths(units.ravel()).reshape(units.shape)
+    return np.where(rows < 0, math.inf, lengths)

@@ -1,7 +1,8 @@
 """A study: facilities on a network, scored at every row of a table, with no Kafka.
 
-`inputs` reads the two tables and the `network` that suits them. `placing` puts their rows on it,
-and `scoring` asks for the new columns, on all the `cores`. `frames` and `writing` hand those out.
+`inputs` reads the network and the two tables, which may come from `kinds` and `grids`. `placing`
+puts their rows on it. `scoring` makes the new columns, by `asking` on all the `cores`, and adds
+`cautions`. `summary` describes them. `frames`, `writing` and `reports` hand them out.
 """
 
 from sole.study.frames import score

@@ -14,17 +14,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sole.errors import InvalidInputError, option
-from sole.index.point_sets import PointSet
 
 BATCH_ROWS = 8_192
 
 Answers = tuple[NDArray[Any], ...]
+"""The last axis of each goes by row."""
 
 
 class Job(NamedTuple):
     point_count: int
-    build: Callable[[], PointSet]
-    ask: Callable[[PointSet, slice], Answers]
+    build: Callable[[], Any]
+    ask: Callable[[Any, slice], Answers]
 
 
 def thread_count(threads: int | None) -> int:
@@ -69,4 +69,5 @@ def run(
 
 def _joined(shares: list[dict[int, Answers]]) -> Answers:
     batches = {start: answers for share in shares for start, answers in share.items()}
-    return tuple(map(np.concatenate, zip(*map(batches.get, sorted(batches)), strict=True)))
+    parts = zip(*map(batches.get, sorted(batches)), strict=True)
+    return tuple(np.concatenate(each, axis=-1) for each in parts)

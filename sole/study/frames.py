@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping, Sequence
 from contextvars import copy_context
 from functools import reduce
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from sole.checks.ids import quote
 from sole.errors import InvalidInputError, option, options_spelled
 from sole.files.errors import FileError
 from sole.files.extras import pa, require
+from sole.files.layers import is_geo_frame
 from sole.files.networks.loading import Loaded, RadiusUnits, load_network
 from sole.files.tables.frames import is_frame, is_pandas
 from sole.files.tables.layout import TableOptions
@@ -23,9 +25,10 @@ from sole.graph.units import Length
 from sole.index import Index
 from sole.limits import DEFAULT_LIMITS, Limits
 from sole.places import MAX_SNAP_DISTANCE
-from sole.study.inputs import ScoreOptions, Source, read_inputs
+from sole.study.inputs import ScoreOptions, Source, facilities_or_network, read_inputs
+from sole.study.kinds import Kinds, parse_kinds
 from sole.study.scoring import Study, conduct
-from sole.study.summary import facts, omissions
+from sole.study.summary import facts, figures, omissions
 
 log = logging.getLogger("sole.files.study")
 
@@ -34,16 +37,21 @@ _FILE_OPTIONS = ("layer", "sheet", "header", "encoding", "delimiter", "decimal")
 
 def score(
     network: Any,
-    facilities: Any,
-    at: Any,
+    facilities: Any = None,
+    at: Any = None,
     *,
-    radius: Length | None = None,
+    radius: Length | Sequence[Length] | None = None,
+    kinds: str | Sequence[str] | Mapping[str, str | Sequence[str]] | None = None,
     weights: str | Sequence[str] | None = None,
     weight: float | None = None,
     decay: str | Mapping[str, Any] | None = None,
     nearest: bool = False,
     by_category: bool = False,
     per: str | None = None,
+    population: str | None = None,
+    summary: str | os.PathLike[str] | None = None,
+    summary_by: Any = None,
+    loads: str | os.PathLike[str] | None = None,
     from_facility: bool = False,
     query_radius: Length = 0,
     categories: str | Sequence[str] | None = None,
@@ -70,14 +78,24 @@ def score(
     `delimiter` and `decimal` are the network's; for the other two files they are spelt as
     `facility_layer` and `at_layer`.
 
+    With several radii, each column has its radius after its name. `kinds`, as in
+    `{"food": "shop=supermarket,bakery"}`, takes the facilities from the network's OpenStreetMap
+    file, with columns for each. `at` may be `"grid:100m"`.
+
+    `summary` and `loads` name files to write: figures for each column, for each polygon of
+    `summary_by` too, and a row for each facility. Both count the people in the column `population`.
+
     The trip runs from each row to the facilities, unless `from_facility`. `nearest` adds the
-    nearest facility that reaches, and `by_category` adds columns for each category. `per` names a
-    column of `at`, and first divides each weight by the demand there that its facility reaches.
+    nearest facility that reaches, and needs no radius. `by_category` adds columns for each
+    category. `per` names a column of `at`, and first divides each weight by the demand there that
+    its facility reaches.
 
     A facility that is a shape is reached at its edge. Without `entrances` it stands at one point.
     A row that cannot be placed stays, with the cause under `problem`. Such a facility is left out,
     with a logged warning. docs/studies.md has the rest.
     """
+    from sole.study.reports import plan_reports  # It brings in the maps.
+
     if hasattr(at, "to_frame") and hasattr(at, "index"):
         at = at.to_frame(at.name or "geometry")
     if isinstance(at, str | os.PathLike):
@@ -86,7 +104,8 @@ def score(
         raise InvalidInputError(f"{option('at')} must be a data frame or a file, not {quote(at)}")
     skipped: list[FileError] | None = [] if skip_invalid else None
     question = ScoreOptions(
-        radius=radius,
+        radii=_radii(radius),
+        kinds=_kinds(kinds),
         query_radius=query_radius,
         weights=_names(weights) or (),
         weight=weight,
@@ -97,7 +116,20 @@ def score(
         per=None if per is None else str(per),
         from_facility=from_facility,
         combine=combine,
+        population=None if population is None else str(population),
+        loads=loads is not None,
     )
+    facilities = facilities_or_network(facilities, network, bool(question.kinds or tag))
+    if not (summary_by is None or _path(summary_by) or is_geo_frame(summary_by)):
+        raise InvalidInputError(f"{option('summary_by')} must be a GeoDataFrame or a file")
+    areas = Source(
+        _path(summary_by) or summary_by,
+        crs=options.pop("summary_crs", None),
+        layer=options.pop("summary_layer", None),
+    )
+    files = filter(None, map(_path, [network, facilities, at, options.get("nodes")]))
+    targets = (None if each is None else Path(each) for each in (summary, loads))
+    reports = plan_reports(next(targets), next(targets), areas, files)
     sources = (
         _source(
             facilities, columns, crs, tag, _take(options, "facility_") | {"entrances": entrances}
@@ -110,7 +142,7 @@ def score(
         return caller.run(_load, network, options, limits, skipped, radii)
 
     with options_spelled(lambda name, value: caller.run(_facility_option, name, value)):
-        inputs = read_inputs(question, read_network, *sources, skipped)
+        inputs = read_inputs(question, read_network, *sources, skipped, max_snap_distance)
     if skipped:
         log.warning("Bad rows left out: %d. The first: %s", len(skipped), skipped[0])
     fading = plain_decay(decay, lambda: inputs.graph.unit)
@@ -118,6 +150,7 @@ def score(
     study = conduct(inputs, index, fading, max_snap_distance, threads)
     for line in omissions(study):
         log.warning("%s", line)
+    reports.write(study)
 
     if is_frame(at) and not is_pandas(at):
         return _with_arrow_columns(at, study)
@@ -126,8 +159,24 @@ def score(
         at = _as_frame(pandas, study)
     new = {name: _for_pandas(pandas, column) for name, column in study.columns.items()}
     scored = pandas.concat([at, pandas.DataFrame(new, index=at.index)], axis=1)
-    scored.attrs = at.attrs | {"sole": facts(study)}
+    scored.attrs = at.attrs | {"sole": facts(study) | figures(study, summary is not None)}
     return scored
+
+
+def _path(source: Any) -> Path | None:
+    return Path(source) if isinstance(source, str | os.PathLike) else None
+
+
+def _radii(radius: Any) -> list[Length]:
+    if isinstance(radius, str) or not np.iterable(radius):
+        return [] if radius is None else [radius]
+    return list(radius)
+
+
+def _kinds(kinds: Any) -> Kinds:
+    if isinstance(kinds, Mapping):
+        kinds = [f"{name}:{tag}" for name, tags in kinds.items() for tag in _names(tags) or [""]]
+    return parse_kinds(_names(kinds) or ())
 
 
 def _names(names: str | Sequence[str] | None) -> list[str] | None:

@@ -15,7 +15,7 @@ from sole.files.tables.table import Table
 from sole.index import Index
 from sole.index.point_sets import Located, locate
 from sole.places import Location
-from sole.study.inputs import Source, _naming_options_of_at
+from sole.study.inputs import Source, naming_options
 from sole.study.matrix import read_ends
 from sole.study.placing import place
 
@@ -38,7 +38,7 @@ class Origins(NamedTuple):
 
 def read_origins(source: Source, skipped: Skipped) -> tuple[Places, Objects]:
     """The rows' places and ids."""
-    with _naming_options_of_at():
+    with naming_options("at"):
         places, ids = read_ends(source, skipped)
     if not len(ids):
         raise FileError(places.table.path, "has no rows to use")
@@ -51,7 +51,7 @@ def one_origin(index: Index, location: Location) -> Origins:
 
 def placed_origins(index: Index, places: Places, ids: Objects, max_snap_distance: float) -> Origins:
     table = places.table
-    with _naming_options_of_at():
+    with naming_options("at"):
         places.check_against(index.graph)
     placed = place(index, places, np.arange(len(table)), max_snap_distance, {})
     unplaced = tuple(table.error(placed.problems[row], row) for row in sorted(placed.problems))

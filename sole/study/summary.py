@@ -1,6 +1,7 @@
 """A study in words and figures: what it asked, read and found, and what it had to leave out."""
 
 import math
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from sole.files.tables.table import Table
 from sole.files.weights import weightless_note
 from sole.graph.decay_units import plain_decay
 from sole.graph.units import length_in
+from sole.study.cautions import CUT_OFF, NEAR_BORDER, inside_bounds
+from sole.study.inputs import POPULATION
 from sole.study.scoring import Study
 
 _QUANTILES = (0, 0.1, 0.25, 0.5, 0.75, 0.9, 1)
@@ -54,6 +57,19 @@ def summarise(study: Study, name: str, rows: Longs | None = None) -> Summary:
     if study.results[name].measure == "nearest_facility" or not counts.any():
         return Summary(len(rows), total, share)
     return Summary(len(rows), total, share, *_spread(column.data[counts], people[counts]))
+
+
+def summaries(study: Study, rows: Longs | None = None) -> dict[str, Summary]:
+    """Of each result that is a number."""
+    names = (name for name, each in study.results.items() if each.measure != "nearest_facility")
+    return {name: summarise(study, name, rows) for name in names}
+
+
+def figures(study: Study, is_wanted: bool) -> dict[str, Any]:
+    """To go beside the `facts`. They take a sort of each column, so they come only on request."""
+    if not is_wanted and study.inputs.question.population is None:
+        return {}
+    return {"summary": {name: each._asdict() for name, each in summaries(study).items()}}
 
 
 def _reach_any(study: Study, name: str, rows: Longs) -> Flags:
@@ -143,6 +159,8 @@ def facts(study: Study) -> dict[str, Any]:
         "row_columns": columns_taken(inputs.rows.places.table),
         "unplaced_rows": len(study.rows.problems),
         "rows_beyond_bounds": len(_beyond_bounds(study)),
+        "rows_near_border": _cautioned(study, NEAR_BORDER),
+        "rows_cut_off": _cautioned(study, CUT_OFF),
         "credit": graph.credit,
     }
 
@@ -152,7 +170,11 @@ def columns_taken(table: Table) -> dict[str, str | int]:
     columns = {
         role: table.column(role) for role in sorted(table.roles, key=table.roles.__getitem__)
     }
-    return {role: name for role, name in columns.items() if name not in (X_COLUMN, Y_COLUMN)}
+    return {
+        "population" if role == POPULATION else role: name
+        for role, name in columns.items()
+        if name not in (X_COLUMN, Y_COLUMN)
+    }
 
 
 def omissions(study: Study) -> list[str]:
@@ -183,6 +205,10 @@ def omissions(study: Study) -> list[str]:
             rows.demand[[*problems]].sum(),
         )
         uncounted = f", nor count their demand of {demand:,.10g}" if demand else ""
+        if study.inputs.question.population is not None and not demand:
+            uncounted = (
+                f", nor count their population of {rows.population[[*problems]].sum():,.10g}"
+            )
         share = f"{len(problems):,} of {len(table):,} rows"
         lines.append(f"Could not place {share}{uncounted}. The first: {first}")
     if len(beyond := _beyond_bounds(study)):
@@ -202,10 +228,19 @@ def _uncategorised(study: Study) -> Longs:
 def _beyond_bounds(study: Study) -> Longs:
     if study.inputs.network.bounds is None:
         return np.empty(0, np.int64)
-    south, west, north, east = study.inputs.network.bounds
-    lats, lons = study.inputs.rows.places.degrees.T
-    is_beside = (lons < west) | (lons > east) if west <= east else (lons < west) & (lons > east)
-    return np.flatnonzero(((lats < south) | (lats > north) | is_beside) & study.rows.is_placed)
+    metres = inside_bounds(study.inputs.rows.places.degrees, study.inputs.network.bounds)
+    return np.flatnonzero((metres < 0) & study.rows.is_placed)
+
+
+def caution_note(study: Study) -> str | None:
+    counts = {words: _cautioned(study, words) for words in (NEAR_BORDER, CUT_OFF)}
+    listed = " and ".join(f"{count:,} {words}" for words, count in counts.items() if count)
+    return f"Rows with a caution, which may reach too little: {listed}." if listed else None
+
+
+def _cautioned(study: Study, words: str) -> int:
+    texts = Counter([*study.columns.values()][-1].compressed().tolist())
+    return sum(count for text, count in texts.items() if words in text)
 
 
 def _weights(study: Study, rows: Longs) -> dict[str, float]:

@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 from functools import partial
+from math import floor, inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,7 +11,7 @@ import typer
 
 from streams.cli.decay import DecayFlag, decay_in
 from streams.cli.failures import counted, printable, report_skipped
-from streams.cli.lengths import QueryRadius, length_option
+from streams.cli.lengths import QueryRadius
 from streams.cli.load import Combine
 from streams.cli.map_flags import HideFacilities, Theme, ThemeFlag
 from streams.cli.network_flags import NetworkFile, NetworkFlags
@@ -18,7 +19,7 @@ from streams.cli.options import flag_groups
 from streams.cli.progress import progress
 from streams.cli.requests import AsJson, CategoryNames
 from streams.cli.rows import FileFlags, Rows
-from streams.cli.study_flags import AtFlags, source_of
+from streams.cli.study_flags import AtFlags, ReportFlags, source_of, well_written
 
 if TYPE_CHECKING:
     from sole.files.errors import FileError
@@ -35,9 +36,20 @@ def score(
     file: NetworkFile,
     *,
     facilities: Annotated[
-        Path, typer.Option(metavar="FILE", help="What is reached: a table, a layer or a feed.")
+        Path | None,
+        typer.Option(metavar="FILE", help="What is reached: a table, a layer or a feed."),
+    ] = None,
+    kinds: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--kind",
+            metavar="NAME:KEY=VALUE",
+            help="Take these facilities from the OpenStreetMap file. Can be repeated.",
+        ),
+    ] = None,
+    at: Annotated[
+        str, typer.Option(metavar="FILE", help="The rows to score, such as homes, or grid:100m.")
     ],
-    at: Annotated[Path, typer.Option(metavar="FILE", help="The rows to score, such as homes.")],
     output: Annotated[
         Path,
         typer.Option(
@@ -48,7 +60,12 @@ def score(
         ),
     ],
     radius: Annotated[
-        str | None, length_option("Of facilities with none, as in 800m or 15min.")
+        list[str] | None,
+        typer.Option(
+            metavar="LENGTH",
+            help="Of facilities with none, as in 800m or 15min. Can be repeated.",
+            callback=well_written,
+        ),
     ] = None,
     weights: Annotated[
         list[str] | None,
@@ -94,6 +111,7 @@ def score(
     as_json: AsJson = False,
     reading: FileFlags,
     rows: AtFlags,
+    reporting: ReportFlags,
     network: NetworkFlags,
 ) -> None:
     """Score each row of a table by the facilities in reach. Needs no Kafka.
@@ -102,11 +120,14 @@ def score(
 
     sole score city.osm.pbf --facilities shops.csv --at homes.csv --radius 15min -o out.csv
 
-    sole score roads.shp --facilities clinics.csv --at homes.csv --radius 9km --nearest -o out.html
+    sole score roads.shp --facilities clinics.csv --at homes.csv --nearest -o out.html
+
+    sole score city.osm.pbf --kind food:shop=supermarket --at grid:100m --radius 10min -o out.png
     """
-    from sole import Index
+    from sole import Index, InvalidInputError
     from sole.study.cores import thread_count
-    from sole.study.inputs import ScoreOptions, read_inputs
+    from sole.study.inputs import ScoreOptions, facilities_or_network, read_inputs
+    from sole.study.kinds import parse_kinds
     from sole.study.picture import DRAWN, Look, draw_study
     from sole.study.scoring import conduct
     from sole.study.writing import check_fit, check_target, page_columns, write_study
@@ -115,9 +136,13 @@ def score(
         raise typer.BadParameter(
             "--reverse asks for the trip to a facility", param_hint="--from-facility"
         )
-    check_target(output, filter(None, [file, facilities, at, network.nodes]))
+    stands = facilities_or_network(facilities, file, bool(kinds or reading.tag))
+    read = [*filter(None, [file, stands, Path(at), network.nodes, reporting.summary_by])]
+    check_target(output, read)
+    reports = reporting.plan([*read, output])
     question = ScoreOptions(
-        radius=radius,
+        radii=radius or (),
+        kinds=parse_kinds(kinds or ()),
         query_radius=query_radius,
         weights=[name.strip() for listed in weights or () for name in listed.split(",")],
         weight=weight,
@@ -128,15 +153,19 @@ def score(
         per=per,
         from_facility=from_facility,
         combine=combine.value,
+        population=reporting.population,
+        loads=reporting.loads is not None,
     )
     bad: list[FileError] = []
-    sources = source_of(facilities, reading), source_of(at, rows.as_file_flags())
+    sources = source_of(stands, reading), source_of(at, rows.as_file_flags())
     with progress("Reading the files"):
         load = partial(replace(network, reverse=False).load, file)
-        inputs = read_inputs(question, load, *sources, bad)
+        inputs = read_inputs(question, load, *sources, bad, max_snap_distance)
     Rows([], reading.skip_invalid, bad).stop_if_bad("Nothing was written.")
     report_skipped(bad)
     graph = inputs.graph
+    if not len(inputs.rows.radii):
+        raise InvalidInputError(f"{at} has no rows to score")
     check_fit(output, graph, len(inputs.rows.radii))
     on_page = page_columns(inputs.rows.places.table, keep or ())
     fading = decay_in(decay, lambda: graph.unit)
@@ -144,31 +173,54 @@ def score(
         index = Index(graph, combine.value)
     study = conduct(inputs, index, fading, max_snap_distance, threads, progress)
     with progress(f"Writing {output.name}"):
+        reports.write(study)
         if output.suffix.lower() in DRAWN:
-            look = Look(title or at.name.partition(".")[0], theme.value, hide_facilities, on_page)
-            draw_study(study, output, look, bad)
+            heading = title or Path(at).name.partition(".")[0]
+            draw_study(study, output, Look(heading, theme.value, hide_facilities, on_page), bad)
         else:
             write_study(study, output, on_page, thread_count(threads))
-    _report(study, file, output, as_json)
+    _report(study, file, output, reporting, as_json)
 
 
-def _report(study: "Study", network: Path, output: Path, as_json: bool) -> None:
-    from sole.study.summary import facts, omissions
+def _report(
+    study: "Study", network: Path, output: Path, reporting: ReportFlags, as_json: bool
+) -> None:
+    from sole.study.summary import caution_note, facts, figures, omissions
     from sole.study.writing import TABLES
 
     if as_json:
         for line in omissions(study):
             typer.echo(printable(line), err=True)
-        typer.echo(json.dumps({"output": str(output), "columns": [*study.columns], **facts(study)}))
+        said = facts(study) | figures(study, reporting.summary is not None)
+        typer.echo(json.dumps({"output": str(output), "columns": [*study.columns], **said}))
         return
     rows, credit = counted(len(study.inputs.rows.radii), "row"), study.inputs.graph.credit
     names = list(study.columns)
     listed = ", ".join(names) if len(names) <= 8 else counted(len(names), "new column")
     lines = [*_what_was_read(study, network), *omissions(study)]
+    lines += filter(None, [caution_note(study)])
     lines.append(f"Wrote {output}: {rows}, with {listed}.")
+    lines += [f"Wrote {each}." for each in (reporting.summary, reporting.loads) if each]
+    if reporting.population is not None:
+        lines += _who_is_reached(study)
     if credit and output.suffix.lower() in TABLES:  # These formats have no place for it.
         lines.append(f"Credit: {credit}")
     typer.echo(printable("\n".join(lines)))
+
+
+def _who_is_reached(study: "Study") -> list[str]:
+    """A line for each kind and radius."""
+    from sole.study.summary import summarise
+
+    last = {(each.kind, each.radius): name for name, each in study.results.items()}
+    lines, unit = [], study.inputs.graph.unit or ""
+    for (kind, radius), name in last.items():
+        if (share := summarise(study, name).share_reached) is not None:
+            within = f" within {radius:,.6g} {unit}".rstrip() if radius not in (None, inf) else ""
+            what = "any facility" if kind is None else kind
+            percent = floor(1000 * share + 1e-9) / 10  # 99.97% must not read as everybody.
+            lines.append(f"{percent:5.1f}% of the people reach {what}{within}.")
+    return lines
 
 
 def _what_was_read(study: "Study", network: Path) -> list[str]:
@@ -181,12 +233,14 @@ def _what_was_read(study: "Study", network: Path) -> list[str]:
         size.append(f"trips {'from' if inputs.question.from_facility else 'to'} the facilities")
     radii = inputs.facilities.radii[inputs.facilities.rows]
     span = " to ".join(dict.fromkeys(f"{each:,.6g}" for each in (radii.min(), radii.max())))
-    reach = f"{span} {graph.unit or ''}".rstrip()
+    if len(asked := inputs.facilities.asked_radii) > 1:
+        span = " or ".join(f"{each:,.6g}" for each in asked)
+    reach = f", with a radius of {span} {graph.unit or ''}".rstrip() if radii[0] < inf else ""
     facilities = counted(len(radii), "facility", "facilities")
     stands, homes = inputs.facilities.places.table, inputs.rows.places.table
     return [
         f"Read {network}: {', '.join(size)}.",
-        f"Read {stands.path}: {facilities}, with a radius of {reach}{_taken(stands)}.",
+        f"Read {stands.path}: {facilities}{reach}{_taken(stands)}.",
         f"Read {homes.path}: {counted(len(homes), 'row')}{_taken(homes)}.",
     ]
 

@@ -1,4 +1,4 @@
-"""How `sole score` reads the table that it scores."""
+"""How `sole score` reads the table that it scores, and what it writes beside the result."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from streams.cli.lengths import _well_written
 from streams.cli.rows import FileFlags
 
 if TYPE_CHECKING:
     from sole.study.inputs import Source
+    from sole.study.reports import Reports
 
 
 def _of_at(name: str, metavar: str | None = None, names: str | None = None) -> Any:
@@ -37,7 +39,42 @@ class AtFlags:
         return FileFlags(**{name.removeprefix("at_"): each for name, each in vars(self).items()})
 
 
-def source_of(path: Path, flags: FileFlags) -> "Source":
+def _of_reports(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help, rich_help_panel="Summary and loads")
+
+
+@dataclass(frozen=True)
+class ReportFlags:
+    population: Annotated[
+        str | None, _of_reports("COLUMN", "The people in each row of --at. Else each counts as 1.")
+    ] = None
+    summary: Annotated[
+        Path | None, _of_reports("FILE", "Write the share reached, the mean, quantiles and Gini.")
+    ] = None
+    summary_by: Annotated[
+        Path | None, _of_reports("LAYER", "Summarise each of these polygons too.")
+    ] = None
+    summary_layer: Annotated[str | None, _of_reports("NAME", "As --layer, for those.")] = None
+    summary_crs: Annotated[str | None, _of_reports("CRS", "As --crs, for those.")] = None
+    loads: Annotated[
+        Path | None, _of_reports("FILE", "Write the people that each facility serves.")
+    ] = None
+
+    def plan(self, others: list[Path]) -> "Reports":
+        from sole.study.inputs import Source
+        from sole.study.reports import plan_reports
+
+        areas = Source(self.summary_by, crs=self.summary_crs, layer=self.summary_layer)
+        return plan_reports(self.summary, self.loads, areas, others)
+
+
+def well_written(lengths: list[str] | None) -> list[str] | None:
+    for text in lengths or ():
+        _well_written(text)
+    return lengths
+
+
+def source_of(path: Path | str, flags: FileFlags) -> "Source":
     from sole.study.inputs import Source
 
     return Source(path, flags.table_options(), flags.crs, flags.layer)

@@ -52,9 +52,9 @@ def test_the_table_and_the_summary():
     said = score("--weights jobs --radius 1km --nearest").splitlines()
     assert Path("out.csv").read_text().splitlines()[:3] == [
         "code,lat,lon,'=note,fid,sum_jobs,count,nearest_facility,nearest_distance,"
-        "snap_distance,problem",
-        "007,0.000,-1,'=1+1,1.10,10.0,1,'=shop,1000.0,0.0,",
-        "8,0.009,-0.991,</script><b>,1.1,0.0,0,,,0.0,",
+        "snap_distance,problem,caution",
+        "007,0.000,-1,'=1+1,1.10,10.0,1,'=shop,1000.0,0.0,,near the network's border",
+        "8,0.009,-0.991,</script><b>,1.1,0.0,0,,,0.0,,near the network's border",
     ]
     assert column("sum_jobs")[2:] == column("count")[2:] == ["", ""]
     assert column("problem")[2].startswith("no edge lies within 500 m")
@@ -69,7 +69,8 @@ def test_the_table_and_the_summary():
     ]
     assert said[3].startswith("Left out 1 of 2 facilities (jobs 3)")
     assert said[4].startswith("Could not place 2 of 4 rows. The first: homes.csv, line 4")
-    assert said[5].startswith("Wrote out.csv: 4 rows")
+    assert said[5].endswith(": 2 near the network's border.")
+    assert said[6].startswith("Wrote out.csv: 4 rows")
 
 
 @pytest.mark.parametrize(

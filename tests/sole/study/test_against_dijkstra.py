@@ -9,7 +9,7 @@ import pytest
 
 import sole
 from sole import Graph, Index, Place
-from sole.study import cores
+from sole.study import asking, cores
 from tests.networks import grid, with_lengths
 from tests.place_oracle import PlaceOracle
 
@@ -26,6 +26,12 @@ def scattered(edges, rng, count, **columns):
     return pd.DataFrame(places).assign(**drawn), places
 
 
+@pytest.fixture(params=[0, math.inf], ids=["apart", "at once"])
+def either_way(request, monkeypatch):
+    monkeypatch.setattr(asking, "HITS_FOR_A_PASS", request.param)
+
+
+@pytest.mark.usefixtures("either_way")
 @pytest.mark.parametrize("fade", FADES)
 @pytest.mark.parametrize("per", [None, "people"])
 @pytest.mark.parametrize(
@@ -94,3 +100,66 @@ def test_threads_that_share_one_column_give_what_an_index_does(monkeypatch):
     index.add_many(stands, range(20), facilities.weight, 5)
     scored = sole.score(index.graph, facilities, homes, radius=5, threads=4)
     assert scored["sum"].tolist() == index.sum_many(lives).tolist()
+
+
+@pytest.mark.usefixtures("either_way")
+@pytest.mark.parametrize("decay", [None, "linear", {"kind": "gaussian", "sigma": 3}])
+@pytest.mark.parametrize("seed", range(3))
+def test_several_radii_give_exactly_what_an_index_does(seed, decay):
+    rng, radii = random.Random(seed), [7.5, 2, 1000]
+    edges = with_lengths(grid(100, rng), rng)
+    # The last three need more than two floats to add up, and end near a tie.
+    weights = [0.1, 0.2, -0.3, 2**47, -(2**47), 1, 2**-53, 2**-120]
+    facilities, stands = scattered(edges, rng, 60, weight=weights, category="abc")
+    homes, lives = scattered(edges, rng, 150)
+    graph, options = Graph.from_edges(edges), {"by_category": True, "nearest": True}
+    scored = sole.score(graph, facilities, homes, radius=radii, decay=decay, **options)
+    for radius in radii:
+        index = Index(graph)
+        index.add_many(stands, range(60), facilities.weight, radius, categories=facilities.category)
+        for name, categories in {"": None, "_a": "a", "_b": "b", "_c": "c"}.items():
+            ending = f"{name}_{radius:g}"
+            tallies = [index.tally(at, categories=categories, decay=decay) for at in lives]
+            assert [*zip(scored["sum" + ending], scored["count" + ending], strict=True)] == tallies
+            tops = [index.top(at, 1, order="nearest", categories=categories) for at in lives]
+            expected = [top[0].facility if top else -1 for top in tops]
+            assert scored["nearest_facility" + ending].fillna(-1).tolist() == expected
+
+
+@pytest.mark.usefixtures("either_way")
+@pytest.mark.parametrize("radius", [None, [3, 6]])
+def test_loads_and_the_nearest_at_any_distance(radius, tmp_path):
+    rng = random.Random(4)
+    edges = with_lengths(grid(49, rng), rng)
+    facilities, stands = scattered(edges, rng, 9, category="ab")
+    homes, lives = scattered(edges, rng, 40, people=[0, 1, 20])
+    options = {"nearest": True, "by_category": True, "population": "people", "radius": radius}
+    path = tmp_path / "loads.csv"
+    scored = sole.score(Graph.from_edges(edges), facilities, homes, loads=path, **options)
+    oracle, loads = PlaceOracle(edges), pd.read_csv(path)
+    distances = np.array([oracle.distances(stands, home) for home in lives]) / 1e9
+    is_nearest = np.zeros(distances.shape, bool)
+    for name in "ab":
+        own = np.where(facilities.category == name, distances, np.inf)
+        is_nearest[np.arange(40), own.argmin(axis=1)] = True
+        if radius is None:
+            assert scored[f"nearest_distance_{name}"].tolist() == own.min(axis=1).tolist()
+    if radius is None:
+        assert "count" not in scored
+        assert loads.load.tolist() == (homes.people @ is_nearest).tolist()
+    for each in radius or ():
+        reaches = distances <= each
+        assert loads[f"reached_{each}"].tolist() == (homes.people @ reaches).tolist()
+        assert loads[f"load_{each}"].tolist() == (homes.people @ (reaches & is_nearest)).tolist()
+
+
+@pytest.mark.usefixtures("either_way")
+def test_each_radius_shares_the_weights_by_its_own_demand():
+    rng = random.Random(5)
+    edges = with_lengths(grid(49, rng), rng)
+    tables = scattered(edges, rng, 9, weight=[1, 5])[0], scattered(edges, rng, 40, n=[1, 7])[0]
+    options = {"per": "n", "decay": "linear"}
+    both = sole.score(Graph.from_edges(edges), *tables, radius=[3, 6], **options)
+    for radius in (3, 6):
+        alone = sole.score(Graph.from_edges(edges), *tables, radius=radius, **options)
+        assert both[f"sum_{radius}"].tolist() == alone["sum"].tolist()

@@ -129,7 +129,7 @@ def test_no_rows_give_no_rows():
     scored = sole.score(ROAD, SHOPS, HOMES[:0], radius=1)
     assert (len(scored), list(scored)) == (
         0,
-        ["vertex", "sum", "count", "snap_distance", "problem"],
+        ["vertex", "sum", "count", "snap_distance", "problem", "caution"],
     )
 
 
