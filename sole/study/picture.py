@@ -105,14 +105,14 @@ def _in_sight(areas: Areas, is_scored: Flags, streets: Floats) -> Floats:
 
 def _columns(study: Study, rows: Longs, on_page: Sequence[str]) -> list[Column]:
     """The results come first, then the notes on each row, and then its own columns."""
-    results, notes = [], []
-    for name, column in study.columns.items():
-        if name in study.results:
-            results.append(_result(study, name, column[rows].tolist()))
-        elif name.startswith("snap_distance"):
-            notes.append(Column("Metres from the network", column[rows].round().tolist()))
-        else:
-            notes.append(Column(name.capitalize(), column[rows].tolist()))
+    results = [_result(study, name, study.columns[name][rows].tolist()) for name in study.results]
+    notes = [
+        Column("Metres from the network", column[rows].round().tolist())
+        if name.startswith("snap_distance")
+        else Column(name.capitalize(), column[rows].tolist())
+        for name, column in study.columns.items()
+        if name not in study.results
+    ]
     own = table_columns(study.inputs.rows.places.table, typed=True)
     kept = [Column(name, [cells[row] for row in rows]) for name, cells in own if name in on_page]
     return results + notes + kept
@@ -128,6 +128,8 @@ def _result(study: Study, name: str, cells: list[Any]) -> Column:
         sentences.append(f"Each facility has its own radius, and counts {reach}.")
     if result.measure == "sum":
         sentences.append(fading(plain_decay(inputs.question.decay, lambda: unit), unit))
+    if result.measure == "nearest_facility":  # An id is no amount, to be rounded or coloured.
+        cells = [None if each is None else str(each) for each in cells]
     shown_unit = unit if unit and result.measure == "nearest_distance" else ""
     found = _facts(study, name, shown_unit)
     return Column(_label(study, result), cells, " ".join(sentences), shown_unit, found)
@@ -143,9 +145,10 @@ def _label(study: Study, result: Result) -> str:
         "nearest_facility": "Nearest facility",
         "nearest_distance": "To the nearest facility",
     }[result.measure]
-    if result.radius is not None and np.isfinite(result.radius):
+    radius = None if "radius" in study.inputs.rows.places.table else result.radius
+    if radius is not None and np.isfinite(radius):
         reach = length_in(lambda: study.inputs.graph.unit, asked.query_radius, "query_radius")
-        label += f" within {amount(result.radius + reach, study.inputs.graph.unit)}"
+        label += f" within {amount(radius + reach, study.inputs.graph.unit)}"
     elif not result.measure.startswith("nearest"):
         label += " in reach"
     return label if result.kind is None else f"{label}: {result.kind}"
