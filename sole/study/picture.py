@@ -105,7 +105,14 @@ def _in_sight(areas: Areas, is_scored: Flags, streets: Floats) -> Floats:
 
 def _columns(study: Study, rows: Longs, on_page: Sequence[str]) -> list[Column]:
     """The results come first, then the notes on each row, and then its own columns."""
-    results = [_result(study, name, study.columns[name][rows].tolist()) for name in study.results]
+    asked, facilities = study.inputs.question, study.inputs.facilities
+    is_plain = asked.combine == "sum" and asked.decay is None and asked.per is None
+    are_counts = is_plain and not asked.weights and (facilities.weights[facilities.rows] == 1).all()
+    results = [
+        _result(study, name, study.columns[name][rows].tolist())
+        for name, result in study.results.items()
+        if not (result.measure == "sum" and are_counts)  # It would only repeat the count.
+    ]
     notes = [
         Column("Metres from the network", column[rows].round().tolist())
         if name.startswith("snap_distance")
@@ -142,8 +149,8 @@ def _label(study: Study, result: Result) -> str:
     label = {
         "sum": f"{COMBINED[asked.combine]} of {weight}",
         "count": "Facilities",
-        "nearest_facility": "Nearest facility",
-        "nearest_distance": "To the nearest facility",
+        "nearest_facility": "Nearest",
+        "nearest_distance": "To the nearest",
     }[result.measure]
     radius = None if "radius" in study.inputs.rows.places.table else result.radius
     if radius is not None and np.isfinite(radius):

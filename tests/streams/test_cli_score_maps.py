@@ -51,6 +51,14 @@ def test_each_result_states_its_question_and_has_its_summary():
     assert nearest["unit"] == "min"
 
 
+def test_a_sum_of_ones_is_shown_once_as_the_count():
+    run(f"score {NETWORK} --radius 15min --at homes.csv -o out.html")
+    labels = [
+        each["label"] for each in Page(Path("out.html")).layers[1]["columns"] if each["question"]
+    ]
+    assert labels == ["Facilities within 15 min"]
+
+
 def test_what_was_left_out_is_counted_and_listed():
     page = score()
     assert page.data["summary"] == "2 of 4 rows scored, by 1 of 2 facilities"

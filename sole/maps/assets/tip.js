@@ -1,6 +1,7 @@
 // The box of values. It follows the pointer, and a tap pins it so that it can be scrolled.
 
 const GAP = 16;
+const MOST_HEIGHT = 440;
 
 class Tip {
   #box = byId("tip");
@@ -53,7 +54,8 @@ class Tip {
     const hasAnswer = columns.includes(chosen);
     const isBare = !columns.length; // Then its key says what it is.
     const answer = hasAnswer ? [element("b", valueText(chosen, i)), " ", chosen.label] : [];
-    const rest = columns.filter((each) => each !== chosen && (each.question || ![null, "", names?.[i]].includes(each.cells[i])));
+    const isNews = ({ cells, question }) => (cells[i] ?? "") !== "" && (question || cellText(cells[i]) !== names?.[i]);
+    const rest = columns.filter((each) => each !== chosen && isNews(each));
     byId("name").textContent = isBare ? text[0].toUpperCase() + text.slice(1) : (names?.[i] ?? "");
     byId("answer").replaceChildren(...answer);
     byId("asked").textContent = hasAnswer || isBare ? (chosen?.question ?? "") : "";
@@ -64,7 +66,7 @@ class Tip {
   #place({ left, top }) {
     const [box, { width, height }] = [this.#box, this.map.view];
     const isBeside = Math.max(left, width - left) >= box.offsetWidth + GAP;
-    box.style.maxHeight = `${isBeside ? height : Math.max(top, height - top) - GAP}px`;
+    box.style.maxHeight = `${Math.min(isBeside ? height : Math.max(top, height - top) - GAP, MOST_HEIGHT)}px`;
     const start = (at, size, room) =>
       clamp(at + GAP + size <= room + 1 ? at + GAP : at - GAP - size, 0, Math.max(room - size, 0));
     const [x, y] = [start(left, box.offsetWidth, width), start(top, box.offsetHeight, height)];
