@@ -20,7 +20,7 @@ from sole.maps.wording import COMBINED, amount, case_of, counted, fading, within
 from sole.maps.writing import draw_scene
 from sole.study.placing import degrees
 from sole.study.scoring import Result, Study
-from sole.study.summary import facts, question, summarise
+from sole.study.summary import caution_note, facts, question, summarise
 from sole.study.writing import label_columns
 
 DRAWN = (".png", ".html")
@@ -108,9 +108,10 @@ def _columns(study: Study, rows: Longs, on_page: Sequence[str]) -> list[Column]:
     asked, facilities = study.inputs.question, study.inputs.facilities
     is_plain = asked.combine == "sum" and asked.decay is None and asked.per is None
     are_counts = is_plain and not asked.weights and (facilities.weights[facilities.rows] == 1).all()
+    ids_last = sorted(study.results.items(), key=lambda each: each[1].measure == "nearest_facility")
     results = [
         _result(study, name, study.columns[name][rows].tolist())
-        for name, result in study.results.items()
+        for name, result in ids_last
         if not (result.measure == "sum" and are_counts)  # It would only repeat the count.
     ]
     notes = [
@@ -230,4 +231,6 @@ def _left_out(
             found.append(
                 Omission(f"Not counted: {counted(count, 'facility', 'facilities')} with {what}.")
             )
+    if note := caution_note(study):
+        found.append(Omission(note))
     return found

@@ -176,7 +176,7 @@ async def test_paper_is_light_with_its_ramp_and_the_maps_own_shape(tab, show):
 async def test_the_summary_the_ranks_the_search_and_what_was_left_out(tab, show):
     left_out = [Omission("Not scored: 1 row.", [("Santos", "too far")])]
     await show(districts(left_out=left_out), (981, 900))
-    assert await text_of(tab, "#omissions") == "Left out Not scored: 1 row. Santos: too far"
+    assert await text_of(tab, "#omissions details") == "Not scored: 1 row. Santos: too far"
     assert await text_of(tab, "#facts") == "Mean 5"
     assert await text_of(tab, ".ranking") == "Highest Brás 10 Luz 5 Lowest Sé 0 Luz 5"
     await tab.click("#lowest button")

@@ -43,7 +43,7 @@ def score(flags="", output="out.html", at="homes.csv"):
 
 
 def test_each_result_states_its_question_and_has_its_summary():
-    jobs, _, _, nearest, *_ = score("--decay gaussian:5min --nearest").layers[1]["columns"]
+    jobs, _, nearest, *_ = score("--decay gaussian:5min --nearest").layers[1]["columns"]
     assert jobs["label"] == "Sum of jobs within 15 min"
     for words in ("jobs within 15 min on foot", "gaussian decay", "61% at 5 min"):
         assert words in jobs["question"]
@@ -57,6 +57,11 @@ def test_a_sum_of_ones_is_shown_once_as_the_count():
         each["label"] for each in Page(Path("out.html")).layers[1]["columns"] if each["question"]
     ]
     assert labels == ["Facilities within 15 min"]
+
+
+def test_the_nearest_alone_colours_by_its_distance():
+    run(f"score {NETWORK} --nearest --at homes.csv --theme light -o out.png")
+    assert share_of("out.png", LIGHT.above[-1]) > 0
 
 
 def test_what_was_left_out_is_counted_and_listed():
