@@ -116,7 +116,7 @@ def find_pairs(
 
 def write_pairs(pairs: Pairs, sources: Ends, targets: Ends, path: Path) -> None:
     cells = sources.ids[pairs.sources], targets.ids[pairs.targets], pairs.distances
-    columns = list(zip(("from", "to", "distance"), map(np.ndarray.tolist, cells), strict=True))
+    columns = list(zip(("from", "to", "distance"), cells, strict=True))
     write = {".xlsx": typed_output.write_workbook, ".parquet": typed_output.write_parquet}
     with drafting(path) as draft:
         write.get(path.suffix.lower(), output.write_columns)(draft, columns)

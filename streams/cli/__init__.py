@@ -4,6 +4,8 @@ Commands import what they need when they run, so that `--help` answers at once. 
 user's mistake by raising a `SoleError`, which `main` turns into a message and an exit code.
 """
 
+import atexit
+import gc
 import io
 import logging
 import sys
@@ -64,6 +66,7 @@ _register("Ask", map_, status.status, inspect.inspect, schema.schema)
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Not every terminal can show every name.
+    atexit.register(gc.freeze)  # The last collections would walk every library, for nothing.
     logging.getLogger("sole.files").addHandler(_NOTES)
     try:
         app(prog_name="sole")

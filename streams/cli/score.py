@@ -1,6 +1,7 @@
 """The score command: a whole study from files, with no Kafka."""
 
 import json
+import os
 from dataclasses import replace
 from functools import partial
 from math import floor, inf
@@ -132,6 +133,8 @@ def score(
     from sole.study.scoring import conduct
     from sole.study.writing import check_fit, check_target, page_columns, write_study
 
+    if threads:  # Arrow, which reads the tables, sizes its pool by this.
+        os.environ["OMP_NUM_THREADS"] = str(threads)
     if network.reverse and from_facility:
         raise typer.BadParameter(
             "--reverse asks for the trip to a facility", param_hint="--from-facility"

@@ -16,7 +16,7 @@ from sole.files.tables.grid import is_text, listed
 Column = tuple[str, Any]
 """A name, and the cells: a list, Arrow's chunked array, or NumPy's, which may be masked."""
 
-_BATCH_CELLS = 2**16
+_BATCH_CELLS = 2**17
 _SIGNED_FIGURES = (
     r"""[-+][-+]?(?:[0-9.,;:%°'"\u2032\u2033\s]|(?<=[,;]\s)-|(?<=[,;])-|[eE][-+]?[0-9])*+$"""
 )
@@ -47,7 +47,7 @@ def write_columns(path: Path, columns: Sequence[Column], threads: int = 1) -> No
     """As `write_csv`. Arrays take far less time than lists."""
 
     def text(rows: slice) -> bytes:
-        return csv_lines(cells[rows] for _, cells in columns)
+        return lines([_fields(cells, rows) for _, cells in columns])
 
     row_count = max(len(cells) for _, cells in columns)
     with path.open("wb") as file:
@@ -80,20 +80,23 @@ def _header(names: Iterable[str]) -> bytes:
     return csv_lines([name] for name in names)
 
 
-def _fields(cells: Any) -> Fields:
+def _fields(cells: Any, rows: slice = slice(None)) -> Fields:
     if isinstance(cells, np.ndarray):
-        values, missing = np.ma.getdata(cells), np.ma.getmaskarray(cells)
+        values, mask = np.asarray(cells)[rows], np.ma.getmask(cells)
+        missing = mask[rows] if isinstance(mask, np.ndarray) else np.zeros(len(values), bool)
         if cells.dtype == np.float64:
             return Fields.of_floats(values, missing)
         if cells.dtype.kind == "i":
             return Fields.of_integers(values.astype(np.int64, copy=False), missing)
-        cells = np.where(missing, None, values) if missing.any() else values  # type: ignore[call-overload]
-    elif is_text(cells):
-        texts = cells.cast(pa.large_string()).fill_null("").combine_chunks()
+        objects = values.astype(object)
+        objects[missing] = None
+        return Fields.of_objects(objects.tolist(), _inert)
+    if is_text(cells):
+        texts = cells[rows].cast(pa.large_string()).fill_null("").combine_chunks()
         _, offsets, letters = texts.buffers()
         offsets = np.frombuffer(offsets, np.int64)[texts.offset :][: len(texts) + 1]
         return Fields.of_texts(offsets, np.frombuffer(letters, np.uint8), _inert)
-    return Fields.of_objects(cell_list(cells), _inert)
+    return Fields.of_objects(listed(cells[rows]), _inert)
 
 
 def _inert(cell: object) -> object:
