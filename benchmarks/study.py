@@ -153,7 +153,7 @@ def _check_own(folder: Path) -> None:
 
 
 def _check_peers(folder: Path) -> None:
-    """They put every point on a junction and count no walk to it, so the index is asked that way."""
+    """They put each point on a junction and count no walk to it, so the index is asked so too."""
     tree = KDTree(peers.in_metres(read_csv(folder / "junctions.csv")))
     facilities, homes = read_csv(folder / "facilities.csv"), read_csv(folder / "plain.csv")
     stands, wanted = (tree.query(peers.in_metres(each))[1] for each in (facilities, homes))
