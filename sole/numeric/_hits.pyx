@@ -62,7 +62,7 @@ cdef class Hits:
         cdef bint is_within = self.filter is not None and self.filter.is_within
         while hit < end:
             radius = 0 if is_within else hit.radius
-            if radius > NO_PATH // 4:
+            if not is_within and hit.radius > NO_PATH // 4:  # As floats, the two would be equal.
                 radius = whole_radius(&self.forest.facilities[hit.facility].reach)
             hit.value = with_plain_zero(
                 hit.value * factor(fading, hit.distance + approach, radius + own_radius)

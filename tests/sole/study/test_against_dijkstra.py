@@ -106,7 +106,7 @@ def test_threads_that_share_one_column_give_what_an_index_does(monkeypatch):
 @pytest.mark.parametrize("decay", [None, "linear", {"kind": "gaussian", "sigma": 3}])
 @pytest.mark.parametrize("seed", range(3))
 def test_several_radii_give_exactly_what_an_index_does(seed, decay):
-    rng, radii = random.Random(seed), [7.5, 2, 1000]
+    rng, radii = random.Random(seed), [7.5, 2, 1e30]
     edges = with_lengths(grid(100, rng), rng)
     # The last three need more than two floats to add up, and end near a tie.
     weights = [0.1, 0.2, -0.3, 2**47, -(2**47), 1, 2**-53, 2**-120]
