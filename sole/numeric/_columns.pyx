@@ -9,7 +9,7 @@ from sole.numeric.exact import exact_sum
 
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport INT64_MAX, int32_t, int64_t
 from libc.string cimport memset
 
 from sole.decomposition._positions cimport Spot
@@ -30,6 +30,11 @@ cdef struct Total:
     double value, rest, doubt
 
 
+# What has reached of one group.
+cdef struct Group:
+    int64_t count, distance, hit  # The last two are the nearest's.
+
+
 @cython.final
 cdef class Columns:
     """The store has its facilities at their widest. Every array goes by its numbers for them.
@@ -45,13 +50,13 @@ cdef class Columns:
     cdef const int64_t[::1] starts, groups
     # By group, for one query and one radius
     cdef double[:, :, ::1] totals
-    cdef int64_t[::1] counts, nearest
+    cdef int64_t[:, ::1] found
 
     def __init__(self, store, reaches, weights, starts, groups, group_count, fading):
         self.store, self.reaches, self.weights, self.fading = store, reaches, weights, fading
         self.starts, self.groups = starts, groups
         self.totals = np.empty((group_count, weights.shape[2], 3))
-        self.counts, self.nearest = np.empty((2, group_count), np.int64)
+        self.found = np.empty((group_count, 3), np.int64)
 
     def fold_many(self, const Spot[::1] spots, const Reach[::1] reaches, tuple terms):
         """By radius, group and spot: the sums, with an axis of weights before the last; the
@@ -60,11 +65,12 @@ cdef class Columns:
         cdef Query query = self.store.asking(self.store.query, terms, spots.shape[0])
         cdef Hits hits = query.hits
         cdef const int64_t[::1] rows = self.store.by_rank(spots)
-        shape = self.reaches.shape[0], self.counts.shape[0], spots.shape[0]
+        shape = self.reaches.shape[0], self.found.shape[0], spots.shape[0]
         cdef double[:, :, :, ::1] sums = np.zeros((*shape[:2], self.weights.shape[2], shape[2]))
         cdef int64_t[:, :, ::1] counts = np.zeros(shape, np.int64)
         cdef int32_t[:, :, ::1] facilities = np.full(shape, -1, np.int32)
         cdef int64_t[:, :, ::1] distances = np.zeros(shape, np.int64)
+        cdef const Group* found = <Group*>&self.found[0, 0]
         cdef int64_t first, i, row, radius, group, column
         for first in range(0, rows.shape[0], TURN):
             with nogil:
@@ -73,12 +79,12 @@ cdef class Columns:
                     query.list_hits(spots[row], reaches[row])
                     for radius in range(self.reaches.shape[0] if hits.count else 0):
                         self.fold(hits, &reaches[row], radius)
-                        for group in range(self.counts.shape[0]):
-                            if not self.counts[group]:
+                        for group in range(self.found.shape[0]):
+                            if not found[group].count:
                                 continue
-                            counts[radius, group, row] = self.counts[group]
-                            facilities[radius, group, row] = hits.each[self.nearest[group]].facility
-                            distances[radius, group, row] = hits.each[self.nearest[group]].distance
+                            counts[radius, group, row] = found[group].count
+                            facilities[radius, group, row] = hits.each[found[group].hit].facility
+                            distances[radius, group, row] = found[group].distance
                             for column in range(self.weights.shape[2]):
                                 sums[radius, group, column, row] = self.rounded(
                                     hits, &reaches[row], radius, group, column
@@ -93,32 +99,40 @@ cdef class Columns:
         cdef double radii = whole_radius(&self.reaches[radius, hit.facility]) + whole_radius(own)
         return factor(self.fading, hit.distance + own.approach, radii)
 
-    cdef inline bint counts_at(self, const Hit* hit, const Reach* own, int64_t radius) noexcept nogil:
-        cdef const Reach* reach = &self.reaches[radius, hit.facility]
-        return hit.distance <= reach.radius + reach.approach + own.radius
-
     cdef void fold(self, Hits hits, const Reach* own, int64_t radius) noexcept nogil:
-        cdef int64_t i, at, group, column, width = self.weights.shape[2]
+        """The arrays are held in locals, or each write would have them looked up anew."""
+        cdef int64_t i, at, column, width = self.weights.shape[2]
         cdef Total* totals = <Total*>&self.totals[0, 0, 0]
-        cdef const double* weights
-        cdef const Hit* hit
-        cdef const Hit* best
+        cdef Group* found = <Group*>&self.found[0, 0]
+        cdef const double* weights = &self.weights[radius, 0, 0]
+        cdef const Reach* reaches = &self.reaches[radius, 0]
+        cdef const int64_t* starts = &self.starts[0]
+        cdef const int64_t* groups = &self.groups[0]
+        cdef Group* group
+        cdef Hit hit
         cdef double share
-        memset(totals, 0, self.counts.shape[0] * width * sizeof(Total))
-        memset(&self.counts[0], 0, self.counts.shape[0] * sizeof(int64_t))
+        cdef bint is_nearer
+        memset(totals, 0, self.found.shape[0] * width * sizeof(Total))
+        for i in range(self.found.shape[0]):
+            found[i] = Group(0, INT64_MAX, 0)
         for i in range(hits.count):
-            hit = &hits.each[i]
-            if not self.counts_at(hit, own, radius):
+            hit = hits.each[i]
+            if not is_within(&hit, &reaches[hit.facility], own):
                 continue
-            share, weights = self.share(hit, own, radius), &self.weights[radius, hit.facility, 0]
-            for at in range(self.starts[hit.facility], self.starts[hit.facility + 1]):
-                group = self.groups[at]
-                best = &hits.each[self.nearest[group]] if self.counts[group] else NULL
-                if best == NULL or hit.distance <= best.distance and hits.before(hit, best, NEAREST):
-                    self.nearest[group] = i
-                self.counts[group] += 1
+            share = self.share(&hit, own, radius)
+            for at in range(starts[hit.facility], starts[hit.facility + 1]):
+                group = &found[groups[at]]
+                is_nearer = hit.distance < group.distance
+                if hit.distance == group.distance:
+                    is_nearer = hits.before(&hits.each[i], &hits.each[group.hit], NEAREST)
+                group.hit += is_nearer * (i - group.hit)  # A branch would often be guessed wrong.
+                group.distance = min(group.distance, hit.distance)
+                group.count += 1
                 for column in range(width):
-                    add(&totals[group * width + column], weights[column] * share)
+                    add(
+                        &totals[groups[at] * width + column],
+                        weights[hit.facility * width + column] * share,
+                    )
 
     cdef inline double rounded(
         self, Hits hits, const Reach* own, int64_t radius, int64_t group, int64_t column
@@ -141,12 +155,18 @@ cdef class Columns:
         values = []
         for i in range(hits.count):
             hit = &hits.each[i]
+            if not is_within(hit, &self.reaches[radius, hit.facility], own):
+                continue
             for at in range(self.starts[hit.facility], self.starts[hit.facility + 1]):
-                if self.groups[at] == group and self.counts_at(hit, own, radius):
+                if self.groups[at] == group:
                     values.append(
                         self.weights[radius, hit.facility, column] * self.share(hit, own, radius)
                     )
         return exact_sum(values) if np.isfinite(values).all() else INFINITY
+
+
+cdef inline bint is_within(const Hit* hit, const Reach* reach, const Reach* own) noexcept nogil:
+    return hit.distance <= reach.radius + reach.approach + own.radius
 
 
 cdef inline void add(Total* total, double value) noexcept nogil:

@@ -44,7 +44,7 @@ def inside_bounds(degrees: Floats, bounds: Bounds) -> Floats:
     """The metres to the nearest side, which are negative outside."""
     south, west, north, east = bounds
     width, (lats, lons) = east - west + 360 * (east < west), degrees.T
-    from_middle = np.abs((lons - west - width / 2 + 180) % 360 - 180)
+    from_middle = np.abs(_eastwards(west + width / 2, lons))
     up, across = metres_per_degree(np.array([(south + north) / 2]))[0]
     return np.asarray(
         np.minimum(np.minimum(lats - south, north - lats) * up, (width / 2 - from_middle) * across)
@@ -53,15 +53,22 @@ def inside_bounds(degrees: Floats, bounds: Bounds) -> Floats:
 
 def _inside_outline(degrees: Floats, vertices: Floats) -> Floats:
     """As `inside_bounds`, for a convex outline around the vertices."""
-    scale = metres_per_degree(vertices[:, 0].mean(keepdims=True))
+    up, across = metres_per_degree(vertices[:, 0].mean(keepdims=True))[0]
     rows, corners = (
-        ((each - vertices[0] + 180) % 360 - 180) * scale for each in (degrees, vertices)
+        np.stack([each[:, 0] * up, _eastwards(vertices[0, 1], each[:, 1]) * across])
+        for each in (degrees, vertices)
     )
-    metres = np.full(len(rows), np.inf)
+    metres = np.full(len(degrees), np.inf)
     for angle in np.arange(_SIDES) * 2 * np.pi / _SIDES:
-        outward = np.array([np.cos(angle), np.sin(angle)])
-        np.minimum(metres, (corners @ outward).max() - rows @ outward, out=metres)
+        north, east = np.cos(angle), np.sin(angle)
+        side = (north * corners[0] + east * corners[1]).max()
+        np.minimum(metres, side - north * rows[0] - east * rows[1], out=metres)
     return metres
+
+
+def _eastwards(start: float, lons: Floats) -> Floats:
+    """The degrees the short way round, which may be across the antimeridian."""
+    return np.asarray(lons - start - 360 * np.rint((lons - start) / 360))
 
 
 def _is_in_main_piece(parts: GraphParts) -> Flags:
