@@ -76,7 +76,11 @@ cdef class Columns:
             with nogil:
                 for i in range(first, min(first + TURN, rows.shape[0])):
                     row = rows[i]
-                    query.list_hits(spots[row], reaches[row])
+                    query.doorway.foresee(&spots[0], &reaches[0], &rows[i], rows.shape[0] - i)
+                    if query.doorway.is_open and query.doorway.list_hits(spots[row], reaches[row]):
+                        query.finish_hits(&reaches[row])
+                    else:
+                        query.list_hits(spots[row], reaches[row])
                     for radius in range(self.reaches.shape[0] if hits.count else 0):
                         self.fold(hits, &reaches[row], radius)
                         for group in range(self.found.shape[0]):

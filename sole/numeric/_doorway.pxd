@@ -33,5 +33,7 @@ cdef class Doorway:
     cdef void find_doors(self) noexcept nogil
     cdef int open(self) except -1 nogil
     cdef int64_t place_of(self, const Hit* hit) except -1 nogil
+    cdef int cross(self, Spot spot, Reach reach) except -1 nogil
+    cdef int list_hits(self, Spot spot, Reach reach) except -1 nogil
     cdef int add_up(self, Spot spot, Reach reach, Fading fading, Faded* total) except -1 nogil
     cdef Faded add_outsiders(self, Fading fading, double radius) noexcept nogil

@@ -1,4 +1,4 @@
-"""The faded sums of many queries in one tile, for the price of a few.
+"""The faded sums or the hits of many queries in one tile, for the price of a few.
 
 Whatever reaches them from outside comes through the tile's doors. So only the doors ask the whole
 store. Each query then adds its own distance from each door, to a strip of outsiders at a time.
@@ -116,8 +116,8 @@ cdef class Doorway:
         self.count += 1
         return place
 
-    cdef int add_up(self, Spot spot, Reach reach, Fading fading, Faded* total) except -1 nogil:
-        """Says whether it could."""
+    cdef int cross(self, Spot spot, Reach reach) except -1 nogil:
+        """List the hits inside, and measure the outsiders' trips. Says whether it could."""
         cdef const Forest* forest = self.sweep.forest
         cdef double[MOST_DOORS] onward
         cdef int64_t i, distance
@@ -133,6 +133,36 @@ cdef class Doorway:
             self.strips, (self.count + LANES - 1) // LANES, self.distances, onward,
             self.tile.door_count
         )
+        return True
+
+    cdef int list_hits(self, Spot spot, Reach reach) except -1 nogil:
+        """As a sweep's, but the outsiders' have no radius or value. Says whether it could."""
+        cdef double radius = whole_radius(&reach), trip
+        cdef const Strip* strip
+        cdef Hit* hit
+        cdef int64_t i
+        cdef bint reaches
+        if not self.cross(spot, reach):
+            return False
+        reserve(
+            <void**>&self.sweep.hits.each, &self.sweep.hits.room,
+            self.sweep.hits.count + self.count, sizeof(Hit)
+        )
+        hit = self.sweep.hits.each + self.sweep.hits.count
+        for i in range(self.count):
+            strip = &self.strips[i // LANES]
+            trip = strip.trips[i % LANES]
+            reaches = (trip <= strip.radii[i % LANES] + radius) & (trip < INFINITY)
+            trip = min(trip, <double>NO_PATH)
+            hit[0] = Hit(<int64_t>trip - reach.approach, 0, 0, self.outsiders[i], -1)
+            hit += reaches
+        self.sweep.hits.count = hit - self.sweep.hits.each
+        return True
+
+    cdef int add_up(self, Spot spot, Reach reach, Fading fading, Faded* total) except -1 nogil:
+        """Says whether it could."""
+        if not self.cross(spot, reach):
+            return False
         total[0] = self.add_outsiders(fading, whole_radius(&reach))
         self.sweep.hits.fade(fading, &reach)
         cdef Tally inside = self.sweep.hits.combined()

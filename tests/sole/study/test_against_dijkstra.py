@@ -163,3 +163,17 @@ def test_each_radius_shares_the_weights_by_its_own_demand():
     for radius in (3, 6):
         alone = sole.score(Graph.from_edges(edges), *tables, radius=radius, **options)
         assert both[f"sum_{radius}"].tolist() == alone["sum"].tolist()
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_crowds_that_share_a_tiles_doors_get_the_same_either_way(directed, monkeypatch):
+    rng = random.Random(6)
+    edges = with_lengths(grid(900, rng), rng)
+    edges += [(v, u, length + 1) for u, v, length in edges if directed and rng.random() < 0.8]
+    facilities, _ = scattered(edges, rng, 200, weight=[0.1, 3], radius=[0, 4, 15], category="ab")
+    homes, _ = scattered(edges, rng, 3000, radius=[0, 0, 0.5, 30])
+    graph, scored = Graph.from_edges(edges, directed), []
+    for hits in (0, math.inf):
+        monkeypatch.setattr(asking, "HITS_FOR_A_PASS", hits)
+        scored.append(sole.score(graph, facilities, homes, by_category=True, nearest=True))
+    pd.testing.assert_frame_equal(*scored, check_exact=True)
