@@ -50,8 +50,8 @@ class Cost(NamedTuple):
 
 
 def rows(city: City) -> Iterator[Row]:
-    """The city only sets the number of rows."""
-    count, missing = city.scaled(ROWS), [name for name in peers.PEERS if not find_spec(name)]
+    """It has a town of its own, whatever the city."""
+    missing = [name for name in peers.PEERS if not find_spec(name)]
     runs = {
         "plain": _score("homes.csv", "plain.csv"),
         "kinds": _score("homes.csv", "kinds.csv", "--by-category", "--nearest"),
@@ -59,7 +59,7 @@ def rows(city: City) -> Iterator[Row]:
     }
     runs |= {} if missing else {each: [peers.__file__, each, str(RADIUS_M)] for each in peers.PEERS}
     with tempfile.TemporaryDirectory() as name:
-        write_files(folder := Path(name), count)
+        write_files(folder := Path(name), ROWS)
         found: dict[str, list[Cost]] = {run: [] for run in runs}
         for turn in range(ROUNDS):
             for run in runs.keys() - (LONG if turn else set()):
@@ -68,7 +68,7 @@ def rows(city: City) -> Iterator[Row]:
         _check_own(folder)
         if not missing:
             _check_peers(folder)
-    for row in _figures(count, costs):
+    for row in _figures(ROWS, costs):
         yield row.on("grid town")
     if missing:
         raise LeftOutError(f"it needs {' and '.join(missing)}, which the extra 'bench' installs")
