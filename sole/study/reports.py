@@ -12,11 +12,12 @@ from sole.files.errors import FileError
 from sole.files.extras import require
 from sole.files.facility_ids import ID_NAMES, LIKE_AN_ID
 from sole.files.geodesy import on_earth, to_degrees
-from sole.files.layers import name_of, read_layer
+from sole.files.layers import is_layer, name_of, read_layer
 from sole.files.tables import output, typed_output
 from sole.files.tables.grid import listed
 from sole.files.tables.layout import Layout
 from sole.files.tables.output import Column
+from sole.files.tables.table import is_table
 from sole.maps.atomic import drafting
 from sole.study.inputs import Source, naming_options
 from sole.study.placing import degrees
@@ -69,6 +70,8 @@ def plan_reports(
 
 def _read_areas(source: Source) -> Areas:
     shapely, path = require("shapely", "geo"), name_of(source.data)
+    if isinstance(source.data, Path) and is_table(path) and not is_layer(path):
+        raise FileError(path, f"has no column of polygons for {option('summary_by')}")
     layer = read_layer(source.data, source.layer, source.crs, kind="Polygon")
 
     def lon_lat(points: Floats) -> Floats:

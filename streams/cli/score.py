@@ -127,6 +127,7 @@ def score(
     """
     from sole import Index, InvalidInputError
     from sole.study.cores import thread_count
+    from sole.study.grids import is_grid
     from sole.study.inputs import ScoreOptions, facilities_or_network, read_inputs
     from sole.study.kinds import parse_kinds
     from sole.study.picture import DRAWN, Look, draw_study
@@ -178,7 +179,7 @@ def score(
     with progress(f"Writing {output.name}"):
         reports.write(study)
         if output.suffix.lower() in DRAWN:
-            heading = title or Path(at).name.partition(".")[0]
+            heading = title or (file if is_grid(at) else Path(at)).name.partition(".")[0]
             draw_study(study, output, Look(heading, theme.value, hide_facilities, on_page), bad)
         else:
             write_study(study, output, on_page, thread_count(threads))

@@ -166,6 +166,7 @@ def test_the_nearest_needs_no_radius():
         (f"{KINDS} --radius 1 --summary out.csv", "another table goes there"),
         (f"{KINDS} --radius 1 --loads homes.csv", "would overwrite"),
         (f"{KINDS} --radius 1 --summary-by wide.csv", "needs --summary"),
+        (f"{KINDS} --radius 1 --summary s.csv --summary-by wide.csv", "no column of polygons"),
         (f"{KINDS} --radius 1 --at wide.csv --summary s.csv", "no row can be placed"),
     ],
 )
