@@ -3,6 +3,7 @@
 import logging
 from contextlib import suppress
 from pathlib import Path
+from tempfile import NamedTemporaryFile
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from streams.server import Served
+    from streams.server.edits import Edits
 
 _UNSERVED = "Nothing is served."
 _TTL_IGNORED = "The ttl column is ignored: facilities from a file stay until they are removed."
@@ -60,6 +62,10 @@ def serve(
     broker: Broker = None,
     prefix: Prefix = None,
     facilities: FacilitiesFile = None,
+    scenario: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Keep the edits in this file, and start with its own."),
+    ] = None,
     weight: RowWeight = None,
     radius: RowRadius = None,
     combine: RowCombine = None,
@@ -73,14 +79,15 @@ def serve(
 
     sole serve --broker localhost:9092 --port 8765
 
-    sole serve Helsinki.osm.pbf --facilities places.csv
+    sole serve Helsinki.osm.pbf --facilities places.csv --scenario edits.json
     """
     has_row_flags = (weight, radius, max_snap_distance) != (None,) * 3 or reading != FileFlags(
         skip_invalid=reading.skip_invalid
     )
-    if file is None and (facilities or combine or has_row_flags or network != NetworkFlags()):
+    has_file_flags = facilities or scenario or combine or network != NetworkFlags()
+    if file is None and (has_file_flags or has_row_flags):
         raise typer.BadParameter("the flags for files need a NETWORK")
-    if has_row_flags and facilities is None:
+    if has_row_flags and facilities is None and scenario is None:
         raise typer.BadParameter("the flags for rows need --facilities")
     if graphs and ("" in graphs or (file and len(graphs) > 1)):
         reason = "it cannot be empty" if "" in graphs else "a NETWORK has only one id"
@@ -113,11 +120,16 @@ def serve(
         )
         name = graphs[0] if graphs else file.name.partition(".")[0] or file.name
         served = InMemory(settings, {name: index})
+        if scenario:
+            served.edits[name].keep_in(scenario, weight, radius)
         size = counted(len(index), "facility", "facilities")
         vertices = counted(index.graph.vertex_count, "vertex", "vertices")
         typer.echo(printable(f"Graph {name!r} has {size} on {vertices}."))
         del index  # An event may replace it.
-        run_server(served, host, port)
+        try:
+            run_server(served, host, port)
+        finally:
+            _rescue(served.edits[name])
 
 
 def run_server(
@@ -158,4 +170,22 @@ def _of_events(graphs: "Served") -> str:
         return "The server is read-only; with SOLE_WRITE_TOKEN set it takes events."
     if graphs.is_stored:
         return "The server takes events from those who give the write token."
+    for edits in graphs.edits.values():
+        if edits.file:
+            return printable(f"The server takes events, and keeps the edits in {edits.file}.")
     return "The server takes events in memory. They are not stored, and go when it stops."
+
+
+def _rescue(edits: "Edits") -> None:
+    """Edits that no file holds get a temporary one, since a stop is easily an accident."""
+    if edits.left_out:
+        typer.echo(printable(f"A scenario leaves out {'; '.join(edits.left_out)}."), err=True)
+    if edits.is_empty or (edits.file and not edits.failure):
+        return
+    try:
+        with NamedTemporaryFile("w", prefix="sole-edits-", suffix=".json", delete=False) as copy:
+            copy.write(edits.scenario().to_text())
+    except OSError as error:
+        typer.echo(f"The edits are lost: {error.strerror}.", err=True)
+    else:
+        typer.echo(f"The edits were not kept. To go on, give --scenario {copy.name}", err=True)

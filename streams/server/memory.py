@@ -13,6 +13,7 @@ from streams.errors import UnavailableError
 from streams.log import wall_clock_ms
 from streams.processor import Budget, Job, Outputs, Processor, Tables
 from streams.replica.views import GraphView, unknown_graph
+from streams.server.edits import Edits
 from streams.server.served import Served
 from streams.settings import Settings
 
@@ -37,6 +38,7 @@ class InMemory(Served):
         self._processor.take_over(0)
         for name, index in indexes.items():
             self._processor.host(name, index)
+            self.edits[name] = Edits(index)
         self._position = 1  # Offset 0 stands for what it was given.
         self._views = {name: self._new_view(name, 0) for name in indexes}
         self._mailbox = Mailbox(settings.topics, self.writer.token)
@@ -72,7 +74,11 @@ class InMemory(Served):
 
     async def exchange(self, request: Request) -> list[Reply]:
         def apply_all() -> list[Outputs]:
-            return [self._apply(request.graph, record) for record in request.records]
+            if edits := self.edits.get(request.graph):
+                edits.note_points(request.records)
+            outputs = [self._apply(request.graph, record) for record in request.records]
+            self._keep_edits()  # Before the receipts, so that an edit with one is in the file.
+            return outputs
 
         with self._mailbox.expecting(request.ids) as call:
             for outputs in await self._loop.run_in_executor(self._thread, apply_all):
@@ -88,6 +94,11 @@ class InMemory(Served):
     def _expire(self) -> None:
         for graph in self._processor.due(wall_clock_ms()):
             self._apply(graph, self._processor.tick(graph).value)
+        self._keep_edits()
+
+    def _keep_edits(self) -> None:
+        for graph, edits in self.edits.items():
+            edits.follow(self._processor.graph(graph))
 
     def _apply(self, graph: str, value: bytes | None) -> Outputs:
         if self._failure:

@@ -10,6 +10,7 @@ from streams.client.replies import Reply
 from streams.client.requests import Request, RequestWriter
 from streams.errors import NoAnswerError, UnavailableError
 from streams.replica.views import GraphView
+from streams.server.edits import Edits
 from streams.settings import Settings
 
 
@@ -26,6 +27,8 @@ class Served(ABC):
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.writer = RequestWriter(settings.max_record_bytes)
+        self.edits: dict[str, Edits] = {}
+        """Of the graphs that came from files."""
         self.is_stopping = False
         """Once it is set, open streams should end. Every wait then returns at once."""
         self._loop: asyncio.AbstractEventLoop

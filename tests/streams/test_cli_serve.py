@@ -5,6 +5,7 @@ import socket
 
 import pytest
 
+from sole.files.scenarios import Scenario, read_scenario
 from streams.server import InMemory, app, serving
 from streams.settings import Settings
 from tests.stack.commands import RunningCommand, call_sole
@@ -26,7 +27,8 @@ def files(tmp_path):
 
 def test_it_serves_files_and_says_that_nothing_is_stored_and_no_row_expires(files, tmp_path):
     arguments = "serve", *files, "--port", 0
-    with RunningCommand(tmp_path / "log", *arguments, SOLE_WRITE_TOKEN=WRITE_TOKEN) as command:
+    environment = {"SOLE_WRITE_TOKEN": WRITE_TOKEN, "TMPDIR": str(tmp_path)}
+    with RunningCommand(tmp_path / "log", *arguments, **environment) as command:
         server = Server(command.wait_for(r"are at (http://127\.0\.0\.1:\d+)\n")[1])
         answer = server.get("/graphs/town/sum?lat=60&lon=25.0009").body
         assert (answer["value"], answer["place"]) == (10, ["a", "b", pytest.approx(0.5)])
@@ -38,6 +40,19 @@ def test_it_serves_files_and_says_that_nothing_is_stored_and_no_row_expires(file
         assert "ttl column is ignored" in command.output
         assert "Traceback" not in command.output
         assert WRITE_TOKEN not in command.output
+        (rescued,) = tmp_path.glob("sole-edits-*.json")
+        assert f"give --scenario {rescued}" in command.output
+
+    with RunningCommand(
+        tmp_path / "again", *arguments, "--scenario", rescued, **environment
+    ) as command:
+        server = Server(command.wait_for(r"are at (http://127\.0\.0\.1:\d+)\n")[1])
+        assert server.get("/graphs/town/sum?vertex=a").body["value"] == 0
+        server.write({"op": "close", "edges": [["a", "b"]]})
+        assert read_scenario(rescued) == Scenario(None, (("a", "b"),), ("school",))
+        assert command.send_signal(signal.SIGTERM) == 0
+        assert f"keeps the edits in {rescued}" in command.output
+        assert list(tmp_path.glob("sole-edits-*")) == [rescued]
 
 
 @pytest.mark.parametrize(

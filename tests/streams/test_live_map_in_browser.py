@@ -8,6 +8,7 @@ import pytest
 import pytest_asyncio
 
 from sole import Graph, Index, Place, Snap
+from sole.files.scenarios import read_scenario
 from sole.maps.palette import DARK, Scale
 from streams.server import InMemory
 from streams.settings import Settings
@@ -486,3 +487,65 @@ async def test_on_a_phone_it_asks_for_the_read_token_and_outlasts_a_lost_connect
         await tab.value("graph.focus()")
         await tab.press("ArrowDown")
         await tab.until('!notice.hidden && notice.textContent.includes("has no coordinates")')
+
+
+async def test_it_compares_with_a_baseline_on_a_scale_that_holds_still(tab):
+    with served() as server:
+        await show(tab, server)
+        await tab.click("#compare")
+        await reads(tab, "measure", "Change in the sum of the weights")
+        await has_colour(tab, 50, DARK.unreached)
+        ticks = await tab.value(texts("#ticks span"))
+        server.write(
+            {"op": "close", "edges": [["a", "b"]]},
+            {"op": "add", "vertex": 7, "facility": "new", "weight": 500, "radius": 60},
+        )
+        await has_colour(tab, 270, DARK.above[-1])
+        await has_colour(tab, 220, DARK.unreached)
+        assert await tab.value(texts("#ticks span")) == ticks
+        await tap(tab, 130)
+        await reads(tab, "before", "13 before, down 10")
+        server.write({"op": "edges", "set": [["c", 7, 90]]})
+        await reads(tab, "compare", "Compare with now")
+        await reads(tab, "measure", "Sum of the weights that reach")
+        await lists(tab, "#before", "")
+
+
+async def test_it_suggests_a_site_which_can_be_added_and_downloaded(tab, tmp_path):
+    with served() as server:
+        server.write({"op": "remove", "facility": "shop"})
+        await show(tab, server, UNLOCKED)
+        await reads(tab, "kept", "Edits are not kept: they go when the server stops.")
+        await reads(tab, "unkept", "Edits not kept")
+        await tab.type("#site-radius", "200")
+        await tab.click("#suggest")
+        await says(
+            tab,
+            "Best junction in view: a radius of 200 m reaches about 150 m of the 150 m of street "
+            "that nothing reaches.",
+        )
+        await reads(tab, "coordinates", "60.000000, 25.005400")
+        await tab.click("#add")
+        await tab.click("#confirm")
+        await reads(tab, "count", "from 1 facility")
+        await tab.click("#suggest")
+        await says(tab, "Every street in view is reached already.")
+        where = {"behavior": "allow", "downloadPath": str(tmp_path)}
+        await tab.call("Page.setDownloadBehavior", **where)
+        await tab.click("#download")
+        file = tmp_path / "town-scenario.json"
+        async with asyncio.timeout(30):
+            while not file.exists():
+                await tab.value("new Promise(requestAnimationFrame)")
+        scenario = read_scenario(file)
+        assert (scenario.without, scenario.with_[0]["radius"]) == (("shop",), 200)
+
+
+async def test_it_says_where_edits_are_kept_and_what_is_left_out(tab, tmp_path):
+    graphs = InMemory(Settings(write_token=WRITE_TOKEN), {"town": town()})
+    graphs.edits["town"].keep_in(tmp_path / "edits.json")
+    with running(graphs) as server:
+        await show(tab, server)
+        await reads(tab, "kept", "Edits are kept in edits.json.")
+        server.write({"op": "traffic", "factors": [["a", "b", 2]]})
+        await reads(tab, "kept", "Edits are kept in edits.json. A scenario leaves out traffic.")

@@ -70,24 +70,19 @@ class _Asking(Parameters):
 
 
 class SpotParameters(_Asking):
+    baseline: str | None = None
     lat: float
     lon: float
     k: int = Field(default=5, ge=1, le=_MOST_LISTED)
     order: Order = "highest"
 
 
-class FrameParameters(_Asking):
-    """With `facility` it shows that one's catchment. The page has `sheet`, `low` and `high` now."""
-
+class _InWindow(_Asking):
     west: Metres
     south: Metres
     east: Metres
     north: Metres
     pixel: float = Field(ge=1e-3, le=1e10)
-    facility: str | None = None
-    sheet: str | None = None
-    low: float = Field(default=0, le=0)
-    high: float = Field(default=0, ge=0)
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:
@@ -98,6 +93,25 @@ class FrameParameters(_Asking):
     @property
     def window(self) -> Window:
         return Window(self.west, self.south, self.east, self.north, self.pixel)
+
+
+class SiteParameters(_InWindow):
+    """`reach` is the radius of the new facility, in the graph's unit."""
+
+    reach: float = Field(ge=0)
+
+
+class FrameParameters(_InWindow):
+    """It shows the change since `baseline`, or else the catchment of `facility`, or else the sums.
+
+    The page has `sheet`, `low` and `high` now.
+    """
+
+    baseline: str | None = None
+    facility: str | None = None
+    sheet: str | None = None
+    low: float = Field(default=0, le=0)
+    high: float = Field(default=0, ge=0)
 
     @property
     def scale(self) -> Scale:

@@ -2,7 +2,8 @@
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
 from functools import partial
 from importlib.resources import files
 from typing import Any, TypeVar
@@ -11,15 +12,16 @@ from weakref import WeakKeyDictionary
 from aiohttp import web
 from pydantic_core import to_json
 
-from sole import Snap
+from sole import InvalidInputError, Snap
 from sole.graph.graph import parts_of
 from sole.index.index import state_of
 from sole.maps.palette import DARK
 from streams.replica.views import GraphView, Pinned
 from streams.server.bodies import read_body
 from streams.server.context import Context
-from streams.server.failures import json_response
+from streams.server.failures import BusyError, json_response
 from streams.server.listing import list_graphs
+from streams.server.live.baselines import Baselines
 from streams.server.live.changes import Tickets
 from streams.server.live.facilities import facility_details, facility_names, matches
 from streams.server.live.frames import Frame
@@ -32,11 +34,13 @@ from streams.server.live.parameters import (
     FrameParameters,
     Parameters,
     SearchParameters,
+    SiteParameters,
     SpotParameters,
 )
 from streams.server.live.questions import spot_details
 from streams.server.live.sections import Sections
 from streams.server.live.streets import Streets
+from streams.server.live.suggesting import best_site, survey
 from streams.server.writing import Changes
 
 T = TypeVar("T")
@@ -53,10 +57,11 @@ def add_routes(app: web.Application, context: Context) -> None:
         app.router.add_get(path, partial(_send_file, text, _TYPES[name.rpartition(".")[2]]))
     routes = _Routes(context)
     of_graphs = routes.graphs, routes.state, routes.extent, routes.frame, routes.closures
-    of_picks = routes.spot, routes.facility, routes.search
-    for handler in (*of_graphs, *of_picks, routes.writer, routes.outcome):
+    of_picks = routes.spot, routes.facility, routes.search, routes.site
+    for handler in (*of_graphs, *of_picks, routes.scenario, routes.writer, routes.outcome):
         app.router.add_get(f"/live/{handler.__name__}", handler)
     app.router.add_post("/live/change", routes.change)
+    app.router.add_post("/live/baseline", routes.baseline)
 
 
 def _assets() -> dict[str, str]:
@@ -78,6 +83,7 @@ class _Routes:
         self._settings, self._graphs, self._work = context.settings, context.graphs, context.work
         self._painters = WeakKeyDictionary[GraphView, Painter]()
         self._tickets = Tickets(context.graphs)
+        self._baselines = Baselines(context.graphs, context.work)
         self._check_writer = context.guards.check_writer
 
     async def graphs(self, _: web.Request) -> web.Response:
@@ -106,6 +112,7 @@ class _Routes:
             credit=parts.credit,
             mappable=parts.coordinates is not None,
             outage=self._outage(graph),
+            edits=self._fate_of_edits(graph),
         )
 
     async def extent(self, request: web.Request) -> web.Response:
@@ -115,17 +122,18 @@ class _Routes:
     async def frame(self, request: web.Request) -> web.Response:
         asked, work = FrameParameters.of(request), self._work
         view, painter = self._find(asked.graph)
-        with work.waiting.held():
-            await painter.turn.acquire()
-        try:
+
+        def begin(pinned: Pinned) -> Frame:
+            before = self._baselines.find(asked.baseline, pinned.index)
+            return Frame(painter, asked, view, pinned, before)
+
+        async with self._turn_of(painter):
             await work.run(partial(painter.sheet, view.index.graph, asked.window))
             await asyncio.sleep(painter.rested_at - time.monotonic())
-            frame = await work.read(view, partial(Frame, painter, asked, view))
+            frame = await work.read(view, begin)
             deadline = time.monotonic() + _IMPROVING_S
             while frame.can_improve and time.monotonic() < deadline:
                 await work.read(view, frame.improve)
-        finally:
-            painter.turn.release()
         body = await work.run(frame.encode)
         return web.Response(body=body, content_type="application/octet-stream")
 
@@ -148,6 +156,9 @@ class _Routes:
             index, sections = pinned.index, painter.sections(pinned.index)
             snap, question = index.snap(asked.lat, asked.lon), asked.question(index)
             found = spot_details(index, sections.streets, question, snap, asked.k, asked.order)
+            if (before := self._baselines.find(asked.baseline, index)) is not None:
+                radius, decay, categories = question
+                found["before"] = before.tally(snap, radius, categories=categories, decay=decay)
             return found | {"offset": pinned.offset}, sections, snap
 
         answer, sections, snap = await self._read(asked.graph, ask)
@@ -169,6 +180,33 @@ class _Routes:
         names = await self._read(asked.graph, lambda pinned, _: facility_names(pinned.index))
         return _json(**await self._work.run(partial(matches, names, asked.text)))
 
+    async def site(self, request: web.Request) -> web.Response:
+        asked = SiteParameters.of(request)
+        view, painter = self._find(asked.graph)
+        seen = await self._work.run(
+            partial(survey, await self._streets(view, painter), asked.window)
+        )
+
+        def ask(pinned: Pinned) -> dict[str, Any]:
+            index = pinned.index
+            if index.graph is not seen.streets.graph:
+                raise BusyError("the network has just changed")
+            with painter.earning_rest():
+                return best_site(index, seen, asked.question(index), asked.reach)
+
+        async with self._turn_of(painter):
+            await asyncio.sleep(painter.rested_at - time.monotonic())
+            return _json(**await self._work.read(view, ask))
+
+    async def baseline(self, request: web.Request) -> web.Response:
+        view, painter = self._find(Parameters.of(request).graph)
+        return _json(baseline=await self._baselines.take(view, painter.name))
+
+    async def scenario(self, request: web.Request) -> web.Response:
+        if (edits := self._graphs.edits.get(Parameters.of(request).graph)) is None:
+            raise InvalidInputError("only a graph that is served from files has a scenario")
+        return json_response(await self._work.run(lambda: edits.scenario().to_text().encode()))
+
     async def writer(self, request: web.Request) -> web.Response:
         """Tries a write token, and changes nothing."""
         self._check_writer(request)
@@ -186,6 +224,30 @@ class _Routes:
     async def outcome(self, request: web.Request) -> web.Response:
         self._check_writer(request)
         return json_response(*await self._tickets.outcome(ChangeParameters.of(request).ticket))
+
+    @asynccontextmanager
+    async def _turn_of(self, painter: Painter) -> AsyncIterator[None]:
+        with self._work.waiting.held():
+            await painter.turn.acquire()
+        try:
+            yield
+        finally:
+            painter.turn.release()
+
+    def _fate_of_edits(self, graph: str) -> dict[str, Any] | None:
+        """None if they are stored, or if there can be none."""
+        edits = self._graphs.edits.get(graph)
+        if self._graphs.is_stored or not (self._settings.write_token or (edits and edits.file)):
+            return None
+        if edits is None:
+            return {"is_empty": False}
+        return {
+            "has_scenario": True,
+            "is_empty": edits.is_empty,
+            "file": edits.file and edits.file.name,
+            "failure": edits.failure,
+            "left_out": edits.left_out,
+        }
 
     def _outage(self, graph: str | None) -> Outage | None:
         return outage_of(self._graphs, graph, self._tickets.waited_s(graph))

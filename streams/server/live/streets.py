@@ -109,6 +109,17 @@ class Streets:
         middles = starts + (ends - starts) * (first + last) / 2
         return Sheet(window, lines, self._spots(rows, middles))
 
+    def junctions(self, window: Window) -> Longs:
+        """With the dead ends, but not where only streets lead that a point would not snap to."""
+        parts, rows = parts_of(self.graph), self._near(window)
+        ends = np.stack([self._sources[rows], self._targets[rows]])
+        last_choice = np.append(parts.strays, parts.second_choice)
+        found = np.unique(ends[:, ~np.isin(pair_keys(ends[0], ends[1], False), last_choice)])
+        shares = window.shares(self.points[found])
+        is_inside = ((shares >= 0) & (shares <= 1)).all(axis=1)
+        junctions: Longs = found[is_inside & (np.bincount(ends.ravel())[found] != 2)]
+        return junctions
+
     def _near(self, window: Window) -> Longs:
         """The streets that do not lie wholly past one side of the window."""
         x, y = self.points.T

@@ -38,10 +38,11 @@ export const ranking = () => ({ k: byId("k").value, order: byId("order").value }
 const spotHeading = () => (byId("adding").hidden ? measureText("here") : "Add a facility");
 const coordinatesText = ({ lat, lon }) => `${lat.toFixed(6)}, ${lon.toFixed(6)}`;
 
-export function showSpot({ point, value, count, facilities, section }) {
+export function showSpot({ point, value, count, facilities, section, before }) {
   open("spot", spotHeading());
   setText("value", brief(value, 6));
   setText("count", count ? `from ${counted(count, "facility", "facilities")}` : "nothing reaches");
+  setText("before", before ? changeText(before, [value, count]) : "");
   setText("street", section ? `${section.name}${section.closed ? " (closed)" : ""}` : "");
   setText("coordinates", coordinatesText(picked.spot));
   setText("close", section?.closed ? "Reopen the street" : "Close the street");
@@ -113,6 +114,13 @@ function open(part, heading) {
   setText("heading", heading);
   byId("heading").classList.toggle("name", part === "facility");
   byId("card").hidden = byId("spot").inert = false;
+}
+
+/** Each is a value and a count of facilities. As on the map, it counts as 0 if nothing reaches. */
+function changeText(...answers) {
+  const [before, now] = answers.map(([value, count]) => (count ? value : 0));
+  if (Math.abs(now - before) <= 1e-12 * Math.abs(before)) return "The same as before";
+  return `${brief(before, 6)} before, ${now > before ? "up" : "down"} ${brief(Math.abs(now - before), 6)}`;
 }
 
 function brief(value, digits) {

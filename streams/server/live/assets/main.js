@@ -6,6 +6,7 @@ import { readAddress, recordView, restoreView, startAddress } from "./address.js
 import { pick, picked, ranking, showFacility, showSpot } from "./card.js";
 import { showClosures } from "./closures.js";
 import { takesTap } from "./editing.js";
+import { showKeeping } from "./keeping.js";
 import { byId } from "./margins.js";
 import { say } from "./notes.js";
 import * as panel from "./panel.js";
@@ -14,6 +15,7 @@ import { clearSearch } from "./search.js";
 import { Refusal, ask, fetchFrame } from "./server.js";
 import { showMissing, showOutage, showPosition, showStatus } from "./status.js";
 import { sentence } from "./text.js";
+import { compareWith, comparing } from "./whatif.js";
 
 const POLL_MS = 150;
 const RETRY_MS = 1000;
@@ -34,6 +36,8 @@ function choose(graph) {
   document.title = graph === null ? "SOLE" : `${graph} · SOLE`;
   panel.forgetGraph();
   clearSearch();
+  showKeeping(null);
+  compareWith(null);
   clear();
 }
 
@@ -67,6 +71,7 @@ async function update() {
   if (graph !== shown.graph) return;
   state = latest;
   panel.showState(state);
+  showKeeping(state.edits);
   if (!state.mappable) {
     clear();
     showPosition(state.offset, state.lag);
@@ -94,9 +99,10 @@ async function updateClosures(graph, { version }) {
 }
 
 async function updateFrame(graph, { version, offset, lag }) {
-  const [window, facility] = [windowInView(), picked.facility];
-  const fields = { ...panel.question(), facility };
-  const [wish, subject] = [JSON.stringify([version, window, fields]), JSON.stringify(fields)];
+  const [window, facility, baseline] = [windowInView(), picked.facility, comparing.baseline];
+  const fields = { ...panel.question(), facility, baseline };
+  const wish = JSON.stringify([version, window, fields]);
+  const subject = JSON.stringify([panel.question(), baseline ?? [facility]]);
   if (wish === asked.frame) {
     showPosition(offset, lag);
     return byId("map").setAttribute("aria-busy", false);
@@ -107,8 +113,13 @@ async function updateFrame(graph, { version, offset, lag }) {
   const frame = await fetchFrame(graph, window, { ...fields, low, high, sheet: shown.frame?.sheet });
   if (graph !== shown.graph || facility !== picked.facility || !shown.centre) return;
   if (String(frame.centre) !== String(shown.centre)) return clear(frame);
+  if (baseline !== comparing.baseline) return;
+  if (baseline && !frame.compared) {
+    say("The comparison has ended: the network has changed, or the server no longer has the baseline.", { stays: true });
+    return compareWith(null);
+  }
   if (frame.chosen) {
-    frame.scale.colours.reverse(); // What is near shines.
+    if (!frame.compared) frame.scale.colours.reverse(); // What is near shines.
     showFacility(frame.chosen);
   } else if (facility !== null) {
     say(`${facility} is gone.`);
@@ -123,7 +134,7 @@ async function updateFrame(graph, { version, offset, lag }) {
 async function updateSpot() {
   const { spot } = picked;
   if (!spot || !state) return;
-  const fields = { ...spot, ...panel.question(), ...ranking() };
+  const fields = { ...spot, ...panel.question(), ...ranking(), baseline: comparing.baseline };
   const wish = JSON.stringify([state.version, fields]);
   if (wish === asked.spot) return;
   asked.spot = wish;
@@ -199,6 +210,7 @@ picked.addEventListener("change", () => {
   updateSpot().catch(() => {}); // At once, though a frame be on its way. The next round tells of errors.
   stir();
 });
+comparing.addEventListener("change", stir);
 for (const id of ["question", "ranking"]) byId(id).addEventListener("input", stir);
 byId("graph").addEventListener("change", ({ target }) => {
   startAddress(target.value);

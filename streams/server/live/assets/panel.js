@@ -76,11 +76,16 @@ export function showOptions(isShown) {
 export function showLegend(frame) {
   byId("legend").hidden = !frame;
   if (!frame) return;
-  const { chosen, facilities, in_window, weights, scale, asked, stretches } = frame;
+  const { chosen, compared, facilities, in_window, weights, scale, asked, stretches } = frame;
   const way = TIMES.includes(graph.unit) ? "Time" : "Distance";
   const unit = graph.unit ? ` (${graph.unit})` : "";
-  setText("measure", chosen ? `${way}${unit} from ${chosen.name}` : measureText("that reach"));
-  setText("blank", chosen ? "out of reach" : "nothing reaches");
+  const [measure, blank] = compared
+    ? [`Change in the ${measureText("").trim().toLowerCase()}`, "no change"]
+    : chosen
+      ? [`${way}${unit} from ${chosen.name}`, "out of reach"]
+      : [measureText("that reach"), "nothing reaches"];
+  setText("measure", measure);
+  setText("blank", blank);
   showRamp(scale);
   byId("negative").hidden = !weights.some((weight) => weight < 0);
   const all = counted(in_window, "facility", "facilities");
@@ -98,6 +103,7 @@ function showUnits() {
   byId("unit").hidden = !units.length;
   byId("radius").value = 0;
   setText("new-reach", graph.unit ? `Radius (${graph.unit})` : "Radius");
+  setText("site-reach", graph.unit ? `New site's radius (${graph.unit})` : "New site's radius");
   showParameters();
 }
 

@@ -29,9 +29,9 @@ export function reset(extent = null) {
   map.fit();
 }
 
-export function windowInView() {
+export function windowInView(margin = MARGIN) {
   const { x, y, zoom, width, height } = map.view;
-  const [across, up] = [width, height].map((side) => ((0.5 + MARGIN) * side) / zoom);
+  const [across, up] = [width, height].map((side) => ((0.5 + margin) * side) / zoom);
   return { west: x - across, south: y - up, east: x + across, north: y + up, pixel: 1 / zoom };
 }
 

@@ -31,7 +31,7 @@ export const tokens = {
 };
 
 /** The graph is a field and no part of the path, where a browser would resolve an id like "..". */
-async function request(part, fields, token, options = {}) {
+async function request(part, fields, token, { patience = PATIENCE_MS, ...options } = {}) {
   if (token && !TOKEN.test(token)) {
     // `fetch` would fail on it just as it does on a lost connection.
     const message = "a token has only ASCII letters, digits and punctuation";
@@ -39,18 +39,18 @@ async function request(part, fields, token, options = {}) {
   }
   const given = new URLSearchParams(Object.entries(fields).filter(([, value]) => value != null));
   const headers = token ? { Authorization: `Bearer ${token}` } : {};
-  const signal = AbortSignal.timeout(PATIENCE_MS);
+  const signal = AbortSignal.timeout(patience);
   const response = await fetch(`live/${part}?${given}`, { ...options, headers, signal, cache: "no-store" });
   if (response.ok) return response;
   throw new Refusal(response.status, await response.json().catch(() => ({})));
 }
 
-function read(part, fields) {
+export function read(part, fields, options) {
   const token = ["read", "write"].map((kind) => tokens.get(kind) ?? "").find((each) => TOKEN.test(each));
-  return request(part, fields, token);
+  return request(part, fields, token, options);
 }
 
-export const ask = async (graph, part, fields) => (await read(part, { graph, ...fields })).json();
+export const ask = async (graph, part, fields, options) => (await read(part, { graph, ...fields }, options)).json();
 
 /** Fails with a `Refusal` unless the server takes the token. */
 export const tryToken = (kind, token) => request(kind === "read" ? "graphs" : "writer", {}, token);
