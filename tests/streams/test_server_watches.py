@@ -143,10 +143,11 @@ def test_open_watches_are_limited_and_leave_nothing_behind():
     with served({"town": (index := town())}, max_open_watches=1) as server:
         with server.watch("vertex=b") as events:
             next(events)
-            assert index._state.observers
+            assert len(index._state.observers) == 2  # The other one follows the edits.
             reply = server.get("/graphs/town/watch?vertex=a")
             assert (reply.status, reply.body["code"]) == (429, "limit_exceeded")
-        wait_until(lambda: not index._state.observers, "the index to be let go")
+        lasting = [server.graphs.edits["town"]]
+        wait_until(lambda: index._state.observers == lasting, "the index to be let go")
         with server.watch("vertex=a") as events:
             assert value(events) == (10, 0)
 

@@ -103,7 +103,7 @@ function showUnits() {
   byId("unit").hidden = !units.length;
   byId("radius").value = 0;
   setText("new-reach", graph.unit ? `Radius (${graph.unit})` : "Radius");
-  setText("site-reach", graph.unit ? `New site's radius (${graph.unit})` : "New site's radius");
+  setText("site-reach", graph.unit ? `Site radius (${graph.unit})` : "Site radius");
   showParameters();
 }
 

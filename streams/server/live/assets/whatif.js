@@ -1,6 +1,6 @@
 // "Compare with now", and "Suggest a site".
 
-import { pick } from "./card.js";
+import { pick, picked } from "./card.js";
 import { byId } from "./margins.js";
 import { say } from "./notes.js";
 import { lengthText, question, showOptions } from "./panel.js";
@@ -36,7 +36,10 @@ async function request(button, wish, use, ...asked) {
   showOptions(false);
 }
 
-const streetText = (metres) => (metres < 1000 ? `${Math.round(metres / 10) * 10 || "under 10"} m` : `${Number((metres / 1000).toPrecision(2))} km`);
+function streetText(metres) {
+  const rounded = Number(metres.toPrecision(2));
+  return rounded < 1000 ? `${rounded} m` : `${(rounded / 1000).toLocaleString("en")} km`;
+}
 
 function showSuggestion({ site, gain, unreached, junctions, is_sample }, radius) {
   suggestion?.remove();
@@ -46,10 +49,11 @@ function showSuggestion({ site, gain, unreached, junctions, is_sample }, radius)
   pick({ spot: site });
   byId("new-radius").value = radius;
   const among = is_sample ? `Best of ${junctions.toLocaleString("en")} junctions spread over the view` : "Best junction in view";
-  const text = `${among}: a radius of ${lengthText(radius)} reaches about ${streetText(gain)} of the ${streetText(unreached)} of street that nothing reaches.`;
-  suggestion = say(text, { stays: true });
+  const share = `${streetText(gain)} of the ${streetText(unreached)} of street that nothing reaches`;
+  suggestion = say(`${among}: a radius of ${lengthText(radius)} reaches about ${share}.`, { stays: true });
 }
 
+picked.addEventListener("change", () => suggestion?.remove());
 byId("compare").addEventListener("click", () => {
   if (comparing.baseline) return compareWith(null);
   const start = ({ baseline }) => {
