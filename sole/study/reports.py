@@ -70,7 +70,8 @@ def plan_reports(
 
 def _read_areas(source: Source) -> Areas:
     shapely, path = require("shapely", "geo"), name_of(source.data)
-    if isinstance(source.data, Path) and is_table(path) and not is_layer(path):
+    is_file = isinstance(source.data, Path) and source.data.is_file()
+    if is_file and is_table(path) and not is_layer(path):
         raise FileError(path, f"has no column of polygons for {option('summary_by')}")
     layer = read_layer(source.data, source.layer, source.crs, kind="Polygon")
 
