@@ -32,6 +32,7 @@ LIBRARY = {
     "watches": BOTH,
     "tables": LARGE,
     "study": LARGE,
+    "scenarios": LARGE,
 }
 GROUPS = LIBRARY | {"stream": LARGE}
 

@@ -7,7 +7,7 @@ import matplotlib.path
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PathCollection
+from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.patheffects import withStroke
 from matplotlib.text import Annotation
 from matplotlib.transforms import Bbox
@@ -17,7 +17,7 @@ from sole.maps.cells import numbers_of, plain_cell
 from sole.maps.margins import Key, Legend, Sheet, one_line
 from sole.maps.palette import THEMES, Scale, Theme
 from sole.maps.scene import Areas, Markers, Omission, Scene
-from sole.maps.wording import NEGATIVE, amount, outliers
+from sole.maps.wording import CLOSED, NEGATIVE, amount, outliers
 
 DPI = 200
 _CROWD = 500  # More facilities than this are thinned, or they would hide the map.
@@ -46,7 +46,13 @@ def draw(scene: Scene, path: Path) -> None:
             legend = _draw_values(sheet, scene, streets, values)
         else:
             legend = _draw_areas(sheet, scene.areas, streets)
-        keys = _draw_markers(sheet, scene.markers)
+        keys = [key for it in (scene.markers, *scene.changed) for key in _draw_markers(sheet, it)]
+        if len(scene.closed):
+            sheet.axes.add_collection(
+                LineCollection(list(scene.closed), colors=theme.ink, linewidths=2.6, zorder=2.8),
+                autolim=False,
+            )
+            keys.append((CLOSED, "_", theme.ink))
         if len(streets) + len(scene.areas.points if scene.areas else ()) > _MOST_VECTOR_SHAPES:
             sheet.axes.set_rasterization_zorder(np.inf)
         notes = list(map(_listed, scene.left_out))
@@ -88,7 +94,7 @@ def _draw_streets(
 def _draw_areas(sheet: Sheet, areas: Areas, streets: Floats) -> Legend:
     column, theme = areas.columns[0], sheet.theme
     values = numbers_of(list(map(plain_cell, column.cells)))
-    scale = Scale.fitting(values)
+    scale = Scale.diverging(values) if column.diverges else Scale.fitting(values)
     colours = np.array(scale.palette(theme))[scale.levels(values)]
     boxes = areas.rings.boxes(len(values))
     is_dot, is_blank = np.isnan(boxes[:, 0, 0]), ~np.isfinite(values)
@@ -175,6 +181,7 @@ def _name(axes: Axes, name: str, point: Floats, width: float, theme: Theme) -> A
 def _draw_markers(sheet: Sheet, markers: Markers) -> list[Key]:
     """A marker's area grows with its weight, and shrinks in a crowd."""
     shares, theme, keys = markers.shares(), sheet.theme, []
+    colour = getattr(theme, markers.colour)
     in_sight = sheet.shows(markers.points[:, np.newaxis])
     largest = np.clip(6_000 / max(in_sight.sum(), 1), 16, 70)
     kinds: list[tuple[Flags, str, str]] = [
@@ -190,7 +197,7 @@ def _draw_markers(sheet: Sheet, markers: Markers) -> list[Key]:
             x,
             y,
             largest * shares[rows],
-            theme.ink,
+            colour,
             marker=marker,
             edgecolors=theme.background,
             linewidths=np.sqrt(largest * shares[rows]) / 7,
@@ -199,7 +206,7 @@ def _draw_markers(sheet: Sheet, markers: Markers) -> list[Key]:
         )
         if len(rows):
             thinned = f" ({len(rows):,} of {len(every):,} shown)" * (len(rows) < len(every))
-            keys.append((label + thinned, marker, theme.ink))
+            keys.append((label + thinned, marker, colour))
     return keys
 
 

@@ -16,7 +16,7 @@ from sole.arrays import Flags
 from sole.maps.cells import is_numeric, numbers_of, plain_cell
 from sole.maps.palette import THEMES, Scale
 from sole.maps.scene import Areas, Column, Markers, Omission, Scene
-from sole.maps.wording import NEGATIVE, outliers
+from sole.maps.wording import CLOSED, NEGATIVE, outliers
 
 _SCRIPTS = ("canvas.js", "margins.js", "shapes.js", "legend.js", "tip.js", "report.js", "page.js")
 _MOST_CASES = 1_000
@@ -26,6 +26,7 @@ Layer = dict[str, Any]
 
 def write_scene(scene: Scene, path: Path) -> None:
     corners = scene.in_sight.reshape(-1, 2) if scene.in_sight.size else np.zeros((1, 2))
+    changed = [layer for each in scene.changed for layer in _markers(each)]
     data = {
         "title": scene.title,
         "summary": scene.summary,
@@ -34,7 +35,8 @@ def write_scene(scene: Scene, path: Path) -> None:
         "theme": scene.theme,
         "themes": {name: theme._asdict() for name, theme in THEMES.items()},
         "bounds": [*corners.min(axis=0), *corners.max(axis=0)],
-        "layers": [*_ground(scene), *_markers(scene.markers)],
+        "layers": [*_ground(scene), *_markers(scene.markers), *changed],
+        "closed": _layer("line", scene.closed, CLOSED),
         "leftOut": list(map(_omission, scene.left_out)),
     }
     style, script = _assets("page.css", "report.css"), _assets(*_SCRIPTS)
@@ -83,6 +85,7 @@ def _markers(markers: Markers) -> list[Layer]:
             key,
             columns=[_column(each, False) for each in _rows(markers.details, rows)],
             sizes=_packed(sizes[rows]),
+            colour=markers.colour,
         )
         for shape, key, rows in [
             ("triangle", NEGATIVE, markers.weights < 0),
@@ -103,7 +106,7 @@ def _column(column: Column, may_colour: bool) -> dict[str, Any]:
     cells, described = list(map(plain_cell, column.cells)), None
     if may_colour and is_numeric(cells):
         values = numbers_of(cells)
-        scale = Scale.fitting(values)
+        scale = Scale.diverging(values) if column.diverges else Scale.fitting(values)
         described = vars(scale) | {
             "ticks": scale.ticks(),
             "palettes": {name: scale.palette(theme) for name, theme in THEMES.items()},

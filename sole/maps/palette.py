@@ -90,6 +90,12 @@ class Scale:
         tight = cls.spanning(_inliers(others))
         return tight if 2 * (tight.high - tight.low) < whole.high - whole.low else whole
 
+    @classmethod
+    def diverging(cls, values: NDArray[np.float64]) -> "Scale":
+        """As far below zero as above it."""
+        most = min(float(np.abs(values[np.isfinite(values)]).max(initial=0)), _LARGEST) or 1.0
+        return cls(-most, most)
+
     def levels(self, values: NDArray[np.float64]) -> NDArray[np.uint8]:
         """Each value's place in `palette`."""
         levels = 2 + np.rint(self.shares(values) * (LEVELS - 1))

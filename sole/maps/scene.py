@@ -38,6 +38,8 @@ class Markers(NamedTuple):
     weights: Floats
     label: str
     details: dict[str, list[Any]]
+    colour: str = "ink"
+    """One of the theme's."""
 
     def shares(self) -> Floats:
         """Each one's area, as a share of the largest."""
@@ -58,6 +60,8 @@ class Column(NamedTuple):
     unit: str = ""
     facts: Sequence[tuple[str, str]] = ()
     """Its summary, as names and values."""
+    diverges: bool = False
+    """Whether its scale has zero in the middle."""
 
 
 class Areas(NamedTuple):
@@ -98,6 +102,9 @@ class Scene(NamedTuple):
     message: str = ""
     theme: str = "dark"
     left_out: Sequence[Omission] = ()
+    closed: Floats = np.empty((0, 2, 2))
+    """The ends of the streets that a scenario closes."""
+    changed: Sequence[Markers] = ()
 
 
 def scene_of(survey: Survey, title: str, fineness: int, profile: str | None) -> Scene:

@@ -11,6 +11,7 @@ from sole.files.errors import FileError
 from sole.maps.palette import Scale
 
 NEGATIVE = "facility of negative weight"
+CLOSED = "closed street"
 COMBINED = {"sum": "Sum", "min": "Lowest", "max": "Highest", "product": "Product"}
 
 _TRAVELLERS = {"walk": "on foot", "bike": "by bike", "drive": "by car"}

@@ -52,6 +52,10 @@ def score(
     summary: str | os.PathLike[str] | None = None,
     summary_by: Any = None,
     loads: str | os.PathLike[str] | None = None,
+    close: Any = None,
+    without: Any = None,
+    with_: Any = None,
+    scenario: str | os.PathLike[str] | None = None,
     from_facility: bool = False,
     query_radius: Length = 0,
     categories: str | Sequence[str] | None = None,
@@ -85,6 +89,11 @@ def score(
     `summary` and `loads` name files to write: figures for each column, for each polygon of
     `summary_by` too, and a row for each facility. Both count the people in the column `population`.
 
+    A scenario is any of `close` (`"way/ID"`, a street's name, or a layer of polygons or lines),
+    `without` (a facility's id), `with_` (more facilities), each of which may be a list, and
+    `scenario` (a file of such changes). Each result then holds the value after, beside
+    `before_<column>` and `change_<column>`. docs/planning.md has more.
+
     The trip runs from each row to the facilities, unless `from_facility`. `nearest` adds the
     nearest facility that reaches, and needs no radius. `by_category` adds columns for each
     category. `per` names a column of `at`, and first divides each weight by the demand there that
@@ -94,7 +103,9 @@ def score(
     A row that cannot be placed stays, with the cause under `problem`. Such a facility is left out,
     with a logged warning. docs/studies.md has the rest.
     """
-    from sole.study.reports import plan_reports  # It brings in the maps.
+    from sole.study.changes import WhatIf, read_changes  # These bring in the maps.
+    from sole.study.reports import plan_reports
+    from sole.study.scenarios import Baseline
 
     if hasattr(at, "to_frame") and hasattr(at, "index"):
         at = at.to_frame(at.name or "geometry")
@@ -103,6 +114,7 @@ def score(
     elif not is_frame(at):
         raise InvalidInputError(f"{option('at')} must be a data frame or a file, not {quote(at)}")
     skipped: list[FileError] | None = [] if skip_invalid else None
+    what_if = WhatIf(_several(close), _several(without), _several(with_), scenario)
     question = ScoreOptions(
         radii=_radii(radius),
         kinds=_kinds(kinds),
@@ -118,6 +130,7 @@ def score(
         combine=combine,
         population=None if population is None else str(population),
         loads=loads is not None,
+        has_scenario=any(what_if),
     )
     facilities = facilities_or_network(facilities, network, bool(question.kinds or tag))
     if not (summary_by is None or _path(summary_by) or is_geo_frame(summary_by)):
@@ -127,7 +140,9 @@ def score(
         crs=options.pop("summary_crs", None),
         layer=options.pop("summary_layer", None),
     )
-    files = filter(None, map(_path, [network, facilities, at, options.get("nodes")]))
+    files = filter(
+        None, map(_path, [network, facilities, at, options.get("nodes"), *what_if.with_])
+    )
     targets = (None if each is None else Path(each) for each in (summary, loads))
     reports = plan_reports(next(targets), next(targets), areas, files)
     sources = (
@@ -143,11 +158,17 @@ def score(
 
     with options_spelled(lambda name, value: caller.run(_facility_option, name, value)):
         inputs = read_inputs(question, read_network, *sources, skipped, max_snap_distance)
+        if any(what_if):
+            inputs, changes = read_changes(what_if, inputs, sources[0], skipped)
     if skipped:
         log.warning("Bad rows left out: %d. The first: %s", len(skipped), skipped[0])
     fading = plain_decay(decay, lambda: inputs.graph.unit)
     index = Index(inputs.graph, combine, limits=limits)
     study = conduct(inputs, index, fading, max_snap_distance, threads)
+    said = {}
+    if any(what_if):
+        comparison = Baseline(study, index, fading, max_snap_distance, threads).compare(changes)
+        study, said = comparison.side_by_side(), {"scenario": comparison.facts()}
     for line in omissions(study):
         log.warning("%s", line)
     reports.write(study)
@@ -159,12 +180,18 @@ def score(
         at = _as_frame(pandas, study)
     new = {name: _for_pandas(pandas, column) for name, column in study.columns.items()}
     scored = pandas.concat([at, pandas.DataFrame(new, index=at.index)], axis=1)
-    scored.attrs = at.attrs | {"sole": facts(study) | figures(study, summary is not None)}
+    scored.attrs = at.attrs | {"sole": facts(study) | figures(study, summary is not None) | said}
     return scored
 
 
 def _path(source: Any) -> Path | None:
     return Path(source) if isinstance(source, str | os.PathLike) else None
+
+
+def _several(given: Any) -> list[Any]:
+    if isinstance(given, list | tuple | set) or getattr(given, "ndim", 0) == 1:
+        return [given.to_frame("geometry")] if hasattr(given, "crs") else list(given)
+    return [] if given is None else [given]
 
 
 def _radii(radius: Any) -> list[Length]:

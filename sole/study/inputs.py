@@ -36,6 +36,7 @@ from sole.files.networks.loading import Loaded, RadiusUnits
 from sole.files.osm import is_osm
 from sole.files.radii import RADIUS_NAMES, radius_units, read_radii
 from sole.files.tables.frames import is_pandas
+from sole.files.tables.grid import Grid
 from sole.files.tables.layout import Layout, Skipped, TableOptions
 from sole.files.tables.located import open_located
 from sole.files.tables.places import PLACE_NAMES, Places, read_places
@@ -83,6 +84,7 @@ class ScoreOptions:
     from_facility: bool = False
     combine: str = "sum"
     loads: bool = False
+    has_scenario: bool = False
 
     def __post_init__(self) -> None:
         if len(set(self.weights)) < len(self.weights) or not all(self.weights):
@@ -193,6 +195,15 @@ def read_inputs(
     return Inputs(question, load(), found, rows)
 
 
+def read_more_facilities(
+    source: Source, question: ScoreOptions, graph: Graph, skipped: Skipped
+) -> Facilities:
+    """Those that a scenario adds."""
+    places = _open_facilities(source, question, skipped, "with_")
+    places.check_against(graph)
+    return _read_facilities(places, source.data, question, lambda: graph.unit, skipped)
+
+
 def naming_options(of: str) -> AbstractContextManager[None]:
     """Has messages say `at_crs` for `crs`, and so on."""
     outer = copy_context()
@@ -221,7 +232,9 @@ def facilities_or_network(facilities: Any, network: Any, is_tagged: bool) -> Any
     return network if facilities is None else facilities
 
 
-def _open_facilities(source: Source, question: ScoreOptions, skipped: Skipped) -> Places:
+def _open_facilities(
+    source: Source, question: ScoreOptions, skipped: Skipped, name: str = "facilities"
+) -> Places:
     weights = {f"{name} weight": name for name in question.weights}
     names = {role: usual for role, usual in FACILITIES.names.items() if role != "weight"}
     layout = Layout(names) if weights else FACILITIES
@@ -230,7 +243,7 @@ def _open_facilities(source: Source, question: ScoreOptions, skipped: Skipped) -
         # A stray tag such as `range` or `value` is not meant.
         unmeant = dict.fromkeys({"weight", "radius", "category"} & layout.names.keys(), ())
         layout = Layout({**layout.names, **unmeant})
-    table, crs = _open(source, "facilities", layout, weights, skipped)
+    table, crs = _open(source, name, layout, weights, skipped)
     drop_repeated_rows(table)
     if not question.radii and question.needs_radius:
         table.require("radius", otherwise=f", or give all rows one with {option('radius')}")
@@ -267,7 +280,7 @@ def _open(
         raise InvalidInputError(f"{option('columns')} names the {min(twice)} a second time")
     layout = replace(layout, names={**layout.names, **dict.fromkeys(chosen, ())})
     options = replace(source.options, columns={**source.options.columns, **chosen})
-    is_file = isinstance(source.data, str | os.PathLike)
+    is_file = isinstance(source.data, str | os.PathLike | Grid)
     try:
         table, crs = open_located(
             source.data,
@@ -293,7 +306,7 @@ def _read_facilities(
 ) -> Facilities:
     table = places.table
     faults = table.faults()
-    is_named = question.nearest or question.loads
+    is_named = question.nearest or question.loads or question.has_scenario
     ids = _read_ids(table, data, faults) if is_named else np.full(len(table), None)
     unknown = Faults()
     categories = read_categories(table, unknown, question.categories or ())

@@ -38,6 +38,12 @@ class Look(NamedTuple):
 
 def draw_study(study: Study, target: Path, look: Look, skipped: Sequence[FileError] = ()) -> None:
     """`skipped` has the bad rows that the study went without."""
+    with drafting(target) as draft:
+        draw_scene(study_scene(study, look, skipped)[0], draft)
+
+
+def study_scene(study: Study, look: Look, skipped: Sequence[FileError]) -> tuple[Scene, Longs]:
+    """With the rows that its areas stand for."""
     graph, places = study.inputs.graph, study.inputs.rows.places
     about = degrees_of(graph)
     streets = street_lines(graph, project(about))
@@ -63,8 +69,7 @@ def draw_study(study: Study, target: Path, look: Look, skipped: Sequence[FileErr
         theme=look.theme,
         left_out=_left_out(study, names, is_drawn, skipped),
     )
-    with drafting(target) as draft:
-        draw_scene(scene, draft)
+    return scene, rows
 
 
 def _summary(study: Study, has_polygons: bool) -> str:
@@ -110,7 +115,7 @@ def _columns(study: Study, rows: Longs, on_page: Sequence[str]) -> list[Column]:
     are_counts = is_plain and not asked.weights and (facilities.weights[facilities.rows] == 1).all()
     ids_last = sorted(study.results.items(), key=lambda each: each[1].measure == "nearest_facility")
     results = [
-        _result(study, name, study.columns[name][rows].tolist())
+        result_column(study, name, study.columns[name][rows].tolist())
         for name, result in ids_last
         if not (result.measure == "sum" and are_counts)  # It would only repeat the count.
     ]
@@ -126,7 +131,7 @@ def _columns(study: Study, rows: Longs, on_page: Sequence[str]) -> list[Column]:
     return results + notes + kept
 
 
-def _result(study: Study, name: str, cells: list[Any]) -> Column:
+def result_column(study: Study, name: str, cells: list[Any]) -> Column:
     result, inputs = study.results[name], study.inputs
     unit = inputs.graph.unit
     sentences = [f"{question(study, name)}."]

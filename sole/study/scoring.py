@@ -58,7 +58,7 @@ class Study(NamedTuple):
 
 
 @contextmanager
-def _unseen(description: str, total: int | None) -> Iterator[Callable[[int], None]]:
+def unseen(description: str, total: int | None) -> Iterator[Callable[[int], None]]:
     yield lambda steps: None
 
 
@@ -68,7 +68,7 @@ def conduct(
     decay: Any = None,
     max_snap_distance: float | None = None,
     threads: int | None = None,
-    progress: Progress = _unseen,
+    progress: Progress = unseen,
 ) -> Study:
     threads = cores.thread_count(threads)
     check_count("categories", len(inputs.facilities.groups), index.limits.categories)
@@ -90,7 +90,7 @@ def conduct(
         loads["demand"] = asker.share_weights(inputs.rows.demand[rows.is_placed])
         unclaimed[facilities.is_placed] = ~(loads["demand"] > 0).all(axis=0)
     found = asker.ask()
-    results = list(_results(inputs, asker, found))
+    results = list(results_of(inputs, asker, found))
     columns = [(name, _spread(values, rows.is_placed)) for name, _, values in results]
     named = _named_apart([*columns, *_notes(inputs, rows, found)], inputs)
     described = {name: result for name, (_, result, _) in zip(named, results, strict=False)}
@@ -111,14 +111,14 @@ def _endings(inputs: Inputs) -> list[str]:
     return [f"_{name}" for name in names] if len(names) > 1 else [""]
 
 
-def _results(
+def results_of(
     inputs: Inputs, asker: Asker, found: list[list[Found]]
 ) -> Iterator[tuple[str, Result, Any]]:
     """For each radius, the columns of all facilities and then of each kind."""
     weights: list[str | None] = [*inputs.question.weights] or [None]
     ids = np.append(asker.ids, [None])
     for ending, radii, groups in zip(_endings(inputs), asker.radii, found, strict=True):
-        radius = float(radii[0]) if (radii == radii[0]).all() else None
+        radius = float(radii[0]) if len(radii) and (radii == radii[0]).all() else None
         for kind, each in zip([None, *inputs.facilities.groups], groups, strict=True):
             own: list[tuple[Measure, str | None, Any]] = []
             if each.counts is not None:

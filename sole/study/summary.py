@@ -52,7 +52,7 @@ def summarise(study: Study, name: str, rows: Longs | None = None) -> Summary:
     people, column = study.inputs.rows.population[rows], study.columns[name][rows]
     if not (total := float(people.sum())):
         return Summary(len(rows), total)
-    share = float(people[_reach_any(study, name, rows)].sum()) / total
+    share = float(people[reach_any(study, name, rows)].sum()) / total
     counts = ~np.ma.getmaskarray(column) & (people > 0)
     if study.results[name].measure == "nearest_facility" or not counts.any():
         return Summary(len(rows), total, share)
@@ -72,7 +72,7 @@ def figures(study: Study, is_wanted: bool) -> dict[str, Any]:
     return {"summary": {name: each._asdict() for name, each in summaries(study).items()}}
 
 
-def _reach_any(study: Study, name: str, rows: Longs) -> Flags:
+def reach_any(study: Study, name: str, rows: Longs) -> Flags:
     result = study.results[name]
     if result.measure.startswith("nearest"):
         return ~np.ma.getmaskarray(study.columns[name])[rows]

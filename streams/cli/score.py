@@ -20,7 +20,7 @@ from streams.cli.options import flag_groups
 from streams.cli.progress import progress
 from streams.cli.requests import AsJson, CategoryNames
 from streams.cli.rows import FileFlags, Rows
-from streams.cli.study_flags import AtFlags, ReportFlags, source_of, well_written
+from streams.cli.study_flags import AtFlags, ReportFlags, ScenarioFlags, source_of, well_written
 
 if TYPE_CHECKING:
     from sole.files.errors import FileError
@@ -110,6 +110,7 @@ def score(
         typer.Option(metavar="N", min=1, help="The most threads.", show_default="one a core"),
     ] = None,
     as_json: AsJson = False,
+    changing: ScenarioFlags,
     reading: FileFlags,
     rows: AtFlags,
     reporting: ReportFlags,
@@ -126,11 +127,14 @@ def score(
     sole score city.osm.pbf --kind food:shop=supermarket --at grid:100m --radius 10min -o out.png
     """
     from sole import Index, InvalidInputError
+    from sole.study.change_picture import draw_change
+    from sole.study.changes import read_changes
     from sole.study.cores import thread_count
     from sole.study.grids import is_grid
     from sole.study.inputs import ScoreOptions, facilities_or_network, read_inputs
     from sole.study.kinds import parse_kinds
     from sole.study.picture import DRAWN, Look, draw_study
+    from sole.study.scenarios import Baseline
     from sole.study.scoring import conduct
     from sole.study.writing import check_fit, check_target, page_columns, write_study
 
@@ -142,6 +146,8 @@ def score(
         )
     stands = facilities_or_network(facilities, file, bool(kinds or reading.tag))
     read = [*filter(None, [file, stands, Path(at), network.nodes, reporting.summary_by])]
+    read += changing.files()
+    what_if = changing.what_if()
     check_target(output, read)
     reports = reporting.plan([*read, output])
     question = ScoreOptions(
@@ -159,12 +165,15 @@ def score(
         combine=combine.value,
         population=reporting.population,
         loads=reporting.loads is not None,
+        has_scenario=any(what_if),
     )
     bad: list[FileError] = []
     sources = source_of(stands, reading), source_of(at, rows.as_file_flags())
     with progress("Reading the files"):
         load = partial(replace(network, reverse=False).load, file)
         inputs = read_inputs(question, load, *sources, bad, max_snap_distance)
+        if any(what_if):
+            inputs, changes = read_changes(what_if, inputs, sources[0], bad)
     Rows([], reading.skip_invalid, bad).stop_if_bad("Nothing was written.")
     report_skipped(bad)
     graph = inputs.graph
@@ -176,18 +185,32 @@ def score(
     with progress("Building the index"):
         index = Index(graph, combine.value)
     study = conduct(inputs, index, fading, max_snap_distance, threads, progress)
+    comparison = None
+    if any(what_if):
+        baseline = Baseline(study, index, fading, max_snap_distance, threads)
+        comparison = baseline.compare(changes, progress)
+        study = comparison.side_by_side()
     with progress(f"Writing {output.name}"):
         reports.write(study)
         if output.suffix.lower() in DRAWN:
             heading = title or (file if is_grid(at) else Path(at)).name.partition(".")[0]
-            draw_study(study, output, Look(heading, theme.value, hide_facilities, on_page), bad)
+            look = Look(heading, theme.value, hide_facilities, on_page)
+            if comparison is None:
+                draw_study(study, output, look, bad)
+            else:
+                draw_change(comparison, output, look, bad)
         else:
             write_study(study, output, on_page, thread_count(threads))
-    _report(study, file, output, reporting, as_json)
+    _report(study, file, output, reporting, as_json, comparison and comparison.facts())
 
 
 def _report(
-    study: "Study", network: Path, output: Path, reporting: ReportFlags, as_json: bool
+    study: "Study",
+    network: Path,
+    output: Path,
+    reporting: ReportFlags,
+    as_json: bool,
+    scenario: dict[str, Any] | None,
 ) -> None:
     from sole.study.summary import caution_note, facts, figures, omissions
     from sole.study.writing import TABLES
@@ -196,6 +219,7 @@ def _report(
         for line in omissions(study):
             typer.echo(printable(line), err=True)
         said = facts(study) | figures(study, reporting.summary is not None)
+        said |= {"scenario": scenario} if scenario else {}
         typer.echo(json.dumps({"output": str(output), "columns": [*study.columns], **said}))
         return
     rows, credit = counted(len(study.inputs.rows.radii), "row"), study.inputs.graph.credit
@@ -207,6 +231,8 @@ def _report(
     lines += [f"Wrote {each}." for each in (reporting.summary, reporting.loads) if each]
     if reporting.population is not None:
         lines += _who_is_reached(study)
+    if scenario:
+        lines += _who_gains(scenario, "rows" if reporting.population is None else "people")
     if credit and output.suffix.lower() in TABLES:  # These formats have no place for it.
         lines.append(f"Credit: {credit}")
     typer.echo(printable("\n".join(lines)))
@@ -224,6 +250,16 @@ def _who_is_reached(study: "Study") -> list[str]:
             what = "any facility" if kind is None else kind
             percent = floor(1000 * share + 1e-9) / 10  # 99.97% must not read as everybody.
             lines.append(f"{percent:5.1f}% of the people reach {what}{within}.")
+    return lines
+
+
+def _who_gains(scenario: dict[str, Any], who: str) -> list[str]:
+    gone = counted(scenario["removed_facilities"], "facility", "facilities")
+    done = f"closes {counted(scenario['closed_edges'], 'edge')}, removes {gone}"
+    lines = [f"The scenario {done} and adds {scenario['added_facilities']:,}. In {who}:"]
+    for name, outcome in scenario["outcomes"].items():
+        gain, lose, cut_off = (f"{round(each, 1):,.10g}" for each in outcome.values())
+        lines.append(f"  {name}: {gain} gain, {lose} lose, {cut_off} cut off.")
     return lines
 
 

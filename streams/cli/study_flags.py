@@ -1,5 +1,6 @@
 """How `sole score` reads the table that it scores, and what it writes beside the result."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,6 +11,7 @@ from streams.cli.lengths import _well_written
 from streams.cli.rows import FileFlags
 
 if TYPE_CHECKING:
+    from sole.study.changes import WhatIf
     from sole.study.inputs import Source
     from sole.study.reports import Reports
 
@@ -66,6 +68,40 @@ class ReportFlags:
 
         areas = Source(self.summary_by, crs=self.summary_crs, layer=self.summary_layer)
         return plan_reports(self.summary, self.loads, areas, others)
+
+
+def _of_scenario(name: str, metavar: str, help: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=help, rich_help_panel="What if")
+
+
+@dataclass(frozen=True)
+class ScenarioFlags:
+    close: Annotated[
+        list[str] | None,
+        _of_scenario(
+            "--close",
+            "STREET",
+            "way/ID, a street's name, or a file of polygons or lines. Can be repeated.",
+        ),
+    ] = None
+    without: Annotated[
+        list[str] | None, _of_scenario("--without", "ID", "Remove a facility. Can be repeated.")
+    ] = None
+    with_: Annotated[
+        list[Path] | None, _of_scenario("--with", "FILE", "Add these facilities. Can be repeated.")
+    ] = None
+    scenario: Annotated[
+        Path | None, _of_scenario("--scenario", "FILE", "Make the changes in this scenario file.")
+    ] = None
+
+    def what_if(self) -> "WhatIf":
+        from sole.study.changes import WhatIf
+
+        return WhatIf(self.close or (), self.without or (), self.with_ or (), self.scenario)
+
+    def files(self) -> list[Path]:
+        closing = [Path(each) for each in self.close or () if os.path.exists(each)]  # noqa: PTH110
+        return [*closing, *(self.with_ or ()), *filter(None, [self.scenario])]
 
 
 def well_written(lengths: list[str] | None) -> list[str] | None:

@@ -24,8 +24,8 @@ function key(text, shape, colour) {
 }
 
 /** A key with a box that hides the facilities, and a note of how they are thinned. */
-function facilitiesKey({ key: text, shape, shapes }, map) {
-  const [item, label, box, note] = [key(text, shape, "ink"), ...["label", "input", "small"].map((tag) => element(tag))];
+function facilitiesKey({ key: text, shape, shapes, colour }, map) {
+  const [item, label, box, note] = [key(text, shape, colour), ...["label", "input", "small"].map((tag) => element(tag))];
   Object.assign(box, { type: "checkbox", checked: true });
   box.addEventListener("change", () => {
     shapes.isHidden = !box.checked;

@@ -28,7 +28,9 @@ const layers = data.layers.map(layerOf);
 const [streets, coloured, ...facilities] = layers;
 const names = coloured.names && new Names(coloured.shapes, coloured.names);
 const isFilled = coloured.shapes.polygons?.size > 0;
-const drawn = [...(isFilled ? [coloured, streets] : [streets, coloured]), ...facilities].map((each) => each.shapes);
+const closed = { shapes: new Lines(unpacked(data.closed.xy), "", 3) };
+const ground = isFilled ? [coloured, streets] : [streets, coloured];
+const drawn = [...ground, closed, ...facilities].map((each) => each.shapes);
 const map = new CanvasMap(byId("map"), names ? [...drawn, names] : drawn, data.bounds, data.themes[data.theme]);
 
 const choices = data.message ? [] : coloured.columns.filter((column) => column.scale);
@@ -36,6 +38,7 @@ const chosen = () => choices[byId("choice").selectedIndex];
 const tip = new Tip(map, [coloured, ...facilities, ...(streets.key ? [streets] : [])], chosen);
 const fixedKeys = facilities.filter((layer) => layer.shapes.count).map((layer) => facilitiesKey(layer, map)).reverse();
 if (streets.key && streets.shapes.count && !data.message) fixedKeys.push(key(streets.key, "line", "unreached"));
+if (closed.shapes.count) fixedKeys.push(key(data.closed.key, "line", "ink"));
 let themeName = data.theme;
 
 function paint(name) {
@@ -44,7 +47,8 @@ function paint(name) {
   style.colorScheme = name;
   Object.assign(map, { background: theme.background, ink: theme.ink });
   streets.shapes.palette = [isFilled ? theme.veil : theme.unreached];
-  for (const { shapes } of facilities) Object.assign(shapes, { palette: [theme.ink], rim: theme.background });
+  closed.shapes.palette = [theme.ink];
+  for (const { shapes, colour } of facilities) Object.assign(shapes, { palette: [theme[colour]], rim: theme.background });
   if (names) names.ink = theme.ink;
 
   const levels = column ? unpacked(column.scale.levels, Uint8Array) : coloured.shapes.levels;
