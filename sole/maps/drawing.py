@@ -94,7 +94,7 @@ def _draw_streets(
 def _draw_areas(sheet: Sheet, areas: Areas, streets: Floats) -> Legend:
     column, theme = areas.columns[0], sheet.theme
     values = numbers_of(list(map(plain_cell, column.cells)))
-    scale = Scale.diverging(values) if column.diverges else Scale.fitting(values)
+    scale = column.scale or Scale.fitting(values)
     colours = np.array(scale.palette(theme))[scale.levels(values)]
     boxes = areas.rings.boxes(len(values))
     is_dot, is_blank = np.isnan(boxes[:, 0, 0]), ~np.isfinite(values)

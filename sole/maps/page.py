@@ -106,7 +106,7 @@ def _column(column: Column, may_colour: bool) -> dict[str, Any]:
     cells, described = list(map(plain_cell, column.cells)), None
     if may_colour and is_numeric(cells):
         values = numbers_of(cells)
-        scale = Scale.diverging(values) if column.diverges else Scale.fitting(values)
+        scale = column.scale or Scale.fitting(values)
         described = vars(scale) | {
             "ticks": scale.ticks(),
             "palettes": {name: scale.palette(theme) for name, theme in THEMES.items()},

@@ -90,12 +90,6 @@ class Scale:
         tight = cls.spanning(_inliers(others))
         return tight if 2 * (tight.high - tight.low) < whole.high - whole.low else whole
 
-    @classmethod
-    def diverging(cls, values: NDArray[np.float64]) -> "Scale":
-        """As far below zero as above it."""
-        most = min(float(np.abs(values[np.isfinite(values)]).max(initial=0)), _LARGEST) or 1.0
-        return cls(-most, most)
-
     def levels(self, values: NDArray[np.float64]) -> NDArray[np.uint8]:
         """Each value's place in `palette`."""
         levels = 2 + np.rint(self.shares(values) * (LEVELS - 1))
@@ -126,6 +120,21 @@ class Scale:
             else _blend(theme.above, (value - start) / (self.high - start or 1))
             for value in np.linspace(self.low, self.high, LEVELS)
         ]
+
+
+@dataclass(frozen=True)
+class Diverging(Scale):
+    """Has zero in the middle, and gives a gain the same colours on whichever side it lies."""
+
+    is_less_better: bool
+
+    @classmethod
+    def around_zero(cls, values: NDArray[np.float64], is_less_better: bool) -> "Diverging":
+        most = min(float(np.abs(values).max(initial=0)), _LARGEST) or 1.0
+        return cls(-most, most, is_less_better)
+
+    def colours(self, theme: Theme = DARK) -> list[str]:
+        return super().colours(theme)[:: -1 if self.is_less_better else 1]
 
 
 def _inliers(values: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from sole.arrays import Floats
 from sole.checks.decay import checked_decay
+from sole.maps.palette import Scale
 from sole.maps.projection import between, degrees_of, points_at, project, span_m
 from sole.maps.rings import NO_RINGS, Rings
 from sole.maps.stretches import stretches
@@ -60,8 +61,8 @@ class Column(NamedTuple):
     unit: str = ""
     facts: Sequence[tuple[str, str]] = ()
     """Its summary, as names and values."""
-    diverges: bool = False
-    """Whether its scale has zero in the middle."""
+    scale: Scale | None = None
+    """By default, one is fitted to the cells."""
 
 
 class Areas(NamedTuple):

@@ -9,6 +9,7 @@ from sole.arrays import Floats, Longs
 from sole.files.errors import FileError
 from sole.graph import parts_of
 from sole.maps.atomic import drafting
+from sole.maps.palette import Diverging
 from sole.maps.projection import degrees_of, project
 from sole.maps.scene import Column, Markers
 from sole.maps.wording import amount
@@ -62,14 +63,16 @@ def draw_change(
 
 
 def _change(comparison: Comparison, name: str, rows: Longs) -> Column:
-    column = result_column(comparison.after, name, comparison.change(name)[rows].tolist())
+    change = comparison.change(name)[rows]
+    column = result_column(comparison.after, name, change.tolist())
+    is_distance = comparison.after.results[name].measure == "nearest_distance"
     who = "People who" if comparison.after.inputs.question.population else "Rows that"
     fates = zip(("gain", "lose", "are cut off"), comparison.outcome(name), strict=True)
     return column._replace(
         label=f"Change: {column.label}",
         question=f"The value after, minus the value before. {column.question}",
         facts=[(f"{who} {fate}", amount(count)) for fate, count in fates],
-        diverges=True,
+        scale=Diverging.around_zero(change.compressed(), is_less_better=is_distance),
     )
 
 

@@ -14,12 +14,13 @@ from sole.errors import InvalidInputError, SoleError, option
 from sole.files.errors import FileError
 from sole.files.facility_ids import made_up_ids
 from sole.files.scenarios import Scenario, read_scenario
-from sole.files.tables.grid import Grid
+from sole.files.tables.grid import Grid, listed
 from sole.files.tables.layout import Skipped, TableOptions
 from sole.graph import parts_of
 from sole.index.conditions import checked_edges
 from sole.study.closures import edges_to_close, nearest_names
 from sole.study.inputs import Facilities, Inputs, Source, read_more_facilities
+from sole.study.writing import label_columns
 
 _NO_ROWS = np.empty(0, np.int64)
 
@@ -59,7 +60,8 @@ def read_changes(
     gone = {str(plain_id(each, option("without"))) for each in [*stored.without, *what_if.without]}
     if unknown := gone.difference(ids):
         problem = f"has no facility {quote(min(unknown))} to go without"
-        raise FileError(found.places.table.path, problem + nearest_names(min(unknown), ids))
+        near = nearest_names(min(unknown), _ids_with_names(found))
+        raise FileError(found.places.table.path, problem + near)
     is_removed = np.fromiter(map(gone.__contains__, ids), bool, len(ids))
 
     named = given.options.columns.items()
@@ -75,6 +77,16 @@ def read_changes(
     groups = {name: _NO_ROWS for each in added for name in each.groups if name not in found.groups}
     found = found._replace(groups=found.groups | groups)
     return inputs._replace(facilities=found), Changes(closed, is_removed, added)
+
+
+def _ids_with_names(found: Facilities) -> list[str]:
+    table = found.places.table
+    at = label_columns(table).get("name")
+    names = [None] * len(table) if at is None else listed(table.cells(at))
+    return [
+        f"{each} ({name})" if name and name != each else str(each)
+        for each, name in zip(found.ids, names, strict=True)
+    ]
 
 
 def _as_grid(path: str, stored: Scenario, inputs: Inputs) -> Grid:

@@ -5,6 +5,7 @@ import random
 from itertools import pairwise
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pytest
 from shapely import LineString, Point, box
@@ -13,6 +14,7 @@ from typer.testing import CliRunner
 import sole
 from sole import Graph, InvalidInputError
 from sole.files.scenarios import Scenario
+from sole.maps.palette import DARK, Diverging
 from streams.cli import app
 
 SIDE, DEGREES = 12, 0.001
@@ -168,6 +170,18 @@ def test_a_stored_scenario_moves_and_adds_in_its_own_unit(tmp_path):
 def test_what_matches_nothing_or_is_unclear_is_refused(changes, said):
     with pytest.raises(InvalidInputError, match=said):
         what_if(**changes)
+
+
+def test_a_name_leads_to_its_id():
+    named = SHOPS.assign(id=[71, 72], name=["Old Bakery", "Kiosk"])
+    with pytest.raises(InvalidInputError, match=r"the nearest: '71 \(Old Bakery\)'"):
+        sole.score(TOWN, named, HOMES, radius=400, without="bakery")
+
+
+def test_a_shorter_distance_has_the_colour_of_a_higher_sum():
+    more, less = (Diverging.around_zero(np.array([-1.0, 4.0]), each) for each in (False, True))
+    assert (less.low, less.high) == (-4, 4)
+    assert more.colours()[-1] == less.colours()[0] == DARK.above[-1]
 
 
 def test_the_command(tmp_path, monkeypatch):
