@@ -114,7 +114,7 @@ def _read_added(source: Source, inputs: Inputs, skipped: Skipped) -> Facilities:
     plain = replace(asked, kinds={}, categories=None, by_category=False, weight=weight)
     found = read_more_facilities(source, plain, inputs.graph, skipped)
     table, rows = found.places.table, found.rows
-    if not len(rows):
+    if not len(rows) and not found.is_weightless.any():
         raise FileError(table.path, "has no facilities to add")
     # The others' weights or radii would make a default of 1, or of no radius, a wrong guess.
     if "weight" in others.places.table and weight is None:

@@ -213,3 +213,8 @@ def test_the_command(tmp_path, monkeypatch):
     marked = {it["key"]: it["columns"][0]["cells"] for it in data["layers"][2:]}
     assert (marked["removed facility"], marked["new facility"]) == (["kiosk"], ["stall"])
     assert data["closed"]["xy"]
+
+
+def test_a_facility_may_come_back_with_no_weight():
+    found = what_if(without="kiosk", with_=SHOPS[1:].assign(weight=0))
+    assert found.change_sum.tolist() == [0, 0, -1]
