@@ -2,9 +2,8 @@
 
 import asyncio
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from time import monotonic
 from typing import Annotated, Any
 
 from pydantic import Field, TypeAdapter, ValidationError
@@ -102,10 +101,11 @@ class PendingCall:
         self._failure: SoleError | None = None
         self._over = asyncio.Event()
         self._last_reply_at = 0.0
+        self._clock: Callable[[], float] = float  # The loop's, once the call waits.
 
     def accept(self, reply: Reply) -> None:
         self.replies[reply.id] = reply
-        self._last_reply_at = monotonic()
+        self._last_reply_at = self._clock()
         if len(self.replies) == self.expected:
             self._over.set()
 
@@ -116,14 +116,15 @@ class PendingCall:
 
     async def wait(self, silence: float) -> None:
         """Waits for all replies. Raises `TimeoutError` after `silence` seconds without one."""
-        deadline = monotonic() + silence
+        self._clock = asyncio.get_running_loop().time
+        deadline = self._clock() + silence
         while not self._over.is_set():
             try:
-                async with asyncio.timeout(deadline - monotonic()):
+                async with asyncio.timeout_at(deadline):
                     await self._over.wait()
             except TimeoutError:
                 deadline = self._last_reply_at + silence
-                if deadline <= monotonic():
+                if deadline <= self._clock():
                     raise
         if self._failure:
             raise self._failure

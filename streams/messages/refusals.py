@@ -6,7 +6,7 @@ from typing import Self
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from sole.checks.ids import quote
+from sole.checks.ids import quote, shorten
 from sole.errors import SoleError, UnknownVertexError
 from sole.places import Place
 from streams.messages.base import BaseMessage, Id
@@ -83,7 +83,7 @@ def _describe_mistake(mistake: ErrorDetails) -> str:
             return "missing field 'op'" + (" in the query" if path else "")
         case "union_tag_invalid":
             ops = context["expected_tags"].replace("'", "")
-            return f"unknown op {quote(value['op'])}; expected one of {ops}"
+            return f"unknown op {shorten(quote(value['op']), 40)}; expected one of {ops}"
         case "dict_type" if not path:
             return f"a message must be a JSON object, not {_show(value)}"
         case "extra_forbidden":

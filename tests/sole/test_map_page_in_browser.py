@@ -64,9 +64,11 @@ async def share_of(tab, colour, canvas="map"):
     return await tab.value(
         f"""{{
             const canvas = document.getElementById("{canvas}");
-            const {{data}} = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-            const wanted = new Uint32Array(Uint8Array.of(...{[*bytes.fromhex(colour[1:]), 255]}).buffer)[0];
-            new Uint32Array(data.buffer).filter((each) => each === wanted).length / (data.length / 4);
+            const image = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+            const pixels = new Uint32Array(image.data.buffer);
+            const bytes = Uint8Array.of(...{[*bytes.fromhex(colour[1:]), 255]});
+            const [wanted] = new Uint32Array(bytes.buffer);
+            pixels.filter((each) => each === wanted).length / pixels.length;
         }}"""
     )
 
@@ -148,7 +150,8 @@ async def test_polygons_are_filled_and_named_and_keep_their_holes(tab, show):
     assert await text_of(tab, "#question") == "Jobs within 15 min on foot."
 
     await tab.value(
-        "window.written = []; CanvasRenderingContext2D.prototype.fillText = (text) => written.push(text)"
+        "window.written = [];"
+        "CanvasRenderingContext2D.prototype.fillText = (text) => written.push(text)"
     )
     await tab.click("#theme")
     assert await colour_at(tab, X + 200) == LIGHT.above[-1]

@@ -14,11 +14,11 @@ from aiokafka.consumer import fetcher
 from aiokafka.consumer.subscription_state import SubscriptionState
 from confluent_kafka.admin import NewTopic
 
-from sole import Index
+from sole import Index, Place
 from streams import Client, SyncClient, Worker, WorkerError
 from streams.local.process import ChildProcess
 from streams.local.worker import as_environment
-from streams.processor import LiveGraph
+from streams.processor import live_graph
 from tests.stack.harness import listening_hosts
 from tests.stack.watching import create, stored_keys
 
@@ -108,18 +108,18 @@ async def test_an_agent_on_the_events_is_refused_since_it_would_get_none():
 
 async def test_a_partition_that_fails_in_a_turn_leaves_nothing_in_memory(settings, monkeypatch):
     monkeypatch.setattr("streams.worker.assignment.logger.disabled", True)  # Pytest keeps errors.
-    change = LiveGraph.change
+    named_site = live_graph.named_site
 
-    def change_unless_torn(graph, *arguments):
-        if graph.index is torn():
+    def site_unless_torn(at, metres, graph):
+        if torn() is not None and graph is torn().graph:
             raise MemoryError
-        return change(graph, *arguments)
+        return named_site(at, metres, graph)
 
     async with Worker(settings) as worker, Client(settings=settings) as client:
         await client.define("town", EDGES)
         torn = weakref.ref(worker.app.tables["graphs"]["town"])
-        monkeypatch.setattr(LiveGraph, "change", change_unless_torn)
-        await client.add("town", "a", "school", 10, 6)
+        monkeypatch.setattr(live_graph, "named_site", site_unless_torn)
+        await client.add("town", Place(*EDGES[0][:2], 0.5), "school", 10, 6)
         gc.collect()
         assert torn() is None
 

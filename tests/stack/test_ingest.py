@@ -108,6 +108,9 @@ def test_late_repeated_old_and_unreadable_records(fleet):
     aborted.produce(fleet.topic, json.dumps(ping(1, now)), "aborted", partition=1)
     aborted.flush(30)
     aborted.abort_transaction(30)
+    log = TopicPartition(fleet.topic, 1)
+    # The broker writes its marker later, and a marker at the very end is never committed.
+    wait_until(lambda: fleet.group.get_watermark_offsets(log, 30)[1] == 3, "the abort's marker")
     fleet.send(("last", ping(9, now)), partition=1)
     fleet.send(
         *[("late", ping(2, now)), ("late", ping(1, now - 1)), ("late", ping(3, now))],

@@ -17,12 +17,9 @@ from aiokafka.protocol.group import HeartbeatRequest
 from streams.kafka.clients import Admin, Client, Consumer, Producer
 from tests.streams.fake_brokers import (
     COORDINATOR,
-    FETCH,
-    IDENTIFY,
     LOG,
     METADATA,
     OFFSETS,
-    PRODUCE,
     TOPICS,
     VERSIONS,
     fake_cluster,
@@ -44,12 +41,12 @@ async def cluster():
         yield cluster
 
 
-async def across_a_freeze(cluster, work, kind):
+async def across_a_freeze(cluster, work):
     """Node 1 is dropped only after it was asked, and the others have named it leader once more."""
     cluster[1].awake.clear()
-    asked = cluster[1].asked[kind]
+    asked = cluster[1].asked.total()  # The work's request may stand unread behind a look-up.
     task = asyncio.ensure_future(work)
-    await until(lambda: cluster[1].asked[kind] > asked)
+    await until(lambda: cluster[1].asked.total() > asked)
     for node in (2, 3):
         cluster[node].asked.clear()
     await until(lambda: cluster[2].asked[METADATA] + cluster[3].asked[METADATA] > 1)
@@ -60,26 +57,26 @@ async def across_a_freeze(cluster, work, kind):
 
 async def test_an_end_comes_from_the_next_leader(cluster):
     async with source_of(cluster) as source:
-        assert await across_a_freeze(cluster, source.end(LOG.topic), IDENTIFY) == 9
+        assert await across_a_freeze(cluster, source.end(LOG.topic)) == 9
 
 
 async def test_a_read_goes_on_with_the_next_leader(cluster):
     async with source_of(cluster) as source:
-        assert await across_a_freeze(cluster, value_at(source, 5), FETCH) == b"from 2"
+        assert await across_a_freeze(cluster, value_at(source, 5)) == b"from 2"
 
 
 async def test_a_write_goes_to_the_next_leader(cluster):
     async with started(Producer, settings_for(cluster), enable_idempotence=True) as producer:
         assert (await producer.send_and_wait(LOG.topic, b"first")).offset == 5
         sending = producer.send_and_wait(LOG.topic, b"second")
-        assert (await across_a_freeze(cluster, sending, PRODUCE)).offset == 9
+        assert (await across_a_freeze(cluster, sending)).offset == 9
 
 
 async def test_what_one_client_has_learnt_spares_another_the_wait(cluster):
     patient = settings_for(cluster, overdue_ms=NEVER_MS)
     async with source_of(cluster) as source, started(Producer, patient) as producer:
         await producer.send_and_wait(LOG.topic, b"first")
-        await across_a_freeze(cluster, source.end(LOG.topic), IDENTIFY)
+        await across_a_freeze(cluster, source.end(LOG.topic))
         assert (await producer.send_and_wait(LOG.topic, b"second")).offset == 9
 
 
@@ -87,7 +84,7 @@ async def test_a_transactional_producer_starts_with_the_next_coordinator(cluster
     producer = Producer(settings_for(cluster, [2]), "test", transactional_id="test")
     try:
         async with asyncio.timeout(PATIENCE_S):
-            await across_a_freeze(cluster, producer.start(), VERSIONS)
+            await across_a_freeze(cluster, producer.start())
         assert producer._txn_manager.producer_id == 2
     finally:
         await producer.stop()
@@ -99,7 +96,7 @@ async def test_a_heartbeat_to_a_frozen_coordinator_fails_once_it_is_dropped(clus
         await client.send(1, beat, group=ConnectionGroup.COORDINATION)
         sending = client.send(1, beat, group=ConnectionGroup.COORDINATION)
         with pytest.raises(KafkaConnectionError):
-            await across_a_freeze(cluster, sending, beat.API_KEY)
+            await across_a_freeze(cluster, sending)
         assert await client.coordinator_lookup(CoordinationType.GROUP, "group") == 2
 
 
