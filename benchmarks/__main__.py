@@ -20,6 +20,7 @@ LIBRARY = {
     "places": LARGE,
     "fading": LARGE,
     "matrix": SMALL,
+    "siting": LARGE,
     "changes": LARGE,
     "roadworks": LARGE,
     "everywhere": SMALL,

@@ -1,13 +1,11 @@
 """A matrix of distances beside SciPy's Dijkstra, by CPU time: the call alone, and the whole job."""
 
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import redirect_stdout
 from functools import partial
 from io import StringIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +15,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from benchmarks.cities import City
 from benchmarks.report import Row, compare, faster
-from benchmarks.timing import Timed
+from benchmarks.timing import cpu
 from sole import Index
 from sole.arrays import Floats, Longs
 from streams.cli import app
@@ -29,8 +27,8 @@ def rows(city: City) -> Iterator[Row]:
     count = min(city.scaled(PLACES), len(city.places))
     places = np.random.default_rng(8).choice(city.places, count, replace=False)
     name = f"a matrix of {count:,} by {count:,}"
-    ours = _cpu(partial(Index(city.graph).distance_matrix, places, places))
-    theirs = _cpu(partial(_search, city.adjacency, places))
+    ours = cpu(partial(Index(city.graph).distance_matrix, places, places))
+    theirs = cpu(partial(_search, city.adjacency, places))
     _compare(name, ours.answers, theirs.answers)
     yield faster(name, ours.seconds, "SciPy", theirs.seconds, 30)
 
@@ -42,17 +40,11 @@ def rows(city: City) -> Iterator[Row]:
         csv.write_csv(pa.table({"vertex": places}), ends)
         words = list(map(str, ["matrix", edges, "--from", ends, "--to", ends, "-o", output]))
         with redirect_stdout(StringIO()):
-            ours = _cpu(partial(app, words, standalone_mode=False))
+            ours = cpu(partial(app, words, standalone_mode=False))
         written = parquet.read_table(output)["distance"].to_numpy()
-        theirs = _cpu(partial(_search_files, edges, ends, output))
+        theirs = cpu(partial(_search_files, edges, ends, output))
         _compare(name, written, parquet.read_table(output)["distance"].to_numpy())
     yield faster(f"{name}, from files to a file", ours.seconds, "SciPy", theirs.seconds)
-
-
-def _cpu(job: Callable[[], Any]) -> Timed:
-    start = time.process_time()
-    answers = job()
-    return Timed(time.process_time() - start, answers)
 
 
 def _compare(name: str, found: Floats, expected: Floats) -> None:

@@ -27,6 +27,12 @@ def once(function: Callable[[], Any]) -> Timed:
     return Timed(time.perf_counter() - start, answer)
 
 
+def cpu(job: Callable[[], Any]) -> Timed:
+    start = time.process_time()
+    answers = job()
+    return Timed(time.process_time() - start, answers)
+
+
 @contextmanager
 def collector_paused() -> Iterator[None]:
     """The kept answers would set off full collections, each at the cost of one contender."""

@@ -28,6 +28,7 @@ from sole.results import (
 )
 from sole.study import score
 from sole.study.catchments import Catchments, catchment
+from sole.study.site import site
 from sole.supplied import BranchDecomposition, SeparatorDecomposition, TreeDecomposition
 from sole.watches import Watches
 
@@ -63,4 +64,5 @@ __all__ = [
     "Watches",
     "catchment",
     "score",
+    "site",
 ]

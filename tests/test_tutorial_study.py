@@ -70,7 +70,7 @@ def jobs_within(minutes, metres):
 
 @pytest.mark.usefixtures("folder")
 def test_the_commands(metres):
-    steps = re.findall(r"^\$ ((?:sole score|head) .*)\n([^$`]*)", TUTORIAL, re.MULTILINE)
+    steps = re.findall(r"^\$ ((?:sole score|sole site|head) .*)\n([^$`]*)", TUTORIAL, re.MULTILINE)
     outputs = [rounded(run(line)) for line, _ in steps]
     if REAL_DATA:
         assert outputs == [rounded(shown) for _, shown in steps]
@@ -86,6 +86,7 @@ def test_the_commands(metres):
     assert loads.load_10min[loads.category == "school"].sum() == served > 0
     summary = pd.read_csv("summary.csv", index_col="column").loc["count_school_10min"]
     assert summary.share_reached * summary.population == pytest.approx(served)
+    assert len(pd.read_csv("sites.csv")) == 2
     page = Path("jobs.html").read_text("utf-8")
     assert "Sum of jobs at pharmacy facilities within 15 min on foot" in page
 

@@ -112,7 +112,7 @@ class Snapper:
         graph = self._graph
         if graph.coordinates is None or not (self._has_segments or graph.coordinates):
             return InvalidInputError("the graph has no coordinates, so lat and lon cannot be used")
-        lat, lon = point
+        lat, lon = (round(each, 9) for each in point)
         reason = f"no {graph.snap} lies within {limit:,.10g} m of lat {lat}, lon {lon}"
         if abs(lon) <= 90 and self.finder.nearest(lon, lat, max(limit, MAX_SNAP_DISTANCE)):
             reason += "; lat and lon look swapped"

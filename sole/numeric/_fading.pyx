@@ -32,3 +32,11 @@ cdef class Fading:
     @property
     def memory_bytes(self):
         return 1200 + 16 * self.step_ends.shape[0] if self.kind == STEPS else 500
+
+    def factors(self, const int64_t[::1] distances, double radius):
+        """All are in units."""
+        cdef double[::1] found = np.empty(distances.shape[0])
+        cdef Py_ssize_t i
+        for i in range(distances.shape[0]):
+            found[i] = factor(self, distances[i], radius)
+        return found.base

@@ -17,7 +17,7 @@ from sole.maps.catchment import question_of
 from sole.maps.reach import Reach, reach_of
 from sole.places import MAX_SNAP_DISTANCE, Location, check_stand_in
 from sole.study import catchment_files
-from sole.study.frames import _load, _source, _take
+from sole.study.arguments import load, source
 from sole.study.origins import Origins, one_origin, placed_origins, read_origins
 
 log = logging.getLogger("sole.files.study")
@@ -102,9 +102,9 @@ def catchment(
         raise InvalidInputError(f"give either {option('at')} or one location, not both")
     radii = [radius] if isinstance(radius, str) or not isinstance(radius, Iterable) else [*radius]
     skipped: list[FileError] | None = [] if skip_invalid else None
-    source = _source(at, at_columns, at_crs, at_tag, _take(options, "at_"))
-    rows = None if at is None else read_origins(source, skipped)
-    loaded = _load(network, options, limits, skipped, units_of(radii))
+    table = source(at, "at_", options, columns=at_columns, crs=at_crs, tag=at_tag)
+    rows = None if at is None else read_origins(table, skipped)
+    loaded = load(network, options, limits, skipped, units_of(radii))
     if skipped:
         log.warning("Bad rows left out: %d. The first: %s", len(skipped), skipped[0])
     index = Index(loaded.graph, limits=limits)

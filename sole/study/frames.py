@@ -15,24 +15,21 @@ from sole.errors import InvalidInputError, option, options_spelled
 from sole.files.errors import FileError
 from sole.files.extras import pa, require
 from sole.files.layers import is_geo_frame
-from sole.files.networks.loading import Loaded, RadiusUnits, load_network
+from sole.files.networks.loading import Loaded, RadiusUnits
 from sole.files.tables.frames import is_frame, is_pandas
-from sole.files.tables.layout import TableOptions
 from sole.files.tables.typed_output import arrow_column
-from sole.graph import Graph
 from sole.graph.decay_units import plain_decay
 from sole.graph.units import Length
 from sole.index import Index
 from sole.limits import DEFAULT_LIMITS, Limits
 from sole.places import MAX_SNAP_DISTANCE
+from sole.study.arguments import FILE_OPTIONS, load, names_in, source
 from sole.study.inputs import ScoreOptions, Source, facilities_or_network, read_inputs
 from sole.study.kinds import Kinds, parse_kinds
 from sole.study.scoring import Study, conduct
 from sole.study.summary import facts, figures, omissions
 
 log = logging.getLogger("sole.files.study")
-
-_FILE_OPTIONS = ("layer", "sheet", "header", "encoding", "delimiter", "decimal")
 
 
 def score(
@@ -119,10 +116,10 @@ def score(
         radii=_radii(radius),
         kinds=_kinds(kinds),
         query_radius=query_radius,
-        weights=_names(weights) or (),
+        weights=names_in(weights) or (),
         weight=weight,
         decay=decay,
-        categories=_names(categories),
+        categories=names_in(categories),
         nearest=nearest,
         by_category=by_category,
         per=None if per is None else str(per),
@@ -146,15 +143,15 @@ def score(
     targets = (None if each is None else Path(each) for each in (summary, loads))
     reports = plan_reports(next(targets), next(targets), areas, files)
     sources = (
-        _source(
-            facilities, columns, crs, tag, _take(options, "facility_") | {"entrances": entrances}
+        source(
+            facilities, "facility_", options, columns=columns, crs=crs, tag=tag, entrances=entrances
         ),
-        _source(at, at_columns, at_crs, at_tag, _take(options, "at_")),
+        source(at, "at_", options, columns=at_columns, crs=at_crs, tag=at_tag),
     )
     caller = copy_context()  # In it, messages spell the options as the network's.
 
     def read_network(radii: RadiusUnits) -> Loaded:
-        return caller.run(_load, network, options, limits, skipped, radii)
+        return caller.run(load, network, options, limits, skipped, radii)
 
     with options_spelled(lambda name, value: caller.run(_facility_option, name, value)):
         inputs = read_inputs(question, read_network, *sources, skipped, max_snap_distance)
@@ -202,57 +199,12 @@ def _radii(radius: Any) -> list[Length]:
 
 def _kinds(kinds: Any) -> Kinds:
     if isinstance(kinds, Mapping):
-        kinds = [f"{name}:{tag}" for name, tags in kinds.items() for tag in _names(tags) or [""]]
-    return parse_kinds(_names(kinds) or ())
-
-
-def _names(names: str | Sequence[str] | None) -> list[str] | None:
-    if names is None:
-        return None
-    return [str(names)] if np.isscalar(names) else list(map(str, names))
-
-
-def _take(options: dict[str, Any], prefix: str) -> dict[str, Any]:
-    """Move one table's options out of the network's."""
-    return {name: options.pop(prefix + name) for name in _FILE_OPTIONS if prefix + name in options}
+        kinds = [f"{name}:{tag}" for name, tags in kinds.items() for tag in names_in(tags) or [""]]
+    return parse_kinds(names_in(kinds) or ())
 
 
 def _facility_option(name: str, value: object) -> str:
-    return option(f"facility_{name}" if name in _FILE_OPTIONS else name, value)
-
-
-def _source(
-    data: Any,
-    columns: Mapping[str, str] | None,
-    crs: str | None,
-    tag: str | Sequence[str] | None,
-    how: dict[str, Any],
-) -> Source:
-    names = {role: str(name) for role, name in (columns or {}).items()}
-    layer = how.pop("layer", None)
-    return Source(data, TableOptions(names, tag=_names(tag) or (), **how), crs, layer)
-
-
-def _load(
-    network: Any,
-    options: dict[str, Any],
-    limits: Limits,
-    skipped: list[FileError] | None,
-    radii: RadiusUnits,
-) -> Loaded:
-    if "reverse" in options:
-        raise InvalidInputError(f"the trip's direction is set by {option('from_facility')}")
-    if not isinstance(network, Graph):
-        return load_network(network, radii, limits=limits, skipped=skipped, **options)
-    if misplaced := [name for name in _FILE_OPTIONS if name in options]:
-        hint = " or ".join(option(prefix + misplaced[0]) for prefix in ("facility_", "at_"))
-        raise InvalidInputError(f"{option(misplaced[0])} is for a network's file; give {hint}")
-    if options:
-        raise InvalidInputError(
-            f"{option(min(options))} is no argument of score. "
-            "A Graph is used as it is; give the options for reading one to Graph.read"
-        )
-    return Loaded(network, {}, None)
+    return option(f"facility_{name}" if name in FILE_OPTIONS else name, value)
 
 
 def _as_frame(pandas: Any, study: Study) -> Any:

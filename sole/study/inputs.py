@@ -53,9 +53,6 @@ log = logging.getLogger("sole.files.study")
 _OF_A_FILE = {"crs", "layer", *(each.name for each in fields(TableOptions))}
 _ROWS = Layout({**PLACE_NAMES, **RADIUS_NAMES}, order=["vertex"])
 
-POPULATION = "population demand"
-"""The role of that column, which is read as a demand is."""
-
 
 class Source(NamedTuple):
     """A file or a data frame, and how to read it."""
@@ -164,9 +161,9 @@ def read_inputs(
 ) -> Inputs:
     """`network` is called once, when the units of the radii are known."""
     stands = _open_facilities(facilities, question, skipped)
-    chosen = {"demand": question.per, POPULATION: question.population}
+    chosen = {"demand": question.per, "population": question.population}
     if question.population == question.per:
-        del chosen[POPULATION]
+        del chosen["population"]
     homes = None
     if not is_grid(at.data):
         with naming_options("at"):
@@ -403,7 +400,7 @@ def _read_rows(
     radii = read_radii(table, faults, radius, unit)
     people = {
         role: np.nan_to_num(table.extents(role, faults))
-        for role in ("demand", POPULATION)
+        for role in ("demand", "population")
         if role in table
     }
     faults = Faults({row: error for row, error in faults.items() if row not in places.faults})
@@ -413,7 +410,7 @@ def _read_rows(
     demand = people.get("demand", np.zeros(len(table)))
     population = np.ones(len(table))
     if question.population is not None:
-        population = people.get(POPULATION, demand)
+        population = people.get("population", demand)
         with np.errstate(over="ignore"):
             if np.isinf(2 * population.sum()):
                 raise SumOverflowError("the population is too large for a 64-bit float")

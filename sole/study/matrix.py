@@ -12,18 +12,19 @@ from sole.arrays import Floats, Ints, Objects
 from sole.checks.ids import quote
 from sole.errors import InvalidInputError, option
 from sole.files.entrances import find_entrances
+from sole.files.extras import pa
 from sole.files.facility_ids import ID_NAMES, repeated_ids
-from sole.files.tables import output, typed_output
 from sole.files.tables.layout import Layout, Skipped
 from sole.files.tables.located import open_located
 from sole.files.tables.places import PLACE_NAMES, Places, read_places
 from sole.files.tables.table import Faults, Table
+from sole.files.tables.typed_output import arrow_column
 from sole.index import Index, trips
 from sole.index.index import state_of
 from sole.limits import check_memory
-from sole.maps.atomic import drafting
 from sole.study.inputs import Source
 from sole.study.placing import Placed, place
+from sole.study.writing import write_table
 
 log = logging.getLogger("sole.files.study")
 
@@ -115,8 +116,6 @@ def find_pairs(
 
 
 def write_pairs(pairs: Pairs, sources: Ends, targets: Ends, path: Path) -> None:
-    cells = sources.ids[pairs.sources], targets.ids[pairs.targets], pairs.distances
-    columns = list(zip(("from", "to", "distance"), cells, strict=True))
-    write = {".xlsx": typed_output.write_workbook, ".parquet": typed_output.write_parquet}
-    with drafting(path) as draft:
-        write.get(path.suffix.lower(), output.write_columns)(draft, columns)
+    starts = pa.chunked_array([arrow_column(sources.ids)]).take(pairs.sources)
+    ends = pa.chunked_array([arrow_column(targets.ids)]).take(pairs.targets)
+    write_table(path, [("from", starts), ("to", ends), ("distance", pairs.distances)])

@@ -49,7 +49,7 @@ def study_scene(study: Study, look: Look, skipped: Sequence[FileError]) -> tuple
     streets = street_lines(graph, project(about))
     at = degrees(graph, places)
     is_drawn = (np.abs(at[:, 0]) <= 90) & np.isfinite(at[:, 1])
-    rows, names = np.flatnonzero(is_drawn), _names(places.table, look.on_page)
+    rows, names = np.flatnonzero(is_drawn), row_names(places.table, look.on_page)
 
     shapes = places.shapes()[rows]
     areas = Areas(
@@ -83,7 +83,7 @@ def _some_of(chosen: Flags, one: str, many: str) -> str:
     return ("" if chosen.all() else f"{chosen.sum():,} of ") + counted(len(chosen), one, many)
 
 
-def _names(table: Table, kept: Sequence[str] = ()) -> list[str]:
+def row_names(table: Table, kept: Sequence[str] = ()) -> list[str]:
     """Each row's name, or else its id, a kept text that tells the rows apart, or its number."""
     found, columns = label_columns(table), table_columns(table, typed=True)
     labels = [columns[found[role]][1] for role in ("name", "id") if role in found]
@@ -187,7 +187,7 @@ def _facts(study: Study, name: str, unit: str) -> list[tuple[str, str]]:
 
 def _facilities(study: Study, about: Floats) -> Markers:
     facilities, asked = study.inputs.facilities, study.inputs.question
-    at, names = degrees(study.inputs.graph, facilities.places), _names(facilities.places.table)
+    at, names = degrees(study.inputs.graph, facilities.places), row_names(facilities.places.table)
     rows = facilities.rows[study.facilities.is_placed]
     rows = rows[~np.isnan(at[rows, 0])]
     weights = facilities.weights[rows]
@@ -205,7 +205,7 @@ def _left_out(
     study: Study, names: list[str], is_drawn: Flags, skipped: Sequence[FileError]
 ) -> list[Omission]:
     facilities = study.inputs.facilities
-    stands = _names(facilities.places.table)
+    stands = row_names(facilities.places.table)
     unscored = [(names[row], cause) for row, cause in sorted(study.rows.problems.items())]
     undrawn = np.flatnonzero(study.rows.is_placed & ~is_drawn)
     unplaced = sorted(study.facilities.problems.items())

@@ -1,6 +1,6 @@
 """The two tables beside a study's own: its summary, by area too, and the facilities' loads."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,17 +13,16 @@ from sole.files.extras import require
 from sole.files.facility_ids import ID_NAMES, LIKE_AN_ID
 from sole.files.geodesy import on_earth, to_degrees
 from sole.files.layers import is_layer, name_of, read_layer
-from sole.files.tables import output, typed_output
+from sole.files.tables import output
 from sole.files.tables.grid import listed
 from sole.files.tables.layout import Layout
 from sole.files.tables.output import Column
 from sole.files.tables.table import is_table
-from sole.maps.atomic import drafting
 from sole.study.inputs import Source, naming_options
 from sole.study.placing import degrees
 from sole.study.scoring import Study
 from sole.study.summary import Summary, question, summaries
-from sole.study.writing import TABLES, check_target
+from sole.study.writing import TABLES, check_target, write_table
 
 _NAME = Layout({"name": ["name"]})
 _AREA = Layout({"area": ["name", *(name for name in ID_NAMES if name != "name")]})
@@ -44,9 +43,9 @@ class Reports(NamedTuple):
 
     def write(self, study: Study) -> None:
         if self.summary is not None:
-            _write(self.summary, _summary_table(study, self.areas))
+            write_table(self.summary, _summary_table(study, self.areas))
         if self.loads is not None:
-            _write(self.loads, _loads_table(study))
+            write_table(self.loads, _loads_table(study))
 
 
 def plan_reports(
@@ -148,13 +147,3 @@ def _loads_table(study: Study) -> list[Column]:
         columns.append((output.unused_name(name, taken), cells))
     columns += [(name, cells.tolist()) for name, cells in study.loads.items()]
     return [*columns, ("problem", list(map(study.facilities.problems.get, range(len(rows)))))]
-
-
-def _write(target: Path, columns: Sequence[Column]) -> None:
-    writers: dict[str, Callable[[Path, Sequence[Column]], None]] = {
-        ".csv": output.write_columns,
-        ".xlsx": typed_output.write_workbook,
-        ".parquet": typed_output.write_parquet,
-    }
-    with drafting(target) as draft:
-        writers[target.suffix.lower()](draft, columns)

@@ -14,7 +14,6 @@ from sole.files.weights import weightless_note
 from sole.graph.decay_units import plain_decay
 from sole.graph.units import length_in
 from sole.study.cautions import CUT_OFF, NEAR_BORDER, inside_bounds
-from sole.study.inputs import POPULATION
 from sole.study.scoring import Study
 
 _QUANTILES = (0, 0.1, 0.25, 0.5, 0.75, 0.9, 1)
@@ -170,11 +169,7 @@ def columns_taken(table: Table) -> dict[str, str | int]:
     columns = {
         role: table.column(role) for role in sorted(table.roles, key=table.roles.__getitem__)
     }
-    return {
-        "population" if role == POPULATION else role: name
-        for role, name in columns.items()
-        if name not in (X_COLUMN, Y_COLUMN)
-    }
+    return {role: name for role, name in columns.items() if name not in (X_COLUMN, Y_COLUMN)}
 
 
 def omissions(study: Study) -> list[str]:

@@ -103,6 +103,12 @@ def write_study(study: Study, target: Path, keep: Sequence[str] = (), threads: i
             )
 
 
+def write_table(target: Path, columns: Sequence[Column]) -> None:
+    typed = {".xlsx": typed_output.write_workbook, ".parquet": typed_output.write_parquet}
+    with drafting(target) as draft:
+        typed.get(target.suffix.lower(), output.write_columns)(draft, columns)
+
+
 def own_columns(study: Study, with_degrees: bool, typed: bool) -> list[Column]:
     """Those of the scored table, as lists. A layer gets `lat` and `lon` if `with_degrees`.
 

@@ -35,6 +35,7 @@ from streams.cli.options import StrictCommand
 from streams.cli.recover import recover
 from streams.cli.score import score
 from streams.cli.serve import serve
+from streams.cli.site import site
 from streams.cli.trips import distance, route
 
 app = typer.Typer(
@@ -55,7 +56,7 @@ def _register(panel: str, *commands: Callable[..., None]) -> None:
         app.command(command.__name__.rstrip("_"), cls=StrictCommand, rich_help_panel=panel)(command)
 
 
-_register("Study", score, catchment, matrix, route)
+_register("Study", score, catchment, matrix, route, site)
 _register("Run", demo.demo, stack.up, stack.broker, stack.worker, serve, recover)
 _register("Change", load.load, change.add, change.update, change.remove, edges.edges, ingest)
 _register("Change", roadworks.close, roadworks.reopen, roadworks.traffic)

@@ -15,8 +15,8 @@ from streams.cli.options import flag_groups
 from streams.cli.places import locate, tell_snap
 from streams.cli.progress import progress
 from streams.cli.requests import AsJson, PointFlags
-from streams.cli.rows import Rows
-from streams.cli.study_flags import AtFlags, source_of
+from streams.cli.rows import FileFlags, Rows
+from streams.cli.study_flags import source_of
 
 _LISTED = 10
 
@@ -48,7 +48,7 @@ def catchment(
     theme: ThemeFlag = Theme.DARK,
     point: PointFlags,
     as_json: AsJson = False,
-    rows: AtFlags,
+    at_: FileFlags,
     network: NetworkFlags,
 ) -> None:
     """Find the streets or the ground within reach of places. Needs no Kafka.
@@ -72,12 +72,12 @@ def catchment(
     fields = point.location(vertex, required=False)
     if (at is None) != bool(fields.keys() - {"max_snap_distance"}):
         raise typer.BadParameter("give a vertex, or --lat and --lon, or --place, or else --at")
-    if at is None and rows != AtFlags():
+    if at is None and replace(at_, skip_invalid=False) != FileFlags():
         raise typer.BadParameter("the flags for reading --at need that file")
     check_target(output)
     keep_inputs(output, file, network.nodes, at)
     bad: list[FileError] = []
-    table = at and read_origins(source_of(at, rows.as_file_flags()), bad)
+    table = at and read_origins(source_of(at, at_), bad)
     Rows([], network.skip_invalid, bad).stop_if_bad("Nothing was written.")
     report_skipped(bad)
     loaded = replace(network, reverse=False).load(file, units_of(radius))

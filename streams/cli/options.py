@@ -128,7 +128,8 @@ def flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Let commands share flags: a parameter whose type is a dataclass stands for its fields.
 
     A flag whose name is taken gets its group's name in front, as in `--network-crs`, except for
-    those that speak of every file at once. The library's messages name the flags that result.
+    those that speak of every file at once. So do all of a group whose name ends in `_`.
+    The library's messages name the flags that result.
     """
     own = inspect.signature(command).parameters
     groups = {
@@ -143,7 +144,7 @@ def flag_groups(command: Callable[..., None]) -> Callable[..., None]:
             flags[name] = parameter
             continue
         for field in inspect.signature(groups[name]).parameters.values():
-            taken = field.name in flags or field.name in own.keys() - groups.keys()
+            taken = name.endswith("_") or field.name in flags.keys() | own.keys() - groups.keys()
             flag = _prefixed(name, field) if taken and field.name not in _OF_EVERY_FILE else field
             flags.setdefault(flag.name, flag)
             flag_of[name][field.name] = flag.name

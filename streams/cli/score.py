@@ -20,7 +20,7 @@ from streams.cli.options import flag_groups
 from streams.cli.progress import progress
 from streams.cli.requests import AsJson, CategoryNames
 from streams.cli.rows import FileFlags, Rows
-from streams.cli.study_flags import AtFlags, ReportFlags, ScenarioFlags, source_of, well_written
+from streams.cli.study_flags import ReportFlags, ScenarioFlags, source_of, well_written
 
 if TYPE_CHECKING:
     from sole.files.errors import FileError
@@ -112,7 +112,7 @@ def score(
     as_json: AsJson = False,
     changing: ScenarioFlags,
     reading: FileFlags,
-    rows: AtFlags,
+    at_: FileFlags,
     reporting: ReportFlags,
     network: NetworkFlags,
 ) -> None:
@@ -168,7 +168,7 @@ def score(
         has_scenario=any(what_if),
     )
     bad: list[FileError] = []
-    sources = source_of(stands, reading), source_of(at, rows.as_file_flags())
+    sources = source_of(stands, reading), source_of(at, at_)
     with progress("Reading the files"):
         load = partial(replace(network, reverse=False).load, file)
         inputs = read_inputs(question, load, *sources, bad, max_snap_distance)

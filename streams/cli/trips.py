@@ -155,4 +155,4 @@ def route(
         return
     length = f"{found.distance:,.6g} {graph.unit or ''}".rstrip()
     by = f", by {', '.join(streets)}" if streets else ""
-    typer.echo(printable(f"Wrote {output}: {length}{by}." if output else f"{length}{by}."))
+    typer.echo(printable(f"Wrote {output}: {length}{by}." if output else f"Length: {length}{by}."))

@@ -1,4 +1,4 @@
-"""`sole matrix` and `sole route`, which need no Kafka."""
+"""`sole matrix`, `sole route` and `sole site`, which need no Kafka."""
 
 import csv
 import json
@@ -17,6 +17,8 @@ FILES = {
     "roads.csv": "source,target,length_m,name\na,b,100,Oak Lane\nb,c,100,=Elm\nx,y,5,\n",
     "nodes.csv": "id,lat,lon\na,0,0\nb,0,0.001\nc,0,0.002\nx,1,1\ny,1,1.0001\n",
     "homes.csv": "id,lat,lon\n007,0,0.0005\n=far,5,5\n=1+1,0.0001,0.002\n",
+    "people.csv": "lat,lon,people\n0,0,5\n0.0001,0.002,7\n5,5,3\n",
+    "first.csv": "vertex\na\n",
     "stops.csv": "vertex\na\nc\nx\n",
     "twice.csv": "name,code,vertex\nInn,1,a\nInn,1,b\n",
     "park.geojson": json.dumps({"type": "Feature", "geometry": PARK, "properties": {"id": "park"}}),
@@ -121,3 +123,32 @@ def test_a_route_is_written_as_a_line_with_its_streets(sole):
 def test_with_no_path_no_route_is_written(sole):
     assert "no path" in sole("route", "a x -o way.geojson", 1)
     assert not Path("way.geojson").exists()
+
+
+SITE = "--demand people.csv --population people --add 1"
+
+
+def test_a_site_counts_the_walk_and_what_exists(sole):
+    said = sole("site", f"{SITE} --goal cover:105m --existing first.csv -o out.csv")
+    assert written() == [["id", "lat", "lon", "gain", "load"], ["c", "0.0", "0.002", "7.0", "7.0"]]
+    assert "goes from 5 to 12 of 12 people. No other choice of as many could cover more." in said
+    assert "Another 3 people could not be placed." in said
+
+
+@pytest.mark.parametrize("ending", ["parquet", "xlsx", "geojson", "gpkg", "png", "html"])
+def test_sites_go_to_tables_layers_and_maps(sole, ending):
+    facts = json.loads(
+        sole("site", f"{SITE} --goal median -o out.{ending} --json").partition("}")[0] + "}"
+    )
+    assert (facts["before"], facts["after"]) == (None, pytest.approx((5 * 200 + 7 * 11.12) / 12))
+    assert Path(f"out.{ending}").stat().st_size
+
+
+def test_a_map_with_no_site_to_show_is_written(sole):
+    said = sole("site", f"{SITE} --goal cover:1km --existing first.csv -o out.png")
+    assert "Only 0 of 1 sites were chosen" in said
+
+
+def test_a_fault_in_a_table_of_sites_names_its_own_flag(sole):
+    said = sole("site", f"{SITE} --goal median --candidates twice.csv -o out.csv")
+    assert "--candidates-column id=COLUMN" in said

@@ -34,7 +34,7 @@ _JSON_LINES = {".jsonl", ".ndjson"}
 _OTHERS = {".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", *PARQUET_ENDINGS}
 _AXES = ("lat", "lon", "x", "y")
 _IS_TOTALS = "; this looks like a totals row, so delete it"
-_COUNTS = ("weight", "demand")
+_COUNTS = ("weight", "demand", "population")
 _PARSERS = {
     **dict.fromkeys(_AXES, values.to_degrees),
     **dict.fromkeys(_COUNTS, values.to_weight),

@@ -1,0 +1,29 @@
+"""Where a site may go if no list is given."""
+
+import numpy as np
+
+from sole.arrays import NO_VERTEX, Longs
+from sole.graph import Graph, parts_of
+from sole.graph.edges import key_pairs, pair_keys
+from sole.index.point_sets import LOCATED, Located
+
+_SMALL = 1_000
+
+
+def junctions(graph: Graph) -> Located:
+    """With the dead ends, but not where only a motorway, a tunnel or a stray leads."""
+    parts = parts_of(graph)
+    vertices: Longs = np.asarray(parts.vertices.numbers(), np.int64)
+    if graph.vertex_count >= _SMALL:
+        edges = parts.edges.flat()
+        streets = np.unique(pair_keys(edges.sources, edges.targets, directed=False))
+        usable = np.setdiff1d(streets, np.append(parts.strays, parts.second_choice))
+        degrees, usable_degrees = (
+            np.bincount(np.concatenate(key_pairs(keys)), minlength=edges.vertex_count)
+            for keys in (streets, usable)
+        )
+        found = np.flatnonzero((degrees != 2) & (usable_degrees > 0))
+        vertices = found if len(found) else vertices
+    at = np.zeros(len(vertices), LOCATED)
+    at["spot"]["source"], at["spot"]["target"] = vertices, NO_VERTEX
+    return at
