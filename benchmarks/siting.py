@@ -21,7 +21,7 @@ from sole.siting.goals import Goal
 
 RADIUS_M = 1_250
 GOALS = {"cover": f"cover:{RADIUS_M}", "median": "median"}
-SOLVER_LIMIT_S = 20
+SOLVER_LIMIT_S = 60
 
 
 def rows(city: City) -> Iterator[Row]:
@@ -54,7 +54,8 @@ def _against_solver(graph: sole.Graph, homes: pd.DataFrame, name: str, count: in
     if short > 0.01:
         note(f"Short of the target: {count} sites, {name}, within 1% of the solver")
     against = "optimum" if is_proven else f"best in {SOLVER_LIMIT_S} s"
-    what = f"{count} sites, {name}: {short:.2%} short of the {against}"
+    gap = f"{short:.2%} short of" if short > -2e-4 else f"{-short:.2%} better than"
+    what = f"{count} sites, {name}: {gap.removeprefix('-')} the {against}"
     return faster(what, ours.seconds, "HiGHS", theirs.seconds, 10)
 
 

@@ -16,7 +16,9 @@ from sole.siting.search import Search
 _MOST_WORK = 5e8  # A larger problem is searched on samples.
 _SPARE_WORK = 1e8  # for the bound, and as much for fresh starts
 _WORK_OF_A_ROW = 300
-_MOST_ROUNDS, _MOST_STARTS = 100, 30
+_MOST_ROUNDS = 100
+_MOST_STARTS = 30
+_MOST_BLIND_STARTS = 4  # Without a bound's hints, more rarely help.
 _SAMPLE_ROWS, _SAMPLE_CANDIDATES = 4_000, 2_000
 _CLOSE_ROWS, _CLOSE_CANDIDATES = 20_000, 2_000
 _GOOD_ENOUGH = 0.998
@@ -54,7 +56,8 @@ def choose(
         rounds = min(_MOST_ROUNDS, int(_SPARE_WORK / (one_pass + 10 * count * rows)))
         bound, promise = search.bound(start, best, count, rounds)
     random = np.random.default_rng(0)
-    for _ in range(min(_MOST_STARTS, int(_SPARE_WORK / one_start))):
+    starts = _MOST_STARTS if with_bound else _MOST_BLIND_STARTS
+    for _ in range(min(starts, int(_SPARE_WORK / one_start))):
         if best.value - start.value >= _GOOD_ENOUGH * (bound - start.value):
             break
         tilt = (promise + 1e-6) * random.random(len(candidates))
