@@ -9,7 +9,7 @@ from sole.checks.ids import quote
 from sole.errors import InvalidInputError, option
 from sole.files.tables.grid import listed
 from sole.files.tables.table import Table
-from sole.files.tables.tagged import _Wanted, read_tagged
+from sole.files.tables.tagged import Wanted, read_tagged
 
 Kinds = Mapping[str, Sequence[str]]
 """By name, the tags of which a facility must have one."""
@@ -38,7 +38,7 @@ def members_of(table: Table, kinds: Kinds) -> dict[str, Longs]:
     """The rows of each kind. One may be of several."""
     found = {}
     for name, tags in kinds.items():
-        wanted, is_member = _Wanted(tags), np.zeros(len(table), bool)
+        wanted, is_member = Wanted(tags), np.zeros(len(table), bool)
         for position, column in enumerate(table.names):
             if (key := column.removeprefix("tag:")) in wanted.keys:
                 cells = listed(table.cells(position))

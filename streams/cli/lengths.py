@@ -12,19 +12,20 @@ if TYPE_CHECKING:
 
 
 def length_option(help: str, **details: Any) -> Any:
-    return typer.Option(help=help, metavar="LENGTH", callback=_well_written, **details)
+    return typer.Option(help=help, metavar="LENGTH", callback=well_written, **details)
 
 
-def _well_written(text: str | None) -> str | None:
+def well_written(given: Any) -> Any:
+    """One length or several, if any."""
     from sole.errors import InvalidInputError
     from sole.graph.units import parse_amount
 
     try:
-        if text is not None:
+        for text in [given] if isinstance(given, str) else given or ():
             parse_amount(text, "a length")
     except InvalidInputError as error:
         raise typer.BadParameter(str(error)) from None
-    return text
+    return given
 
 
 QueryRadius = Annotated[str, length_option("Added to every facility's radius, as in 200 or 5min.")]

@@ -12,7 +12,7 @@ import typer
 
 from streams.cli.decay import DecayFlag, decay_in
 from streams.cli.failures import counted, printable, report_skipped
-from streams.cli.lengths import QueryRadius
+from streams.cli.lengths import QueryRadius, well_written
 from streams.cli.load import Combine
 from streams.cli.map_flags import HideFacilities, Theme, ThemeFlag
 from streams.cli.network_flags import NetworkFile, NetworkFlags
@@ -20,7 +20,7 @@ from streams.cli.options import flag_groups
 from streams.cli.progress import progress
 from streams.cli.requests import AsJson, CategoryNames
 from streams.cli.rows import FileFlags, Rows
-from streams.cli.study_flags import ReportFlags, ScenarioFlags, source_of, well_written
+from streams.cli.study_flags import ReportFlags, ScenarioFlags, source_of
 
 if TYPE_CHECKING:
     from sole.files.errors import FileError

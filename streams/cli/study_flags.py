@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streams.cli.lengths import _well_written
 from streams.cli.rows import FileFlags
 
 if TYPE_CHECKING:
@@ -77,12 +76,6 @@ class ScenarioFlags:
     def files(self) -> list[Path]:
         closing = [Path(each) for each in self.close or () if os.path.exists(each)]  # noqa: PTH110
         return [*closing, *(self.with_ or ()), *filter(None, [self.scenario])]
-
-
-def well_written(lengths: list[str] | None) -> list[str] | None:
-    for text in lengths or ():
-        _well_written(text)
-    return lengths
 
 
 def source_of(path: Path | str | None, flags: FileFlags) -> "Source":

@@ -30,7 +30,7 @@ _NO_POINT = "the file lacks its coordinates; ask Overpass for 'out center'"
 
 def read_tagged(path: str | os.PathLike[str], tags: Sequence[str]) -> Grid:
     """A row in degrees for each element with any of `tags`, each `KEY` or `KEY=VALUE,VALUE`."""
-    wanted = _Wanted(tags)
+    wanted = Wanted(tags)
     extract = read_extract(path, Selection(dict.fromkeys(KINDS, wanted.keys), wanted.accepts))
     elements = distinct(extract, wanted.kinds_of)
     if not elements:
@@ -68,7 +68,7 @@ def _outlines(elements: Sequence[Element], extract: Extract) -> Outlines:
     )
 
 
-class _Wanted:
+class Wanted:
     """Tells whether tags match, and keeps the values that did not, to offer them."""
 
     def __init__(self, tags: Sequence[str]) -> None:
@@ -107,7 +107,7 @@ def _parse(tag: str) -> tuple[str, set[str]]:
     return key, {value, *(each.strip() for each in value.split(","))}
 
 
-def _offers(path: str | os.PathLike[str], wanted: _Wanted) -> str:
+def _offers(path: str | os.PathLike[str], wanted: Wanted) -> str:
     """The likeliest spellings of what was meant, from the file's own keys and values."""
     keys: Counter[str] = Counter()
     elsewhere: Counter[str] = Counter()
