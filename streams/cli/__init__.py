@@ -28,6 +28,7 @@ from streams.cli import (
 )
 from streams.cli.catchment import catchment
 from streams.cli.failures import NoteHandler, report_failure
+from streams.cli.hiding import hidden
 from streams.cli.ingest import ingest
 from streams.cli.map import map_
 from streams.cli.matrix import matrix
@@ -70,7 +71,8 @@ def main() -> None:
     atexit.register(gc.freeze)  # The last collections would walk every library, for nothing.
     logging.getLogger("sole.files").addHandler(_NOTES)
     try:
-        app(prog_name="sole")
+        with hidden("pandas"):  # Arrow would import it, only to see that a value is no frame.
+            app(prog_name="sole")
     except Exception as error:
         if (exit_code := report_failure(error)) is None:
             raise

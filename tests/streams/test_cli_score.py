@@ -1,6 +1,8 @@
 import csv
 import json
 import shlex
+import subprocess
+import sys
 from datetime import date
 from pathlib import Path
 
@@ -234,3 +236,14 @@ def test_the_approach_parts_a_row_from_a_facility_at_the_same_point():
         Path(name).write_text("lat,lon\n-0.0001,-0.995\n")
     score("--radius 1km --nearest")
     assert float(column("nearest_distance")[0]) == pytest.approx(22.2, abs=0.2)
+
+
+def test_it_imports_no_pandas_and_keeps_nanoseconds_without_it():
+    seen = pa.array([1_000_000_001], pa.timestamp("ns"))
+    pq.write_table(pa.table({"lat": [0.0], "lon": [-1.0], "seen": seen}), "homes.parquet")
+    flags = STUDY.replace("homes.csv", "homes.parquet") + " --radius 1km -o out.csv"
+    command = [sys.executable, "-X", "importtime", "-m", "streams", "score", *flags.split()]
+    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "pyarrow.lib" in imports
+    assert "pandas.core" not in imports
+    assert column("seen") == ["1970-01-01 00:00:01.000000001"]

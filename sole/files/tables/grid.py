@@ -118,6 +118,8 @@ def from_arrow(column: Any) -> Cells:
         return column if is_number or is_text(column) else listed(column)
     except OverflowError:  # A database's date "infinity" lies beyond Python's last year.
         return list(map(_in_range, column))
+    except ValueError:  # Only pandas has times in nanoseconds.
+        return column.cast(pa.string())
 
 
 def _in_range(scalar: Any) -> Any:
