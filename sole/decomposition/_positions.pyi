@@ -1,3 +1,4 @@
+from sole.arrays import Longs, Spots
 from sole.decomposition._distances import Distances
 from sole.decomposition._groups import Groups
 from sole.decomposition._hierarchy import Hierarchy
@@ -11,3 +12,4 @@ class Geometry:
     def __init__(
         self, hierarchy: Hierarchy, distances: Distances, groups: Groups, tiling: Tiling
     ) -> None: ...
+    def by_rank(self, spots: Spots) -> Longs: ...

@@ -33,6 +33,14 @@ cdef class Geometry:
             tiling.top, &tiling.slots[0], hierarchy.count, tiling.tile_size
         )
 
+    def by_rank(self, const Spot[::1] spots):
+        """The order in which to answer them, since neighbours share memory and work."""
+        cdef int32_t[::1] ranks = np.empty(spots.shape[0], np.int32)
+        cdef Py_ssize_t i
+        for i in range(spots.shape[0]):
+            ranks[i] = rank_of(&self.space, spots[i])
+        return ranks.base.argsort()
+
     cdef int64_t longest(self) noexcept:
         """No position has ever been farther from a separator vertex above it."""
         return min(self.distances.longest + self.groups.longest, NO_PATH // 4)

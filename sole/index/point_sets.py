@@ -43,6 +43,11 @@ def snap_points(
     return located, np.where(spots["source"] == NO_VERTEX, np.nan, metres)
 
 
+def neighbours_together(index: Index, at: Located) -> Longs:
+    """An order in which the rows of a batch can share the most work."""
+    return state_of(index).contents.decomposition.geometry.by_rank(at["spot"].copy())
+
+
 class Folded(NamedTuple):
     """Each goes by radius, group and location. The sums have the weights before the locations."""
 

@@ -43,7 +43,7 @@ always read one by one. A tree has **blocks** of 32 **slots**:
 | --- | --- |
 | change facilities | `_records`, `_nodes` |
 | answer | `_store`, `_query`; `_sweep` leads to lists (`_scanner`) and trees (`_search`) |
-| work on hits | `_hits`, `_filter`, `_fading`; `_doorway` for a batch of faded sums or of hits |
+| work on hits | `_hits`, `_filter`, `_fading`; `_doorway` for a batch of sums or of hits |
 | fill a study's columns from one listing of hits | `_columns` |
 | keep a tree | `_tree.pxd` for its layout; `_build`, `_update`, `halving`, `points`, `summaries` |
 

@@ -17,6 +17,7 @@ from sole.numeric.summaries cimport EPSILON, rounds_alike
 
 cdef enum:
     ADDITIONS_IN_A_TREE = 512  # at most, between any weight and the total of a block above it
+    FEW = 256  # Trees add up more hits than so many in less time than a doorway lists them.
 
 
 @cython.final
@@ -88,12 +89,16 @@ cdef class Query:
         self, const Spot* spots, const Reach* reaches, const int64_t* rows, int64_t count,
         Tally* tally
     ) except -1 nogil:
-        """The first of the rows that are left of a batch, in the order of their ranks."""
+        """The first of the rows that are left of a batch, in the order of their ranks.
+
+        `tally` comes with the last row's, which tells whether the hits are few enough to list.
+        """
         cdef Faded total
         cdef double steps
         cdef bint takes_all = self.hits.filter is None and not self.hits.has_entrances
-        if self.fading is not None and self.forest.combine == SUM and takes_all:
-            self.doorway.foresee(spots, reaches, rows, count)
+        cdef bint fades = self.fading is not None
+        if self.forest.combine == SUM and takes_all:
+            self.doorway.foresee(spots, reaches, rows, count, fades, fades or tally.count < FEW)
         if self.doorway.is_open and self.doorway.add_up(
             spots[rows[0]], reaches[rows[0]], self.fading, &total
         ):

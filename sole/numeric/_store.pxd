@@ -18,7 +18,6 @@ cdef class NumericStore(Records):
     cdef int tally_one(self, Spot spot, Reach reach, tuple terms, Tally* tally) except -1
     cdef Query asking(self, Query query, tuple terms, int64_t count=*)
     cdef int prefer_merged(self, Sweep sweep, int64_t count) except -1
-    cdef object by_rank(self, const Spot[::1] spots)
     cdef int settle(self, Query query) except -1
     cdef int settle_bill(self, const Bill* bill) except -1
     cdef int grant_tree(self, const Bill* bill) except -1

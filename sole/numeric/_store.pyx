@@ -6,7 +6,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 
 from sole.decomposition._hierarchy cimport Cell
-from sole.decomposition._positions cimport cell_at, rank_of
+from sole.decomposition._positions cimport cell_at
 from sole.memory cimport reserve
 from sole.numeric._hits cimport Hit
 from sole.numeric._nodes cimport NO_SITE, Node, fell, plant, site_cell
@@ -47,9 +47,9 @@ cdef class NumericStore(Records):
         """Several threads may be here at once, while nothing else is asked of the store."""
         cdef double[::1] values = np.empty(spots.shape[0])
         cdef int64_t[::1] counts = np.empty(spots.shape[0], np.int64)
-        cdef const int64_t[::1] rows = self.by_rank(spots)
+        cdef const int64_t[::1] rows = self.geometry.by_rank(spots)
         cdef Query query = self.asking(query_of(self), terms, spots.shape[0])
-        cdef Tally tally
+        cdef Tally tally = Tally(0, 0, 0, self.size)
         cdef int64_t first, i
         for first in range(0, rows.shape[0], TURN):
             with self.trees_lock.shared, nogil:
@@ -87,7 +87,7 @@ cdef class NumericStore(Records):
         cdef Query query = self.asking(self.query, terms, spots.shape[0])
         cdef int32_t[::1] facilities = np.full(spots.shape[0], -1, np.int32)
         cdef int64_t[::1] distances = np.zeros(spots.shape[0], np.int64)
-        cdef const int64_t[::1] rows = self.by_rank(spots)
+        cdef const int64_t[::1] rows = self.geometry.by_rank(spots)
         cdef int64_t i
         with nogil:
             for i in range(rows.shape[0]):
@@ -106,7 +106,7 @@ cdef class NumericStore(Records):
         the spots that it reaches, added up.
         """
         cdef Query query = self.asking(self.query, terms, spots.shape[0])
-        cdef const int64_t[::1] rows = self.by_rank(spots)
+        cdef const int64_t[::1] rows = self.geometry.by_rank(spots)
         cdef double[:, ::1] totals = np.zeros((self.numbered, 2))
         cdef int64_t first, i
         for first in range(0, rows.shape[0], TURN):
@@ -155,14 +155,6 @@ cdef class NumericStore(Records):
         if self.merged_end == ALL:
             sweep.tops[0], sweep.top_count = &self.merged, 1
         return 0
-
-    cdef object by_rank(self, const Spot[::1] spots):
-        """A batch is answered in this order, since neighbours read much the same memory."""
-        cdef int32_t[::1] ranks = np.empty(spots.shape[0], np.int32)
-        cdef Py_ssize_t i
-        for i in range(spots.shape[0]):
-            ranks[i] = rank_of(self.forest.space, spots[i])
-        return ranks.base.argsort()
 
     cdef int settle(self, Query query) except -1:
         """Book what a query has cost. The GIL guards the accounts."""

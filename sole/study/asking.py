@@ -7,7 +7,7 @@ do, each column gets a store of its own, whose trees add them up without listing
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import partial
-from itertools import product
+from itertools import chain, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ import numpy as np
 from sole.arrays import Flags, Floats, Ints, Longs
 from sole.errors import SumOverflowError
 from sole.index import Index
-from sole.index.point_sets import FoldedPointSet, PointSet
+from sole.index.point_sets import FoldedPointSet, Located, PointSet, neighbours_together
 from sole.study import cores
 from sole.study.cores import Answers, Job
 from sole.study.inputs import Inputs
@@ -59,6 +59,7 @@ class Asker:
         placed = found.rows[facilities.is_placed]
         self._stands, self._owners = facilities.at, facilities.owners
         self._homes, self._home_radii = rows.at, inputs.rows.radii[rows.is_placed]
+        self._order = neighbours_together(index, rows.at)
         self._reverse = not question.from_facility
         self.ids = found.ids[placed]
         self.radii: Floats = found.radii[placed][None]
@@ -134,13 +135,11 @@ class Asker:
         )
 
         def ask(layer: FoldedPointSet, batch: slice) -> Answers:
-            sums, counts, points, distances = layer.fold(
-                self._homes[batch], self._home_radii[batch]
-            )
+            sums, counts, points, distances = layer.fold(*self._rows(batch))
             nearest = (_owners_of(points, owners), distances) if self._finds_nearest else ()
             return sums, counts, *nearest
 
-        (answers,) = self._run("Scoring", [Job(len(owners), build, ask)], len(self._homes))
+        (answers,) = self._score([Job(len(owners), build, ask)])
 
         def found(*at: int) -> Found:
             sums, counts, nearest, distances, *_ = *(each[at] for each in answers), None, None
@@ -162,7 +161,7 @@ class Asker:
                 build = partial(self._layer, chosen, column, self.radii[radius], with_ids)
                 owners = self._owners[chosen[self._owners]] if with_ids else None
                 jobs.append(Job(int(chosen.sum()), build, partial(self._ask_layer, owners)))
-        answers = iter(self._run("Scoring", jobs, len(self._homes)))
+        answers = iter(self._score(jobs))
 
         def found() -> Found:
             own: list[Any] = [next(answers) for _ in range(weights.shape[2])]
@@ -177,7 +176,7 @@ class Asker:
 
     def _ask_layer(self, owners: Longs | None, layer: PointSet, batch: slice) -> Answers:
         """With the `owners` of its points, the nearest too."""
-        at, radii = self._homes[batch], self._home_radii[batch]
+        at, radii = self._rows(batch)
         sums = layer.sums(at, radii, self._decay) if self._adds_up else ()
         if owners is None:
             return sums
@@ -192,6 +191,18 @@ class Asker:
         ids = list(map(str, self.ids[owners])) if with_ids else None
         own = weights[owners], radii[owners], ids, _entrances(owners)
         return PointSet(self._index, at, *own, reverse=self._reverse)
+
+    def _rows(self, batch: slice) -> tuple[Located, Floats]:
+        rows = self._order[batch]
+        return self._homes.take(rows), self._home_radii[rows]
+
+    def _score(self, jobs: list[Job]) -> list[Answers]:
+        """The jobs ask for `_rows`. Their answers are put back in the table's order."""
+        found = self._run("Scoring", jobs, len(self._homes))
+        for answer in chain.from_iterable(found):
+            for column in np.ndindex(answer.shape[:-1]):
+                answer[column][self._order] = answer[column].copy()
+        return found
 
     def _run(self, description: str, jobs: list[Job], count: int) -> list[Answers]:
         with self._progress(description, len(jobs) * count) as advance:

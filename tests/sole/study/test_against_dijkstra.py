@@ -177,3 +177,18 @@ def test_crowds_that_share_a_tiles_doors_get_the_same_either_way(directed, monke
         monkeypatch.setattr(asking, "HITS_FOR_A_PASS", hits)
         scored.append(sole.score(graph, facilities, homes, by_category=True, nearest=True))
     pd.testing.assert_frame_equal(*scored, check_exact=True)
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("options", [{}, {"decay": "linear"}, {"by_category": True}])
+def test_crowds_that_share_a_groups_doors_get_what_each_gets_alone(directed, options, monkeypatch):
+    rng = random.Random(7)
+    edges = with_lengths([edge for edge in grid(225, rng) if rng.random() < 0.8], rng)
+    edges += [(v, u, length + 1) for u, v, length in edges if directed and rng.random() < 0.8]
+    facilities, _ = scattered(edges, rng, 40, weight=[0.1, -3], radius=[0, 4, 15], category="ab")
+    homes, _ = scattered(edges, rng, 4000, radius=[0, 0, 0.5, 30])
+    graph = Graph.from_edges(edges, directed)
+    together = sole.score(graph, facilities, homes, **options)
+    monkeypatch.setattr(cores, "BATCH_ROWS", 1)
+    alone = sole.score(graph, facilities, homes, threads=1, **options)
+    pd.testing.assert_frame_equal(together, alone, check_exact=True)
