@@ -6,8 +6,6 @@ from numpy.typing import NDArray
 from sole.arrays import Floats, Ints, Longs
 from sole.graph._vertices import Vertices
 
-FOUND: np.dtype[np.void]
-
 class Segments:
     def __init__(self, numbers: Ints, degrees: Floats, ends: Ints) -> None: ...
     def __len__(self) -> int: ...

@@ -58,7 +58,7 @@ cdef struct Part:
     PyObject* hidden
 
 
-FOUND = np.dtype([("source", "i4"), ("target", "i4"), ("fraction", "f8"), ("metres", "f8")])
+_FOUND = np.dtype([("source", "i4"), ("target", "i4"), ("fraction", "f8"), ("metres", "f8")])
 _VECTOR = np.dtype([("x", "f8"), ("y", "f8"), ("z", "f8")])
 
 
@@ -189,7 +189,7 @@ cdef class Finder:
     def nearest_many(self, const double[::1] lats, const double[::1] lons, double limit_m):
         """Quickest if neighbours come together. Several threads can call it at once."""
         cdef Py_ssize_t i, count = lats.shape[0]
-        cdef Found[::1] found = np.empty(count, FOUND)
+        cdef Found[::1] found = np.empty(count, _FOUND)
         cdef uint8_t[::1] room = np.empty(count * sizeof(Best) + 1, np.uint8)
         cdef Best* bests = <Best*>&room[0]
         cdef Found last = Found(-1, -1, 0, 0)
@@ -240,12 +240,12 @@ cdef class Finder:
     ) except -1 nogil:
         cdef double[FANOUT] gaps
         cdef int i, nearest, count = (<Segments>part.segments).gaps(level, box, here, gaps)
+        cdef double least
         while True:
-            nearest = 0
+            nearest, least = 0, gaps[0]
             for i in range(1, count):
-                if gaps[i] < gaps[nearest]:
-                    nearest = i
-            if gaps[nearest] > best.bound * best.bound:
+                nearest, least = i if gaps[i] < least else nearest, min(least, gaps[i])
+            if least > best.bound * best.bound:
                 return 0
             gaps[nearest] = INFINITY
             if level:
@@ -367,10 +367,9 @@ cdef inline Box joined(Box a, Box b) noexcept nogil:
 
 cdef inline double squared_gap(const Box* box, Vector point) noexcept nogil:
     cdef Vector below = minus(box.low, point), above = minus(point, box.high)
-    cdef Vector gap = Vector(
-        max(below.x, above.x, 0.0), max(below.y, above.y, 0.0), max(below.z, above.z, 0.0)
-    )
-    return dot(gap, gap)
+    cdef double x = max(below.x, above.x), y = max(below.y, above.y), z = max(below.z, above.z)
+    cdef Vector doubled = Vector(x + fabs(x), y + fabs(y), z + fabs(z))  # or 0, without a branch
+    return dot(doubled, doubled) / 4
 
 
 cdef inline bint comes_before(Vector a, Vector b) noexcept nogil:

@@ -16,7 +16,7 @@ from sole.batches import in_batches
 from sole.checks.batches import column
 from sole.checks.numbers import extent, finite_number, plain_floats
 from sole.errors import InvalidInputError, TooFarError, option
-from sole.graph._segments import FOUND, Finder, Segments, neighbours_together
+from sole.graph._segments import Finder, Segments, neighbours_together
 from sole.graph.coordinates import Point
 from sole.graph.edges import few_changes, pair_keys
 from sole.graph.parts import GraphParts
@@ -89,24 +89,24 @@ class Snapper:
     ) -> tuple[Spots, Floats]:
         """A point that lies too far raises if `strict`, and else gets the source `NO_VERTEX`."""
         (north, east), limit = _checked_points(lats, lons), _checked_limit(max_distance)
-        order, found = neighbours_together(north, east), np.empty(len(north), FOUND)
+        order = neighbours_together(north, east)
+        spots, metres = np.empty(len(order), SPOT), np.empty(len(order))
 
         def search(batch: slice) -> None:
             rows = order[batch]
-            found[rows] = self.finder.nearest_many(north[rows], east[rows], limit)
+            found = self.finder.nearest_many(north[rows], east[rows], limit)
+            sources, targets, fractions = found["source"], found["target"], found["fraction"]
+            along = (sources != targets) & (fractions > 0) & (fractions < 1)
+            spots["source"][rows] = np.where(fractions == 1, targets, sources)
+            spots["target"][rows] = np.where(along, targets, NO_VERTEX)
+            spots["fraction"][rows], metres[rows] = np.where(along, fractions, 0), found["metres"]
 
         list(in_batches(search, len(order), _BATCH_POINTS, threads))
-        for row in np.flatnonzero(found["source"] == NO_VERTEX)[:1]:
+        for row in np.flatnonzero(spots["source"] == NO_VERTEX)[:1]:
             error = self._refusal((float(north[row]), float(east[row])), limit)
             if strict or not isinstance(error, TooFarError):
                 raise type(error)(f"places[{row}]: {error}")
-        along = (found["source"] != found["target"]) & (found["fraction"] > 0)
-        along &= found["fraction"] < 1
-        spots = np.empty(len(found), SPOT)
-        spots["source"] = np.where(found["fraction"] == 1, found["target"], found["source"])
-        spots["target"] = np.where(along, found["target"], NO_VERTEX)
-        spots["fraction"] = np.where(along, found["fraction"], 0)
-        return spots, found["metres"].copy()
+        return spots, metres
 
     def _refusal(self, point: Point, limit: float) -> InvalidInputError | TooFarError:
         graph = self._graph
@@ -193,7 +193,7 @@ def _checked_points(lats: Degrees, lons: Degrees) -> Sequence[Floats]:
     north, east = (plain_floats(each) if isinstance(each, list) else each for each in (lats, lons))
     if north is not None and east is not None:
         degrees = np.array([north, east])
-        if (abs(degrees) <= [[90], [180]]).all():
+        if (abs(degrees[0]) <= 90).all() and (abs(degrees[1]) <= 180).all():
             return list(degrees)
     points = column(zip(lats, lons, strict=True), "places", lambda at: _checked_point(*at))
     return list(np.array(points).reshape(-1, 2).T.copy())

@@ -186,10 +186,10 @@ class Locator:
         return spots, metres
 
     def check_lengths(self, spots: Spots) -> None:
-        places = spots[spots["target"] != NO_VERTEX]
-        lengths = self._groups.lengths_of(places["source"].copy(), places["target"].copy())
-        for spot in places[(lengths > LONGEST_WITH_PLACES) & (lengths != CLOSED)][:1].tolist():
-            raise _too_long(self.name(spot))
+        places = np.flatnonzero(spots["target"] != NO_VERTEX)
+        lengths = self._groups.lengths_of(spots["source"][places], spots["target"][places])
+        for row in places[(lengths > LONGEST_WITH_PLACES) & (lengths != CLOSED)][:1]:
+            raise _too_long(self.name(spots[row].item()))
 
     def name(self, spot: Spot) -> Id | Place:
         source, target, fraction = spot

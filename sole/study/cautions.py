@@ -22,13 +22,16 @@ _FAST = 0.9  # The traveller is taken to go as fast as on this quantile of the e
 
 
 def cautions(network: Loaded, at: Located, degrees: Floats, reaches: Floats) -> Objects:
-    """A text or None for each row that is placed. `reaches` are in the graph's unit."""
+    """A text or None for each row that is placed. `reaches` are in the graph's unit.
+
+    The `degrees` of the rows that name their place are filled in.
+    """
     parts, spots = parts_of(network.graph), at["spot"]
     is_main = _is_in_main_piece(parts)
-    ends = spots["source"].copy(), np.where(spots["target"] < 0, spots["source"], spots["target"])
-    codes = 2 * ~(is_main[ends[0]] & is_main[ends[1]])
+    ends = spots["source"], np.where(spots["target"] < 0, spots["source"], spots["target"])
+    codes = np.int8(2) * ~(is_main[ends[0]] & is_main[ends[1]])
     if parts.coordinates:
-        degrees, is_named = degrees.copy(), np.isnan(degrees[:, 0])
+        is_named = np.isnan(degrees[:, 0])
         degrees[is_named] = parts.coordinates.degrees(ends[0][is_named])
         if network.bounds is None:
             vertices = parts.coordinates.degrees(parts.vertices.numbers())
@@ -55,7 +58,7 @@ def _inside_outline(degrees: Floats, vertices: Floats) -> Floats:
     """As `inside_bounds`, for a convex outline around the vertices."""
     up, across = metres_per_degree(vertices[:, 0].mean(keepdims=True))[0]
     rows, corners = (
-        np.stack([each[:, 0] * up, _eastwards(vertices[0, 1], each[:, 1]) * across])
+        (each[:, 0] * up, _eastwards(vertices[0, 1], each[:, 1]) * across)
         for each in (degrees, vertices)
     )
     metres = np.full(len(degrees), np.inf)

@@ -12,7 +12,7 @@ from sole.files.tables.places import Places
 from sole.graph import Graph
 from sole.graph.sphere import point_along
 from sole.index import Index
-from sole.index.point_sets import LOCATED, Located, locate, snap_points
+from sole.index.point_sets import Located, locate, snap_points
 from sole.places import Place
 
 
@@ -49,23 +49,24 @@ def place(
     is_placed = np.ones(len(rows), bool)
     is_placed[list(problems)] = False
 
-    located, metres = np.empty(len(rows), LOCATED), np.full(len(rows), np.nan)
-    located[is_placed & is_named] = locate(index, named[is_placed & is_named].tolist())
     snapping = np.flatnonzero(is_placed & ~is_named)
-    located[snapping], metres[snapping] = snap_points(
-        index, points[snapping], max_snap_distance, threads
-    )
-    for at in snapping[np.isnan(metres[snapping])].tolist():
-        problems[at], is_placed[at] = _refusal(index.snap, *points[at], max_snap_distance), False
+    points, metres = points[snapping], np.full(len(rows), np.nan)
+    located, metres[snapping] = snap_points(index, points, max_snap_distance, threads)
+    for at in np.flatnonzero(np.isnan(metres[snapping])).tolist():
+        row = int(snapping[at])
+        problems[row], is_placed[row] = _refusal(index.snap, *points[at], max_snap_distance), False
 
+    naming = np.flatnonzero(is_placed & is_named)
     further = [entrances[row][1:] for row in rows[shapes]]
     others = snap_points(index, np.concatenate([points[:0], *further]), max_snap_distance)[0]
-    owners = np.append(
-        np.flatnonzero(is_placed), np.repeat(shapes, np.fromiter(map(len, further), int))
+    located = np.concatenate([located, locate(index, named[naming].tolist()), others])
+    owners = np.concatenate(
+        [snapping, naming, np.repeat(shapes, np.fromiter(map(len, further), int))]
     )
-    order, ranks = np.argsort(owners, kind="stable"), np.cumsum(is_placed) - 1
-    located = np.append(located[is_placed], others)[order]
-    return Placed(is_placed, located, ranks[owners[order]], metres, problems)
+    order = np.argsort(owners, kind="stable")
+    order = order[is_placed[owners[order]]]
+    owners = (np.cumsum(is_placed) - 1)[owners[order]]
+    return Placed(is_placed, located.take(order), owners, metres, problems)
 
 
 def degrees(graph: Graph, places: Places) -> Floats:

@@ -8,6 +8,7 @@ import atexit
 import gc
 import io
 import logging
+import os
 import sys
 from collections.abc import Callable
 
@@ -69,6 +70,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Not every terminal can show every name.
     atexit.register(gc.freeze)  # The last collections would walk every library, for nothing.
+    # Arrow's own pool would keep what it has freed from NumPy.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     logging.getLogger("sole.files").addHandler(_NOTES)
     try:
         with hidden("pandas"):  # Arrow would import it, only to see that a value is no frame.

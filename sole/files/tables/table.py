@@ -171,6 +171,7 @@ class Table:
     def fractions(self, role: str, faults: Faults, needed: Flags | bool = True) -> Floats:
         """As `numbers`, for those such as degrees that never run to thousands."""
         found = self.readings(role)
+        del self._readings[self._positions[role], role]  # Three times the size of the numbers.
         self.blame(faults, role, found.problems)
         self._require_cells(faults, role, np.isnan(numbers := found.as_fractions()) & needed)
         return numbers
