@@ -210,11 +210,16 @@ def naming_options(of: str) -> AbstractContextManager[None]:
 
 
 def open_rows(
-    source: Source, chosen: Mapping[str, str | None], skipped: Skipped, assumed_crs: str | None
+    source: Source,
+    chosen: Mapping[str, str | None],
+    skipped: Skipped,
+    assumed_crs: str | None,
+    argument: str = "at",
+    layout: Layout = _ROWS,
 ) -> Places:
     """`chosen` names the columns of further roles, such as "demand"."""
     named = {role: name for role, name in chosen.items() if name is not None}
-    table, crs = _open(source, "at", _ROWS, named, skipped)
+    table, crs = _open(source, argument, layout, named, skipped)
     return read_places(table, crs, assumed_crs)
 
 
@@ -287,7 +292,7 @@ def _open(
             options,
             skipped,
             keep_shapeless=True,
-            every_row=name == "at",
+            every_row=name in ("at", "demand"),
         )
     except FileError as error:
         if is_file:

@@ -8,15 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sole.arrays import Floats, Longs, Objects
+from sole.arrays import Flags, Floats, Longs, Objects
 from sole.checks.decay import Decay, DecayArgument, checked_decay
 from sole.checks.ids import quote
 from sole.errors import InvalidInputError, SumOverflowError, option
+from sole.files.facilities import FACILITIES
 from sole.files.networks.loading import Loaded, RadiusUnits
 from sole.files.radii import radius_units
 from sole.files.tables.layout import Skipped
 from sole.files.tables.places import Places
 from sole.files.tables.table import Faults
+from sole.files.weights import weightless_note
 from sole.graph import parts_of
 from sole.graph.decay_units import plain_decay
 from sole.graph.units import length_in, parse_amount
@@ -52,7 +54,8 @@ class SiteOptions:
             raise InvalidInputError(f"{option('decay')} is for a cover, not for the median")
         if self.goal != "median" and not (
             str(self.goal).startswith("cover:")
-            and parse_amount(str(self.radius), "a radius")[0] > 0
+            and self.radius
+            and parse_amount(self.radius, "a radius")[0] > 0
         ):
             raise InvalidInputError(
                 f"{option('goal')} is median, or cover with a radius above 0, "
@@ -71,7 +74,8 @@ class SiteOptions:
 class Tables(NamedTuple):
     demand: Places
     people: Floats
-    existing: tuple[Places, Objects] | None
+    existing: tuple[Places, Flags] | None
+    """With the rows that are facilities."""
     candidates: tuple[Places, Objects] | None
 
 
@@ -93,18 +97,31 @@ def read_tables(
     asked: SiteOptions, demand: Source, existing: Source, candidates: Source, skipped: Skipped
 ) -> Tables:
     with naming_options("demand"):
-        homes = open_rows(demand, {"population": asked.population}, skipped, None)
+        homes = open_rows(demand, {"population": asked.population}, skipped, None, "demand")
     people = np.nan_to_num(homes.table.extents("population", faults := Faults()))
     faults = Faults({row: error for row, error in faults.items() if row not in homes.faults})
     homes.table.good_rows(faults, skipped)
     people[list(faults)] = 0
     if math.isinf(2 * sum(people.tolist())):
         raise SumOverflowError("the population is too large for a 64-bit float")
-    others = []
-    for name, source in ("existing", existing), ("candidates", candidates):
-        with naming_options(name):
-            others.append(None if source.data is None else read_ends(source, skipped))
-    return Tables(homes, people, *others)
+    with naming_options("existing"):
+        stands = None if existing.data is None else _read_existing(existing, skipped)
+    with naming_options("candidates"):
+        lots = None if candidates.data is None else read_ends(candidates, skipped)
+    return Tables(homes, people, stands, lots)
+
+
+def _read_existing(source: Source, skipped: Skipped) -> tuple[Places, Flags]:
+    """As in a study, a row whose weight is 0 is no facility."""
+    places = open_rows(source, {}, skipped, None, "existing", FACILITIES)
+    table, counts = places.table, np.ones(len(places.table), bool)
+    if "weight" in table:
+        counts = table.numbers("weight", Faults(), False) != 0
+    if not counts.all():
+        log.warning("%s", weightless_note(table, int((~counts).sum())))
+    if "radius" in table:
+        log.warning("%s has a radius column, which siting does not use.", table.path)
+    return places, counts
 
 
 def solve(
@@ -127,10 +144,10 @@ def solve(
     goal = Goal(index, math.inf, None, asked.from_facility)
     before = np.full(len(at), math.inf)
     if tables.existing:
+        places, counts = tables.existing
         with naming_options("existing"):
-            before = goal.to_nearest(
-                at, place_ends(index, *tables.existing, farthest, True).placed.at
-            )
+            stands = place_ends(index, places, np.full(len(counts), None), farthest, True).placed
+        before = goal.to_nearest(at, stands.at[counts[stands.is_placed][stands.owners]])
     demand = Demand(at, tables.people[rows], before)
     if asked.radius:
         radius = length_in(lambda: graph.unit, asked.radius, option("goal"))

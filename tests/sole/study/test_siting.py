@@ -144,3 +144,34 @@ def test_with_everyone_served_there_are_no_sites():
 def test_refusals(options, words):
     with pytest.raises(InvalidInputError, match=words):
         sole.site(LANE, HOMES, **{"population": "people", "add": 1, "goal": "median"} | options)
+
+
+ROAD = [("a", "b", 100), ("b", "c", 900)]
+ROAD_HOMES = pd.DataFrame({"vertex": ["a", "c"], "people": [10, 4]})
+
+
+def site_on_road(**options):
+    options = {"population": "people", "add": 1, "goal": "cover:200", **options}
+    return sole.site(Graph.from_edges(ROAD), ROAD_HOMES, **options)
+
+
+@pytest.mark.parametrize(("clinics", "before"), [([0, 2], 4), ([0, 0], 0), ([None, 0], 10)])
+def test_an_existing_row_whose_weight_is_0_is_no_facility(clinics, before, caplog):
+    grid = pd.DataFrame({"vertex": ["a", "c"], "clinics": clinics, "radius": 50})
+    sites = site_on_road(existing=grid, existing_columns={"weight": "clinics"})
+    assert sites.attrs["sole"]["before"] == before
+    assert "whose weight is 0" in caplog.text
+    assert "radius column, which siting does not use" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"population": "folk"}, "^demand: has no column 'folk'"),
+        ({"existing": pd.DataFrame({"floors": [1]})}, "^existing: has no column"),
+        ({"goal": "cover:"}, "as in cover:15min or cover:800m, not 'cover:'"),
+    ],
+)
+def test_a_refusal_names_what_was_given(options, message):
+    with pytest.raises(sole.SoleError, match=message):
+        site_on_road(**options)
