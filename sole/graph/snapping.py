@@ -192,8 +192,8 @@ def _checked_points(lats: Degrees, lons: Degrees) -> Sequence[Floats]:
         raise InvalidInputError(f"there are {len(lats):,} values of lat but {len(lons):,} of lon")
     north, east = (plain_floats(each) if isinstance(each, list) else each for each in (lats, lons))
     if north is not None and east is not None:
-        degrees = np.array([north, east])
-        if (abs(degrees[0]) <= 90).all() and (abs(degrees[1]) <= 180).all():
-            return list(degrees)
+        north, east = np.ascontiguousarray(north), np.ascontiguousarray(east)
+        if (abs(north) <= 90).all() and (abs(east) <= 180).all():
+            return north, east
     points = column(zip(lats, lons, strict=True), "places", lambda at: _checked_point(*at))
     return list(np.array(points).reshape(-1, 2).T.copy())

@@ -40,7 +40,8 @@ def snap_points(
     locator.check_lengths(spots)
     located = np.empty(len(degrees), LOCATED)
     located["spot"], located["metres"] = spots, metres if index.graph.approach else 0
-    return located, np.where(spots["source"] == NO_VERTEX, np.nan, metres)
+    metres[spots["source"] == NO_VERTEX] = np.nan
+    return located, metres
 
 
 def neighbours_together(index: Index, at: Located) -> Longs:

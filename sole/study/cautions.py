@@ -1,5 +1,8 @@
 """The rows whose results may be too low, because the network's file ends or is torn there."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from sole.arrays import Flags, Floats, Ints, Objects
@@ -17,29 +20,29 @@ CUT_OFF = "cut off from the main network"
 
 _WORDS = np.array([None, NEAR_BORDER, CUT_OFF, f"{NEAR_BORDER}; {CUT_OFF}"], object)
 _SIDES = 16  # of the outline around a network whose file states no bounds
+_BATCH_ROWS = 16_384
 _SAMPLED_EDGES = 10_000
 _FAST = 0.9  # The traveller is taken to go as fast as on this quantile of the edges.
 
 
 def cautions(network: Loaded, at: Located, degrees: Floats, reaches: Floats) -> Objects:
-    """A text or None for each row that is placed. `reaches` are in the graph's unit.
-
-    The `degrees` of the rows that name their place are filled in.
-    """
+    """A text or None for each row that is placed. `reaches` are in the graph's unit."""
     parts, spots = parts_of(network.graph), at["spot"]
-    is_main = _is_in_main_piece(parts)
-    ends = spots["source"], np.where(spots["target"] < 0, spots["source"], spots["target"])
-    codes = np.int8(2) * ~(is_main[ends[0]] & is_main[ends[1]])
-    if parts.coordinates:
-        is_named = np.isnan(degrees[:, 0])
-        degrees[is_named] = parts.coordinates.degrees(ends[0][is_named])
+    is_main, sources, targets = _is_in_main_piece(parts), spots["source"], spots["target"]
+    codes = np.int8(2) * ~(is_main[sources] & (is_main[targets] | (targets < 0)))
+    if coordinates := parts.coordinates:
         if network.bounds is None:
-            vertices = parts.coordinates.degrees(parts.vertices.numbers())
-            metres = _inside_outline(degrees, vertices[~np.isnan(vertices[:, 0])])
+            vertices = coordinates.degrees(parts.vertices.numbers())
+            inside = _outline(vertices[~np.isnan(vertices[:, 0])])
         else:
-            metres = inside_bounds(degrees, network.bounds)
-        with np.errstate(over="ignore"):
-            codes += metres < reaches * _metres_per_length(parts)
+            inside = partial(inside_bounds, bounds=network.bounds)
+        pace = _metres_per_length(parts)
+        for start in range(0, len(codes), _BATCH_ROWS):
+            rows = slice(start, start + _BATCH_ROWS)
+            points, is_named = degrees[rows].copy(), np.isnan(degrees[rows, 0])
+            points[is_named] = coordinates.degrees(sources[rows][is_named])
+            with np.errstate(over="ignore"):
+                codes[rows] += inside(points) < reaches[rows] * pace
     return np.asarray(_WORDS[codes])
 
 
@@ -54,19 +57,25 @@ def inside_bounds(degrees: Floats, bounds: Bounds) -> Floats:
     )
 
 
-def _inside_outline(degrees: Floats, vertices: Floats) -> Floats:
+def _outline(vertices: Floats) -> Callable[[Floats], Floats]:
     """As `inside_bounds`, for a convex outline around the vertices."""
     up, across = metres_per_degree(vertices[:, 0].mean(keepdims=True))[0]
-    rows, corners = (
-        (each[:, 0] * up, _eastwards(vertices[0, 1], each[:, 1]) * across)
-        for each in (degrees, vertices)
-    )
-    metres = np.full(len(degrees), np.inf)
-    for angle in np.arange(_SIDES) * 2 * np.pi / _SIDES:
-        north, east = np.cos(angle), np.sin(angle)
-        side = (north * corners[0] + east * corners[1]).max()
-        np.minimum(metres, side - north * rows[0] - east * rows[1], out=metres)
-    return metres
+    angles = np.arange(_SIDES) * 2 * np.pi / _SIDES
+    outwards = [(np.cos(angle), np.sin(angle)) for angle in angles]
+
+    def flat(degrees: Floats) -> tuple[Floats, Floats]:
+        return degrees[:, 0] * up, _eastwards(vertices[0, 1], degrees[:, 1]) * across
+
+    corners = flat(vertices)
+    sides = [(north * corners[0] + east * corners[1]).max() for north, east in outwards]
+
+    def inside(degrees: Floats) -> Floats:
+        rows, metres = flat(degrees), np.full(len(degrees), np.inf)
+        for side, (north, east) in zip(sides, outwards, strict=True):
+            np.minimum(metres, side - north * rows[0] - east * rows[1], out=metres)
+        return metres
+
+    return inside
 
 
 def _eastwards(start: float, lons: Floats) -> Floats:

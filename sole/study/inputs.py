@@ -413,7 +413,7 @@ def _read_rows(
         table.good_rows(faults, skipped)
     faults.adopt(places.faults)
     demand = people.get("demand", np.zeros(len(table)))
-    population = np.ones(len(table))
+    population = np.broadcast_to(1.0, len(table))
     if question.population is not None:
         population = people.get("population", demand)
         with np.errstate(over="ignore"):

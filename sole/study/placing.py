@@ -40,29 +40,31 @@ def place(
     """`entrances` has points in range for some rows, which stand for theirs."""
     bad = np.flatnonzero(np.isin(rows, list(places.faults))).tolist()
     problems = {at: places.faults[rows[at]].problem for at in bad}
-    named, points, is_named = places.named[rows], places.degrees[rows], places.is_named[rows]
-    shapes = np.flatnonzero(np.isin(rows, list(entrances)))
-    points[shapes] = np.reshape([entrances[row][0] for row in rows[shapes]], (-1, 2))
+    is_named = places.is_named[rows]
     for at in np.flatnonzero(is_named).tolist():
-        if named[at] not in index.graph and (problem := _refusal(index.tally, named[at])):
+        named = places.named[rows[at]]
+        if named not in index.graph and (problem := _refusal(index.tally, named)):
             problems.setdefault(at, problem)
     is_placed = np.ones(len(rows), bool)
     is_placed[list(problems)] = False
 
-    snapping = np.flatnonzero(is_placed & ~is_named)
-    points, metres = points[snapping], np.full(len(rows), np.nan)
-    located, metres[snapping] = snap_points(index, points, max_snap_distance, threads)
-    for at in np.flatnonzero(np.isnan(metres[snapping])).tolist():
-        row = int(snapping[at])
-        problems[row], is_placed[row] = _refusal(index.snap, *points[at], max_snap_distance), False
+    shapes = np.flatnonzero(np.isin(rows, list(entrances)))
+    points = places.degrees[rows]
+    points[shapes] = np.reshape([entrances[row][0] for row in rows[shapes]], (-1, 2))
+    is_snapping, metres = is_placed & ~is_named, np.full(len(rows), np.nan)
+    points = points.T.compress(is_snapping, axis=1).T  # Snapping needs each axis in one piece.
+    located, metres[is_snapping] = snap_points(index, points, max_snap_distance, threads)
+    is_far = np.isnan(metres[is_snapping])
+    for at, point in zip(np.flatnonzero(is_snapping)[is_far].tolist(), points[is_far], strict=True):
+        problems[at], is_placed[at] = _refusal(index.snap, *point, max_snap_distance), False
+    del points
 
     naming = np.flatnonzero(is_placed & is_named)
     further = [entrances[row][1:] for row in rows[shapes]]
-    others = snap_points(index, np.concatenate([points[:0], *further]), max_snap_distance)[0]
-    located = np.concatenate([located, locate(index, named[naming].tolist()), others])
-    owners = np.concatenate(
-        [snapping, naming, np.repeat(shapes, np.fromiter(map(len, further), int))]
-    )
+    others = snap_points(index, np.concatenate([np.empty((0, 2)), *further]), max_snap_distance)[0]
+    located = np.concatenate([located, locate(index, places.named[rows[naming]].tolist()), others])
+    repeated = np.repeat(shapes, np.fromiter(map(len, further), int))
+    owners = np.concatenate([np.flatnonzero(is_snapping), naming, repeated])
     order = np.argsort(owners, kind="stable")
     order = order[is_placed[owners[order]]]
     owners = (np.cumsum(is_placed) - 1)[owners[order]]

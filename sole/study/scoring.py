@@ -134,17 +134,19 @@ def results_of(
 
 
 def _notes(inputs: Inputs, rows: Placed, found: list[list[Found]]) -> Iterator[tuple[str, Any]]:
-    yield "snap_distance", np.ma.masked_invalid(rows.snap_distances)
+    yield "snap_distance", np.ma.masked_invalid(rows.snap_distances, copy=False)
     problems = np.full(len(rows.is_placed), None)
     problems[list(rows.problems)] = list(rows.problems.values())
     yield "problem", np.ma.array(problems, mask=rows.is_placed)
 
     widest = inputs.facilities.radii[inputs.facilities.rows].max()
-    reaches = widest + inputs.rows.radii[rows.is_placed]
+    reaches = inputs.rows.radii[rows.is_placed] + widest
     if math.isinf(widest):  # A facility beyond the border matters if it could be the nearest.
         distances = np.array([each.distances for each in found[0]])
         reaches = distances.max(axis=0, initial=0, where=np.isfinite(distances))
-    texts = cautions(inputs.network, rows.at, inputs.rows.places.degrees[rows.is_placed], reaches)
+    degrees = inputs.rows.places.degrees
+    degrees = degrees if rows.is_placed.all() else degrees[rows.is_placed]
+    texts = cautions(inputs.network, rows.at, degrees, reaches)
     yield "caution", _spread(np.ma.array(texts, mask=~texts.astype(bool)), rows.is_placed)
 
 
