@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from sole.errors import InvalidInputError, option
 
-BATCH_ROWS = 32_768  # A batch is sorted by place, so a larger one reads less memory.
+BATCH_ROWS = 8_192
 
 Answers = tuple[NDArray[Any], ...]
 """The last axis of each goes by row."""

@@ -16,7 +16,7 @@ from sole.files.tables.grid import is_text, listed
 Column = tuple[str, Any]
 """A name, and the cells: a list, Arrow's chunked array, or NumPy's, which may be masked."""
 
-_BATCH_CELLS = 2**17
+_BATCH_CELLS = 2**15
 _SIGNED_FIGURES = (
     r"""[-+][-+]?(?:[0-9.,;:%°'"\u2032\u2033\s]|(?<=[,;]\s)-|(?<=[,;])-|[eE][-+]?[0-9])*+$"""
 )
