@@ -4,11 +4,13 @@ It reads the files that `study` has put in the folder, and writes NAME.csv. Each
 the quickest way found for it, with Arrow for the files and SciPy's tree for the nearest vertex.
 """
 
+import os
+import runpy
 import sys
+from contextlib import nullcontext
+from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.csv
 from scipy.spatial import KDTree
 
 CORNER, METRES_PER_DEGREE = (37.4, 55.6), (62_600, 111_195)  # of the town, east and north
@@ -62,6 +64,10 @@ def in_metres(table):
 
 
 def main(name, radius):
+    os.environ["ARROW_DEFAULT_MEMORY_POOL"] = "system"  # As `sole` sets it, before the import.
+    import pyarrow as pa
+    import pyarrow.csv
+
     nodes, edges, facilities, homes = (
         pyarrow.csv.read_csv(f"{each}.csv")
         for each in ("junctions", "streets", "facilities", "homes")
@@ -73,4 +79,7 @@ def main(name, radius):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], int(sys.argv[2]))
+    # Arrow imports pandas if it can. The `sole` command spares itself that, so cityseer does too.
+    hidden = runpy.run_path(Path(__file__).parents[1] / "streams/cli/hiding.py")["hidden"]
+    with hidden("pandas") if sys.argv[1] == "cityseer" else nullcontext():
+        main(sys.argv[1], int(sys.argv[2]))
