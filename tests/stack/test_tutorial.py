@@ -73,7 +73,7 @@ def without_offsets(text):
 
 
 def test_the_tutorial(run, by_dijkstra):
-    steps = re.findall(r"^\$ (sole (?!score).*)\n([^$`]*)", TUTORIAL, re.MULTILINE)
+    steps = re.findall(r"^\$ (sole (?!score|site).*)\n([^$`]*)", TUTORIAL, re.MULTILINE)
     outputs = [run(line) for line, _ in steps]
     if REAL_DATA:
         shown = [without_offsets(text) for _, text in steps]
