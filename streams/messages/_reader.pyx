@@ -65,11 +65,12 @@ cdef class Form:
     def __init__(self, model):
         self.model, self.op = model, model.model_fields["op"].default.encode()
         self.is_query, self.shapes = issubclass(model, incoming.Query), {}
+        self.spellings = [name.encode() for name in model.model_fields]  # The slots point into them.
 
     cdef prepare(self):
+        """Two threads may do this at once, so each step gives the same result again."""
         cdef Slot* slot
-        fields = self.model.model_fields
-        spellings, validators = [name.encode() for name in fields], []
+        fields, validators = self.model.model_fields, []
         assert len(fields) <= MOST_FIELDS
         for i, (name, field) in enumerate(fields.items()):
             adapter = TypeAdapter(
@@ -79,13 +80,14 @@ cdef class Form:
             schema = adapter.core_schema
             schema = schema["schema"] if schema["type"] == "nullable" else schema
             slot = &self.slots[<int>i]
-            slot.name, slot.is_id = text_of(spellings[i]), name in self.model.id_fields
+            slot.name, slot.is_id = text_of(self.spellings[i]), name in self.model.id_fields
             slot.takes, slot.most = taken_by(schema), schema.get("le", INFINITY)
-            slot.least = nextafter(schema["gt"], INFINITY) if "gt" in schema else -INFINITY
-            slot.least = schema.get("ge", slot.least)
+            above = nextafter(schema["gt"], INFINITY) if "gt" in schema else -INFINITY
+            slot.least = schema.get("ge", above)
         self.graph_slot, self.op_slot = map(list(fields).index, ("graph", "op"))
         self.defaults = {name: field.default for name, field in fields.items()}
-        self.names, self.spellings, self.validators = list(fields), spellings, validators
+        self.validators = validators
+        self.names = list(fields)
 
     cdef read(self, const Text* members, int count, str graph, Text key, Py_ssize_t id_bytes):
         """`members` has each name and its value. Raises `ValueError`, or returns None."""

@@ -2,6 +2,8 @@
 
 import json
 import random
+import subprocess
+import sys
 from unittest.mock import patch
 
 import pytest
@@ -114,3 +116,30 @@ def test_it_takes_every_usual_message():
     for _ in range(500):
         message = usual_message(rng, "town") | {"unset": None}
         assert read_record(as_bytes(message), b"town", Limits(), False, PREFIX), message
+
+
+OVERTAKEN = """
+from sole import Limits
+from streams.messages import _reader
+
+def read():
+    value = b'{"op": "add", "graph": "g", "facility": 1, "vertex": 2, "weight": 3, "radius": 4}'
+    return _reader.read_record(value, b"g", Limits(), False, "")
+
+adapter, made = _reader.TypeAdapter, []
+
+def overtaking(*arguments, **options):
+    made.append(None)
+    if len(made) == 12:
+        assert read()
+    return adapter(*arguments, **options)
+
+_reader.TypeAdapter = overtaking
+read()
+over_freed_memory = [b"?" * (2 + number % 14) for number in range(100_000)]
+assert len(made) > 12 and read()
+"""
+
+
+def test_a_first_reading_may_be_overtaken_as_by_another_thread():
+    assert subprocess.run([sys.executable, "-c", OVERTAKEN], check=False).returncode == 0
