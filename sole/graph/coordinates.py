@@ -26,12 +26,12 @@ class Coordinates(Mapping[Id, Point]):
         self._vertices, self._degrees, self._changes = vertices, degrees, changes
 
     @classmethod
-    def checked(cls, given: object, vertices: Vertices) -> "Coordinates":
+    def checked(cls, given: object, vertices: Vertices, what: str = "coordinates") -> "Coordinates":
         degrees = np.full((vertices.span, 2), math.nan)
         if plain := _plain_points(given, vertices):
             degrees[plain[0]] = plain[1]
         else:
-            for number, point in checked_points(given, vertices):
+            for number, point in checked_points(given, vertices, what):
                 degrees[number] = point
         return cls(vertices, degrees, {})
 
@@ -88,7 +88,9 @@ class Coordinates(Mapping[Id, Point]):
         return numbers[~np.isnan(self.degrees(numbers)[:, 0])]
 
 
-def checked_points(given: object, vertices: Vertices) -> Iterator[tuple[int, Point]]:
+def checked_points(
+    given: object, vertices: Vertices, what: str = "coordinates"
+) -> Iterator[tuple[int, Point]]:
     if not isinstance(given, Mapping):
         raise InvalidInputError("coordinates must map each vertex to (lat, lon)")
     for vertex, point in given.items():
@@ -98,7 +100,7 @@ def checked_points(given: object, vertices: Vertices) -> Iterator[tuple[int, Poi
                 raise InvalidInputError(f"({lat}, {lon}) is not a (lat, lon) in degrees")
             yield vertices.number(vertex), (lat, lon)
         except SoleError as error:
-            raise type(error)(f"coordinates[{quote(vertex)}]: {error}") from None
+            raise type(error)(f"{what}[{quote(vertex)}]: {error}") from None
 
 
 def _plain_points(given: Any, vertices: Vertices) -> tuple[Ints, Floats] | None:

@@ -47,6 +47,11 @@ class Graph:
         second_choice: Iterable[Iterable[Id]] = (),
         strays: Iterable[Iterable[Id]] | None = None,
         streets: Iterable[Iterable[Any]] = (),
+        no_turns: Iterable[Iterable[Id]] = (),
+        no_through: Iterable[Iterable[Id]] = (),
+        stops: Mapping[Any, Iterable[float]] | None = None,
+        rides: Iterable[Iterable[Any]] = (),
+        timetable: str | None = None,
         limits: Limits = DEFAULT_LIMITS,
     ) -> "Graph":
         """Make a graph of `(source, target, length)` edges, in linear time.
@@ -68,12 +73,20 @@ class Graph:
         `streets` has rows of `(way, name, vertices)`. Each gives the id of a way in OpenStreetMap
         and a street's name, either of which may be None, to every step of a path of vertices.
 
+        No trip contains a path of vertices that is among `no_turns`. The edges of the pairs in
+        `no_through` serve only at the start or the end of a trip. `rides` are one-way links of
+        public transport, as `(source, target, length)`. Their ends are vertices or `stops`, which
+        map other ids to `(lat, lon)`. `timetable` says in words when they run.
+
         >>> Graph.from_edges([("a", "b", 5), ("b", "c", 3)], vertices=["d"])
         <Graph: 4 vertices, 2 edges, undirected>
         """
         options = making.checked_options(credit, unit, snap, approach, approach_speed)
         parts = making.make(edges, directed, reverse, vertices, resolution, checked_limits(limits))
         parts = making.located(parts, coordinates, snap, second_choice, strays)
+        parts = making.with_travel(
+            parts, reverse, no_turns, no_through, stops, rides, timetable, limits
+        )
         labels = checked_streets(streets, parts.vertices, limits)
         return cls(replace(parts, streets=labels, **options))
 
@@ -247,6 +260,31 @@ class Graph:
     def streets(self) -> list[StreetRow]:
         """A copy of the `(way, name, vertices)` rows. A path is cut where it has lost a vertex."""
         return self._parts.streets.rows(self._parts.vertices)
+
+    @property
+    def no_turns(self) -> list[list[Id]]:
+        """The paths of vertices that no trip contains."""
+        return [list(map(self._parts.vertices.id_of, path)) for path in self._parts.no_turns]
+
+    @property
+    def no_through(self) -> list[tuple[Id, Id]]:
+        """The pairs of vertices whose edges serve only at the start or the end of a trip."""
+        return self._pairs(self._parts.no_through)
+
+    @property
+    def stops(self) -> dict[Id, tuple[float, float]]:
+        """A copy of the `(lat, lon)` of each stop of public transport."""
+        return self._parts.rides.points()
+
+    @property
+    def rides(self) -> list[tuple[Id, Id, float]]:
+        """A copy of the `(source, target, length)` links of public transport."""
+        return self._parts.rides.rows(self._parts.vertices)
+
+    @property
+    def timetable(self) -> str | None:
+        """When the rides run, in words."""
+        return self._parts.timetable
 
     @property
     def vertex_count(self) -> int:

@@ -20,7 +20,9 @@ from sole.graph.diameter import Diameter
 from sole.graph.edges import Edge, Edges, EdgeTable, pair_keys
 from sole.graph.parts import GraphParts, SnapTo
 from sole.graph.revision import Points, Rows, checked_pairs
+from sole.graph.rides import checked_rides
 from sole.graph.strays import stray_edges
+from sole.graph.turns import checked_turns
 from sole.graph.units import checked_unit
 from sole.limits import Limits
 
@@ -102,6 +104,30 @@ def located(
         snap="edge" if snap == "edge" else "vertex",  # A plain string, whatever its class was.
         second_choice=_marks(second_choice, "second_choice", parts.vertices),
         strays=stray_marks,
+    )
+
+
+def with_travel(
+    parts: GraphParts,
+    reverse: bool,
+    no_turns: Rows,
+    no_through: Rows,
+    stops: Points | None,
+    rides: Rows,
+    timetable: object,
+    limits: Limits,
+) -> GraphParts:
+    """With what else decides where a trip may go."""
+    if not isinstance(timetable, str | None):
+        raise InvalidInputError(f"timetable must be a string, not {quote(timetable)}")
+    vertices, directed, step = parts.vertices, parts.edges.directed, -1 if reverse else 1
+    links = checked_rides(stops, rides, vertices, directed, limits)
+    return replace(
+        parts,
+        no_turns=tuple(path[::step] for path in checked_turns(no_turns, vertices, directed)),
+        no_through=_marks(no_through, "no_through", vertices),
+        rides=replace(links, ends=links.ends[:, ::step].copy()),
+        timetable=timetable,
     )
 
 

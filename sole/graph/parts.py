@@ -11,7 +11,9 @@ from sole.graph.coordinates import Coordinates
 from sole.graph.diameter import Diameter
 from sole.graph.edges import Edges, EdgeTable, key_pairs, pair_keys
 from sole.graph.resolution import Resolution
+from sole.graph.rides import NO_RIDES, Rides
 from sole.graph.streets import NO_STREETS, Streets
+from sole.graph.turns import Paths, renumbered_turns, turns_bytes
 from sole.graph.units import WALKING_KM_PER_H, metres_walked
 
 SnapTo = Literal["vertex", "edge"]
@@ -34,7 +36,11 @@ class GraphParts:
     # The sorted keys of pairs, without direction. A mark outlasts its edge, but not a vertex.
     second_choice: Longs = field(default_factory=lambda: np.empty(0, np.int64))
     strays: Longs = field(default_factory=lambda: np.empty(0, np.int64))
+    no_through: Longs = field(default_factory=lambda: np.empty(0, np.int64))
     streets: Streets = NO_STREETS
+    no_turns: Paths = ()
+    rides: Rides = NO_RIDES
+    timetable: str | None = None
 
     @property
     def metres_walked(self) -> float:
@@ -48,7 +54,8 @@ class GraphParts:
         )
         if self.coordinates is not None:
             size_bytes += self.coordinates.memory_bytes
-        return size_bytes + self.second_choice.nbytes + self.strays.nbytes
+        size_bytes += turns_bytes(self.no_turns) + self.rides.memory_bytes
+        return size_bytes + self.second_choice.nbytes + self.strays.nbytes + self.no_through.nbytes
 
     def compacted(self) -> "GraphParts":
         """The same graph, numbered without gaps and with no changes beside its arrays."""
@@ -80,5 +87,8 @@ class GraphParts:
             coordinates=coordinates,
             second_choice=marks_inside(self.second_choice),
             strays=marks_inside(self.strays),
+            no_through=marks_inside(self.no_through),
             streets=self.streets.renumbered(renumbered),
+            no_turns=renumbered_turns(self.no_turns, renumbered),
+            rides=self.rides.renumbered(renumbered),
         )

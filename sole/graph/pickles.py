@@ -13,9 +13,13 @@ from sole.graph.diameter import Diameter
 from sole.graph.edges import Edges, EdgeTable
 from sole.graph.parts import GraphParts
 from sole.graph.resolution import Resolution
+from sole.graph.rides import NO_RIDES, Rides
 from sole.graph.streets import NO_STREETS, Names, Streets
 
-_AS_THEY_ARE = ("credit", "unit", "snap", "approach", "approach_speed", "second_choice", "strays")
+_AS_THEY_ARE = (
+    *("credit", "unit", "snap", "approach", "approach_speed", "timetable"),
+    *("second_choice", "strays", "no_through", "no_turns"),
+)
 
 
 class _OldVertices:
@@ -45,6 +49,7 @@ def state_of(parts: GraphParts) -> dict[str, Any]:
         "diameter": tuple(parts.diameter),
         "degrees": None if coordinates is None else coordinates.degrees(numbers),
         "streets": _streets_state(parts.streets),
+        "rides": _rides_state(parts.rides),
         **{name: getattr(parts, name) for name in _AS_THEY_ARE},
     }
 
@@ -60,6 +65,7 @@ def parts_from(state: dict[str, Any]) -> GraphParts:
         Diameter(*state["diameter"]),
         None if degrees is None else Coordinates(vertices, degrees, {}),
         streets=_streets_from(*state["streets"]) if "streets" in state else NO_STREETS,
+        rides=_rides_from(*state["rides"]) if "rides" in state else NO_RIDES,
         **{name: state[name] for name in _AS_THEY_ARE if name in state},
     )
 
@@ -71,6 +77,14 @@ def _streets_state(streets: Streets) -> tuple[Any, ...]:
 def _streets_from(*state: Any) -> Streets:
     paths, starts, ways, name_numbers, *names = state
     return Streets.of(paths, starts, ways, name_numbers, Names(*names))
+
+
+def _rides_state(rides: Rides) -> tuple[Any, ...]:
+    return rides.stops.ids(), rides.degrees, rides.ends, rides.lengths
+
+
+def _rides_from(ids: list[Any], *arrays: Any) -> Rides:
+    return Rides(Vertices.of(ids), *arrays)
 
 
 def _from_first_release(state: dict[str, Any]) -> GraphParts:

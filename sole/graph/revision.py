@@ -16,6 +16,7 @@ from sole.graph._vertices import Vertices
 from sole.graph.coordinates import NOWHERE, Coordinates, checked_points
 from sole.graph.edges import Edge, Edges, key_pairs, pair_keys
 from sole.graph.parts import GraphParts
+from sole.graph.turns import turns_without
 from sole.limits import Limits
 
 Rows = Iterable[Iterable[Any]]
@@ -50,7 +51,7 @@ def revise(old: GraphParts, batch: Batch, limits: Limits) -> Revision:
     closed = checked_pairs(batch.remove, "remove", old.vertices)
     removed = sorted(set(column(batch.remove_vertices, "remove_vertices", old.vertices.number)))
     severed = old.edges.at(removed)
-    draft = _Draft(old.vertices, limits)
+    draft = _Draft(old.vertices, old.rides.stops, limits)
     draft.remove(removed, severed)
     opened = draft.vertices.number_edges(iterate(batch.set, "set"), draft.checked_edge)
     _check_present(old, closed)
@@ -76,7 +77,10 @@ def revise(old: GraphParts, batch: Batch, limits: Limits) -> Revision:
         coordinates=draft.coordinates(old.coordinates, removed, batch.coordinates),
         second_choice=_marks_without(old.second_choice, removed),
         strays=_marks_without(old.strays, removed),
+        no_through=_marks_without(old.no_through, removed),
         streets=old.streets.without(removed),
+        no_turns=turns_without(old.no_turns, removed),
+        rides=old.rides.without(removed),
     )
     renumbered = len(graph.vertices.changed) > _FEW_VERTICES + graph.vertices.count // 16
     rows = np.flatnonzero(reshaped).astype(np.int32)
@@ -124,10 +128,10 @@ def _last_of_each(changes: Edges) -> Edges:
 class _Draft:
     """The next graph's vertices. They are copied only if one comes or goes."""
 
-    def __init__(self, vertices: Vertices, limits: Limits) -> None:
+    def __init__(self, vertices: Vertices, stops: Vertices, limits: Limits) -> None:
         self.vertices = self._old = vertices
         self.added: list[int] = []
-        self._limits = limits
+        self._limits, self._stops = limits, stops
 
     def remove(self, numbers: list[int], severed: list[Edge]) -> None:
         neighbours: dict[int, list[Id]] = {number: [] for number in numbers}
@@ -169,6 +173,8 @@ class _Draft:
     def _number(self, vertex: Id, neighbour: Id) -> int:
         number = self.vertices.find(vertex)
         if number is None:
+            if self._stops.find(vertex) is not None:
+                raise InvalidInputError(f"{quote(vertex)} is the id of a stop")
             number = self._own().admit(vertex, neighbour, self._limits)
             self.added.append(number)
         return number

@@ -67,6 +67,8 @@ def load_network(
         approach_speed=speed if speed and on_foot else WALKING_KM_PER_H,
         second_choice=() if snap == "vertex" else network.second_choice(),
         streets=network.streets,
+        no_turns=network.no_turns,
+        no_through=network.no_through,
         limits=limits,
     )
     graph = whole.largest_component() if largest_component else whole

@@ -65,6 +65,8 @@ class Network:
     second_choice: Callable[[], Sequence[tuple[Id, Id]]] = tuple
     """The edges that pass addresses by with no door to them, such as tunnels."""
     streets: Sequence[StreetRow] = ()
+    no_turns: Sequence[Sequence[Id]] = ()
+    no_through: Sequence[tuple[Id, Id]] = ()
     length_source: LengthSource | None = None
     on_foot: bool = False
     """Whether the profile is that of a walker."""
