@@ -95,8 +95,14 @@ class Assignment:
         # Partitions that were added since the start are left alone. `inspection` stops the worker.
         known = set(range(self.count))
         numbers, standing = numbers & known, standing & known
-        # In a generation that we missed, anyone may have owned them. That harms no standby.
-        kept = numbers if generation == self._generation + 1 else set()
+        kept = numbers
+        if generation != self._generation + 1:
+            # Anyone may have owned them in a generation that we missed, though mostly a second
+            # join has only overtaken it. Any owner has fenced us, so a write tells. A recovery
+            # would learn that only at its end, and starts again. Standbys are not harmed.
+            kept = numbers & self.recovered.keys()
+            for number in kept:
+                self.recovered[number].doubt()
         self._generation, self._awaited = generation, awaited
         self._assigned.set()
         for number in self._tasks.keys() - kept - (self.standbys.keys() & (numbers | standing)):

@@ -79,6 +79,7 @@ class Partition:
         self._turns: Turns
         self._checkpoint_due = asyncio.Event()
         self._next_checkpoint = asyncio.Event()
+        self._doubted = asyncio.Event()
         self._applied_bytes = self._taken_bytes = self._saved_bytes = 0
         self._saved: dict[str, int] = {}
         self._committed: dict[str, int] = {}
@@ -121,6 +122,10 @@ class Partition:
         """Takes no more records, and waits for a checkpoint of those already taken."""
         self._turns.are_over = True
         await self.save()
+
+    def doubt(self) -> None:
+        """Has it write at once, and so fail if another worker has owned the partition meanwhile."""
+        self._doubted.set()
 
     async def _recover(self, hand_over: HandOver | None) -> None:
         link, settings, number = self._link, self._settings, self._number
@@ -234,7 +239,10 @@ class Partition:
         while True:
             for topic in self._settings.changelog_topics.values():
                 await self._link.end(topic)
-            await asyncio.sleep(IDLE_CHECK_S)
-            if clock() - written_at > KEEP_ALIVE_S:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(IDLE_CHECK_S):
+                    await self._doubted.wait()
+            if self._doubted.is_set() or clock() - written_at > KEEP_ALIVE_S:
+                self._doubted.clear()
                 written_at = clock()
                 await self._turns.store([OWNER_ENTRY])

@@ -11,15 +11,16 @@ import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.client import AIOKafkaClient
 from aiokafka.consumer import fetcher
+from aiokafka.consumer.group_coordinator import GroupCoordinator
 from aiokafka.consumer.subscription_state import SubscriptionState
-from confluent_kafka.admin import NewTopic
+from confluent_kafka.admin import AdminClient, NewTopic
 
 from sole import Index, Place
 from streams import Client, SyncClient, Worker, WorkerError
 from streams.local.process import ChildProcess
 from streams.local.worker import as_environment
 from streams.processor import live_graph
-from tests.stack.harness import listening_hosts
+from tests.stack.harness import listening_hosts, wait_until
 from tests.stack.watching import create, stored_keys
 
 FAUST = [sys.executable, "-m", "faust", "-A", "streams.app"]
@@ -133,6 +134,36 @@ async def test_a_worker_stays_in_its_group_though_fausts_consumer_never_fetches(
         worker.app.consumer.rebalance()
         while worker.app.consumer_generation_id == generation:
             await asyncio.sleep(0.05)
+
+
+async def test_a_partition_goes_on_when_a_join_overtakes_a_rebalance(settings, monkeypatch):
+    """Kafka then refuses the worker's sync, and so it never hears of that generation."""
+    admin = AdminClient({"bootstrap.servers": settings.broker})
+    loop, assign = asyncio.get_running_loop(), GroupCoordinator._perform_assignment
+    elected = asyncio.Event()
+
+    def has_two_members():
+        (group,) = admin.describe_consumer_groups([settings.group]).values()
+        return len(group.result(30).members) == 2
+
+    async def assign_late(coordinator, response):
+        if len(response.members) == 1:
+            loop.call_soon_threadsafe(elected.set)
+            await asyncio.to_thread(wait_until, has_two_members, "the second worker to join")
+        return await assign(coordinator, response)
+
+    async with Worker(settings) as first, asyncio.timeout(60):
+        assignment, generation = first.app.assignment, first.app.consumer_generation_id
+        before = dict(assignment.recovered)
+        monkeypatch.setattr(GroupCoordinator, "_perform_assignment", assign_late)
+        first.app.consumer.rebalance()
+        await elected.wait()
+        async with Worker(settings):
+            await asyncio.to_thread(wait_until, lambda: assignment.recovered != before, "a share")
+            assert first.app.consumer_generation_id == generation + 2
+            assert assignment.recovered
+            assert not assignment.recovering
+            assert assignment.recovered.items() < before.items()
 
 
 async def test_a_worker_that_its_group_refuses_says_so(settings):

@@ -58,10 +58,27 @@ async def test_a_partition_that_is_lost_leaves_nothing_in_memory(assignment):
     assert lost() is None
 
 
-async def test_after_a_missed_generation_nothing_is_trusted(logs, assignment):
+async def test_after_a_missed_generation_only_what_another_has_owned_recovers(
+    logs, assignment, monkeypatch
+):
+    monkeypatch.setattr(assignment_module, "_FIRST_RETRY_S", 0)
+    monkeypatch.setattr("streams.worker.partition.IDLE_CHECK_S", 3600)
     await assign(assignment, {0, 1}, 1)
-    await assign(assignment, {0, 1}, 3)
-    assert logs.epochs == [2, 2, 0]
+    before, written = dict(assignment.recovered), len(logs.changelogs[1])
+    await Link(logs, 0).fence()
+    assignment.assign({0, 1}, 3)
+    await until(lambda: assignment.recovered.get(0, before[0]) is not before[0])
+    assert logs.epochs == [3, 1, 0]
+    assert assignment.recovered[1] is before[1]
+    assert len(logs.changelogs[1]) == written + 1
+
+
+async def test_after_a_missed_generation_a_recovery_starts_again(logs, assignment):
+    assignment.assign({0}, 1)
+    await until(lambda: logs.epochs[0])
+    assert assignment.recovering == {0}
+    await assign(assignment, {0}, 3)
+    assert logs.epochs == [2, 0, 0]
 
 
 @pytest.mark.parametrize(("kept", "epoch"), [({1}, 2), ({0, 1}, 3)])
