@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from sole.files.tables import typed_output
 from sole.maps.atomic import drafting
 from sole.maps.projection import degrees_of, project, street_lines
 from sole.maps.rings import NO_RINGS, rings_of
@@ -15,7 +14,7 @@ from sole.maps.writing import draw_scene
 from sole.study.picture import DRAWN, row_names
 from sole.study.placing import degrees
 from sole.study.siting import Siting
-from sole.study.writing import TABLES, write_table
+from sole.study.writing import TABLES, write_layer, write_table
 
 
 def sentences(siting: Siting) -> list[str]:
@@ -50,14 +49,11 @@ def write_siting(siting: Siting, target: Path, title: str, theme: str) -> None:
     points = np.ma.column_stack([siting.columns["lat"], siting.columns["lon"]]).filled(np.nan)
     if suffix in TABLES:
         write_table(target, columns)
-        return
-    with drafting(target) as draft:
-        if suffix in DRAWN:
+    elif suffix in DRAWN:
+        with drafting(target) as draft:
             draw_scene(_scene(siting, points, title, theme), draft)
-        elif suffix == ".gpkg":
-            typed_output.write_geopackage(draft, columns, points, target.stem, credit)
-        else:
-            typed_output.write_geojson(draft, columns, points, credit)
+    else:
+        write_layer(target, columns, points, credit)
 
 
 def _scene(siting: Siting, sites: Any, title: str, theme: str) -> Scene:

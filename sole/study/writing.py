@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sole.arrays import Floats
+from sole.arrays import Floats, Objects
 from sole.checks.ids import quote
 from sole.errors import InvalidInputError, option
 from sole.files.extras import require
@@ -86,27 +86,36 @@ def write_study(study: Study, target: Path, keep: Sequence[str] = (), threads: i
     suffix, graph, places = target.suffix.lower(), study.inputs.graph, study.inputs.rows.places
     own = _own_cells(study, suffix in TABLES, suffix != ".csv", keep)
     new = list(study.columns.items())
-    with drafting(target) as draft:
-        if suffix == ".csv":
-            output.write_columns(draft, own + new, threads)
-        elif suffix == ".xlsx":
-            typed_output.write_workbook(draft, own + new)
-        elif suffix == ".parquet":
+    if suffix == ".parquet":
+        with drafting(target) as draft:
             _write_parquet(study, draft, own)
-        elif suffix == ".gpkg":
-            typed_output.write_geopackage(
-                draft, own + new, _points(study), target.stem, graph.credit, places.shapes()
-            )
-        else:
-            typed_output.write_geojson(
-                draft, own + new, _points(study), graph.credit, places.shapes()
-            )
+    elif suffix in TABLES:
+        write_table(target, own + new, threads)
+    else:
+        write_layer(target, own + new, _points(study), graph.credit, places.shapes())
 
 
-def write_table(target: Path, columns: Sequence[Column]) -> None:
+def write_table(target: Path, columns: Sequence[Column], threads: int = 1) -> None:
     typed = {".xlsx": typed_output.write_workbook, ".parquet": typed_output.write_parquet}
     with drafting(target) as draft:
-        typed.get(target.suffix.lower(), output.write_columns)(draft, columns)
+        if write := typed.get(target.suffix.lower()):
+            write(draft, columns)
+        else:
+            output.write_columns(draft, columns, threads)
+
+
+def write_layer(
+    target: Path,
+    columns: Sequence[Column],
+    points: Floats,
+    credit: str | None,
+    shapes: Objects | None = None,
+) -> None:
+    with drafting(target) as draft:
+        if target.suffix.lower() == ".gpkg":
+            typed_output.write_geopackage(draft, columns, points, target.stem, credit, shapes)
+        else:
+            typed_output.write_geojson(draft, columns, points, credit, shapes)
 
 
 def own_columns(study: Study, with_degrees: bool, typed: bool) -> list[Column]:
