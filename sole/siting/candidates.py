@@ -11,19 +11,27 @@ _SMALL = 1_000
 
 
 def junctions(graph: Graph) -> Located:
-    """With the dead ends, but not where only a motorway, a tunnel or a stray leads."""
+    """All the vertices, if they are few or none is a junction."""
     parts = parts_of(graph)
     vertices: Longs = np.asarray(parts.vertices.numbers(), np.int64)
     if graph.vertex_count >= _SMALL:
         edges = parts.edges.flat()
         streets = np.unique(pair_keys(edges.sources, edges.targets, directed=False))
-        usable = np.setdiff1d(streets, np.append(parts.strays, parts.second_choice))
-        degrees, usable_degrees = (
-            np.bincount(np.concatenate(key_pairs(keys)), minlength=edges.vertex_count)
-            for keys in (streets, usable)
-        )
-        found = np.flatnonzero((degrees != 2) & (usable_degrees > 0))
+        found = junctions_of(graph, streets)
         vertices = found if len(found) else vertices
     at = np.zeros(len(vertices), LOCATED)
     at["spot"]["source"], at["spot"]["target"] = vertices, NO_VERTEX
     return at
+
+
+def junctions_of(graph: Graph, streets: Longs) -> Longs:
+    """With the dead ends, but not where only a motorway, a tunnel or a stray leads.
+
+    `streets` has the undirected key of each street once.
+    """
+    parts = parts_of(graph)
+    usable = streets[~np.isin(streets, np.append(parts.strays, parts.second_choice))]
+    degrees = np.bincount(np.concatenate(key_pairs(streets)))
+    ends = np.flatnonzero(np.bincount(np.concatenate(key_pairs(usable))))
+    found: Longs = ends[degrees[ends] != 2]
+    return found

@@ -16,6 +16,7 @@ from sole.graph.edges import pair_keys
 from sole.graph.graph import parts_of
 from sole.graph.resolution import MAX_UNITS
 from sole.maps.projection import between, degrees_of, points_at, project
+from sole.siting.candidates import junctions_of
 
 MOST_STRETCHES = 40_000
 
@@ -110,15 +111,11 @@ class Streets:
         return Sheet(window, lines, self._spots(rows, middles))
 
     def junctions(self, window: Window) -> Longs:
-        """With the dead ends, but not where only streets lead that a point would not snap to."""
-        parts, rows = parts_of(self.graph), self._near(window)
-        ends = np.stack([self._sources[rows], self._targets[rows]])
-        last_choice = np.append(parts.strays, parts.second_choice)
-        found = np.unique(ends[:, ~np.isin(pair_keys(ends[0], ends[1], False), last_choice)])
+        rows = self._near(window)
+        found = junctions_of(self.graph, pair_keys(self._sources[rows], self._targets[rows], False))
         shares = window.shares(self.points[found])
-        is_inside = ((shares >= 0) & (shares <= 1)).all(axis=1)
-        junctions: Longs = found[is_inside & (np.bincount(ends.ravel())[found] != 2)]
-        return junctions
+        inside: Longs = found[((shares >= 0) & (shares <= 1)).all(axis=1)]
+        return inside
 
     def _near(self, window: Window) -> Longs:
         """The streets that do not lie wholly past one side of the window."""
