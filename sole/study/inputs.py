@@ -27,15 +27,10 @@ from sole.files.errors import FileError, reject
 from sole.files.facilities import FACILITIES, tell_of_gaps
 from sole.files.facility_ids import (
     drop_repeated_rows,
-    drop_unfit_ids,
-    made_up_ids,
-    repeated_ids,
-    tell_made_up,
 )
 from sole.files.networks.loading import Loaded, RadiusUnits
 from sole.files.osm import is_osm
 from sole.files.radii import RADIUS_NAMES, radius_units, read_radii
-from sole.files.tables.frames import is_pandas
 from sole.files.tables.grid import Grid
 from sole.files.tables.layout import Layout, Skipped, TableOptions
 from sole.files.tables.located import open_located
@@ -46,6 +41,7 @@ from sole.graph import Graph
 from sole.graph.units import GraphUnit, Length, amount_of, length_in
 from sole.places import MAX_SNAP_DISTANCE
 from sole.study.grids import cell_metres, is_grid, make_grid
+from sole.study.ids import facility_ids
 from sole.study.kinds import Kinds, members_of
 
 log = logging.getLogger("sole.files.study")
@@ -309,7 +305,7 @@ def _read_facilities(
     table = places.table
     faults = table.faults()
     is_named = question.nearest or question.loads or question.has_scenario
-    ids = _read_ids(table, data, faults) if is_named else np.full(len(table), None)
+    ids = facility_ids(table, data, faults) if is_named else np.full(len(table), None)
     unknown = Faults()
     categories = read_categories(table, unknown, question.categories or ())
     is_wanted = _are_wanted(table, categories, question.categories)
@@ -346,24 +342,6 @@ def _read_facilities(
         ends = np.cumsum(np.bincount(codes))
         groups = dict(zip(names, np.split(known[codes.argsort()], ends), strict=False))
     return Facilities(places, rows, ids, categories, radii, weights, is_weightless, groups, asked)
-
-
-def _read_ids(table: Table, data: Any, faults: Faults) -> Objects:
-    """Nothing is replaced in a study, so they need not be unique."""
-    reason, ids = drop_unfit_ids(table), made_up_ids(table)
-    if is_pandas(data):
-        ids = np.fromiter(data.index, object, len(data))[table.rows]
-    elif reason:
-        tell_made_up(table, reason)
-    if "facility" not in table:
-        return ids
-    own = table.ids("facility", faults, needed=False)
-    if repeats := repeated_ids(own):
-        first = table.error(
-            f"{quote(own[min(repeats)])} is there already", min(repeats), "facility"
-        )
-        log.warning("Facilities that share an id with another each count. The first: %s", first)
-    return np.where(table.has("facility"), own, ids)
 
 
 def _are_wanted(table: Table, categories: Objects, names: Sequence[str] | None) -> Flags:

@@ -1,6 +1,5 @@
 """The distance from each row of one table to each row of another, placed as in a study."""
 
-import logging
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -8,36 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sole.arrays import Floats, Ints, Objects
-from sole.checks.ids import quote
-from sole.errors import InvalidInputError, option
-from sole.files.entrances import find_entrances
+from sole.arrays import Floats, Ints
+from sole.errors import option
 from sole.files.extras import pa
-from sole.files.facility_ids import ID_NAMES, repeated_ids
-from sole.files.tables.layout import Layout, Skipped
-from sole.files.tables.located import open_located
-from sole.files.tables.places import PLACE_NAMES, Places, read_places
-from sole.files.tables.table import Faults, Table
 from sole.files.tables.typed_output import arrow_column
 from sole.index import Index, trips
 from sole.index.index import state_of
 from sole.limits import check_memory
-from sole.study.inputs import Source
-from sole.study.placing import Placed, place
+from sole.study.ends import Ends
 from sole.study.writing import write_table
 
-log = logging.getLogger("sole.files.study")
-
-_LAYOUT = Layout({**PLACE_NAMES, "id": ("facility", "facility_id", *ID_NAMES)}, order=["vertex"])
 _PAIRS_AT_ONCE = 2**22
 _BYTES_PER_PAIR = 64  # while it is written
-
-
-class Ends(NamedTuple):
-    """Where the trips start, or where they end. The ids are those of the placed rows."""
-
-    ids: Objects
-    placed: Placed
 
 
 class Pairs(NamedTuple):
@@ -46,50 +27,6 @@ class Pairs(NamedTuple):
     sources: Ints
     targets: Ints
     distances: Floats
-
-
-def read_ends(source: Source, skipped: Skipped) -> tuple[Places, Objects]:
-    """The rows' places and ids."""
-    how = source.crs, source.layer, source.options, skipped
-    table, crs = open_located(source.data, _LAYOUT, *how, keep_shapeless=True)
-    places = read_places(table, crs)
-    return places, _ids(table)
-
-
-def _ids(table: Table) -> Objects:
-    """A pair must say which rows it joins, so ids with a gap or a repeat are of no use."""
-    role, reason = "id" if "id" in table else "vertex", "has no id column"
-    if role in table:
-        ids = table.ids(role, faults := Faults())
-        repeats = {row: f"{quote(ids[row])} is there already" for row in repeated_ids(ids)}
-        table.blame(faults, role, repeats)
-        if not faults:
-            return ids
-        if "id" in table.options.columns:
-            raise faults[min(faults)]
-        reason = f"has no usable ids ({faults[min(faults)].problem})"
-    note = "%s %s, so its rows are numbered from 1. To name a column, give %s."
-    log.warning(note, table.path, reason, option("columns", {"id": "COLUMN"}))
-    return (table.rows + 1).astype(object)
-
-
-def place_ends(index: Index, places: Places, ids: Objects, farthest: float, at_edge: bool) -> Ends:
-    """With `at_edge`, a shape is reached at its entrances."""
-    places.check_against(index.graph)
-    table, entrances = (
-        places.table,
-        find_entrances(places, index.graph, farthest) if at_edge else {},
-    )
-    placed = place(index, places, np.arange(len(table)), farthest, entrances)
-    if not len(table):
-        raise InvalidInputError(f"{table.path} has no rows to use")
-    if problems := placed.problems:
-        first = table.error(problems[min(problems)], min(problems))
-        if not placed.is_placed.any():
-            raise InvalidInputError(f"no row of {table.path} can be placed. The first: {first}")
-        share = f"{len(problems):,} of {len(table):,} rows"
-        log.warning("Left out %s that could not be placed. The first: %s", share, first)
-    return Ends(ids[placed.is_placed], placed)
 
 
 def find_pairs(

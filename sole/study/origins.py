@@ -7,7 +7,6 @@ import numpy as np
 
 from sole.arrays import Objects
 from sole.checks.ids import Id
-from sole.errors import InvalidInputError
 from sole.files.errors import FileError
 from sole.files.tables.layout import Skipped
 from sole.files.tables.places import Places
@@ -15,9 +14,8 @@ from sole.files.tables.table import Table
 from sole.index import Index
 from sole.index.point_sets import Located, locate
 from sole.places import Location
+from sole.study.ends import place_rows, read_ends
 from sole.study.inputs import Source, naming_options
-from sole.study.matrix import read_ends
-from sole.study.placing import place
 
 
 class Origins(NamedTuple):
@@ -50,12 +48,7 @@ def one_origin(index: Index, location: Location) -> Origins:
 
 
 def placed_origins(index: Index, places: Places, ids: Objects, max_snap_distance: float) -> Origins:
-    table = places.table
     with naming_options("at"):
-        places.check_against(index.graph)
-    placed = place(index, places, np.arange(len(table)), max_snap_distance, {})
-    unplaced = tuple(table.error(placed.problems[row], row) for row in sorted(placed.problems))
+        placed, unplaced = place_rows(index, places, max_snap_distance, at_edge=False)
     rows = np.flatnonzero(placed.is_placed)
-    if not len(rows):
-        raise InvalidInputError(f"no row can be placed. The first: {unplaced[0]}")
-    return Origins(placed.at, table, tuple(rows.tolist()), tuple(ids[rows]), unplaced)
+    return Origins(placed.at, places.table, tuple(rows.tolist()), tuple(ids[rows]), tuple(unplaced))

@@ -27,8 +27,8 @@ from sole.index.point_sets import Located
 from sole.siting.candidates import junctions
 from sole.siting.choosing import choose
 from sole.siting.goals import LINEAR, Demand, Goal
+from sole.study.ends import place_ends, read_ends
 from sole.study.inputs import Source, naming_options, open_rows
-from sole.study.matrix import place_ends, read_ends
 from sole.study.placing import degrees
 
 log = logging.getLogger("sole.files.study")

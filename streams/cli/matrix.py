@@ -51,7 +51,8 @@ def matrix(
     from sole.graph.units import length_in, parse_amount
     from sole.maps.writing import check_ending
     from sole.places import MAX_SNAP_DISTANCE
-    from sole.study.matrix import find_pairs, place_ends, read_ends, write_pairs
+    from sole.study.ends import place_ends, read_ends
+    from sole.study.matrix import find_pairs, write_pairs
     from sole.study.writing import TABLES, check_target
 
     if limit is not None and parse_amount(limit, "a length")[0] < 0:
