@@ -10,6 +10,11 @@ A **node** is a cell as far as one category's facilities go (`_nodes`). One with
 divided, below a tile too, and a crowded group into its sites. A large cell with hardly any
 facilities lists them itself, as **loners**, which are measured by their rows.
 
+Each category has its own lists, which share one sweep. For queries of all categories, the
+facilities are listed a second time without any. Each such query copies 4 facilities for each
+category. That list slows changes, so it is kept only while there is about one such query for every
+16 changes, and never on a narrow graph. Its room is in `memory_bytes` from the start.
+
 ## Trees are a cache
 
 A query meets each facility in its own list or in the sibling of one of its cells. A sibling may
@@ -24,7 +29,10 @@ radius. The facility reaches if any coordinate meets its need.
 
 A node has a tree only while its queries pay for its changes (`accounts`). On a narrow graph every
 node has one, for the sake of the paper's bounds; only the facilities on a query's own link are
-always read one by one. A tree has **blocks** of 32 **slots**:
+always read one by one. A query changes nothing: it leaves a bill that is booked afterwards, so
+batches run side by side. When the trees' room runs short, the lowest go first.
+
+A tree has **blocks** of 32 **slots**:
 
 1. An inner block holds, for each child, a box around its points, their combined weight, and the
    first facility in either order. A box may be too large, never too small. To **sift** a block is

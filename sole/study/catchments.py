@@ -94,7 +94,7 @@ def catchment(
 
     `network`, `at` and their options are those of `score`. Trips start at the origins, or end there
     if `reverse`. With `polygons` it gives the ground in reach, where a row of `score` would count.
-    docs/trips.md has the rest.
+    docs/studies.md has the rest.
     """
     if at is None:
         check_stand_in(vertex, lat, lon)

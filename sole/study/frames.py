@@ -89,7 +89,7 @@ def score(
     A scenario is any of `close` (`"way/ID"`, a street's name, or a layer of polygons or lines),
     `without` (a facility's id), `with_` (more facilities), each of which may be a list, and
     `scenario` (a file of such changes). Each result then holds the value after, beside
-    `before_<column>` and `change_<column>`. docs/planning.md has more.
+    `before_<column>` and `change_<column>`.
 
     The trip runs from each row to the facilities, unless `from_facility`. `nearest` adds the
     nearest facility that reaches, and needs no radius. `by_category` adds columns for each

@@ -37,7 +37,7 @@ def site(
 
     `goal` is `"median"`, or a cover such as `"cover:15min"`. The network and the three tables are
     given as to `score`. Their options start with their names, as in `demand_crs`,
-    `existing_tag` and `candidates_columns`. docs/planning.md has the rest.
+    `existing_tag` and `candidates_columns`. docs/studies.md has the rest.
     """
     pandas = require("pandas", "frames")
     asked = SiteOptions(
