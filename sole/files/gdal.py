@@ -25,7 +25,7 @@ import numpy as np
 from sole.checks.ids import quote
 from sole.errors import option
 from sole.files.archives import Archive, is_archive, open_archive
-from sole.files.decoding import not_unicode
+from sole.files.decoding import NotUnicodeError, not_unicode
 from sole.files.errors import FileError
 from sole.files.extras import require
 from sole.files.foreign import refuse_foreign
@@ -82,7 +82,8 @@ def read_with_gdal(
             file, inner = layers[name].dataset.file, layers[name].layer
             read = partial(pyogrio.raw.read, file, layer=inner, return_fids=True)
             if file.suffix.lower() == ".shp":
-                (about, fids, shapes, values), key = _read_shapefile(read, file, encoding), ""
+                about, fids, shapes, values = _read_shapefile(path, read, file, encoding)
+                key = ""
             else:
                 about, fids, shapes, values = read()
                 key = pyogrio.read_info(file, layer=inner)["fid_column"]
@@ -97,16 +98,23 @@ def read_with_gdal(
     return (name, about["crs"] or "", geometries, columns, ids), types
 
 
-def _read_shapefile(read: Callable[..., Any], file: Path, encoding: str | None) -> Any:
+def _read_shapefile(path: str, read: Callable[..., Any], file: Path, encoding: str | None) -> Any:
     """Many programs write UTF-8 with no .cpg, whatever code page the .dbf is marked with."""
     beside = {
         each.suffix.lower(): each for each in file.parent.glob(f"{glob.escape(file.stem)}.???")
     }
-    if encoding or ".cpg" in beside or ".dbf" not in beside:
+    if encoding or ".dbf" not in beside:
         return read(encoding=encoding)
     try:
-        return read(encoding="UTF-8")
+        return read(encoding=None if ".cpg" in beside else "UTF-8")
     except UnicodeError:
+        if ".cpg" in beside:
+            stated = quote(beside[".cpg"].read_text("latin-1").strip())
+            problem = (
+                f"has text that is not in {stated}, as its .cpg says; name the right code page"
+            )
+            advice = f"there, or as in {option('encoding', 'cp1252')}"
+            raise NotUnicodeError(path, f"{problem} {advice}") from None
         with beside[".dbf"].open("rb") as table:
             if not table.read(_CODE_PAGE_AT + 1)[_CODE_PAGE_AT]:
                 raise

@@ -5,6 +5,7 @@ from typing import Any
 
 from sole.checks.ids import quote
 from sole.errors import InvalidInputError
+from sole.files.errors import FileError
 from sole.files.extras import pa
 from sole.files.tables.grid import Cells, Grid, LazyColumns, from_arrow, numbered
 
@@ -30,9 +31,19 @@ def read_frame(frame: Any) -> Grid:
 
 
 def arrow_grid(path: str, table: Any) -> Grid:
-    arrays = table.columns
-    columns = LazyColumns(table.num_columns, lambda at, rows: from_arrow(arrays[at][rows]))
-    return Grid(path, table.column_names, columns, numbered(table.num_rows), "row", arrow=table)
+    arrays, names = table.columns, table.column_names
+
+    def cells(at: int, rows: slice) -> Cells:
+        try:
+            arrays[at][rows].validate(full=True)  # Arrow takes a file's text on trust.
+        except pa.ArrowInvalid as error:
+            if "UTF8" in str(error):
+                problem = "has text that is not UTF-8; export it again as UTF-8"
+                raise FileError(path, problem, column=names[at]) from None
+        return from_arrow(arrays[at][rows])
+
+    columns = LazyColumns(len(names), cells)
+    return Grid(path, names, columns, numbered(table.num_rows), "row", arrow=table)
 
 
 def pandas_columns(frame: Any) -> tuple[list[str], LazyColumns]:

@@ -173,3 +173,22 @@ def test_a_shapefile_with_no_cpg(tmp_path, encoding, mark, is_read):
             read_queries(path)
     options = TableOptions(encoding=None if is_read else encoding)
     assert read_queries(path, options=options)[0].fields["id"] == "Töölö"
+
+
+@pytest.mark.parametrize("stated", ["UTF-8", "ASCII"])
+def test_a_wrong_cpg_is_named_as_the_cause(tmp_path, stated):
+    layer = geopandas.GeoDataFrame({"name": ["Töölö"]}, geometry=[shapely.Point(1, 2)], crs=4326)
+    layer.to_file(path := tmp_path / "a.shp", encoding="cp1252")
+    path.with_suffix(".cpg").write_text(f"{stated}\r\n")
+    with pytest.raises(FileError, match=f"not in '{stated}', as its .cpg says.*encoding='cp1252'"):
+        read_queries(path)
+    assert read_queries(path, options=TableOptions(encoding="cp1252"))[0].fields["id"] == "Töölö"
+
+
+def test_parquet_text_that_is_not_utf8_is_refused_where_it_is_read(tmp_path):
+    texts = pa.array([b"Kallio", b"T\xf6\xf6l\xf6", b"Pasila"]).view(pa.string())
+    pq.write_table(pa.table({"vertex": [1, 2, 3], "id": texts}), path := tmp_path / "a.parquet")
+    with pytest.raises(FileError, match=r"a\.parquet, column 'id': has text that is not UTF-8"):
+        read_queries(path)
+    pq.write_table(pa.table({"vertex": [1, 2, 3], "note": texts}), path)
+    assert len(read_queries(path)) == 3
