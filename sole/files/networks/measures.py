@@ -234,12 +234,12 @@ def check_use_of_speed(name: str, known: str | None, wanted: str | None) -> None
     """A speed that would change nothing is refused, since whoever gave it expects times."""
     if known in SECONDS:
         raise InvalidInputError(f"the lengths are times already, so leave out {option(name)}")
-    if wanted not in SECONDS:
-        raise InvalidInputError(
-            f"{option(name)} makes travel times, so it needs {option('unit', 'min')}, say"
-        )
     if known is None:
         raise InvalidInputError(
             f"{option(name)} needs distances in a known unit; "
             "give their column a name that tells it, such as 'length_m'"
+        )
+    if wanted not in SECONDS:
+        raise InvalidInputError(
+            f"{option(name)} makes travel times, so it needs {option('unit', 'min')}, say"
         )

@@ -56,6 +56,7 @@ def test_a_columns_name_tells_the_unit(file, column, options, unit, length):
         ("length", {"unit": "yards"}, "one of 'm', .* not 'yards'"),
         ("length", {"approach": True}, "give `unit='m'`"),
         ("length", {"unit": "min", "speed": 5}, "known unit"),
+        ("length", {"speed": 5}, "such as 'length_m'"),
         ("length_m", {"unit": "min"}, "needs `speed=5`"),
         ("length_m", {"speed": 5}, "needs `unit='min'`"),
         ("length_m", {"speed_column": "pace"}, "needs `unit='min'`"),
