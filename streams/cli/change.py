@@ -177,7 +177,9 @@ def remove(
         facility = facility and f"{id_prefix or ''}{facility}"
         fields = _required(facility=facility) | point.location(vertex, required=False)
         receipt = kafka.send(op="remove", graph=graph, **fields, **change_fields(None, version))
-        print_receipt(f"Removed {facility!r} from {graph!r}", receipt, as_json)
+        # With a version, a worker accepts any id, and its receipt does not say if one was there.
+        done = f"Removed {facility!r} from" if version is None else f"There is no {facility!r} in"
+        print_receipt(f"{done} {graph!r}", receipt, as_json)
         return
 
     from sole.files.facilities import read_removals

@@ -183,6 +183,7 @@ def test_commands_change_and_choose_facilities(sole):
     sole("add --facility 7 --vertex b --weight 4 --radius 1 --field status=idle --version 3")
     assert sole("update --facility 7 --vertex a --version 3").startswith("Nothing has changed")
     assert sole("remove --facility 7 --version 2").startswith("Nothing has changed")
+    assert sole("remove --facility nobody --version 2").startswith("There is no 'nobody' in")
     sole("update --facility 7 --field status= --field load=1 --field zip=007 --version 4")
     shown = sole("get 7")
     assert 'vertex: "b"' in shown
