@@ -34,7 +34,7 @@ def read_ends(source: Source, skipped: Skipped) -> tuple[Places, Objects]:
     """The rows' places and ids."""
     how = source.crs, source.layer, source.options, skipped
     table, crs = open_located(source.data, _LAYOUT, *how, keep_shapeless=True)
-    return read_places(table, crs), unique_ids(table)
+    return read_places(table, crs), unique_ids(table, source.data)
 
 
 def place_ends(index: Index, places: Places, ids: Objects, farthest: float, at_edge: bool) -> Ends:

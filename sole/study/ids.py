@@ -31,7 +31,7 @@ def facility_ids(table: Table, data: Any, faults: Faults) -> Objects:
     return np.where(table.has("facility"), own, ids)
 
 
-def unique_ids(table: Table) -> Objects:
+def unique_ids(table: Table, data: Any) -> Objects:
     """A result must say which row it is about, so ids with a gap or a repeat are of no use."""
     role, reason = "id" if "id" in table else "vertex", "has no id column"
     if role in table:
@@ -42,9 +42,12 @@ def unique_ids(table: Table) -> Objects:
         if "id" in table.options.columns:
             raise faults[min(faults)]
         reason = f"has no usable ids ({faults[min(faults)].problem})"
-    note = "%s %s, so its rows are numbered from 1. To name a column, give %s."
-    log.warning(note, table.path, reason, option("columns", {"id": "COLUMN"}))
-    return (table.rows + 1).astype(object)
+    is_indexed = is_pandas(data) and data.index.is_unique
+    if role in table or not is_indexed:
+        how = "named by its index" if is_indexed else "numbered from 1"
+        note = "%s %s, so its rows are %s. To name a column, give %s."
+        log.warning(note, table.path, reason, how, option("columns", {"id": "COLUMN"}))
+    return _index_labels(table, data) if is_indexed else (table.rows + 1).astype(object)
 
 
 def _index_labels(table: Table, frame: Any) -> Objects:

@@ -175,3 +175,12 @@ def test_an_existing_row_whose_weight_is_0_is_no_facility(clinics, before, caplo
 def test_a_refusal_names_what_was_given(options, message):
     with pytest.raises(sole.SoleError, match=message):
         site_on_road(**options)
+
+
+@pytest.mark.parametrize(("index", "id"), [([7, 3], 3), (["p", "q"], "q"), ([0, 0], 2)])
+def test_candidates_with_no_id_are_named_by_an_index_that_tells_them_apart(index, id):
+    road = Graph.from_edges([("a", "b", 100)], coordinates={"a": (0, 0), "b": (0, 0.001)})
+    plots = pd.DataFrame({"lat": 0, "lon": [0, 0.001]}, index)
+    homes = pd.DataFrame({"vertex": ["b"], "people": 1})
+    found = sole.site(road, homes, population="people", add=1, goal="cover:5", candidates=plots)
+    assert found["id"].tolist() == [id]
