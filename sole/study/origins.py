@@ -1,14 +1,17 @@
 """Where catchments start: at one location, or at the rows of a table."""
 
+import logging
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from sole.arrays import Objects
-from sole.checks.ids import Id
+from sole.checks.ids import Id, quote
+from sole.errors import option
 from sole.files.errors import FileError
-from sole.files.tables.layout import Skipped
+from sole.files.radii import RADIUS_NAMES
+from sole.files.tables.layout import Layout, Skipped
 from sole.files.tables.places import Places
 from sole.files.tables.table import Table
 from sole.index import Index
@@ -16,6 +19,8 @@ from sole.index.point_sets import Located, locate
 from sole.places import Location
 from sole.study.ends import place_rows, read_ends
 from sole.study.inputs import Source, naming_options
+
+log = logging.getLogger("sole.files.study")
 
 
 class Origins(NamedTuple):
@@ -40,6 +45,10 @@ def read_origins(source: Source, skipped: Skipped) -> tuple[Places, Objects]:
         places, ids = read_ends(source, skipped)
     if not len(ids):
         raise FileError(places.table.path, "has no rows to use")
+    if found := Layout(RADIUS_NAMES).matches(places.table.names):
+        note = "%s has a radius column, %s, which a catchment does not use. Each row gets %s."
+        column = quote(places.table.names[found["radius"][0]])
+        log.warning(note, places.table.path, column, option("radius"))
     return places, ids
 
 

@@ -178,3 +178,10 @@ def test_a_refusal_names_its_cause_and_writes_nothing(catchment, arguments, outp
     ended, said = catchment(arguments, output)
     assert (ended, Path(output).exists()) == (code, False)
     assert cause in said
+
+
+def test_a_radius_column_is_said_to_be_unused(catchment, caplog):
+    Path("stops.csv").write_text("vertex,Radius (m)\na,150\n")
+    assert catchment("roads.csv --at stops.csv --radius 50")[0] == 0
+    assert "'Radius (m)', which a catchment does not use. Each row gets --radius." in caplog.text
+    assert [each["properties"]["end"] for each in features()] == [0.5]
