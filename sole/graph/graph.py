@@ -102,6 +102,8 @@ class Graph:
         speed: float | None = None,
         snap: SnapTo | None = None,
         approach: bool | None = None,
+        gtfs: Any = None,
+        when: str | None = None,
         limits: Limits = DEFAULT_LIMITS,
         skip_invalid: bool = False,
         **options: Any,
@@ -116,6 +118,10 @@ class Graph:
         `unit` states what bare lengths are in, and converts those whose unit the file tells. A unit
         of time turns distances into travel times at `speed`, in km/h. On foot that is the speed of
         the approach too. `snap` and `approach` are as in `from_edges`.
+
+        `gtfs` is the path of a GTFS feed, or a list of them. It adds public transport to a walk in
+        a unit of time, for trips that start in `when`, such as "2026-03-02 08:00-09:00". The graph
+        is then directed, and its distances are expected times.
         """
         from sole.files.networks.loading import load_network
 
@@ -129,6 +135,8 @@ class Graph:
             speed=speed,
             snap=snap,
             approach=approach,
+            gtfs=gtfs,
+            when=when,
             limits=limits,
             skipped=skipped,
             **options,

@@ -68,6 +68,16 @@ class NetworkFlags:
             show_default="walk, in OpenStreetMap",
         ),
     ] = None
+    gtfs: Annotated[
+        list[Path] | None,
+        _flag(
+            "Add public transport to a walk: a zip or a folder. Can be repeated.", metavar="FEED"
+        ),
+    ] = None
+    when: Annotated[
+        str | None,
+        _flag('For --gtfs: when trips start, as in "2026-03-02 08:00-09:00".', metavar="WINDOW"),
+    ] = None
     directed: Annotated[
         bool | None,
         _flag("Are edges one-way?", "--directed/--undirected", show_default="as the file says"),

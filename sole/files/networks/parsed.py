@@ -67,6 +67,9 @@ class Network:
     streets: Sequence[StreetRow] = ()
     no_turns: Sequence[Sequence[Id]] = ()
     no_through: Sequence[tuple[Id, Id]] = ()
+    stops: Mapping[Id, tuple[float, float]] | None = None
+    rides: Sequence[Edge] = ()
+    timetable: str | None = None
     length_source: LengthSource | None = None
     on_foot: bool = False
     """Whether the profile is that of a walker."""
