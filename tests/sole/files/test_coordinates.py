@@ -186,9 +186,9 @@ def test_a_wrong_cpg_is_named_as_the_cause(tmp_path, stated):
 
 
 def test_parquet_text_that_is_not_utf8_is_refused_where_it_is_read(tmp_path):
-    texts = pa.array([b"Kallio", b"T\xf6\xf6l\xf6", b"Pasila"]).view(pa.string())
-    pq.write_table(pa.table({"vertex": [1, 2, 3], "id": texts}), path := tmp_path / "a.parquet")
+    texts = pa.array([b"Kallio", b"T\xf6\xf6l\xf6", b"a", b"b", b"c"]).view(pa.string())
+    pq.write_table(pa.table({"vertex": range(5), "id": texts}), path := tmp_path / "a.parquet")
     with pytest.raises(FileError, match=r"a\.parquet, column 'id': has text that is not UTF-8"):
         read_queries(path)
-    pq.write_table(pa.table({"vertex": [1, 2, 3], "note": texts}), path)
-    assert len(read_queries(path)) == 3
+    pq.write_table(pa.table({"vertex": range(5), "note": texts}), path)
+    assert len(read_queries(path)) == 5  # Of that column it reads the last rows, for totals.
