@@ -14,6 +14,7 @@ Spot = tuple[int, int, float]
 Spots = NDArray[np.void]
 SPOT = np.dtype([("source", np.int32), ("target", np.int32), ("fraction", np.float64)])
 NO_VERTEX = -1
+NODE = -2  # as a target: the source is a node of `sole.graph.copies`, and no vertex
 
 # How far a facility or a query reaches, in units: its radius less its approach, that approach, and
 # the radius as a float, which counts only where the whole number has been cut off.

@@ -66,4 +66,5 @@ cdef class Groups:
 
 
 cdef Link find_link(const Layout* layout, int32_t source, int32_t target) noexcept nogil
+cdef int64_t arc_length(const Layout* layout, int32_t source, int32_t target) noexcept nogil
 cdef int64_t walk(const Member* members, int32_t start, int32_t end, int way) noexcept nogil

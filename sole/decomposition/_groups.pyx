@@ -296,7 +296,7 @@ cdef inline Link search(
     return Link(Seat(NOWHERE, 0), UP)
 
 
-cdef inline int64_t arc_length(const Layout* layout, int32_t source, int32_t target) noexcept nogil:
+cdef int64_t arc_length(const Layout* layout, int32_t source, int32_t target) noexcept nogil:
     cdef Link link = find_link(layout, source, target)
     if link.seat.rank == NOWHERE:
         return NO_PATH

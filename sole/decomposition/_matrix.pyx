@@ -13,7 +13,8 @@ from libc.stdint cimport int32_t, int64_t
 from sole.decomposition._distances cimport IN, OUT
 from sole.decomposition._hierarchy cimport Cell
 from sole.decomposition._positions cimport (
-    Geometry, Position, Space, Spot, half, locate_spot, measure, rank_of, whole_graph
+    NO_ZONE, Geometry, Position, Space, Spot, copy_of, half, locate_spot, measure, on_nodes,
+    rank_of, whole_graph,
 )
 from sole.decomposition._probe cimport Probe
 from sole.decomposition.no_path cimport NO_PATH
@@ -32,19 +33,22 @@ cdef class Side:
 
     cdef const Spot[::1] spots
     cdef const int64_t[::1] rows  # where each stands among those given
+    cdef int32_t[::1] zones  # as given
     cdef Position* positions
     cdef object room
 
     def __init__(self, Geometry geometry, const Spot[::1] spots, int way):
         cdef int32_t[::1] ranks = np.empty(spots.shape[0], np.int32)
+        cdef const Space* space = &geometry.space
         cdef Py_ssize_t i
+        self.zones = np.empty(spots.shape[0], np.int32)
         for i in range(spots.shape[0]):
-            ranks[i] = rank_of(&geometry.space, spots[i])
+            ranks[i] = rank_of(space, copy_of(space, spots[i], way, &self.zones[i]))
         self.spots, self.rows = spots, np.argsort(ranks, kind="stable")
         cdef int64_t[::1] room = np.empty(spots.shape[0] * sizeof(Position) // 8 + 1, np.int64)
         self.room, self.positions = room, <Position*>&room[0]
         for i in range(spots.shape[0]):
-            locate_spot(&geometry.space, spots[self.rows[i]], way, &self.positions[i])
+            locate_spot(space, on_nodes(space, spots[self.rows[i]], way), way, &self.positions[i])
 
     cdef Py_ssize_t split(self, Run run, int32_t rank) noexcept nogil:
         while run.first < run.end and self.positions[run.first].rank < rank:
@@ -117,6 +121,19 @@ cdef class Matrix:
                 )
         return 0
 
+    cdef int fill_zones(self) except -1 nogil:
+        """A trip within a zone may be shorter than any that leaves it."""
+        cdef Py_ssize_t source, target
+        for target in range(self.targets.zones.shape[0]):
+            if self.targets.zones[target] == NO_ZONE:
+                continue
+            self.probe.aim(self.targets.spots[target])
+            self.probe.locate()
+            for source in range(self.sources.zones.shape[0]):
+                if self.sources.zones[source] == self.probe.zone:
+                    self.units[source, target] = self.probe.from_spot(self.sources.spots[source])
+        return 0
+
 
 def all_distances(Geometry geometry, sources, targets, int64_t limit):
     """A row for each source, with `CLOSED` for no path. One past the limit may be too long."""
@@ -129,4 +146,5 @@ def all_distances(Geometry geometry, sources, targets, int64_t limit):
     matrix.onward = np.empty((width, BLOCK), np.int64)
     with nogil:
         matrix.fill(whole_graph(matrix.space), all_sources, all_targets)
+        matrix.fill_zones()
     return units

@@ -10,6 +10,8 @@ from sole.prefetch cimport prefetch, prefetch_bytes
 cdef enum:
     LOWER = 0
     UPPER = 1
+    NODE = -2  # as a target: the source is a node, and stands for no other
+    NO_ZONE = -1
     GAP_LEVELS = 16  # from the top; the separators below are near anyway
 
 
@@ -17,6 +19,12 @@ cdef enum:
 cdef struct Spot:
     int32_t source, target
     double fraction
+
+
+# A row of `sole.graph.copies.Copies.places`.
+cdef struct Copy:
+    int32_t source, target, zone
+    int32_t ends[2][2]  # by way
 
 
 # A spot in its group, with distances that all run one way: OUT from it, or IN to it.
@@ -39,6 +47,9 @@ cdef struct Space:
     const Stage* top_stage
     const uint16_t* slots  # by rank
     int32_t count, tile_size
+    const Copy* copies
+    const int32_t* first_copies  # by vertex, or NULL if every vertex is its own node
+    int32_t vertex_count, added_count  # of nodes, when the copies were made
 
 
 cdef class Geometry:
@@ -48,10 +59,13 @@ cdef class Geometry:
     cdef readonly Groups groups
     cdef readonly Tiling tiling
     cdef readonly object gaps
+    cdef readonly int32_t zone_count
+    cdef object copy_arrays
 
     cdef int64_t longest(self) noexcept
 
 
+cdef Spot copy_of(const Space* space, Spot spot, int way, int32_t* zone) noexcept nogil
 cdef int32_t rank_of(const Space* space, Spot spot) noexcept nogil
 cdef int locate_spot(const Space* space, Spot spot, int way, Position* position) except -1 nogil
 cdef void locate_member(
@@ -66,6 +80,11 @@ cdef void prefetch_measure(
     const Space* space, const Position* position, int way, const Column* columns, int width
 ) noexcept nogil
 cdef void prefetch_row(const Space* space, int32_t rank, int way) noexcept nogil
+
+
+cdef inline Spot on_nodes(const Space* space, Spot spot, int way) noexcept nogil:
+    cdef int32_t zone
+    return copy_of(space, spot, way, &zone)
 
 
 cdef inline int64_t measure_one(

@@ -4,12 +4,15 @@ from decimal import Decimal
 
 import numpy as np
 
+from sole.arrays import SPOT
 from sole.graph import resolution
 
 from libc.math cimport fabs, rint
 
-from sole.decomposition._distances cimport OUT, Door, door_distance, door_of, own_column
-from sole.decomposition._groups cimport LOOP, NOWHERE, UP, Link, Member, find_link, walk
+from sole.decomposition._distances cimport IN, OUT, Door, door_distance, door_of, own_column
+from sole.decomposition._groups cimport (
+    LOOP, NOWHERE, UP, Link, Member, arc_length, find_link, walk
+)
 from sole.decomposition.no_path cimport NO_PATH, plus
 from sole.prefetch cimport prefetch, prefetch_bytes
 
@@ -30,20 +33,83 @@ cdef class Geometry:
         self.space = Space(
             distances.rows, &groups.layout, &hierarchy.cuts[0], columns,
             columns + hierarchy.own_start, [&gaps[0, 0, 0], &gaps[groups.layout.directed, 0, 0]],
-            tiling.top, &tiling.slots[0], hierarchy.count, tiling.tile_size
+            tiling.top, &tiling.slots[0], hierarchy.count, tiling.tile_size, NULL, NULL, 0, 0
         )
 
-    def by_rank(self, const Spot[::1] spots):
+    def use_copies(self, const int32_t[:, ::1] places, int32_t vertex_count, int32_t added_count):
+        """From now on, spots name the vertices of streets, and stand on these copies."""
+        firsts = np.searchsorted(places.base[:, 0], np.arange(vertex_count + 1)).astype(np.int32)
+        cdef const int32_t[::1] first_copies = firsts
+        self.copy_arrays, self.zone_count = (places, firsts), places.base[:, 2].max(initial=-1) + 1
+        self.space.copies, self.space.first_copies = <const Copy*>&places[0, 0], &first_copies[0]
+        self.space.vertex_count, self.space.added_count = vertex_count, added_count
+
+    def copy(self, spot, bint outward):
+        """A spot between the nodes at which trips start there, or else end."""
+        cdef Spot found = Spot(spot[0], spot[1], spot[2])
+        found = on_nodes(&self.space, found, OUT if outward else IN)
+        return found.source, found.target, found.fraction
+
+    def length(self, int32_t source, int32_t target):
+        cdef Spot arc = on_nodes(&self.space, Spot(source, target, 0), IN)
+        return arc_length(self.space.layout, arc.source, arc.target)
+
+    def lengths_of(self, const int32_t[::1] sources, const int32_t[::1] targets):
+        cdef int64_t[::1] units = np.empty(sources.shape[0], np.int64)
+        cdef Py_ssize_t i
+        cdef Spot arc
+        for i in range(sources.shape[0]):
+            arc = on_nodes(&self.space, Spot(sources[i], targets[i], 0), IN)
+            units[i] = arc_length(self.space.layout, arc.source, arc.target)
+        return units.base
+
+    def ends(self, const int32_t[::1] vertices, const int32_t[::1] others):
+        """A spot at each vertex, for a trip that runs along its edge to the other."""
+        cdef Spot[::1] spots = np.empty(vertices.shape[0], SPOT)
+        cdef const int32_t* firsts = self.space.first_copies
+        cdef Py_ssize_t i
+        cdef int32_t vertex
+        for i in range(vertices.shape[0]):
+            vertex = vertices[i]
+            spots[i] = Spot(vertex, NOWHERE, 0)
+            if vertex < self.space.vertex_count and firsts[vertex] < firsts[vertex + 1]:
+                spots[i].target = others[i]
+        return spots.base
+
+    def by_rank(self, const Spot[::1] spots, bint outward=False):
         """The order in which to answer them, since neighbours share memory and work."""
         cdef int32_t[::1] ranks = np.empty(spots.shape[0], np.int32)
+        cdef int way = OUT if outward else IN
         cdef Py_ssize_t i
         for i in range(spots.shape[0]):
-            ranks[i] = rank_of(&self.space, spots[i])
+            ranks[i] = rank_of(&self.space, on_nodes(&self.space, spots[i], way))
         return ranks.base.argsort()
 
     cdef int64_t longest(self) noexcept:
         """No position has ever been farther from a separator vertex above it."""
         return min(self.distances.longest + self.groups.longest, NO_PATH // 4)
+
+
+cdef Spot copy_of(const Space* space, Spot spot, int way, int32_t* zone) noexcept nogil:
+    """Between the nodes, for trips that run this way. All below takes only such spots."""
+    cdef const Copy* copy
+    cdef int32_t row
+    zone[0] = NO_ZONE
+    if spot.target == NODE:
+        return Spot(spot.source, NOWHERE, 0)
+    if space.first_copies == NULL:
+        return spot
+    if spot.source < space.vertex_count:
+        for row in range(space.first_copies[spot.source], space.first_copies[spot.source + 1]):
+            copy = &space.copies[row]
+            if copy.target == spot.target:
+                zone[0] = copy.zone
+                return Spot(copy.ends[way][0], copy.ends[way][1], spot.fraction)
+    else:
+        spot.source += space.added_count
+    if spot.target >= space.vertex_count:
+        spot.target += space.added_count
+    return spot
 
 
 cdef int32_t rank_of(const Space* space, Spot spot) noexcept nogil:

@@ -17,7 +17,8 @@ cdef class Probe:
     cdef Geometry geometry
     cdef const Space* space
     cdef int way
-    cdef Spot spot
+    cdef Spot spot  # between the nodes
+    cdef readonly int32_t zone
     cdef Position position
     cdef Level[MAX_DEPTH + 2] levels  # 0 is the whole graph
     cdef int depth  # how many levels are known
@@ -34,6 +35,8 @@ cdef class Probe:
     cdef int64_t from_door(self, int32_t rank) noexcept nogil
     cdef int64_t from_end(self, int32_t site, int end) noexcept nogil
     cdef int64_t from_position(self, const Position* position) noexcept nogil
+    cdef int64_t from_copy(self, Spot spot, int way) except -1 nogil
+    cdef int64_t from_spot(self, Spot spot) except -1 nogil
     cdef int64_t past_no_door(self, const Position* position) noexcept nogil
     cdef int64_t along_link(self, const Position* position) noexcept nogil
     cdef int64_t within_group(self, int32_t member) noexcept nogil

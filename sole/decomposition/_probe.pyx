@@ -13,8 +13,8 @@ from sole.decomposition._distances cimport IN, OUT, Door, door_distance, door_of
 from sole.decomposition._gaps cimport gaps_of
 from sole.decomposition._groups cimport DOWN, NOWHERE, UP, Member, walk
 from sole.decomposition._positions cimport (
-    UPPER, end_member, half, locate_member, locate_spot, measure, prefetch_spots,
-    prefetch_starts, rank_of, side_of, whole_graph,
+    NO_ZONE, UPPER, copy_of, end_member, half, locate_member, locate_spot, measure, on_nodes,
+    prefetch_spots, prefetch_starts, rank_of, side_of, whole_graph,
 )
 from sole.decomposition.no_path cimport NO_PATH
 from sole.prefetch cimport prefetch, prefetch_bytes
@@ -61,29 +61,29 @@ cdef class Probe:
         return tuple([self.from_end(site, end) for end in range(1 + site % 2)])
 
     def distance(self, spot):
-        cdef Position position
-        locate_spot(self.space, Spot(spot[0], spot[1], spot[2]), 1 - self.way, &position)
-        return self.from_position(&position)
+        return self.from_spot(Spot(spot[0], spot[1], spot[2]))
+
+    def distance_by_lanes(self, spot):
+        """As the cells' trees have it: too long, perhaps, for a spot in the probe's own zone."""
+        return self.from_copy(Spot(spot[0], spot[1], spot[2]), 1 - self.way)
 
     def distances_between(self, const Spot[::1] sources, const Spot[::1] targets):
         """For a probe that looks IN. `CLOSED` stands for no path."""
         cdef int64_t[::1] units = np.empty(sources.shape[0], np.int64)
-        cdef Position position
         cdef Py_ssize_t i
         with nogil:
             for i in range(sources.shape[0]):
                 prefetch_spots(self.space, &sources[i], sources.shape[0] - i)
                 prefetch_spots(self.space, &targets[i], sources.shape[0] - i)
-                locate_spot(self.space, sources[i], OUT, &position)
                 self.aim(targets[i])
                 self.locate()
-                self.prefetch_from(&position)
-                units[i] = self.from_position(&position)
+                units[i] = self.from_spot(sources[i])
         return units.base
 
     cdef void aim(self, Spot spot) noexcept nogil:
         """This is enough for `cell`, so a caller can go down the cells while memory arrives."""
-        self.spot, self.position.rank = spot, rank_of(self.space, spot)
+        self.spot = copy_of(self.space, spot, self.way, &self.zone)
+        self.position.rank = rank_of(self.space, self.spot)
         prefetch(gaps_of(self.space, self.position.rank, self.way))
         self.depth = 1
         memset(self.doors, NOWHERE, sizeof(self.doors))
@@ -170,6 +170,22 @@ cdef class Probe:
         for i in range(2):
             if position.via[i] < shortest:
                 shortest = min(shortest, position.via[i] + self.from_door(position.doors[i]))
+        return shortest
+
+    cdef int64_t from_copy(self, Spot spot, int way) except -1 nogil:
+        """From a spot on its copy for that way. The probe's own way serves within its zone."""
+        cdef Position position
+        locate_spot(self.space, on_nodes(self.space, spot, way), 1 - self.way, &position)
+        self.prefetch_from(&position)
+        return self.from_position(&position)
+
+    cdef int64_t from_spot(self, Spot spot) except -1 nogil:
+        cdef int64_t shortest = self.from_copy(spot, 1 - self.way)
+        cdef int32_t zone
+        if self.zone != NO_ZONE:
+            copy_of(self.space, spot, self.way, &zone)
+            if zone == self.zone:
+                return min(shortest, self.from_copy(spot, self.way))
         return shortest
 
     cdef int64_t past_no_door(self, const Position* position) noexcept nogil:

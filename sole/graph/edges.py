@@ -29,6 +29,16 @@ class Edges(NamedTuple):
         return Edges(*self[:2], self.sources[chosen], self.targets[chosen], self.lengths[chosen])
 
 
+def both_ways(edges: Edges) -> Edges:
+    """As arcs."""
+    count, directed, sources, targets, lengths = edges
+    if directed:
+        return edges
+    return Edges(
+        count, True, np.append(sources, targets), np.append(targets, sources), np.tile(lengths, 2)
+    )
+
+
 def pair_keys(sources: Ints, targets: Ints, directed: bool) -> Longs:
     """One number for each pair of vertices. Without direction, their order does not count."""
     if not directed:

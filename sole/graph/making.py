@@ -16,6 +16,7 @@ from sole.checks.numbers import extent, finite_number
 from sole.errors import InvalidInputError, SoleError, option
 from sole.graph._vertices import Vertices
 from sole.graph.coordinates import Coordinates
+from sole.graph.copies import copy_streets
 from sole.graph.diameter import Diameter
 from sole.graph.edges import Edge, Edges, EdgeTable, pair_keys
 from sole.graph.parts import GraphParts, SnapTo
@@ -27,6 +28,7 @@ from sole.graph.units import checked_unit
 from sole.limits import Limits
 
 _SLOWEST_KM_PER_H = 0.001
+_MOST_LANES = 16  # of an average edge, so that few graphs need be copied to tell their resolution
 
 
 def checked_options(
@@ -129,6 +131,17 @@ def with_travel(
         rides=replace(links, ends=links.ends[:, ::step].copy()),
         timetable=timetable,
     )
+
+
+def with_room_for_detours(parts: GraphParts) -> GraphParts:
+    """With a default resolution that holds the trips which the rules make longer, too."""
+    if not parts.has_rules:
+        return parts
+    plain = next(Diameter.bounds(parts.with_rides()))
+    if parts.resolution.holds(_MOST_LANES * plain.bound):
+        return parts
+    needed, _ = Diameter.fitted(copy_streets(parts, parts.edges.flat()).edges, None)
+    return replace(parts, resolution=max(parts.resolution, needed, key=lambda each: each.step))
 
 
 def _only_vertices_lie(points: Coordinates, edges: Edges) -> bool:

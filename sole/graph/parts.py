@@ -48,6 +48,11 @@ class GraphParts:
         return metres_walked(self.unit or "m", self.approach_speed)
 
     @property
+    def has_rules(self) -> bool:
+        """Whether more than its edges decides where a trip may go."""
+        return bool(self.no_turns or len(self.no_through) or len(self.rides.ends))
+
+    @property
     def memory_bytes(self) -> int:
         size_bytes = (
             self.vertices.memory_bytes + self.edges.memory_bytes + self.streets.memory_bytes
@@ -56,6 +61,14 @@ class GraphParts:
             size_bytes += self.coordinates.memory_bytes
         size_bytes += turns_bytes(self.no_turns) + self.rides.memory_bytes
         return size_bytes + self.second_choice.nbytes + self.strays.nbytes + self.no_through.nbytes
+
+    def with_rides(self) -> Edges:
+        """The edges and then the rides, with the stops numbered after the vertices."""
+        count, directed, sources, targets, lengths = self.edges.flat()
+        ends = np.where(self.rides.ends < 0, count + ~self.rides.ends, self.rides.ends)
+        sources, targets = np.append(sources, ends[:, 0]), np.append(targets, ends[:, 1])
+        lengths = np.append(lengths, self.rides.lengths)
+        return Edges(count + self.rides.stops.count, directed, sources, targets, lengths)
 
     def compacted(self) -> "GraphParts":
         """The same graph, numbered without gaps and with no changes beside its arrays."""

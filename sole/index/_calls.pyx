@@ -81,7 +81,7 @@ cdef class Calls:
         self.vertices, self.registry = contents.vertices, contents.registry
         self.points, self.nearest = contents.locator.points, contents.locator.snapper.finder.nearest
         self.metres_per_length = contents.locator.metres_per_length
-        self.length_of = contents.decomposition.geometry.groups.length
+        self.length_of = contents.decomposition.geometry.length
         self.compiled = contents.store if self.numeric else None
         self.network_bytes = contents.network_bytes
 

@@ -14,6 +14,7 @@ from sole.graph.snapping import snapper_bytes
 from sole.index._registry import Registry
 from sole.index.conditions import Conditions, Pair
 from sole.index.locating import Locator, describe
+from sole.index.unfolded import Unfolded
 from sole.places import Location
 from sole.results import Facility, stands
 from sole.store import Store
@@ -32,7 +33,8 @@ class Contents:
     graph: Graph
     conditions: Conditions
     travelled: Graph  # the graph under those, which is what the distances are of
-    vertices: Vertices  # of both
+    unfolded: Unfolded | None  # that, with copies of its streets where there are rules of travel
+    vertices: Vertices  # of all
     supplied: SuppliedDecomposition | None  # while it still describes the graph
     decomposition: Decomposition
     repairer: Repairer | None  # from the first change of edges
@@ -64,6 +66,10 @@ class Contents:
 
     def facility(self, text: str) -> Facility:
         return self.registry.facility(text, self.vertices, self.locator.points)
+
+    def vertex_of(self, node: int) -> int:
+        """`NO_VERTEX` for a stop."""
+        return self.unfolded.vertex_of(node) if self.unfolded else node
 
     def named(self, pair: Pair) -> tuple[Id, Id]:
         """Without direction, the ends go by their ids as text, which no renumbering changes."""

@@ -11,7 +11,7 @@ from sole.arrays import NO_VERTEX, REACH, SPOT, Floats, Longs, Reaches, Spot, Sp
 from sole.checks.batches import column, iterate
 from sole.checks.ids import Id, quote
 from sole.checks.numbers import extent, finite_number
-from sole.decomposition._groups import Groups
+from sole.decomposition._positions import Geometry
 from sole.decomposition._shortcuts import CLOSED
 from sole.errors import InvalidInputError, LimitExceededError, SumOverflowError
 from sole.graph.parts import GraphParts
@@ -121,9 +121,9 @@ def _too_long(at: Location) -> InvalidInputError:
 
 class Locator:
     def __init__(
-        self, graph: GraphParts, groups: Groups, snapper: Snapper, conditions: Conditions
+        self, graph: GraphParts, geometry: Geometry, snapper: Snapper, conditions: Conditions
     ) -> None:
-        self.snapper, self._graph, self._groups = snapper, graph, groups
+        self.snapper, self._graph, self._geometry = snapper, graph, geometry
         self.points = None if graph.coordinates is None else Points(graph.coordinates)
         self.metres_per_length = graph.metres_walked if graph.approach else 0
         self._number, self._closed = graph.vertices.number, conditions.closed
@@ -187,7 +187,7 @@ class Locator:
 
     def check_lengths(self, spots: Spots) -> None:
         places = np.flatnonzero(spots["target"] != NO_VERTEX)
-        lengths = self._groups.lengths_of(spots["source"][places], spots["target"][places])
+        lengths = self._geometry.lengths_of(spots["source"][places], spots["target"][places])
         for row in places[(lengths > LONGEST_WITH_PLACES) & (lengths != CLOSED)][:1]:
             raise _too_long(self.name(spots[row].item()))
 
@@ -216,7 +216,7 @@ class Locator:
             fraction = finite_number(fraction, "a place's fraction")
             if not 0 <= fraction <= 1:
                 raise InvalidInputError(f"a place's fraction must be from 0 to 1, not {fraction}")
-        if needs_edge and (length := self._groups.length(source, target)) > LONGEST_WITH_PLACES:
+        if needs_edge and (length := self._geometry.length(source, target)) > LONGEST_WITH_PLACES:
             directed = self._graph.edges.directed
             if length != CLOSED:
                 raise _too_long(at)

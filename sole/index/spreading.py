@@ -37,14 +37,14 @@ class Spread:
         self._state, self._origin, self._approach, self._inward = state, origin, approach, inward
         self._edges = parts_of(state.contents.travelled).edges
         sources, targets = self._edges_near(radius)
-        vertices, ends = np.unique([sources, targets], return_inverse=True)
-        units = self._to_vertices(vertices)[ends.reshape(2, -1)]
+        units = self._to_ends(np.append(sources, targets), np.append(targets, sources))
         rows = np.flatnonzero((units.min(axis=0) <= radius) | self._holds_origin(sources, targets))
         keys = pair_keys(sources[rows], targets[rows], self._edges.directed)
         rows = rows[np.unique(keys, return_index=True)[1]]
         self._sources, self._targets, self._units = sources[rows], targets[rows], units[:, rows]
-        groups = state.contents.decomposition.geometry.groups
-        self._lengths = groups.lengths_of(self._sources, self._targets)
+        self._lengths = state.contents.decomposition.geometry.lengths_of(
+            self._sources, self._targets
+        )
 
     def distances(self, spots: Spots) -> Longs:
         """`CLOSED` or more stands for no path."""
@@ -67,6 +67,9 @@ class Spread:
     def _edges_near(self, radius: int) -> tuple[Ints, Ints]:
         """Spreads one ring of neighbours at a time, until it is quicker to take every edge."""
         seen = {self._origin[0], self._origin[1]} - {NO_VERTEX}
+        ends = parts_of(self._state.contents.graph).rides.ends
+        stations = np.unique(ends[ends >= 0])
+        seen.update(stations[self._to_vertices(stations) <= radius].tolist())
         ring, pairs = list(seen), []
         while ring:
             if len(seen) * _EDGES_PER_STEP > self._edges.count:
@@ -79,6 +82,15 @@ class Spread:
             ring = new[self._to_vertices(new) <= radius].tolist()
         sources, targets = np.array(pairs, np.int32).reshape(-1, 2).T
         return sources, targets
+
+    def _to_ends(self, vertices: Ints, others: Ints) -> Longs:
+        """Two rows. At a copied vertex, only the trips that may take that edge count."""
+        distinct, positions = np.unique(vertices, return_inverse=True)
+        units = self._to_vertices(distinct)[positions]
+        spots = self._state.contents.decomposition.geometry.ends(vertices, others)
+        is_copied = spots["target"] != NO_VERTEX
+        units[is_copied] = self.distances(spots[is_copied])
+        return units.reshape(2, -1)
 
     def _to_vertices(self, vertices: Ints) -> Longs:
         spots = np.zeros(len(vertices), SPOT)
@@ -116,7 +128,7 @@ class Spread:
         share, length = Fraction(repr(self._origin[2])), self._lengths.item(row)
         if self._origin[0] == self._sources[row]:
             return round(share * length)
-        if self._edges.directed:
+        if self._state.contents.decomposition.directed:
             return round((1 - share) * length)
         return length - round(share * length)
 

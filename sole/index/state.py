@@ -19,6 +19,7 @@ from sole.index.arguments import Combine
 from sole.index.conditions import Conditions
 from sole.index.contents import Contents, conditions_bytes, graph_bytes
 from sole.index.locating import Locator
+from sole.index.unfolded import Unfolded
 from sole.limits import Limits, check_count, check_memory
 from sole.numeric._fading import Fading
 from sole.numeric._store import NumericStore
@@ -52,7 +53,7 @@ class Observer(Protocol):
         """
 
     def rebuilt(self, removed: list[int]) -> None:
-        """The decomposition is new, and perhaps the numbers. `removed` has the old ones."""
+        """Any distance may be new, and perhaps the numbers. `removed` has the old ones."""
 
 
 class IndexState(Calls):
@@ -88,11 +89,20 @@ class IndexState(Calls):
         def check_room(what: str, size_bytes: int) -> None:
             check_memory(what, base_bytes + size_bytes, self.limits.memory_bytes)
 
-        edges, tree = parts_of(travelled).edges.flat(), separator_tree(supplied, parts, self.limits)
+        tree, unfolded = (
+            separator_tree(supplied, parts, self.limits),
+            Unfolded.of(parts_of(travelled)),
+        )
+        edges = (unfolded or parts_of(travelled)).edges.flat()
+        if unfolded:
+            base_bytes += unfolded.memory_bytes
+            tree = None if len(unfolded.places) or len(parts.rides.ends) else tree
         units = self.resolution.array_to_units(edges.lengths)
         decomposition = decompose(edges, units, check_room, tree)
         geometry = decomposition.geometry
-        locator = Locator(parts, geometry.groups, Snapper(parts), conditions)
+        if unfolded:
+            geometry.use_copies(unfolded.places, unfolded.vertex_count, unfolded.added_count)
+        locator = Locator(parts, geometry, Snapper(parts), conditions)
         del edges, units, tree
         if graph.vertex_count > _LARGE_GRAPH:
             trim_heap()
@@ -107,6 +117,7 @@ class IndexState(Calls):
             graph,
             conditions,
             travelled,
+            unfolded,
             parts.vertices,
             supplied,
             decomposition,

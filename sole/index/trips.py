@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterator
 from fractions import Fraction
+from itertools import groupby
 
-from sole.arrays import NO_VERTEX, Floats, Spot, Spots
+from sole.arrays import NO_VERTEX, NODE, Floats, Spot, Spots
 from sole.decomposition._matrix import all_distances
 from sole.decomposition._shortcuts import CLOSED
 from sole.graph import parts_of
@@ -37,20 +38,32 @@ def distance_matrix(
 
 
 def route(state: IndexState, source: Location, target: Location) -> Route | None:
-    """The index knows every distance to the target, so each step is one that wastes none."""
     contents, probe = state.contents, state.contents.probe
     (start, _, first_walk), (end, _, last_walk) = map(contents.locator.locate, (source, target))
     probe.move_to(end)
     if (total := probe.distance(start)) == CLOSED:
         return None
-    length_of, id_of = contents.decomposition.geometry.groups.length, contents.vertices.id_of
-    neighbours_of = parts_of(contents.graph).edges.neighbours()
+    geometry, leaves_zone = contents.decomposition.geometry, probe.distance_by_lanes(start) == total
+    nodes = _nodes(contents, geometry.copy(start, leaves_zone), geometry.copy(end, False), total)
+    passed = [vertex for vertex, _ in groupby(map(contents.vertex_of, nodes))]
+    vertices = [contents.vertices.id_of(vertex) for vertex in passed if vertex != NO_VERTEX]
+    return Route(state.resolution.to_length(first_walk + total + last_walk), vertices)
+
+
+def _nodes(contents: Contents, start: Spot, end: Spot, total: int) -> list[int]:
+    """The probe knows every distance to the end, so each step is one that wastes none."""
+    length_of, probe = contents.decomposition.geometry.groups.length, contents.probe
+    neighbours_of = (contents.unfolded or parts_of(contents.graph)).edges.neighbours()
+
+    def text_of(node: int) -> str:
+        vertex = contents.vertex_of(node)
+        return "" if vertex == NO_VERTEX else str(contents.vertices.id_of(vertex))
 
     def wasting_none(steps: dict[int, int], left: int) -> list[tuple[int, int]]:
-        """Each next vertex with what is left from there. The first by id comes last."""
+        """Each next node with what is left from there. The first by id comes last."""
         found = [(each, left - units) for each, units in steps.items() if units <= left]
-        found = [it for it in found if probe.distance((it[0], NO_VERTEX, 0.0)) == it[1]]
-        return sorted(found, key=lambda it: str(id_of(it[0])), reverse=True)
+        found = [it for it in found if probe.distance((it[0], NODE, 0.0)) == it[1]]
+        return sorted(found, key=lambda it: text_of(it[0]), reverse=True)
 
     exits = {tail: offset for tail, _, offset, _ in _arcs_through(end, contents)}
     entries = {head: length - at for _, head, at, length in _arcs_through(start, contents)}
@@ -59,16 +72,16 @@ def route(state: IndexState, source: Location, target: Location) -> Route | None
     previous: dict[int, int] = {}
     last = NO_VERTEX  # It stays so where the way runs along one edge, from place to place.
     while waiting and last == NO_VERTEX:
-        vertex, left, before = waiting.pop()
-        if vertex not in previous:
-            previous[vertex], last = before, vertex if exits.get(vertex) == left else NO_VERTEX
-            ahead = {it: length_of(vertex, it) for it in neighbours_of(vertex) - previous.keys()}
-            waiting += [(*each, vertex) for each in wasting_none(ahead, left)]
-    vertices = []
+        node, left, before = waiting.pop()
+        if node not in previous:
+            previous[node], last = before, node if exits.get(node) == left else NO_VERTEX
+            ahead = {it: length_of(node, it) for it in neighbours_of(node) - previous.keys()}
+            waiting += [(*each, node) for each in wasting_none(ahead, left)]
+    nodes = []
     while last != NO_VERTEX:
-        vertices.append(id_of(last))
+        nodes.append(last)
         last = previous[last]
-    return Route(state.resolution.to_length(first_walk + total + last_walk), vertices[::-1])
+    return nodes[::-1]
 
 
 def _arcs_through(spot: Spot, contents: Contents) -> Iterator[tuple[int, int, int, int]]:
@@ -81,6 +94,6 @@ def _arcs_through(spot: Spot, contents: Contents) -> Iterator[tuple[int, int, in
     if (length := length_of(source, target)) < CLOSED:
         yield source, target, round(share * length), length
     if (length := length_of(target, source)) < CLOSED:
-        is_own_arc = contents.graph.directed
+        is_own_arc = contents.decomposition.directed
         offset = round((1 - share) * length) if is_own_arc else length - round(share * length)
         yield target, source, offset, length

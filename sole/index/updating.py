@@ -108,7 +108,11 @@ def _repair(
 ) -> None:
     """`new` is the old contents with the new graphs and conditions. `changes` are as travelled."""
     old = state.contents
-    groups, repairer = old.decomposition.geometry.groups, old.repairer
+    geometry, repairer = old.decomposition.geometry, old.repairer
+    ends, changes_copies = np.union1d(changes.sources, changes.targets).tolist(), False
+    if old.unfolded:
+        unfolded, changes, changes_copies = old.unfolded.after(revision, changes)
+        new = replace(new, unfolded=unfolded)
     size_bytes = old.network_bytes - graph_bytes(parts_of(old.graph))
     size_bytes -= old.decomposition.memory_bytes
     more_bytes = conditions_bytes(new.conditions, revision.graph)
@@ -136,7 +140,7 @@ def _repair(
             supplied=None if len(revision.reshaped) or revision.removed else old.supplied,
             repairer=repairer,
             locator=Locator(
-                revision.graph, groups, old.locator.snapper.after(revision), new.conditions
+                revision.graph, geometry, old.locator.snapper.after(revision), new.conditions
             ),
             network_bytes=size_bytes,
         )
@@ -153,9 +157,11 @@ def _repair(
             repairer.undo(repair)
     state.hold_to_budget(new)
     for observer in list(state.observers):
-        ends = np.union1d(changes.sources, changes.targets).tolist()
-        spots = [(end, NO_VERTEX, 0.0) for end in ends] + entrances
-        observer.repaired(ranks, spots, radius, revision.removed)
+        if changes_copies:  # The ranks tell nothing of the trips within a zone.
+            observer.rebuilt(revision.removed)
+        else:
+            spots = [(end, NO_VERTEX, 0.0) for end in ends] + entrances
+            observer.repaired(ranks, spots, radius, revision.removed)
 
 
 def _check_growth(state: IndexState, more_bytes: int) -> None:

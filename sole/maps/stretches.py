@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sole.arrays import Floats, Ints, Longs
-from sole.graph.edges import Edges, key_pairs, pair_keys
+from sole.graph.edges import both_ways, key_pairs, pair_keys
 from sole.graph.graph import parts_of
 from sole.graph.resolution import MAX_UNITS
 from sole.maps.survey import Survey
@@ -102,7 +102,7 @@ def _arcs(survey: Survey, points: Floats) -> tuple[_Arcs, Longs]:
     parts = parts_of(survey.graph)
     edges = parts.edges.flat()
     placed = ~np.isnan(points[edges.sources, 0] + points[edges.targets, 0])
-    tails, heads, lengths = _each_way(edges.rows(placed & (edges.sources != edges.targets)))
+    *_, tails, heads, lengths = both_ways(edges.rows(placed & (edges.sources != edges.targets)))
     shortest_first = np.argsort(lengths, kind="stable")
     keys, rows = np.unique(pair_keys(tails, heads, True)[shortest_first], return_index=True)
     tails, heads = key_pairs(keys)
@@ -115,19 +115,12 @@ def _arcs(survey: Survey, points: Floats) -> tuple[_Arcs, Longs]:
     return _Arcs(tails, heads, units, streets, tails != tails[firsts][streets]), firsts
 
 
-def _each_way(edges: Edges) -> tuple[Ints, Ints, Floats]:
-    _, directed, sources, targets, lengths = edges
-    if directed:
-        return sources, targets, lengths
-    return np.append(sources, targets), np.append(targets, sources), np.tile(lengths, 2)
-
-
 def _cuts_from_tails(survey: Survey, arcs: _Arcs, radius: int, steps: Floats) -> Cuts:
     """`steps` is each arc's length in tolerances. All arcs are halved together."""
 
     def count(rows: Longs, fractions: Floats) -> Longs:
         gone = (np.minimum(arcs.units[rows], MAX_UNITS // 2) * fractions).astype(np.int64)
-        return survey.counts(arcs.tails[rows], radius - gone)
+        return survey.counts(arcs.tails[rows], arcs.heads[rows], radius - gone)
 
     rows = np.flatnonzero(steps > 1)
     starts, width, cuts = np.zeros(len(rows)), 1.0, []

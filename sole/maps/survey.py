@@ -34,11 +34,12 @@ class Survey(NamedTuple):
         with self._state() as state:
             return tally_streets(state, spots, self.radius, None, state.fading(self.decay))
 
-    def counts(self, vertices: Ints, radii: Longs) -> Longs:
-        """How many reach each vertex, with radii in units that may be negative."""
-        spots, reaches = _spots(vertices, vertices, 0.0), np.zeros(len(radii), REACH)
+    def counts(self, tails: Ints, heads: Ints, radii: Longs) -> Longs:
+        """How many reach the start of each arc, with radii in units that may be negative."""
+        reaches = np.zeros(len(radii), REACH)
         reaches["radius"] = radii
         with self._state() as state:
+            spots = state.contents.decomposition.geometry.ends(tails, heads)
             return state.contents.store.tally_many(spots, reaches, state.terms(None, None))[1]
 
     @contextmanager

@@ -64,7 +64,7 @@ cdef class Columns:
         """
         cdef Query query = self.store.asking(self.store.query, terms, spots.shape[0])
         cdef Hits hits = query.hits
-        cdef const int64_t[::1] rows = self.store.geometry.by_rank(spots)
+        cdef const int64_t[::1] rows = self.store.by_rank(spots)
         shape = self.reaches.shape[0], self.found.shape[0], spots.shape[0]
         cdef double[:, :, :, ::1] sums = np.zeros((*shape[:2], self.weights.shape[2], shape[2]))
         cdef int64_t[:, :, ::1] counts = np.zeros(shape, np.int64)

@@ -12,15 +12,15 @@ from libc.math cimport INFINITY, fabs
 from libc.stdlib cimport free
 from libc.string cimport memset
 
-from sole.decomposition._groups cimport NOWHERE, Group
-from sole.decomposition._positions cimport Position, Space, locate_spot, rank_of
+from sole.decomposition._groups cimport Group
+from sole.decomposition._positions cimport NODE, Position, Space, locate_spot, on_nodes, rank_of
 from sole.decomposition._tiles cimport has_rank
 from sole.decomposition.no_path cimport NO_PATH
 from sole.memory cimport reserve
 from sole.numeric._fading cimport LINEAR, factor, whole_radius
 from sole.numeric._nodes cimport BY_SITES, Node
 from sole.numeric._sweep cimport TO_SCAN
-from sole.numeric._tree cimport Facility, Forest
+from sole.numeric._tree cimport NOBODY, Facility, Forest
 from sole.numeric.kernels cimport LANES, Split, add_split
 from sole.numeric.summaries cimport Tally
 
@@ -53,7 +53,8 @@ cdef class Doorway:
         if self.queries_left:
             self.queries_left -= 1
             return 0
-        cdef int32_t size, rank = rank_of(space, spots[rows[0]])
+        cdef int way = self.sweep.probe.way
+        cdef int32_t size, rank = rank_at(space, spots[rows[0]], way)
         if self.tile == NULL or not has_rank(self.tile, rank):
             self.tile = space.top_stage
             while self.tile.halves[0] != NULL:
@@ -61,11 +62,11 @@ cdef class Doorway:
             size = self.tile.end_rank - self.tile.first_rank
             end = size * QUERIES_FOR_A_GROUP
             self.by_groups = (
-                end < count and rank_of(space, spots[rows[end]]) < self.tile.end_rank
+                end < count and rank_at(space, spots[rows[end]], way) < self.tile.end_rank
                 and 2 * self.count_inside(self.tile.first_rank, self.tile.end_rank) <= size
             )
         cdef int32_t end_rank = rank + 1 if self.by_groups else self.tile.end_rank
-        end = count_before(space, spots, rows, count, end_rank)
+        end = count_before(space, spots, rows, count, end_rank, way)
         self.queries_left = end - 1
         self.is_open = self.sweep.top_count and (
             groups_pay and not self.count_inside(rank, end_rank) if self.by_groups else tiles_pay
@@ -129,7 +130,7 @@ cdef class Doorway:
         reserve(<void**>&self.places, &self.place_room, self.sweep.forest.room, sizeof(int32_t))
         self.count = 0
         for door in range(door_count):
-            spot = Spot(self.junctions[self.doors[door]], NOWHERE, 0)
+            spot = Spot(self.junctions[self.doors[door]], NODE, 0)
             self.sweep.list_hits(spot, Reach(self.radius, 0, 0))
             for i in range(self.sweep.hits.count):
                 hit = &self.sweep.hits.each[i]
@@ -170,11 +171,12 @@ cdef class Doorway:
         cdef double[MOST_DOORS] onward
         cdef Position position
         cdef int64_t i, distance
-        if reach.radius > self.radius:
+        cdef int way = self.sweep.probe.way
+        if reach.radius > self.radius or self.sweep.first_neighbour(spot) != NOBODY:
             return False
         if self.by_groups:
-            locate_spot(forest.space, spot, self.sweep.probe.way, &position)
-            self.sweep.hits.count = self.sweep.hits.sifted = 0
+            locate_spot(forest.space, on_nodes(forest.space, spot, way), way, &position)
+            self.sweep.hits.count = self.sweep.hits.sifted = self.sweep.has_repeats = 0
         else:
             self.sweep.run(spot, reach, TO_SCAN, 0, self.tile)
         for i in range(self.door_count):
@@ -249,13 +251,17 @@ cdef class Doorway:
         return total
 
 
+cdef inline int32_t rank_at(const Space* space, Spot spot, int way) noexcept nogil:
+    return rank_of(space, on_nodes(space, spot, way))
+
+
 cdef inline int64_t count_before(
-    const Space* space, const Spot* spots, const int64_t* rows, int64_t count, int32_t rank
+    const Space* space, const Spot* spots, const int64_t* rows, int64_t count, int32_t rank, int way
 ) noexcept nogil:
     """The rows with a lower rank. They are sorted by it, and the first is one of them."""
     cdef int64_t known = 1, step = 1
     while step:
-        if known + step <= count and rank_of(space, spots[rows[known + step - 1]]) < rank:
+        if known + step <= count and rank_at(space, spots[rows[known + step - 1]], way) < rank:
             known, step = known + step, 2 * step
         else:
             step //= 2

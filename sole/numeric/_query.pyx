@@ -11,7 +11,7 @@ from sole.numeric._fading cimport STEPS
 from sole.numeric._hits cimport Hit
 from sole.numeric._search cimport Lead
 from sole.numeric._sweep cimport TO_ADD, TO_RANK, TO_SCAN
-from sole.numeric._tree cimport NEAREST, SUM
+from sole.numeric._tree cimport NEAREST, NOBODY, SUM
 from sole.numeric.kernels cimport FANOUT, Faded, Split
 from sole.numeric.summaries cimport EPSILON, rounds_alike
 
@@ -46,7 +46,7 @@ cdef class Query:
     cdef inline int finish_hits(self, const Reach* reach) except -1 nogil:
         if self.hits.filter is not None:
             self.hits.sift(self.sweep.scanner.bound)
-        if self.hits.has_entrances:
+        if self.hits.has_entrances or self.sweep.has_repeats:
             self.hits.keep_nearest_entrances()
         if self.fading is not None:
             self.hits.fade(self.fading, reach)
@@ -57,7 +57,7 @@ cdef class Query:
         if order == NEAREST:
             self.sweep.run(spot, reach, TO_SCAN, max(k, 1))
             self.finish_hits(&reach)
-        elif self.takes_trees():
+        elif self.takes_trees() and self.sweep.first_neighbour(spot) == NOBODY:
             self.sweep.run(spot, reach, TO_RANK)
             return self.add_best_of_trees(k, order)
         else:

@@ -1,6 +1,6 @@
 from libc.stdint cimport int32_t, int64_t
 
-from sole.decomposition._positions cimport Geometry, Position, Spot
+from sole.decomposition._positions cimport Geometry, Spot
 from sole.numeric._nodes cimport Node
 from sole.numeric._tree cimport Forest, Reach
 
@@ -37,9 +37,11 @@ cdef class Records:
     cdef void fell_from(self, int level) noexcept
     cdef int level_to_fell(self, int64_t size_bytes) noexcept
     cdef int record(
-        self, int32_t facility, str text, const Position* position, double weight, Reach reach,
+        self, int32_t facility, str text, Spot spot, double weight, Reach reach,
         int32_t category, int32_t entrance, int32_t owner
     ) except -1
+    cdef void move_in(self, int32_t facility, Spot spot, int32_t zone) noexcept nogil
+    cdef void move_out(self, int32_t facility) noexcept nogil
     cdef void note_weight(self, double weight) noexcept
     cdef int reserve(self, int32_t facility, int32_t category) except -1
     cdef int merge_more(self, int64_t count) except -1

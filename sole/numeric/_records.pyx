@@ -9,18 +9,20 @@ from cpython.unicode cimport PyUnicode_AsUTF8AndSize
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport uint64_t
 from libc.stdlib cimport free
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from sole.decomposition._distances cimport IN, OUT
 from sole.decomposition._hierarchy cimport MAX_DEPTH
-from sole.decomposition._positions cimport locate_spot, prefetch_spots, rank_of, whole_graph
+from sole.decomposition._positions cimport (
+    NO_ZONE, Space, copy_of, locate_spot, on_nodes, prefetch_spots, rank_of, whole_graph
+)
 from sole.memory cimport resize
 from sole.numeric._inspect cimport copy_node
 from sole.numeric._nodes cimport (
     NO_SITE, add_facility, blank_node, empty_node, fell_below, list_ranks, plant_below,
     prefetch_list, remove_facility,
 )
-from sole.numeric._tree cimport SUM, Combine, Facility
+from sole.numeric._tree cimport NOBODY, SUM, Combine, Facility, Resident
 from sole.numeric.kernels cimport FANOUT, fastest_kernels, portable_kernels
 from sole.numeric.zero cimport with_plain_zero
 from sole.prefetch cimport prefetch_bytes
@@ -50,11 +52,14 @@ cdef class Records:
         cdef size_t point_bytes = (geometry.hierarchy.width + 2) * sizeof(int64_t)
         resize(<void**>&self.forest.distances, point_bytes)
         resize(<void**>&self.forest.scratch, (FANOUT + 2) * point_bytes)
+        resize(<void**>&self.forest.first_residents, geometry.zone_count * sizeof(int32_t))
+        memset(self.forest.first_residents, NOBODY, geometry.zone_count * sizeof(int32_t))
         # For trees of any horizon, on nearly all levels.
         self.bytes_per_facility = RECORD_BYTES + LIST_BYTES + int(
             (10 if self.is_narrow else 2.5) * geometry.hierarchy.mean_coordinates
             + 18 * (geometry.hierarchy.mean_depth + 1)
         )
+        self.bytes_per_facility += sizeof(Resident) if geometry.zone_count else 0
         if not (self.is_narrow or reverse):
             self.spare_bytes = SPARE_BYTES * geometry.hierarchy.count
 
@@ -66,6 +71,8 @@ cdef class Records:
         free(self.tops)
         free(self.further_entrances)
         free(self.forest.facilities)
+        free(self.forest.residents)
+        free(self.forest.first_residents)
         free(self.forest.distances)
         free(self.forest.scratch)
 
@@ -108,16 +115,14 @@ cdef class Records:
         const int32_t[::1] categories,
         const int32_t[::1] entrances,
     ):
-        cdef Position position
         cdef Py_ssize_t i, count = spots.shape[0]
         self.begin_change(facilities.shape[0])
         for i in range(facilities.shape[0]):
             self.take_out(facilities[i])
         for i in range(count):
             prefetch_spots(self.forest.space, &spots[i], count - i)
-            locate_spot(self.forest.space, spots[i], self.forest.way, &position)
             self.record(
-                facilities[i], texts[i], &position, weights[i], reaches[i], categories[i],
+                facilities[i], texts[i], spots[i], weights[i], reaches[i], categories[i],
                 entrances[i], facilities[i - entrances[i]]
             )
         with nogil:
@@ -150,6 +155,7 @@ cdef class Records:
 
     def refresh(self, const int32_t[::1] stale, const Spot[::1] spots, const int32_t[::1] removed):
         cdef Facility* record
+        cdef Spot spot
         cdef Py_ssize_t i
         self.begin_change(stale.shape[0] + removed.shape[0])
         self.forest.longest = self.geometry.longest()
@@ -160,7 +166,8 @@ cdef class Records:
                 prefetch_spots(self.forest.space, &spots[i], stale.shape[0] - i)
                 record = &self.forest.facilities[stale[i]]
                 self.leave(stale[i])
-                locate_spot(self.forest.space, spots[i], self.forest.way, &record.position)
+                spot = on_nodes(self.forest.space, spots[i], self.forest.way)
+                locate_spot(self.forest.space, spot, self.forest.way, &record.position)
                 self.enter(stale[i])
         self.end_change()
 
@@ -181,15 +188,14 @@ cdef class Records:
     cdef int put_one(
         self, int32_t facility, str text, Spot spot, double weight, Reach reach, int32_t category
     ) except -1:
-        cdef Position position
-        cdef int32_t rank = rank_of(self.forest.space, spot)
+        cdef const Space* space = self.forest.space
+        cdef int32_t rank = rank_of(space, on_nodes(space, spot, self.forest.way))
         self.begin_change(1)
-        prefetch_bytes(self.forest.space.layout.groups[rank].members, 256)
+        prefetch_bytes(space.layout.groups[rank].members, 256)
         if category < self.category_count:
             prefetch_list(&self.tops[category], rank)
         self.take_out(facility)
-        locate_spot(self.forest.space, spot, self.forest.way, &position)
-        self.record(facility, text, &position, weight, reach, category, 0, facility)
+        self.record(facility, text, spot, weight, reach, category, 0, facility)
         self.enter(facility)
         return self.end_change()
 
@@ -250,14 +256,16 @@ cdef class Records:
         return level
 
     cdef int record(
-        self, int32_t facility, str text, const Position* position, double weight, Reach reach,
+        self, int32_t facility, str text, Spot spot, double weight, Reach reach,
         int32_t category, int32_t entrance, int32_t owner
     ) except -1:
         self.reserve(facility, category)
         self.texts[facility] = text
         cdef Facility* record = &self.forest.facilities[facility]
         cdef Py_ssize_t text_bytes
-        record.position = position[0]
+        cdef int32_t zone
+        cdef Spot copy = copy_of(self.forest.space, spot, self.forest.way, &zone)
+        locate_spot(self.forest.space, copy, self.forest.way, &record.position)
         record.text = PyUnicode_AsUTF8AndSize(text, &text_bytes)
         record.text_bytes, record.category = text_bytes, category
         record.entrance, record.owner, record.links, record.link_count = entrance, owner, NULL, 0
@@ -265,7 +273,28 @@ cdef class Records:
         record.weight, record.reach = with_plain_zero(weight), reach
         self.size += 1
         self.note_weight(weight)
+        if self.forest.residents != NULL:
+            self.move_in(facility, spot, zone)
         return 0
+
+    cdef void move_in(self, int32_t facility, Spot spot, int32_t zone) noexcept nogil:
+        cdef Resident* residents = self.forest.residents
+        residents[facility] = Resident(spot, zone, NOBODY, NOBODY)
+        if zone != NO_ZONE:
+            residents[facility].next = self.forest.first_residents[zone]
+            self.forest.first_residents[zone] = facility
+            if residents[facility].next != NOBODY:
+                residents[residents[facility].next].previous = facility
+
+    cdef void move_out(self, int32_t facility) noexcept nogil:
+        cdef Resident* residents = self.forest.residents
+        cdef Resident gone = residents[facility]
+        if gone.next != NOBODY:
+            residents[gone.next].previous = gone.previous
+        if gone.previous != NOBODY:
+            residents[gone.previous].next = gone.next
+        elif gone.zone != NO_ZONE:
+            self.forest.first_residents[gone.zone] = gone.next
 
     cdef void note_weight(self, double weight) noexcept:
         """No sum rounds while the largest that is possible has at most 53 binary digits."""
@@ -281,6 +310,8 @@ cdef class Records:
         cdef int32_t room = facility + facility // 4 + 16
         if facility >= self.forest.room:
             resize(<void**>&self.forest.facilities, room * sizeof(Facility))
+            if self.geometry.zone_count:
+                resize(<void**>&self.forest.residents, room * sizeof(Resident))
             self.forest.room = room
         while self.numbered <= facility:
             self.texts.append(None)
@@ -336,6 +367,8 @@ cdef class Records:
         cdef Facility* record = &self.forest.facilities[facility]
         if facility < self.numbered and record.category != VACANT:
             self.leave(facility)
+            if self.forest.residents != NULL:
+                self.move_out(facility)
             self.further_entrances[record.category] -= record.entrance > 0
             record.category = VACANT
             self.size -= 1

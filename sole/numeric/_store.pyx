@@ -5,6 +5,7 @@ import numpy as np
 cimport cython
 from libc.stdint cimport int32_t, int64_t
 
+from sole.decomposition._distances cimport IN
 from sole.decomposition._hierarchy cimport Cell
 from sole.decomposition._positions cimport cell_at
 from sole.memory cimport reserve
@@ -47,7 +48,7 @@ cdef class NumericStore(Records):
         """Several threads may be here at once, while nothing else is asked of the store."""
         cdef double[::1] values = np.empty(spots.shape[0])
         cdef int64_t[::1] counts = np.empty(spots.shape[0], np.int64)
-        cdef const int64_t[::1] rows = self.geometry.by_rank(spots)
+        cdef const int64_t[::1] rows = self.by_rank(spots)
         cdef Query query = self.asking(query_of(self), terms, spots.shape[0])
         cdef Tally tally = Tally(0, 0, 0, self.size)
         cdef int64_t first, i
@@ -87,7 +88,7 @@ cdef class NumericStore(Records):
         cdef Query query = self.asking(self.query, terms, spots.shape[0])
         cdef int32_t[::1] facilities = np.full(spots.shape[0], -1, np.int32)
         cdef int64_t[::1] distances = np.zeros(spots.shape[0], np.int64)
-        cdef const int64_t[::1] rows = self.geometry.by_rank(spots)
+        cdef const int64_t[::1] rows = self.by_rank(spots)
         cdef int64_t i
         with nogil:
             for i in range(rows.shape[0]):
@@ -106,7 +107,7 @@ cdef class NumericStore(Records):
         the spots that it reaches, added up.
         """
         cdef Query query = self.asking(self.query, terms, spots.shape[0])
-        cdef const int64_t[::1] rows = self.geometry.by_rank(spots)
+        cdef const int64_t[::1] rows = self.by_rank(spots)
         cdef double[:, ::1] totals = np.zeros((self.numbered, 2))
         cdef int64_t first, i
         for first in range(0, rows.shape[0], TURN):
@@ -116,6 +117,9 @@ cdef class NumericStore(Records):
                     query.hits.spread(amounts[rows[i]], <Split*>&totals[0, 0])
             self.settle(query)
         return totals.base.sum(axis=1)
+
+    def by_rank(self, spots):
+        return self.geometry.by_rank(spots, self.forest.way == IN)
 
     cdef int tally_one(self, Spot spot, Reach reach, tuple terms, Tally* tally) except -1:
         self.asking(self.query, terms).add_up(spot, reach, tally)
@@ -136,7 +140,7 @@ cdef class NumericStore(Records):
                 sweep.top_count += 1
                 asked_size += self.tops[category].count
                 sweep.hits.has_entrances |= self.further_entrances[category] > 0
-        sweep.earns_trees = not self.is_narrow
+        sweep.earns_trees, sweep.tops_by_category = not self.is_narrow, self.tops
         if sweep.top_count > 1 and asked_size == self.size and not self.is_narrow:
             self.prefer_merged(sweep, count)
         return query
@@ -153,7 +157,7 @@ cdef class NumericStore(Records):
                     self.merge_more(count * sweep.top_count * MERGED_FOR_A_CATEGORY)
             sweep.earns_trees = self.merged_end in (end, ALL)
         if self.merged_end == ALL:
-            sweep.tops[0], sweep.top_count = &self.merged, 1
+            sweep.tops[0], sweep.top_count, sweep.tops_by_category = &self.merged, 1, NULL
         return 0
 
     cdef int settle(self, Query query) except -1:

@@ -53,6 +53,7 @@ cdef class Sweep:
     # What is asked
     cdef Node** tops  # one for each category
     cdef int64_t top_count, top_room
+    cdef const Node* tops_by_category  # or NULL, where one node has all the categories
     cdef bint earns_trees  # whether its bills count
     cdef int purpose
     cdef int64_t radius, approach
@@ -60,6 +61,7 @@ cdef class Sweep:
     cdef int64_t[::1] onward  # from a tree's separator
     cdef const Stage* path[MAX_DEPTH + 1]  # the query's own stages, from the top
     cdef int last_level  # in the path
+    cdef bint has_repeats  # whether a neighbour may be among the hits twice
     # What is yet to be met
     cdef Part* parts
     cdef Stop* stops
@@ -72,6 +74,9 @@ cdef class Sweep:
     cdef int run(
         self, Spot spot, Reach reach, int purpose, int64_t wanted=*, const Stage* home=*
     ) except -1 nogil
+    cdef int32_t first_neighbour(self, Spot spot) noexcept nogil
+    cdef int meet_neighbours(self) except -1 nogil
+    cdef bint is_asked(self, int32_t category) noexcept nogil
     cdef int list_hits(self, Spot spot, Reach reach) except -1 nogil
     cdef void measure_found(self, int64_t first) noexcept nogil
     cdef int descend(self, Node* node) except -1 nogil

@@ -4,6 +4,9 @@ It goes down the cells that hold its position, and notes the sibling of each. Th
 have every facility once. A sibling is left to its tree if it has one that serves. Otherwise the
 query carries its distances down into the tiles that are in reach, and reads their lists. It leaves
 a bill for each sibling, by which the store decides on its trees.
+
+On a copied street, the facilities of its own zone are its **neighbours**. The cells know only the
+ways from them that leave the zone, so each is measured within it too.
 """
 
 import numpy as np
@@ -15,14 +18,15 @@ from libc.stdlib cimport free, qsort
 from sole.decomposition._distances cimport Door, door_of
 from sole.decomposition._gaps cimport gaps_of, is_beyond
 from sole.decomposition._hierarchy cimport Column
-from sole.decomposition._positions cimport Geometry, Position, prefetch_rows
+from sole.decomposition._positions cimport NO_ZONE, Geometry, Position, copy_of, prefetch_rows
 from sole.decomposition._tiles cimport Arc, carry_down, carry_up, forget
 from sole.decomposition.no_path cimport NO_PATH
 from sole.memory cimport reserve
+from sole.numeric._hits cimport Hit
 from sole.numeric._nodes cimport BY_SITES, NO_SITE, Entry, doors_of, is_above_tiles, is_sparse
 from sole.numeric._scanner cimport UNBOUNDED
 from sole.numeric._search cimport Visit
-from sole.numeric._tree cimport Tree
+from sole.numeric._tree cimport NOBODY, Facility, Tree
 from sole.numeric.accounts cimport BLOCK_STEPS, DIMENSION_STEPS, MEASURE_STEPS, STAGE_STEPS
 from sole.prefetch cimport prefetch, prefetch_bytes
 
@@ -59,7 +63,7 @@ cdef class Sweep:
         self.hits.count = self.hits.sifted = self.last_level = self.scanner.is_tight = 0
         if self.hits.filter is not None and self.hits.filter.is_within:
             self.scanner.bound, self.purpose = reach.radius, TO_SCAN
-        self.part_count = self.stop_count = self.distance_count = 0
+        self.part_count = self.stop_count = self.distance_count = self.has_repeats = 0
         self.search.start(self.forest, purpose == TO_ADD)
         if not self.top_count:
             return 0
@@ -73,7 +77,39 @@ cdef class Sweep:
             self.meet_far_siblings(first_bill)
         self.meet_own_tile(first_bill)
         self.visit_stops()
+        return 0 if self.probe.zone == NO_ZONE else self.meet_neighbours()
+
+    cdef int32_t first_neighbour(self, Spot spot) noexcept nogil:
+        cdef int32_t zone
+        copy_of(self.forest.space, spot, self.probe.way, &zone)
+        return NOBODY if zone == NO_ZONE else self.forest.first_residents[zone]
+
+    cdef int meet_neighbours(self) except -1 nogil:
+        cdef int32_t number = self.forest.first_residents[self.probe.zone]
+        cdef const Facility* record
+        cdef int64_t direct, around, approach, reach
+        while number != NOBODY:
+            record = &self.forest.facilities[number]
+            approach, reach = record.reach.approach, record.reach.radius + self.radius
+            direct = around = NO_PATH
+            if self.is_asked(record.category):
+                direct = self.probe.from_copy(self.forest.residents[number].spot, self.probe.way)
+            if direct <= reach:
+                around = self.probe.from_position(&record.position)
+            if direct <= reach and direct < around and (around > reach or self.purpose != TO_ADD):
+                self.has_repeats |= around <= reach
+                self.hits.add(
+                    Hit(direct + approach, record.reach.radius + approach, record.weight, number, -1)
+                )
+            number = self.forest.residents[number].next
         return 0
+
+    cdef bint is_asked(self, int32_t category) noexcept nogil:
+        cdef int64_t i
+        for i in range(self.top_count):
+            if self.tops_by_category == NULL or self.tops[i] == &self.tops_by_category[category]:
+                return True
+        return False
 
     cdef int list_hits(self, Spot spot, Reach reach) except -1 nogil:
         """All of them, with their distances."""

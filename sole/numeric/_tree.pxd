@@ -4,12 +4,13 @@ from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memcmp
 
 from sole.decomposition._hierarchy cimport MAX_DEPTH, Column
-from sole.decomposition._positions cimport Position, Space
+from sole.decomposition._positions cimport Position, Space, Spot
 from sole.numeric.kernels cimport FANOUT, Kernels
 from sole.prefetch cimport prefetch, prefetch_bytes
 
 cdef enum:
     CACHE_LINE = 64
+    NOBODY = -1  # at the end of a list of residents
 
 cdef enum Combine:
     SUM, MIN, MAX, PRODUCT
@@ -78,6 +79,12 @@ cdef struct Facility:
     uint16_t link_count
 
 
+# A facility on a copied street, in the list of its zone.
+cdef struct Resident:
+    Spot spot
+    int32_t zone, previous, next
+
+
 # What the nodes and trees of one store share.
 cdef struct Forest:
     Kernels kernels
@@ -91,6 +98,8 @@ cdef struct Forest:
     int32_t longest_list
     int64_t longest  # as `Geometry.longest`
     Facility* facilities
+    Resident* residents  # by facility, if there are zones
+    int32_t* first_residents  # by zone
     int32_t room  # in `facilities`
     int32_t tree_count
     int64_t* distances  # room for one point

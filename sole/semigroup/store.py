@@ -23,6 +23,7 @@ from sole.checks.ids import quote
 from sole.decomposition._positions import Geometry
 from sole.decomposition._probe import Probe
 from sole.errors import InvalidInputError
+from sole.graph.copies import NO_ZONE
 from sole.limits import check_memory
 from sole.semigroup import kd_tree, range_tree, ranking
 from sole.semigroup.tree import HIGHEST, LOWEST, Combine, Context, Frontier, Point, Query, Sum, Tree
@@ -54,6 +55,7 @@ class _Facility:
     key: Any
     entrance: int = 0
     rank: int = 0
+    zone: int = NO_ZONE
     link: Point | None = None  # in the chain of keys, if it is ranked
     points: tuple[Point, ...] = ()  # the paper's F_x and its cross pointers
 
@@ -87,6 +89,7 @@ class SemigroupStore:
         self._context, self._key = Context(combine), key
         self._trees: dict[int, Tree | None] = {}
         self._facilities: dict[int, _Facility | None] = {}
+        self._residents: dict[int, frozenset[int]] = {}  # by zone
         self._chain = ranking.Chain()
         self._unranked: set[int] = set()
         self._size = self._allocated_bytes = self._further_entrances = 0
@@ -242,7 +245,7 @@ class SemigroupStore:
     def _queries(
         self, spot: Spot, radius: int, categories: tuple[int, ...]
     ) -> tuple[list[tuple[Tree, Query]], list[Point]]:
-        """The trees to ask, and the points on the query's own link that reach."""
+        """The trees to ask, and the points that reach only along the query's link or zone."""
         probe, nearby = self._inward, []
         rank, own_site = probe.move_to(spot)
         cells = [
@@ -253,9 +256,18 @@ class SemigroupStore:
         for site in range(probe.site_count()):
             for tree in self._trees_of(_site_cell(rank, site), categories):
                 if site == own_site and site % 2:
-                    nearby += [point for point in tree.points() if self._reaches(point, radius)]
+                    nearby += [it for it in tree.points() if self._reaches_by_lanes(it, radius)]
                 else:
                     cells.append((tree, probe.site_ends(site)))
+        for facility in map(self._facility, self._residents.get(probe.zone, ())):
+            point = facility.points[0]
+            reaches = self._distance(point) <= facility.reach[0] + radius
+            if (
+                facility.category in categories
+                and reaches
+                and not self._reaches_by_lanes(point, radius)
+            ):
+                nearby.append(point)
         return [
             (tree, tuple([each - radius for each in distances])) for tree, distances in cells
         ], nearby
@@ -271,8 +283,9 @@ class SemigroupStore:
     def _trip(self, point: Point) -> int:
         return self._distance(point) + self._facility(point.facility).reach[1]
 
-    def _reaches(self, point: Point, radius: int) -> bool:
-        return self._distance(point) <= self._facility(point.facility).reach[0] + radius
+    def _reaches_by_lanes(self, point: Point, radius: int) -> bool:
+        facility = self._facility(point.facility)
+        return self._inward.distance_by_lanes(facility.spot) <= facility.reach[0] + radius
 
     def _rank_the_rest(self) -> None:
         """The keys that kept a facility out of the chain may have gone since it came."""
@@ -328,11 +341,12 @@ class SemigroupStore:
         facilities |= {facility.number: facility for facility in added}
         unranked = {facility.number for facility in added if facility.link is None}
         further = sum(each.entrance > 0 for each in added) - sum(each.entrance > 0 for each in gone)
-        size = self._size + len(added) - len(gone)
+        size, residents = self._size + len(added) - len(gone), self._moved(gone, added)
 
         # CPython runs signal handlers only at calls and loops, so Ctrl-C cannot part these lines.
         self._trees |= trees
         self._facilities |= facilities
+        self._residents |= residents
         self._unranked -= vacant
         self._unranked |= unranked
         self._further_entrances += further
@@ -340,6 +354,16 @@ class SemigroupStore:
         for cell, tree in trees.items():
             if tree is None:
                 del self._trees[cell]
+
+    def _moved(self, gone: list[_Facility], added: list[_Facility]) -> dict[int, frozenset[int]]:
+        """The residents of the zones that these change."""
+        zones = {facility.zone for facility in gone + added} - {NO_ZONE}
+        residents = {zone: set(self._residents.get(zone, ())) for zone in zones}
+        for facilities, change in ((gone, set.remove), (added, set.add)):
+            for facility in facilities:
+                if facility.zone != NO_ZONE:
+                    change(residents[facility.zone], facility.number)
+        return {zone: frozenset(numbers) for zone, numbers in residents.items()}
 
     def _place(self, facility: _Facility, chain: ranking.Chain) -> ranking.Chain:
         """Give a new facility its points and, if its key fits the order, its link in the chain."""
@@ -354,6 +378,7 @@ class SemigroupStore:
         points = []
         probe = self._outward
         facility.rank, site = probe.move_to(facility.spot)
+        facility.zone = probe.zone
         own = _site_cell(facility.rank, site), probe.own_ends()
         for cell, distances in (*probe.cells(siblings=False), own):
             coordinates = tuple([radius - distance for distance in distances])

@@ -176,13 +176,13 @@ class Baseline:
 
 
 class _Streets:
-    """The graph without its directions, so that no trip is shorter than it is here."""
+    """The graph and its rides without directions or rules, so that no trip is shorter than here."""
 
     def __init__(self, graph: Graph) -> None:
         parts = parts_of(graph)
-        edges, resolution = parts.edges.flat(), parts.resolution
+        edges, resolution = parts.with_rides(), parts.resolution
         tails = np.append(edges.sources, edges.targets)
-        self._starts, order = group_by_tail(tails, parts.vertices.span)
+        self._starts, order = group_by_tail(tails, edges.vertex_count)
         self._heads = np.append(edges.targets, edges.sources)[order]
         lengths = resolution.array_to_lengths(resolution.array_to_units(edges.lengths))
         self._lengths, self._step = np.tile(lengths, 2)[order], float(resolution.step)
