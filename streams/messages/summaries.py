@@ -1,7 +1,12 @@
 """The status topic's records, in which workers say what each partition holds.
 
 Nothing is recovered from them, and each is written afresh twice a minute. So a reader skips what
-it cannot read, and ignores fields that it does not know. docs/worker.md gives the format.
+it cannot read, and ignores fields that it does not know.
+
+    key                   value, whose `v` is 1
+    [partition, page]     A `Page`. Only those below page 0's `pages` count.
+    ["standbys", seat]    `seat` as [seat, ticket], and `standbys`, each with `partition`, `state`
+                          and `position`. It counts only with the ticket of the latest rebalance.
 """
 
 from collections.abc import Iterable, Iterator, Sequence

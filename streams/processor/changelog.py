@@ -1,6 +1,52 @@
 """The stored format: three tables whose keys are JSON arrays and whose values are JSON objects.
 
-docs/worker.md lists the entries. Every later release has to read what this one wrote.
+Every later release has to read what this one wrote. Read `sole.changelog.<table>` with
+`read_committed`. A value is a tombstone, or has the format as `v` and the fields below.
+
+The table `graphs`:
+
+    [graph, part]             `parts`, `text`. The texts join to the fields of a `graph` message.
+    [graph, "edges", part]    `changes`, `text`. The texts join to one line for each later `edges`
+                              message. Past 256, or the graph's own size, it is written anew.
+
+The table `facilities`:
+
+    [graph, page]             Columns of up to 1,000 rows: `facility`, `vertex`, `weight`, `radius`
+                              and, if any row has one, `category`, `place`, `snap_distance`,
+                              `entrances`, `fields`, `deadline_ms`, `ttl`, `version`
+    [graph, page, "gone"]     `rows`, a hexadecimal number whose bit `i` cancels row `i`
+    [graph, "version", facility], [graph, "close" or "traffic", source, target]
+                              `value`, as `notes` describes it, and `deadline_ms` or null
+
+The table `progress`:
+
+    ["position"]              See below.
+    ["upload", graph, checksum, id]
+                              `parts`, `source`, `time_ms`, `applied`, `refused`
+    ["upload", graph, checksum, id, part]
+                              `data`. Before the line that `upgrade` describes, `v` is below 4.
+    ["watch", graph, id]      `query`, `snap_distance`, and `deadline_ms` if it has a `ttl`
+    ["verdict", offset, item] `code` (null if accepted), `message`, and `granted`, a `volume`
+    ["limits"]                `steps`, each an offset and the limits from there on
+    ["defaults"]              `offset`, the line
+    ["owner"]                 None. It tests whether the owner is fenced.
+    ["inherited"]             None. After `sole recover`, a replay would not give this state.
+
+The position:
+
+    events, queries           `position`, the next offset; `forwarded`, a [partition, offset,
+                              timestamp] for each origin; `last`, the last record's [offset,
+                              timestamp, CRC-32]; `replay_end`, before which nothing is forwarded
+                              again
+    time_ms, skew_ms          Added up, the clock that ends uploads
+    tables                    Each one's [entries, sum of their CRC-32s], without `position`,
+                              `verdict`, `limits`, `defaults`, `owner` and `ahead`
+    volume, granted           The bytes of all events' values so far, and up to where adds are
+                              granted
+    loss, gaps                Which events were deleted unread, until `sole recover` accepts that;
+                              and a count that rises at each such step
+    ahead                     From formats 3 and 4: the graphs that are stored as at a later
+                              offset, and that offset
 """
 
 from collections.abc import Iterable, Iterator, Mapping

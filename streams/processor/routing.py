@@ -7,6 +7,9 @@ higher offset nor a later timestamp than the receiver has seen from that partiti
 Tools copy headers along with records, and such a copy must not make others look like repeats. A
 checksum ties the header to its topic and its record. The timestamp tells a new log from an older
 one of the same name, whose offsets were higher.
+
+The header is `sole-origin: <partition>:<offset>:<timestamp>:<checksum>`. The checksum is a CRC-32
+of the topic's name, those numbers, the key and the value.
 """
 
 import logging

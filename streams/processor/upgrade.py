@@ -4,6 +4,9 @@ Up to format 3, a graph snapped to vertices and counted no approach unless it sa
 partition has a **line**, the offset of its events from which the library's defaults hold. The first
 owner of a later release draws it, and stores it before it decides anything. So whoever follows the
 changelog has the line before any verdict that depends on it.
+
+A forwarded record has the library's defaults only if both it and its original are past their
+lines, and an upload only if all its parts are.
 """
 
 import sys

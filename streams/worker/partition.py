@@ -2,6 +2,10 @@
 
 This is the order of things on which the guarantees rest. It knows Kafka only as a `Link`, and any
 failure simply ends `run`: whoever runs the partition next starts from the last checkpoint.
+
+A checkpoint takes what changed between two turns, waits until Kafka has acknowledged every reply so
+far, and writes the changes and positions in one transaction. The positions are then committed to
+the group too, which shows the lag but is never recovered from.
 """
 
 import asyncio
