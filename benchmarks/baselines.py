@@ -1,4 +1,10 @@
-"""What the index is measured against."""
+"""What the index is measured against.
+
+Search and push share a Dijkstra with integer lengths, a 4-ary heap, vertices renumbered for
+locality, and no heap work along chains. The buckets climb with stall-on-demand. Like the index they
+are called from Python, but they check no argument, take no lock, need ids that count from 0, and
+are compiled for the processor that runs them.
+"""
 
 from typing import Any
 

@@ -1,4 +1,9 @@
-"""Sums, changes, builds and memory beside buckets on a contraction hierarchy."""
+"""Sums, changes, builds and memory beside buckets on a contraction hierarchy.
+
+One index and one set of buckets go through the mixes in order, each untimed at first. A figure is
+the mean call of alternating rounds, so every pause counts. Every sum must agree, and some with
+search too. Each build is timed once, from the edges. Memory is what each side counts for itself.
+"""
 
 from collections.abc import Iterator
 from functools import partial

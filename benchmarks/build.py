@@ -1,4 +1,7 @@
-"""From a list of edges to an index, beside METIS ordering the whole graph and no more."""
+"""From a list of edges to an index, beside METIS ordering the whole graph and no more.
+
+The index gives METIS only the junctions, so its whole build can take less.
+"""
 
 from collections.abc import Iterator
 from statistics import median

@@ -1,4 +1,8 @@
-"""What categories cost a query: one of them beside a large other, and all of ten."""
+"""What categories cost a query: one of them beside a large other, and all of ten.
+
+"Alone" is an index of only the small category. The ten split the facilities evenly, and untimed
+sums have filled the list without categories.
+"""
 
 from collections.abc import Iterator
 from functools import partial

@@ -2,6 +2,9 @@
 
 Filling push with every facility would take minutes, and its cost does not depend on how many it
 holds. So it gets only those that it will remove, and what is compared is how its sums change.
+
+Each add is followed by removing the oldest facility, and each call is timed alone. Push wins from
+the number of sums a change at which its gain on the sums pays for its loss on the change.
 """
 
 from collections.abc import Iterator

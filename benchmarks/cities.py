@@ -1,4 +1,9 @@
-"""Which networks a run is on. Each is read once, and shared by the groups."""
+"""Which networks a run is on. Each is read once, and shared by the groups.
+
+With no data, the large one is a generated city and the small one the demo's Helsinki. With
+SOLE_TEST_DATA they are Moscow and Amsterdam, and a user's own file serves as both. In that file,
+times count as walked, and each pair of vertices keeps its shortest edge.
+"""
 
 import csv
 import gzip

@@ -1,4 +1,7 @@
-"""Twenty copies of a city and its facilities, joined by long roads, under the default limits."""
+"""Twenty copies of a city and its facilities, joined by long roads, under the default limits.
+
+The copies form a ring, and a larger city gets fewer. A build runs from the edges to a filled index.
+"""
 
 from collections.abc import Iterator
 from functools import partial

@@ -1,4 +1,9 @@
-"""The sum at every vertex with equal radii, beside Pandana at its best."""
+"""The sum at every vertex with equal radii, beside Pandana at its best.
+
+Each side is timed once, and the index's plain sums include building its trees. "Precomputed" times
+only Pandana's `aggregate`. "From the edges" includes both builds, and Pandana gets the faster of
+`aggregate` alone and `precompute` with `aggregate`.
+"""
 
 from collections.abc import Iterator
 from functools import partial

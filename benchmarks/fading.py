@@ -1,4 +1,8 @@
-"""Faded sums, the nearest facilities and plain distances, beside searches."""
+"""Faded sums, the nearest facilities and plain distances, beside searches.
+
+The search does the same fading, and stops at the tenth facility or at the target. Pandana answers
+`distance_many` from its contraction hierarchy, whose building is not timed.
+"""
 
 from collections.abc import Iterator
 from functools import partial

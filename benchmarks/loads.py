@@ -1,4 +1,8 @@
-"""A network in numbers, and the facilities and queries that stand on it."""
+"""A network in numbers, and the facilities and queries that stand on it.
+
+They stand at random on the largest component, with log-uniform radii. Weights are whole numbers, so
+that all methods must agree exactly.
+"""
 
 from typing import Any, NamedTuple
 

@@ -1,4 +1,8 @@
-"""A matrix of distances beside SciPy's Dijkstra, by CPU time: the call alone, and the whole job."""
+"""A matrix of distances beside SciPy's Dijkstra, by CPU time: the call alone, and the whole job.
+
+SciPy searches from every source. The whole job is `sole matrix` from CSV files to Parquet, with the
+index's building, and SciPy's side reads and writes with Arrow.
+"""
 
 from collections.abc import Iterator
 from contextlib import redirect_stdout

@@ -1,4 +1,9 @@
-"""Resident memory of an index, in a fresh process that holds little else."""
+"""Resident memory of an index, in a fresh process that holds little else.
+
+Churn replaces every facility, one call at a time. It raises memory because the table of ids
+doubles, lists keep spare room, and the allocator keeps freed space. An unbounded query at every
+vertex earns nearly every tree.
+"""
 
 import gc
 import multiprocessing

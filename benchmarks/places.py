@@ -1,4 +1,8 @@
-"""Sums at places beside sums at vertices, and snapping to edges beside Shapely."""
+"""Sums at places beside sums at vertices, and snapping to edges beside Shapely.
+
+A place lies a quarter of the way along a random edge. Snapping is `snap_many` on a generated street
+plan, beside `STRtree.nearest` in a Mercator plane. Neither tree's building is timed.
+"""
 
 from collections.abc import Iterator
 from functools import partial

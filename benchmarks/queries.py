@@ -1,4 +1,7 @@
-"""Sum and top-10, beside a search from the query."""
+"""Sum and top-10, beside a search from the query.
+
+The row of a sum counts the faster of the compiled search and SciPy's.
+"""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,8 @@
-"""Single closures and changes of length, beside building the index anew."""
+"""Single closures and changes of length, beside building the index anew.
+
+Closures and changes of length alternate on one index, at random edges. A main road is one of the
+edges that the most shortest paths share. A rebuild is `Index` and `add_many`.
+"""
 
 from collections import Counter
 from collections.abc import Iterator

@@ -1,4 +1,8 @@
-"""How much slower each operation gets with ten times the facilities, or a larger radius."""
+"""How much slower each operation gets with ten times the facilities, or a larger radius.
+
+The larger radius is asked of the same places several times over. A later sum is the median of the
+last round, and the slowest is one that builds a tree.
+"""
 
 from collections.abc import Callable, Iterator
 from statistics import median

@@ -1,4 +1,8 @@
-"""Closures in turn, each as a scenario, against a new study of the changed network. In CPU time."""
+"""Closures in turn, each as a scenario, against a new study of the changed network. In CPU time.
+
+Scoring anew builds the index too. It is timed, and the answers compared, for the closures that most
+people lose by. A closure saves less on a small network, where it touches more of the rows.
+"""
 
 import time
 from collections.abc import Iterator

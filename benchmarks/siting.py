@@ -1,4 +1,9 @@
-"""`sole.site` beside an exact solver on São Paulo, and beside the index's building on a city."""
+"""`sole.site` beside an exact solver on São Paulo, and beside the index's building on a city.
+
+São Paulo is the sample that comes with r5r, in `cities/sao-paulo` under SOLE_TEST_DATA. The solver
+is SciPy's `milp`, with SOLE's matrix counted in its time. For the median, both choose among the
+cells of people, not among all junctions.
+"""
 
 import os
 from collections.abc import Iterator

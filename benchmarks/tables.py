@@ -1,4 +1,7 @@
-"""A study's tables from a CSV file to checked arrays, beside Arrow's bare reading of the file."""
+"""A study's tables from a CSV file to checked arrays, beside Arrow's bare reading of the file.
+
+Arrow runs on all cores, and is told the file's delimiter, decimal mark and title.
+"""
 
 import csv
 import tempfile

@@ -1,4 +1,7 @@
-"""The scaling of every operation on a tree, where the paper's bounds are at their best."""
+"""The scaling of every operation on a tree, where the paper's bounds are at their best.
+
+Each vertex hangs from a random earlier one.
+"""
 
 from collections.abc import Iterator
 

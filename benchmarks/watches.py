@@ -1,4 +1,8 @@
-"""What watches cost an event that reaches none, one that changes hundreds, and a courier's move."""
+"""What watches cost an event that reaches none, one that changes hundreds, and a courier's move.
+
+An event is an add or a remove with the `changes()` after it. Half the watches are sums, and half
+top-10. For events out of reach, the watches stand on the vertices that no event's site reaches.
+"""
 
 from collections.abc import Iterator
 from functools import partial

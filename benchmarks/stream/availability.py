@@ -1,4 +1,8 @@
-"""How long queries wait while a standby takes over, and while another graph is being loaded."""
+"""How long queries wait while a standby takes over, and while another graph is being loaded.
+
+The figure is the longest wait among steady queries, each sent after a change, in one round. A cold
+start includes the process's start.
+"""
 
 import asyncio
 import signal

@@ -1,4 +1,8 @@
-"""How much memory a worker takes once its budget is full, of each kind of thing that fills it."""
+"""How much memory a worker takes once its budget is full, of each kind of thing that fills it.
+
+The worker is sent that thing until it refuses. The figure is its peak resident memory above that
+when idle.
+"""
 
 import re
 from collections.abc import Callable

@@ -1,6 +1,8 @@
 """A fleet's pings and a dispatcher's questions, by the CPU time of the worker or the server.
 
 Couriers walk the streets of the demo's Helsinki, and each ping lies a few metres off its street.
+
+A plain add makes the same move by naming a vertex.
 """
 
 import random

@@ -1,4 +1,7 @@
-"""From sending a query on the queries topic to reading its answer, at a steady rate."""
+"""From sending a query on the queries topic to reading its answer, at a steady rate.
+
+Each query is timed from when it was due, so that a pause counts for all that it holds up.
+"""
 
 import asyncio
 import time

@@ -1,4 +1,7 @@
-"""How long a new worker takes to bring a city back from the changelogs."""
+"""How long a new worker takes to bring a city back from the changelogs.
+
+The time runs from its being given the partition until it can answer, in one round.
+"""
 
 import asyncio
 import re

@@ -1,4 +1,7 @@
-"""A replica beside the library and a bare consumer, and the HTTP server beside its empty route."""
+"""A replica beside the library and a bare consumer, and the HTTP server beside its empty route.
+
+A replica's delay runs from sending an event until its answer has it. The empty route is `/livez`.
+"""
 
 import asyncio
 import re

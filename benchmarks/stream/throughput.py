@@ -1,6 +1,8 @@
 """Messages a second through a backlog of half changes and half queries.
 
 Contenders take turns, and a rate is that of the median round. The first round only warms up.
+
+The time runs from sending the records until Kafka holds all their replies.
 """
 
 import asyncio

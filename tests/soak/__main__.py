@@ -1,4 +1,8 @@
-"""Simulates faults, then brings them on three real brokers and on workers with standbys."""
+"""Simulates faults, then brings them on three real brokers and on workers with standbys.
+
+A fault's silence is the longest gap between two answers of one partition. In a long run, the oldest
+worker's median resident memory in the last quarter may be at most a tenth above that in the second.
+"""
 
 import argparse
 import math
