@@ -28,9 +28,12 @@ from sole.arrays import NO_VERTEX, Flags, Ints
 from sole.graph._searches import component_roots
 from sole.graph.edges import Edge, Edges, both_ways, pair_keys
 from sole.graph.parts import GraphParts
-from sole.graph.turns import Path
+from sole.graph.turns import Path, Paths
+from sole.limits import check_memory
 
 NO_ZONE = -1
+
+_BYTES_PER_LANE = 400  # while the copies are made
 
 
 class Phase(IntEnum):
@@ -51,9 +54,9 @@ class Copies(NamedTuple):
     target or `NO_VERTEX`, the zone, both of the copy that leads out, and both of the other."""
 
 
-def copy_streets(graph: GraphParts, edges: Edges) -> Copies:
-    """`edges` stand for the graph's own, which may be closed or slowed."""
-    count, rides = edges.vertex_count, graph.rides
+def copy_streets(graph: GraphParts, limit_bytes: int) -> Copies:
+    edges, rides = graph.edges.flat(), graph.rides
+    count = edges.vertex_count
     is_turning = _among(count, (vertex for path in graph.no_turns for vertex in path[1:-1]))
     is_private, is_public = _private_edges(graph, edges, is_turning)
     is_copied = is_private | is_turning[edges.sources] | is_turning[edges.targets]
@@ -61,6 +64,10 @@ def copy_streets(graph: GraphParts, edges: Edges) -> Copies:
         nothing = np.empty((0, 7), np.int32)
         return Copies(edges, np.arange(count, dtype=np.int32), nothing[:, :4], nothing)
 
+    needed_bytes = _making_bytes(graph.no_turns, edges.rows(is_copied))
+    check_memory(
+        "the copies of streets that the rules of travel ask for", needed_bytes, limit_bytes
+    )
     copier = _Copier(graph, is_turning, is_public)
     for private in (False, True):
         copier.add(both_ways(edges.rows(is_copied & (is_private == private))), private)
@@ -99,6 +106,14 @@ def _private_edges(graph: GraphParts, edges: Edges, is_turning: Flags) -> tuple[
     estates = component_roots(count, sources[is_marked], targets[is_marked])
     gates = np.bincount(estates, is_public + 2 * is_turning, count)
     return is_marked & (gates[estates[sources]] > 1), is_public
+
+
+def _making_bytes(turns: Paths, copied: Edges) -> int:
+    """Each inner vertex of a turn is a state, with a lane for each edge there."""
+    degrees = np.bincount(copied.sources, minlength=copied.vertex_count)
+    lanes = sum(degrees.item(vertex) for path in turns for vertex in path[1:-1])
+    beginnings_bytes = 4 * sum(len(path) ** 2 for path in turns)
+    return _BYTES_PER_LANE * (lanes + 3 * len(copied.sources)) + beginnings_bytes
 
 
 def _among(count: int, vertices: Iterable[int]) -> Flags:

@@ -87,7 +87,7 @@ class Graph:
         parts = making.with_travel(
             parts, reverse, no_turns, no_through, stops, rides, timetable, limits
         )
-        parts = making.with_room_for_detours(parts) if resolution is None else parts
+        parts = making.with_room_for_detours(parts, limits) if resolution is None else parts
         labels = checked_streets(streets, parts.vertices, limits)
         return cls(replace(parts, streets=labels, **options))
 

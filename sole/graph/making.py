@@ -133,14 +133,14 @@ def with_travel(
     )
 
 
-def with_room_for_detours(parts: GraphParts) -> GraphParts:
+def with_room_for_detours(parts: GraphParts, limits: Limits) -> GraphParts:
     """With a default resolution that holds the trips which the rules make longer, too."""
     if not parts.has_rules:
         return parts
     plain = next(Diameter.bounds(parts.with_rides()))
     if parts.resolution.holds(_MOST_LANES * plain.bound):
         return parts
-    needed, _ = Diameter.fitted(copy_streets(parts, parts.edges.flat()).edges, None)
+    needed, _ = Diameter.fitted(copy_streets(parts, limits.memory_bytes).edges, None)
     return replace(parts, resolution=max(parts.resolution, needed, key=lambda each: each.step))
 
 

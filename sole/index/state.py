@@ -89,13 +89,12 @@ class IndexState(Calls):
         def check_room(what: str, size_bytes: int) -> None:
             check_memory(what, base_bytes + size_bytes, self.limits.memory_bytes)
 
-        tree, unfolded = (
-            separator_tree(supplied, parts, self.limits),
-            Unfolded.of(parts_of(travelled)),
-        )
+        tree = separator_tree(supplied, parts, self.limits)
+        unfolded = Unfolded.of(parts_of(travelled), self.limits.memory_bytes)
         edges = (unfolded or parts_of(travelled)).edges.flat()
         if unfolded:
             base_bytes += unfolded.memory_bytes
+            # A supplied decomposition knows no copies and no stops.
             tree = None if len(unfolded.places) or len(parts.rides.ends) else tree
         units = self.resolution.array_to_units(edges.lengths)
         decomposition = decompose(edges, units, check_room, tree)

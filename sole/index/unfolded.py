@@ -26,11 +26,11 @@ class Unfolded:
     is_ruled: Flags  # by vertex: whether a rule of travel or a ride names it
 
     @classmethod
-    def of(cls, graph: GraphParts) -> "Unfolded | None":
+    def of(cls, graph: GraphParts, limit_bytes: int) -> "Unfolded | None":
         """None for a graph that is measured as it is."""
         if not graph.has_rules:
             return None
-        edges, origins, arcs, places = copy_streets(graph, graph.edges.flat())
+        edges, origins, arcs, places = copy_streets(graph, limit_bytes)
         is_ruled, ends = np.zeros(graph.vertices.span, bool), graph.rides.ends
         turning = [vertex for path in graph.no_turns for vertex in path]
         for vertices in (turning, *key_pairs(graph.no_through), ends[ends >= 0]):
