@@ -95,16 +95,20 @@ async def test_a_client_reads_a_reply_that_was_on_a_partition_before_it_knew_of_
         assert [receipt.offset for receipt in await calls] == [0, 1]
 
 
-async def test_a_client_names_a_deleted_topic_and_goes_on_when_it_is_back(settings, topics):
+async def test_a_client_names_a_deleted_topic_and_goes_on_when_it_is_back(
+    settings, topics, monkeypatch
+):
     await ensure_topics(settings)
     receipts = settings.topics.receipts
-    async with Client(settings=settings, timeout=2) as client:
+    async with Client(settings=settings) as client:
         await asyncio.gather(client.drop("town"), asyncio.to_thread(topics.acknowledge, 0, 0))
         topics.delete(receipts)
         topics.delete(settings.topics.queries)
-        query, change = await asyncio.gather(
-            client.sum("town", "a"), client.drop("town"), return_exceptions=True
-        )
+        with monkeypatch.context() as patch:  # The other calls must not race a short time-out.
+            patch.setattr(client, "_timeout", 2)
+            query, change = await asyncio.gather(
+                client.sum("town", "a"), client.drop("town"), return_exceptions=True
+            )
         assert isinstance(query, UnavailableError)
         assert f"has no topic {settings.topics.queries}" in str(query)
         assert "has been deleted" in str(change)

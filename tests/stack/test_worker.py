@@ -8,14 +8,14 @@ from contextlib import closing
 
 import confluent_kafka
 import pytest
-from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka.admin import NewTopic
 
 from streams.local.process import ChildProcess
 from streams.processor.changelog import FORMAT_VERSION
 from streams.worker.topics import ensure_topics
 from tests.stack.harness import PARTITIONS, free_port, listening_hosts, unique
 from tests.stack.plain_clients import AiokafkaProducer, ConfluentProducer, ReplyReader
-from tests.stack.watching import delete_before, wait_for_checkpoint
+from tests.stack.watching import create, delete_before, wait_for_checkpoint
 from tests.streams.processing import add, as_bytes, define, graph_on, total
 
 GRAPH = graph_on(0, PARTITIONS)
@@ -144,10 +144,7 @@ def test_a_newer_changelog_stops_the_worker(settings, start_worker, producer):
 
 
 def test_topics_that_differ_in_partitions_stop_the_worker(settings, start_worker):
-    admin = AdminClient({"bootstrap.servers": settings.broker})
-    topics = [NewTopic(settings.topics.events, 2), NewTopic(settings.topics.queries, 1)]
-    for creation in admin.create_topics(topics).values():
-        creation.result(30)
+    create(settings, [NewTopic(settings.topics.events, 2), NewTopic(settings.topics.queries, 1)])
     worker = start_worker(settings)
     assert worker.wait(60) == 1
     assert "must have the same number" in worker.log
