@@ -18,6 +18,7 @@ class Finder:
         directed: bool,
         steps_per_metre: float,
         margins_m: Sequence[float],
+        obstacles: Segments | None = None,
     ) -> None: ...
     def nearest(
         self, lat: float, lon: float, limit_m: float

@@ -7,6 +7,9 @@ for a point, 8 for a segment and 7 for its share of the boxes, streets take abou
 An answer depends on the segments alone, never on their order or on the tree: each distance is
 worked out from ends in a fixed order and rounded, and ties go by the ends' ids as text.
 Ids need the interpreter, so a batch is searched without them, and only its ties a second time.
+
+Obstacles have a tree of the same kind. Most points cost one look into it, which finds the way to
+their nearest spot clear. The others are searched again, for the nearest spot that is in sight.
 """
 
 import numpy as np
@@ -15,10 +18,38 @@ from sole.graph.sphere import EARTH_RADIUS_M
 
 cimport cython
 from cpython.ref cimport PyObject
-from libc.math cimport INFINITY, asin, atan2, cos, fabs, pi, rint, sin, sqrt
+from libc.math cimport INFINITY, asin, atan2, fabs, rint, sqrt
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
 from sole.graph._vertices cimport Vertices
+from sole.graph.sight cimport (
+    NOISE_M,
+    Flat,
+    Sight,
+    Step,
+    Umbras,
+    along,
+    covers,
+    flat,
+    less,
+    plane_at,
+    remember,
+    shadow,
+)
+from sole.graph.space cimport (
+    Box,
+    Vector,
+    between,
+    box_round,
+    comes_before,
+    cross,
+    dot,
+    in_space,
+    joined,
+    minus,
+    overlap,
+    squared_gap,
+)
 
 cdef enum:
     FANOUT = 8
@@ -26,14 +57,7 @@ cdef enum:
     MAX_PARTS = 8
 
 cdef double RADIUS_M = EARTH_RADIUS_M
-
-
-cdef struct Vector:
-    double x, y, z
-
-
-cdef struct Box:
-    Vector low, high
+cdef double PAST_SHADOW_M = 0.001
 
 
 cdef struct Found:
@@ -46,9 +70,17 @@ cdef struct Best:
     Found found
     Vector one, other  # its ends, in their fixed order
     bint turned  # whether `one` is the target
-    bint is_inside  # or else `found.fraction` tells the end
+    bint is_inside  # whether `found.fraction` has yet to be worked out
     double bound  # in radii: nothing farther by a straight line, never the longer, can even tie
     bint is_tied  # with another, and that is not settled
+
+
+cdef struct Query:
+    Vector here
+    bint settles_ties
+    bint needs_sight  # whether spots behind an obstacle are passed over
+    Sight sight
+    Umbras umbras
 
 
 # Some segments of a tier, and the set of those that are hidden, or NULL. The finder holds both.
@@ -103,10 +135,7 @@ cdef class Segments:
         cdef Box* parent
         for level in range(self.levels):
             for child in range(self.children_below(level)):
-                if level:
-                    box = self.boxes[self.level_starts[level - 1] + child]
-                else:
-                    box = self.box_of(child)
+                box = self.child_box(level, child)
                 parent = &self.boxes[self.level_starts[level] + child // FANOUT]
                 parent[0] = joined(parent[0], box) if child % FANOUT else box
 
@@ -116,12 +145,32 @@ cdef class Segments:
         cdef int i, count = min(<int64_t>FANOUT, self.children_below(level) - first)
         cdef Box own
         for i in range(count):
-            if level:
-                own = self.boxes[self.level_starts[level - 1] + first + i]
-            else:
-                own = self.box_of(first + i)
+            own = self.child_box(level, first + i)
             gaps[i] = squared_gap(&own, here)
         return count
+
+    cdef void cast_shadows(
+        self, int level, int64_t box, const Box* around, Sight* sight
+    ) noexcept nogil:
+        """Of the obstacles in a box. A shore's points have the number 1."""
+        cdef int64_t child, first = box * FANOUT
+        cdef Vector start, end
+        cdef Step step
+        cdef double metres
+        for child in range(first, min(first + FANOUT, self.children_below(level))):
+            if level:
+                if overlap(&self.boxes[self.level_starts[level - 1] + child], around):
+                    self.cast_shadows(level - 1, child, around, sight)
+                continue
+            start, end = self.points[self.ends[child, 0]], self.points[self.ends[child, 1]]
+            step = Step(flat(&sight.plane, start), flat(&sight.plane, end))
+            metres = shadow(sight, step.start, step.end, self.numbers[self.ends[child, 0]])
+            # The plane has the far side of the globe too.
+            if metres > sight.hidden_m and dot(start, sight.plane.origin) > 0:
+                sight.hidden_m, sight.caster = metres, step
+
+    cdef inline Box child_box(self, int level, int64_t child) noexcept nogil:
+        return self.boxes[self.level_starts[level - 1] + child] if level else self.box_of(child)
 
     cdef inline Best candidate(self, int64_t segment) noexcept nogil:
         cdef int32_t start = self.ends[segment, 0], end = self.ends[segment, 1]
@@ -147,17 +196,22 @@ cdef class Finder:
 
     A later tier wins if no earlier one has any in range, or if it is nearer by at least its margin.
     A tier is a list of `(segments, hidden)`, where `hidden` is a set of `(source, target)`.
+
+    Where `obstacles` hide the winner, the nearest spot in sight wins by the same rules, if any is
+    in range. But a tier with an infinite margin still yields to a hidden spot of an earlier one.
     """
 
     cdef list tiers
     cdef Part[MAX_PARTS] parts
     cdef int part_count
     cdef const double[::1] margins_m
+    cdef Segments obstacles
     cdef Vertices vertices
     cdef bint directed
     cdef double steps_per_metre  # distances are rounded to these
 
-    def __init__(self, tiers, vertices, directed, steps_per_metre, margins_m):
+    def __init__(self, tiers, vertices, directed, steps_per_metre, margins_m, obstacles=None):
+        self.obstacles = obstacles or None
         self.tiers, self.vertices, self.margins_m = tiers, vertices, np.array(margins_m, float)
         self.directed, self.steps_per_metre = directed, steps_per_metre
         for tier, parts in enumerate(tiers):
@@ -180,9 +234,11 @@ cdef class Finder:
     def least_distance(self, double lat, double lon, double limit_m):
         """The metres to the nearest segment of any tier, or infinity past the limit."""
         cdef Best best
+        cdef Query query
         cdef double least = INFINITY
+        query.here, query.settles_ties, query.needs_sight = in_space(lat, lon), False, False
         for tier in range(len(self.tiers)):
-            if self.find_in(tier, in_space(lat, lon), limit_m, False, &best):
+            if self.find_in(tier, &query, limit_m, &best):
                 least = min(least, best.found.metres)
         return least
 
@@ -210,20 +266,42 @@ cdef class Finder:
     cdef bint find(
         self, Vector here, double limit_m, bint settles_ties, Best* best
     ) except -1 nogil:
-        cdef Best rival
-        cdef int tier
-        best.found, best.is_tied = Found(-1, -1, 0, INFINITY), False
-        for tier in range(self.margins_m.shape[0]):
-            if best.found.source >= 0:
-                limit_m = rint((best.found.metres - self.margins_m[tier]) * 1000) / 1000
-            if limit_m >= 0 and self.find_in(tier, here, limit_m, settles_ties, &rival):
-                best[0] = rival
-        if best.found.source >= 0 and best.is_inside:
+        cdef Query query
+        cdef Best seen
+        query.here, query.settles_ties, query.needs_sight = here, settles_ties, False
+        cdef int tier = self.choose(&query, self.margins_m.shape[0], limit_m, best)
+        if tier < 0:
+            return False
+        if self.obstacles is not None and best.found.metres > NOISE_M:
+            query.sight.plane, query.sight.heading = plane_at(here, RADIUS_M), Flat(0, 0)
+            query.umbras.count = 0
+            query.needs_sight = self.is_hidden(&query, best, nearest_share(here, best))
+        if query.needs_sight:
+            tier += 1
+            while tier < self.margins_m.shape[0] and self.margins_m[tier] < INFINITY:
+                tier += 1
+            if self.choose(&query, tier, limit_m, &seen) >= 0:
+                best[0] = seen
+        if best.is_inside:
             best.found.fraction = fraction_of(here, best.one, best.other)
-        return best.found.source >= 0
+        return True
+
+    cdef inline int choose(
+        self, Query* query, int tiers, double limit_m, Best* best
+    ) except -2 nogil:
+        """The winner's tier, of the first so many, or -1."""
+        cdef Best rival
+        cdef int tier, chosen = -1
+        best.found, best.is_tied = Found(-1, -1, 0, INFINITY), False
+        for tier in range(tiers):
+            if chosen >= 0:
+                limit_m = rint((best.found.metres - self.margins_m[tier]) * 1000) / 1000
+            if limit_m >= 0 and self.find_in(tier, query, limit_m, &rival):
+                best[0], chosen = rival, tier
+        return chosen
 
     cdef inline bint find_in(
-        self, int tier, Vector here, double limit_m, bint settles_ties, Best* best
+        self, int tier, Query* query, double limit_m, Best* best
     ) except -1 nogil:
         cdef Part* part
         cdef int at
@@ -231,15 +309,15 @@ cdef class Finder:
         for at in range(self.part_count):
             part = &self.parts[at]
             if part.tier == tier:
-                self.search(part, (<Segments>part.segments).levels - 1, 0, here, settles_ties, best)
+                self.search(part, (<Segments>part.segments).levels - 1, 0, query, best)
         best.found.metres = rint(best.found.metres * 1000) / 1000
         return best.found.source >= 0 and best.found.metres <= limit_m
 
     cdef int search(
-        self, Part* part, int level, int64_t box, Vector here, bint settles_ties, Best* best
+        self, Part* part, int level, int64_t box, Query* query, Best* best
     ) except -1 nogil:
         cdef double[FANOUT] gaps
-        cdef int i, nearest, count = (<Segments>part.segments).gaps(level, box, here, gaps)
+        cdef int i, nearest, count = (<Segments>part.segments).gaps(level, box, query.here, gaps)
         cdef double least
         while True:
             nearest, least = 0, gaps[0]
@@ -248,19 +326,25 @@ cdef class Finder:
             if least > best.bound * best.bound:
                 return 0
             gaps[nearest] = INFINITY
+            if query.needs_sight and is_covered(
+                query, (<Segments>part.segments).child_box(level, box * FANOUT + nearest)
+            ):
+                continue
             if level:
-                self.search(part, level - 1, box * FANOUT + nearest, here, settles_ties, best)
+                self.search(part, level - 1, box * FANOUT + nearest, query, best)
             else:
-                self.consider(part, box * FANOUT + nearest, here, settles_ties, best)
+                self.consider(part, box * FANOUT + nearest, query, best)
 
     cdef inline double bound(self, double metres) noexcept nogil:
         return (metres + 2 / self.steps_per_metre) / RADIUS_M
 
     cdef inline int consider(
-        self, Part* part, int64_t segment, Vector here, bint settles_ties, Best* best
+        self, Part* part, int64_t segment, Query* query, Best* best
     ) except -1 nogil:
         cdef Best new = (<Segments>part.segments).candidate(segment)
-        if not project(here, best.bound, &new):
+        if not project(query.here, best.bound, &new):
+            return 0
+        if query.needs_sight and not self.move_into_sight(query, best.bound, &new):
             return 0
         new.found.metres = rint(new.found.metres * self.steps_per_metre) / self.steps_per_metre
         if new.found.metres > best.found.metres:
@@ -270,7 +354,7 @@ cdef class Finder:
                 if (new.found.source, new.found.target) in <object>part.hidden:
                     return 0
         if new.found.metres == best.found.metres and best.found.source >= 0:
-            if not settles_ties:
+            if not query.settles_ties:
                 best.is_tied = True
                 return 0
             with gil:
@@ -279,6 +363,49 @@ cdef class Finder:
         new.bound = self.bound(new.found.metres)
         best[0] = new
         return 0
+
+    cdef bint move_into_sight(self, Query* query, double bound, Best* segment) noexcept nogil:
+        """Go from shadow to shadow to its nearest spot in sight, unless that is past the bound."""
+        cdef Sight* sight = &query.sight
+        cdef Flat step = less(flat(&sight.plane, segment.other), flat(&sight.plane, segment.one))
+        cdef double length = sqrt(along(step, step)), nearest = nearest_share(query.here, segment)
+        cdef double share, chord, least = INFINITY
+        cdef Vector spot, seen
+        cdef int way
+        if not length:
+            sight.heading = Flat(0, 0)
+            return not self.is_hidden(query, segment, 0)
+        for way in range(-1, 2, 2):
+            if nearest == (way > 0):  # It is at that end already.
+                continue
+            sight.heading, share = Flat(way * step.x / length, way * step.y / length), nearest
+            if not self.is_hidden(query, segment, share):
+                return True
+            while sight.hidden_m < length * ((way > 0) - share) * way:
+                share = min(max(share + way * (sight.hidden_m + PAST_SHADOW_M) / length, 0.0), 1.0)
+                spot = between(segment.one, segment.other, share)
+                chord = sqrt(dot(minus(spot, query.here), minus(spot, query.here)))
+                if chord > bound or chord >= least:
+                    break
+                if not self.is_hidden(query, segment, share):
+                    least, seen = chord, spot
+                    break
+        if least == INFINITY:
+            return False
+        segment.is_inside = False
+        segment.found.fraction = min(max(fraction_of(seen, segment.one, segment.other), 0.0), 1.0)
+        segment.found.metres = 2 * RADIUS_M * asin(least / 2)
+        return True
+
+    cdef bint is_hidden(self, Query* query, const Best* segment, double share) noexcept nogil:
+        """Whether an obstacle lies before the spot at this share of the segment's chord."""
+        cdef Vector spot = between(segment.one, segment.other, share)
+        cdef Box around = box_round(query.here, spot)
+        query.sight.spot, query.sight.hidden_m = flat(&query.sight.plane, spot), -1
+        self.obstacles.cast_shadows(self.obstacles.levels - 1, 0, &around, &query.sight)
+        if query.sight.hidden_m >= 0:
+            remember(&query.umbras, query.sight.caster)
+        return query.sight.hidden_m >= 0
 
     cdef tuple names(self, Found found):
         """Of the ends, as text. Without direction, the source is the end whose id comes first."""
@@ -337,55 +464,28 @@ cdef inline bint project(Vector here, double bound, Best* segment) noexcept nogi
     return True
 
 
+cdef inline bint is_covered(const Query* query, Box box) noexcept nogil:
+    cdef Vector span = minus(box.high, box.low)
+    cdef Vector centre = minus(box.high, Vector(span.x / 2, span.y / 2, span.z / 2))
+    cdef double radius_m = sqrt(dot(span, span)) / 2 * RADIUS_M + PAST_SHADOW_M
+    return covers(&query.umbras, flat(&query.sight.plane, centre), radius_m)
+
+
+cdef inline double nearest_share(Vector here, const Best* segment) noexcept nogil:
+    """How far along its chord the spot lies that `project` has found."""
+    if not segment.is_inside:
+        return segment.found.fraction
+    cdef Vector forward = cross(cross(segment.one, minus(segment.other, segment.one)), here)
+    cdef double before = dot(minus(here, segment.one), forward)
+    return min(max(before / dot(minus(segment.other, segment.one), forward), 0.0), 1.0)
+
+
 cdef inline double fraction_of(Vector here, Vector one, Vector other) noexcept nogil:
     cdef Vector normal = cross(one, minus(other, one))
     cdef double size = sqrt(dot(normal, normal))
     return atan2(dot(minus(here, one), cross(normal, one)) / size, dot(here, one)) / atan2(
         size, dot(one, other)
     )
-
-
-cdef inline Vector in_space(double lat, double lon) noexcept nogil:
-    lat, lon = lat * (pi / 180), lon * (pi / 180)
-    return Vector(cos(lat) * cos(lon), cos(lat) * sin(lon), sin(lat))
-
-
-cdef inline Box box_round(Vector one, Vector other) noexcept nogil:
-    cdef double bulge = dot(minus(one, other), minus(one, other)) / 4  # of the arc over its chord
-    cdef Box box = joined(Box(one, one), Box(other, other))
-    return Box(
-        minus(box.low, Vector(bulge, bulge, bulge)), minus(box.high, Vector(-bulge, -bulge, -bulge))
-    )
-
-
-cdef inline Box joined(Box a, Box b) noexcept nogil:
-    return Box(
-        Vector(min(a.low.x, b.low.x), min(a.low.y, b.low.y), min(a.low.z, b.low.z)),
-        Vector(max(a.high.x, b.high.x), max(a.high.y, b.high.y), max(a.high.z, b.high.z)),
-    )
-
-
-cdef inline double squared_gap(const Box* box, Vector point) noexcept nogil:
-    cdef Vector below = minus(box.low, point), above = minus(point, box.high)
-    cdef double x = max(below.x, above.x), y = max(below.y, above.y), z = max(below.z, above.z)
-    cdef Vector doubled = Vector(x + fabs(x), y + fabs(y), z + fabs(z))  # or 0, without a branch
-    return dot(doubled, doubled) / 4
-
-
-cdef inline bint comes_before(Vector a, Vector b) noexcept nogil:
-    return a.x < b.x or a.x == b.x and (a.y < b.y or a.y == b.y and a.z < b.z)
-
-
-cdef inline Vector minus(Vector a, Vector b) noexcept nogil:
-    return Vector(a.x - b.x, a.y - b.y, a.z - b.z)
-
-
-cdef inline double dot(Vector a, Vector b) noexcept nogil:
-    return a.x * b.x + a.y * b.y + a.z * b.z
-
-
-cdef inline Vector cross(Vector a, Vector b) noexcept nogil:
-    return Vector(a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x)
 
 
 cdef inline uint64_t hilbert(double lat, double lon) noexcept nogil:

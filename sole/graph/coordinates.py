@@ -88,6 +88,13 @@ class Coordinates(Mapping[Id, Point]):
         return numbers[~np.isnan(self.degrees(numbers)[:, 0])]
 
 
+def checked_point(point: object) -> Point:
+    lat, lon = (finite_number(each, "a degree") for each in fields(point, 2, "(lat, lon)"))
+    if abs(lat) > 90 or abs(lon) > 180:
+        raise InvalidInputError(f"({lat}, {lon}) is not a (lat, lon) in degrees")
+    return lat, lon
+
+
 def checked_points(
     given: object, vertices: Vertices, what: str = "coordinates"
 ) -> Iterator[tuple[int, Point]]:
@@ -95,10 +102,8 @@ def checked_points(
         raise InvalidInputError("coordinates must map each vertex to (lat, lon)")
     for vertex, point in given.items():
         try:
-            lat, lon = (finite_number(each, "a degree") for each in fields(point, 2, "(lat, lon)"))
-            if abs(lat) > 90 or abs(lon) > 180:
-                raise InvalidInputError(f"({lat}, {lon}) is not a (lat, lon) in degrees")
-            yield vertices.number(vertex), (lat, lon)
+            degrees = checked_point(point)
+            yield vertices.number(vertex), degrees
         except SoleError as error:
             raise type(error)(f"{what}[{quote(vertex)}]: {error}") from None
 

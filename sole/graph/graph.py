@@ -13,6 +13,7 @@ from sole.errors import SoleError
 from sole.graph import making, pickles
 from sole.graph._searches import component_roots
 from sole.graph.edges import key_pairs
+from sole.graph.obstacles import checked_lines
 from sole.graph.parts import GraphParts, SnapTo
 from sole.graph.revision import Batch, Points, Rows, revise
 from sole.graph.streets import Street, StreetRow, checked_streets
@@ -47,6 +48,8 @@ class Graph:
         second_choice: Iterable[Iterable[Id]] = (),
         strays: Iterable[Iterable[Id]] | None = None,
         streets: Iterable[Iterable[Any]] = (),
+        obstacles: Iterable[Iterable[Iterable[float]]] = (),
+        shores: Iterable[Iterable[Iterable[float]]] = (),
         no_turns: Iterable[Iterable[Id]] = (),
         no_through: Iterable[Iterable[Id]] = (),
         stops: Mapping[Any, Iterable[float]] | None = None,
@@ -70,6 +73,10 @@ class Graph:
         tunnel, is taken only if no other is in range. A stray is taken only if it is nearer than
         the others by 100 m. By default the strays are the edges of small pieces that are cut off.
 
+        `obstacles` and `shores` are lines of `(lat, lon)`. A point snaps to the nearest spot that
+        it can walk straight to without crossing one, if any is in range. A shore has water on its
+        right, and can be crossed from there.
+
         `streets` has rows of `(way, name, vertices)`. Each gives the id of a way in OpenStreetMap
         and a street's name, either of which may be None, to every step of a path of vertices.
 
@@ -88,6 +95,8 @@ class Graph:
             parts, reverse, no_turns, no_through, stops, rides, timetable, limits
         )
         parts = making.with_room_for_detours(parts, limits) if resolution is None else parts
+        options["obstacles"] = checked_lines(obstacles, "obstacles", limits)
+        options["shores"] = checked_lines(shores, "shores", limits)
         labels = checked_streets(streets, parts.vertices, limits)
         return cls(replace(parts, streets=labels, **options))
 
@@ -269,6 +278,16 @@ class Graph:
     def streets(self) -> list[StreetRow]:
         """A copy of the `(way, name, vertices)` rows. A path is cut where it has lost a vertex."""
         return self._parts.streets.rows(self._parts.vertices)
+
+    @property
+    def obstacles(self) -> list[list[tuple[float, float]]]:
+        """A copy of the lines that an approach avoids crossing, to seven decimals."""
+        return self._parts.obstacles.rows()
+
+    @property
+    def shores(self) -> list[list[tuple[float, float]]]:
+        """A copy of the lines that an approach avoids crossing from their left, which is land."""
+        return self._parts.shores.rows()
 
     @property
     def no_turns(self) -> list[list[Id]]:

@@ -10,6 +10,7 @@ from sole.graph._vertices import Vertices
 from sole.graph.coordinates import Coordinates
 from sole.graph.diameter import Diameter
 from sole.graph.edges import Edges, EdgeTable, key_pairs, pair_keys
+from sole.graph.obstacles import NO_LINES, Lines
 from sole.graph.resolution import Resolution
 from sole.graph.rides import NO_RIDES, Rides
 from sole.graph.streets import NO_STREETS, Streets
@@ -38,6 +39,8 @@ class GraphParts:
     strays: Longs = field(default_factory=lambda: np.empty(0, np.int64))
     no_through: Longs = field(default_factory=lambda: np.empty(0, np.int64))
     streets: Streets = NO_STREETS
+    obstacles: Lines = NO_LINES
+    shores: Lines = NO_LINES
     no_turns: Paths = ()
     rides: Rides = NO_RIDES
     timetable: str | None = None
@@ -59,6 +62,7 @@ class GraphParts:
         )
         if self.coordinates is not None:
             size_bytes += self.coordinates.memory_bytes
+        size_bytes += self.obstacles.memory_bytes + self.shores.memory_bytes
         size_bytes += turns_bytes(self.no_turns) + self.rides.memory_bytes
         return size_bytes + self.second_choice.nbytes + self.strays.nbytes + self.no_through.nbytes
 

@@ -11,6 +11,7 @@ from sole.graph._vertices import Vertices
 from sole.graph.coordinates import Coordinates
 from sole.graph.diameter import Diameter
 from sole.graph.edges import Edges, EdgeTable
+from sole.graph.obstacles import NO_LINES, Lines
 from sole.graph.parts import GraphParts
 from sole.graph.resolution import Resolution
 from sole.graph.rides import NO_RIDES, Rides
@@ -50,6 +51,8 @@ def state_of(parts: GraphParts) -> dict[str, Any]:
         "degrees": None if coordinates is None else coordinates.degrees(numbers),
         "streets": _streets_state(parts.streets),
         "rides": _rides_state(parts.rides),
+        "obstacles": tuple(parts.obstacles),
+        "shores": tuple(parts.shores),
         **{name: getattr(parts, name) for name in _AS_THEY_ARE},
     }
 
@@ -66,6 +69,8 @@ def parts_from(state: dict[str, Any]) -> GraphParts:
         None if degrees is None else Coordinates(vertices, degrees, {}),
         streets=_streets_from(*state["streets"]) if "streets" in state else NO_STREETS,
         rides=_rides_from(*state["rides"]) if "rides" in state else NO_RIDES,
+        obstacles=Lines(*state.get("obstacles", NO_LINES)),
+        shores=Lines(*state.get("shores", NO_LINES)),
         **{name: state[name] for name in _AS_THEY_ARE if name in state},
     )
 

@@ -19,6 +19,7 @@ from sole.errors import InvalidInputError, TooFarError, option
 from sole.graph._segments import Finder, Segments, neighbours_together
 from sole.graph.coordinates import Point
 from sole.graph.edges import few_changes, pair_keys
+from sole.graph.obstacles import TREE_BYTES_PER_POINT
 from sole.graph.parts import GraphParts
 from sole.graph.revision import Revision
 from sole.places import MAX_SNAP_DISTANCE
@@ -44,6 +45,7 @@ Degrees = list[Any] | Floats
 
 class _Trees(NamedTuple):
     whole: list[Segments]  # by choice
+    obstacles: Segments
     hidden: frozenset[Pair] = frozenset()
     extra: frozenset[Pair] = frozenset()
 
@@ -53,16 +55,16 @@ class Snapper:
 
     def __init__(self, graph: GraphParts, trees: _Trees | None = None) -> None:
         self._graph = graph
-        self._trees = trees = trees or _Trees(_by_choice(graph, _all_segments(graph)))
+        trees = trees or _Trees(_by_choice(graph, _all_segments(graph)), _obstacles(graph))
+        self._trees = trees
         extra = _by_choice(graph, np.array(list(trees.extra), np.int32).reshape(-1, 2))
         tiers: Any = [
             [(whole, trees.hidden), (later, frozenset())]
             for whole, later in zip(trees.whole, extra, strict=True)
         ]
         self._has_segments = any(map(len, extra)) or sum(map(len, trees.whole)) > len(trees.hidden)
-        self.finder = Finder(
-            tiers, graph.vertices, graph.edges.directed, _STEPS_PER_METRE[graph.snap], _MARGINS_M
-        )
+        directed, steps = graph.edges.directed, _STEPS_PER_METRE[graph.snap]
+        self.finder = Finder(tiers, graph.vertices, directed, steps, _MARGINS_M, trees.obstacles)
 
     def after(self, revision: Revision) -> "Snapper":
         graph, old = revision.graph, self._trees
@@ -71,7 +73,7 @@ class Snapper:
         come, gone = _segment_changes(revision)
         if graph.coordinates is None or not (come or gone or revision.added or revision.removed):
             return self
-        trees = _Trees(old.whole, old.hidden | come | gone, (old.extra - gone) | come)
+        trees = old._replace(hidden=old.hidden | come | gone, extra=(old.extra - gone) | come)
         return Snapper(graph, None if len(trees.hidden) > few_changes(graph.edges.count) else trees)
 
     def snap(self, lat: object, lon: object, max_distance: object) -> tuple[Spot, float]:
@@ -122,10 +124,11 @@ class Snapper:
 
 
 def snapper_bytes(graph: GraphParts) -> int:
+    size_bytes = (len(graph.obstacles.points) + len(graph.shores.points)) * TREE_BYTES_PER_POINT
     if graph.coordinates is None:
-        return 0
+        return size_bytes
     segment_count = graph.edges.count if graph.snap == "edge" else graph.vertices.span
-    return graph.vertices.span * _BYTES_PER_VERTEX + segment_count * _BYTES_PER_SEGMENT
+    return size_bytes + graph.vertices.span * _BYTES_PER_VERTEX + segment_count * _BYTES_PER_SEGMENT
 
 
 def _all_segments(graph: GraphParts) -> Ints:
@@ -167,6 +170,15 @@ def _segments(graph: GraphParts, ends: Ints) -> Segments:
     degrees = np.empty((0, 2)) if graph.coordinates is None else graph.coordinates.degrees(numbers)
     points = positions.astype(np.int32).reshape(-1, 2)
     return Segments(numbers, degrees, points[~np.isnan(degrees[:, 0])[points].any(axis=1)])
+
+
+def _obstacles(graph: GraphParts) -> Segments:
+    """With the shores, whose points have the number 1."""
+    lines, shores = graph.obstacles, graph.shores
+    is_shore = np.repeat(np.array([0, 1], np.int32), [len(lines.points), len(shores.points)])
+    starts = np.concatenate([lines.steps(), shores.steps() + len(lines.points)])
+    degrees = np.concatenate([lines.degrees(), shores.degrees()])
+    return Segments(is_shore, degrees, np.stack([starts, starts + 1], axis=1))
 
 
 def _checked_limit(max_distance: object) -> float:

@@ -77,6 +77,8 @@ def load_network(
             approach_speed=speed if speed and on_foot else WALKING_KM_PER_H,
             second_choice=() if snap == "vertex" else network.second_choice(),
             streets=network.streets,
+            obstacles=network.obstacles,
+            shores=network.shores,
             no_turns=network.no_turns,
             no_through=network.no_through,
             stops=network.stops,

@@ -13,6 +13,7 @@ from sole.files.errors import FileError
 from sole.files.extras import require
 from sole.files.geodesy import metres_between
 from sole.files.networks.osm_barriers import Segment, cut_at_barriers
+from sole.files.networks.osm_obstacles import and_obstacles, take_obstacles, with_obstacles
 from sole.files.networks.osm_profiles import PROFILES
 from sole.files.networks.osm_ways import Way, WayFinder
 from sole.files.networks.parsed import OSM_CREDIT, Network
@@ -39,11 +40,13 @@ def read_osm(
     def check_size(count: int) -> None:
         check_count("vertices", count, limits.vertices)
 
-    extract = read_extract(path, Selection(finder.keys, finder.accepts, check_size))
+    selection = Selection(finder.keys, finder.accepts, check_size)
+    extract = read_extract(path, and_obstacles(selection))
+    obstacles = take_obstacles(extract, selection)
     if extract.ways and not extract.places:
         problem = "has ways, but not the coordinates of their nodes"
         raise FileError(path, f"{problem}; end an Overpass query with '(._;>;); out;'")
-    return network_in(path, extract, profile, directed, ferries)
+    return with_obstacles(network_in(path, extract, profile, directed, ferries), obstacles)
 
 
 def network_in(

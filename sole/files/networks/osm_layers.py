@@ -19,6 +19,7 @@ from sole.files.geodesy import to_degrees
 from sole.files.layers import Layer
 from sole.files.networks.line_features import draw, layer_notes, shape_problems
 from sole.files.networks.osm import network_in
+from sole.files.networks.osm_obstacles import obstacles_in_layer, with_obstacles
 from sole.files.networks.osm_profiles import HIGHWAYS, PROFILES
 from sole.files.networks.osm_ways import WayFinder
 from sole.files.networks.parsed import Network
@@ -91,7 +92,8 @@ def read_ways(
     """The first layer has the streets, and any others are its `SIBLINGS`."""
     finder, streets = WayFinder(PROFILES[profile], ferries), layers[0]
     _tell_lacking(path, layers)
-    lines, stops = _select(path, layers, finder, skipped)
+    tags = [_tags_of(layer.columns) for layer in layers]
+    lines, stops = _select(path, layers, tags, finder, skipped)
     shapes = np.array([line.shape for line in lines], dtype=object)
     drawing, rows = draw(path, streets, shapes, skipped)
     notes = layer_notes(streets, rows)
@@ -111,19 +113,25 @@ def read_ways(
     way_ids = {way.id: _way_id(way.tags, column) for way in extract.ways}
     way_ids |= {way.id: _rim_id(way.tags) for way in extract.member_ways.values()}
     network = network_in(path, extract, profile, directed, ferries, way_ids.get)
+    found = (obstacles_in_layer(path, *each) for each in zip(layers, tags, strict=True))
+    network = with_obstacles(network, [obstacle for each in found for obstacle in each])
     return replace(network, notes={**notes, **joins, **network.notes})
 
 
 def _select(
-    path: str, layers: Sequence[Layer], finder: WayFinder, skipped: list[FileError] | None
+    path: str,
+    layers: Sequence[Layer],
+    tags_by_layer: Sequence[Sequence[Tags]],
+    finder: WayFinder,
+    skipped: list[FileError] | None,
 ) -> tuple[list[_Line], list[tuple[float, float]]]:
     """A line for each of the first layer's rows, then the rings of squares, and the barriers."""
     shapely = require("shapely", "geo")
     lines, rings, stops = [_Line(None, {})] * len(layers[0].geometries), [], []
-    for layer in layers:
+    for layer, rows in zip(layers, tags_by_layer, strict=True):
         dimensions = shapely.get_dimensions(layer.geometries).tolist()
         problems = dict(shape_problems(layer.geometries)) if layer is layers[0] else {}
-        for row, tags in enumerate(_tags_of(layer.columns)):
+        for row, tags in enumerate(rows):
             shape = layer.geometries[row]
             if dimensions[row] == 0:
                 stops += shapely.get_coordinates(shape).tolist() * finder.accepts("node", tags)

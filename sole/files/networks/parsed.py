@@ -65,6 +65,8 @@ class Network:
     second_choice: Callable[[], Sequence[tuple[Id, Id]]] = tuple
     """The edges that pass addresses by with no door to them, such as tunnels."""
     streets: Sequence[StreetRow] = ()
+    obstacles: Sequence[Sequence[Sequence[float]]] = ()
+    shores: Sequence[Sequence[Sequence[float]]] = ()
     no_turns: Sequence[Sequence[Id]] = ()
     no_through: Sequence[tuple[Id, Id]] = ()
     stops: Mapping[Id, tuple[float, float]] | None = None
