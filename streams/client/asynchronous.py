@@ -31,6 +31,7 @@ from streams.client.fields import (
     end_column,
     given,
     graph_fields,
+    option_fields,
     place_columns,
     place_fields,
     query_fields,
@@ -118,43 +119,19 @@ class Client:
 
     async def define(
         self,
+        /,
         graph: str,
         edges: Graph | Iterable[tuple[Id, Id, float]],
         *,
         combine: Literal["sum", "min", "max", "product"] = "sum",
-        directed: bool | None = None,
-        vertices: Iterable[Id] | None = None,
-        coordinates: Mapping[Any, tuple[float, float]] | None = None,
-        resolution: float | None = None,
-        credit: str | None = None,
-        unit: str | None = None,
-        snap: Literal["vertex", "edge"] | None = None,
-        approach: bool | None = None,
-        approach_speed: float | None = None,
-        second_choice: Iterable[tuple[Id, Id]] | None = None,
-        strays: Iterable[tuple[Id, Id]] | None = None,
-        streets: Iterable[tuple[int | None, str | None, Iterable[Id]]] | None = None,
+        **options: Any,
     ) -> Receipt:
         """Defines or replaces a graph, from (source, target, length) edges or a `sole.Graph`.
 
-        The options after `combine` are those of `Graph.from_edges`, so a `Graph` brings its own.
+        The `options` are those of `Graph.from_edges`, so a `Graph` brings its own.
         A large graph is sent in parts.
         """
-        fields = given(
-            directed=directed,
-            vertices=None if vertices is None else as_list("vertices", vertices),
-            coordinates=by_text(coordinates),
-            resolution=resolution,
-            credit=credit,
-            unit=unit,
-            snap=snap,
-            approach=approach,
-            approach_speed=approach_speed,
-        )
-        for name, each in given(
-            second_choice=second_choice, strays=strays, streets=streets
-        ).items():
-            fields[name] = as_list(name, each)
+        fields = option_fields(options)
         if not isinstance(edges, Graph):
             fields["edges"] = as_list("edges", edges)
         elif fields:

@@ -8,7 +8,7 @@ from sole.checks.ids import quote
 from sole.graph.coordinates import Coordinates
 from sole.places import check_stand_in
 from streams.client.requests import as_list
-from streams.messages.definition import GRAPH_OPTIONS
+from streams.messages.definition import GRAPH_OPTIONS, LONG_FIELDS
 
 
 def given(**options: object) -> dict[str, Any]:
@@ -83,13 +83,20 @@ def by_text(points: object) -> object:
     return {str(vertex): point for vertex, point in points.items()}
 
 
+def option_fields(options: Mapping[str, object]) -> dict[str, Any]:
+    """From the arguments of `Graph.from_edges`."""
+    for name in options.keys() - {"directed", "vertices", "coordinates", *GRAPH_OPTIONS}:
+        raise TypeError(f"define() got an unexpected keyword argument {name!r}")
+    fields = given(**options)
+    for name in fields.keys() & LONG_FIELDS:
+        value = fields[name]
+        fields[name] = by_text(value) if LONG_FIELDS[name] is dict else as_list(name, value)
+    return fields
+
+
 def graph_fields(graph: Graph) -> dict[str, Any]:
     edges = list(graph.edges())
     joined = {vertex for edge in edges for vertex in edge[:2]}
-    return given(
-        edges=edges,
-        directed=graph.directed,
-        vertices=[vertex for vertex in graph.vertices if vertex not in joined],
-        coordinates=by_text(graph.coordinates),
-        **{name: getattr(graph, name) for name in GRAPH_OPTIONS},
-    )
+    options = {name: getattr(graph, name) for name in ("directed", "coordinates", *GRAPH_OPTIONS)}
+    options["vertices"] = [vertex for vertex in graph.vertices if vertex not in joined]
+    return {"edges": edges, **option_fields(options)}

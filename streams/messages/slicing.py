@@ -14,7 +14,7 @@ from pydantic_core import to_json
 
 from sole.errors import InvalidInputError
 from sole.limits import Limits
-from streams.messages.definition import DefineGraph
+from streams.messages.definition import LONG_FIELDS, DefineGraph
 from streams.messages.parsed import ParsedRecord
 from streams.messages.parsing import parse_record
 from streams.messages.refusals import Refusal
@@ -23,15 +23,7 @@ SLICE_ITEMS = 500
 SMALL_BYTES = 2**20
 _SLICE_CHARS = 10_000
 _EDGES_FIRST = '{"edges":['
-_LONG_FIELDS = {
-    "edges": list,
-    "vertices": list,
-    "coordinates": dict,
-    "second_choice": list,
-    "strays": list,
-    "streets": list,
-}
-_POSITION = re.compile(r"^(edges|vertices|second_choice|strays|streets)\[(\d+)\]")
+_POSITION = re.compile(rf"^({'|'.join(LONG_FIELDS)})\[(\d+)\]")
 
 
 def read_json(text: str) -> Any:
@@ -80,7 +72,7 @@ def parse_graph(text: bytes, limits: Limits) -> ParsedRecord:
         return _refused("a message must be a JSON object")
 
     long = {
-        name: fields[name] for name, kind in _LONG_FIELDS.items() if type(fields.get(name)) is kind
+        name: fields[name] for name, kind in LONG_FIELDS.items() if type(fields.get(name)) is kind
     }
     valid = {name: type(items)() for name, items in long.items()}
     parsed = parse_record(json.dumps(fields | valid).encode(), limits=limits)

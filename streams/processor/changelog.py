@@ -57,7 +57,7 @@ from pydantic_core import from_json, to_json
 
 from sole import LimitExceededError, SoleError
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 
 Entry = tuple[str, bytes, bytes | None]
 """A table's name, a key, and its new value or None to delete it."""

@@ -76,3 +76,13 @@ def test_an_index_keeps_its_fields_its_closures_and_its_traffic():
     index = pickled(5)["index"]
     assert [each.distance for each in index.top("c", 1, where={"load": 2})] == [13]
     assert (index.closures(), index.sum(7)) == ([(7, "c")], 0)
+
+
+def test_an_index_keeps_how_people_travel_and_an_earlier_one_has_none_of_it():
+    index, earlier = pickled(6)["index"], pickled(5)["index"].graph
+    assert [index.distance(*ends) for ends in ("yd", "bz", "zc")] == [550, 350, 35]
+    assert [index.snap(lat, 25.0011).place[:2] for lat in (60.0004, 60.0016)] == [("b", "d")] * 2
+    assert (index.sum("d"), index.graph.timetable) == (1, "2026-03-02 08:00-09:00")
+    for name in "obstacles", "shores", "no_turns", "no_through", "stops", "rides", "timetable":
+        assert getattr(index.graph, name)
+        assert not getattr(earlier, name)

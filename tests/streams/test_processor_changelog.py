@@ -18,11 +18,11 @@ def bytes_taken_by(*messages):
 def test_a_checkpoint_holds_the_outcome_of_its_changes():
     host = Host()
     host.send([define(), add("same"), add("moves"), add(7), add("back")])
-    assert {json.loads(value)["v"] for _, _, value in host.checkpoint() if value} == {6}
+    assert {json.loads(value)["v"] for _, _, value in host.checkpoint() if value} == {7}
     host.send([add("moves", vertex="b"), add("moves", vertex="c"), remove("7")])
     host.send([add("brief"), remove("brief"), remove("back"), add("back")])
     page = (
-        b'{"v":6,"facility":["moves","back","same"],"vertex":["c","a","a"],'
+        b'{"v":7,"facility":["moves","back","same"],"vertex":["c","a","a"],'
         b'"weight":[1.0,1.0,1.0],"radius":[5.0,5.0,5.0]}'
     )
     assert host.checkpoint()[:-1] == [("facilities", b'["town",0]', page)]
