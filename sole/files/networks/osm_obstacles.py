@@ -117,7 +117,7 @@ def with_obstacles(network: Network, found: Sequence[Obstacle]) -> Network:
         network,
         obstacles=[line for each, line in kept if not each.is_shore],
         shores=[line for each, line in kept if each.is_shore],
-        notes={**network.notes, "obstacles": f"{len(kept):,} lines: {note}"},
+        notes={**network.notes, "obstacles": f"lines near streets: {note}"},
     )
 
 

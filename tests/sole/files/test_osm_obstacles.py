@@ -92,7 +92,7 @@ def test_every_format_gives_the_same_shores_and_no_street_of_them(tmp_path):
             (0.0006, True),
         ]
         assert network.obstacles == [[[-0.001, -0.002], [-0.001, 0.012]]]
-        assert network.notes["obstacles"] == "3 lines: 1 of railway, 2 of water"
+        assert network.notes["obstacles"] == "lines near streets: 1 of railway, 2 of water"
         assert len(network.edges) == 2
 
 
