@@ -34,6 +34,7 @@ LIBRARY = {
     "tables": LARGE,
     "study": LARGE,
     "scenarios": LARGE,
+    "turns": SMALL,
 }
 GROUPS = LIBRARY | {"stream": LARGE}
 

@@ -12,9 +12,13 @@ from sole.errors import option
 from sole.files.errors import FileError
 from sole.files.extras import require
 from sole.files.geodesy import metres_between
-from sole.files.networks.osm_barriers import Segment, cut_at_barriers
+from sole.files.networks.osm_barriers import Cuts, Segment, cut_at_barriers
 from sole.files.networks.osm_obstacles import and_obstacles, take_obstacles, with_obstacles
+from sole.files.networks.osm_private import private_streets
 from sole.files.networks.osm_profiles import PROFILES
+from sole.files.networks.osm_restrictions import read_restrictions
+from sole.files.networks.osm_stranded import stranded
+from sole.files.networks.osm_turns import Roads
 from sole.files.networks.osm_ways import Way, WayFinder
 from sole.files.networks.parsed import OSM_CREDIT, Network
 from sole.files.networks.street_labels import way_in
@@ -57,7 +61,7 @@ def network_in(
     ferries: bool,
     way_id: Callable[[int], int | None] = way_in,
 ) -> Network:
-    """`extract` has what the traveller's `WayFinder` accepts: its ways, and its barriers.
+    """`extract` has what the traveller's `WayFinder` accepts: ways, barriers and restrictions.
 
     `way_id` gives the id in OpenStreetMap for that of a way in the extract.
     """
@@ -76,10 +80,14 @@ def network_in(
     ]
     ends = np.array([places[u] + places[v] for u, v, _ in segments]).reshape(-1, 4)
     lengths = metres_between(ends[:, :2], ends[:, 2:]).tolist()
-    side_counts = cut_at_barriers(segments, {node.id for node in extract.nodes}, places)
+    gates = {node.id for node in extract.nodes if traveller.may_pass(node.tags)}
+    cuts = cut_at_barriers(segments, {node.id for node in extract.nodes}, gates, places)
+    segments += cuts.links
+    lengths += [0.0] * len(cuts.links)
     edges: list[tuple[int, int, float]] = []
     speeds: list[float] = []
     fixed: list[int] = []
+    is_private: list[bool] = []
     for (source, target, way), length in zip(segments, lengths, strict=True):
         first = len(edges)
         if way.forward or not directed:
@@ -90,9 +98,15 @@ def network_in(
             speeds.append(way.backward_speed)
         if way.is_ferry or way.is_pushed:
             fixed += range(first, len(edges))
+        is_private += [way.is_private] * (len(edges) - first)
+    no_through, private_notes = private_streets(edges, directed, is_private)
+    no_turns, turn_notes = read_restrictions(
+        extract if directed else Extract(), traveller, ways, cuts, Roads(edges, no_through)
+    )
 
     def second_choice() -> list[tuple[Id, Id]]:
-        marked = {(u, v) for u, v, way in segments if way.is_second_choice}
+        marked = stranded(edges, directed, no_turns, no_through)
+        marked.update((u, v) for u, v, way in segments if way.is_second_choice)
         return [(u, v) for u, v, _ in edges if (u, v) in marked or (v, u) in marked]
 
     one_way = sum(way.forward != way.backward for way in ways)
@@ -103,26 +117,36 @@ def network_in(
     }
     if cut := sum(any(node not in places for node in way.nodes) for way in ways):
         notes["clipped"] = f"{cut:,} ways are cut where the file lacks their nodes"
-    if side_counts:
-        notes["barriers"] = f"{len(side_counts):,} cannot be passed"
-    if junctions := [node for node, count in side_counts.items() if count > 2]:
-        notes["barriers on junctions"] = (
-            f"{len(junctions):,}, which cut every way there; look at node {junctions[0]}"
-        )
     return Network(
         edges,
         directed,
         coordinates={vertex: places[vertex] for edge in edges for vertex in edge[:2]},
         credit=OSM_CREDIT,
-        notes=notes | ferry_notes,
+        notes=notes | _barrier_notes(cuts) | private_notes | turn_notes | ferry_notes,
         unit="m",
         usual_speeds=speeds,
         fixed_speeds={row: speeds[row] for row in fixed},
         second_choice=second_choice,
         streets=_streets(segments, directed, way_id),
+        no_turns=no_turns,
+        no_through=no_through,
         on_foot=traveller.on_foot,
         bounds=extract.bounds,
     )
+
+
+def _barrier_notes(cuts: Cuts) -> dict[str, str]:
+    notes = {}
+    gates = len({node for node, _, _ in cuts.links})
+    if shut := len(cuts.side_counts) - gates:
+        notes["barriers"] = f"{shut:,} cannot be passed"
+    if gates:
+        notes["private gates"] = f"{gates:,} let no through traffic pass"
+    if junctions := [node for node, count in cuts.side_counts.items() if count > 2]:
+        notes["barriers on junctions"] = (
+            f"{len(junctions):,}, which cut every way there; look at node {junctions[0]}"
+        )
+    return notes
 
 
 def _streets(

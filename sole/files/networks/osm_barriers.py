@@ -5,11 +5,14 @@ A barrier's node becomes one vertex for each side, so that every side still lead
     1 --- 2 --- 3    becomes    1 --- 2    1000000000002 --- 3
 
 The side with the lowest neighbour keeps the node's id. A square's whole outline is one side.
+At a private gate, a private link of no length joins each further side to that one.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Set
+from collections.abc import Sequence, Set
+from itertools import pairwise
+from typing import NamedTuple
 
 from sole.files.networks.osm_ways import Way
 from sole.files.osm.elements import Point
@@ -23,10 +26,30 @@ SIDE_STEP = 10**12
 _SETBACK_DEGREES = 1e-6
 
 
+class Cuts(NamedTuple):
+    side_counts: dict[int, int]
+    """For each barrier that cuts."""
+    vertex_of: dict[tuple[int, int], int]
+    """By a barrier and its neighbour, the vertex of that side, unless it keeps the node's id."""
+    links: list[Segment]
+
+    def vertices_along(self, nodes: Sequence[int]) -> tuple[int, ...]:
+        """It goes from one side of a barrier to another by the links, whether or not they exist."""
+        path: list[int] = []
+        for u, v in pairwise(nodes):
+            start = self.vertex_of.get((u, v), u)
+            if path and path[-1] != start and u not in (path[-1], start):
+                path.append(u)
+            if not path or path[-1] != start:
+                path.append(start)
+            path.append(self.vertex_of.get((v, u), v))
+        return tuple(path)
+
+
 def cut_at_barriers(
-    segments: list[Segment], barriers: Set[int], places: dict[int, Point]
-) -> dict[int, int]:
-    """Change `segments` and `places` to match, and count the sides of each barrier that cuts."""
+    segments: list[Segment], barriers: Set[int], gates: Set[int], places: dict[int, Point]
+) -> Cuts:
+    """Change `segments` and `places` to match. `gates` are the barriers that are only private."""
     rows = [row for row, (u, v, _) in enumerate(segments) if u in barriers or v in barriers]
     steps = [
         step for u, v, way in map(segments.__getitem__, rows) for step in ((u, v, way), (v, u, way))
@@ -51,7 +74,19 @@ def cut_at_barriers(
     for row in rows:
         u, v, way = segments[row]
         segments[row] = vertex_of.get((u, v), u), vertex_of.get((v, u), v), way
-    return {node: len(set(sides[node].values())) for node, _ in vertex_of}
+    links = {
+        (node, vertex_of[node, neighbour]): way
+        for node, neighbour, way in steps
+        if node in gates and (node, neighbour) in vertex_of
+    }
+    return Cuts(
+        {node: len(set(sides[node].values())) for node, _ in vertex_of},
+        vertex_of,
+        [
+            (*pair, way._replace(forward=True, backward=True, is_private=True))
+            for pair, way in links.items()
+        ],
+    )
 
 
 def _merge(side_of: dict[int, int], side: int, neighbour: int) -> None:

@@ -77,7 +77,11 @@ def barred_rows(columns: Columns, profile: str | None) -> set[int]:
     """With no profile, those that nobody may use."""
     travellers = [PROFILES[profile]] if profile else PROFILES.values()
     rows = enumerate(_tags_of(columns))
-    return {row for row, tags in rows if not any(each.may_use(tags) for each in travellers)}
+    return {
+        row
+        for row, tags in rows
+        if not any(each.may_use(tags) and each.is_admitted(tags) for each in travellers)
+    }
 
 
 def read_ways(
@@ -106,9 +110,11 @@ def read_ways(
     wiring, joins, _ = join(drawing, levels, tolerance, True)
     extract = _as_extract(wiring, rows[np.searchsorted(drawing.lines, wiring.lines)], lines)
     if stops:
-        shut = np.column_stack(to_degrees(path, streets.crs, *np.transpose(stops)))
-        is_shut = np.isin(*(each.round(7) @ np.array([1, 1j]) for each in (wiring.places, shut)))
-        extract.nodes = [Element("node", node) for node in np.flatnonzero(is_shut).tolist()]
+        shut = np.column_stack(to_degrees(path, streets.crs, *np.transpose(list(stops))))
+        nodes, spots = (each.round(7) @ np.array([1, 1j]) for each in (wiring.places, shut))
+        tags_at = dict(zip(spots.tolist(), stops.values(), strict=True))
+        barriers = np.flatnonzero(np.isin(nodes, spots)).tolist()
+        extract.nodes = [Element("node", node, tags_at[nodes[node]]) for node in barriers]
     column = way_column(streets.columns)
     way_ids = {way.id: _way_id(way.tags, column) for way in extract.ways}
     way_ids |= {way.id: _rim_id(way.tags) for way in extract.member_ways.values()}
@@ -124,17 +130,21 @@ def _select(
     tags_by_layer: Sequence[Sequence[Tags]],
     finder: WayFinder,
     skipped: list[FileError] | None,
-) -> tuple[list[_Line], list[tuple[float, float]]]:
+) -> tuple[list[_Line], dict[tuple[float, float], Tags]]:
     """A line for each of the first layer's rows, then the rings of squares, and the barriers."""
     shapely = require("shapely", "geo")
-    lines, rings, stops = [_Line(None, {})] * len(layers[0].geometries), [], []
+    lines, rings = [_Line(None, {})] * len(layers[0].geometries), []
+    stops: dict[tuple[float, float], Tags] = {}
     for layer, rows in zip(layers, tags_by_layer, strict=True):
         dimensions = shapely.get_dimensions(layer.geometries).tolist()
         problems = dict(shape_problems(layer.geometries)) if layer is layers[0] else {}
         for row, tags in enumerate(rows):
             shape = layer.geometries[row]
             if dimensions[row] == 0:
-                stops += shapely.get_coordinates(shape).tolist() * finder.accepts("node", tags)
+                if finder.accepts("node", tags):
+                    stops |= dict.fromkeys(
+                        map(tuple, shapely.get_coordinates(shape).tolist()), tags
+                    )
             elif dimensions[row] == 2:
                 if finder.accepts("relation", area := {**tags, "type": "multipolygon"}):
                     for outer, *holes in map(shapely.get_rings, _polygons(shapely, shape)):

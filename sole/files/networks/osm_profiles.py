@@ -21,12 +21,12 @@ _FOOTWAYS = {"footway", "pedestrian", "steps", "corridor", "platform", "elevator
 _TRAILS = {"path", "track", "cycleway"}
 HIGHWAYS = _STREETS | _MOTORWAYS | _FOOTWAYS | _TRAILS | {"bridleway", "busway", "bus_guideway"}
 
-_ALLOWED = {
-    *("yes", "designated", "permissive", "official", "public", "allowed"),
-    *("destination", "customers", "dismount"),
-}
+_PUBLIC = {"yes", "designated", "permissive", "official", "public", "allowed", "dismount"}
+_PRIVATE = {"private", "residents", "destination", "customers"}
+# A ferry, or one direction of a way, is either open or shut. These two sets tell which.
+_ALLOWED = _PUBLIC | {"destination", "customers"}
 _BARRED = {
-    *("no", "private", "use_sidepath", "permit", "military", "emergency"),
+    *("no", "private", "residents", "use_sidepath", "permit", "military", "emergency"),
     *("agricultural", "forestry", "delivery", "psv", "bus", "taxi"),
 }
 _SIDEWALK_KEYS = ("sidewalk", "sidewalk:left", "sidewalk:right", "sidewalk:both")
@@ -102,7 +102,7 @@ class Profile:
 
     def may_board(self, tags: Tags) -> bool:
         """A ferry that names whom it carries takes no other vehicle, save bikes along with cars."""
-        key, is_allowed = self._access(tags)
+        key, is_allowed = self._access(tags)[0], self.is_admitted(tags)
         if not is_allowed or self.on_foot or key not in (None, "access"):
             return is_allowed
         carried = {mode for mode in _CARRIED if tags.get(mode) in _ALLOWED}
@@ -110,13 +110,26 @@ class Profile:
             return True
         return not carried and tags.get("ferry") not in _FOOTWAYS | _TRAILS
 
-    def may_pass(self, tags: Tags) -> bool:
-        """Whether one gets past a node with these tags."""
-        barriers = _values(tags.get("barrier", "no")) - {"no"}
+    def is_admitted(self, tags: Tags) -> bool:
+        """Whether the access keys let a stranger in, if only as a customer."""
+        return not self._access_values(tags)[1] <= _BARRED
+
+    def is_private(self, tags: Tags) -> bool:
+        """Whether a way or a node is only for trips that start or end there."""
+        _, values = self._access_values(tags)
+        return values.isdisjoint(_PUBLIC) and not values.isdisjoint(_PRIVATE)
+
+    def is_barrier(self, tags: Tags) -> bool:
+        """Whether a node stops through traffic."""
         # A crossing's kerb and access keys are for those who cross, not for those on the road.
         is_crossing = tags.get("highway") in ("crossing", "traffic_signals") or "crossing" in tags
-        if is_crossing and barriers <= {"kerb"}:
-            return True
+        if is_crossing and _barriers(tags) <= {"kerb"}:
+            return False
+        return self.is_private(tags) or not self.may_pass(tags)
+
+    def may_pass(self, tags: Tags) -> bool:
+        """Whether one gets past a node with these tags, if only to a place behind it."""
+        barriers = _barriers(tags)
         key, is_allowed = self._access(tags)
         if not barriers:
             return is_allowed
@@ -124,8 +137,8 @@ class Profile:
             return is_allowed
         if tags.get("locked") == "yes" and (self.by_car or barriers & _LOCKABLE):
             return False
-        if key is not None:
-            return True
+        if key is not None:  # A private fence has no gap in it, but a private gate opens.
+            return not (self.is_private(tags) and barriers <= _WALLS - {"yes"})
         if self.by_car:
             sinks = barriers == {"bollard"} and tags.get("bollard") == "rising"
             return sinks or (barriers <= _OPEN_TO_CARS and tags.get("kerb") != "raised")
@@ -169,10 +182,14 @@ class Profile:
 
     def _access(self, tags: Tags) -> tuple[str | None, bool]:
         """The most specific key that decides, if any does, and whether it lets one in."""
+        key, values = self._access_values(tags)
+        return key, not values <= _BARRED - _PRIVATE
+
+    def _access_values(self, tags: Tags) -> tuple[str | None, set[str]]:
         for key in (*self.modes, "access"):
-            if key in tags and (values := _values(tags[key]) & (_ALLOWED | _BARRED)):
-                return key, not values <= _BARRED
-        return None, True
+            if key in tags and (values := values_of(tags[key]) & (_ALLOWED | _BARRED)):
+                return key, values
+        return None, {"yes"}
 
     def _general_oneway(self, tags: Tags) -> str:
         if self.on_foot:
@@ -198,8 +215,12 @@ def highway_of(tags: Tags) -> str | None:
     return "pier" if tags.get("man_made") == "pier" else None
 
 
-def _values(text: str) -> set[str]:
+def values_of(text: str) -> set[str]:
     return {value.strip() for value in re.split("[;,]", text.lower())}
+
+
+def _barriers(tags: Tags) -> set[str]:
+    return values_of(tags.get("barrier", "no")) - {"no"}
 
 
 def _has_contraflow(tags: Tags, direction: str) -> bool:
@@ -222,7 +243,7 @@ def is_second_choice(tags: Tags) -> bool:
     highway, bridge = highway_of(tags) or "", tags.get("bridge", "no")
     is_flyover = bridge != "no" and highway.removesuffix("_link") in _MAIN_ROADS
     floor = tags.get("level") or (tags.get("layer", "") if highway == "platform" else "")
-    is_below = tags.get("location") == "underground" or all(f[:1] == "-" for f in _values(floor))
+    is_below = tags.get("location") == "underground" or all(f[:1] == "-" for f in values_of(floor))
     return (
         tags.get("tunnel", "no") != "no"
         or is_below

@@ -11,7 +11,7 @@ import numpy as np
 from sole.files.geodesy import metres_between
 from sole.files.networks.osm_profiles import Profile, is_highway, is_second_choice
 from sole.files.networks.street_labels import name_in_tags
-from sole.files.osm.elements import Element, Extract, Tags
+from sole.files.osm.elements import Element, Extract, Tags, is_restriction
 
 FERRY_KM_PER_H = 20
 """For a ferry that states no `duration`."""
@@ -39,6 +39,7 @@ class Way(NamedTuple):
     is_second_choice: bool
     is_ferry: bool = False
     is_pushed: bool = False
+    is_private: bool = False
     square: tuple[str, int] | None = None
     """The element whose outline this is a part of."""
 
@@ -50,12 +51,15 @@ class WayFinder:
         self._traveller = traveller
         self._ferries = ferries
         ways = ["highway", "route", "railway", "public_transport", "man_made"]
-        self.keys = {"node": ["barrier", "access", *traveller.modes], "way": ways, "relation": ways}
+        nodes = ["barrier", "access", *traveller.modes]
+        self.keys = {"node": nodes, "way": ways, "relation": [*ways, "type"]}
 
     def accepts(self, kind: str, tags: Tags) -> bool:
         traveller = self._traveller
         if kind == "node":
-            return not traveller.may_pass(tags)
+            return traveller.is_barrier(tags)
+        if kind == "relation" and is_restriction(tags):
+            return True
         if kind == "relation" and tags.get("type") == "multipolygon":
             return traveller.may_use({**tags, "area": "yes"})
         if kind == "way" and traveller.may_use(tags):
@@ -75,7 +79,7 @@ class WayFinder:
             else:
                 kept = ways if is_highway(element.tags) else if_joined
                 kept[key] = self._way(element, element)
-        for relation in extract.relations:
+        for relation in extract.drawn_relations():
             if relation.tags.get("type") != "multipolygon":
                 ways.update(self._legs(relation, extract))
                 continue
@@ -102,6 +106,7 @@ class WayFinder:
             traveller.speed(tags, "backward"),
             is_second_choice(tags),
             is_pushed=traveller.pushes(tags),
+            is_private=traveller.is_private(tags),
             square=(owner.kind, owner.id) if is_square else None,
         )
 

@@ -82,14 +82,31 @@ class Extract:
     places: dict[int, Point] = field(default_factory=dict)
     """By node. An extract lacks those beyond its border."""
     bounds: Bounds | None = None
+    restricted_ways: set[int] = field(default_factory=set)
+    """Those members of turn restrictions that the file has, with one of the selection's keys."""
+
+    def drawn_relations(self) -> list[Element]:
+        return [relation for relation in self.relations if not is_restriction(relation.tags)]
+
+    def restrictions(self) -> list[Element]:
+        return [relation for relation in self.relations if is_restriction(relation.tags)]
 
     def member_ids(self, kind: str) -> set[int]:
-        return {m.id for relation in self.relations for m in relation.members if m.kind == kind}
+        """Those that it takes to draw the relations."""
+        return ids_in(self.drawn_relations(), kind)
 
     def ways_of(self, relation: Element) -> list[tuple[str, Element]]:
         """The roles and ways of those members that the file has."""
         members = dict.fromkeys(member for member in relation.members if member.kind == "way")
         return [(m.role, self.member_ways[m.id]) for m in members if m.id in self.member_ways]
+
+
+def is_restriction(tags: Tags) -> bool:
+    return tags.get("type", "").partition(":")[0] == "restriction"
+
+
+def ids_in(relations: Iterable[Element], kind: str) -> set[int]:
+    return {m.id for relation in relations for m in relation.members if m.kind == kind}
 
 
 def checked_point(lat: Any, lon: Any) -> Point | None:
@@ -143,6 +160,8 @@ def gather(elements: Iterable[Element | Bounds], selection: Selection) -> Extrac
         extract.bounds = Bounds(min(south), min(west), max(north), max(east))
     members = extract.member_ids("way")
     extract.member_ways = {way.id: way for way in ways if way.id in members}
+    restricted = ids_in(extract.restrictions(), "way")
+    extract.restricted_ways = {way.id for way in ways if way.tags and way.id in restricted}
     drawn = [*extract.ways, *extract.member_ways.values()]
     if any(way.shape and not way.nodes for way in drawn):
         _name_points(drawn, places)

@@ -17,6 +17,7 @@ from sole.files.osm.elements import (
     Point,
     Selection,
     gather,
+    ids_in,
     stated_bounds,
 )
 
@@ -93,7 +94,10 @@ class _Passes:
     def _read_ways(self) -> None:
         having_keys = self._having(self._selection.keys["way"])
         seen: dict[int, Element] = {}
+        restricted = ids_in(self._extract.restrictions(), "way")
         for each in self._scan(self._osmium.osm.WAY, having_keys, *self._way_locators):
+            if each.id in restricted and each.visible:
+                self._extract.restricted_ways.add(each.id)
             if each.visible and self._selection.accepts("way", tags := dict(each.tags)):
                 way = self._placed(each, tags)
                 if way != seen.get(way.id):  # Extracts that were joined repeat some.

@@ -44,6 +44,15 @@ class Town:
         self.relations[number]["tags"] = tags_of(tags)
         return self
 
+    def restriction(self, members, tags):
+        """`members` are as in "from=w1 via=n2 to=w3"."""
+        self.relation({}, f"type=restriction {tags}")
+        self.relations[len(self.relations)]["members"] = [
+            {"type": {"n": "node", "w": "way"}[ref[0]], "ref": int(ref[1:]), "role": role}
+            for role, ref in (member.split("=") for member in members.split())
+        ]
+        return self
+
     def sorted(self):
         kinds = (self.nodes, self.ways, self.relations)
         return [kind[number] for kind in kinds for number in sorted(kind)]
@@ -60,9 +69,13 @@ class Town:
             if each["type"] == "way":
                 each["geometry"] = self.geometry(each["id"])
             elif each["type"] == "relation":
-                drawn = [m | {"geometry": self.geometry(m["ref"])} for m in each["members"]]
-                each["members"] = drawn
+                each["members"] = [member | self.drawing(member) for member in each["members"]]
         return elements
+
+    def drawing(self, member):
+        if member["type"] == "node":
+            return {key: self.nodes[member["ref"]][key] for key in ("lat", "lon")}
+        return {"geometry": self.geometry(member["ref"])} if member["ref"] in self.ways else {}
 
     def geometry(self, way):
         nodes = (self.nodes[node] for node in self.ways[way]["nodes"])

@@ -22,7 +22,8 @@ def timed_arcs(source, **options):
     if not network.directed:
         arcs |= {(v, u, seconds) for u, v, seconds in arcs}
     second = {frozenset((at[u], at[v])) for u, v in network.second_choice()}
-    return arcs, second, network.notes.get("barriers"), network.on_foot
+    private = {frozenset((at[u], at[v])) for u, v in network.no_through}
+    return arcs, second, private, network.notes.get("barriers"), network.on_foot
 
 
 def converted(source, target, layers):
@@ -57,6 +58,7 @@ def test_gdal_s_lines_give_the_network_of_their_file(tmp_path, caplog, suffix, p
 @pytest.mark.parametrize("profile", PROFILES)
 def test_gdal_s_other_layers_give_the_squares_and_the_barriers(tmp_path, caplog, profile):
     streets = town().node(11, "barrier=bollard").node(20, at=(0.001, 0.012))
+    streets.node(31, "barrier=gate access=private").way([12, 30, 31, 32], "highway=road")
     streets.way([10, 11, 12], "highway=road").way([12, 13, 20, 12], "highway=pedestrian area=yes")
     source = streets.save(tmp_path)
     whole = converted(source, tmp_path / "town.gpkg", ["points", "lines", "multipolygons"])

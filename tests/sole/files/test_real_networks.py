@@ -5,6 +5,7 @@ import csv
 import json
 import math
 import struct
+from collections import defaultdict
 from itertools import pairwise
 from xml.etree import ElementTree
 
@@ -120,36 +121,45 @@ def road_arcs(xml):
     return [(u, v, metres(at[u], at[v])) for u, v in arcs if u in at and v in at]
 
 
+PRIVATE = ("private", "destination")
+
+
 def is_open_road(tags):
     """Enough for the tags that these two extracts use."""
     roads = ("primary", "secondary", "tertiary", "residential", "service", "unclassified")
     keys = ("motorcar", "motor_vehicle", "vehicle", "access")
     access = next((tags[key] for key in keys if key in tags), "yes")
-    opened_to_cars = tags.get("motorcar", tags.get("motor_vehicle")) in ("yes", "destination")
+    opened_to_cars = tags.get("motorcar", tags.get("motor_vehicle")) in ("yes", *PRIVATE)
     is_road = tags.get("highway", "").removesuffix("_link") in roads or opened_to_cars
-    return is_road and not tags.keys() & {"area", "route"} and access not in ("no", "private")
+    return is_road and not tags.keys() & {"area", "route"} and access != "no"
 
 
 def shut_to_cars(xml):
-    """The nodes that stop a car, by the tags that these two extracts use."""
-    shut = set()
+    """The nodes that stop through traffic, and their access, by the tags of these two extracts."""
+    shut = {}
     for node in ElementTree.fromstring(xml).iter("node"):
         tags = {tag.get("k"): tag.get("v") for tag in node.iter("tag")}
         keys = ("motorcar", "motor_vehicle", "vehicle", "access")
         usual = "no" if tags.get("barrier") in ("bollard", "block") else "yes"
         access = next((tags[key] for key in keys if key in tags), usual)
-        if "barrier" in tags and access in ("no", "private"):
-            shut.add(int(node.get("id")))
+        if access in ("no", *PRIVATE):
+            shut[int(node.get("id"))] = access
     return shut
 
 
 def assert_same_roads(path, xml):
     graph, arcs = Graph.read(path, profile="drive"), road_arcs(xml)
     nodes = [(u % 10**12, v % 10**12) for u, v, _ in graph.edges()]
-    assert sorted(nodes) == sorted(arc[:2] for arc in arcs)
     shut = shut_to_cars(xml)
     sides = [((u, v) if u in shut else u, (v, u) if v in shut else v, m) for u, v, m in arcs]
-    assert_alike(graph, sides)
+    gates = defaultdict(set)
+    for side in (end for arc in sides for end in arc[:2]):
+        if isinstance(side, tuple) and shut[side[0]] in PRIVATE:
+            gates[side[0]].add(side)
+    links = [(min(each), side) for each in gates.values() for side in sorted(each)[1:]]
+    links += [link[::-1] for link in links]
+    assert sorted(nodes) == sorted([arc[:2] for arc in arcs] + [(u[0], v[0]) for u, v in links])
+    assert_alike(graph, sides + [(*link, 0) for link in links])
 
 
 def test_compressed_osm_xml():
