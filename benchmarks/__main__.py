@@ -35,6 +35,7 @@ LIBRARY = {
     "study": LARGE,
     "scenarios": LARGE,
     "turns": SMALL,
+    "transit": SMALL,
 }
 GROUPS = LIBRARY | {"stream": LARGE}
 

@@ -6,6 +6,7 @@ from itertools import groupby, pairwise
 from sole.checks.ids import Id
 from sole.graph.coordinates import Point
 from sole.graph.graph import Graph
+from sole.graph.legs import legs_of
 from sole.graph.sphere import point_along
 from sole.places import Place, Snap
 
@@ -23,7 +24,10 @@ def point_of(at: End, graph: Graph) -> Point | None:
 
 def line_of(source: End, vertices: Sequence[Id], target: End, graph: Graph) -> list[Point] | None:
     """From end to end, with at least two points. None unless all have coordinates."""
-    found = [point_of(each, graph) for each in (source, *vertices, target)]
+    found, legs = [point_of(source, graph)], legs_of(vertices, graph)
+    for at, vertex in enumerate(vertices):
+        found += [point_of(vertex, graph), *(legs[at].line if at in legs else ())]
+    found.append(point_of(target, graph))
     line = [point for point, _ in groupby(found) if point is not None]
     return None if None in found else line * (1 + (len(line) == 1))
 
@@ -33,7 +37,9 @@ def streets_of(source: End, vertices: Sequence[Id], target: End, graph: Graph) -
     first, last = (
         [it[:2]] if 0 < it.fraction < 1 else [] for it in map(_as_place, (source, target))
     )
-    streets = (graph.street(*edge) for edge in (*first, *pairwise(vertices), *last))
+    legs = legs_of(vertices, graph)
+    steps = [step for at, step in enumerate(pairwise(vertices)) if at not in legs]
+    streets = (graph.street(*edge) for edge in (*first, *steps, *last))
     return [name for name, _ in groupby(each.name for each in streets if each and each.name)]
 
 

@@ -12,7 +12,7 @@ from sole.files.extras import require
 from sole.graph.edges import pair_keys
 from sole.graph.units import SECONDS
 from sole.index.point_sets import LOCATED, PointSet
-from sole.maps.projection import between, degrees_of, project, span_m, street_lines
+from sole.maps.projection import between, degrees_of, project, ride_lines, span_m, street_lines
 from sole.maps.reach import Reach
 from sole.maps.rings import rings_of
 from sole.maps.scene import Areas, Column, Markers, Omission, Scene, Strokes
@@ -25,7 +25,7 @@ _SURROUNDINGS = 0.06  # The share of the map's size that is shown past each side
 def question_of(reach: Reach) -> str:
     graph, count = reach.index.graph, len(reach.origins)
     *smaller, largest = reach.radii[::-1]
-    how_far = within([largest], graph.unit, reach.profile)
+    how_far = within([largest], graph, reach.profile)
     if smaller:
         listed = ", ".join(f"{each:,.6g}" for each in smaller)
         how_far = how_far.replace("within", f"within {listed} and", 1)
@@ -80,6 +80,7 @@ def catchment_scene(
         question_of(reach) if len(reached) else "",
         "" if len(reached) else _why_empty(reach),
         left_out=left_out,
+        rides=ride_lines(graph),
     )
 
 

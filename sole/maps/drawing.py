@@ -17,7 +17,7 @@ from sole.maps.cells import numbers_of, plain_cell
 from sole.maps.margins import Key, Legend, Sheet, one_line
 from sole.maps.palette import THEMES, Scale, Theme
 from sole.maps.scene import Areas, Markers, Omission, Scene
-from sole.maps.wording import CLOSED, NEGATIVE, amount, outliers
+from sole.maps.wording import CLOSED, NEGATIVE, RIDE, amount, outliers
 
 DPI = 200
 _CROWD = 500  # More facilities than this are thinned, or they would hide the map.
@@ -47,6 +47,12 @@ def draw(scene: Scene, path: Path) -> None:
         else:
             legend = _draw_areas(sheet, scene.areas, streets)
         keys = [key for it in (scene.markers, *scene.changed) for key in _draw_markers(sheet, it)]
+        if len(rides := scene.rides[sheet.shows(scene.rides)]):
+            sheet.axes.add_collection(
+                LineCollection(list(rides), colors=theme.ride, linewidths=0.7, zorder=2.3),
+                autolim=False,
+            )
+            keys.append((RIDE, "_", theme.ride))
         if len(scene.closed):
             sheet.axes.add_collection(
                 LineCollection(list(scene.closed), colors=theme.ink, linewidths=2.6, zorder=2.8),

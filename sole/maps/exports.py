@@ -16,6 +16,7 @@ from sole.graph.graph import parts_of
 from sole.maps.projection import between, degrees_of, project
 from sole.maps.stretches import stretches
 from sole.maps.survey import Survey
+from sole.maps.wording import attribution
 from sole.results import Tally
 
 _TOLERANCE_M = 0.01
@@ -43,7 +44,11 @@ def write_geojson(survey: Survey, path: Path) -> None:
         geometry = point and {"type": "Point", "coordinates": point[::-1]}
         return geometry, {"vertex": vertex, **tally._asdict()}
 
-    write_features(path, (feature(*each) for each in _tallies(survey)), survey.credit)
+    write_features(
+        path,
+        (feature(*each) for each in _tallies(survey)),
+        attribution(survey.graph, survey.credit),
+    )
 
 
 def write_streets(survey: Survey, path: Path) -> None:
@@ -58,7 +63,7 @@ def write_streets(survey: Survey, path: Path) -> None:
             street = {"source": id_of(source), "target": id_of(target), "start": start, "end": end}
             yield geometry, street | {"value": value, "count": count}
 
-    write_features(path, features(), survey.credit)
+    write_features(path, features(), attribution(survey.graph, survey.credit))
 
 
 def line_geometries(

@@ -16,7 +16,7 @@ from sole.arrays import Flags
 from sole.maps.cells import is_numeric, numbers_of, plain_cell
 from sole.maps.palette import THEMES, Scale
 from sole.maps.scene import Areas, Column, Markers, Omission, Scene
-from sole.maps.wording import CLOSED, NEGATIVE, outliers
+from sole.maps.wording import CLOSED, NEGATIVE, RIDE, outliers
 
 _SCRIPTS = ("canvas.js", "margins.js", "shapes.js", "legend.js", "tip.js", "report.js", "page.js")
 _MOST_CASES = 1_000
@@ -37,6 +37,7 @@ def write_scene(scene: Scene, path: Path) -> None:
         "bounds": [*corners.min(axis=0), *corners.max(axis=0)],
         "layers": [*_ground(scene), *_markers(scene.markers), *changed],
         "closed": _layer("line", scene.closed, CLOSED),
+        "rides": _layer("line", scene.rides, RIDE),
         "leftOut": list(map(_omission, scene.left_out)),
     }
     style, script = _assets("page.css", "report.css"), _assets(*_SCRIPTS)

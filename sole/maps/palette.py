@@ -27,6 +27,7 @@ class Theme(NamedTuple):
     under: str
     over: str
     """These two are of the outliers that a scale leaves out."""
+    ride: str
     above: tuple[str, ...]
     below: tuple[str, ...]
 
@@ -41,6 +42,7 @@ DARK = Theme(
     veil="#49526648",
     under="#c9a0ff",
     over="#ff9440",
+    ride="#f78fc0",
     above=("#55618c", "#3b82c4", "#22b5b4", "#6fdc8c", "#fdf07a"),
     below=("#55618c", "#a4508b", "#ee5a6f", "#ffab91"),
 )
@@ -54,6 +56,7 @@ LIGHT = Theme(
     veil="#8d94a340",
     under="#6b3410",
     over="#a3178f",
+    ride="#d1356b",
     above=("#ecdf8e", "#8fd08f", "#35b0b3", "#2474b5", "#1c2f7c"),
     below=("#ecdf8e", "#f5a455", "#dd5440", "#9a1230"),
 )

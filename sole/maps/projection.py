@@ -9,6 +9,7 @@ from sole.checks.ids import Id
 from sole.graph import Graph
 from sole.graph.edges import key_pairs, pair_keys
 from sole.graph.graph import parts_of
+from sole.graph.legs import ABOARD_ANY
 from sole.graph.sphere import EARTH_RADIUS_M
 from sole.places import Place
 
@@ -29,6 +30,22 @@ def street_lines(graph: Graph, points: Floats) -> Floats:
     edges = parts_of(graph).edges.flat()
     ends = key_pairs(np.unique(pair_keys(edges.sources, edges.targets, False)))
     lines = points[np.column_stack(ends)]
+    drawn: Floats = lines[~np.isnan(lines).any(axis=(1, 2))]
+    return drawn
+
+
+def ride_lines(graph: Graph) -> Floats:
+    """The two ends of each hop of public transport, once, as projected with the vertices.
+
+    The walks to the stops are left out, and so are the vehicles that stand for several others.
+    """
+    rides, about = parts_of(graph).rides, degrees_of(graph)
+    repeats = [~at for at, id in enumerate(rides.stops.ids()) if str(id).startswith(ABOARD_ANY)]
+    is_drawn = ((rides.ends < 0).sum(axis=1) != 1) & ~np.isin(rides.ends, repeats).any(axis=1)
+    points = project(np.concatenate([about, rides.degrees[::-1]]), about)  # So `~number` indexes.
+    places, numbers = np.unique(points[rides.ends[is_drawn].ravel()], axis=0, return_inverse=True)
+    pairs = np.unique(np.sort(numbers.reshape(-1, 2)), axis=0)
+    lines = places[pairs[pairs[:, 0] != pairs[:, 1]]]
     drawn: Floats = lines[~np.isnan(lines).any(axis=(1, 2))]
     return drawn
 

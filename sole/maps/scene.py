@@ -9,7 +9,7 @@ import numpy as np
 from sole.arrays import Floats
 from sole.checks.decay import checked_decay
 from sole.maps.palette import Scale
-from sole.maps.projection import between, degrees_of, points_at, project, span_m
+from sole.maps.projection import between, degrees_of, points_at, project, ride_lines, span_m
 from sole.maps.rings import NO_RINGS, Rings
 from sole.maps.stretches import stretches
 from sole.maps.survey import Survey
@@ -106,6 +106,8 @@ class Scene(NamedTuple):
     closed: Floats = np.empty((0, 2, 2))
     """The ends of the streets that a scenario closes."""
     changed: Sequence[Markers] = ()
+    rides: Floats = np.empty((0, 2, 2))
+    """The ends of the hops of public transport."""
 
 
 def scene_of(survey: Survey, title: str, fineness: int, profile: str | None) -> Scene:
@@ -126,6 +128,7 @@ def scene_of(survey: Survey, title: str, fineness: int, profile: str | None) -> 
         if survey.facilities
         else "There are no facilities, so nothing reaches a street.",
         left_out=_undrawn(survey, stands, survey.graph.vertex_count - len(in_sight)),
+        rides=ride_lines(survey.graph),
     )
 
 
@@ -133,7 +136,7 @@ def _question(survey: Survey, profile: str | None) -> str:
     unit = survey.graph.unit
     radii = np.array([each.radius for each in survey.facilities]) + survey.radius
     decay = f", with {checked_decay(survey.decay).kind} decay" if survey.decay else ""
-    sentences = [f"A facility counts {within(radii, unit, profile)}{decay}."]
+    sentences = [f"A facility counts {within(radii, survey.graph, profile)}{decay}."]
     if np.ptp(radii):
         sentences.append("Each has its own radius.")
     if survey.radius:

@@ -8,9 +8,11 @@ import numpy as np
 from sole.arrays import Floats
 from sole.checks.decay import DecayArgument, checked_decay
 from sole.files.errors import FileError
+from sole.graph import Graph
 from sole.maps.palette import Scale
 
 NEGATIVE = "facility of negative weight"
+RIDE = "public transport"
 CLOSED = "closed street"
 COMBINED = {"sum": "Sum", "min": "Lowest", "max": "Highest", "product": "Product"}
 
@@ -36,16 +38,40 @@ def case_of(error: FileError) -> tuple[str, str]:
     return ", ".join(map(str, filter(None, place))), error.problem
 
 
-def within(radii: Iterable[float], unit: str | None, profile: str | None) -> str:
+def traveller(graph: Graph, profile: str | None) -> str:
+    if graph.timetable is not None:
+        return f"on foot and by public transport (expected time, {graph.timetable})"
+    return _TRAVELLERS.get(profile or "", "by the network")
+
+
+def expected_times(graph: Graph) -> list[str]:
+    """The sentence that goes with any result by public transport, and else none."""
+    if graph.timetable is None:
+        return []
+    return [f"Times are expected times on foot and by public transport, for {graph.timetable}."]
+
+
+def timetable_facts(graph: Graph) -> dict[str, str]:
+    """The same for JSON."""
+    if graph.timetable is None:
+        return {}
+    return {"timetable": graph.timetable, "times": "expected, on foot and by public transport"}
+
+
+def attribution(graph: Graph, credit: str | None = None) -> str | None:
+    """For the one free text that a layer has. `credit` takes the place of the graph's."""
+    credit = graph.credit if credit is None else credit
+    return ". ".join(filter(None, [credit, *expected_times(graph)])) or None
+
+
+def within(radii: Iterable[float], graph: Graph, profile: str | None) -> str:
     """
-    >>> within([15, 15], "min", "walk"), within([300, 1200, 500], "m", None)
-    ('within 15 min on foot', 'within 300 to 1,200 m by the network')
+    >>> within([300, 1200, 500], Graph.from_edges([], unit="m"), "walk")
+    'within 300 to 1,200 m on foot'
     """
     found = np.fromiter(radii, float)
     span = " to ".join(dict.fromkeys(f"{each:,.6g}" for each in (found.min(), found.max())))
-    return " ".join(
-        filter(None, ["within", span, unit, _TRAVELLERS.get(profile or "", "by the network")])
-    )
+    return " ".join(filter(None, ["within", span, graph.unit, traveller(graph, profile)]))
 
 
 def fading(decay: DecayArgument | None, unit: str | None) -> str:

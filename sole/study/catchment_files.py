@@ -22,7 +22,7 @@ from sole.maps.palette import THEMES
 from sole.maps.projection import degrees_of
 from sole.maps.reach import Reach
 from sole.maps.scene import Omission
-from sole.maps.wording import case_of, counted
+from sole.maps.wording import attribution, case_of, counted
 from sole.maps.writing import DRAWN, check_ending, draw_scene
 from sole.study.origins import Origins
 
@@ -43,11 +43,11 @@ def write(reach: Reach, origins: Origins, path: Path, title: str, theme: str) ->
         raise InvalidInputError("the graph has no coordinates, so its catchment cannot be mapped")
     with drafting(path) as draft:
         if draft.suffix == ".geojson":
-            write_features(draft, features(reach, origins), graph.credit)
+            write_features(draft, features(reach, origins), attribution(graph))
         elif draft.suffix == ".gpkg":
             columns, shapes = _columns(reach, origins), _shapes(reach)
             no_points = np.full((len(shapes), 2), np.nan)
-            write_geopackage(draft, columns, no_points, path.stem, graph.credit, shapes)
+            write_geopackage(draft, columns, no_points, path.stem, attribution(graph), shapes)
         else:
             scene = catchment_scene(reach, origins.ids, title, _omissions(reach, origins))
             draw_scene(scene._replace(theme=theme), draft)

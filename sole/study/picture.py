@@ -13,7 +13,7 @@ from sole.files.tables.table import Table
 from sole.graph.decay_units import plain_decay
 from sole.graph.units import length_in
 from sole.maps.atomic import drafting
-from sole.maps.projection import degrees_of, project, street_lines
+from sole.maps.projection import degrees_of, project, ride_lines, street_lines
 from sole.maps.rings import NO_RINGS, rings_of
 from sole.maps.scene import NO_MARKERS, Areas, Column, Markers, Omission, Scene, Strokes
 from sole.maps.wording import COMBINED, amount, case_of, counted, fading, within
@@ -68,6 +68,7 @@ def study_scene(study: Study, look: Look, skipped: Sequence[FileError]) -> tuple
         areas,
         theme=look.theme,
         left_out=_left_out(study, names, is_drawn, skipped),
+        rides=ride_lines(graph),
     )
     return scene, rows
 
@@ -137,7 +138,7 @@ def result_column(study: Study, name: str, cells: list[Any]) -> Column:
     sentences = [f"{question(study, name)}."]
     if result.radius is None:
         radii = inputs.facilities.radii[inputs.facilities.rows]
-        reach = within(radii, unit, inputs.network.notes.get("profile"))
+        reach = within(radii, inputs.graph, inputs.network.notes.get("profile"))
         sentences.append(f"Each facility has its own radius, and counts {reach}.")
     if result.measure == "sum":
         sentences.append(fading(plain_decay(inputs.question.decay, lambda: unit), unit))

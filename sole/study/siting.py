@@ -24,6 +24,7 @@ from sole.graph.decay_units import plain_decay
 from sole.graph.units import length_in, parse_amount
 from sole.index import Index
 from sole.index.point_sets import Located
+from sole.maps.wording import timetable_facts
 from sole.siting.candidates import junctions
 from sole.siting.choosing import choose
 from sole.siting.goals import LINEAR, Demand, Goal
@@ -189,6 +190,7 @@ def solve(
         "unreachable": float(demand.people[out_of_reach].sum()),
         "unplaced": float(np.delete(tables.people, rows).sum()),
         "credit": graph.credit,
+        **timetable_facts(graph),
     }
     return Siting(network, tables, table, facts, rows, served_by, np.stack([after, before]))
 

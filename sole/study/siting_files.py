@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from sole.maps.atomic import drafting
-from sole.maps.projection import degrees_of, project, street_lines
+from sole.maps.projection import degrees_of, project, ride_lines, street_lines
 from sole.maps.rings import NO_RINGS, rings_of
 from sole.maps.scene import Areas, Column, Markers, Omission, Scene, Strokes
-from sole.maps.wording import amount, counted, within
+from sole.maps.wording import amount, attribution, counted, expected_times, within
 from sole.maps.writing import draw_scene
 from sole.study.picture import DRAWN, row_names
 from sole.study.placing import degrees
@@ -23,7 +23,7 @@ def sentences(siting: Siting) -> list[str]:
     sites, people = counted(facts["sites"], "site", "sites"), amount(facts["population"])
     lines = []
     if facts["goal"] == "cover":
-        reach = within([facts["radius"]], unit, profile)
+        reach = within([facts["radius"]], siting.network.graph, profile)
         lines.append(
             f"With {sites}, the cover {reach} goes from {amount(before)} to {amount(after)} "
             f"of {people} people."
@@ -36,6 +36,7 @@ def sentences(siting: Siting) -> list[str]:
         lines.append(f"With {sites}, the mean trip of {people} people {was} {amount(after, unit)}.")
         if facts["unserved"]:
             lines.append(f"That leaves out {amount(facts['unserved'])} who have no path to any.")
+        lines += expected_times(siting.network.graph)
     if facts["unreachable"]:
         lines.append(f"No candidate can reach {amount(facts['unreachable'])} people.")
     if facts["unplaced"]:
@@ -44,7 +45,7 @@ def sentences(siting: Siting) -> list[str]:
 
 
 def write_siting(siting: Siting, target: Path, title: str, theme: str) -> None:
-    suffix, credit = target.suffix.lower(), siting.network.graph.credit
+    suffix, credit = target.suffix.lower(), attribution(siting.network.graph)
     columns = list(siting.columns.items())
     points = np.ma.column_stack([siting.columns["lat"], siting.columns["lon"]]).filled(np.nan)
     if suffix in TABLES:
@@ -98,4 +99,5 @@ def _scene(siting: Siting, sites: Any, title: str, theme: str) -> Scene:
         areas,
         theme=theme,
         left_out=[Omission(f"Not drawn: {undrawn:,} with no coordinates.")] if undrawn else [],
+        rides=ride_lines(graph),
     )

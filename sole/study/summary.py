@@ -13,11 +13,11 @@ from sole.files.tables.table import Table
 from sole.files.weights import weightless_note
 from sole.graph.decay_units import plain_decay
 from sole.graph.units import length_in
+from sole.maps.wording import timetable_facts, traveller
 from sole.study.cautions import CUT_OFF, NEAR_BORDER, inside_bounds
 from sole.study.scoring import Study
 
 _QUANTILES = (0, 0.1, 0.25, 0.5, 0.75, 0.9, 1)
-_TRAVELLERS = {"walk": "on foot", "bike": "by bike", "drive": "by car"}
 _COMBINES = {"sum": "Sum", "min": "Least", "max": "Greatest", "product": "Product"}
 
 
@@ -125,7 +125,7 @@ def question(study: Study, name: str) -> str:
     elif math.isfinite(result.radius):
         more = length_in(lambda: graph.unit, asked.query_radius, "query_radius")
         words.append(f"within {length(result.radius + more)}")
-    words.append(_TRAVELLERS.get(study.inputs.network.notes.get("profile", ""), "by the network"))
+    words.append(traveller(graph, study.inputs.network.notes.get("profile")))
     clauses = [" ".join(filter(None, words))]
     if graph.directed and asked.from_facility:
         clauses.append("starting from the facility")
@@ -161,6 +161,7 @@ def facts(study: Study) -> dict[str, Any]:
         "rows_near_border": _cautioned(study, NEAR_BORDER),
         "rows_cut_off": _cautioned(study, CUT_OFF),
         "credit": graph.credit,
+        **timetable_facts(graph),
     }
 
 

@@ -20,6 +20,7 @@ from sole.files.tables.table import Table
 from sole.files.tables.tagged import is_from_osm
 from sole.graph import Graph
 from sole.maps.atomic import drafting
+from sole.maps.wording import attribution
 from sole.study.placing import degrees
 from sole.study.scoring import Study
 
@@ -92,7 +93,7 @@ def write_study(study: Study, target: Path, keep: Sequence[str] = (), threads: i
     elif suffix in TABLES:
         write_table(target, own + new, threads)
     else:
-        write_layer(target, own + new, _points(study), graph.credit, places.shapes())
+        write_layer(target, own + new, _points(study), attribution(graph), places.shapes())
 
 
 def write_table(target: Path, columns: Sequence[Column], threads: int = 1) -> None:

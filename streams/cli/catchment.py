@@ -63,6 +63,7 @@ def catchment(
     """
     from sole import Index, Snap
     from sole.files.errors import FileError
+    from sole.maps.wording import timetable_facts
     from sole.places import MAX_SNAP_DISTANCE
     from sole.study.catchment_files import check_target
     from sole.study.catchments import find, units_of
@@ -75,7 +76,7 @@ def catchment(
     if at is None and replace(at_, skip_invalid=False) != FileFlags():
         raise typer.BadParameter("the flags for reading --at need that file")
     check_target(output)
-    keep_inputs(output, file, network.nodes, at)
+    keep_inputs(output, file, *network.files(), at)
     bad: list[FileError] = []
     table = at and read_origins(source_of(at, at_), bad)
     Rows([], network.skip_invalid, bad).stop_if_bad("Nothing was written.")
@@ -109,6 +110,7 @@ def catchment(
             "unplaced": found.unplaced,
             "empty": found.empty,
             "credit": index.graph.credit,
+            **timetable_facts(index.graph),
         }
         typer.echo(json.dumps(facts))
     else:

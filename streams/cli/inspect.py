@@ -34,6 +34,7 @@ def inspect(
 
     Example: sole inspect Helsinki.osm.pbf --profile drive
     """
+    from sole.maps.wording import timetable_facts
     from streams.cli.checks import Inspection
 
     loaded = network.load(file)
@@ -49,6 +50,7 @@ def inspect(
         "coordinates": len(graph.coordinates or ()),
         "credit": graph.credit,
         "unit": graph.unit,
+        **timetable_facts(graph),
     }
     if graph.coordinates and graph.snap == "edge":
         facts |= {"snap": graph.snap, "second_choice": len(graph.second_choice)}

@@ -36,6 +36,8 @@ def load(
 
     Example: sole load helsinki Helsinki.osm.pbf --profile walk
     """
+    from sole.maps.wording import expected_times
+
     found = network.read(file)
     with progress("Building the index"):
         receipt = with_client(
@@ -49,4 +51,5 @@ def load(
         return
     size = f"{found.vertex_count:,} vertices, {found.edge_count:,} edges"
     kind = "directed" if found.directed else "undirected"
-    typer.echo(f"Loaded {graph!r} at offset {receipt.offset}: {size}, {kind}.")
+    loaded = f"Loaded {graph!r} at offset {receipt.offset}: {size}, {kind}."
+    typer.echo("\n".join([loaded, *expected_times(found)]))

@@ -100,7 +100,7 @@ def map_(
             raise typer.BadParameter(f"the flags for files need --facilities{hint}")
         index, offset = _read_live(graph, kafka)
     else:
-        keep_inputs(output, Path(graph), facilities, network.nodes)
+        keep_inputs(output, Path(graph), facilities, *network.files())
         index = read_index(
             Path(graph),
             facilities,
@@ -243,14 +243,20 @@ def _add_rows(index: "Index", rows: Rows, maximum: float | None) -> None:
 
 
 def _report(output: Path, index: "Index", offset: int | None, as_json: bool) -> None:
+    from sole.maps.wording import expected_times, timetable_facts
+
     vertices, credit = index.graph.vertex_count, index.graph.credit
     if as_json:
         counts = {"vertices": vertices, "facilities": len(index), "offset": offset}
-        typer.echo(json.dumps({"output": str(output), **counts, "credit": credit}))
+        typer.echo(
+            json.dumps(
+                {"output": str(output), **counts, "credit": credit} | timetable_facts(index.graph)
+            )
+        )
         return
     facilities = counted(len(index), "facility", "facilities")
     when = "" if offset is None else f", at offset {offset}"
     size = f"{facilities} on {counted(vertices, 'vertex', 'vertices')}{when}"
-    typer.echo(printable(f"Wrote {output}: {size}."))
+    typer.echo(printable("\n".join([f"Wrote {output}: {size}.", *expected_times(index.graph)])))
     if credit and output.suffix.lower() == ".csv":  # The format has no place for it.
         typer.echo(printable(f"Credit: {credit}"))

@@ -49,6 +49,7 @@ def matrix(
     from sole.errors import option
     from sole.files.radii import radius_units
     from sole.graph.units import length_in, parse_amount
+    from sole.maps.wording import expected_times, timetable_facts
     from sole.maps.writing import check_ending
     from sole.places import MAX_SNAP_DISTANCE
     from sole.study.ends import place_ends, read_ends
@@ -58,7 +59,7 @@ def matrix(
     if limit is not None and parse_amount(limit, "a length")[0] < 0:
         raise typer.BadParameter("it cannot be negative", param_hint="--max")
     check_ending(output, TABLES)
-    check_target(output, filter(None, [file, starts, ends, network.nodes]))
+    check_target(output, filter(None, [file, starts, ends, *network.files()]))
     bad: list[FileError] = []
     with progress("Reading the files"):
         to_rows = read_ends(source_of(ends, to), bad)
@@ -83,12 +84,13 @@ def matrix(
     left_out = len(sources.ids) * len(targets.ids) - count
     if as_json:
         facts = {"pairs": count, "left_out": left_out, "unit": graph.unit, "credit": graph.credit}
-        typer.echo(json.dumps({"output": str(output), **facts}))
+        typer.echo(json.dumps({"output": str(output), **facts, **timetable_facts(graph)}))
         return
     lines = [f"Wrote {output}: {counted(count, 'pair')}, in {graph.unit or 'no known unit'}."]
     if left_out:
         within = "" if limit is None else f" within {limit}"
         lines.append(f"Left out {counted(left_out, 'pair')} with no path{within}.")
+    lines += expected_times(graph)
     if graph.credit:
         lines.append(f"Credit: {graph.credit}")
     typer.echo(printable("\n".join(lines)))

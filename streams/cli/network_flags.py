@@ -147,6 +147,10 @@ class NetworkFlags:
     header: Header = None
     skip_invalid: SkipInvalid = False
 
+    def files(self) -> list[Path]:
+        """Those that are read beside the network's own, which no output may replace."""
+        return [*filter(None, [self.nodes]), *(self.gtfs or ())]
+
     def read(self, path: Path, radii: "RadiusUnits | None" = None) -> "Graph":
         return self.load(path, radii).graph
 

@@ -145,7 +145,7 @@ def score(
             "--reverse asks for the trip to a facility", param_hint="--from-facility"
         )
     stands = facilities_or_network(facilities, file, bool(kinds or reading.tag))
-    read = [*filter(None, [file, stands, Path(at), network.nodes, reporting.summary_by])]
+    read = [*filter(None, [file, stands, Path(at), *network.files(), reporting.summary_by])]
     read += changing.files()
     what_if = changing.what_if()
     check_target(output, read)
@@ -212,6 +212,7 @@ def _report(
     as_json: bool,
     scenario: dict[str, Any] | None,
 ) -> None:
+    from sole.maps.wording import expected_times
     from sole.study.summary import caution_note, facts, figures, omissions
     from sole.study.writing import TABLES
 
@@ -233,6 +234,7 @@ def _report(
         lines += _who_is_reached(study)
     if scenario:
         lines += _who_gains(scenario, "rows" if reporting.population is None else "people")
+    lines += expected_times(study.inputs.graph)
     if credit and output.suffix.lower() in TABLES:  # These formats have no place for it.
         lines.append(f"Credit: {credit}")
     typer.echo(printable("\n".join(lines)))

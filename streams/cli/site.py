@@ -76,7 +76,7 @@ def site(
         raise typer.BadParameter(
             "--reverse asks for the trip to a site", param_hint="--from-facility"
         )
-    check_target(output, filter(None, [file, demand, existing, candidates, network.nodes]))
+    check_target(output, filter(None, [file, demand, existing, candidates, *network.files()]))
     asked = SiteOptions(
         population=population,
         add=add,

@@ -124,14 +124,16 @@ def route(
     from sole import Index
     from sole.errors import InvalidInputError
     from sole.files.tables.typed_output import write_features
+    from sole.graph.legs import legs_of
     from sole.graph.lines import line_of, streets_of
     from sole.maps.atomic import drafting
+    from sole.maps.wording import attribution, expected_times, timetable_facts
     from sole.maps.writing import check_ending
 
     given = ends.locations(vertices)
     if output:
         check_ending(output, (".geojson",))
-        keep_inputs(output, file, network.nodes)
+        keep_inputs(output, file, *network.files())
     graph = network.read(file)
     with progress("Building the index"):
         index = Index(graph)
@@ -140,7 +142,12 @@ def route(
         raise InvalidInputError("no path leads from the first place to the second")
     way = source, found.vertices, target, graph
     line, streets = line_of(*way), streets_of(*way)
-    facts = {"distance": found.distance, "unit": graph.unit, "streets": streets}
+    facts: dict[str, Any] = {"distance": found.distance, "unit": graph.unit, "streets": streets}
+    legs = legs_of(found.vertices, graph).values()
+    if legs or graph.timetable:
+        fields = ("source", "target", "length", "stops")
+        facts["rides"] = [{name: getattr(leg, name) for name in fields} for leg in legs]
+        facts |= timetable_facts(graph)
     if output:
         if line is None:
             raise InvalidInputError(
@@ -148,11 +155,15 @@ def route(
             )
         geometry = {"type": "LineString", "coordinates": [point[::-1] for point in line]}
         with drafting(output) as draft:
-            write_features(draft, [(geometry, facts)], graph.credit)
+            write_features(draft, [(geometry, facts)], attribution(graph))
 
     if as_json:
         typer.echo(json.dumps(facts | {"vertices": found.vertices, "coordinates": line}))
         return
     length = f"{found.distance:,.6g} {graph.unit or ''}".rstrip()
     by = f", by {', '.join(streets)}" if streets else ""
-    typer.echo(printable(f"Wrote {output}: {length}{by}." if output else f"Length: {length}{by}."))
+    lines = [f"Wrote {output}: {length}{by}." if output else f"Length: {length}{by}."]
+    for leg in legs:
+        stops = " to ".join(map(str, leg.stops or leg[:2]))
+        lines.append(f"By public transport, {leg.length:,.3g} {graph.unit} with waits: {stops}.")
+    typer.echo(printable("\n".join([*lines, *expected_times(graph)])))

@@ -20,13 +20,11 @@ from sole.graph._searches import strong_roots
 from sole.graph.coordinates import Point
 from sole.graph.edges import EdgeTable, pair_keys
 from sole.graph.graph import parts_of
+from sole.graph.legs import ABOARD, ABOARD_ANY
 from sole.graph.snapping import Snapper
 from sole.graph.sphere import great_circle
 from sole.graph.units import SECONDS
 from sole.places import MAX_SNAP_DISTANCE
-
-ABOARD, ABOARD_ANY = "aboard ", "aboard any "
-"""How the id of a node starts that is on a vehicle of one pattern, or of any of several."""
 
 _LONGEST_NAME_BYTES = 100
 

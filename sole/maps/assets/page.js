@@ -29,8 +29,9 @@ const [streets, coloured, ...facilities] = layers;
 const names = coloured.names && new Names(coloured.shapes, coloured.names);
 const isFilled = coloured.shapes.polygons?.size > 0;
 const closed = { shapes: new Lines(unpacked(data.closed.xy), "", 3) };
+const rides = { shapes: new Lines(unpacked(data.rides.xy), "", 0.8) };
 const ground = isFilled ? [coloured, streets] : [streets, coloured];
-const drawn = [...ground, closed, ...facilities].map((each) => each.shapes);
+const drawn = [...ground, rides, closed, ...facilities].map((each) => each.shapes);
 const map = new CanvasMap(byId("map"), names ? [...drawn, names] : drawn, data.bounds, data.themes[data.theme]);
 
 const choices = data.message ? [] : coloured.columns.filter((column) => column.scale);
@@ -38,6 +39,7 @@ const chosen = () => choices[byId("choice").selectedIndex];
 const tip = new Tip(map, [coloured, ...facilities, ...(streets.key ? [streets] : [])], chosen);
 const fixedKeys = facilities.filter((layer) => layer.shapes.count).map((layer) => facilitiesKey(layer, map)).reverse();
 if (streets.key && streets.shapes.count && !data.message) fixedKeys.push(key(streets.key, "line", "unreached"));
+if (rides.shapes.count) fixedKeys.push(key(data.rides.key, "line", "ride"));
 if (closed.shapes.count) fixedKeys.push(key(data.closed.key, "line", "ink"));
 let themeName = data.theme;
 
@@ -47,6 +49,7 @@ function paint(name) {
   style.colorScheme = name;
   Object.assign(map, { background: theme.background, ink: theme.ink });
   streets.shapes.palette = [isFilled ? theme.veil : theme.unreached];
+  rides.shapes.palette = [theme.ride];
   closed.shapes.palette = [theme.ink];
   for (const { shapes, colour } of facilities) Object.assign(shapes, { palette: [theme[colour]], rim: theme.background });
   if (names) names.ink = theme.ink;

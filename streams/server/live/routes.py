@@ -109,7 +109,7 @@ class _Routes:
             categories=sorted(categories.copy(), key=lambda name: (name is None, name)),
             combine=index.combine,
             unit=parts.unit,
-            credit=parts.credit,
+            credit=attribution(index.graph),
             mappable=parts.coordinates is not None,
             outage=self._outage(graph),
             edits=self._fate_of_edits(graph),
