@@ -103,9 +103,7 @@ class TimetableSearch:
         np.fill_diagonal(self._changes, 0)
 
     def _runs(self, day: datetime, first: float, last: float) -> list[Run]:
-        weekday = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"][
-            day.weekday()
-        ]
+        weekday = f"{day:%A}".lower()
         services = {
             row["service_id"]
             for row in self._rows("calendar.txt")

@@ -25,7 +25,7 @@ ROUNDS = 3
 def rows(city: City) -> Iterator[Row]:
     """It has towns of its own, whatever the city."""
     with tempfile.TemporaryDirectory() as name:
-        town = write_town(Path(name), side=49, lines=30)
+        town = write_town(Path(name), side=37, lines=20)
         yield from (row.on("town with buses") for row in _model(*town, "2026-03-02"))
     if not (data := os.environ.get("SOLE_TEST_DATA")):
         raise LeftOutError("the real feed is São Paulo's, which needs SOLE_TEST_DATA")

@@ -65,11 +65,10 @@ def _write_streets(path: Path, side: int) -> None:
         f'<node id="{node}" lat="{y * BLOCK_DEGREES:.7f}" lon="{x * BLOCK_DEGREES:.7f}"/>'
         for (y, x), node in np.ndenumerate(ids)
     ]
-    ways = [
-        f'<way id="{way}">{"".join(f"<nd ref='{node}'/>" for node in row)}'
-        '<tag k="highway" v="residential"/></way>'
-        for way, row in enumerate([*ids, *ids.T], 1)
-    ]
+    ways = []
+    for way, row in enumerate([*ids, *ids.T], 1):
+        members = "".join(f'<nd ref="{node}"/>' for node in row)
+        ways.append(f'<way id="{way}">{members}<tag k="highway" v="residential"/></way>')
     path.write_text("\n".join(['<osm version="0.6">', *nodes, *ways, "</osm>"]))
 
 

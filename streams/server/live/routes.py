@@ -16,6 +16,7 @@ from sole import InvalidInputError, Snap
 from sole.graph.graph import parts_of
 from sole.index.index import state_of
 from sole.maps.palette import DARK
+from sole.maps.wording import attribution
 from streams.replica.views import GraphView, Pinned
 from streams.server.bodies import read_body
 from streams.server.context import Context
