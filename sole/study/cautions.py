@@ -86,7 +86,11 @@ def _eastwards(start: float, lons: Floats) -> Floats:
 def _is_in_main_piece(parts: GraphParts) -> Flags:
     """By vertex. With direction, a piece is where each vertex can be reached from each other."""
     count, directed, sources, targets, _ = parts.edges.flat()
-    roots: Ints = (strong_roots if directed else component_roots)(count, sources, targets)
+    # An island is not cut off if a ferry of the feed serves it.
+    rides, total = parts.rides.ends, count + parts.rides.stops.span
+    starts, ends = np.where(rides < 0, total + rides, rides).T
+    arcs = np.append(sources, starts), np.append(targets, ends)
+    roots: Ints = (strong_roots if directed else component_roots)(total, *arcs)[:count]
     return np.asarray(roots == np.bincount(roots).argmax())
 
 
