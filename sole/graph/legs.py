@@ -25,6 +25,8 @@ class Leg(NamedTuple):
     """Where one boards, changes and alights."""
     line: list[Point]
     """Between the two vertices."""
+    is_walked: bool
+    """Whether it only passes through a station."""
 
 
 def legs_of(vertices: Sequence[Id], graph: Graph) -> dict[int, Leg]:
@@ -43,7 +45,7 @@ def legs_of(vertices: Sequence[Id], graph: Graph) -> dict[int, Leg]:
             ids = [rides.stops.id_of(~stop) for stop in path]
             stops = [each for each in ids if not str(each).startswith(ABOARD)]
             line = [(lat, lon) for lat, lon in rides.degrees[[~stop for stop in path]].tolist()]
-            legs[at] = Leg(*step, length, stops, line)
+            legs[at] = Leg(*step, length, stops, line, len(stops) == len(ids))
     return legs
 
 

@@ -143,8 +143,8 @@ def route(
     way = source, found.vertices, target, graph
     line, streets = line_of(*way), streets_of(*way)
     facts: dict[str, Any] = {"distance": found.distance, "unit": graph.unit, "streets": streets}
-    legs = legs_of(found.vertices, graph).values()
-    if legs or graph.timetable:
+    legs = [leg for leg in legs_of(found.vertices, graph).values() if not leg.is_walked]
+    if graph.timetable:
         fields = ("source", "target", "length", "stops")
         facts["rides"] = [{name: getattr(leg, name) for name in fields} for leg in legs]
         facts |= timetable_facts(graph)
@@ -164,6 +164,6 @@ def route(
     by = f", by {', '.join(streets)}" if streets else ""
     lines = [f"Wrote {output}: {length}{by}." if output else f"Length: {length}{by}."]
     for leg in legs:
-        stops = " to ".join(map(str, leg.stops or leg[:2]))
+        stops = " to ".join(map(str, leg.stops))
         lines.append(f"By public transport, {leg.length:,.3g} {graph.unit} with waits: {stops}.")
     typer.echo(printable("\n".join([*lines, *expected_times(graph)])))

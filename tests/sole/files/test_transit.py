@@ -108,6 +108,14 @@ def test_a_station_joins_its_platforms_and_entrances(tmp_path):
     assert trip("ba") == pytest.approx(7 + 6 * MINUTES_PER_MILLIDEGREE, 1e-5)
 
 
+def test_a_way_through_a_station_is_no_ride(tmp_path):
+    stops = STOPS + "P,0,0,0,S\nX,0,0.1,2,S\n"
+    graph = Graph.read(
+        **street(), gtfs=write_feed(tmp_path, line("P0 C2"), stops=stops), when=MONDAY
+    )
+    assert [legs_of(trip, graph)[0].is_walked for trip in ("ab", "ac")] == [True, False]
+
+
 def test_a_feed_with_no_stop_near_the_network_is_refused(tmp_path):
     feeds = (
         write_feed(tmp_path / "near", line("A0 B1")),
