@@ -19,6 +19,7 @@ from sole.files.networks.direction_words import BOTH, CLOSED
 from sole.files.networks.directions import CellError, Directions
 from sole.files.networks.edge_columns import bare_unit_of
 from sole.files.networks.measures import LengthUnits, length_column_among, parse_number, parse_speed
+from sole.files.networks.osm_layers import with_private_streets
 from sole.files.networks.parsed import OSM_CREDIT, Edge, LengthSource, Network
 from sole.files.networks.street_labels import row_labels, street_rows
 from sole.files.networks.travellers import checked_profile, for_traveller, osmnx_speeds
@@ -113,7 +114,7 @@ def network_of(
             refuse(position, error)
     usual_speeds = osmnx_speeds(columns, profile)
     kept, labels = [edge for _, edge, _ in arcs], row_labels(columns)
-    return Network(
+    network = Network(
         kept,
         is_mixed or bool(directed) or directions.directed,
         notes=directions.notes,
@@ -123,6 +124,8 @@ def network_of(
         streets=street_rows(kept, labels and [labels[position] for position, _, _ in arcs]),
         length_source=LengthSource(path, lengths.name),
     )
+    rows = (position for position, _, _ in arcs)
+    return with_private_streets(network, columns, rows, profile) if profile else network
 
 
 def from_networkx(graph: Any, length: str | None, profile: str | None = None) -> Network:

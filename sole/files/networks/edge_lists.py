@@ -19,6 +19,7 @@ from sole.files.networks.edge_columns import (
 from sole.files.networks.edge_geometry import read_shapes, vertex_places
 from sole.files.networks.edge_rows import end_cells, read_edge_rows
 from sole.files.networks.node_tables import read_node_table
+from sole.files.networks.osm_layers import with_private_streets
 from sole.files.networks.parsed import LengthSource, Network
 from sole.files.networks.street_labels import row_labels, street_rows
 from sole.files.tables.layout import Skipped, TableOptions
@@ -111,7 +112,7 @@ def read_edge_list(
     else:
         notes["lengths"] = "metres on the ground"
     labels = row_labels(columns, [table.column(role) for role in given if role in table])
-    return Network(
+    network = Network(
         rows.edges,
         directions.directed,
         list(dict.fromkeys(vertices)),
@@ -122,3 +123,4 @@ def read_edge_list(
         streets=street_rows(rows.edges, labels and [labels[at] for at in rows.positions.tolist()]),
         length_source=length_source,
     )
+    return with_private_streets(network, columns, rows.positions, profile) if profile else network

@@ -170,6 +170,8 @@ def read_lines(
         length_source=None if column is None else LengthSource(path, column),
         crossings=partial(find_crossings, drawing, storeys, tolerance),
     )
+    if profile or barred is not None:
+        network = osm_layers.with_private_streets(network, found.columns, row_of_arc, profile)
     return _with_sure_names(network) if is_undecoded else network
 
 

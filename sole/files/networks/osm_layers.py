@@ -5,7 +5,7 @@ The rows become an extract again, so that they obey the same rules as the file t
 
 import logging
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -20,7 +20,8 @@ from sole.files.layers import Layer
 from sole.files.networks.line_features import draw, layer_notes, shape_problems
 from sole.files.networks.osm import network_in
 from sole.files.networks.osm_obstacles import obstacles_in_layer, with_obstacles
-from sole.files.networks.osm_profiles import HIGHWAYS, PROFILES
+from sole.files.networks.osm_private import private_streets
+from sole.files.networks.osm_profiles import HIGHWAYS, PRIVATE, PROFILES
 from sole.files.networks.osm_ways import WayFinder
 from sole.files.networks.parsed import Network
 from sole.files.networks.street_labels import way_column, way_in
@@ -77,11 +78,27 @@ def barred_rows(columns: Columns, profile: str | None) -> set[int]:
     """With no profile, those that nobody may use."""
     travellers = [PROFILES[profile]] if profile else PROFILES.values()
     rows = enumerate(_tags_of(columns))
-    return {
-        row
-        for row, tags in rows
-        if not any(each.may_use(tags) and each.is_admitted(tags) for each in travellers)
-    }
+    return {row for row, tags in rows if not any(each.may_use(tags) for each in travellers)}
+
+
+def with_private_streets(
+    network: Network, columns: Columns, rows: Iterable[int], profile: str | None
+) -> Network:
+    """`rows` has each edge's. With no profile, a street must be private to everyone."""
+    travellers = [PROFILES[profile]] if profile else PROFILES.values()
+    keys = {"access", "other_tags", *_KEY_OF_COLUMN, *(m for t in travellers for m in t.modes)}
+    access = {key: list(map(_strictest, columns[key])) for key in keys if key in columns}
+    if not access or "highway" not in columns:
+        return network
+    is_private = [all(each.is_private(tags) for each in travellers) for tags in _tags_of(access)]
+    found = private_streets(network.edges, network.directed, [is_private[row] for row in rows])
+    return replace(network, no_through=found.no_through, notes={**network.notes, **found.notes})
+
+
+def _strictest(cell: Any) -> Any:
+    """OSMnx lists the values of the ways that it merged. One private way closes the whole edge."""
+    is_list = str(cell).startswith("[")
+    return "private" if is_list and PRIVATE.intersection(re.findall(r"\w+", str(cell))) else cell
 
 
 def read_ways(

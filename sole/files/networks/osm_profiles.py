@@ -22,7 +22,7 @@ _TRAILS = {"path", "track", "cycleway"}
 HIGHWAYS = _STREETS | _MOTORWAYS | _FOOTWAYS | _TRAILS | {"bridleway", "busway", "bus_guideway"}
 
 _PUBLIC = {"yes", "designated", "permissive", "official", "public", "allowed", "dismount"}
-_PRIVATE = {"private", "residents", "destination", "customers"}
+PRIVATE = {"private", "residents", "destination", "customers"}
 # A ferry, or one direction of a way, is either open or shut. These two sets tell which.
 _ALLOWED = _PUBLIC | {"destination", "customers"}
 _BARRED = {
@@ -102,7 +102,8 @@ class Profile:
 
     def may_board(self, tags: Tags) -> bool:
         """A ferry that names whom it carries takes no other vehicle, save bikes along with cars."""
-        key, is_allowed = self._access(tags)[0], self.is_admitted(tags)
+        key, values = self._access_values(tags)
+        is_allowed = not values <= _BARRED
         if not is_allowed or self.on_foot or key not in (None, "access"):
             return is_allowed
         carried = {mode for mode in _CARRIED if tags.get(mode) in _ALLOWED}
@@ -110,14 +111,10 @@ class Profile:
             return True
         return not carried and tags.get("ferry") not in _FOOTWAYS | _TRAILS
 
-    def is_admitted(self, tags: Tags) -> bool:
-        """Whether the access keys let a stranger in, if only as a customer."""
-        return not self._access_values(tags)[1] <= _BARRED
-
     def is_private(self, tags: Tags) -> bool:
         """Whether a way or a node is only for trips that start or end there."""
         _, values = self._access_values(tags)
-        return values.isdisjoint(_PUBLIC) and not values.isdisjoint(_PRIVATE)
+        return values.isdisjoint(_PUBLIC) and not values.isdisjoint(PRIVATE)
 
     def is_barrier(self, tags: Tags) -> bool:
         """Whether a node stops through traffic."""
@@ -183,7 +180,7 @@ class Profile:
     def _access(self, tags: Tags) -> tuple[str | None, bool]:
         """The most specific key that decides, if any does, and whether it lets one in."""
         key, values = self._access_values(tags)
-        return key, not values <= _BARRED - _PRIVATE
+        return key, not values <= _BARRED - PRIVATE
 
     def _access_values(self, tags: Tags) -> tuple[str | None, set[str]]:
         for key in (*self.modes, "access"):

@@ -1,8 +1,11 @@
 """Private streets and gates serve the trips that start or end behind them, and no others."""
 
+import networkx as nx
 import pytest
 
+from sole import Graph, Index
 from sole.files.networks import read_network
+from tests.sole.files.line_layers import layer
 from tests.sole.files.osm_files import Town
 
 PROFILES = ("walk", "bike", "drive")
@@ -76,3 +79,32 @@ def test_a_private_way_drawn_over_a_public_one_closes_nothing(tmp_path):
 def test_a_home_is_not_placed_on_a_private_street_that_leads_nowhere(tmp_path):
     town = Town().way([*range(1, 300)], STREET).way([1, 400], PRIVATE).way([401, 402], PRIVATE)
     assert read_network(town.save(tmp_path)).second_choice() == [(401, 402)]
+
+
+@pytest.mark.parametrize("access", ["destination", ["yes", "private"]], ids=str)
+def test_osmnx_s_private_edges_carry_no_through_traffic(tmp_path, access):
+    streets = nx.MultiDiGraph()
+    for u, v, length in ((1, 2, 10), (2, 3, 10), (3, 4, 10), (2, 5, 50), (5, 3, 50)):
+        tags = {"access": access} if (u, v) == (2, 3) else {}
+        streets.add_edges_from([(u, v), (v, u)], osmid=u, highway="road", length=length, **tags)
+    graphs = [Graph.from_networkx(streets, profile="drive")]
+    nx.set_edge_attributes(streets, {(2, 3, 0): str(access), (3, 2, 0): str(access)}, "access")
+    nx.write_graphml(streets, tmp_path / "a.graphml")
+    nx.to_pandas_edgelist(streets, "u", "v").to_csv(tmp_path / "a.csv", index=False)
+    graphs += [Graph.read(tmp_path / name, profile="drive") for name in ("a.graphml", "a.csv")]
+    assert [Index(graph).distance(1, 4) for graph in graphs] == [120] * 3
+    assert Index(Graph.from_networkx(streets)).distance(1, 4) == 30
+
+
+@pytest.mark.parametrize("profile", [None, "drive"])
+def test_a_layer_with_its_own_lengths_keeps_its_private_streets(profile):
+    lines = layer(
+        *([(0, 0), (100, 0)], [(100, 0), (200, 0)]),
+        osm_id=[1, 2],
+        highway=["road", "road"],
+        access=[None, "private"],
+        minutes=[1, 2],
+    )
+    network = read_network(lines, profile=profile, length_column="minutes")
+    assert network.no_through == [edge[:2] for edge in network.edges if edge[2] == 2][:1]
+    assert len(network.no_through) == 1
