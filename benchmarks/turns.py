@@ -45,12 +45,15 @@ def _rows(network: Network) -> Iterator[Row]:
     private = set(map(frozenset, network.no_through))
     public = [edge for edge in network.edges if frozenset(edge[:2]) not in private]
 
+    points = dict(network.coordinates or {})
+    public_points = {vertex: points[vertex] for edge in public for vertex in edge[:2]}
+
     def ruled() -> Index:
         rules = {"no_turns": network.no_turns, "no_through": network.no_through}
-        return Index(Graph.from_edges(network.edges, True, **rules))
+        return Index(Graph.from_edges(network.edges, True, coordinates=points, **rules))
 
     def plain() -> Index:
-        return Index(Graph.from_edges(public, True))
+        return Index(Graph.from_edges(public, True, coordinates=public_points))
 
     builds = [(cpu(ruled).seconds, cpu(plain).seconds) for _ in range(ROUNDS)]
     ruled_s, plain_s = map(median, zip(*builds, strict=True))

@@ -24,9 +24,10 @@ def town(rng, size=4):
         for end in ends + [next(names)] * (rng.random() < 0.3):
             shape = [next(names) for _ in range(rng.choice([0, 0, 1, 3]))]
             streets += [[size * x + y, *shape, end][:: rng.choice([1, -1])]] * (rng.random() < 0.9)
-    edges, no_through = [], []
+    edges, no_through, two_way_share = [], [], rng.choice([0.5, 0.8])
     for street in streets:
-        is_two_way, privacy = directed and rng.random() < 0.8, rng.choice([0, 0, 0, 0.4, 1])
+        is_two_way = directed and rng.random() < two_way_share
+        privacy = rng.choice([0, 0, 0, 0.4, 1])
         for one, other in pairwise(street):
             edges += [(one, other, rng.randint(0, 9))]
             edges += [(other, one, rng.randint(1, 9))] * is_two_way

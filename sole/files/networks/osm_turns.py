@@ -50,7 +50,15 @@ class Roads:
         bans = dict.fromkeys(banned)
         for start, allowed in onward.items():
             bans |= {(*start, v): None for v in self._exits(start[-1]) if v not in allowed}
-        return [*bans, *self._u_turns(bans.keys())]
+        u_turns = list(self._u_turns(bans.keys()))
+        # Banned from both sides, a street's two lanes never meet, and the index folds them away.
+        opposite = [
+            (c, x, c)
+            for _, x, _ in u_turns
+            for c in self._exits(x)
+            if self.has((c, x)) and self._must_go_on(c, x, bans.keys())
+        ]
+        return list(dict.fromkeys([*bans, *u_turns, *opposite]))
 
     def _u_turns(self, bans: Set[Path]) -> Iterator[Path]:
         """Those at `x` that would get round a ban on `a, v, b` by going `a, v, x, v, b`."""

@@ -1,5 +1,7 @@
 """Which paths OpenStreetMap's restriction relations ban, and for whom."""
 
+from itertools import pairwise
+
 import pytest
 
 from sole.files.networks import read_network
@@ -180,17 +182,18 @@ def test_a_ban_follows_the_sides_of_barriers(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("nodes", "tags", "expected"),
+    ("nodes", "tags", "street"),
     [
-        ([7, 9], "", {(5, 3, 5), (3, 6, 3), (6, 7, 6)}),
-        ([6, 9], "", {(5, 3, 5)}),
-        ([6, 9], "access=private", {(5, 3, 5), (3, 6, 3)}),
-        ([7, 9], "oneway=-1", {(5, 3, 5), (3, 6, 3)}),
+        ([7, 9], "", [5, 3, 6, 7, 9]),
+        ([6, 9], "", [5, 3, 6]),
+        ([6, 9], "access=private", [5, 3, 6, 7]),
+        ([7, 9], "oneway=-1", [5, 3, 6, 7]),
     ],
     ids=["dead end", "junction", "driveway", "no way on"],
 )
-def test_u_turns_are_banned_up_to_the_next_junction(tmp_path, nodes, tags, expected):
+def test_u_turns_are_banned_up_to_the_next_junction(tmp_path, nodes, tags, street):
     town = crossroads().way([3, 6, 7], STREET).way(nodes, f"{STREET} {tags}")
+    expected = {(a, b, a) for path in (street, street[::-1]) for a, b in pairwise(path[:-1])}
     assert bans(town.restriction(LEFT, NO_LEFT), tmp_path) == {(1, 5, 2), *expected}
 
 
