@@ -34,15 +34,19 @@ def street_lines(graph: Graph, points: Floats) -> Floats:
     return drawn
 
 
-def ride_lines(graph: Graph) -> Floats:
-    """The two ends of each hop of public transport, once, as projected with the vertices.
+def ride_lines(graph: Graph, about: Floats | None = None) -> Floats:
+    """The two ends of each hop of public transport, once, around `about` or the vertices.
 
     The walks to the stops are left out, and so are the vehicles that stand for several others.
     """
-    rides, about = parts_of(graph).rides, degrees_of(graph)
+    rides = parts_of(graph).rides
+    if not len(rides.lengths):
+        return np.empty((0, 2, 2))
+    vertices = degrees_of(graph)
     repeats = [~at for at, id in enumerate(rides.stops.ids()) if str(id).startswith(ABOARD_ANY)]
     is_drawn = ((rides.ends < 0).sum(axis=1) != 1) & ~np.isin(rides.ends, repeats).any(axis=1)
-    points = project(np.concatenate([about, rides.degrees[::-1]]), about)  # So `~number` indexes.
+    degrees = np.concatenate([vertices, rides.degrees[::-1]])  # So a stop's `~number` indexes it.
+    points = project(degrees, vertices if about is None else about)
     places, numbers = np.unique(points[rides.ends[is_drawn].ravel()], axis=0, return_inverse=True)
     pairs = np.unique(np.sort(numbers.reshape(-1, 2)), axis=0)
     lines = places[pairs[pairs[:, 0] != pairs[:, 1]]]

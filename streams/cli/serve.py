@@ -95,6 +95,7 @@ def serve(
 
     with suppress(Interrupted), interruptible():
         from sole import InvalidInputError
+        from sole.maps.wording import expected_times
         from streams.server import InMemory, Replicas
         from streams.server.guards import check_exposure
 
@@ -124,7 +125,8 @@ def serve(
             served.edits[name].keep_in(scenario, weight, radius)
         size = counted(len(index), "facility", "facilities")
         vertices = counted(index.graph.vertex_count, "vertex", "vertices")
-        typer.echo(printable(f"Graph {name!r} has {size} on {vertices}."))
+        lines = [f"Graph {name!r} has {size} on {vertices}.", *expected_times(index.graph)]
+        typer.echo(printable("\n".join(lines)))
         del index  # An event may replace it.
         try:
             run_server(served, host, port)

@@ -13,6 +13,7 @@ import pytest
 
 import sole
 from tests.stack.commands import call_sole
+from tests.streams.serving import served
 
 WHEN = "2026-03-02 08:00-09:00"
 SCORE = "score net.osm --facilities f.csv --at homes.csv --radius 30min --nearest"
@@ -65,6 +66,14 @@ def test_layers_and_pages_say_so_and_pages_draw_the_ride(command):
     page = Path("out.html").read_text()
     assert WHEN in page
     assert len(page.partition('"rides":{"shape":"line","xy":"')[2].partition('"')[0]) == 24  # One.
+
+
+def test_the_live_map_is_sent_the_ride_and_the_window():
+    index = sole.Index(sole.Graph.read("net.osm", unit="min", gtfs="feed", when=WHEN))
+    with served({"town": index}) as server:
+        state, extent = (server.get(f"/live/{it}?graph=town").body for it in ("state", "extent"))
+    assert WHEN in state["credit"]
+    assert extent["rides"] == pytest.approx([0, 0, 0, 998], abs=1)
 
 
 def test_a_picture_has_a_key_for_the_rides():

@@ -116,7 +116,7 @@ def _check_walk_in_time(network: Network, speed: float | None) -> None:
         lengths = f"are in {network.unit}" if network.unit else "have no unit"
         raise InvalidInputError(
             f"{option('gtfs')} adds waits and rides, which are times, but the lengths {lengths}; "
-            f"give {option('unit', 'min')}"
+            f"give {option('unit', 'min')}, and any radius as a time"
         )
     if not network.on_foot and speed is not None and speed > _FASTEST_WALK_KM_PER_H:
         raise InvalidInputError(

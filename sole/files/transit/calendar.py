@@ -1,5 +1,6 @@
 """On which days each service of a feed runs."""
 
+import logging
 import re
 from collections.abc import Mapping
 from contextlib import suppress
@@ -12,6 +13,8 @@ from sole.checks.ids import quote
 from sole.errors import InvalidInputError
 from sole.files.errors import FileError
 from sole.files.transit.feed import NONE, Feed, FeedTable, one_of
+
+log = logging.getLogger(__name__)
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
@@ -42,6 +45,10 @@ class Calendar:
         if changes is not None:
             kinds = changes.integers("exception_type", one_of(_ADDED, _REMOVED))
             self._changes = self._rows(changes, changes.integers("date", _ordinal), kinds)
+        dated = {*self._weeks[:, 0].tolist(), *self._changes[:, 0].tolist()}
+        if undated := [name for name, number in services.items() if number not in dated]:
+            note = "%s: services that are in no calendar, so that their trips never run: %s."
+            log.warning(note, feed.path, quote(undated))
 
     def running(self, day: date) -> Flags:
         """For each service."""

@@ -1,5 +1,6 @@
 """A timetable's stops and rides, joined to the streets by walks."""
 
+import logging
 from collections import Counter, defaultdict
 from collections.abc import Container, Mapping
 from dataclasses import replace
@@ -26,6 +27,8 @@ from sole.graph.sphere import great_circle
 from sole.graph.units import SECONDS
 from sole.places import MAX_SNAP_DISTANCE
 
+log = logging.getLogger(__name__)
+
 _LONGEST_NAME_BYTES = 100
 
 
@@ -37,6 +40,8 @@ def with_transit(network: Network, streets: Graph, timetable: Timetable) -> Netw
     _check_near(timetable, {*snaps, *(one for one, other in walks if other in snaps)})
     patterns, is_useful = _useful(timetable.patterns, len(stops), [*snaps], walks)
     links = Links(patterns, timetable.seconds)
+    if not links.rows:
+        log.warning("No ride in %s leads from the network back to it.", timetable.window)
     walks = [(one, other) for one, other in walks if is_useful[one]]
     linked = {end for u, v, _ in links.rows for end in (u, v) if end >= 0}.union(*walks)
 

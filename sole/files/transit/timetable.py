@@ -3,7 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -18,7 +18,7 @@ from sole.files.transit.calendar import WEEKDAYS, Calendar
 from sole.files.transit.feed import Feed, open_feed
 from sole.files.transit.stops import Stops
 from sole.files.transit.trips import Calls, Runs, read_calls, read_runs, read_trips
-from sole.files.transit.window import EXAMPLE, Window, clock, day_start, zone_named
+from sole.files.transit.window import EXAMPLE, Window, day_start, zone_named
 
 _DAYS = range(-7, 3)  # The service days that may reach into a window, from its own.
 
@@ -119,7 +119,8 @@ def _runs_in(feed: Feed, window: Window, zone: ZoneInfo, stops: Stops) -> dict[K
         ]
         for day, is_running in running.items()
     ]
-    if found := _by_pattern(calls, Runs(*np.hstack(dated)), end - start):
+    runs = Runs(*np.hstack(dated))
+    if found := _by_pattern(calls, runs, end - start):
         return found
     day = f"{WEEKDAYS[window.day.weekday()]} {window.day}"
     advice = f"Change {option('when')}, or leave this feed out"
@@ -127,9 +128,11 @@ def _runs_in(feed: Feed, window: Window, zone: ZoneInfo, stops: Stops) -> dict[K
         others = calendar.in_words(window.day)
         raise FileError(feed.path, f"has no service on {day}; {others}. {advice}")
     problem = f"has no departure in {window}"
-    if len(starts := runs.starts[running[window.day][runs.trips]]):
-        first, last = (clock(each // 60) for each in (starts.min(), starts.max()))
-        problem += f"; that day's trips start from {first} to {last}"
+    earlier, later = np.sort(runs.starts[runs.starts < 0]), runs.starts[runs.starts >= end - start]
+    if nearest := [*earlier[-1:].tolist(), *np.sort(later)[:1].tolist()]:
+        times = (datetime.fromtimestamp(start + each, window.zone or zone) for each in nearest)
+        listed = " and ".join(f"{each:%Y-%m-%d %H:%M}" for each in times)
+        problem += f"; the nearest trips start at {listed}"
     raise FileError(feed.path, f"{problem}. {advice}")
 
 

@@ -53,7 +53,7 @@ class Window(NamedTuple):
 
     def __str__(self) -> str:
         end = self.end if self.end <= 24 * 60 else self.end - 24 * 60
-        return f"{self.day} {clock(self.start)}-{clock(end)} {self.zone or ''}".rstrip()
+        return f"{self.day} {_clock(self.start)}-{_clock(end)} {self.zone or ''}".rstrip()
 
     def instants(self, zone: ZoneInfo) -> tuple[int, int]:
         """Its start and its end, in seconds since 1970."""
@@ -67,7 +67,7 @@ def day_start(day: date, zone: ZoneInfo) -> int:
     return int(datetime.combine(day, time(12), zone).timestamp()) - DAY_SECONDS // 2
 
 
-def clock(minutes: int) -> str:
+def _clock(minutes: int) -> str:
     return f"{minutes // 60:02}:{minutes % 60:02}"
 
 

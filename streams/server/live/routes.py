@@ -118,7 +118,8 @@ class _Routes:
 
     async def extent(self, request: web.Request) -> web.Response:
         streets = await self._streets(*self._find(Parameters.of(request).graph))
-        return _json(centre=streets.centre, bounds=streets.bounds)
+        rides = await self._work.run(streets.rides)
+        return _json(centre=streets.centre, bounds=streets.bounds, rides=rides)
 
     async def frame(self, request: web.Request) -> web.Response:
         asked, work = FrameParameters.of(request), self._work

@@ -15,7 +15,7 @@ from sole.checks.ids import Id
 from sole.graph.edges import pair_keys
 from sole.graph.graph import parts_of
 from sole.graph.resolution import MAX_UNITS
-from sole.maps.projection import between, degrees_of, points_at, project
+from sole.maps.projection import between, degrees_of, points_at, project, ride_lines
 from sole.siting.candidates import junctions_of
 
 MOST_STRETCHES = 40_000
@@ -84,6 +84,10 @@ class Streets:
         _, firsts = np.unique(pair_keys(edges.sources, edges.targets, False), return_index=True)
         _, _, self._sources, self._targets, lengths = edges.rows(firsts)
         self._is_too_long = parts.resolution.array_to_units(lengths) > MAX_UNITS // 2
+
+    def rides(self) -> list[float]:
+        """The x and y of both ends of each hop of public transport."""
+        return list(ride_lines(self.graph, np.array([self.centre])).round().ravel())
 
     def points_of(self, spots: Spots) -> Floats:
         sources, targets = spots["source"], spots["target"]

@@ -39,7 +39,7 @@ def test_calendar_dates_add_and_remove_service(tmp_path):
             r"2026-01-01 to 2026-12-31 \(Mon, Tue, Wed, Thu, Fri\), such as Monday 2026-03-09",
         ),
         ("2027-03-02 08:00-09:00", "no service on Tuesday .* such as Tuesday 2026-12-29"),
-        ("2026-03-02 20:00-21:00", "no departure in .* trips start from 06:00 to 10:50"),
+        ("2026-03-02 20:00-21:00", "no departure .* 2026-03-02 10:50 and 2026-03-03 06:00"),
         ("2026-03-02", "a date and two times"),
         ("2026-02-30 08:00-09:00", "a date and two times"),
         ("2026-03-02 08:00-08:00", "must end after it starts"),
@@ -50,6 +50,12 @@ def test_calendar_dates_add_and_remove_service(tmp_path):
 def test_a_window_that_cannot_be_used_is_refused(tmp_path, when, words):
     with pytest.raises(InvalidInputError, match=words):
         riding(write_feed(tmp_path, BUS), when)
+
+
+def test_a_service_with_no_dates_is_told_of(tmp_path, caplog):
+    trips = "trip_id,service_id\n0,week\n1,weak\n"
+    assert riding(write_feed(tmp_path, line("A0 B3", 30, 480, 540), trips=trips))("ab") == 33
+    assert "never run: ['weak']" in caplog.text
 
 
 def test_fridays_night_buses_run_on_saturday(tmp_path):

@@ -125,6 +125,11 @@ def test_a_feed_with_no_stop_near_the_network_is_refused(tmp_path):
         riding(feeds, letters="AB")
 
 
+def test_a_feed_that_only_leads_away_is_told_of(tmp_path, caplog):
+    assert riding(write_feed(tmp_path, line("A0 H9")), letters="AB")("ab") == math.inf
+    assert "No ride in" in caplog.text
+
+
 def lanes(**marks):
     """Stop P lies a quarter along u-v, and nearer to the lane from u to "stop P"."""
     points = {"u": (0, 0), "v": (0, 0.004), "stop P": (0.002, 0.002), "far": (0, 0.1)}

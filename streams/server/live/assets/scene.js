@@ -7,7 +7,7 @@ const EARTH_RADIUS_M = 6371008.8;
 const MARGIN = 0.15; // of the view, on each side, so that a short pan shows no gap
 
 const style = getComputedStyle(document.documentElement);
-const [background, ink, unreached, accent, bad] = ["background", "ink", "unreached", "accent", "bad"]
+const [background, ink, unreached, accent, bad, ride] = ["background", "ink", "unreached", "accent", "bad", "ride"]
   .map((name) => style.getPropertyValue(`--${name}`).trim());
 
 export const map = new CanvasMap(byId("map"), [], [0, 0, 0, 0], { background, ink });
@@ -20,11 +20,14 @@ export const marks = { spot: null, listed: [], section: [], closed: [], carried:
 export const shown = { graph: null, frame: null, centre: null };
 
 let streets = null;
+let rides = null;
 let facilities = [];
 
 export function reset(extent = null) {
   Object.assign(shown, { frame: null, centre: extent?.centre });
   facilities = [];
+  rides = new Lines(Float32Array.from(extent?.rides ?? []), ride, 0.8);
+  byId("rides").hidden = !rides.count;
   Object.assign(map, { layers: [], bounds: extent?.bounds ?? [0, 0, 0, 0] });
   map.fit();
 }
@@ -41,7 +44,7 @@ export function draw(frame) {
   streets.colour([unreached, ...frame.scale.colours], frame.levels);
   facilities = [markers(frame, "triangle", (w) => w < 0), markers(frame, "dot", (w) => w >= 0)];
   shown.frame = frame;
-  Object.assign(map, { layers: [streets, ...facilities], bounds: frame.bounds });
+  Object.assign(map, { layers: [streets, rides, ...facilities], bounds: frame.bounds });
   map.redraw();
   return new Promise((done) => map.addEventListener("drawn", done, { once: true }));
 }
