@@ -75,7 +75,7 @@ def _model(streets: Path, feed: Path, day: str) -> Iterator[Row]:
         ("worst error", by_size[-1], None),
     ]:
         ours, theirs, ratio = 60 * expected[trip], 60 * true[trip], 1 + abs(errors[trip])
-        what = f"{name}: {errors[trip]:+.1%}"
+        what = f"{name}: {abs(errors[trip]):.1%}" if target else f"{name}: {errors[trip]:+.1%}"
         yield Row(what, ours, "timetable search", theirs, "s", ratio, target, at_most=True)
     riding, walking = _index(streets, gtfs=feed, when=f"{day} 08:00-09:00"), _index(streets)
     name = f"memory with public transport, at a width of {riding.width}"
