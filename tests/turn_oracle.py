@@ -75,6 +75,7 @@ class Traveller:
         [path] = paths
         if rule.startswith("no_"):
             self.banned.add(path)
+            self.banned.update((*path[:end], path[end - 2]) for end in range(3, len(path)))
         elif self._is_private(*path[:2]) or not any(self._is_private(*e) for e in pairwise(path)):
             for end in range(2, len(path)):
                 self.only[path[:end]].add(path[end])

@@ -61,24 +61,23 @@ def read_restrictions(
 
 
 def _rule_for(traveller: Profile, tags: Tags) -> str | None:
-    """The value of the most specific key, or None if the relation binds only others."""
+    """The value of the most specific key, "@" if all are conditional, or None if none binds."""
     _, _, bound = tags["type"].partition(":")
     excepted = values_of(tags.get("except", ""))
+    keys = []
     for mode in traveller.modes:
-        if (rule := _value(tags, f"restriction:{mode}")) is not None:
-            return rule
+        keys.append(f"restriction:{mode}")
         if mode in excepted:
-            return None
-    is_bound = bound in traveller.modes if bound else not traveller.on_foot
-    is_blank = not any(key.startswith("restriction") for key in tags)
-    return ("" if is_blank else _value(tags, "restriction")) if is_bound else None
-
-
-def _value(tags: Tags, key: str) -> str | None:
-    """One that is conditional has an "@" in it."""
-    if key in tags:
+            break
+    else:
+        if bound in traveller.modes if bound else not traveller.on_foot:
+            keys.append("restriction")
+    if key := next((key for key in keys if key in tags), None):
         return tags[key].strip().lower()
-    return "@" if f"{key}:conditional" in tags else None
+    if any(f"{key}:conditional" in tags for key in keys):
+        return "@"
+    is_blank = not any(key.startswith("restriction") for key in tags)
+    return "" if is_blank and "restriction" in keys else None
 
 
 class _Tracer:

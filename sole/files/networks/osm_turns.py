@@ -48,6 +48,7 @@ class Roads:
             for end in range(2, len(path)):
                 onward[path[:end]].add(path[end])
         bans = dict.fromkeys(banned)
+        bans |= {back: None for path in bans for back in self._turning_back(path, bans.keys())}
         for start, allowed in onward.items():
             bans |= {(*start, v): None for v in self._exits(start[-1]) if v not in allowed}
         u_turns = list(self._u_turns(bans.keys()))
@@ -59,6 +60,13 @@ class Roads:
             if self.has((c, x)) and self._must_go_on(c, x, bans.keys())
         ]
         return list(dict.fromkeys([*bans, *u_turns, *opposite]))
+
+    def _turning_back(self, path: Path, bans: Set[Path]) -> Iterator[Path]:
+        """Or a ban across a dual carriageway would cost only a shuffle to and fro in its gap."""
+        for end in range(3, len(path)):
+            a, v = path[end - 2 : end]
+            if self.has((v, a)) and not self._must_go_on(a, v, bans):
+                yield *path[:end], a
 
     def _u_turns(self, bans: Set[Path]) -> Iterator[Path]:
         """Those at `x` that would get round a ban on `a, v, b` by going `a, v, x, v, b`."""

@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import pytest
 
+from sole import Graph, Index
 from sole.files.networks import read_network
 from tests.sole.files.osm_files import Town, write_xml
 
@@ -59,6 +60,7 @@ def test_every_format_gives_the_same_bans_and_notes(tmp_path):
         (f"{NO_LEFT} except=taxi", "bike drive"),
         (f"{NO_LEFT} restriction:bicycle=none", "drive"),
         (f"{NO_LEFT} restriction:conditional=none@(Su)", "bike drive"),
+        (f"{NO_LEFT} restriction:motorcar:conditional=none@(Su)", "bike drive"),
         (f"{NO_LEFT} hour_on=7 hour_off=9", ""),
         (f"{NO_LEFT} type=restriction:hgv", ""),
         (f"{NO_LEFT} type=restriction:motorcar", "drive"),
@@ -129,7 +131,7 @@ def test_via_ways_come_in_any_order_and_direction(tmp_path, vias, drawn):
             streets.way(nodes, STREET)
         return streets.restriction(f"to=w7 {vias} from=w1", rule)
 
-    assert bans(town(NO_LEFT), tmp_path) == {(1, 5, 6, 7, 8)}
+    assert bans(town(NO_LEFT), tmp_path) == {(1, 5, 6, 7, 8), (1, 5, 6, 5), (1, 5, 6, 7, 6)}
     assert bans(town(ONLY), tmp_path) == {
         *((1, 5, other) for other in (1, 2, 3, 4)),
         *((1, 5, 6, 5), (1, 5, 6, 10), (1, 5, 6, 7, 6), (1, 5, 6, 7, 9)),
@@ -159,6 +161,20 @@ def test_a_broken_relation_is_left_out_and_told_of(tmp_path, members, tags, caus
     assert not network.no_turns
     assert network.notes["broken restrictions"].startswith("1 left out, such as relation 1")
     assert cause in network.notes["broken restrictions"]
+
+
+@pytest.mark.parametrize("gap", [[2, 5], [2, 8, 5]])
+def test_a_shuffle_in_the_gap_of_a_dual_carriageway_gets_round_no_ban(tmp_path, gap):
+    town = Town().node(3, at=(0, 0.1)).node(8, at=(0, 0.003)).way(gap, STREET).way([7, 2], STREET)
+    for nodes in ([1, 2], [2, 3, 5], [5, 6, 1]):
+        town.way(nodes, f"{STREET} oneway=yes")
+    town.way([5, 9], STREET).way([9, 3], f"{STREET} oneway=yes")
+    town.node(7, at=(1, 0)).node(9, at=(-1, 0))
+    town.restriction("from=w3 via=w1 to=w5", "restriction=no_u_turn")
+    index = Index(Graph.read(town.save(tmp_path), profile="drive"))
+    assert index.route(1, 6).vertices == [1, 2, 3, 5, 6]
+    assert index.route(7, 6).vertices == [7, *gap, 6]
+    assert index.route(1, 9).vertices == [1, *gap, 9]
 
 
 def test_a_one_way_street_need_not_end_at_the_via(tmp_path):
