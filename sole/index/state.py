@@ -53,7 +53,7 @@ class Observer(Protocol):
         """
 
     def rebuilt(self, removed: list[int]) -> None:
-        """Any distance may be new, and perhaps the numbers. `removed` has the old ones."""
+        """The decomposition is new, and perhaps the numbers. `removed` has the old ones."""
 
 
 class IndexState(Calls):

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sole.arrays import Flags, Ints
+from sole.arrays import Flags, Ints, Spot
 from sole.decomposition.regrouping import NoRoomError
-from sole.graph.copies import copy_streets
+from sole.graph.copies import NO_ZONE, copy_streets
 from sole.graph.diameter import Diameter
 from sole.graph.edges import Edges, EdgeTable, both_ways, key_pairs, pair_keys
 from sole.graph.parts import GraphParts
@@ -55,6 +55,14 @@ class Unfolded:
     def vertex_of(self, node: int) -> int:
         """`NO_VERTEX` for a stop."""
         return self.origins.item(node) if node < len(self.origins) else node - self.added_count
+
+    def zones_of(self, edges: Edges) -> list[Spot]:
+        """A spot on each vertex and each edge of the zones that these edges lie in."""
+        sources, targets, zones = self.places[:, :3].T
+        keys = pair_keys(edges.sources, edges.targets, directed=True)
+        chosen = zones[np.isin(pair_keys(sources, targets, directed=True), keys)]
+        rows = np.isin(zones, chosen[chosen != NO_ZONE])
+        return [(source, target, 0.0) for source, target in self.places[rows, :2].tolist()]
 
     def after(self, revision: Revision, changes: Edges) -> tuple["Unfolded", Edges, bool]:
         """With the changes between its nodes, and whether any of them is to a copy.

@@ -109,7 +109,7 @@ def _repair(
     """`new` is the old contents with the new graphs and conditions. `changes` are as travelled."""
     old = state.contents
     geometry, repairer = old.decomposition.geometry, old.repairer
-    ends, changes_copies = np.union1d(changes.sources, changes.targets).tolist(), False
+    streets, changes_copies = changes, False
     if old.unfolded:
         unfolded, changes, changes_copies = old.unfolded.after(revision, changes)
         new = replace(new, unfolded=unfolded)
@@ -156,12 +156,14 @@ def _repair(
         else:
             repairer.undo(repair)
     state.hold_to_budget(new)
+    if changes_copies and new.unfolded and state.observers:
+        # The ranks tell nothing of the trips within a zone, so all of its groups count.
+        within = [new.probe.move_to(spot)[0] for spot in new.unfolded.zones_of(streets)]
+        ranks = np.union1d(ranks, np.array(within, np.int32))
     for observer in list(state.observers):
-        if changes_copies:  # The ranks tell nothing of the trips within a zone.
-            observer.rebuilt(revision.removed)
-        else:
-            spots = [(end, NO_VERTEX, 0.0) for end in ends] + entrances
-            observer.repaired(ranks, spots, radius, revision.removed)
+        ends = np.union1d(streets.sources, streets.targets).tolist()
+        spots = [(end, NO_VERTEX, 0.0) for end in ends] + entrances
+        observer.repaired(ranks, spots, radius, revision.removed)
 
 
 def _check_growth(state: IndexState, more_bytes: int) -> None:

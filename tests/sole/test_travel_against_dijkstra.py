@@ -196,3 +196,23 @@ def test_answers_and_watches_while_edges_change(seed):
             hits = [f for at, f in facilities if oracle.distance(at, watched[name]) <= f.radius + 3]
             assert seen[name] == (sum(each.weight for each in hits), len(hits))
     check_answers(pickle.loads(pickle.dumps(index)), oracle, queries)
+
+
+@pytest.mark.parametrize("seed", [*SEEDS[:8], 51, 248, 634, 710])
+def test_watches_follow_the_trips_within_an_estate(seed):
+    """With the last four seeds, such a trip changes though no group that is repaired holds it."""
+    rng = random.Random(seed)
+    count = rng.choice([8, 15, 40])
+    ends = (v for v in range(2, count) for _ in range(rng.choice([1, 2])))
+    estate = sorted({(rng.randrange(max(1, v - 4), v), v) for v in ends})
+    edges = [(u, v, rng.randint(1, 9)) for u, v in estate]
+    edges += [(v, u, length) for u, v, length in edges if rng.random() < 0.4]
+    edges += [(*arc, 1) for v in rng.sample(range(1, count), 3) for arc in ((0, v), (v, 0))]
+    index = Index(Graph.from_edges(edges, True, no_through=estate))
+    index.add(Place(*rng.choice(estate), 0.5), "van", 1, 99)
+    watches, places = Watches(index), [Place(u, v, 0.375) for u, v in estate]
+    seen = {name: watches.add_top(name, at, 1) for name, at in enumerate(places)}
+    for pair in rng.sample(estate, len(estate)):
+        index.traffic([(*pair, 3)])
+        seen |= watches.changes().answers
+        assert list(seen.values()) == [index.top(at, 1) for at in places]
