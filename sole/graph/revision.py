@@ -12,9 +12,10 @@ from sole.checks.batches import column, fields, iterate
 from sole.checks.ids import Id, plain_id, quote
 from sole.checks.numbers import extent
 from sole.errors import InvalidInputError, SoleError, UnknownEdgeError
+from sole.graph._searches import component_roots
 from sole.graph._vertices import Vertices
 from sole.graph.coordinates import NOWHERE, Coordinates, checked_points
-from sole.graph.edges import Edge, Edges, key_pairs, pair_keys
+from sole.graph.edges import Edge, Edges, EdgeTable, key_pairs, pair_keys
 from sole.graph.parts import GraphParts
 from sole.graph.turns import turns_without
 from sole.limits import Limits
@@ -77,7 +78,7 @@ def revise(old: GraphParts, batch: Batch, limits: Limits) -> Revision:
         coordinates=draft.coordinates(old.coordinates, removed, batch.coordinates),
         second_choice=_marks_without(old.second_choice, removed),
         strays=_marks_without(old.strays, removed),
-        no_through=_marks_without(old.no_through, removed),
+        no_through=_with_spurs(_marks_without(old.no_through, removed), edges, draft.added),
         streets=old.streets.without(removed),
         no_turns=turns_without(old.no_turns, removed),
         rides=old.rides.without(removed),
@@ -86,6 +87,29 @@ def revise(old: GraphParts, batch: Batch, limits: Limits) -> Revision:
     rows = np.flatnonzero(reshaped).astype(np.int32)
     graph = graph.compacted() if renumbered else graph
     return Revision(graph, changes, rows, removed, draft.added, renumbered)
+
+
+def _with_spurs(no_through: Longs, edges: EdgeTable, added: list[int]) -> Longs:
+    """With the new streets that join nothing but private ones. No trip could enter them else."""
+    if not (len(no_through) and added):
+        return no_through
+
+    def keys_at(vertices: list[int]) -> Longs:
+        ends = np.array([edge[:2] for edge in edges.at(vertices)], np.int32).reshape(-1, 2)
+        return pair_keys(ends[:, 0], ends[:, 1], directed=False)
+
+    new = keys_at(added)
+    vertices, ends = np.unique(key_pairs(new), return_inverse=True)
+    sources, targets = ends.astype(np.int32).reshape(2, -1)
+    pieces = component_roots(len(vertices), sources, targets)
+    joined = np.setdiff1d(keys_at(vertices.tolist()), new)
+    is_private = np.isin(joined, no_through)
+    by_private, by_public = (
+        pieces[np.isin(vertices, key_pairs(joined[kind]))] for kind in (is_private, ~is_private)
+    )
+    return np.union1d(
+        no_through, new[np.isin(pieces[sources], np.setdiff1d(by_private, by_public))]
+    )
 
 
 def no_such_edge(source: Id, target: Id, directed: bool) -> UnknownEdgeError:

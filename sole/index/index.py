@@ -215,6 +215,7 @@ class Index(Queries):
         All of it takes effect or none does. `coordinates` gives new vertices their `(lat, lon)`.
         Closing, reopening, a new length, a new dead end and a new vertex in a street cost what
         they touch. A new junction, or a new edge that crosses a separator, rebuilds the index.
+        The edges of new vertices that join only streets of `no_through` are added to those.
 
         >>> index = Index(Graph.from_edges([("a", "b", 5), ("b", "c", 3)]))
         >>> index.add("a", "school", 10, 6)

@@ -13,6 +13,7 @@ from sole import (
     Limits,
     Place,
     UnknownVertexError,
+    Watches,
 )
 from sole.index.index import state_of
 from sole.index.spreading import Spread
@@ -68,7 +69,7 @@ def test_only_a_new_edge_at_a_rule_rebuilds():
 
 
 def test_an_estate_with_one_gate_is_not_copied_until_it_gets_another():
-    index = Index(Graph.from_edges(STREETS[:3], no_through=[("c", "d")]))
+    index = Index(Graph.from_edges(STREETS[:3], vertices=["e"], no_through=[("c", "d")]))
     assert not state_of(index).contents.decomposition.directed
     index.update_edges(set=[("d", "e", 1)])
     assert (index.distance("a", "d"), index.distance("a", "e")) == (4, None)
@@ -142,3 +143,28 @@ def test_a_map_cuts_streets_where_the_sum_changes(seed):
         for fraction in (start + 0.01, end - 0.01) if end - start > 0.02 else ():
             pair = (ids[source], ids[target])
             assert index.sum(Place(*pair, float(fraction)), 0.3) == value
+
+
+def test_traffic_at_a_forbidden_turn_leaves_far_watches_alone():
+    far = [("y", "z", 1), ("z", "y", 1)]
+    index = Index(Graph.from_edges(ARCS + far, True, no_turns=[("a", "b", "c")]))
+    watches = Watches(index)
+    for vertex in "cz":
+        index.add("a", vertex, 1, 20)
+        watches.add_sum(vertex, vertex)
+    watches.changes()
+    index.traffic([("a", "b", 30)])
+    assert [each.text for each in watches._finder.candidates] == ["c"]
+    assert watches.changes().answers == {"c": (0, 0)}
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_a_new_street_that_joins_only_private_ones_is_private_too(directed):
+    index = Index(Graph.from_edges(ARCS, directed, no_through=[("b", "x"), ("x", "c")]))
+    index.update_edges(set=[("x", "p", 1), ("p", "q", 1), ("c", "r", 1), ("s", "t", 1)])
+    index.update_edges(set=[("q", "u", 1)])
+    assert index.distance("a", "u") == 9
+    index.update_edges(set=[("u", "v", 1), ("d", "v", 1)])
+    assert {"".join(sorted(pair)) for pair in index.graph.no_through} == {
+        *("bx", "cx", "px", "pq", "qu")
+    }
