@@ -1,5 +1,6 @@
 """The rows whose results may be too low, because the network's file ends or is torn there."""
 
+import heapq
 from collections.abc import Callable
 from functools import partial
 
@@ -11,6 +12,7 @@ from sole.files.networks.loading import Loaded
 from sole.files.networks.parsed import Bounds
 from sole.graph import parts_of
 from sole.graph._searches import component_roots, strong_roots
+from sole.graph.edges import group_by_tail
 from sole.graph.parts import GraphParts
 from sole.graph.sphere import EARTH_RADIUS_M, on_unit_sphere
 from sole.index.point_sets import Located
@@ -25,8 +27,13 @@ _SAMPLED_EDGES = 10_000
 _FAST = 0.9  # The traveller is taken to go as fast as on this quantile of the edges.
 
 
-def cautions(network: Loaded, at: Located, degrees: Floats, reaches: Floats) -> Objects:
-    """A text or None for each row that is placed. `reaches` are in the graph's unit."""
+def cautions(
+    network: Loaded, at: Located, degrees: Floats, reaches: Floats, inward: bool
+) -> Objects:
+    """A text or None for each row that is placed. `reaches` are in the graph's unit.
+
+    Trips end at the rows if `inward`.
+    """
     parts, spots = parts_of(network.graph), at["spot"]
     is_main, sources, targets = _is_in_main_piece(parts), spots["source"], spots["target"]
     codes = np.int8(2) * ~(is_main[sources] & (is_main[targets] | (targets < 0)))
@@ -37,12 +44,17 @@ def cautions(network: Loaded, at: Located, degrees: Floats, reaches: Floats) -> 
         else:
             inside = partial(inside_bounds, bounds=network.bounds)
         pace = _metres_per_length(parts)
+        by_ride = np.zeros(len(codes), bool)
+        if len(parts.rides.ends):
+            walks = np.maximum(inside(parts.rides.degrees), 0) / pace
+            times = _by_stops(parts, walks, reaches.max(initial=0), inward)
+            by_ride = (times[sources] < reaches) | (times[targets] < reaches) & (targets >= 0)
         for start in range(0, len(codes), _BATCH_ROWS):
             rows = slice(start, start + _BATCH_ROWS)
             points, is_named = degrees[rows].copy(), np.isnan(degrees[rows, 0])
             points[is_named] = coordinates.degrees(sources[rows][is_named])
             with np.errstate(over="ignore"):
-                codes[rows] += inside(points) < reaches[rows] * pace
+                codes[rows] += by_ride[rows] | (inside(points) < reaches[rows] * pace)
     return np.asarray(_WORDS[codes])
 
 
@@ -83,14 +95,30 @@ def _eastwards(start: float, lons: Floats) -> Floats:
     return np.asarray(lons - start - 360 * np.rint((lons - start) / 360))
 
 
+def _by_stops(parts: GraphParts, starts: Floats, limit: float, inward: bool) -> Floats:
+    """By vertex, the least of a stop's start plus the way between them. Exact below `limit`."""
+    count, _, sources, targets, lengths = parts.with_rides()
+    sources, targets = (sources, targets) if inward else (targets, sources)
+    firsts, order = group_by_tail(sources, count)
+    offsets, heads, steps = firsts.data, targets[order].data, lengths[order].data
+    times = np.append(np.full(count - len(starts), np.inf), starts)
+    least = times.data  # Quicker to read than the array.
+    heap = sorted((least[stop], stop) for stop in range(count - len(starts), count))
+    while heap and heap[0][0] < limit:
+        time, node = heapq.heappop(heap)
+        for arc in range(offsets[node], offsets[node + 1]) if time == least[node] else ():
+            if (later := time + steps[arc]) < least[heads[arc]]:
+                least[heads[arc]] = later
+                heapq.heappush(heap, (later, heads[arc]))
+    return times
+
+
 def _is_in_main_piece(parts: GraphParts) -> Flags:
     """By vertex. With direction, a piece is where each vertex can be reached from each other."""
-    count, directed, sources, targets, _ = parts.edges.flat()
     # An island is not cut off if a ferry of the feed serves it.
-    rides, total = parts.rides.ends, count + parts.rides.stops.span
-    starts, ends = np.where(rides < 0, total + rides, rides).T
-    arcs = np.append(sources, starts), np.append(targets, ends)
-    roots: Ints = (strong_roots if directed else component_roots)(total, *arcs)[:count]
+    count, directed, sources, targets, _ = parts.with_rides()
+    roots: Ints = (strong_roots if directed else component_roots)(count, sources, targets)
+    roots = roots[: parts.vertices.span]
     return np.asarray(roots == np.bincount(roots).argmax())
 
 

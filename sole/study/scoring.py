@@ -146,7 +146,7 @@ def _notes(inputs: Inputs, rows: Placed, found: list[list[Found]]) -> Iterator[t
         reaches = distances.max(axis=0, initial=0, where=np.isfinite(distances))
     degrees = inputs.rows.places.degrees
     degrees = degrees if rows.is_placed.all() else degrees[rows.is_placed]
-    texts = cautions(inputs.network, rows.at, degrees, reaches)
+    texts = cautions(inputs.network, rows.at, degrees, reaches, inputs.question.from_facility)
     yield "caution", _spread(np.ma.array(texts, mask=~texts.astype(bool)), rows.is_placed)
 
 

@@ -5,8 +5,9 @@ link for each pair would make cliques, and so large separators. Instead each pat
 nodes aboard its vehicle, and so is each set of patterns that together serve some pair.
 
 A *call* is a position in `Patterns`. A *halt* has one call of each pattern of a set, all at one
-stop. A *leg* is the halt where one boards and the halt where one alights. A chain's halts come in
-the same order in all its patterns, so each path along it is a ride that any of them gives.
+*site*, which is a stop or the platforms of a station. A *leg* is the halt where one boards and the
+halt where one alights. A chain's halts come in the same order in all its patterns, so each path
+along it is a ride that any of them gives.
 """
 
 from collections import defaultdict
@@ -39,13 +40,14 @@ class Aboard(NamedTuple):
 class Links:
     """`rows` are `(source, target, seconds)`, with a stop's number or a node's `~number`."""
 
-    def __init__(self, patterns: Patterns, window_seconds: int) -> None:
+    def __init__(self, patterns: Patterns, sites: list[int], window_seconds: int) -> None:
+        """`sites` has that of each stop."""
         self.nodes: list[Aboard] = []
         self.rows: list[tuple[int, int, float]] = []
         self._window_seconds = window_seconds
         self._stops, self._counts = patterns.stops.tolist(), patterns.counts.tolist()
         self._arrivals, self._departures = patterns.arrivals.tolist(), patterns.departures.tolist()
-        for each in chain(_own_chains(patterns), _shared_chains(patterns)):
+        for each in chain(_own_chains(patterns), _shared_chains(patterns, sites)):
             self._add(each)
 
     def _add(self, chain: Chain) -> None:
@@ -63,13 +65,16 @@ class Links:
                 for start in waiting:
                     wait = self._window_seconds / 2 / sum(self._counts[call] for call in start)
                     seconds = wait + self._ride(start, here, self._departures)
-                    self.rows.append((self._stops[start[0]], node, seconds))
+                    self.rows += ((stop, node, seconds) for stop in self._platforms(start))
                 last, waiting = here, []
             if halt in chain.alightings and last:
                 seconds = self._ride(last, halt, self._arrivals)
-                self.rows.append((node, self._stops[halt[0]], seconds))
+                self.rows += ((node, stop, seconds) for stop in self._platforms(halt))
             if halt in chain.boardings:
                 waiting.append(halt)
+
+    def _platforms(self, halt: Halt) -> list[int]:
+        return sorted({self._stops[call] for call in halt})
 
     def _ride(self, start: Halt, end: Halt, times: list[float]) -> float:
         """The mean over the departures at the start."""
@@ -89,11 +94,11 @@ def _own_chains(patterns: Patterns) -> Iterator[Chain]:
         )
 
 
-def _shared_chains(patterns: Patterns) -> Iterator[Chain]:
+def _shared_chains(patterns: Patterns, sites: list[int]) -> Iterator[Chain]:
     """Each has only the halts of the legs that need it."""
     owners = np.repeat(np.arange(len(patterns.starts) - 1), np.diff(patterns.starts)).tolist()
     legs: dict[tuple[int, ...], list[Leg]] = defaultdict(list)
-    for boarding, alightings in _shared_legs(patterns, owners):
+    for boarding, alightings in _shared_legs(patterns, sites, owners):
         legs[tuple(owners[call] for call in boarding)] += ((boarding, end) for end in alightings)
     for of_set in legs.values():
         if _is_in_order(chain.from_iterable(of_set)):
@@ -102,26 +107,27 @@ def _shared_chains(patterns: Patterns) -> Iterator[Chain]:
             yield from _untangled(of_set)
 
 
-def _shared_legs(patterns: Patterns, owners: list[int]) -> Iterator[tuple[Halt, list[Halt]]]:
-    """For each pair of stops that several calls serve. The legs that start alike come together."""
-    stops, counts, starts = (
-        each.tolist() for each in (patterns.stops, patterns.counts, patterns.starts)
-    )
+def _shared_legs(
+    patterns: Patterns, sites: list[int], owners: list[int]
+) -> Iterator[tuple[Halt, list[Halt]]]:
+    """For each pair of sites that several calls serve. The legs that start alike come together."""
+    site_of = [sites[stop] for stop in patterns.stops.tolist()]
+    counts, starts = patterns.counts.tolist(), patterns.starts.tolist()
     can_board, can_alight = patterns.can_board.tolist(), patterns.can_alight.tolist()
     calls_at = defaultdict(list)
     for call in np.flatnonzero(patterns.can_board).tolist():
-        calls_at[stops[call]].append(call)
+        calls_at[site_of[call]].append(call)
     known: dict[Halt, Halt] = {}  # Many legs end at one halt, and one copy will do.
-    for stop, calls in calls_at.items():
+    for site, calls in calls_at.items():
         if sum(counts[call] > 0 for call in calls) < 2:
             continue
         rides: dict[int, dict[int, int]] = defaultdict(dict)  # by where they end, and by their call
         for call in calls:
             for later in range(call + 1, starts[owners[call] + 1]):
-                if stops[later] == stop and can_board[later]:
+                if site_of[later] == site and can_board[later]:
                     break  # Round a loop it is the same vehicle, which must not count twice.
                 if can_alight[later]:
-                    rides[stops[later]].setdefault(call, later)
+                    rides[site_of[later]].setdefault(call, later)
         ends = defaultdict(list)
         for ride in rides.values():
             if len(ride) > 1:

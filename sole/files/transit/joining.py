@@ -39,7 +39,7 @@ def with_transit(network: Network, streets: Graph, timetable: Timetable) -> Netw
     snaps = _snaps(streets, {each: stops[each].point for each in in_use})
     _check_near(timetable, {*snaps, *(one for one, other in walks if other in snaps)})
     patterns, is_useful = _useful(timetable.patterns, len(stops), [*snaps], walks)
-    links = Links(patterns, timetable.seconds)
+    links = Links(patterns, stops.sites(), timetable.seconds)
     if not links.rows:
         log.warning("No ride in %s leads from the network back to it.", timetable.window)
     walks = [(one, other) for one, other in walks if is_useful[one]]

@@ -25,6 +25,11 @@ class Stops(list[Stop]):
     def __init__(self) -> None:
         self._numbers: dict[tuple[str, tuple[float, float]], int] = {}
 
+    def sites(self) -> list[int]:
+        """For each stop, a number that it shares with those of its station, or at its point."""
+        numbers: dict[object, int] = {}
+        return [numbers.setdefault(stop.station or stop.point, len(numbers)) for stop in self]
+
     def read(self, feed: Feed) -> dict[str, int]:
         """Adds a feed's stops, and gives their numbers by its ids. One with no point has `NONE`."""
         table = feed.table(

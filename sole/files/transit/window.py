@@ -12,7 +12,9 @@ from sole.errors import InvalidInputError, option
 DAY_SECONDS = 86_400
 EXAMPLE = "2026-03-02 08:00-09:00"
 
-_CLOCK = r"([01]?[0-9]|2[0-3]|24(?=:00)):([0-5][0-9])"
+_DAY_MINUTES = 24 * 60
+_LONGEST_NIGHT_MINUTES = 12 * 60  # A longer one may be a slip, as in 11:00-01:00 for 13:00.
+_CLOCK = r"([0-3]?[0-9]|4[0-7]):([0-5][0-9])"
 _WINDOW = re.compile(
     rf"([12][0-9]{{3}}-[0-9]{{2}}-[0-9]{{2}})(?:T|\s+){_CLOCK}\s*[-\N{{EN DASH}}]\s*{_CLOCK}"
     r"(?:\s+(\S+))?"
@@ -30,7 +32,7 @@ class Window(NamedTuple):
 
     @classmethod
     def parse(cls, text: object) -> "Window":
-        """An end before the start is on the next day.
+        """An end before the start is on the next day, if that makes the window a short one.
 
         >>> window = Window.parse("2026-03-02 23:30 - 0:30")
         >>> str(window), window.end - window.start
@@ -46,13 +48,18 @@ class Window(NamedTuple):
                 f"not {quote(text)}"
             )
         start, end = (60 * int(found[at]) + int(found[at + 1]) for at in (2, 4))
-        end += 24 * 60 * (end < start)
-        if start == end:
-            raise InvalidInputError(f"{option('when')} must end after it starts: {quote(text)}")
+        if 0 < end + _DAY_MINUTES - start <= _LONGEST_NIGHT_MINUTES:
+            end += _DAY_MINUTES
+        if not 0 < end - start <= _DAY_MINUTES:
+            raise InvalidInputError(
+                f"{option('when')} must end after it starts, and within a day, not {quote(text)}; "
+                "for a long window past midnight, write 05:00-25:00, say"
+            )
         return cls(day, start, end, zone_named(found[6]) if found[6] else None)
 
     def __str__(self) -> str:
-        end = self.end if self.end <= 24 * 60 else self.end - 24 * 60
+        is_night = self.start <= _DAY_MINUTES < self.end <= self.start + _LONGEST_NIGHT_MINUTES
+        end = self.end - _DAY_MINUTES * is_night
         return f"{self.day} {_clock(self.start)}-{_clock(end)} {self.zone or ''}".rstrip()
 
     def instants(self, zone: ZoneInfo) -> tuple[int, int]:

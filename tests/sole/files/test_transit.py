@@ -14,7 +14,7 @@ from benchmarks.transit_town import write_town
 from sole import Graph, Index, InvalidInputError, score
 from sole.files.networks.parsed import Network
 from sole.graph.legs import legs_of
-from sole.study.cautions import CUT_OFF
+from sole.study.cautions import CUT_OFF, NEAR_BORDER
 from tests.networks import data_file
 from tests.sole.files.feeds import LETTERS, MONDAY, STOPS, line, riding, street, write_feed
 
@@ -25,6 +25,14 @@ def test_lines_that_share_a_stretch_shorten_the_wait_only_there(tmp_path):
     trip = riding(write_feed(tmp_path, line("A0 B1 C2 D3"), line("E0 B1 C4 F5", 20)))
     assert trip("bc") == pytest.approx(60 / 9 / 2 + (6 * 1 + 3 * 3) / 9)
     assert [trip("ad"), trip("bd"), trip("ef")] == [8, 7, 15]
+
+
+@pytest.mark.parametrize("calls", ["Q0 B3", "B0 Q3", "R0 C3", "C0 R3"])
+def test_the_platforms_of_a_station_and_stops_at_one_point_share_the_wait(tmp_path, calls):
+    stops = STOPS + "P,0,0,0,S\nQ,0,0,0,S\nR,0,0.1,,\n"
+    twin = calls.replace("Q", "P").replace("R", "B")
+    trip = riding(write_feed(tmp_path, line(calls), line(twin, 10, 365), stops=stops))
+    assert trip(twin.replace("P", "A").lower()[::3]) == 2.5 + 3
 
 
 def test_a_slow_line_is_let_go_by(tmp_path):
@@ -171,6 +179,33 @@ def test_an_island_with_a_ferry_both_ways_is_not_cut_off(tmp_path, calls, is_cut
     graph = Graph.read(network, gtfs=write_feed(tmp_path, line(calls)), when=MONDAY)
     rows = pd.DataFrame({"vertex": ["c"], "weight": 1})
     assert (CUT_OFF in str(score(graph, rows, rows, radius=1).caution[0])) == is_cut_off
+
+
+@pytest.mark.parametrize(
+    ("radius", "from_facility", "is_near"),
+    [(30, False, True), (7, False, False), (30, True, False)],
+)
+def test_the_border_is_near_if_a_ride_leads_there_in_time(tmp_path, radius, from_facility, is_near):
+    points = {"a": (0, 0), "b": (0, 0.1), "north": (0.1, 0), "south": (-0.1, 0), "west": (0, -0.1)}
+    edges = [("a", end, 1000) for end in [*points][1:]]
+    network = Network(edges, False, coordinates=points, unit="min")
+    feed, rows = write_feed(tmp_path, line("A0 B3")), pd.DataFrame({"vertex": ["a"], "weight": 1})
+    graph = Graph.read(network, gtfs=feed, when=MONDAY)
+    caution = score(graph, rows, rows, radius=radius, from_facility=from_facility).caution[0]
+    assert (NEAR_BORDER in str(caution)) == is_near
+
+
+@pytest.mark.parametrize("hours", ["09:00-08:00", "11:00-01:00", "08:00-33:00", "25:00-00:30"])
+def test_a_window_that_may_be_a_slip_is_refused(tmp_path, hours):
+    with pytest.raises(InvalidInputError, match=r"must end after it starts.*05:00-25:00"):
+        riding(write_feed(tmp_path, line("A0 B3")), f"2026-03-02 {hours}")
+
+
+@pytest.mark.parametrize(("hours", "wait"), [("05:00-25:00", 100), ("24:30-25:30", 5)])
+def test_a_window_may_pass_24_as_a_feed_does(tmp_path, hours, wait):
+    feed, when = write_feed(tmp_path, line("A0 B3", 10, 24 * 60, 26 * 60)), f"2026-03-02 {hours}"
+    assert riding(feed, when)("ab") == wait + 3
+    assert Graph.read(**street(), gtfs=feed, when=when).timetable == when
 
 
 def test_reverse_turns_the_rides_round(tmp_path):
