@@ -151,3 +151,7 @@ def length_in(graph_unit: GraphUnit, length: object, what: str) -> float:
     amount, unit = amount_of(length, what)
     checked = extent(amount, what)
     return checked if unit is None else converted(checked, unit, graph_unit())
+
+
+def expected_for(timetable: str) -> str:
+    return f"Times are expected times on foot and by public transport, for {timetable}."

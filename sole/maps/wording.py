@@ -9,6 +9,7 @@ from sole.arrays import Floats
 from sole.checks.decay import DecayArgument, checked_decay
 from sole.files.errors import FileError
 from sole.graph import Graph
+from sole.graph.units import expected_for
 from sole.maps.palette import Scale
 
 NEGATIVE = "facility of negative weight"
@@ -46,9 +47,7 @@ def traveller(graph: Graph, profile: str | None) -> str:
 
 def expected_times(graph: Graph) -> list[str]:
     """The sentence that goes with any result by public transport, and else none."""
-    if graph.timetable is None:
-        return []
-    return [f"Times are expected times on foot and by public transport, for {graph.timetable}."]
+    return [] if graph.timetable is None else [expected_for(graph.timetable)]
 
 
 def timetable_facts(graph: Graph) -> dict[str, str]:

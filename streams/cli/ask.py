@@ -225,7 +225,7 @@ def _ask(
     if query.file is None:
         reading.refuse()
         place, radius = point.location(query.vertex), radius_in(query.radius, unit)
-        return [reply_fields(kafka.send(op=op, graph=graph, radius=radius, **place, **shared))]
+        return [kafka.answer(op, graph, radius=radius, **place, **shared)]
 
     from sole.files.facilities import read_queries
 
@@ -241,7 +241,7 @@ def _ask(
         graph_unit=unit,
         graph=lambda: kafka.snapshot(graph)[0].graph,
     )
-    answers = kafka.run(lambda client: rows.send(client, op, graph, fields_of, "Asking"))
+    answers = kafka.ask(graph, lambda client: rows.send(client, op, graph, fields_of, "Asking"))
     rows.finish("No answer is shown.")
     return [
         {"id": record.fields["id"], **reply_fields(answer)}

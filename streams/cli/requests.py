@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
+from streams.cli.failures import printable
 from streams.cli.options import Broker, Prefix, load_settings
 from streams.cli.places import PLACE_FORM, parse_place
 from streams.cli.progress import progress
@@ -53,6 +54,23 @@ class KafkaFlags:
     def send(self, **message: Any) -> "Success":
         """The reply to one message. A refusal is raised."""
         return self.run(lambda client: client.request(message))
+
+    def ask(self, graph: str, work: "Callable[[Client], Awaitable[_Result]]") -> _Result:
+        """As `run`, with a note first if the graph's times are expected ones."""
+        from sole.graph.units import expected_for
+
+        async def after_note(client: "Client") -> _Result:
+            facts = reply_fields(await client.request({"op": "unit", "graph": graph}))
+            if "timetable" in facts:
+                typer.echo(printable(expected_for(facts["timetable"])), err=True)
+            return await work(client)
+
+        return self.run(after_note)
+
+    def answer(self, op: str, graph: str, **fields: Any) -> dict[str, Any]:
+        """The fields of one query's answer, by way of `ask`."""
+        query = {"op": op, "graph": graph, **fields}
+        return reply_fields(self.ask(graph, lambda client: client.request(query)))
 
     def snapshot(self, graph: str) -> "Snapshot":
         import asyncio

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from streams.cli.failures import printable
 from streams.cli.options import Broker, Prefix, load_settings
 from streams.cli.requests import DEFAULT_TIMEOUT, AsJson, Timeout, silence_aiokafka
 from streams.cli.tables import id_cell, print_table
@@ -38,6 +39,8 @@ def status(
 
 
 def _print_graphs(found: "Status") -> None:
+    from sole.graph.units import expected_for
+
     if not found.graphs:
         typer.echo("No graphs.")
         return
@@ -53,6 +56,9 @@ def _print_graphs(found: "Status") -> None:
         for each in found.graphs
     )
     print_table(["graph"], ["vertices", "facilities", "MiB", "partition", "lag"], rows)
+    for each in found.graphs:
+        if each.timetable is not None:
+            typer.echo(printable(f"{id_cell(each.graph)}: {expected_for(each.timetable)}"))
 
 
 def _print_workers(found: "Status") -> None:

@@ -22,7 +22,7 @@ from streams.cli.places import (
     place_text,
 )
 from streams.cli.progress import progress
-from streams.cli.requests import AsJson, GraphId, KafkaFlags, MaxSnapDistance, reply_fields
+from streams.cli.requests import AsJson, GraphId, KafkaFlags, MaxSnapDistance
 
 _POINT_FORM = "LAT,LON"
 _ENDS = ("source", "target")
@@ -90,7 +90,7 @@ def distance(
     sole distance helsinki --from-point 60.1699,24.9384 --to-point 60.1675,24.9525
     """
     source, target = ends.locations(vertices)
-    answer = reply_fields(kafka.send(op="distance", graph=graph, source=source, target=target))
+    answer = kafka.answer("distance", graph, source=source, target=target)
 
     row = {end: answer[end] for end in _ENDS} | {"distance": answer["value"]}
     for end in _ENDS:

@@ -91,7 +91,7 @@ def watch(
                     await asyncio.to_thread(explain_empty, graph, categories, [dict(update)], kafka)
                 is_first = False
 
-    kafka.run(lambda client: until_interrupted(follow(client)))
+    kafka.ask(graph, lambda client: until_interrupted(follow(client)))
 
 
 def _describe(update: "Update") -> str:

@@ -84,9 +84,13 @@ def encode_trip(
     return _if_it_fits(to_json(answer), max_bytes)
 
 
-def encode_unit(query: UnitQuery, unit: str | None, combine: object, offset: int) -> bytes:
+def encode_unit(
+    query: UnitQuery, unit: str | None, timetable: str | None, combine: object, offset: int
+) -> bytes:
     """A `UnitAnswer`."""
     fields = {"unit": unit, "offset": offset, "combine": combine}
+    if timetable is not None:
+        fields["timetable"] = timetable
     return to_json({"id": query.id, "graph": query.graph, **fields})
 
 

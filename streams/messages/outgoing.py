@@ -87,6 +87,8 @@ class UnitAnswer(_Outgoing):
     unit: str | None
     offset: int
     combine: str
+    timetable: Annotated[str | None, _LEFT_OUT_IF_NONE] = None
+    """Only with public transport: lengths are then expected times for this window."""
 
 
 class ClosuresAnswer(_Outgoing):

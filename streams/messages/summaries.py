@@ -29,6 +29,7 @@ class GraphSummary(BaseModel, frozen=True):
     memory_bytes: int
     categories: list[str] | None = None
     """Those that its facilities have. None if the worker does not tell."""
+    timetable: str | None = None
 
 
 class Page(BaseModel, frozen=True):
@@ -55,7 +56,8 @@ def encode_pages(
         fits = len(to_json(graph.categories)) <= _CATEGORY_BYTES
         told = graph if fits else graph.model_copy(update={"categories": None})
         lots[-1].append(told)
-        size_bytes += len(to_json([told.graph, told.categories])) + _GRAPH_BYTES_BESIDE_NAMES
+        names = [told.graph, told.categories, told.timetable]
+        size_bytes += len(to_json(names)) + _GRAPH_BYTES_BESIDE_NAMES
     for number, lot in reversed(list(enumerate(lots))):
         page = Page(
             v=1, partition=partition, page=number, pages=len(lots), time_ms=time_ms, graphs=lot

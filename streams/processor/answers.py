@@ -41,7 +41,7 @@ def answer(query: Query, graph: LiveGraph, offset: int, max_bytes: int) -> bytes
     if type(query) is GetQuery:
         return encode_get(query, describe(query.facility, graph), offset, max_bytes)
     if type(query) is UnitQuery:
-        return encode_unit(query, index.graph.unit, index.combine, offset)
+        return encode_unit(query, index.graph.unit, index.graph.timetable, index.combine, offset)
     return encode_closures(query, index.closures(), offset, max_bytes)
 
 

@@ -23,6 +23,9 @@ class GraphInfo(BaseModel):
     directed: bool
     combine: str
     unit: str | None
+    timetable: str | None = Field(
+        description="With public transport, lengths are expected times for this window."
+    )
     credit: str | None
     stored: bool = Field(description="Whether its events outlast the server.")
 
@@ -75,6 +78,7 @@ def _describe(name: str, view: GraphView, graphs: Served) -> GraphInfo:
         directed=graph.directed,
         combine=str(index.combine),
         unit=graph.unit,
+        timetable=graph.timetable,
         credit=graph.credit,
         stored=graphs.is_stored,
     )

@@ -113,6 +113,7 @@ def _summarise(indexes: Mapping[str, Index]) -> list[GraphSummary]:
             facilities=len(index),
             memory_bytes=index.memory_bytes,
             categories=_categories(index),
+            timetable=index.graph.timetable,
         )
         for name, index in indexes.items()
     ]

@@ -1,12 +1,15 @@
 """Obstacles, turns, private streets and rides, through a real worker and a replica."""
 
 import asyncio
+import json
 from itertools import product
 
-from sole import Index
+from sole import Graph, Index
 from streams import Replica, SyncClient
 from streams.client.snapshot import read_snapshot
 from streams.messages.definition import GRAPH_OPTIONS
+from tests.stack.commands import call_sole
+from tests.stack.harness import wait_until
 from tests.stack.watching import SHORT_SESSION
 from tests.travel_town import BY_THE_RIVER, BY_THE_SHORE, POINTS, travel_town
 
@@ -39,3 +42,17 @@ def test_a_graph_with_every_part_survives_a_restart(settings, start_worker):
         assert replica.snap(*BY_THE_RIVER) == twin.snap(*BY_THE_RIVER)
         for name in GRAPH_OPTIONS:
             assert getattr(replica.graph, name) == getattr(twin.graph, name)
+
+
+def test_the_commands_that_ask_say_that_times_are_expected(stack, client):
+    def sole(*arguments):
+        return call_sole(*arguments, SOLE_BROKER=stack.broker, SOLE_PREFIX=stack.prefix)
+
+    note = "Times are expected times on foot and by public transport, for Mondays.\n"
+    client.define("buses", Graph.from_edges([("a", "b", 9)], True, timetable="Mondays"))
+    client.define("no buses", Graph.from_edges([("a", "b", 9)], True))
+    for command, *ends in ("sum", "a"), ("top", "a"), ("distance", "a", "b"):
+        told = sole(command, "buses", *ends, "--json")
+        assert (json.loads(told.stdout)["graph"], told.stderr) == ("buses", note)
+        assert sole(command, "no buses", *ends).stderr == ""
+    wait_until(lambda: f"buses: {note}" in sole("status").stdout, "the worker's report")

@@ -72,6 +72,9 @@ def test_the_live_map_is_sent_the_ride_and_the_window():
     index = sole.Index(sole.Graph.read("net.osm", unit="min", gtfs="feed", when=WHEN))
     with served({"town": index}) as server:
         state, extent = (server.get(f"/live/{it}?graph=town").body for it in ("state", "extent"))
+        listed = server.get("/graphs").body
+        unit = server.call("POST", "/graphs/town/queries", {"op": "unit"})
+    assert listed[0]["timetable"] == unit.body["timetable"] == WHEN
     assert WHEN in state["credit"]
     assert extent["rides"] == pytest.approx([0, 0, 0, 998], abs=1)
 
