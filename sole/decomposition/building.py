@@ -1,5 +1,6 @@
 """Builds a decomposition. Each step is sized, and refused past the limit, before it is taken."""
 
+import logging
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -20,8 +21,11 @@ from sole.decomposition.links import make_links
 from sole.decomposition.ordering import elimination_order
 from sole.graph.edges import Edges
 
+log = logging.getLogger(__name__)
+
 TILE_JUNCTIONS = 64  # at most
 
+_SLOW_WIDTH = 1500  # The time grows with the junctions times the square of the width.
 _BYTES_PER_VERTEX = 8
 _BYTES_PER_EDGE = 24
 _HIERARCHY_BYTES_PER_JUNCTION = 130
@@ -83,6 +87,9 @@ def decompose(
     row_bytes = hierarchy.distance_count * distance_bytes
     shortcut_bytes = 4 + distance_bytes + ARC_BYTES * (1 + edges.directed)
     check_width(hierarchy.width, row_bytes + elimination.fill * shortcut_bytes)
+    if hierarchy.width > _SLOW_WIDTH:
+        note = "The graph's separators are %s vertices wide, so its index may take minutes."
+        log.warning(note, f"{hierarchy.width:,}")
     shortcuts, ranks = Shortcuts(elimination, arcs, lengths), np.arange(count, dtype=np.int32)
     distances = Distances(hierarchy, shortcuts)
     tiling = Tiling(hierarchy, distances, groups, TILE_JUNCTIONS)
