@@ -39,6 +39,7 @@ def load(
     from sole.maps.wording import expected_times
 
     found = network.read(file)
+    network.tell_direction()
     with progress("Building the index"):
         receipt = with_client(
             lambda client: client.define(graph, found, combine=combine.value),

@@ -185,6 +185,7 @@ def read_index(
         if ttl_note and any(each.fields.get("ttl") is not None for each in rows.records):
             typer.echo(ttl_note, err=True)
     found = load().graph
+    network.tell_direction()
     if notes is not None:
         notes |= load().notes
     with progress("Building the index"):

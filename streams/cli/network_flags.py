@@ -154,6 +154,12 @@ class NetworkFlags:
     def read(self, path: Path, radii: "RadiusUnits | None" = None) -> "Graph":
         return self.load(path, radii).graph
 
+    def tell_direction(self) -> None:
+        """For the commands whose trips run the other way than a study's. By bus, that matters."""
+        if self.gtfs and not self.reverse:
+            note = "Note: trips start at the facilities. For trips to them, give --reverse."
+            typer.echo(note, err=True)
+
     def load(self, path: Path, radii: "RadiusUnits | None" = None) -> "Loaded":
         """`radii` may ask for travel times."""
         from sole.files.networks.loading import load_network

@@ -105,6 +105,13 @@ def test_matrices_and_catchments_go_the_way_that_is_asked(flag, minutes):
     assert (5 in ends) == (minutes < 9)  # That street leads on from the shop.
 
 
+@pytest.mark.parametrize("flags", [[], ["--reverse"]])
+def test_a_map_tells_how_to_go_the_way_of_a_study(flags):
+    told = call_sole(*MAP.split(), "-o", "out.csv", "--gtfs", "feed", "--when", WHEN, *flags)
+    assert pd.read_csv("out.csv", index_col="vertex").value[1] == bool(flags)
+    assert ("give --reverse" in told.stderr) != bool(flags)
+
+
 def test_a_route_shows_its_rides():
     assert "8 min with waits: South [A] to North [B]" in run("route net.osm 1 3 --unit min")
     ride = {"source": 1, "target": 3, "length": 8, "stops": ["South [A]", "North [B]"]}
