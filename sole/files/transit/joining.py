@@ -19,9 +19,10 @@ from sole.files.transit.timetable import Patterns, Timetable
 from sole.graph import Graph
 from sole.graph._searches import strong_roots
 from sole.graph.coordinates import Point
-from sole.graph.edges import EdgeTable, pair_keys
+from sole.graph.edges import EdgeTable, key_pairs, pair_keys
 from sole.graph.graph import parts_of
 from sole.graph.legs import ABOARD, ABOARD_ANY
+from sole.graph.obstacles import NO_LINES
 from sole.graph.snapping import Snapper
 from sole.graph.sphere import great_circle
 from sole.graph.units import SECONDS
@@ -116,9 +117,14 @@ def _snaps(streets: Graph, points: Mapping[int, Point]) -> dict[int, tuple[Cut, 
         )
     edges = parts.edges.flat()
     is_open = ~np.isin(pair_keys(edges.sources, edges.targets, directed=False), parts.no_through)
-    snapper = Snapper(replace(parts, edges=EdgeTable.of(edges.rows(is_open))))
+    public = replace(parts, edges=EdgeTable.of(edges.rows(is_open)))
     lats, lons = np.transpose([*points.values()])
-    spots, metres = snapper.snap_many(lats, lons, MAX_SNAP_DISTANCE, strict=False)
+    spots, metres = Snapper(public).snap_many(lats, lons, MAX_SNAP_DISTANCE, strict=False)
+    # Among its tracks a station may see only a platform that the file joins to no street.
+    if (shut_in := np.isin(spots["source"], key_pairs(parts.strays))).any():
+        spots[shut_in], metres[shut_in] = Snapper(replace(public, obstacles=NO_LINES)).snap_many(
+            lats[shut_in], lons[shut_in], MAX_SNAP_DISTANCE, strict=False
+        )
 
     def cut(source: int, target: int, fraction: float) -> Cut:
         if target == NO_VERTEX:

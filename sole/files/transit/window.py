@@ -9,7 +9,6 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from sole.checks.ids import quote
 from sole.errors import InvalidInputError, option
 
-DAY_SECONDS = 86_400
 EXAMPLE = "2026-03-02 08:00-09:00"
 
 _DAY_MINUTES = 24 * 60
@@ -71,7 +70,7 @@ class Window(NamedTuple):
 
 def day_start(day: date, zone: ZoneInfo) -> int:
     """GTFS counts from 12 hours before noon, which is not midnight on a day when clocks change."""
-    return int(datetime.combine(day, time(12), zone).timestamp()) - DAY_SECONDS // 2
+    return int(datetime.combine(day, time(12), zone).timestamp()) - 12 * 3600
 
 
 def _clock(minutes: int) -> str:

@@ -159,6 +159,17 @@ def test_a_stop_splits_a_street_that_is_open_to_all(tmp_path):
     assert index.distance("u", "far") == pytest.approx(2 + MINUTES_PER_MILLIDEGREE + 8, 1e-5)
 
 
+def test_a_station_among_its_tracks_joins_the_street_and_no_stray_platform(tmp_path):
+    points = {"u": (0, 0), "v": (0, 0.004), "far": (0, 0.1), "p": (0.0011, 0), "q": (0.0011, 0.001)}
+    edges = [("u", "v", 8), ("v", "far", 1000), ("p", "q", 1)]
+    edges += [("far", lane, 1) for lane in range(300)]  # Only beside a town is a piece a stray.
+    tracks = [[(0.0005, -0.01), (0.0005, 0.01)]]
+    network = Network(edges, False, coordinates=points, unit="min", obstacles=tracks)
+    feed = write_feed(tmp_path, line("P0 B3"), stops=STOPS + "P,0.0008,0,,\n")
+    index = Index(Graph.read(network, gtfs=feed, when=MONDAY))
+    assert index.distance("u", "far") == pytest.approx(0.8 * MINUTES_PER_MILLIDEGREE + 8, 1e-5)
+
+
 def test_a_split_edge_keeps_its_marks(tmp_path):
     network = Network(
         [("u", "v", 8), ("v", "w", 1)],
@@ -234,6 +245,16 @@ def test_only_a_walk_in_time_takes_a_feed(tmp_path, column, options, words):
     edges = pd.DataFrame({"source": ["a"], "target": ["b"], column: [5]})
     with pytest.raises(InvalidInputError, match=words):
         Graph.read(edges, gtfs=write_feed(tmp_path, line("A0 B3")), when=MONDAY, **options)
+
+
+def test_a_feed_that_makes_the_graph_wide_is_told_of(tmp_path, caplog, monkeypatch):
+    streets, feed = write_town(tmp_path, side=13, lines=8)
+    walking = Index(Graph.read(streets))
+    monkeypatch.setattr("sole.decomposition.building._SLOW_WIDTH", walking.width)
+    Index(walking.graph)
+    assert not caplog.text
+    index = Index(Graph.read(streets, unit="min", gtfs=feed, when=MONDAY))
+    assert f"{index.width} vertices wide, so its index may take minutes" in caplog.text
 
 
 def check_against_the_timetable(streets, feed, day):
