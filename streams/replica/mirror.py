@@ -101,6 +101,8 @@ class Mirror:
         return is_current and (view is None or view.due_ms >= oldest_ms)
 
     def check_fresh(self, view: GraphView | None) -> None:
+        if not self._heard_ms:  # It has not asked Kafka yet.
+            raise UnavailableError(*LOADING.args)
         if not self.is_fresh(view):
             stale_s = self.stale_ms(view) / 1000
             causes = {

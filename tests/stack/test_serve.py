@@ -47,7 +47,8 @@ def test_events_go_through_kafka_and_answers_are_the_workers(client, stack):
 def test_a_graph_that_does_not_fit_the_budget_is_refused(client, stack):
     client.define(graph := unique("town"), [("a", "b", 5)])
     with running(Replicas(stack.model_copy(update={"max_memory_bytes": 1}), [graph])) as server:
-        wait_until(lambda: "too_large 1" in server.get("/metrics").body, "it to be left out")
+        wait_until(lambda: server.get("/health").body["status"] == "incomplete", "it to load")
+        assert "too_large 1" in server.get("/metrics").body
         assert server.get(f"/graphs/{graph}/sum?vertex=a").status == 413
         assert server.get(f"/graphs/{graph}/watch?vertex=a").status == 413
         assert server.get("/health")[:2] == (503, {"status": "incomplete"})

@@ -184,7 +184,7 @@ class Link(Source):
             raise CrashError
         logs.steps.append(name)
         # Some steps are so rare that an even chance would often pass them over.
-        crash_rate = logs.crash_rate * (1 if logs.faults[f"crash at {name}"] else 10)
+        crash_rate = logs.crash_rate * (1 if logs.faults[f"crash at {name}"] else 50)
         if len(logs.steps) - 1 == logs.crash_at or logs.random.random() < crash_rate:
             logs.faults.update(["crash", f"crash at {name}"])
             logs.faults["crash in recovery"] += self.recovering
