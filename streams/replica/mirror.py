@@ -101,9 +101,9 @@ class Mirror:
         return is_current and (view is None or view.due_ms >= oldest_ms)
 
     def check_fresh(self, view: GraphView | None) -> None:
-        if not self._heard_ms:  # It has not asked Kafka yet.
-            raise UnavailableError(*LOADING.args)
         if not self.is_fresh(view):
+            if self.problem is LOADING:  # It may not have asked Kafka yet.
+                raise UnavailableError(*LOADING.args)
             stale_s = self.stale_ms(view) / 1000
             causes = {
                 self._waiting_since_ms: "waited for a worker",

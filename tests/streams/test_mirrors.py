@@ -311,3 +311,9 @@ def test_a_graph_that_is_far_too_large_does_not_keep_a_small_one_out():
         assert list(reader.chosen.too_large) == ["city"]
 
     simulate(run())
+
+
+def test_a_replica_that_has_not_asked_kafka_yet_is_loading_and_not_stale():
+    fresh = mirror.Mirror(Logs().settings, 0, 1, Mock(), Mock())
+    with pytest.raises(UnavailableError, match="still loading"):
+        fresh.check_fresh(None)
