@@ -41,7 +41,7 @@ def test_xml_past_a_bound_is_refused(tmp_path, root, body, cause):
     ("body", "cause"),
     [
         (f'"{LONG}"', "a value of over"),
-        ('{"a":' * 5000, "nested too deeply"),
+        ('{"a":' * 100_000, "nested too deeply"),  # Python 3.13 parses 10,000 levels.
         ('{"a":1},' * 100_000, "times its size"),
     ],
     ids=["text", "nesting", "repeats"],
