@@ -101,7 +101,7 @@ def _private_edges(graph: GraphParts, edges: Edges, is_turning: Flags) -> tuple[
     count, _, sources, targets, _ = edges
     is_marked = np.isin(pair_keys(sources, targets, directed=False), graph.no_through)
     is_public = np.zeros(count, bool)
-    for ends in (sources[~is_marked], targets[~is_marked], graph.rides.ends[graph.rides.ends >= 0]):
+    for ends in (sources[~is_marked], targets[~is_marked], graph.rides.vertices):
         is_public[ends] = True
     estates = component_roots(count, sources[is_marked], targets[is_marked])
     gates = np.bincount(estates, is_public + 2 * is_turning, count)
@@ -134,7 +134,7 @@ class _Copier:
         self._bans, self._is_public = set(graph.no_turns), is_public
         self._beginnings = {path[:end] for path in self._bans for end in range(2, len(path))}
         self._turning = set(np.flatnonzero(is_turning).tolist())
-        self._ride_ends = set(graph.rides.ends.ravel().tolist())
+        self._ride_ends = set(graph.rides.vertices.tolist())
         # A trip within a zone passes no vertex at which more than turning round is forbidden.
         self._borders = self._ride_ends.union(
             *((path[1], path[-2]) for path in self._bans if len(path) > 3 or path[0] != path[2])

@@ -31,6 +31,11 @@ class Rides:
         arrays = self.degrees.nbytes + self.ends.nbytes + self.lengths.nbytes
         return arrays and arrays + self.stops.memory_bytes
 
+    @property
+    def vertices(self) -> Ints:
+        """Those at which a link starts or ends, sorted."""
+        return np.unique(self.ends[self.ends >= 0])
+
     def points(self) -> dict[Id, Point]:
         return Coordinates(self.stops, self.degrees, {}).copy()
 

@@ -67,8 +67,7 @@ class Spread:
     def _edges_near(self, radius: int) -> tuple[Ints, Ints]:
         """Spreads one ring of neighbours at a time, until it is quicker to take every edge."""
         seen = {self._origin[0], self._origin[1]} - {NO_VERTEX}
-        ends = parts_of(self._state.contents.graph).rides.ends
-        stations = np.unique(ends[ends >= 0])
+        stations = parts_of(self._state.contents.graph).rides.vertices
         seen.update(stations[self._to_vertices(stations) <= radius].tolist())
         ring, pairs = list(seen), []
         while ring:

@@ -31,9 +31,9 @@ class Unfolded:
         if not graph.has_rules:
             return None
         edges, origins, arcs, places = copy_streets(graph, limit_bytes)
-        is_ruled, ends = np.zeros(graph.vertices.span, bool), graph.rides.ends
+        is_ruled = np.zeros(graph.vertices.span, bool)
         turning = [vertex for path in graph.no_turns for vertex in path]
-        for vertices in (turning, *key_pairs(graph.no_through), ends[ends >= 0]):
+        for vertices in (turning, *key_pairs(graph.no_through), graph.rides.vertices):
             is_ruled[vertices] = True
         _, diameter = Diameter.fitted(edges, graph.resolution.step)
         return cls(EdgeTable.of(edges), diameter, origins, arcs, places, graph.edges, is_ruled)

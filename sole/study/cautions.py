@@ -1,6 +1,5 @@
 """The rows whose results may be too low, because the network's file ends or is torn there."""
 
-import heapq
 from collections.abc import Callable
 from functools import partial
 
@@ -12,10 +11,10 @@ from sole.files.networks.loading import Loaded
 from sole.files.networks.parsed import Bounds
 from sole.graph import parts_of
 from sole.graph._searches import component_roots, strong_roots
-from sole.graph.edges import group_by_tail
 from sole.graph.parts import GraphParts
 from sole.graph.sphere import EARTH_RADIUS_M, on_unit_sphere
 from sole.index.point_sets import Located
+from sole.study.searching import Search
 
 NEAR_BORDER = "near the network's border"
 CUT_OFF = "cut off from the main network"
@@ -97,20 +96,9 @@ def _eastwards(start: float, lons: Floats) -> Floats:
 
 def _by_stops(parts: GraphParts, starts: Floats, limit: float, inward: bool) -> Floats:
     """By vertex, the least of a stop's start plus the way between them. Exact below `limit`."""
-    count, _, sources, targets, lengths = parts.with_rides()
-    sources, targets = (sources, targets) if inward else (targets, sources)
-    firsts, order = group_by_tail(sources, count)
-    offsets, heads, steps = firsts.data, targets[order].data, lengths[order].data
-    times = np.append(np.full(count - len(starts), np.inf), starts)
-    least = times.data  # Quicker to read than the array.
-    heap = sorted((least[stop], stop) for stop in range(count - len(starts), count))
-    while heap and heap[0][0] < limit:
-        time, node = heapq.heappop(heap)
-        for arc in range(offsets[node], offsets[node + 1]) if time == least[node] else ():
-            if (later := time + steps[arc]) < least[heads[arc]]:
-                least[heads[arc]] = later
-                heapq.heappush(heap, (later, heads[arc]))
-    return times
+    edges = parts.with_rides()
+    edges = edges if inward else edges._replace(sources=edges.targets, targets=edges.sources)
+    return Search(edges).distances(np.append(np.full(parts.vertices.span, np.inf), starts), limit)
 
 
 def _is_in_main_piece(parts: GraphParts) -> Flags:

@@ -13,7 +13,6 @@ from sole.arrays import NO_VERTEX, Flags, Floats, Ints, Longs, Spots
 from sole.files.entrances import find_entrances
 from sole.files.tables.output import unused_name
 from sole.graph import Graph, parts_of
-from sole.graph.edges import group_by_tail
 from sole.index import Index
 from sole.limits import check_count
 from sole.places import MAX_SNAP_DISTANCE
@@ -23,6 +22,7 @@ from sole.study.changes import Changes
 from sole.study.inputs import Facilities
 from sole.study.placing import Placed, place
 from sole.study.scoring import Columns, Study, results_of, unseen
+from sole.study.searching import Search
 from sole.study.summary import reach_any
 
 _NOISE = 1e-12  # A faded sum's last digits go by the order in which it is added up.
@@ -181,28 +181,18 @@ class _Streets:
     def __init__(self, graph: Graph) -> None:
         parts = parts_of(graph)
         edges, resolution = parts.with_rides(), parts.resolution
-        tails = np.append(edges.sources, edges.targets)
-        self._starts, order = group_by_tail(tails, edges.vertex_count)
-        self._heads = np.append(edges.targets, edges.sources)[order]
         lengths = resolution.array_to_lengths(resolution.array_to_units(edges.lengths))
-        self._lengths, self._step = np.tile(lengths, 2)[order], float(resolution.step)
+        self._search = Search(edges._replace(directed=False, lengths=lengths))
+        self._step = float(resolution.step)
 
     def near(self, seeds: Ints, ends: Ints, reaches: Floats | float) -> Flags:
         """Which of the spots with these `ends` may have one of the vertices in their reach."""
         reaches = np.asarray(reaches) * (1 + 1e-9) + 2 * self._step  # for the rounding
         is_bounded = np.isfinite(reaches)
-        limit = reaches.max(initial=0, where=is_bounded)
-        distances = np.full(len(self._starts) - 1, math.inf)
-        front = np.unique(seeds)
-        distances[front] = 0
-        while len(front) and is_bounded.any():  # Bellman and Ford's method, a front at a time.
-            firsts = self._starts[front]
-            counts = self._starts[front + 1] - firsts
-            arcs = np.repeat(firsts - counts.cumsum() + counts, counts) + np.arange(counts.sum())
-            heads, found = self._heads[arcs], distances[front].repeat(counts) + self._lengths[arcs]
-            is_better = (found < distances[heads]) & (found <= limit)
-            np.minimum.at(distances, heads[is_better], found[is_better])
-            front = np.unique(heads[is_better])
+        distances = np.full(self._search.vertex_count, math.inf)
+        distances[seeds] = 0
+        if is_bounded.any():
+            distances = self._search.distances(distances, reaches.max(initial=0, where=is_bounded))
         return np.asarray(distances[ends].min(axis=0) <= reaches)
 
 

@@ -14,6 +14,7 @@ from sole.arrays import Flags, Ints
 from sole.checks.ids import Id
 from sole.files.networks.parsed import Edge
 from sole.graph._searches import component_roots, strong_roots
+from sole.graph.edges import pair_keys
 
 
 class PrivateStreets(NamedTuple):
@@ -28,7 +29,7 @@ def private_streets(
     if not any(is_private):
         return PrivateStreets([], {})
     count, sources, targets = numbered(edges)
-    pairs = np.minimum(sources, targets).astype(np.int64) << 32 | np.maximum(sources, targets)
+    pairs = pair_keys(sources, targets, directed=False)
     is_tagged_public = np.isin(pairs, pairs[~np.array(is_private)])
     is_public = _without_pockets(count, directed, sources, targets, is_tagged_public)
 
